@@ -1,0 +1,1 @@
+"""Bytes and paths: reading tables, finding bundled data, writing atomically."""

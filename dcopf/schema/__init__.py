@@ -1,0 +1,1 @@
+"""Validated, immutable records, and the kinds of field they hold."""
