@@ -1,0 +1,1 @@
+"""The DC network: its description, its equations and its power flow."""

@@ -1,0 +1,111 @@
+"""The network's share of the program: the branch-flow equations, exact for DC meshes too.
+
+With v = V², sending-end power F and j = I², a line of resistance r obeys
+
+    v_to = v_from − 2·r·F + r²·j    and    F² = j·v_from,
+
+and delivers F − r·j. Voltages are in pu and currents in kW at nominal voltage.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from dcopf.arrays import Floats, Indices
+from dcopf.network.circuit import Circuit
+from dcopf.program.builder import Builder
+from dcopf.program.expression import Expression
+
+_LOSSLESS_DROP_PU = 1e-9  # a line that drops less at its largest current is an ideal link
+_FAINT_DROP_PU = 1e-4  # below this, losses cost too little to hold the current in check
+
+
+@dataclass(frozen=True, eq=False)
+class BusRanges:
+    """What the devices can do at each bus (rows) and step (columns)."""
+
+    supply_kw: Floats
+    intake_kw: Floats
+    held_voltage_pu: Floats
+    """NaN where the voltage is free."""
+
+
+@dataclass(frozen=True, eq=False)
+class BranchFlow:
+    circuit: Circuit
+    balances: Indices
+    """A row for each bus and step, to which devices add their injection in kW."""
+    square_voltage: Expression
+    flow_kw: Expression
+
+    def voltage_pu(self, point: Floats) -> Floats:
+        return np.sqrt(self.square_voltage.value(point)).T
+
+    def current_a(self, point: Floats) -> Floats:
+        sending_pu = self.voltage_pu(point)[:, self.circuit.from_bus]
+        return self.flow_kw.value(point).T / sending_pu / self.circuit.kw_per_ampere
+
+
+def add_network(builder: Builder, circuit: Circuit, ranges: BusRanges) -> BranchFlow:
+    held = ranges.held_voltage_pu
+    square_voltage = builder.variables(
+        np.where(np.isnan(held), circuit.v_min_pu, held) ** 2,
+        np.where(np.isnan(held), circuit.v_max_pu, held) ** 2,
+        scale=1.0,
+    )
+    r = circuit.drop_pu_per_kw[:, None]
+    rating = circuit.max_current_a[:, None] * circuit.kw_per_ampere
+    reachable = _reachable_current(circuit, ranges)
+    largest = np.minimum(rating, reachable)
+    typical = np.minimum(_typical_flow(circuit, ranges)[:, None], rating)
+    is_rated = rating < reachable
+    is_exact_link = (r * largest < _LOSSLESS_DROP_PU) & ~is_rated
+
+    most_flow = largest * circuit.v_max_pu
+    flow = builder.variables(-most_flow, most_flow, scale=typical, implied=~is_exact_link)
+    square_current = builder.variables(
+        0,
+        np.where(is_exact_link, 0, largest**2),
+        scale=typical**2,
+        implied=~is_rated & (r * typical > _FAINT_DROP_PU),
+    )
+    sending, receiving = square_voltage[circuit.from_bus], square_voltage[circuit.to_bus]
+    builder.require_zero(sending - 2 * r * flow + r**2 * square_current - receiving)
+    builder.lines(flow[~is_exact_link], square_current[~is_exact_link], sending[~is_exact_link])
+
+    balances = builder.rows(held.shape, 0, 0)
+    builder.add_to(balances[circuit.from_bus], -flow)
+    builder.add_to(balances[circuit.to_bus], flow - r * square_current)
+    return BranchFlow(circuit, balances, square_voltage, flow)
+
+
+def _reachable_current(circuit: Circuit, ranges: BusRanges) -> Floats:
+    """A current that no line reaches in any schedule.
+
+    Current runs downhill from sources to sinks, so no line carries more than all sources give,
+    than all sinks take, or than the voltage band can drive through it.
+    """
+    through_kw = np.minimum(ranges.supply_kw.sum(axis=0), ranges.intake_kw.sum(axis=0))
+    band_pu = circuit.v_max_pu - circuit.v_min_pu
+    driven = band_pu / np.maximum(circuit.drop_pu_per_kw, 1e-30) if band_pu else np.inf
+    driven = np.broadcast_to(driven, circuit.r_ohm.shape)
+    return 1.01 * np.minimum(through_kw / circuit.v_min_pu, driven[:, None])
+
+
+def _typical_flow(circuit: Circuit, ranges: BusRanges) -> Floats:
+    """Each line's flow if the largest source served every sink, or every source the largest sink.
+
+    Scaling by it keeps a feeder's twigs as accurate as its trunk.
+    """
+    if not circuit.line_names:
+        return np.empty(0)
+    peaks = np.column_stack([ranges.supply_kw.max(axis=1), ranges.intake_kw.max(axis=1)])
+    # A leak to ground at every bus makes the system regular, even for a network in parts.
+    leak = 1e-9 + 1e3 * (np.arange(len(peaks)) == peaks.max(axis=1).argmax())
+    system = circuit.laplacian(np.ones(len(circuit.line_names))) + sparse.diags_array(leak)
+    flows = np.abs(circuit.incidence @ splu(sparse.csc_array(system)).solve(peaks)).max(axis=1)
+    smallest = peaks[peaks > 0].min() if peaks.any() else 1.0
+    typical: Floats = np.maximum(flows, max(smallest, 1e-3 * flows.max()))
+    return typical

@@ -1,0 +1,110 @@
+"""A network as arrays, with the equations of Zia et al. (2019), (39) to (42)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from dcopf.arrays import Floats, Indices, Mask
+from dcopf.errors import InputError, listing
+from dcopf.network.description import Network
+
+# Below this drop, two voltages held as doubles no longer tell the current between them.
+_RESOLVABLE_DROP_PU = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Circuit:
+    """Arrays over time have a row for each step and a column for each bus or line."""
+
+    buses: list[str]
+    line_names: list[str]
+    from_bus: Indices
+    to_bus: Indices
+    r_ohm: Floats
+    max_current_a: Floats
+    nominal_voltage_v: float
+    v_min_pu: float
+    v_max_pu: float
+
+    @classmethod
+    def of(cls, network: Network) -> "Circuit":
+        buses, lines = network.buses, network.lines
+        position = {bus: index for index, bus in enumerate(buses)}
+        return cls(
+            buses=buses,
+            line_names=network.line_names,
+            from_bus=np.array([position[line.from_bus] for line in lines], dtype=np.intp),
+            to_bus=np.array([position[line.to_bus] for line in lines], dtype=np.intp),
+            r_ohm=np.array([line.r_ohm for line in lines]),
+            max_current_a=np.array([line.max_current_a or np.inf for line in lines]),
+            nominal_voltage_v=network.nominal_voltage_v,
+            v_min_pu=network.v_min_pu,
+            v_max_pu=network.v_max_pu,
+        )
+
+    @classmethod
+    def single_bus(cls, name: str) -> "Circuit":
+        none, nothing = np.empty(0, dtype=np.intp), np.empty(0)
+        return cls([name], [], none, none, nothing, nothing, 1.0, 1.0, 1.0)
+
+    @property
+    def kw_per_ampere(self) -> float:
+        """The power that one ampere carries at nominal voltage."""
+        return self.nominal_voltage_v / 1000
+
+    @property
+    def drop_pu_per_kw(self) -> Floats:
+        """Each line's resistance, for voltages in pu and powers in kW."""
+        return self.r_ohm / (self.nominal_voltage_v * self.kw_per_ampere)
+
+    def position(self, bus: str | None) -> int:
+        """The index of a device's bus. Without lines, every device is at the one bus."""
+        return self._positions[str(bus)] if self.line_names else 0
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {bus: index for index, bus in enumerate(self.buses)}
+
+    @cached_property
+    def incidence(self) -> sparse.csr_array:
+        """Lines by buses: 1 where a line begins and −1 where it ends."""
+        count = len(self.line_names)
+        ends = np.column_stack([self.from_bus, self.to_bus]).ravel()
+        return sparse.csr_array(
+            (np.tile([1.0, -1.0], count), ends, np.arange(0, 2 * count + 1, 2)),
+            shape=(count, len(self.buses)),
+        )
+
+    def laplacian(self, line_weights: Floats) -> sparse.csr_array:
+        """Aᵀ·diag(w)·A. With conductances as weights, this is the admittance matrix."""
+        return sparse.csr_array(self.incidence.T @ (self.incidence * line_weights[:, None]))
+
+    def links(self, power_kw: float) -> Mask:
+        """The lines that have next to no voltage drop at this power."""
+        return self.drop_pu_per_kw * power_kw < _RESOLVABLE_DROP_PU
+
+    def drop_v(self, voltage_pu: Floats) -> Floats:
+        """V_i − V_j along each line."""
+        return (voltage_pu[:, self.from_bus] - voltage_pu[:, self.to_bus]) * self.nominal_voltage_v
+
+    def bus_power_kw(self, voltage_pu: Floats, current_a: Floats) -> Floats:
+        """P_i = V_i·Σ_j I_ij, which is Σ_j V_i·(V_i − V_j)·y_ij. Zia (39)."""
+        leaving_a: Floats = current_a @ self.incidence
+        return voltage_pu * leaving_a * self.kw_per_ampere
+
+    def loss_kw(self, current_a: Floats) -> Floats:
+        """r·I², which is (V_i − V_j)²·y_ij. Zia (41)."""
+        return self.r_ohm * current_a**2 / 1000
+
+
+def admittance_matrix(network: Network) -> sparse.csr_array:
+    """The sparse nodal admittance matrix in siemens, ordered as `network.buses`.
+
+    Y_ii = Σ_j y_ij and Y_ij = −y_ij, so that the power into the buses is V ∘ (Y·V).
+    """
+    circuit = Circuit.of(network)
+    if ideal := [circuit.line_names[line] for line in np.flatnonzero(circuit.r_ohm == 0)]:
+        raise InputError(f"a line of 0 Ω has no finite admittance: {listing(ideal)}")
+    return circuit.laplacian(1 / circuit.r_ohm)

@@ -1,0 +1,1 @@
+"""The solver-neutral optimisation problem, and the means to build one in whole blocks."""

@@ -1,0 +1,67 @@
+"""Arrays of affine expressions, so that a constraint over all steps is one line of algebra."""
+
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from dcopf.arrays import Floats, Indices
+
+Operand: TypeAlias = "Expression | Floats | float"
+
+
+@dataclass(frozen=True, eq=False)
+class Expression:
+    """constant + Σ coefficient · x[column], element by element. The last axis is time."""
+
+    constant: Floats
+    terms: tuple[tuple[Indices, Floats], ...] = ()
+
+    __array_ufunc__ = None  # makes `array * expression` come here rather than to NumPy
+
+    @property
+    def columns(self) -> Indices:
+        """The variables of an expression that is a plain block of them."""
+        ((columns, _),) = self.terms
+        return columns
+
+    def __add__(self, other: Operand) -> "Expression":
+        if isinstance(other, Expression):
+            return Expression(self.constant + other.constant, self.terms + other.terms)
+        return Expression(self.constant + other, self.terms)
+
+    def __mul__(self, factor: Floats | float) -> "Expression":
+        terms = tuple((columns, weights * factor) for columns, weights in self.terms)
+        return Expression(self.constant * factor, terms)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __neg__(self) -> "Expression":
+        return self * -1.0
+
+    def __sub__(self, other: Operand) -> "Expression":
+        return self + -other
+
+    def __rsub__(self, other: Operand) -> "Expression":
+        return -self + other
+
+    def __truediv__(self, divisor: Floats | float) -> "Expression":
+        return self * (1 / divisor)
+
+    def __getitem__(self, key: Any) -> "Expression":
+        terms = tuple((columns[key], weights[key]) for columns, weights in self.terms)
+        return Expression(self.constant[key], terms)
+
+    def delayed(self, steps: int, outside: float = 0) -> "Expression":
+        """At each step, the value `steps` earlier; `outside` where that is beyond the horizon."""
+        horizon = self.constant.shape[-1]
+        source = np.arange(horizon) - steps
+        inside = (source >= 0) & (source < horizon)
+        return self[..., source % horizon] * inside.astype(np.float64) + outside * ~inside
+
+    def value(self, point: Floats) -> Floats:
+        total = self.constant + 0.0
+        for columns, weights in self.terms:
+            total += weights * point[columns]
+        return total

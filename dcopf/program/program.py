@@ -1,0 +1,113 @@
+"""The one problem that every solver receives."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from dcopf.arrays import Floats, Indices, Mask
+
+NEGLIGIBLE = 1e-5
+"""A breach this small is a solver's tolerance, which polishing removes."""
+
+
+def _no_indices(width: int) -> Indices:
+    return np.empty((0, width), dtype=np.intp)
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Minimise constant + cost·x + quadratic_cost·x² over x, where
+
+    - row_lower ≤ matrix·x ≤ row_upper and lower ≤ x ≤ upper, with finite bounds on x;
+    - x is 0 or 1 wherever `binary`;
+    - x[a]·x[b] = 0 for each (a, b) of `pairs`, both having a lower bound of 0;
+    - x[f]² = x[j]·x[v] for each (f, j, v) of `lines`, with x[v] bounded above 0.
+
+    Variables, rows and costs are scaled to be near 1.
+    """
+
+    lower: Floats
+    upper: Floats
+    implied: Mask
+    """Bounds that every exact solution meets anyway, which a solver may leave out."""
+    binary: Mask
+    cost: Floats
+    quadratic_cost: Floats
+    constant: float
+    matrix: sparse.csr_array
+    row_lower: Floats
+    row_upper: Floats
+    pairs: Indices = field(default_factory=lambda: _no_indices(2))
+    parts: Indices = field(default_factory=lambda: _no_indices(2))
+    """(pair, variable): the variable is a share of that pair's first member, so zero with it."""
+    lines: Indices = field(default_factory=lambda: _no_indices(3))
+
+    @property
+    def size(self) -> int:
+        return len(self.lower)
+
+    def objective(self, x: Floats) -> float:
+        return float(self.constant + self.cost @ x + self.quadratic_cost @ x**2)
+
+    def overlap(self, x: Floats) -> Floats:
+        """For each pair, the smaller member: 0 when the pair is exclusive."""
+        smaller: Floats = x[self.pairs].min(axis=1)
+        return smaller
+
+    def slack(self, x: Floats) -> Floats:
+        """For each line, how far x[j] lies above x[f]²/x[v]: 0 when the line is exact."""
+        flow, square_current, square_voltage = x[self.lines].T
+        excess: Floats = square_current - flow**2 / square_voltage
+        return excess
+
+    def overlapping(self, x: Floats) -> Mask:
+        return self.overlap(x) > NEGLIGIBLE
+
+    def fractional(self, x: Floats) -> bool:
+        return bool((np.abs(x - x.round())[self.binary] > NEGLIGIBLE).any())
+
+    def burnt(self, x: Floats) -> Floats:
+        """For each line, the most that its slack moves any row: power that no real line loses."""
+        return self.slack(x) * self.loss_weights
+
+    @cached_property
+    def loss_weights(self) -> Floats:
+        """For each line, the largest coefficient of x[j] in any row."""
+        weights = np.zeros(self.size)
+        np.maximum.at(weights, self.matrix.indices, np.abs(self.matrix.data))
+        return weights[self.lines[:, 1]]
+
+    def violation(self, x: Floats) -> float:
+        """The largest breach of any condition."""
+        activity = self.matrix @ x
+        breaches = [
+            self.row_lower - activity,
+            activity - self.row_upper,
+            self.lower - x,
+            x - self.upper,
+            np.abs(x - x.round())[self.binary],
+            self.overlap(x),
+            np.abs(self.slack(x)),
+        ]
+        return float(np.max(np.concatenate(breaches), initial=0))
+
+    def with_rows(self, matrix: sparse.csr_array, lower: Floats, upper: Floats) -> "Program":
+        return replace(
+            self,
+            matrix=sparse.vstack([self.matrix, matrix], format="csr"),
+            row_lower=np.concatenate([self.row_lower, lower]),
+            row_upper=np.concatenate([self.row_upper, upper]),
+        )
+
+    def with_choices(self, x: Floats, pairs: Mask) -> "Program":
+        """Fix the binaries as in x, and in the marked pairs keep only x's larger member."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[self.binary] = upper[self.binary] = x[self.binary].round()
+        first, second = self.pairs.T
+        keeps_first = x[first] > x[second]
+        upper[np.where(keeps_first, second, first)[pairs]] = 0
+        pair, part = self.parts.T
+        upper[part[upper[first[pair]] == 0]] = 0
+        return replace(self, lower=lower, upper=upper)
