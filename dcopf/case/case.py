@@ -1,0 +1,73 @@
+"""The immutable description of one scheduling problem."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from dcopf.case.validation import checked_parts
+from dcopf.devices.base import Device, Site
+from dcopf.devices.demand_response import DemandResponse
+from dcopf.errors import InputError, unknown
+from dcopf.network.circuit import Circuit
+from dcopf.network.description import Network
+from dcopf.schema.context import Context
+from dcopf.schema.time import Time
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Case:
+    """A time grid, devices and their network. Without a network it is one lossless bus."""
+
+    time: Time
+    devices: Sequence[Device]
+    network: Network | None = None
+    demand_response: DemandResponse = field(default_factory=DemandResponse)
+    name: str = field(default="case", compare=False)
+
+    def __post_init__(self) -> None:
+        given: list[object] = list(self.devices)
+        parts = checked_parts(
+            self.time,
+            [(type(device), device) for device in given if isinstance(device, Device)],
+            self.network,
+            self.demand_response,
+            Context(),
+            [f"devices: {item!r} is no device" for item in given if not isinstance(item, Device)],
+        )
+        for name, part in parts._asdict().items():
+            object.__setattr__(self, name, part)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Case {self.name!r}: {self.time.steps} steps of {self.time.step_minutes:g} min, "
+            f"{len(circuit_of(self).buses)} buses, {len(self.devices)} devices>"
+        )
+
+    def device(self, name: str) -> Device:
+        """The device of this name."""
+        for device in self.devices:
+            if device.name == name:
+                return device
+        raise InputError(unknown("device", name, (device.name for device in self.devices)))
+
+    def replace(self, **changes: Any) -> "Case":
+        """A checked copy with other parts."""
+        return dataclasses.replace(self, **changes)
+
+    def replace_device(self, name: str, /, **changes: Any) -> "Case":
+        """A checked copy in which some fields of one device are changed."""
+        old = self.device(name)
+        new = old.replace(**changes)
+        return self.replace(devices=[new if device is old else device for device in self.devices])
+
+
+def site_of(case: Case) -> Site:
+    return Site(case.time, tuple(case.devices))
+
+
+def circuit_of(case: Case) -> Circuit:
+    if case.network is not None:
+        return Circuit.of(case.network)
+    named = {device.bus for device in case.devices if device.bus is not None}
+    return Circuit.single_bus(named.pop() if len(named) == 1 else "bus")

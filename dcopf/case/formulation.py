@@ -1,0 +1,78 @@
+"""Turn a case into the program that solvers see, keeping the way back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcopf.arrays import Floats
+from dcopf.case.case import Case, circuit_of, site_of
+from dcopf.devices.base import Outputs, Site
+from dcopf.devices.model import DeviceModel
+from dcopf.network.branch_flow import BranchFlow, BusRanges, add_network
+from dcopf.network.circuit import Circuit
+from dcopf.program.builder import Builder, Scaling
+from dcopf.program.program import Program
+
+
+@dataclass(frozen=True, eq=False)
+class Formulation:
+    program: Program
+    scaling: Scaling
+    network: BranchFlow
+    models: dict[str, DeviceModel]
+    outputs: dict[str, Outputs]
+
+
+def formulate(case: Case) -> Formulation:
+    site, circuit, builder = site_of(case), circuit_of(case), Builder()
+    buses = [circuit.position(device.bus) for device in site.devices]
+    supply_kw, intake_kw = _usable_ratings_kw(site, circuit)
+    ranges = BusRanges(*(np.zeros((len(circuit.buses), site.time.steps)) for _ in range(3)))
+    np.add.at(ranges.supply_kw, buses, supply_kw)
+    np.add.at(ranges.intake_kw, buses, intake_kw)
+    ranges.held_voltage_pu[:] = held_voltages_pu(site, circuit)
+    network = add_network(builder, circuit, ranges)
+
+    models, outputs = {}, {}
+    for device, bus, supply, intake in zip(site.devices, buses, supply_kw, intake_kw, strict=True):
+        scale_kw = max(supply.max(), intake.max()) or supply_kw.max() or 1.0
+        model = DeviceModel(builder, site.time.step_hours, supply, intake, scale_kw)
+        models[device.name], outputs[device.name] = model, device.formulate(model, site)
+        builder.add_to(network.balances[bus], outputs[device.name]["power_kw"])
+    case.demand_response.formulate(builder, outputs, site)
+    return Formulation(*builder.build(), network, models, outputs)
+
+
+def held_voltages_pu(site: Site, circuit: Circuit) -> Floats:
+    """By bus and step; NaN where no device holds the voltage."""
+    voltages = np.full((len(circuit.buses), site.time.steps), np.nan)
+    for device in site.devices:
+        if (held := device.held_voltage_pu(site)) is not None:
+            bus = circuit.position(device.bus)
+            voltages[bus] = np.fmax(voltages[bus], held)
+    return voltages
+
+
+def _usable_ratings_kw(site: Site, circuit: Circuit) -> tuple[Floats, Floats]:
+    """Each device's ratings by step, cut to what the other devices could match.
+
+    A grid tie of 1e9 kW then scales as well as any other. The currents into a network add up to
+    zero, so sources give at most V_max/V_min times what sinks take. The margin keeps the cut
+    from ever binding, where it would distort the prices.
+    """
+    supply, intake = np.empty((2, len(site.devices), site.time.steps))
+    for row, device in enumerate(site.devices):
+        supply[row], intake[row] = device.ratings_kw(site)
+    absorbed = _of_the_others(intake) * circuit.v_max_pu / circuit.v_min_pu
+    offered = _of_the_others(supply)
+    largest_kw = max(np.minimum(supply, absorbed).max(), np.minimum(intake, offered).max())
+    margin_kw = 0.01 * largest_kw or np.inf
+    return np.minimum(supply, absorbed + margin_kw), np.minimum(intake, offered + margin_kw)
+
+
+def _of_the_others(power_kw: Floats) -> Floats:
+    """The sum of all rows but each one, without the cancellation of total − own."""
+    others = np.zeros_like(power_kw)
+    others[1:] += np.cumsum(power_kw[:-1], axis=0)
+    others[:-1] += np.cumsum(power_kw[:0:-1], axis=0)[::-1]
+    return others

@@ -1,0 +1,103 @@
+"""Read a case from its TOML file."""
+
+import os
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from dcopf.case.case import Case
+from dcopf.case.validation import checked_parts
+from dcopf.devices.base import Device
+from dcopf.devices.battery import Battery
+from dcopf.devices.generator import Generator
+from dcopf.devices.grid import Grid
+from dcopf.devices.load import Load
+from dcopf.devices.pv import PV
+from dcopf.errors import InputError, nearest, unknown
+from dcopf.files.bundled import bundled_paths
+from dcopf.files.text import read_text
+from dcopf.schema.context import Context
+from dcopf.schema.time import Time
+
+FORMAT = 1
+DEVICE_KINDS: dict[str, type[Device]] = {
+    device.kind: device for device in (Grid, PV, Battery, Load, Generator)
+}
+_TOP_KEYS = ("format", "time", "network", "demand_response", *DEVICE_KINDS)
+
+
+def load_case(source: str | os.PathLike[str]) -> Case:
+    """Read and check a case, given its path or the name of a bundled one.
+
+    Raises one InputError that lists every problem.
+    """
+    path = _locate(os.fspath(source))
+    try:
+        document = tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+    problems = _format_problems(document.get("format"))
+    problems += [unknown("key", key, _TOP_KEYS) for key in document if key not in _TOP_KEYS]
+    context = Context(folder=path.parent)
+    time = _without_series_file(document.get("time", {}), context, problems)
+    devices = _device_tables(document, problems)
+    parts = checked_parts(
+        time,
+        devices,
+        document.get("network"),
+        document.get("demand_response", {}),
+        context,
+        problems,
+    )
+    return Case(name=path.stem, **parts._asdict())
+
+
+def _locate(source: str) -> Path:
+    bundled = bundled_paths()
+    if os.path.isfile(source):  # noqa: PTH113 (unlike Path.is_file, it never raises)
+        return Path(source)
+    if source in bundled:
+        return bundled[source]
+    if os.path.isdir(source):  # noqa: PTH112
+        raise InputError(f"{source} is a folder; name the case file in it")
+    guess = nearest(source, bundled)
+    hint = f"did you mean {guess!r}?" if guess else "`dcopf cases` lists the bundled ones"
+    raise InputError(f"{source} is neither a file nor a bundled case; {hint}")
+
+
+def _format_problems(version: object) -> list[str]:
+    if version is None:
+        return [f"format: is missing; begin the file with `format = {FORMAT}`"]
+    if type(version) is int and version > FORMAT:
+        raise InputError(f"format: this dcopf reads format {FORMAT}, not {version}; upgrade it")
+    is_current = type(version) is int and version == FORMAT
+    return [] if is_current else [f"format: must be {FORMAT}, not {version!r}"]
+
+
+def _without_series_file(time: Any, context: Context, problems: list[str]) -> object:
+    """Hand `[time].series` to the context: a case holds values, not the files they came from."""
+    if not isinstance(time, dict):
+        return time
+    keys = ("series", *Time.model_fields)
+    for key in [key for key in time if nearest(key, keys) == "series"]:
+        context.series_file = str(time.pop(key))
+        if key != "series":
+            problems.append(f"time: {unknown('key', key, keys)}")
+        try:
+            context.table(context.series_file)
+        except InputError as error:
+            problems += error.within("time: series")
+    return time
+
+
+def _device_tables(
+    document: dict[str, Any], problems: list[str]
+) -> list[tuple[type[Device], object]]:
+    tables: list[tuple[type[Device], object]] = []
+    for key, entries in document.items():
+        if key in DEVICE_KINDS:
+            if not isinstance(entries, list):
+                problems.append(f"{key}: write each one under [[{key}]], with double brackets")
+                entries = [entries]
+            tables += [(DEVICE_KINDS[key], entry) for entry in entries]
+    return tables

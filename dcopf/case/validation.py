@@ -1,0 +1,60 @@
+"""Check the parts of a case against each other, and collect every problem on the way."""
+
+from collections.abc import Iterable
+from typing import NamedTuple, TypeVar
+
+from dcopf.devices.base import Device, Site
+from dcopf.devices.demand_response import DemandResponse
+from dcopf.errors import InputError
+from dcopf.network.description import Network
+from dcopf.schema.context import Context
+from dcopf.schema.record import Record
+from dcopf.schema.time import Time
+
+_Part = TypeVar("_Part", bound=Record)
+
+
+class Parts(NamedTuple):
+    time: Time
+    devices: tuple[Device, ...]
+    network: Network | None
+    demand_response: DemandResponse
+
+
+def checked_parts(
+    time: object,
+    devices: Iterable[tuple[type[Device], object]],
+    network: object,
+    demand_response: object,
+    context: Context,
+    earlier_problems: Iterable[str] = (),
+) -> Parts:
+    """Each part may be a record or a table of its keys. Raises one InputError for all."""
+    problems = list(earlier_problems)
+
+    def check(record: type[_Part], fields: object, place: str) -> _Part | None:
+        try:
+            return record.checked(fields, place, context)
+        except InputError as error:
+            problems.extend(error.problems)
+            return None
+
+    context.time = check(Time, time, "time")
+    checked_network = None if network is None else check(Network, network, "network")
+    if checked_network:
+        context.voltage_band_pu = (checked_network.v_min_pu, checked_network.v_max_pu)
+    rules = check(DemandResponse, demand_response, "demand_response")
+    attempts = [check(kind, fields, kind.label(fields)) for kind, fields in devices]
+    if not attempts:
+        problems.append("the case has no devices")
+    if context.time is None or rules is None or None in attempts:
+        raise InputError(*problems)
+
+    if context.first_stamp is not None:
+        context.time = context.time.replace(start=context.first_stamp)
+    site = Site(context.time, tuple(filter(None, attempts)))
+    for device in site.devices:
+        problems += InputError(*device.conflicts(site)).within(device.label(device))
+    if problems:
+        raise InputError(*problems)
+    return Parts(site.time, site.devices, checked_network, rules)

@@ -1,0 +1,86 @@
+"""What every device is, and what it must be able to say about itself."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Annotated, ClassVar, TypeAlias
+
+from pydantic import AfterValidator, ValidationInfo
+
+from dcopf.arrays import Floats
+from dcopf.devices.checks import Check
+from dcopf.devices.model import DeviceModel
+from dcopf.errors import unknown
+from dcopf.program.expression import Expression
+from dcopf.schema.fields import Name
+from dcopf.schema.record import Record
+from dcopf.schema.time import Time
+
+Outputs: TypeAlias = dict[str, Expression]
+"""What a device reports, by name: always `power_kw`, and `energy_kwh` if it stores any."""
+Schedule: TypeAlias = Mapping[str, Floats]
+"""The values of a device's outputs, as a result holds them."""
+
+
+@dataclass(frozen=True)
+class Site:
+    """What a device may know of the case around it."""
+
+    time: Time
+    devices: tuple["Device", ...]
+
+
+def _unique(name: str, info: ValidationInfo) -> str:
+    if info.context is not None:
+        if name in info.context.device_names:
+            raise ValueError("another device has this name")
+        info.context.device_names.add(name)
+    return name
+
+
+def _known_bus(bus: str | None, info: ValidationInfo) -> str | None:
+    buses = info.context and info.context.buses
+    if buses and bus not in buses:
+        raise ValueError("is missing" if bus is None else unknown("bus", bus, buses))
+    return bus
+
+
+class Device(Record):
+    """Something that gives power to a bus or takes it."""
+
+    kind: ClassVar[str]
+    """The name of its table in a case file."""
+
+    name: Annotated[Name, AfterValidator(_unique)]
+    """Unique in the case; it heads the device's column in results."""
+    bus: Annotated[Name | None, AfterValidator(_known_bus)] = None
+    """Its bus. Required if the case has a network."""
+
+    @classmethod
+    def label(cls, fields: object) -> str:
+        name = dict(fields).get("name") if isinstance(fields, Mapping | Device) else None
+        return cls.kind if name is None else f"{cls.kind} {str(name)!r}"
+
+    def conflicts(self, site: Site) -> Iterable[str]:
+        """Problems, as `field: cause`, that show only beside the other devices."""
+        return ()
+
+    @abstractmethod
+    def ratings_kw(self, site: Site) -> tuple[Floats | float, Floats | float]:
+        """The most that it can give to its bus, and the most that it can take, at each step."""
+
+    def held_voltage_pu(self, site: Site) -> Floats | None:
+        """The voltage at which it holds its bus; NaN at steps where it does not."""
+        return None
+
+    @abstractmethod
+    def formulate(self, model: DeviceModel, site: Site) -> Outputs:
+        """Add its variables, rows and costs to the program."""
+
+    @abstractmethod
+    def audit(self, schedule: Schedule, site: Site) -> Iterable[Check]:
+        """Check a schedule against its fields, sharing no algebra with `formulate`."""
+
+    @abstractmethod
+    def costs(self, schedule: Schedule, site: Site) -> dict[str, Floats]:
+        """The cost of a schedule at each step, by part, again apart from `formulate`."""

@@ -1,0 +1,40 @@
+"""The form in which a device reports how far a schedule breaks its rules."""
+
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from dcopf.arrays import Floats
+
+Kind: TypeAlias = Literal[
+    "balance_kw",
+    "limit_kw",
+    "exclusivity_kw",
+    "energy_kwh",
+    "voltage_pu",
+    "current_a",
+    "loss_kw",
+    "commitment",
+    "cost",
+]
+
+
+class Check(NamedTuple):
+    kind: Kind
+    rule: str
+    excess: Floats
+    """By how much the rule is broken at each step; 0 or less where it holds."""
+
+
+def within(
+    kind: Kind, rule: str, values: Floats, lowest: Floats | float, highest: Floats | float
+) -> Check:
+    return Check(kind, rule, np.maximum(lowest - values, values - highest))
+
+
+def equal(kind: Kind, rule: str, values: Floats, expected: Floats | float) -> Check:
+    return Check(kind, rule, np.abs(values - expected))
+
+
+def one_direction(first_kw: Floats, second_kw: Floats) -> Check:
+    return Check("exclusivity_kw", "one direction a step", np.minimum(first_kw, second_kw))

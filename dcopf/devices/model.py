@@ -1,0 +1,49 @@
+"""A device's handle on the program."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dcopf.arrays import Floats
+from dcopf.program.builder import Builder
+from dcopf.program.expression import Expression
+
+
+@dataclass(eq=False)
+class DeviceModel:
+    builder: Builder
+    step_hours: float
+    supply_kw: Floats
+    """More than the rest of the case could ever take from the device, at each step."""
+    intake_kw: Floats
+    """More than the rest of the case could ever give to it."""
+    scale_kw: float
+    _costs: list[tuple[str, Expression]] = field(default_factory=list)
+    _square_costs: list[tuple[str, Expression, float]] = field(default_factory=list)
+
+    def power(self, at_most_kw: Floats | float, at_least_kw: Floats | float = 0) -> Expression:
+        """A power variable for each step."""
+        upper = np.full(self.supply_kw.shape, np.maximum(at_most_kw, at_least_kw))
+        return self.builder.variables(at_least_kw, upper, scale=self.scale_kw)
+
+    def pay(self, part: str, amount: Expression) -> None:
+        """Add an amount of money at each step to a part of the cost."""
+        self.builder.minimise(amount)
+        self._costs.append((part, amount))
+
+    def pay_per_kwh(self, part: str, price: Floats | float, power_kw: Expression) -> None:
+        self.pay(part, price * self.step_hours * power_kw)
+
+    def pay_per_kw2h(self, part: str, price: float, power_kw: Expression) -> None:
+        """Add price·P²·Δ for a plain variable P."""
+        self.builder.minimise_square(power_kw, price * self.step_hours)
+        self._square_costs.append((part, power_kw, price * self.step_hours))
+
+    def costs(self, point: Floats) -> dict[str, float]:
+        """Each part's share of the objective at a solution."""
+        totals = dict.fromkeys((part for part, *_ in (*self._costs, *self._square_costs)), 0.0)
+        for part, amount in self._costs:
+            totals[part] += float(amount.value(point).sum())
+        for part, power_kw, weight in self._square_costs:
+            totals[part] += weight * float(np.sum(power_kw.value(point) ** 2))
+        return totals

@@ -1,0 +1,187 @@
+"""Load that may move to other steps. Zia et al. (2019), (12), (13) and (31) to (38)."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import AfterValidator, PlainValidator, ValidationInfo
+
+from dcopf import economics
+from dcopf.arrays import Floats
+from dcopf.devices.base import Outputs, Schedule, Site
+from dcopf.devices.checks import Check, equal, one_direction, within
+from dcopf.devices.grid import Grid
+from dcopf.devices.model import DeviceModel
+from dcopf.errors import unknown
+from dcopf.program.expression import Expression
+from dcopf.schema.fields import Name, NonNegative, Range, as_float, require
+from dcopf.schema.record import Record
+from dcopf.schema.series import CostSeries, ShareSeries
+from dcopf.schema.time import Time
+
+_WINDOWS = ("forward_hours", "backward_hours", "offsets_hours")
+
+
+def _offsets(value: Any, info: ValidationInfo) -> tuple[float, ...]:
+    if not isinstance(value, list | tuple | range | np.ndarray):
+        raise ValueError("must be a list of hours, such as [-2, 3, 5]")
+    offsets = tuple(as_float(hours) for hours in value)
+    for hours in offsets:
+        Range().check(hours)
+        if time := info.context and info.context.time:
+            require(
+                hours, time.in_steps(hours).is_integer(), "each must be a whole number of steps"
+            )
+    return offsets
+
+
+def _one_window(window_hours: float | None, info: ValidationInfo) -> float | None:
+    if any(name not in info.data for name in _WINDOWS):
+        return window_hours
+    forward, backward, offsets = (info.data[name] for name in _WINDOWS)
+    has_range = any(hours is not None for hours in (window_hours, forward, backward))
+    if offsets is not None and has_range:
+        raise ValueError("give either offsets_hours or a window, not both")
+    if offsets is None and not has_range:
+        raise ValueError(f"give this, or any of {', '.join(_WINDOWS)}")
+    return window_hours
+
+
+class Shift(Record):
+    """Demand moves inside the horizon. A load never both sends and receives in one step."""
+
+    max_share: ShareSeries
+    """The share of a step's demand that may leave it."""
+    forward_hours: NonNegative | None = None
+    """How much later it may run, where that differs from `window_hours`."""
+    backward_hours: NonNegative | None = None
+    """How much earlier it may run, where that differs from `window_hours`."""
+    offsets_hours: Annotated[Sequence[float], PlainValidator(_offsets)] | None = None
+    """The only moves allowed, such as `[-2, 3, 5]`, in place of a window. Positive is later."""
+    window_hours: Annotated[NonNegative | None, AfterValidator(_one_window)] = None
+    """How much earlier or later it may run, rounded down to whole steps."""
+    incentive: CostSeries = 0
+    """Paid per kWh, at the step that it leaves."""
+    islanded_incentive: CostSeries | None = None
+    """Replaces `incentive` while islanded."""
+    price_share: ShareSeries = 0
+    """δ: a further incentive, as a share of the buying price."""
+    islanded_price_share: ShareSeries = 0
+    """ρ: added to `price_share` while islanded."""
+    grid: Name | None = None
+    """The grid tie whose price and islanding count, where the case has several."""
+
+    def conflicts(self, site: Site) -> Iterator[str]:
+        if self._follows_grid(site.time) or self.grid is not None:
+            names = [grid.name for grid in _grids(site)]
+            if self.grid is not None and self.grid not in names:
+                yield f"shift.grid: {unknown('grid', self.grid, names)}"
+            elif not names:
+                yield "shift: its incentive follows a grid's price or islanding, but there is no grid"
+            elif self.grid is None and len(names) > 1:
+                yield f"shift.grid: say which of {', '.join(names)} the incentive follows"
+
+    def _follows_grid(self, time: Time) -> bool:
+        shares = time.values(self.price_share) + time.values(self.islanded_price_share)
+        return self.islanded_incentive is not None or bool(shares.any())
+
+    def price(self, site: Site) -> Floats:
+        """The incentive per kWh that leaves each step."""
+        values = site.time.values
+        fixed = values(self.incentive)
+        if not self._follows_grid(site.time):
+            return fixed
+        grid = next(grid for grid in _grids(site) if self.grid in (None, grid.name))
+        islanded = values(grid.islanded)
+        if self.islanded_incentive is not None:
+            fixed = np.where(islanded, values(self.islanded_incentive), fixed)
+        return fixed + economics.shift_incentive_per_kwh(
+            values(grid.buy_price),
+            islanded,
+            values(self.price_share),
+            values(self.islanded_price_share),
+        )
+
+    def offsets(self, time: Time) -> list[int]:
+        """The moves allowed, in steps."""
+        if self.offsets_hours is not None:
+            steps = {int(time.in_steps(hours)) for hours in self.offsets_hours}
+            return sorted(step for step in steps if 0 < abs(step) < time.steps)
+        earlier, later = (
+            min(math.floor(time.in_steps(self._reach_hours(hours))), time.steps - 1)
+            for hours in (self.backward_hours, self.forward_hours)
+        )
+        return [*range(-earlier, 0), *range(1, later + 1)]
+
+    def _reach_hours(self, one_way_hours: float | None) -> float:
+        return (self.window_hours or 0) if one_way_hours is None else one_way_hours
+
+    def _reaches_everywhere(self, time: Time) -> bool:
+        return len(self.offsets(time)) == 2 * (time.steps - 1)
+
+    def most_sent_kw(self, demand_kw: Floats, time: Time) -> Floats:
+        return demand_kw * time.values(self.max_share) * bool(self.offsets(time))
+
+    def most_received_kw(self, demand_kw: Floats, time: Time) -> Floats:
+        most_sent = self.most_sent_kw(demand_kw, time)
+        if self._reaches_everywhere(time):
+            return np.maximum(most_sent.sum() - most_sent, 0)
+        arriving = (_later(most_sent, offset) for offset in self.offsets(time))
+        return sum(arriving, np.zeros(time.steps))
+
+    def formulate(self, model: DeviceModel, site: Site, demand_kw: Floats) -> Outputs:
+        time, builder = site.time, model.builder
+        most_sent = self.most_sent_kw(demand_kw, time)
+        if not most_sent.any():
+            nothing = Expression(np.zeros(time.steps))
+            model.pay("shift_incentives", nothing)
+            return {"shifted_out_kw": nothing, "shifted_in_kw": nothing}
+        sent, received = model.power(most_sent), model.power(self.most_received_kw(demand_kw, time))
+        model.pay_per_kwh("shift_incentives", self.price(site), sent)
+        outputs = {"shifted_out_kw": sent, "shifted_in_kw": received}
+        if self._reaches_everywhere(time):
+            # Relaying gains nothing when every step is in reach, so the totals say it all.
+            builder.require_zero_sum(sent - received)
+            builder.exclusive(received, sent, cancelling=True)
+            return outputs
+        moves = {
+            offset: model.power(most_sent * _later(np.ones(time.steps), -offset))
+            for offset in self.offsets(time)
+        }
+        arrivals = tuple(move.delayed(offset) for offset, move in moves.items())
+        builder.require_zero(sum(moves.values(), -sent))
+        builder.require_zero(sum(arrivals, -received))
+        builder.exclusive(received, sent, parts=arrivals)
+        return outputs | {_move_name(offset): move for offset, move in moves.items()}
+
+    def audit(self, schedule: Schedule, site: Site, demand_kw: Floats) -> Iterator[Check]:
+        time = site.time
+        sent, received = schedule["shifted_out_kw"], schedule["shifted_in_kw"]
+        most_sent = self.most_sent_kw(demand_kw, time)
+        yield within("limit_kw", "max_share", sent, 0, most_sent)
+        yield within("limit_kw", "load received", received, 0, np.inf)
+        yield one_direction(sent, received)
+        yield equal("balance_kw", "all shifted load returns", np.sum([sent - received], 1), 0)
+        if self._reaches_everywhere(time) or not most_sent.any():
+            return
+        leaving, arriving = np.zeros(time.steps), np.zeros(time.steps)
+        for offset in self.offsets(time):
+            move = schedule[_move_name(offset)]
+            yield within("limit_kw", _move_name(offset), move, 0, np.inf)
+            leaving += move
+            arriving += _later(move, offset)
+        yield equal("balance_kw", "load sent within its window", sent, leaving)
+        yield equal("balance_kw", "load received within its window", received, arriving)
+
+
+def _grids(site: Site) -> list[Grid]:
+    return [device for device in site.devices if isinstance(device, Grid)]
+
+
+def _move_name(offset: int) -> str:
+    return f"moved_{abs(offset)}_{'later' if offset > 0 else 'earlier'}_kw"
+
+
+def _later(values: Floats, steps: int) -> Floats:
+    return Expression(values).delayed(steps).constant
