@@ -1,0 +1,117 @@
+"""Linear programs, with or without binaries, by HiGHS."""
+
+import math
+from collections.abc import Iterator
+
+import highspy
+import numpy as np
+
+from dcopf.arrays import Floats, Indices
+from dcopf.interrupts import deferred_interrupt
+from dcopf.program.program import Program
+from dcopf.solvers.outcome import INFEASIBLE, TIME_LIMIT, Deadline, Outcome
+
+_Status = highspy.HighsModelStatus
+_NO_SOLUTION = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)  # every variable is bounded
+OPTIONS: dict = {}
+
+
+def solve_linear(
+    program: Program,
+    deadline: Deadline,
+    *,
+    absolute_gap: float = 0,
+    enough: float = math.inf,
+    start: Floats | None = None,
+    most_nodes: int | None = None,
+) -> Outcome:
+    """Stops at `absolute_gap`, or once the bound is `enough`."""
+    if deadline.passed:
+        return Outcome(failure=TIME_LIMIT)
+    highs = _loaded(program)
+    highs.setOptionValue("mip_rel_gap", 0.0)
+    highs.setOptionValue("mip_abs_gap", absolute_gap)
+    for k, v in OPTIONS.items():
+        highs.setOptionValue(k, v)
+    if most_nodes is not None:
+        highs.setOptionValue("mip_max_nodes", most_nodes)
+    if start is not None:
+        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+    status = _run(highs, deadline, has_binaries=bool(program.binary.any()), enough=enough)
+    if status in _NO_SOLUTION:
+        return INFEASIBLE
+    info, solution = highs.getInfo(), highs.getSolution()
+    bound, duals = -math.inf, None
+    if program.binary.any():
+        bound = info.mip_dual_bound if info.valid and info.mip_dual_bound < math.inf else bound
+    elif status == _Status.kOptimal:
+        bound, duals = info.objective_function_value, np.array(solution.row_dual)
+    if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+        ending = f"HiGHS ended with {highs.modelStatusToString(status)}"
+        return Outcome(bound=bound, failure=TIME_LIMIT if deadline.passed else ending)
+    return Outcome(np.array(solution.col_value), duals, bound)
+
+
+def variable_ranges(
+    program: Program, columns: Indices, deadline: Deadline
+) -> Iterator[tuple[float, float]]:
+    """The least and the greatest value of each variable, with binaries relaxed."""
+    highs = _loaded(program, relaxed=True)
+    highs.setOptionValue("presolve", "off")
+    highs.setOptionValue("simplex_strategy", 4)  # primal: only the objective changes
+    highs.changeColsCost(
+        program.size, np.arange(program.size, dtype=np.int32), np.zeros(program.size)
+    )
+    highs.changeObjectiveOffset(0.0)
+    for column in columns.tolist():
+        ends = [float(program.lower[column]), float(program.upper[column])]
+        for end, sign in enumerate((1.0, -1.0)):
+            highs.changeColCost(column, sign)
+            if (
+                not deadline.passed
+                and _run(highs, deadline, has_binaries=False) == _Status.kOptimal
+            ):
+                ends[end] = sign * highs.getObjectiveValue()
+        highs.changeColCost(column, 0.0)
+        yield ends[0], ends[1]
+
+
+def _loaded(program: Program, *, relaxed: bool = False) -> highspy.Highs:
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    matrix = program.matrix
+    highs.passModel(
+        program.size,
+        matrix.shape[0],
+        matrix.nnz,
+        int(highspy.MatrixFormat.kRowwise),
+        int(highspy.ObjSense.kMinimize),
+        program.constant,
+        program.cost,
+        program.lower,
+        program.upper,
+        program.row_lower,
+        program.row_upper,
+        matrix.indptr.astype(np.int32),
+        matrix.indices.astype(np.int32),
+        matrix.data,
+        (program.binary & (not relaxed)).astype(np.int32),
+    )
+    return highs
+
+
+def _run(
+    highs: highspy.Highs, deadline: Deadline, *, has_binaries: bool, enough: float = math.inf
+) -> highspy.HighsModelStatus:
+    highs.setOptionValue("time_limit", highs.getRunTime() + deadline.seconds_left)
+    with deferred_interrupt() as interrupted:
+
+        def stop_if_done(event: highspy.HighsCallbackEvent) -> None:
+            if interrupted() or (has_binaries and event.data_out.mip_dual_bound >= enough):
+                event.interrupt()
+
+        callback = highs.cbMipInterrupt if has_binaries else highs.cbSimplexInterrupt
+        callback.subscribe(stop_if_done)
+        highs.run()
+        callback.unsubscribe(stop_if_done)
+    return highs.getModelStatus()

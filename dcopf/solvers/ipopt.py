@@ -1,0 +1,76 @@
+"""The exact equations by IPOPT, through CasADi. The optimum is local, and binaries are relaxed."""
+
+from collections.abc import Callable
+from typing import Any
+
+import casadi
+import numpy as np
+from scipy import sparse
+
+from dcopf.arrays import Floats, Indices
+from dcopf.interrupts import deferred_interrupt
+from dcopf.program.program import Program
+from dcopf.solvers.nonlinear import IPOPT_OPTIONS, PRODUCT_LIMIT, used_rows, working_bounds
+from dcopf.solvers.outcome import TIME_LIMIT, Deadline, Outcome
+
+_SOLVED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found")
+
+
+def solve_nonlinear(
+    program: Program, start: Floats, products: Indices, deadline: Deadline
+) -> Outcome:
+    rows = used_rows(program)
+    x = casadi.MX.sym("x", program.size)
+    matrix = sparse.csc_array(program.matrix[rows])
+    shape = casadi.Sparsity(*matrix.shape, matrix.indptr.tolist(), matrix.indices.tolist())
+    f, j, v, a, b = (x[columns.tolist(), 0] for columns in (*program.lines.T, *products.T))
+    constraints = casadi.vertcat(
+        casadi.mtimes(casadi.DM(shape, matrix.data), x), j * v - f * f, a * b
+    )
+    objective = casadi.dot(casadi.DM(program.cost), x)
+    if curved := np.flatnonzero(program.quadratic_cost).tolist():
+        objective += casadi.dot(casadi.DM(program.quadratic_cost[curved]), x[curved] ** 2)
+
+    exact, no_floor = np.zeros(len(program.lines)), np.full(len(products), -np.inf)
+    floors = np.concatenate([program.row_lower[rows], exact, no_floor])
+    caps = np.concatenate([program.row_upper[rows], exact, np.full(len(products), PRODUCT_LIMIT)])
+    lower, upper = working_bounds(program)
+    if np.sum(floors == caps) + np.sum(lower == upper) >= program.size:
+        # IPOPT refuses more equations than unknowns, and ignores the cost if there are as many.
+        floors, caps = floors - 1e-9, caps + 1e-9
+
+    with deferred_interrupt() as interrupted:
+        watch = _Watch(lambda: interrupted() or deadline.passed)
+        options = {
+            "ipopt": {**IPOPT_OPTIONS, "print_level": 0, "sb": "yes"},
+            "iteration_callback": watch,
+            "print_time": False,
+            "show_eval_warnings": False,
+            "inputs_check": False,
+            "calc_lam_p": False,
+        }
+        solver = casadi.nlpsol("opf", "ipopt", {"x": x, "f": objective, "g": constraints}, options)
+        answer = solver(x0=start, lbx=lower, ubx=upper, lbg=floors, ubg=caps)
+    if (status := solver.stats()["return_status"]) not in _SOLVED:
+        return Outcome(failure=TIME_LIMIT if deadline.passed else f"IPOPT ended with {status}")
+    duals = np.zeros(len(program.row_lower))
+    duals[rows] = -np.asarray(answer["lam_g"]).ravel()[: len(rows)]
+    return Outcome(np.asarray(answer["x"]).ravel(), duals)
+
+
+class _Watch(casadi.Callback):
+    """Called after each iteration; it stops IPOPT by returning 1."""
+
+    def __init__(self, should_stop: Callable[[], bool]) -> None:
+        casadi.Callback.__init__(self)
+        self._should_stop = should_stop
+        self.construct("watch", {})
+
+    def get_n_in(self) -> int:
+        return int(casadi.nlpsol_n_out())
+
+    def get_sparsity_in(self, _index: int) -> casadi.Sparsity:
+        return casadi.Sparsity(0, 0)
+
+    def eval(self, _arguments: Any) -> list[Any]:
+        return [int(self._should_stop())]

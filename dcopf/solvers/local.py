@@ -1,0 +1,71 @@
+"""The route of Zia et al. (2019): the exact model by interior point, with no proof.
+
+Pairs that overlap have their products held near zero, as in the paper. An interior-point method
+cannot keep a variable whole, so binaries are chosen once, by a MILP about the relaxed answer.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dcopf.arrays import Floats
+from dcopf.program.linear import LinearExtension
+from dcopf.program.program import Program
+from dcopf.solvers.clarabel import solve_relaxation
+from dcopf.solvers.highs import solve_linear
+from dcopf.solvers.nonlinear import Adapter, solve_exact
+from dcopf.solvers.outcome import INFEASIBLE, Deadline, Goal, Outcome
+from dcopf.solvers.outer import OuterApproximation
+from dcopf.solvers.pairs import separate_pairs
+from dcopf.solvers.polish import polished
+
+
+def solve_locally(adapter: Adapter, program: Program, goal: Goal, deadline: Deadline) -> Outcome:
+    outcome = _local_optimum(adapter, program, goal, deadline)
+    if outcome.x is None:
+        # A local failure proves nothing, but an infeasible relaxation does.
+        if solve_relaxation(program, deadline).is_infeasible:
+            return INFEASIBLE
+        return Outcome(failure=outcome.failure)
+    return outcome
+
+
+def _local_optimum(adapter: Adapter, exact: Program, goal: Goal, deadline: Deadline) -> Outcome:
+    def solve(program: Program, start: Floats) -> Outcome:
+        return solve_exact(adapter, program, start, deadline)
+
+    program, outcome = exact, solve(exact, _flat_start(exact))
+    if outcome.x is not None and program.binary.any():
+        linear = OuterApproximation(program, outcome.x).linear_program()
+        gap = goal.allowance(program.objective(outcome.x))
+        outcome = solve_linear(linear, deadline, absolute_gap=gap)
+        if outcome.x is not None:
+            start = outcome.x[: program.size]
+            program = program.with_choices(start, np.zeros(len(program.pairs), dtype=np.bool_))
+            outcome = solve(program, start)
+    if outcome.x is not None and program.overlapping(outcome.x).any():
+        held = solve_exact(adapter, program, outcome.x, deadline, products=True)
+        program, outcome = separate_pairs(program, outcome if held.x is None else held, solve)
+    if outcome.x is None:
+        return outcome
+    if (x := polished(exact, outcome.x)) is None:
+        return Outcome(failure="the solver's answer does not meet the equations")
+    if outcome.duals is None:
+        outcome = solve_linear(_linearised(program, x), deadline)
+    return Outcome(x, outcome.duals)
+
+
+def _flat_start(program: Program) -> Floats:
+    start = np.zeros(program.size)
+    start[program.lines[:, 2]] = 1
+    return start
+
+
+def _linearised(program: Program, x: Floats) -> Program:
+    """The LP that touches the program at x. At a local optimum, its duals are the program's."""
+    linear = LinearExtension(replace(program, cost=program.cost + 2 * program.quadratic_cost * x))
+    f, j, v = program.lines.T
+    slope = x[f] / x[v]
+    linear.lower[j] = -1  # the tangent, unlike the curve, passes below zero
+    linear.add_rows((f, 2 * slope), (v, -(slope**2)), (j, -1), at_least=0, at_most=0)
+    return linear.program()
