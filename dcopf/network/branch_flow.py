@@ -54,6 +54,7 @@ def add_network(builder: Builder, circuit: Circuit, ranges: BusRanges) -> Branch
         np.where(np.isnan(held), circuit.v_min_pu, held) ** 2,
         np.where(np.isnan(held), circuit.v_max_pu, held) ** 2,
         scale=1.0,
+        internal=True,
     )
     r = circuit.drop_pu_per_kw[:, None]
     rating = circuit.max_current_a[:, None] * circuit.kw_per_ampere
@@ -64,12 +65,15 @@ def add_network(builder: Builder, circuit: Circuit, ranges: BusRanges) -> Branch
     is_exact_link = (r * largest < _LOSSLESS_DROP_PU) & ~is_rated
 
     most_flow = largest * circuit.v_max_pu
-    flow = builder.variables(-most_flow, most_flow, scale=typical, implied=~is_exact_link)
+    flow = builder.variables(
+        -most_flow, most_flow, scale=typical, implied=~is_exact_link, internal=True
+    )
     square_current = builder.variables(
         0,
         np.where(is_exact_link, 0, largest**2),
         scale=typical**2,
         implied=~is_rated & (r * typical > _FAINT_DROP_PU),
+        internal=True,
     )
     sending, receiving = square_voltage[circuit.from_bus], square_voltage[circuit.to_bus]
     builder.require_zero(sending - 2 * r * flow + r**2 * square_current - receiving)
@@ -91,7 +95,8 @@ def _reachable_current(circuit: Circuit, ranges: BusRanges) -> Floats:
     band_pu = circuit.v_max_pu - circuit.v_min_pu
     driven = band_pu / np.maximum(circuit.drop_pu_per_kw, 1e-30) if band_pu else np.inf
     driven = np.broadcast_to(driven, circuit.r_ohm.shape)
-    return 1.01 * np.minimum(through_kw / circuit.v_min_pu, driven[:, None])
+    current: Floats = 1.01 * np.minimum(through_kw / circuit.v_min_pu, driven[:, None])
+    return current
 
 
 def _typical_flow(circuit: Circuit, ranges: BusRanges) -> Floats:

@@ -50,7 +50,7 @@ class _Blocks:
 
 class Builder:
     def __init__(self) -> None:
-        self._variables = _Blocks(float, float, float, bool, bool)
+        self._variables = _Blocks(float, float, float, bool, bool, bool)
         self._rows = _Blocks(float, float)
         self._entries = _Blocks(np.intp, np.intp, float)
         self._row_constants = _Blocks(np.intp, float)
@@ -68,11 +68,12 @@ class Builder:
         scale: Floats | float | None = None,
         binary: bool = False,
         implied: Mask | bool = False,
+        internal: bool = False,
     ) -> Expression:
         """A block shaped like `upper`. `scale` is a typical size, by default the largest bound."""
         if scale is None:
             scale = max(np.abs(upper).max(initial=0), np.abs(lower).max(initial=0)) or 1.0
-        columns = self._variables.add(upper.shape, lower, upper, scale, binary, implied)
+        columns = self._variables.add(upper.shape, lower, upper, scale, binary, implied, internal)
         return Expression(np.zeros(upper.shape), ((columns, np.ones(upper.shape)),))
 
     def rows(self, shape: tuple[int, ...], lower: Floats | float, upper: Floats | float) -> Indices:
@@ -138,7 +139,7 @@ class Builder:
         self._costs.add(variables.columns.shape, variables.columns, 0, weight)
 
     def build(self) -> tuple[Program, Scaling]:
-        lower, upper, scale, binary, implied = self._variables.joined()
+        lower, upper, scale, binary, implied, internal = self._variables.joined()
         matrix, row_lower, row_upper, row_scale = self._scaled_rows(scale)
         columns, linear, quadratic = self._costs.joined()
         cost = np.bincount(columns, linear, len(scale)) * scale
@@ -153,6 +154,7 @@ class Builder:
             lower=lower / scale,
             upper=upper / scale,
             implied=implied,
+            internal=internal,
             binary=binary,
             cost=cost / cost_scale,
             quadratic_cost=quadratic_cost / cost_scale,
@@ -169,7 +171,8 @@ class Builder:
     def _scaled_rows(self, scale: Floats) -> tuple[sparse.csr_array, Floats, Floats, Floats]:
         count = self._rows.length
         lower, upper = self._rows.joined()
-        offset = np.bincount(*self._row_constants.joined(), minlength=count)
+        rows, constants = self._row_constants.joined()
+        offset = np.bincount(rows, constants, count)
         rows, columns, weights = self._entries.joined()
         weights = weights * scale[columns]
         row_scale = np.zeros(count)

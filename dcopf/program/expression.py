@@ -58,7 +58,8 @@ class Expression:
         horizon = self.constant.shape[-1]
         source = np.arange(horizon) - steps
         inside = (source >= 0) & (source < horizon)
-        return self[..., source % horizon] * inside.astype(np.float64) + outside * ~inside
+        moved = self[..., source % horizon] * inside.astype(np.float64)
+        return Expression(np.where(inside, moved.constant, outside), moved.terms)
 
     def value(self, point: Floats) -> Floats:
         total = self.constant + 0.0

@@ -56,6 +56,7 @@ class LinearExtension:
             lower=self.lower,
             upper=self.upper,
             implied=np.zeros(size, dtype=np.bool_),
+            internal=np.zeros(size, dtype=np.bool_),
             binary=self._binary,
             cost=self._cost,
             quadratic_cost=np.zeros(size),

@@ -32,6 +32,8 @@ class Program:
     upper: Floats
     implied: Mask
     """Bounds that every exact solution meets anyway, which a solver may leave out."""
+    internal: Mask
+    """Variables that only carry power within a step, free of cost, which may be projected out."""
     binary: Mask
     cost: Floats
     quadratic_cost: Floats
@@ -50,6 +52,12 @@ class Program:
 
     def objective(self, x: Floats) -> float:
         return float(self.constant + self.cost @ x + self.quadratic_cost @ x**2)
+
+    def flat_start(self) -> Floats:
+        """No power anywhere, and every voltage nominal."""
+        start = np.zeros(self.size)
+        start[self.lines[:, 2]] = 1
+        return np.clip(start, self.lower, self.upper)
 
     def overlap(self, x: Floats) -> Floats:
         """For each pair, the smaller member: 0 when the pair is exclusive."""
@@ -71,6 +79,9 @@ class Program:
     def burnt(self, x: Floats) -> Floats:
         """For each line, the most that its slack moves any row: power that no real line loses."""
         return self.slack(x) * self.loss_weights
+
+    def burns(self, x: Floats) -> bool:
+        return bool((self.burnt(x) > NEGLIGIBLE).any())
 
     @cached_property
     def loss_weights(self) -> Floats:
@@ -101,13 +112,16 @@ class Program:
             row_upper=np.concatenate([self.row_upper, upper]),
         )
 
-    def with_choices(self, x: Floats, pairs: Mask) -> "Program":
-        """Fix the binaries as in x, and in the marked pairs keep only x's larger member."""
-        lower, upper = self.lower.copy(), self.upper.copy()
-        lower[self.binary] = upper[self.binary] = x[self.binary].round()
+    def with_binaries(self, x: Floats) -> "Program":
+        """Fix the binaries as in x."""
+        lower, upper = (np.where(self.binary, x.round(), end) for end in (self.lower, self.upper))
+        return replace(self, lower=lower, upper=upper)
+
+    def with_larger_members(self, x: Floats, pairs: Mask | bool = True) -> "Program":
+        """In the marked pairs, shut the member that is the smaller one in x."""
+        upper = self.upper.copy()
         first, second = self.pairs.T
-        keeps_first = x[first] > x[second]
-        upper[np.where(keeps_first, second, first)[pairs]] = 0
+        upper[np.where(x[first] > x[second], second, first)[pairs]] = 0
         pair, part = self.parts.T
         upper[part[upper[first[pair]] == 0]] = 0
-        return replace(self, lower=lower, upper=upper)
+        return replace(self, upper=upper)

@@ -1,173 +1,117 @@
 """The default route: an exactly feasible point, and a proven bound on what any could cost.
 
-1. Solve the cone relaxation. If it is already exact, it is the global optimum.
-2. Else let a MILP over an outer approximation choose binaries and raise the bound, solve for
-   the rest exactly, tighten the approximation there, and repeat.
+1. Solve the cone relaxation. If it is exact, it is the global optimum.
+2. Else let a MILP choose the binaries and raise the bound, solve for the rest, cut, and repeat:
+   first with the network projected out, then with tangents on every line.
+3. Where the bound rests on burning power in lines, cap their losses from above, piece by piece.
 """
 
-import logging
 import math
 import time
-from dataclasses import replace
 
 import numpy as np
 
 from dcopf.arrays import Floats
 from dcopf.program.program import NEGLIGIBLE, Program
-from dcopf.solvers.clarabel import solve_relaxation
-from dcopf.solvers.nonlinear import solve_exact
-from dcopf.solvers.outcome import INFEASIBLE, TIME_LIMIT, Deadline, Goal, Outcome
-from dcopf.solvers.outer import OuterApproximation
-from dcopf.solvers.pairs import separate_pairs
-from dcopf.solvers.polish import polished
+from dcopf.solvers.outcome import Deadline, Goal, Outcome
+from dcopf.solvers.outer.approximation import OuterApproximation
+from dcopf.solvers.outer.projection import Projection
+from dcopf.solvers.search import Search
 
-_log = logging.getLogger(__name__)
-_LOSS_PENALTY = 1e-3
-P = dict(rounds=12, cells=400, nodes=200, obbt=2, milpgap=0.5)
+_PROJECTED_ROUNDS = 6
+_SOLVES_AFTER_A_MILP = 5  # time is kept back for these, or the MILP's last find would be lost
+# Step 3 can take for ever, so its effort is capped by counts, which keep results reproducible.
+_SPLITTING_ROUNDS = 12
+_MOST_CELLS = 400
+_MOST_NODES = 200
 
 
 def solve_auto(program: Program, goal: Goal, deadline: Deadline) -> Outcome:
-    return _Search(program, goal, deadline).run()
+    search = Search(program, goal, deadline)
+    began = time.perf_counter()
+    root = search.relax(program)
+    milp_deadline = deadline.earlier(_SOLVES_AFTER_A_MILP * (time.perf_counter() - began))
+    search.add_bound(root.bound)
+    if root.x is not None and not program.fractional(root.x):
+        fixed = program.with_binaries(root.x)
+        search.realise(fixed, search.relax(fixed) if program.binary.any() else root)
+    if search.is_over:
+        return search.outcome()
+
+    x = program.flat_start() if root.x is None else root.x
+    outer = OuterApproximation(program, x)
+    if root.x is not None and not program.burns(x) and len(program.lines):
+        _search_without_network(search, outer, Projection(program, x), milp_deadline)
+    _search_with_network(search, outer, milp_deadline)
+    return search.outcome()
 
 
-class _Search:
-    def __init__(self, program, goal, deadline):
-        self.program, self.goal, self.deadline = program, goal, deadline
-        self.best = Outcome(failure="x")
-        self.cost = math.inf
-        self.bound = -math.inf
-        self.burns = False
-        self.points = []
-
-    @property
-    def done(self):
-        return self.bound >= self.goal.enough(self.cost) or self.deadline.passed
-
-    def offer(self, outcome):
-        if outcome.x is None:
+def _search_without_network(
+    search: Search, outer: OuterApproximation, projection: Projection, deadline: Deadline
+) -> None:
+    for _ in range(_PROJECTED_ROUNDS):
+        for visited in search.take_visited():
+            if visited.x is not None:
+                outer.tighten_at(visited.x)
+                if visited.duals is not None:
+                    projection.cut_at(visited.x, visited.duals)
+        gap_before = search.cost - search.bound
+        if (x := _choose(search, outer.linear_program(projection.program), deadline)) is None:
             return
-        x = polished(self.program, outcome.x)
-        _log.debug(
-            "offer %s %s",
-            self.program.objective(outcome.x),
-            x is not None and self.program.objective(x),
-        )
-        if x is not None:
-            self.points.append(x)
-            if self.program.objective(x) < self.cost:
-                self.best, self.cost = replace(outcome, x=x), self.program.objective(x)
+        fixed = outer.with_choices(x)
+        relaxed = search.relax(fixed)
+        burns = search.realise(fixed, relaxed)
+        is_new = outer.tighten_at(x)
+        has_stalled = not is_new and search.cost - search.bound > 0.9 * gap_before
+        if relaxed.x is None or burns or has_stalled:
+            return
 
-    def relax(self, program, _x=None):
-        o = solve_relaxation(program, self.deadline)
-        _log.debug("cone %s %s", o.bound, o.failure)
-        return o
 
-    def exact(self, program, x):
-        from dcopf.solvers.ipopt import solve_nonlinear
+def _search_with_network(search: Search, outer: OuterApproximation, deadline: Deadline) -> None:
+    program, splitting_rounds = search.program, 0
+    _tighten_at_visited(search, outer)
+    while not search.is_over:
+        most_nodes = _MOST_NODES if outer.envelopes.cells and search.cost < math.inf else None
+        if (x := _choose(search, outer.linear_program(program), deadline, most_nodes)) is None:
+            return
+        fixed = outer.with_choices(x)
+        relaxed = search.relax(fixed)
+        burns = search.realise(fixed, relaxed, start=x[: program.size])
+        if relaxed.x is None and not relaxed.is_infeasible:
+            search.descend(fixed, x[: program.size])
+        is_new = outer.tighten_at(x) | _tighten_at_visited(search, outer)
+        if search.is_over or (is_new and not burns):
+            continue
+        burning = np.flatnonzero(program.burnt(x) > NEGLIGIBLE / 10)
+        splitting_rounds += 1
+        is_spent = splitting_rounds > _SPLITTING_ROUNDS or outer.envelopes.cells > _MOST_CELLS
+        if is_spent or not (is_new or len(burning)):
+            return
+        outer.cap_losses(burning, x, relaxed.x, search.cost, deadline)
 
-        o = solve_exact(solve_nonlinear, program, x, self.deadline)
-        _log.debug("ipopt %s", o.failure)
-        return o
 
-    def realise(self, program, relaxed, start=None):
-        """returns whether burning"""
-        program, relaxed = separate_pairs(program, relaxed, self.relax)
-        if relaxed.x is None or relaxed.bound >= self.cost:
-            return False
-        if program.burnt(relaxed.x).max(initial=0) <= NEGLIGIBLE:
-            self.offer(relaxed)
-        else:
-            cost = program.cost.copy()
-            cost[program.lines[:, 1]] += _LOSS_PENALTY * program.loss_weights
-            frugal = replace(program, cost=cost)
-            _, tidy = separate_pairs(frugal, self.relax(frugal), self.relax)
-            if tidy.x is not None and program.burnt(tidy.x).max() <= NEGLIGIBLE:
-                self.offer(replace(tidy, duals=relaxed.duals))
-        if relaxed.bound >= self.goal.enough(self.cost, 0.1):
-            return False
-        self.local(program, relaxed.x if start is None else start)
-        return relaxed.bound < self.goal.enough(self.cost, 0.25)
+def _tighten_at_visited(search: Search, outer: OuterApproximation) -> bool:
+    points = [visited.x for visited in search.take_visited() if visited.x is not None]
+    return sum(outer.tighten_at(x) for x in points) > 0
 
-    def local(self, program, x):
-        self.offer(separate_pairs(program, self.exact(program, x), self.exact)[1])
 
-    def run(self):
-        from dcopf.solvers.highs import solve_linear, variable_ranges
+def _choose(
+    search: Search, linear: Program, deadline: Deadline, most_nodes: int | None = None
+) -> Floats | None:
+    """Raise the bound by a MILP. Its answer comes back if the search must go on."""
+    from dcopf.solvers.adapters.highs import solve_linear
 
-        program = self.program
-        t0 = time.perf_counter()
-        relaxed = self.relax(program)
-        reserve = 5 * (time.perf_counter() - t0)
-        if relaxed.x is None:
-            return relaxed
-        self.bound = relaxed.bound
-        if not program.fractional(relaxed.x):
-            if program.binary.any():
-                fixed = program.with_choices(relaxed.x, np.zeros(len(program.pairs), bool))
-                self.realise(fixed, self.relax(fixed))
-            else:
-                self.realise(program, relaxed)
-        if self.done:
-            return replace(self.best, bound=self.bound)
-        outer = OuterApproximation(program, relaxed.x)
-        spatial = 0
-        while not self.done:
-            for x in self.points:
-                outer.tighten_at(x)
-            self.points.clear()
-            linear = outer.linear_program()
-            ref = self.cost if self.cost < math.inf else self.bound
-            milp = solve_linear(
-                linear,
-                self.deadline.earlier(reserve),
-                absolute_gap=P["milpgap"] * self.goal.allowance(ref),
-                enough=self.goal.enough(self.cost),
-                most_nodes=P["nodes"] if outer.envelopes.cells else None,
-            )
-            _log.debug(
-                "milp bins %d cells %d bound %s cost %s",
-                linear.binary.sum(),
-                outer.envelopes.cells,
-                milp.bound,
-                self.cost,
-            )
-            self.bound = max(self.bound, milp.bound)
-            if milp.x is None or self.bound >= self.goal.enough(self.cost):
-                break
-            x = milp.x[: program.size]
-            choice = x.copy()
-            n = outer.switched.sum()
-            z = milp.x[program.size : program.size + n].round()
-            choice[program.pairs[outer.switched]] = np.column_stack([z, 1 - z])
-            fixed = program.with_choices(choice, outer.switched)
-            r = self.relax(fixed)
-            burns = self.realise(fixed, r, x)
-            new = outer.tighten_at(x)
-            if r.x is not None:
-                new |= outer.tighten_at(r.x)
-            burning = np.flatnonzero(program.burnt(x) > NEGLIGIBLE / 10)
-            if (burns or not new) and len(burning) and not self.done:
-                spatial += 1
-                if spatial > P["rounds"] or outer.envelopes.cells > P["cells"]:
-                    break
-                env = outer.envelopes
-                fresh = env.cover(burning)
-                if r.x is not None:
-                    env.cover(np.flatnonzero(program.burnt(r.x) > NEGLIGIBLE))
-                env.split(np.setdiff1d(burning, fresh), x)
-                for _ in range(P["obbt"]):
-                    lp = outer.linear_program()
-                    if self.cost < math.inf:
-                        from scipy import sparse
-
-                        lp = lp.with_rows(
-                            sparse.csr_array(lp.cost[None]),
-                            np.array([-np.inf]),
-                            np.array([self.cost - lp.constant + 1e-6]),
-                        )
-                    v = env.variables()
-                    env.shrink(v, np.array(list(variable_ranges(lp, v, self.deadline))))
-                _log.debug("obbt")
-            elif not new:
-                break
-        return replace(self.best, bound=self.bound)
+    if search.is_over:
+        return None
+    if search.cost == math.inf:  # with nothing in hand, a late answer beats none
+        deadline = max(deadline, Deadline.after(search.deadline.seconds_left / 2))
+    known = next((cost for cost in (search.cost, search.bound) if math.isfinite(cost)), 0)
+    milp = solve_linear(
+        linear,
+        deadline,
+        absolute_gap=0.5 * search.goal.allowance(known),
+        enough=search.goal.enough(search.cost),
+        most_nodes=most_nodes,
+    )
+    search.add_bound(milp.bound)
+    return None if search.is_over else milp.x

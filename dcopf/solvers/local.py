@@ -6,16 +6,14 @@ cannot keep a variable whole, so binaries are chosen once, by a MILP about the r
 
 from dataclasses import replace
 
-import numpy as np
-
 from dcopf.arrays import Floats
 from dcopf.program.linear import LinearExtension
 from dcopf.program.program import Program
-from dcopf.solvers.clarabel import solve_relaxation
-from dcopf.solvers.highs import solve_linear
-from dcopf.solvers.nonlinear import Adapter, solve_exact
+from dcopf.solvers.adapters.clarabel import solve_relaxation
+from dcopf.solvers.adapters.highs import solve_linear
+from dcopf.solvers.adapters.nonlinear import Adapter, solve_exact
 from dcopf.solvers.outcome import INFEASIBLE, Deadline, Goal, Outcome
-from dcopf.solvers.outer import OuterApproximation
+from dcopf.solvers.outer.approximation import OuterApproximation
 from dcopf.solvers.pairs import separate_pairs
 from dcopf.solvers.polish import polished
 
@@ -34,14 +32,14 @@ def _local_optimum(adapter: Adapter, exact: Program, goal: Goal, deadline: Deadl
     def solve(program: Program, start: Floats) -> Outcome:
         return solve_exact(adapter, program, start, deadline)
 
-    program, outcome = exact, solve(exact, _flat_start(exact))
+    program, outcome = exact, solve(exact, exact.flat_start())
     if outcome.x is not None and program.binary.any():
-        linear = OuterApproximation(program, outcome.x).linear_program()
+        linear = OuterApproximation(program, outcome.x).linear_program(program)
         gap = goal.allowance(program.objective(outcome.x))
         outcome = solve_linear(linear, deadline, absolute_gap=gap)
         if outcome.x is not None:
             start = outcome.x[: program.size]
-            program = program.with_choices(start, np.zeros(len(program.pairs), dtype=np.bool_))
+            program = program.with_binaries(start)
             outcome = solve(program, start)
     if outcome.x is not None and program.overlapping(outcome.x).any():
         held = solve_exact(adapter, program, outcome.x, deadline, products=True)
@@ -53,12 +51,6 @@ def _local_optimum(adapter: Adapter, exact: Program, goal: Goal, deadline: Deadl
     if outcome.duals is None:
         outcome = solve_linear(_linearised(program, x), deadline)
     return Outcome(x, outcome.duals)
-
-
-def _flat_start(program: Program) -> Floats:
-    start = np.zeros(program.size)
-    start[program.lines[:, 2]] = 1
-    return start
 
 
 def _linearised(program: Program, x: Floats) -> Program:

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from dcopf.arrays import Floats
 
 TIME_LIMIT = "the time limit was reached"
+_FINEST_GAP = 1e-7  # the solvers' tolerances prove no less, so no time is spent on it
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, order=True)
 class Deadline:
     at: float
 
@@ -55,7 +56,7 @@ class Goal:
     least_cost: float
 
     def allowance(self, cost: float) -> float:
-        return self.gap * max(abs(cost), self.least_cost)
+        return max(self.gap, _FINEST_GAP) * max(abs(cost), self.least_cost)
 
     def enough(self, cost: float, share: float = 0.999) -> float:
         """The bound that proves a cost, using this share of the gap."""

@@ -2,8 +2,6 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from dcopf.arrays import Floats
 from dcopf.program.program import Program
 from dcopf.solvers.outcome import Outcome
@@ -21,6 +19,6 @@ def separate_pairs(
     for rounds in range(1, _ROUNDS_BEFORE_ALL + 2):
         if (x := outcome.x) is None or not (overlapping := program.overlapping(x)).any():
             break
-        program = program.with_choices(x, overlapping | np.bool_(rounds > _ROUNDS_BEFORE_ALL))
+        program = program.with_larger_members(x, rounds > _ROUNDS_BEFORE_ALL or overlapping)
         outcome = solve(program, x)
     return program, outcome

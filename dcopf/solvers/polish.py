@@ -1,6 +1,5 @@
 """Move a solver's answer onto the exact equations, to the precision of a double."""
 
-from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -22,7 +21,7 @@ def polished(program: Program, x: Floats) -> Floats | None:
     An interior-point method stops just short of its bounds and its equations. Snapping to the
     bounds makes an idle device exactly idle, and Newton steps on the rest restore the balances.
     """
-    chosen = program.with_choices(x, np.ones(len(program.pairs), dtype=np.bool_))
+    chosen = program.with_binaries(x).with_larger_members(x)
     for reach in (_AT_BOUND, 0):
         point = _projected(chosen, x, reach)
         if program.violation(point) <= _ACCEPTED:
@@ -39,8 +38,7 @@ def _projected(program: Program, x: Floats, reach: float) -> Floats:
     x = np.where(np.abs(x - nearest_bound) <= reach, nearest_bound, x)
     x[j] = np.minimum(x[f] ** 2 / x[v], upper[j])
 
-    is_equality = program.row_lower == program.row_upper
-    held, factors, weights = is_equality, None, np.zeros(0)
+    held = program.row_lower == program.row_upper
     for _ in range(_MOST_STEPS):
         activity = program.matrix @ x
         row_residual = np.clip(activity, program.row_lower, program.row_upper) - activity

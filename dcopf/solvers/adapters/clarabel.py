@@ -1,4 +1,4 @@
-"""The cone relaxation by Clarabel: binaries and pairs are let go, and f² = j·v becomes f² ≤ j·v."""
+"""The cone relaxation by Clarabel: binaries and pairs are let go, and f² ≤ j·v is enough."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,13 +9,13 @@ from scipy import sparse
 
 from dcopf.arrays import Floats, Indices
 from dcopf.interrupts import deferred_interrupt
+from dcopf.program.duality import lower_bound, proves_infeasible
 from dcopf.program.presolve import presolved
 from dcopf.program.program import Program
 from dcopf.program.rows import rows_of
 from dcopf.solvers.outcome import INFEASIBLE, TIME_LIMIT, Deadline, Outcome
 
 _INFEASIBLE = ("PrimalInfeasible", "AlmostPrimalInfeasible")
-_CERTAIN_MARGIN = 1e-9  # of a certificate scaled to 1, against rounding
 
 
 def solve_relaxation(program: Program, deadline: Deadline) -> Outcome:
@@ -34,7 +34,7 @@ def solve_relaxation(program: Program, deadline: Deadline) -> Outcome:
 
 
 def _with_part_rows(program: Program) -> Program:
-    """A part and the pair's other member exclude each other, so their shares add up to 1 at most."""
+    """A part and the pair's other member exclude each other: their shares add to 1 at most."""
     part, other = program.parts[:, 1], program.pairs[program.parts[:, 0], 1]
     is_open = (program.upper[part] > 0) & (program.upper[other] > 0)
     if not is_open.any():
@@ -106,22 +106,27 @@ class _ConicForm:
         if not np.isfinite(z).all():
             return Outcome(failure=f"Clarabel ended with {status}")
         program = self.program
-        if status in _INFEASIBLE:
-            nothing = np.zeros(program.size)
-            if self._lagrangian(z / np.abs(z).max(), nothing, nothing) > _CERTAIN_MARGIN:
-                return INFEASIBLE
+        duals = np.zeros(len(program.row_lower))
+        np.add.at(duals, self.rows, -self.signs * z[: len(self.rows)])
+        voltage = self._voltage_at_current_limit(z)
+        if status in _INFEASIBLE and proves_infeasible(program, duals, voltage):
+            return INFEASIBLE
         # No multipliers at all give the better bound when nothing need be paid.
-        bound = program.constant + max(
-            self._lagrangian(multipliers, program.cost, program.quadratic_cost)
-            for multipliers in (z, np.zeros_like(z))
-        )
+        bound = max(lower_bound(program, share * duals, voltage) for share in (1, 0))
         if status != "Solved" and not (careful and status == "AlmostSolved"):
             failure = TIME_LIMIT if deadline.passed else f"Clarabel ended with {status}"
             return Outcome(bound=bound, failure=failure)
         x = program.lower.copy()
         x[self.free] = answer.x
-        duals = np.bincount(self.rows, -self.signs * z[: len(self.rows)], len(program.row_lower))
-        return Outcome(x, duals.astype(np.float64), bound)
+        return Outcome(x, duals, bound)
+
+    def _voltage_at_current_limit(self, z: Floats) -> Floats:
+        """Each line's x[v] if its current limit binds, from the tangent that z stands for."""
+        _, j, v = self.program.lines.T
+        cones = z[self.equalities + self.inequalities :].reshape(-1, 3)
+        inverse_slope = (cones[:, 0] + cones[:, 1]) / np.maximum(np.abs(cones[:, 2]), 1e-100)
+        voltage: Floats = self.program.upper[j] * inverse_slope**2
+        return np.clip(voltage, self.program.lower[v], self.program.upper[v])
 
     def _run(self, deadline: Deadline, careful: bool) -> Any:
         settings = clarabel.DefaultSettings()
@@ -144,21 +149,3 @@ class _ConicForm:
             )
             solver.set_termination_callback(lambda _info: interrupted() or deadline.passed)
             return solver.solve()
-
-    def _lagrangian(self, z: Floats, cost: Floats, quadratic_cost: Floats) -> float:
-        """The least of cost + zᵀ(matrix·x − rhs) over the variables' box.
-
-        By weak duality that bounds the optimum for any z in the dual cones, so the proof does
-        not rest on the solver having converged (Neumaier and Shcherbina, 2004).
-        """
-        z, first_cone = z.copy(), self.equalities + self.inequalities
-        z[self.equalities : len(self.rows)].clip(min=0, out=z[self.equalities : len(self.rows)])
-        z[len(self.rows) : first_cone] = 0
-        cones = z[first_cone:].reshape(-1, 3)
-        cones[:, 0] = np.maximum(cones[:, 0], np.hypot(cones[:, 1], cones[:, 2]))
-        slope = cost.copy()
-        slope[self.free] += z @ self.matrix
-        least = np.where(slope > 0, -np.inf, np.inf)
-        np.divide(-slope, 2 * quadratic_cost, out=least, where=quadratic_cost > 0)
-        x = np.clip(least, self.program.lower, self.program.upper)
-        return float(slope @ x + quadratic_cost @ x**2 - z @ self.rhs)

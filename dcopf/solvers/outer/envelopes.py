@@ -14,6 +14,7 @@ from dcopf.program.program import Program
 from dcopf.program.rows import rows_of
 
 _MARGIN = 1e-6  # keeps a range valid despite the tolerances of the LP that found it
+_MOST_RANGES = 600
 
 
 class Envelopes:
@@ -27,6 +28,11 @@ class Envelopes:
     @property
     def cells(self) -> int:
         return len(self._line)
+
+    @property
+    def is_worth_shrinking(self) -> bool:
+        """Finding the ranges takes two LPs a variable."""
+        return len(self.variables()) <= _MOST_RANGES
 
     def _axes(self, lines: Indices) -> Indices:
         return self._program.lines[lines][:, [0, 2]]

@@ -12,7 +12,7 @@ from gekko import GEKKO
 
 from dcopf.arrays import Floats, Indices
 from dcopf.program.program import Program
-from dcopf.solvers.nonlinear import IPOPT_OPTIONS, PRODUCT_LIMIT, used_rows, working_bounds
+from dcopf.solvers.adapters.nonlinear import IPOPT_OPTIONS, PRODUCT_LIMIT, used_rows, working_bounds
 from dcopf.solvers.outcome import TIME_LIMIT, Deadline, Outcome
 
 _IPOPT, _STEADY_STATE = 3, 3

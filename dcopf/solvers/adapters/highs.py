@@ -1,7 +1,7 @@
 """Linear programs, with or without binaries, by HiGHS."""
 
 import math
-from collections.abc import Iterator
+from dataclasses import replace
 
 import highspy
 import numpy as np
@@ -13,7 +13,17 @@ from dcopf.solvers.outcome import INFEASIBLE, TIME_LIMIT, Deadline, Outcome
 
 _Status = highspy.HighsModelStatus
 _NO_SOLUTION = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)  # every variable is bounded
-OPTIONS: dict = {}
+# Chosen on days with shifting: the search has its own incumbents, and needs the bound above all.
+_MILP_OPTIONS: dict[str, bool | int | float] = {
+    "mip_rel_gap": 0.0,
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 2,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
 
 
 def solve_linear(
@@ -22,21 +32,16 @@ def solve_linear(
     *,
     absolute_gap: float = 0,
     enough: float = math.inf,
-    start: Floats | None = None,
     most_nodes: int | None = None,
 ) -> Outcome:
     """Stops at `absolute_gap`, or once the bound is `enough`."""
     if deadline.passed:
         return Outcome(failure=TIME_LIMIT)
     highs = _loaded(program)
-    highs.setOptionValue("mip_rel_gap", 0.0)
-    highs.setOptionValue("mip_abs_gap", absolute_gap)
-    for k, v in OPTIONS.items():
-        highs.setOptionValue(k, v)
+    for name, value in {**_MILP_OPTIONS, "mip_abs_gap": absolute_gap}.items():
+        highs.setOptionValue(name, value)
     if most_nodes is not None:
         highs.setOptionValue("mip_max_nodes", most_nodes)
-    if start is not None:
-        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
     status = _run(highs, deadline, has_binaries=bool(program.binary.any()), enough=enough)
     if status in _NO_SOLUTION:
         return INFEASIBLE
@@ -52,32 +57,26 @@ def solve_linear(
     return Outcome(np.array(solution.col_value), duals, bound)
 
 
-def variable_ranges(
-    program: Program, columns: Indices, deadline: Deadline
-) -> Iterator[tuple[float, float]]:
+def variable_ranges(program: Program, columns: Indices, deadline: Deadline) -> Floats:
     """The least and the greatest value of each variable, with binaries relaxed."""
-    highs = _loaded(program, relaxed=True)
+    nothing = np.zeros(program.size)
+    highs = _loaded(replace(program, cost=nothing, constant=0.0, binary=nothing > 0))
     highs.setOptionValue("presolve", "off")
     highs.setOptionValue("simplex_strategy", 4)  # primal: only the objective changes
-    highs.changeColsCost(
-        program.size, np.arange(program.size, dtype=np.int32), np.zeros(program.size)
-    )
-    highs.changeObjectiveOffset(0.0)
-    for column in columns.tolist():
-        ends = [float(program.lower[column]), float(program.upper[column])]
+    ranges = np.column_stack([program.lower, program.upper])[columns]
+    for column, ends in zip(columns.tolist(), ranges, strict=True):
         for end, sign in enumerate((1.0, -1.0)):
+            if deadline.passed:
+                return ranges
             highs.changeColCost(column, sign)
-            if (
-                not deadline.passed
-                and _run(highs, deadline, has_binaries=False) == _Status.kOptimal
-            ):
+            if _run(highs, deadline, has_binaries=False) == _Status.kOptimal:
                 ends[end] = sign * highs.getObjectiveValue()
         highs.changeColCost(column, 0.0)
-        yield ends[0], ends[1]
+    return ranges
 
 
-def _loaded(program: Program, *, relaxed: bool = False) -> highspy.Highs:
-    highs = highspy.Highs()
+def _loaded(program: Program) -> highspy.Highs:
+    highs = highspy.Highs()  # type: ignore[no-untyped-call]
     highs.setOptionValue("output_flag", False)
     matrix = program.matrix
     highs.passModel(
@@ -95,7 +94,7 @@ def _loaded(program: Program, *, relaxed: bool = False) -> highspy.Highs:
         matrix.indptr.astype(np.int32),
         matrix.indices.astype(np.int32),
         matrix.data,
-        (program.binary & (not relaxed)).astype(np.int32),
+        program.binary.astype(np.int32),
     )
     return highs
 

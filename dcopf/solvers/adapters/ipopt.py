@@ -10,7 +10,7 @@ from scipy import sparse
 from dcopf.arrays import Floats, Indices
 from dcopf.interrupts import deferred_interrupt
 from dcopf.program.program import Program
-from dcopf.solvers.nonlinear import IPOPT_OPTIONS, PRODUCT_LIMIT, used_rows, working_bounds
+from dcopf.solvers.adapters.nonlinear import IPOPT_OPTIONS, PRODUCT_LIMIT, used_rows, working_bounds
 from dcopf.solvers.outcome import TIME_LIMIT, Deadline, Outcome
 
 _SOLVED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found")
@@ -41,7 +41,7 @@ def solve_nonlinear(
 
     with deferred_interrupt() as interrupted:
         watch = _Watch(lambda: interrupted() or deadline.passed)
-        options = {
+        options: dict[str, Any] = {
             "ipopt": {**IPOPT_OPTIONS, "print_level": 0, "sb": "yes"},
             "iteration_callback": watch,
             "print_time": False,
@@ -49,7 +49,8 @@ def solve_nonlinear(
             "inputs_check": False,
             "calc_lam_p": False,
         }
-        solver = casadi.nlpsol("opf", "ipopt", {"x": x, "f": objective, "g": constraints}, options)
+        problem: dict[str, Any] = {"x": x, "f": objective, "g": constraints}
+        solver = casadi.nlpsol("opf", "ipopt", problem, options)
         answer = solver(x0=start, lbx=lower, ubx=upper, lbg=floors, ubg=caps)
     if (status := solver.stats()["return_status"]) not in _SOLVED:
         return Outcome(failure=TIME_LIMIT if deadline.passed else f"IPOPT ended with {status}")

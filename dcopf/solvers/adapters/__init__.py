@@ -1,0 +1,1 @@
+"""One small adapter for each solver. Each is imported only when it is needed."""

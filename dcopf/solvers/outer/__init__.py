@@ -1,0 +1,1 @@
+"""Mixed-integer linear programs that enclose the exact one."""

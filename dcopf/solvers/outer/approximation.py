@@ -1,0 +1,116 @@
+"""A mixed-integer linear program that encloses the exact one, and tightens where it is wrong."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from dcopf.arrays import Floats, Indices, Mask
+from dcopf.program.linear import LinearExtension
+from dcopf.program.program import NEGLIGIBLE, Program
+from dcopf.solvers.outcome import Deadline
+from dcopf.solvers.outer.envelopes import Envelopes
+
+_SAME_TANGENT = 1e-4
+_FIRST_TANGENTS = (0.0, -0.15, 0.15)  # about the relaxed current, as shares of a typical one
+_SHRINKING_PASSES = 2
+
+
+class _Tangents:
+    """Points at which convex functions, told apart by an index, are touched from below."""
+
+    def __init__(self) -> None:
+        self.index: Indices = np.empty(0, dtype=np.intp)
+        self.point: Floats = np.empty(0)
+
+    def add(self, points: Floats) -> int:
+        """One more point for each function; returns how many of them are new."""
+        known = np.zeros(len(points), dtype=np.bool_)
+        known[self.index[np.abs(points[self.index] - self.point) < _SAME_TANGENT]] = True
+        new = np.flatnonzero(~known)
+        self.index = np.concatenate([self.index, new])
+        self.point = np.concatenate([self.point, points[new]])
+        return len(new)
+
+
+class OuterApproximation:
+    """Lines and square costs become tangents, and pairs get a binary once they have overlapped."""
+
+    def __init__(self, program: Program, x: Floats) -> None:
+        self._program = program
+        self._curved = np.flatnonzero(program.quadratic_cost)
+        self._line_tangents, self._cost_tangents = _Tangents(), _Tangents()
+        self._switched: Mask = np.zeros(len(program.pairs), dtype=np.bool_)
+        self.envelopes = Envelopes(program)
+        flow, _, square_voltage = x[program.lines].T
+        for offset in _FIRST_TANGENTS:
+            self._line_tangents.add(flow / square_voltage + offset)
+        for points in np.linspace(program.lower[self._curved], program.upper[self._curved], 9):
+            self._cost_tangents.add(points)
+        self.tighten_at(x)
+
+    def tighten_at(self, x: Floats) -> bool:
+        """Add tangents at x and binaries where x overlaps. False if nothing was new."""
+        program = self._program
+        flow, _, square_voltage = x[program.lines].T
+        added = self._line_tangents.add(flow / square_voltage)
+        added += self._cost_tangents.add(x[self._curved])
+        overlapping = program.overlapping(x) & ~self._switched
+        with_parts = np.unique(program.parts[:, 0])
+        if overlapping[with_parts].any():
+            overlapping[with_parts] = True  # shut out of one step, relaying just moves to the next
+        self._switched |= overlapping
+        return bool(added or overlapping.any())
+
+    def cap_losses(
+        self, lines: Indices, x: Floats, relaxed: Floats | None, cost: float, deadline: Deadline
+    ) -> None:
+        """Cut off x, which burns power in these lines, but no exact point cheaper than `cost`."""
+        from dcopf.solvers.adapters.highs import variable_ranges
+
+        envelopes = self.envelopes
+        envelopes.split(np.setdiff1d(lines, envelopes.cover(lines)), x)
+        if relaxed is not None:
+            envelopes.cover(np.flatnonzero(self._program.burnt(relaxed) > NEGLIGIBLE))
+        for _ in range(_SHRINKING_PASSES if envelopes.is_worth_shrinking else 0):
+            linear = self.linear_program(self._program)
+            if cost < math.inf:
+                most = np.array([cost - linear.constant + 1e-6 * max(abs(cost), 1)])
+                linear = linear.with_rows(sparse.csr_array(linear.cost[None]), most - np.inf, most)
+            variables = envelopes.variables()
+            envelopes.shrink(variables, variable_ranges(linear, variables, deadline))
+
+    def linear_program(self, base: Program) -> Program:
+        """Of the exact program or a projection of it, whose variables come first, in order."""
+        linear = LinearExtension(base)
+        self._add_switches(linear)
+
+        curved, index, point = self._curved, self._cost_tangents.index, self._cost_tangents.point
+        widest = np.maximum(-base.lower, base.upper)[curved]
+        square = linear.add_variables(widest**2, cost=base.quadratic_cost[curved])
+        linear.add_rows((curved[index], 2 * point), (square[index], -1), at_most=point**2)
+
+        if len(base.lines):
+            (f, j, v), slope = base.lines[self._line_tangents.index].T, self._line_tangents.point
+            linear.add_rows((f, 2 * slope), (v, -(slope**2)), (j, -1), at_most=0)
+            self.envelopes.add_to(linear)
+        return linear.program()
+
+    def with_choices(self, solution: Floats) -> Program:
+        """The exact program with the discrete choices of a solution of `linear_program`."""
+        program = self._program
+        x = solution[: program.size].copy()
+        allows_first = solution[program.size :][: self._switched.sum()].round()
+        x[program.pairs[self._switched]] = np.column_stack([allows_first, 1 - allows_first])
+        return program.with_binaries(x).with_larger_members(x, self._switched)
+
+    def _add_switches(self, linear: LinearExtension) -> None:
+        program, upper = self._program, self._program.upper
+        first, second = program.pairs[self._switched].T
+        allows_first = linear.add_variables(np.ones(len(first)), binary=True)
+        linear.add_rows((second, 1), (allows_first, upper[second]), at_most=upper[second])
+        pair, part = program.parts[self._switched[program.parts[:, 0]]].T
+        switch = allows_first[np.cumsum(self._switched)[pair] - 1]
+        linear.add_rows((part, 1), (switch, -upper[part]), at_most=0)
+        whole = ~np.isin(allows_first, switch)
+        linear.add_rows((first[whole], 1), (allows_first[whole], -upper[first[whole]]), at_most=0)
