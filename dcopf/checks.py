@@ -1,4 +1,4 @@
-"""The form in which a device reports how far a schedule breaks its rules."""
+"""The form in which a device or the network reports how far a schedule breaks its rules."""
 
 from typing import Literal, NamedTuple, TypeAlias
 

@@ -8,7 +8,7 @@ from typing import Annotated, ClassVar, TypeAlias
 from pydantic import AfterValidator, ValidationInfo
 
 from dcopf.arrays import Floats
-from dcopf.devices.checks import Check
+from dcopf.checks import Check
 from dcopf.devices.model import DeviceModel
 from dcopf.errors import unknown
 from dcopf.program.expression import Expression

@@ -8,8 +8,8 @@ from pydantic import AfterValidator, StrictBool, ValidationInfo
 
 from dcopf import economics
 from dcopf.arrays import Floats
+from dcopf.checks import Check, equal, one_direction, within
 from dcopf.devices.base import Device, Outputs, Schedule, Site
-from dcopf.devices.checks import Check, equal, one_direction, within
 from dcopf.devices.model import DeviceModel
 from dcopf.economics.ageing import within_fits
 from dcopf.program.expression import Expression

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dcopf.arrays import Floats
-from dcopf.devices.checks import Check, equal
+from dcopf.checks import Check, equal
 from dcopf.devices.model import DeviceModel
 from dcopf.program.expression import Expression
 from dcopf.schema.fields import NonNegative
@@ -46,7 +46,7 @@ class Commitment(Record):
         return on, start, stop
 
     def audit(self, on: Floats, time: Time, was_on: bool) -> Iterator[Check]:
-        yield equal("commitment", "on or off", on, (on > 0.5) * 1.0)
+        yield equal("commitment", "on or off", on, np.where(on > 0.5, 1.0, 0.0))
         switches = np.flatnonzero(np.diff(on > 0.5, prepend=was_on))
         up, down = self._least_steps(time)
         missing_steps = np.zeros(time.steps)

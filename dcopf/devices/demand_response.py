@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from pydantic import StrictBool
 
+from dcopf.checks import Check
 from dcopf.devices.base import Outputs, Schedule, Site
-from dcopf.devices.checks import Check
 from dcopf.devices.load import Load
 from dcopf.program.builder import Builder
 from dcopf.schema.record import Record

@@ -6,8 +6,8 @@ from typing import Annotated
 import numpy as np
 
 from dcopf.arrays import Floats
+from dcopf.checks import Check, within
 from dcopf.devices.base import Device, Outputs, Schedule, Site
-from dcopf.devices.checks import Check, within
 from dcopf.devices.commitment import Commitment
 from dcopf.devices.model import DeviceModel
 from dcopf.program.expression import Expression

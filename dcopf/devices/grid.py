@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import AfterValidator, ValidationInfo
 
 from dcopf.arrays import Floats
+from dcopf.checks import Check, equal, one_direction, within
 from dcopf.devices.base import Device, Outputs, Schedule, Site
-from dcopf.devices.checks import Check, equal, one_direction, within
 from dcopf.devices.model import DeviceModel
 from dcopf.schema.fields import Efficiency, NonNegative, Positive, Share, instead_of, require
 from dcopf.schema.series import FlagSeries, PriceSeries

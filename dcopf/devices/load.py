@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from dcopf.arrays import Floats
+from dcopf.checks import Check, equal, within
 from dcopf.devices.base import Device, Outputs, Schedule, Site
-from dcopf.devices.checks import Check, equal, within
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.shifting import Shift
 from dcopf.program.expression import Expression

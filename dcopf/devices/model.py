@@ -1,5 +1,6 @@
 """A device's handle on the program."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -41,7 +42,7 @@ class DeviceModel:
 
     def costs(self, point: Floats) -> dict[str, float]:
         """Each part's share of the objective at a solution."""
-        totals = dict.fromkeys((part for part, *_ in (*self._costs, *self._square_costs)), 0.0)
+        totals: defaultdict[str, float] = defaultdict(float)
         for part, amount in self._costs:
             totals[part] += float(amount.value(point).sum())
         for part, power_kw, weight in self._square_costs:

@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 
 from dcopf import economics
 from dcopf.arrays import Floats
+from dcopf.checks import Check, equal, within
 from dcopf.devices.base import Device, Outputs, Schedule, Site
-from dcopf.devices.checks import Check, equal, within
 from dcopf.devices.model import DeviceModel
 from dcopf.schema.fields import NonNegative, Range, Share, Years, instead_of, number
 from dcopf.schema.record import Record

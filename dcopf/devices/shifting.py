@@ -9,8 +9,8 @@ from pydantic import AfterValidator, PlainValidator, ValidationInfo
 
 from dcopf import economics
 from dcopf.arrays import Floats
+from dcopf.checks import Check, equal, one_direction, within
 from dcopf.devices.base import Outputs, Schedule, Site
-from dcopf.devices.checks import Check, equal, one_direction, within
 from dcopf.devices.grid import Grid
 from dcopf.devices.model import DeviceModel
 from dcopf.errors import unknown
@@ -78,7 +78,7 @@ class Shift(Record):
             if self.grid is not None and self.grid not in names:
                 yield f"shift.grid: {unknown('grid', self.grid, names)}"
             elif not names:
-                yield "shift: its incentive follows a grid's price or islanding, but there is no grid"
+                yield "shift: its incentive follows a grid's price or islanding, but there is none"
             elif self.grid is None and len(names) > 1:
                 yield f"shift.grid: say which of {', '.join(names)} the incentive follows"
 
@@ -126,7 +126,7 @@ class Shift(Record):
     def most_received_kw(self, demand_kw: Floats, time: Time) -> Floats:
         most_sent = self.most_sent_kw(demand_kw, time)
         if self._reaches_everywhere(time):
-            return np.maximum(most_sent.sum() - most_sent, 0)
+            return (float(most_sent.sum()) - most_sent).clip(min=0)
         arriving = (_later(most_sent, offset) for offset in self.offsets(time))
         return sum(arriving, np.zeros(time.steps))
 

@@ -10,21 +10,23 @@ from dcopf.errors import InputError
 from dcopf.interrupts import deferred_interrupt
 
 
-def check_writable(folder: Path) -> None:
-    """Refuse a folder that could not be written, before time is spent on what goes in it."""
+def writing_problems(folder: Path) -> list[str]:
+    """Why the folder could not be written: worth asking before time is spent on its content."""
     try:
         existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     except OSError as error:
-        raise InputError(f"cannot write to {folder}: {error.strerror}") from None
+        return [f"cannot write to {folder}: {error.strerror}"]
     if not existing.is_dir():
-        raise InputError(f"cannot write to {folder}: {existing} is not a folder")
+        return [f"cannot write to {folder}: {existing} is not a folder"]
     if not os.access(existing, os.W_OK | os.X_OK):
-        raise InputError(f"cannot write to {folder}: permission denied")
+        return [f"cannot write to {folder}: permission denied"]
+    return []
 
 
 def write_files(folder: Path, texts: Mapping[str, str]) -> None:
     """Write each text to the file of its name. Other files in the folder stay as they are."""
-    check_writable(folder)
+    if problems := writing_problems(folder):
+        raise InputError(*problems)
     try:
         with deferred_interrupt(), ExitStack() as undo:
             for parent in reversed([folder, *folder.parents]):

@@ -38,7 +38,7 @@ class Line(Record):
 
     @classmethod
     def label(cls, fields: object) -> str:
-        return f"line {'-'.join(_ends(fields))}".strip()
+        return f"line {'->'.join(_ends(fields))}".strip()
 
 
 def _ends(line: object) -> list[str]:
@@ -74,7 +74,8 @@ def _lines(value: Any, info: ValidationInfo) -> tuple[Line, ...]:
     if not isinstance(value, Sequence) or not value:
         raise ValueError("must be a list of one line or more, or the name of a table file")
     context.buses = dict.fromkeys(bus for entry in value for bus in _ends(entry))
-    lines, problems = [], []
+    lines: list[Line] = []
+    problems: list[str] = []
     for position, entry in enumerate(value, start=1):
         try:
             place = Line.label(entry) if len(_ends(entry)) == 2 else f"line number {position}"
@@ -108,10 +109,10 @@ class Network(Record):
 
     @property
     def line_names(self) -> list[str]:
-        """`from-to` for each line, numbered from the second on where lines run in parallel."""
+        """`from->to` for each line, numbered from the second on where lines run in parallel."""
         seen: Counter[str] = Counter()
         names = []
         for line in self.lines:
-            seen[name := f"{line.from_bus}-{line.to_bus}"] += 1
+            seen[name := f"{line.from_bus}->{line.to_bus}"] += 1
             names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
         return names

@@ -28,10 +28,11 @@ def solve_voltages(circuit: Circuit, power_kw: Floats, held_pu: Floats) -> tuple
     links = circuit.incidence[is_link]
     # The floor shares current evenly around a loop of ideal links.
     link_r = np.maximum(r[is_link], 1e-13 / scale_kw)
-    linear = sparse.block_array(
-        [[circuit.laplacian(admittance), links.T], [links, sparse.diags_array(-link_r)]]
-    )
-    linear = sparse.csr_array(sparse.kron(sparse.eye_array(steps), linear))
+    blocks: list[list[sparse.csr_array]] = [
+        [circuit.laplacian(admittance), links.T.tocsr()],
+        [links, sparse.diags_array(-link_r).tocsr()],
+    ]
+    linear = sparse.csr_array(sparse.kron(sparse.eye_array(steps), sparse.block_array(blocks)))
 
     no_links = np.zeros((steps, len(link_r)))
     state = np.hstack([np.where(is_free, np.nanmax(held_pu, 1, keepdims=True), held_pu), no_links])

@@ -77,4 +77,4 @@ def _means(edges: Floats, values: Floats, wanted: Floats) -> Floats:
     stair = np.searchsorted(edges, cuts[:-1], side="right") - 1
     step = np.searchsorted(wanted, cuts[:-1], side="right") - 1
     means = np.bincount(step, values[stair] * (np.diff(cuts) / np.diff(wanted)[step]))
-    return np.clip(means, values.min(), values.max(), dtype=np.float64)
+    return np.asarray(means.clip(values.min(), values.max()), dtype=np.float64)

@@ -65,7 +65,8 @@ class Time(Record):
     def edges(self) -> pd.DatetimeIndex:
         """When each step begins, and when the last one ends."""
         microseconds = np.round(np.arange(self.steps + 1) * self.step_minutes * 60e6)
-        return pd.Timestamp(self.start) + pd.TimedeltaIndex(microseconds.astype("timedelta64[us]"))
+        assert isinstance(self.start, datetime)
+        return self.start + pd.TimedeltaIndex(microseconds.astype("timedelta64[us]"))
 
     def in_steps(self, hours: float) -> float:
         """A duration in steps, free of rounding dust."""
@@ -81,4 +82,4 @@ class Time(Record):
         if self.start is None:
             return np.arange(self.steps, dtype=np.float64) * self.step_minutes
         clock = self.edges()[:-1].tz_localize(None)
-        return np.asarray((clock - clock.normalize()).total_seconds()) / 60
+        return np.asarray((clock - clock.normalize()).total_seconds() / 60, dtype=np.float64)

@@ -55,4 +55,5 @@ class TimeOfUse:
         spent = minutes_in_each_period(start_minutes + length_minutes)
         spent -= minutes_in_each_period(start_minutes)
         # Rounding keeps a step that lies within one period at exactly that period's value.
-        return (spent / length_minutes).round(9) @ np.array([value for _, value in self.changes])
+        shares: Floats = (spent / length_minutes).round(9)
+        return shares @ np.array([value for _, value in self.changes], dtype=np.float64)

@@ -1,0 +1,38 @@
+"""The `dcopf` command. Heavy libraries are imported by the command that needs them."""
+
+import io
+import signal
+import sys
+from types import FrameType
+
+from dcopf.errors import InfeasibleError, InputError, NoSolutionError
+
+_EXIT_CODES = {InputError: 2, InfeasibleError: 3, NoSolutionError: 4}
+_INTERRUPTED = 130
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    interrupts = []
+
+    def interrupt(number: int, _frame: FrameType | None) -> None:
+        interrupts.append(number)
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, interrupt)
+    signal.signal(signal.SIGTERM, lambda _number, _frame: signal.raise_signal(signal.SIGINT))
+    try:
+        from dcopf.cli.app import app
+
+        app(prog_name="dcopf")
+    except BaseException as error:
+        if interrupts:  # whatever a half-imported library made of it
+            print("dcopf: interrupted", file=sys.stderr)
+            sys.exit(_INTERRUPTED)
+        for kind, code in _EXIT_CODES.items():
+            if isinstance(error, kind):
+                print(f"dcopf: {error}", file=sys.stderr)
+                sys.exit(code)
+        raise

@@ -1,0 +1,45 @@
+"""The list of commands, and the two smallest."""
+
+from typing import Annotated
+
+import typer
+
+import dcopf
+from dcopf.cli.init import init
+from dcopf.cli.solve import solve
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _show_version(is_wanted: bool) -> None:
+    if is_wanted:
+        typer.echo(f"dcopf {dcopf.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    _version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Exact, proven optimal power flow for direct-current microgrids."""
+
+
+def cases() -> None:
+    """List the bundled cases."""
+    described = dcopf.bundled_cases()
+    width = max(map(len, described))
+    for name, description in described.items():
+        typer.echo(f"{name:{width}}  {description}")
+
+
+for command in (solve, cases, init):
+    app.command()(command)

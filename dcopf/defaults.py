@@ -1,0 +1,4 @@
+"""Defaults that the API and the command line share, apart so that `--help` imports no solver."""
+
+GAP = 1e-4
+TIME_LIMIT_S = 300.0

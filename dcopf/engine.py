@@ -1,0 +1,94 @@
+"""From a case to an audited result."""
+
+import math
+import time
+from dataclasses import replace
+from typing import Literal, get_args
+
+from dcopf.case.case import Case
+from dcopf.case.formulation import formulate
+from dcopf.defaults import GAP, TIME_LIMIT_S
+from dcopf.errors import InfeasibleError, InputError, NoSolutionError, listing, unknown
+from dcopf.program.program import Program
+from dcopf.results.audit import audit
+from dcopf.results.extraction import extract_result
+from dcopf.results.result import LEAST_COST, Result
+from dcopf.schema.fields import is_number
+from dcopf.solvers.outcome import Deadline, Goal, Outcome
+
+Solver = Literal["auto", "ipopt", "gekko"]
+
+
+def solve(
+    case: Case,
+    solver: Solver | str = "auto",
+    *,
+    gap: float = GAP,
+    time_limit: float | None = TIME_LIMIT_S,
+) -> Result:
+    """The cheapest schedule of a case under the exact network equations.
+
+    `auto` proves a lower bound, and stops once the relative gap is within `gap`. `ipopt` and
+    `gekko` find a local optimum with no proof. After `time_limit` seconds (None for no limit),
+    the best schedule so far comes back with its true gap.
+
+    Raises InfeasibleError if it is proven that no schedule exists, and NoSolutionError if none
+    was found.
+    """
+    problems = option_problems(solver, gap, time_limit)
+    if not isinstance(case, Case):
+        problems.append(
+            f"case: must be a Case, not {type(case).__name__}; use load_case to read one"
+        )
+    if problems:
+        raise InputError(*problems)
+
+    began = time.perf_counter()
+    deadline = Deadline.after(math.inf if time_limit is None else time_limit)
+    formulation = formulate(case)
+    built = time.perf_counter()
+    goal = Goal(gap, least_cost=LEAST_COST / formulation.scaling.cost)
+    outcome = _run(solver, formulation.program, goal, deadline)
+    solved = time.perf_counter()
+    if outcome.is_infeasible:
+        raise InfeasibleError(f"{case.name} is infeasible: {outcome.failure}")
+    if outcome.x is None:
+        raise NoSolutionError(f"no schedule was found for {case.name}: {outcome.failure}")
+
+    result = extract_result(case, formulation, outcome, solver, gap)
+    findings = audit(case, result)
+    if not findings.passed:
+        raise NoSolutionError(
+            f"the schedule failed the audit: {listing(findings.failures, most=3)}"
+        )
+    seconds = {
+        "build": built - began,
+        "solve": solved - built,
+        "audit": time.perf_counter() - solved,
+    }
+    return replace(result, residuals=findings.residuals, seconds=seconds)
+
+
+def option_problems(solver: str, gap: float, time_limit: float | None) -> list[str]:
+    problems = []
+    if solver not in get_args(Solver):
+        problems.append(unknown("solver", str(solver), get_args(Solver)))
+    if not (is_number(gap) and 0 <= gap < math.inf):
+        problems.append(f"gap: must be a fraction of at least 0, such as 0.001, not {gap!r}")
+    if not (time_limit is None or (is_number(time_limit) and time_limit > 0)):
+        problems.append(f"time_limit: must be a number of seconds above 0, not {time_limit!r}")
+    return problems
+
+
+def _run(solver: str, program: Program, goal: Goal, deadline: Deadline) -> Outcome:
+    if solver == "auto":
+        from dcopf.solvers.auto import solve_auto
+
+        return solve_auto(program, goal, deadline)
+    from dcopf.solvers.local import solve_locally
+
+    if solver == "ipopt":
+        from dcopf.solvers.adapters.ipopt import solve_nonlinear
+    else:
+        from dcopf.solvers.adapters.gekko import solve_nonlinear
+    return solve_locally(solve_nonlinear, program, goal, deadline)

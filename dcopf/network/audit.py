@@ -1,0 +1,32 @@
+"""Check a state of the network against Ohm's and Kirchhoff's laws and against its limits."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dcopf.arrays import Floats
+from dcopf.checks import Check, equal, within
+from dcopf.network.circuit import Circuit
+
+
+def network_checks(
+    circuit: Circuit, injected_kw: Floats, voltage_pu: Floats, current_a: Floats, loss_kw: Floats
+) -> Iterator[tuple[list[str], Check]]:
+    """Each check, after the names of its columns.
+
+    Balances follow from the voltages alone. Only a link, whose drop is too small to tell its
+    current, is taken at the current reported.
+    """
+    buses = [f"bus {bus!r}" for bus in circuit.buses]
+    lines = [f"line {line!r}" for line in circuit.line_names]
+    drop_v, is_link = circuit.drop_v(voltage_pu), circuit.links(np.abs(injected_kw).max())
+    driven_a = np.divide(drop_v, circuit.r_ohm, out=current_a.copy(), where=~is_link)
+    into_lines_kw = circuit.bus_power_kw(voltage_pu, driven_a)
+    yield buses, equal("balance_kw", "power balance", injected_kw, into_lines_kw)
+    band_pu = circuit.v_min_pu, circuit.v_max_pu
+    yield buses, within("voltage_pu", "voltage limit", voltage_pu, *band_pu)
+    unexplained_pu = (drop_v - circuit.r_ohm * driven_a) / circuit.nominal_voltage_v
+    yield lines, equal("voltage_pu", "voltage drop", unexplained_pu, 0)
+    yield lines, equal("current_a", "current", current_a, driven_a)
+    yield lines, Check("current_a", "current limit", np.abs(driven_a) - circuit.max_current_a)
+    yield lines, equal("loss_kw", "loss", loss_kw, circuit.loss_kw(driven_a))

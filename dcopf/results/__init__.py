@@ -1,0 +1,1 @@
+"""A solved case: its frames, their audit, and their files."""

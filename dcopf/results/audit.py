@@ -1,0 +1,149 @@
+"""Recompute a result's physics and cost from the case, sharing nothing with the program."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from dcopf.arrays import Floats
+from dcopf.case.case import Case, circuit_of, site_of
+from dcopf.checks import Check, Kind, equal
+from dcopf.devices.base import Schedule, Site
+from dcopf.network.audit import network_checks
+from dcopf.network.circuit import Circuit
+from dcopf.results.result import Result, relative_gap
+
+_RELATIVE = 1e-6  # of the largest power, stored energy or turnover in the result
+_ABSOLUTE = 1e-9
+_VOLTAGE_PU = 1e-8
+
+
+@dataclass(frozen=True)
+class Audit:
+    """What an audit found."""
+
+    residuals: Mapping[str, float]
+    """The largest residual of each kind, in the unit that ends its name."""
+    failures: tuple[str, ...]
+    """Each rule that is broken beyond the tolerance, with its place and its step."""
+
+    @property
+    def passed(self) -> bool:
+        return not self.failures
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+
+def audit(case: Case, result: Result) -> Audit:
+    """Check balances, limits, stored energy, exclusivity and cost, from these two alone."""
+    site, circuit = site_of(case), circuit_of(case)
+    try:
+        with np.errstate(all="ignore"):
+            schedules = _schedules(result, site)
+            costs = {
+                device.name: device.costs(schedules[device.name], site) for device in site.devices
+            }
+            checks = [
+                *_physical_checks(case, result, schedules, site, circuit),
+                *_cost_checks(result, costs),
+            ]
+            tolerances = _tolerances(result, costs, site, circuit)
+    except KeyError as missing:
+        return Audit({}, (f"the result does not fit the case: it lacks {missing}",))
+
+    residuals: dict[str, float] = dict.fromkeys(tolerances, 0.0)
+    failures = []
+    for place, (kind, rule, excess) in checks:
+        worst = float(excess.max(initial=0))
+        residuals[kind] = float(np.maximum(residuals[kind], worst))
+        if not worst <= tolerances[kind]:  # so that NaN fails
+            step, *column = np.unravel_index(np.argmax(excess), excess.shape)
+            where = place if isinstance(place, str) else place[column[0]]
+            when = f" at step {step}" if len(excess) == site.time.steps else ""
+            failures.append(f"{where}: {rule} is off by {worst:.3g} ({kind}){when}")
+    return Audit(residuals, tuple(failures))
+
+
+def _values(frame: pd.DataFrame, columns: list[str], site: Site) -> Floats:
+    if len(frame) != site.time.steps:
+        raise KeyError("a row for each step")
+    return (frame if list(frame.columns) == columns else frame[columns]).to_numpy(np.float64)
+
+
+def _schedules(result: Result, site: Site) -> dict[str, Schedule]:
+    def columns(frame: pd.DataFrame) -> dict[str, Floats]:
+        names = list(frame.columns)
+        return dict(zip(names, _values(frame, names, site).T, strict=True))
+
+    power_kw, energy_kwh = columns(result.power_kw), columns(result.energy_kwh)
+    return {
+        name: columns(result.details[name])
+        | {"power_kw": power_kw[name]}
+        | ({"energy_kwh": energy_kwh[name]} if name in energy_kwh else {})
+        for name in (device.name for device in site.devices)
+    }
+
+
+def _physical_checks(
+    case: Case, result: Result, schedules: Mapping[str, Schedule], site: Site, circuit: Circuit
+) -> Iterator[tuple[str | list[str], Check]]:
+    voltage_pu = _values(result.voltage_pu, circuit.buses, site)
+    injected_kw = np.zeros_like(voltage_pu)
+    for device in site.devices:
+        place, bus = device.label(device), circuit.position(device.bus)
+        injected_kw[:, bus] += schedules[device.name]["power_kw"]
+        yield from ((place, check) for check in device.audit(schedules[device.name], site))
+        if (held := device.held_voltage_pu(site)) is not None:
+            wanted = np.where(np.isnan(held), voltage_pu[:, bus], held)
+            yield place, equal("voltage_pu", "held voltage", voltage_pu[:, bus], wanted)
+    yield from (("all loads", check) for check in case.demand_response.audit(schedules, site))
+    yield from network_checks(
+        circuit,
+        injected_kw,
+        voltage_pu,
+        _values(result.current_a, circuit.line_names, site),
+        _values(result.loss_kw, circuit.line_names, site),
+    )
+
+
+def _cost_checks(
+    result: Result, costs: Mapping[str, Mapping[str, Floats]]
+) -> Iterator[tuple[str, Check]]:
+    def same(rule: str, reported: float, recomputed: float) -> Check:
+        return equal("cost", rule, np.array([reported]), recomputed)
+
+    reported, total = result.device_costs.to_dict("index"), 0.0
+    for name, parts in costs.items():
+        total += sum(float(amounts.sum()) for amounts in parts.values())
+        for part in {*parts, *map(str, reported[name])}:
+            recomputed = float(np.sum(parts.get(part, 0.0)))
+            yield repr(name), same(f"cost of {part}", reported[name][part], recomputed)
+    yield "result", same("total_cost", result.total_cost, total)
+    if result.lower_bound is not None:
+        yield "result", Check("cost", "lower_bound", np.array([result.lower_bound - total]))
+        gap = relative_gap(result.total_cost, result.lower_bound)
+        yield "result", same("gap", np.nan if result.gap is None else result.gap, gap)
+
+
+def _tolerances(
+    result: Result, costs: Mapping[str, Mapping[str, Floats]], site: Site, circuit: Circuit
+) -> dict[Kind, float]:
+    def allowed(values: object) -> float:
+        sizes = np.abs(np.asarray(values, dtype=np.float64))
+        return _ABSOLUTE + _RELATIVE * float(sizes[np.isfinite(sizes)].max(initial=0))
+
+    power_kw = allowed(result.power_kw)
+    turnover = sum(np.abs(amounts).sum() for parts in costs.values() for amounts in parts.values())
+    return {
+        "balance_kw": power_kw,
+        "limit_kw": power_kw,
+        "exclusivity_kw": power_kw,
+        "energy_kwh": max(allowed(result.energy_kwh), power_kw * site.time.step_hours),
+        "voltage_pu": _VOLTAGE_PU,
+        "current_a": power_kw / circuit.kw_per_ampere,
+        "loss_kw": power_kw,
+        "commitment": _ABSOLUTE,
+        "cost": allowed([turnover]),
+    }
