@@ -1,10 +1,11 @@
 """The immutable description of one scheduling problem."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from dcopf.case.paths import Draft
 from dcopf.case.validation import checked_parts
 from dcopf.devices.base import Device, Site
 from dcopf.devices.demand_response import DemandResponse
@@ -55,11 +56,29 @@ class Case:
         """A checked copy with other parts."""
         return dataclasses.replace(self, **changes)
 
-    def replace_device(self, name: str, /, **changes: Any) -> "Case":
-        """A checked copy in which some fields of one device are changed."""
-        old = self.device(name)
-        new = old.replace(**changes)
-        return self.replace(devices=[new if device is old else device for device in self.devices])
+    def with_values(self, values: Mapping[str, object]) -> "Case":
+        """A checked copy in which the fields at some dotted paths are changed.
+
+        A path begins with `time`, `network`, `demand_response`, a device's name, a kind of device
+        (for all of that kind) or a pattern of names: `network.v_min_pu`, `utility.islanded`,
+        `load.shift.max_share`, `house*.demand_kw`, `network.lines.*.r_ohm`.
+        """
+        draft = draft_of(self)
+        draft.set_all(values)
+        tables = draft.tables
+        parts = checked_parts(
+            tables["time"],
+            zip(map(type, self.devices), draft.device_tables, strict=True),
+            tables["network"],
+            tables["demand_response"],
+            Context(),
+        )
+        return self.replace(**parts._asdict())
+
+
+def draft_of(case: Case) -> Draft:
+    sections = {name: getattr(case, name) for name in ("time", "network", "demand_response")}
+    return Draft(sections, case.devices)
 
 
 def site_of(case: Case) -> Site:

@@ -10,6 +10,7 @@ from dcopf.arrays import Floats, Indices, Mask
 
 NEGLIGIBLE = 1e-5
 """A breach this small is a solver's tolerance, which polishing removes."""
+_STRAY_SLACK = 1e-2
 
 
 def _no_indices(width: int) -> Indices:
@@ -81,7 +82,8 @@ class Program:
         return self.slack(x) * self.loss_weights
 
     def burns(self, x: Floats) -> bool:
-        return bool((self.burnt(x) > NEGLIGIBLE).any())
+        """Whether x burns more than the slack that a solver leaves in lines of cheap losses."""
+        return bool((self.burnt(x) > _STRAY_SLACK).any())
 
     @cached_property
     def loss_weights(self) -> Floats:

@@ -134,7 +134,8 @@ def _tolerances(
         sizes = np.abs(np.asarray(values, dtype=np.float64))
         return _ABSOLUTE + _RELATIVE * float(sizes[np.isfinite(sizes)].max(initial=0))
 
-    power_kw = allowed(result.power_kw)
+    lost_kw = (frame["lost_kw"] for frame in result.details.values() if "lost_kw" in frame)
+    power_kw = max(map(allowed, (result.power_kw, *lost_kw)))
     turnover = sum(np.abs(amounts).sum() for parts in costs.values() for amounts in parts.values())
     return {
         "balance_kw": power_kw,

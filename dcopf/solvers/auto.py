@@ -21,7 +21,8 @@ from dcopf.solvers.search import Search
 _PROJECTED_ROUNDS = 6
 _SOLVES_AFTER_A_MILP = 5  # time is kept back for these, or the MILP's last find would be lost
 # Step 3 can take for ever, so its effort is capped by counts, which keep results reproducible.
-_SPLITTING_ROUNDS = 12
+_SPLITTING_ROUNDS = 20
+_FEW_CELLS = 40
 _MOST_CELLS = 400
 _MOST_NODES = 200
 
@@ -68,7 +69,8 @@ def _search_without_network(
 
 
 def _search_with_network(search: Search, outer: OuterApproximation, deadline: Deadline) -> None:
-    program, splitting_rounds = search.program, 0
+    program = search.program
+    gaps_when_split: list[float] = []
     _tighten_at_visited(search, outer)
     while not search.is_over:
         most_nodes = _MOST_NODES if outer.envelopes.cells and search.cost < math.inf else None
@@ -83,11 +85,15 @@ def _search_with_network(search: Search, outer: OuterApproximation, deadline: De
         if search.is_over or (is_new and not burns):
             continue
         burning = np.flatnonzero(program.burnt(x) > NEGLIGIBLE / 10)
-        splitting_rounds += 1
-        is_spent = splitting_rounds > _SPLITTING_ROUNDS or outer.envelopes.cells > _MOST_CELLS
-        if is_spent or not (is_new or len(burning)):
+        gaps_when_split.append(search.cost - search.bound)
+        if _is_spent(gaps_when_split, outer.envelopes.cells) or not (is_new or len(burning)):
             return
         outer.cap_losses(burning, x, relaxed.x, search.cost, deadline)
+
+
+def _is_spent(gaps: list[float], cells: int) -> bool:
+    has_stalled = cells > _FEW_CELLS and len(gaps) > 2 and gaps[-1] > 0.8 * gaps[-3]
+    return has_stalled or len(gaps) > _SPLITTING_ROUNDS or cells > _MOST_CELLS
 
 
 def _tighten_at_visited(search: Search, outer: OuterApproximation) -> bool:

@@ -57,22 +57,29 @@ def solve_linear(
     return Outcome(np.array(solution.col_value), duals, bound)
 
 
-def variable_ranges(program: Program, columns: Indices, deadline: Deadline) -> Floats:
-    """The least and the greatest value of each variable, with binaries relaxed."""
+def variable_ranges(
+    program: Program, columns: Indices, most_work: float, deadline: Deadline
+) -> tuple[Floats, float]:
+    """The least and the greatest value of each variable with binaries relaxed, and the work done.
+
+    Work is simplex iterations times rows. Once it is spent, the rest keep their bounds.
+    """
     nothing = np.zeros(program.size)
     highs = _loaded(replace(program, cost=nothing, constant=0.0, binary=nothing > 0))
     highs.setOptionValue("presolve", "off")
     highs.setOptionValue("simplex_strategy", 4)  # primal: only the objective changes
     ranges = np.column_stack([program.lower, program.upper])[columns]
+    work = 0
     for column, ends in zip(columns.tolist(), ranges, strict=True):
         for end, sign in enumerate((1.0, -1.0)):
-            if deadline.passed:
-                return ranges
+            if deadline.passed or work > most_work:
+                return ranges, work
             highs.changeColCost(column, sign)
             if _run(highs, deadline, has_binaries=False) == _Status.kOptimal:
                 ends[end] = sign * highs.getObjectiveValue()
+            work += (1 + highs.getInfo().simplex_iteration_count) * len(program.row_lower)
         highs.changeColCost(column, 0.0)
-    return ranges
+    return ranges, work
 
 
 def _loaded(program: Program) -> highspy.Highs:

@@ -14,6 +14,7 @@ from dcopf.solvers.outer.envelopes import Envelopes
 _SAME_TANGENT = 1e-4
 _FIRST_TANGENTS = (0.0, -0.15, 0.15)  # about the relaxed current, as shares of a typical one
 _SHRINKING_PASSES = 2
+_SHRINKING_BUDGET = 3e8  # simplex iterations times rows, over all passes: some ten seconds
 
 
 class _Tangents:
@@ -41,6 +42,7 @@ class OuterApproximation:
         self._curved = np.flatnonzero(program.quadratic_cost)
         self._line_tangents, self._cost_tangents = _Tangents(), _Tangents()
         self._switched: Mask = np.zeros(len(program.pairs), dtype=np.bool_)
+        self._shrinking_budget = _SHRINKING_BUDGET
         self.envelopes = Envelopes(program)
         flow, _, square_voltage = x[program.lines].T
         for offset in _FIRST_TANGENTS:
@@ -72,13 +74,17 @@ class OuterApproximation:
         envelopes.split(np.setdiff1d(lines, envelopes.cover(lines)), x)
         if relaxed is not None:
             envelopes.cover(np.flatnonzero(self._program.burnt(relaxed) > NEGLIGIBLE))
-        for _ in range(_SHRINKING_PASSES if envelopes.is_worth_shrinking else 0):
+        for _ in range(_SHRINKING_PASSES):
+            if self._shrinking_budget <= 0:
+                return
             linear = self.linear_program(self._program)
             if cost < math.inf:
                 most = np.array([cost - linear.constant + 1e-6 * max(abs(cost), 1)])
                 linear = linear.with_rows(sparse.csr_array(linear.cost[None]), most - np.inf, most)
             variables = envelopes.variables()
-            envelopes.shrink(variables, variable_ranges(linear, variables, deadline))
+            ranges, work = variable_ranges(linear, variables, self._shrinking_budget, deadline)
+            self._shrinking_budget -= work
+            envelopes.shrink(variables, ranges)
 
     def linear_program(self, base: Program) -> Program:
         """Of the exact program or a projection of it, whose variables come first, in order."""

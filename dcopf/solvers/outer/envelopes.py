@@ -14,7 +14,6 @@ from dcopf.program.program import Program
 from dcopf.program.rows import rows_of
 
 _MARGIN = 1e-6  # keeps a range valid despite the tolerances of the LP that found it
-_MOST_RANGES = 600
 
 
 class Envelopes:
@@ -29,11 +28,6 @@ class Envelopes:
     def cells(self) -> int:
         return len(self._line)
 
-    @property
-    def is_worth_shrinking(self) -> bool:
-        """Finding the ranges takes two LPs a variable."""
-        return len(self.variables()) <= _MOST_RANGES
-
     def _axes(self, lines: Indices) -> Indices:
         return self._program.lines[lines][:, [0, 2]]
 
@@ -46,7 +40,8 @@ class Envelopes:
         return new
 
     def variables(self) -> Indices:
-        return np.unique(self._axes(self._line))
+        """Those that span the cells: first the flows, whose ranges matter most."""
+        return np.concatenate([np.unique(axis) for axis in self._axes(self._line).T])
 
     def shrink(self, variables: Indices, ranges: Floats) -> None:
         """Cut the cells down to what the variables can reach."""
