@@ -1,0 +1,99 @@
+"""Race auto, ipopt and gekko on six-bus days, and check the speeds that dcopf promises.
+
+Run it on an otherwise idle machine. It exits with 1 if a target is missed.
+"""
+
+import argparse
+import itertools
+import os
+import platform
+import statistics
+import sys
+from collections.abc import Iterator
+
+import pandas as pd
+
+import dcopf
+
+SOLVERS = ("auto", "ipopt", "gekko")
+LEAST_SPEEDUP = {"plain": 15, "shifting": 4}
+ISLANDED = dcopf.TimeOfUse({"20:00": 1, "23:00": 0})
+SITES = ("brest_summer", "brest_winter", "dammam_summer", "dammam_winter")
+
+
+def days(*, every_window: bool) -> Iterator[tuple[str, str, dcopf.Case]]:
+    """Each bundled day as it is, and with a fifth of its load free to move."""
+    for site in SITES:
+        yield "plain", site, dcopf.load_case(f"six_bus_{site}")
+    windows = (3, 5, 23) if every_window else (3,)
+    for site, hours, is_islanded in itertools.product(SITES, windows, (False, True)):
+        values = {
+            "load.shift.max_share": 0.2,
+            "load.shift.window_hours": hours,
+            "utility.islanded": ISLANDED if is_islanded else 0,
+        }
+        name = f"{site} {hours} h" + " islanded" * is_islanded
+        yield "shifting", name, dcopf.load_case(f"six_bus_{site}").with_values(values)
+
+
+def race(case: dcopf.Case, solver: str, repeats: int) -> dict[str, float | None]:
+    """The run of median time."""
+    try:
+        runs = [dcopf.solve(case, solver) for _ in range(repeats)]
+    except dcopf.NoSolutionError as error:
+        print(f"{solver}: {error}", file=sys.stderr)
+        return {}
+    result = sorted(runs, key=lambda run: run.solve_seconds)[repeats // 2]
+    return {
+        **{f"{stage}_s": seconds for stage, seconds in result.seconds.items()},
+        "total_s": result.solve_seconds,
+        "cost": result.total_cost,
+        "gap": result.gap,
+    }
+
+
+def verdicts(table: pd.DataFrame) -> Iterator[tuple[bool, str]]:
+    seconds, cost, gap = (
+        table.pivot(index=["kind", "day"], columns="solver", values=name)
+        for name in ("total_s", "cost", "gap")
+    )
+    for kind, target in LEAST_SPEEDUP.items():
+        speedups = seconds.loc[[kind]].div(seconds.loc[[kind], "auto"], axis=0)
+        ipopt, gekko = (statistics.geometric_mean(speedups[name].dropna()) for name in SOLVERS[1:])
+        yield (
+            gekko >= target,
+            f"{kind} days: auto is {gekko:.1f} times as fast as gekko (target {target}) "
+            f"and {ipopt:.1f} times as fast as ipopt, as geometric means",
+        )
+    excess = (cost["auto"] - cost.min(axis=1)) / cost["auto"].abs()
+    yield bool((excess <= gap["auto"] + 1e-9).all()), "auto is never dearer beyond its gap"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--all", action="store_true", help="also windows of 5 and 23 hours")
+    arguments = parser.parse_args()
+    print(f"dcopf {dcopf.__version__}, Python {platform.python_version()}, {os.cpu_count()} cores")
+    for solver in SOLVERS:  # so that no import is timed
+        dcopf.solve(dcopf.load_case("six_bus_brest_summer"), solver)
+
+    rows = []
+    for kind, day, case in days(every_window=arguments.all):
+        print(f"{kind}: {day}", file=sys.stderr)
+        for solver in SOLVERS:
+            timings = race(case, solver, repeats=5 if kind == "plain" else 1)
+            rows.append({"kind": kind, "day": day, "solver": solver, **timings})
+    table = pd.DataFrame(rows)
+    shown = table.assign(
+        cost=table["cost"].map("{:.5f}".format),
+        gap=table["gap"].map("{:.1e}".format, na_action="ignore"),
+    )
+    print(shown.to_string(index=False, float_format="{:.3f}".format, na_rep=""))
+    findings = list(verdicts(table))
+    for is_met, text in findings:
+        print("met:   " if is_met else "MISSED:", text)
+    sys.exit(not all(is_met for is_met, _ in findings))
+
+
+if __name__ == "__main__":
+    main()
