@@ -1,6 +1,5 @@
 """Move a solver's answer onto the exact equations, to the precision of a double."""
 
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu

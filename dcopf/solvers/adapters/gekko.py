@@ -4,6 +4,7 @@ import io
 import math
 import subprocess
 import traceback
+import warnings
 from collections.abc import Iterator
 from contextlib import redirect_stdout
 
@@ -79,7 +80,8 @@ def _run(model: GEKKO, deadline: Deadline) -> str:
     model.options.SCALING = 0
     model.solver_options = [f"{name} {value}" for name, value in IPOPT_OPTIONS.items()]
     try:
-        with redirect_stdout(io.StringIO()):
+        # GEKKO prints even with disp=False, and uses what NumPy 2 deprecates.
+        with redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
             model.solve(disp=False)
     except Exception as error:  # GEKKO raises nothing more specific
         ending = " ".join(str(error).split())[:200]

@@ -1,0 +1,108 @@
+import copy
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+import dcopf
+from dcopf import engine
+from tests.small_cases import reference
+
+
+@cache
+def _solved(name):
+    return dcopf.solve(reference(name), gap=0.05)
+
+
+def solved(name):
+    return reference(name), copy.deepcopy(_solved(name))
+
+
+def failures(case, result):
+    findings = dcopf.audit(case, result)
+    assert findings.passed == (not findings.failures)
+    return "\n".join(findings.failures)
+
+
+def test_an_honest_result_passes_with_tiny_residuals():
+    case, result = solved("six_bus_shift")
+    assert not failures(case, result)
+    assert result.residuals == dcopf.audit(case, result).residuals
+    assert max(result.residuals.values()) < 1e-8
+
+
+@pytest.mark.parametrize("change", [1e-3, np.nan, np.inf])
+@pytest.mark.parametrize("name", ["six_bus_shift", "off_grid_diesel"])
+def test_a_change_to_any_column_is_caught(name, change):
+    case, result = solved(name)
+    tables = ("power_kw", "voltage_pu", "energy_kwh", "current_a", "loss_kw", "device_costs")
+    for frame in [*(getattr(result, table) for table in tables), *result.details.values()]:
+        for column in range(frame.shape[1]):
+            honest = frame.iloc[2, column]
+            frame.iloc[2, column] = honest + change
+            assert failures(case, result), frame.columns[column]
+            frame.iloc[2, column] = honest
+
+
+def test_a_failure_names_place_rule_and_step():
+    case, result = solved("six_bus_day")
+    result.power_kw.loc[7, "pv"] += 0.5
+    assert "bus '2': power balance is off by 0.5 (balance_kw) at step 7" in failures(case, result)
+
+
+@pytest.mark.parametrize(
+    ("changes", "rule"),
+    [({"total_cost": 17}, "total_cost"), ({"lower_bound": 18}, "lower_bound"), ({"gap": 1}, "gap")],
+)
+def test_a_false_cost_or_proof_is_caught(changes, rule):
+    case, result = solved("six_bus_day")
+    assert rule in failures(case, replace(result, **changes))
+
+
+def test_charging_while_discharging_is_caught():
+    case, result = solved("six_bus_day")
+    result.details["battery"].loc[3, ["charge_kw", "discharge_kw"]] += 1
+    assert "one direction a step" in failures(case, result)
+
+
+@pytest.mark.parametrize(
+    ("name", "tighter", "rule"),
+    [
+        ("six_bus_day", {"network.v_max_pu": 1.04}, "voltage limit"),
+        ("six_bus_day", {"network.lines.*.max_current_a": 5}, "current limit"),
+        ("six_bus_day", {"network.lines.1->2.r_ohm": 0.061}, "power balance"),
+        ("six_bus_day", {"utility.voltage_pu": 1}, "held voltage"),
+        ("six_bus_day", {"utility.islanded": 1}, "import limit"),
+        ("six_bus_day", {"pv.available_kw": 1}, "available power"),
+        ("six_bus_day", {"battery.soc_final": 0.8}, "soc_final"),
+        ("six_bus_shift", {"load.shift.max_share": 0.1}, "max_share"),
+        ("six_bus_shift", {"load.shift.window_hours": 1}, "within its window"),
+        ("six_bus_island", {"load.value_of_lost_load": None}, "lost load"),
+        ("off_grid_diesel", {"battery.soc_max": 0.75}, "soc limits"),
+        ("off_grid_diesel", {"battery.max_charge_kw": 1}, "charge limit"),
+        ("off_grid_diesel", {"diesel.min_kw": 9}, "output limits"),
+        ("off_grid_diesel", {"diesel.ramp_kw_per_hour": 0.01}, "ramp limit"),
+        ("off_grid_diesel", {"diesel.commitment.min_up_hours": 20}, "minimum time"),
+        ("off_grid_diesel", {"diesel.commitment.min_down_hours": 20}, "minimum time"),
+    ],
+)
+def test_a_result_fails_under_a_tighter_case(name, tighter, rule):
+    case, result = solved(name)
+    assert rule in failures(case.with_values(tighter), result)
+
+
+def test_the_result_of_another_case_fails():
+    assert "does not fit" in failures(reference("off_grid_diesel"), _solved("six_bus_day"))
+
+
+def test_what_fails_is_never_returned(monkeypatch):
+    run = engine._run
+
+    def sloppy(*arguments):
+        outcome = run(*arguments)
+        return replace(outcome, x=outcome.x * 0.999)
+
+    monkeypatch.setattr(engine, "_run", sloppy)
+    with pytest.raises(dcopf.NoSolutionError, match="failed the audit"):
+        dcopf.solve(reference("six_bus_day"))

@@ -1,0 +1,100 @@
+"""How the search ends: proven, stopped early, or with no schedule."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import dcopf
+from dcopf.case.formulation import formulate
+from dcopf.program.duality import lower_bound
+from dcopf.solvers import auto
+from dcopf.solvers.adapters.clarabel import solve_relaxation
+from dcopf.solvers.outcome import Deadline, Goal, Outcome
+from dcopf.solvers.outer.projection import Projection
+from dcopf.solvers.search import Search
+from tests.small_cases import case, generator, grid, load, one_line, pv, reference
+
+SHIFT_OPTIMUM = 17.71376
+NEVER = Deadline(np.inf)
+
+
+@pytest.mark.parametrize("solver", ["auto", "ipopt", "gekko"])
+@pytest.mark.parametrize(
+    "infeasible",
+    [
+        case(grid(islanded=1), pv(6), load(10)),
+        case(grid(voltage_pu=1), load(1.7), network=one_line(1)),  # 1.6 kW arrive at 80 V
+        case(grid(), load(1.06), network=one_line(1, max_current_a=10)),  # 1 kW at 100 V
+    ],
+    ids=["supply", "voltage", "current"],
+)
+def test_infeasibility_is_proven(infeasible, solver):
+    with pytest.raises(dcopf.InfeasibleError):
+        dcopf.solve(infeasible, solver)
+
+
+def test_infeasibility_that_the_relaxation_hides_is_proven():
+    unit = generator(0.3, min_kw=5, commitment=dcopf.Commitment())
+    for devices in [(unit, load(1)), (pv(1.3, bus="a", dispatch="must_take"), load(1))]:
+        with pytest.raises(dcopf.InfeasibleError):
+            dcopf.solve(case(*devices, network=one_line(1)))
+
+
+@pytest.mark.parametrize("solver", ["auto", "ipopt", "gekko"])
+def test_no_time_gives_no_schedule(solver):
+    with pytest.raises(dcopf.NoSolutionError, match="time limit"):
+        dcopf.solve(reference("six_bus_day"), solver, time_limit=1e-9)
+
+
+def test_the_time_limit_gives_the_best_schedule_with_its_true_gap(monkeypatch):
+    choose = auto._choose
+
+    def out_of_time(search, *arguments):
+        search.deadline = Deadline(0)
+        return choose(search, *arguments)
+
+    monkeypatch.setattr(auto, "_choose", out_of_time)
+    result = dcopf.solve(reference("six_bus_shift"))
+    assert result.status == "feasible"
+    assert result.lower_bound < SHIFT_OPTIMUM < result.total_cost
+    assert result.gap == pytest.approx(1 - result.lower_bound / result.total_cost)
+
+
+def test_a_wide_gap_stops_early_and_a_gap_of_zero_is_not_claimed():
+    wide = dcopf.solve(reference("six_bus_shift"), gap=0.05)
+    assert wide.status == "optimal"
+    assert 1e-4 < wide.gap <= 0.05
+    exact = dcopf.solve(reference("six_bus_day"), gap=0)
+    assert (exact.status == "optimal") == (exact.gap == 0)
+
+
+def test_a_schedule_is_found_if_the_cone_solver_fails(monkeypatch):
+    monkeypatch.setattr("dcopf.solvers.search.solve_relaxation", lambda *_: Outcome(failure="no"))
+    result = dcopf.solve(reference("line_limit"))
+    assert result.total_cost == pytest.approx(13.38483, rel=2e-4)
+
+
+def test_a_bound_that_a_schedule_refutes_is_dropped():
+    program = formulate(reference("line_limit")).program
+    search = Search(program, Goal(1e-4, 0), NEVER)
+    search.offer(search.relax(program))
+    for bound in (0.5 * search.cost, 1.1 * search.cost, np.inf):
+        search.add_bound(bound)
+    assert search.outcome().bound == 0.5 * search.cost
+
+
+@pytest.mark.parametrize(
+    ("name", "noise"), list(itertools.product(["line_limit", "voltage_rise"], [1e-4, 0.1, 10]))
+)
+def test_bounds_and_cuts_hold_for_any_multipliers(name, noise):
+    program = formulate(reference(name)).program
+    optimum, rng = solve_relaxation(program, NEVER), np.random.default_rng(0)
+    projection = Projection(program, optimum.x)
+    for _ in range(20):
+        duals = optimum.duals + noise * rng.normal(size=len(optimum.duals))
+        bound = lower_bound(program, duals, np.ones(len(program.lines)))
+        assert bound <= program.objective(optimum.x) + 1e-6
+        projection.cut_at(optimum.x, duals)
+    assert len(projection.program.row_lower) >= 20
+    assert projection.program.violation(optimum.x) < 1e-6
