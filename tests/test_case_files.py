@@ -143,6 +143,13 @@ def test_stamps_must_cover_the_case(load_edited):
         load_edited(from_meter("W"), later, series=METER)
 
 
+def test_a_file_of_lines(tmp_path):
+    (tmp_path / "lines.csv").write_text("from,to,r_ohm,max_current_a\n1,2.0,0.1,\n2,3,0.2,50\n")
+    network = dcopf.Network(nominal_voltage_v=48, lines=tmp_path / "lines.csv")
+    assert network.buses == ["1", "2", "3"]
+    assert [line.max_current_a for line in network.lines] == [None, 50]
+
+
 def test_a_misspelt_bundled_name():
     with pytest.raises(dcopf.InputError, match="did you mean 'six_bus_brest_summer'"):
         dcopf.load_case("six_bus_brest_sumer")

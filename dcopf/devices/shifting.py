@@ -125,7 +125,7 @@ class Shift(Record):
 
     def most_received_kw(self, demand_kw: Floats, time: Time) -> Floats:
         most_sent = self.most_sent_kw(demand_kw, time)
-        if self._reaches_everywhere(time):
+        if not most_sent.any() or self._reaches_everywhere(time):
             return (float(most_sent.sum()) - most_sent).clip(min=0)
         arriving = (_later(most_sent, offset) for offset in self.offsets(time))
         return sum(arriving, np.zeros(time.steps))

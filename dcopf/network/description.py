@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -58,8 +59,9 @@ def _rows(table: Table) -> list[dict[str, object]]:
     columns = {key: table.cells(key) for key in {"from", "to", "r_ohm", *table.header}}
 
     def value(key: str, cell: str) -> object:
-        is_text = key in ("from", "to") or math.isnan(parse_number(cell))
-        return cell if is_text else parse_number(cell)
+        if key in ("from", "to"):
+            return re.sub(r"^(\d+)\.0+$", r"\1", cell)  # a spreadsheet's 1.0 is bus 1
+        return cell if math.isnan(number := parse_number(cell)) else number
 
     return [
         {key: value(key, cells[row]) for key, cells in columns.items() if cells[row]}

@@ -114,10 +114,12 @@ def _cost_checks(
     def same(rule: str, reported: float, recomputed: float) -> Check:
         return equal("cost", rule, np.array([reported]), recomputed)
 
-    reported, total = result.device_costs.to_dict("index"), 0.0
+    table, total = result.device_costs, 0.0
+    rows = (dict(zip(table.columns.tolist(), row, strict=True)) for row in table.to_numpy())
+    reported = dict(zip(table.index.tolist(), rows, strict=True))
     for name, parts in costs.items():
         total += sum(float(amounts.sum()) for amounts in parts.values())
-        for part in {*parts, *map(str, reported[name])}:
+        for part in {*parts, *reported[name]}:
             recomputed = float(np.sum(parts.get(part, 0.0)))
             yield repr(name), same(f"cost of {part}", reported[name][part], recomputed)
     yield "result", same("total_cost", result.total_cost, total)
