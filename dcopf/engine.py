@@ -2,11 +2,13 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Literal, get_args
 
 from dcopf.case.case import Case
-from dcopf.case.formulation import formulate
+from dcopf.case.formulation import Aim, formulate
 from dcopf.defaults import GAP, TIME_LIMIT_S
 from dcopf.errors import InfeasibleError, InputError, NoSolutionError, listing, unknown
 from dcopf.program.program import Program
@@ -15,6 +17,7 @@ from dcopf.results.extraction import extract_result
 from dcopf.results.result import LEAST_COST, Result
 from dcopf.schema.fields import is_number
 from dcopf.solvers.outcome import Deadline, Goal, Outcome
+from dcopf.solvers.rescaling import solve_rescaling
 
 Solver = Literal["auto", "ipopt", "gekko"]
 
@@ -35,6 +38,13 @@ def solve(
     Raises InfeasibleError if it is proven that no schedule exists, and NoSolutionError if none
     was found.
     """
+    return optimise(case, None, solver, gap, time_limit)[0]
+
+
+def optimise(
+    case: Case, aim: Aim | None, solver: str, gap: float, time_limit: float | None
+) -> tuple[Result, float]:
+    """An audited result and the bound on its objective. Under an aim, it has no bound on cost."""
     problems = option_problems(solver, gap, time_limit)
     if not isinstance(case, Case):
         problems.append(
@@ -45,7 +55,7 @@ def solve(
 
     began = time.perf_counter()
     deadline = Deadline.after(math.inf if time_limit is None else time_limit)
-    formulation = formulate(case)
+    formulation = formulate(case, aim)
     built = time.perf_counter()
     goal = Goal(gap, least_cost=LEAST_COST / formulation.scaling.cost)
     outcome = _run(solver, formulation.program, goal, deadline)
@@ -55,7 +65,8 @@ def solve(
     if outcome.x is None:
         raise NoSolutionError(f"no schedule was found for {case.name}: {outcome.failure}")
 
-    result = extract_result(case, formulation, outcome, solver, gap)
+    of_cost = outcome if aim is None else Outcome(outcome.x)
+    result = extract_result(case, formulation, of_cost, solver, gap)
     findings = audit(case, result)
     if not findings.passed:
         raise NoSolutionError(
@@ -66,7 +77,8 @@ def solve(
         "solve": solved - built,
         "audit": time.perf_counter() - solved,
     }
-    return replace(result, residuals=findings.residuals, seconds=seconds)
+    result = replace(result, residuals=findings.residuals, seconds=seconds)
+    return result, outcome.bound * formulation.scaling.cost
 
 
 def option_problems(solver: str, gap: float, time_limit: float | None) -> list[str]:
@@ -81,14 +93,18 @@ def option_problems(solver: str, gap: float, time_limit: float | None) -> list[s
 
 
 def _run(solver: str, program: Program, goal: Goal, deadline: Deadline) -> Outcome:
+    return solve_rescaling(partial(_route(solver), deadline=deadline), program, goal)
+
+
+def _route(solver: str) -> Callable[..., Outcome]:
     if solver == "auto":
         from dcopf.solvers.auto import solve_auto
 
-        return solve_auto(program, goal, deadline)
+        return solve_auto
     from dcopf.solvers.local import solve_locally
 
     if solver == "ipopt":
         from dcopf.solvers.adapters.ipopt import solve_nonlinear
     else:
         from dcopf.solvers.adapters.gekko import solve_nonlinear
-    return solve_locally(solve_nonlinear, program, goal, deadline)
+    return partial(solve_locally, solve_nonlinear)

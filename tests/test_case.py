@@ -92,3 +92,28 @@ class TestWithValues:
     def test_a_bad_path_or_value_is_explained(self, path, message):
         with pytest.raises(dcopf.InputError, match=message):
             reference("six_bus_day").with_values({path: -1})
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: case(grid(islanded=dcopf.TimeOfUse({"00:30": 1, "02:00": 0}))), "whole of each"),
+        (lambda: load([8, True, 9]), "list of numbers"),
+        (lambda: load(np.ma.array([8, 1200], mask=[0, 1])), "nan at step 1"),
+        (lambda: dcopf.TimeOfUse({"00:00": 10**400}), "must be a number up to"),
+        (lambda: case(grid(), step_minutes=5e-324), "step_minutes"),
+        (lambda: case(grid()).replace(devices=grid()), "must be a list"),
+        (lambda: case(grid()).replace(devices=None), "must be a list"),
+        (
+            lambda: case(load(pd.Series(1, pd.date_range("2026", periods=3, freq="-1h")))),
+            "must rise",
+        ),
+    ],
+)
+def test_what_could_be_misread_is_refused(make, message):
+    with pytest.raises(dcopf.InputError, match=message):
+        make()
+
+
+def test_a_single_bus_may_be_held_at_any_voltage():
+    assert solved(grid(voltage_pu=1.02), load(1)).voltage_pu.iloc[0, 0] == pytest.approx(1.02)

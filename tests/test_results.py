@@ -45,9 +45,11 @@ def test_a_nodal_price_is_the_slope_of_the_cost(step, name):
     assert price == pytest.approx((more - less) / 0.02, rel=1e-4)
 
 
-def test_prices_hold_commitment_fixed():
+@pytest.mark.parametrize("solver", ["auto", "ipopt", "gekko"])
+def test_prices_hold_commitment_fixed(solver):
     unit = generator(0.3, min_kw=2, commitment=dcopf.Commitment(start_cost=5))
-    assert solved(unit, load(4)).price_per_kwh.iloc[0, 0] == pytest.approx(0.3)
+    prices = dcopf.solve(case(unit, load(4)), solver).price_per_kwh
+    assert prices.iloc[0, 0] == pytest.approx(0.3)
 
 
 def stamped_case(**time):

@@ -1,7 +1,7 @@
 """The immutable description of one scheduling problem."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -25,8 +25,12 @@ class Case:
     network: Network | None = None
     demand_response: DemandResponse = field(default_factory=DemandResponse)
     name: str = field(default="case", compare=False)
+    description: str = field(default="", compare=False)
+    """Shown in the report. Of a case file, the comment lines that it begins with."""
 
     def __post_init__(self) -> None:
+        if isinstance(self.devices, Device | str) or not isinstance(self.devices, Iterable):
+            raise InputError("devices: must be a list of devices")
         given: list[object] = list(self.devices)
         parts = checked_parts(
             self.time,

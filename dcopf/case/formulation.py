@@ -1,6 +1,8 @@
 """Turn a case into the program that solvers see, keeping the way back."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from dcopf.devices.model import DeviceModel
 from dcopf.network.branch_flow import BranchFlow, BusRanges, add_network
 from dcopf.network.circuit import Circuit
 from dcopf.program.builder import Builder, Scaling
+from dcopf.program.expression import Expression
 from dcopf.program.program import Program
 
 
@@ -23,23 +26,31 @@ class Formulation:
     outputs: dict[str, Outputs]
 
 
-def formulate(case: Case) -> Formulation:
+Aim: TypeAlias = Callable[[Builder, BranchFlow, dict[str, Outputs]], Expression]
+"""Gives what to minimise in place of the cost, and may add rows of its own."""
+
+
+def formulate(case: Case, aim: Aim | None = None) -> Formulation:
     site, circuit, builder = site_of(case), circuit_of(case), Builder()
     buses = [circuit.position(device.bus) for device in site.devices]
     supply_kw, intake_kw = _usable_ratings_kw(site, circuit)
-    ranges = BusRanges(*(np.zeros((len(circuit.buses), site.time.steps)) for _ in range(3)))
+    plausible_kw = _plausible_kw(site, np.maximum(supply_kw, intake_kw).max(axis=1))
+    supply, intake = np.zeros((2, len(circuit.buses), site.time.steps))
+    ranges = BusRanges(supply, intake, held_voltages_pu(site, circuit), plausible_kw)
     np.add.at(ranges.supply_kw, buses, supply_kw)
     np.add.at(ranges.intake_kw, buses, intake_kw)
-    ranges.held_voltage_pu[:] = held_voltages_pu(site, circuit)
     network = add_network(builder, circuit, ranges)
 
     models, outputs = {}, {}
     for device, bus, supply, intake in zip(site.devices, buses, supply_kw, intake_kw, strict=True):
-        scale_kw = max(supply.max(), intake.max()) or supply_kw.max() or 1.0
+        scale_kw = min(max(supply.max(), intake.max()) or np.inf, plausible_kw)
         model = DeviceModel(builder, site.time.step_hours, supply, intake, scale_kw)
         models[device.name], outputs[device.name] = model, device.formulate(model, site)
         builder.add_to(network.balances[bus], outputs[device.name]["power_kw"])
     case.demand_response.formulate(builder, outputs, site)
+    if aim is not None:
+        builder.forget_costs()
+        builder.minimise(aim(builder, network, outputs))
     return Formulation(*builder.build(), network, models, outputs)
 
 
@@ -51,6 +62,15 @@ def held_voltages_pu(site: Site, circuit: Circuit) -> Floats:
             bus = circuit.position(device.bus)
             voltages[bus] = np.fmax(voltages[bus], held)
     return voltages
+
+
+def _plausible_kw(site: Site, peaks_kw: Floats) -> float:
+    """The largest power worth scaling for. Two ratings of 1e9 kW, meant as no limit, cut neither
+    one the other, and scaling by them would lose every real flow in the solvers' tolerances.
+    """
+    firm_kw = sum(float(np.abs(device.left_alone(site).power_kw).max()) for device in site.devices)
+    smallest_kw = float(peaks_kw[peaks_kw > 0].min()) if peaks_kw.any() else 1.0
+    return 10 * (firm_kw or smallest_kw)
 
 
 def _usable_ratings_kw(site: Site, circuit: Circuit) -> tuple[Floats, Floats]:

@@ -15,7 +15,7 @@ from dcopf.devices.load import Load
 from dcopf.devices.pv import PV
 from dcopf.errors import InputError, nearest, unknown
 from dcopf.files.bundled import bundled_paths
-from dcopf.files.text import read_text
+from dcopf.files.text import leading_comment, read_text
 from dcopf.schema.context import Context
 from dcopf.schema.time import Time
 
@@ -32,9 +32,10 @@ def load_case(source: str | os.PathLike[str]) -> Case:
     Raises one InputError that lists every problem.
     """
     path = _locate(os.fspath(source))
+    text = read_text(path)
     try:
-        document = tomllib.loads(read_text(path))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
     problems = _format_problems(document.get("format"))
     problems += [unknown("key", key, _TOP_KEYS) for key in document if key not in _TOP_KEYS]
@@ -49,7 +50,7 @@ def load_case(source: str | os.PathLike[str]) -> Case:
         context,
         problems,
     )
-    return Case(name=path.stem, **parts._asdict())
+    return Case(name=path.stem, description=leading_comment(text), **parts._asdict())
 
 
 def _locate(source: str) -> Path:

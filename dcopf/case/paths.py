@@ -83,6 +83,7 @@ def _table(value: Any) -> Any:
 
 def _place(record: type[Record], table: dict[str, Any], path: str) -> tuple[dict[str, Any], str]:
     key, _, rest = path.partition(".")
+    key = next((name for name, field in record.model_fields.items() if field.alias == key), key)
     if key not in record.model_fields:
         raise InputError(unknown("key", key, record.model_fields))
     if not rest:

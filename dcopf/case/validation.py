@@ -40,6 +40,8 @@ def checked_parts(
             return None
 
     context.time = check(Time, time, "time")
+    steps = dict(context.time or (time if isinstance(time, dict) else {})).get("steps")
+    context.steps = steps if type(steps) is int and steps > 0 else None
     checked_network = None if network is None else check(Network, network, "network")
     if checked_network:
         context.voltage_band_pu = (checked_network.v_min_pu, checked_network.v_max_pu)

@@ -23,8 +23,8 @@ def writing_problems(folder: Path) -> list[str]:
     return []
 
 
-def write_files(folder: Path, texts: Mapping[str, str]) -> None:
-    """Write each text to the file of its name. Other files in the folder stay as they are."""
+def write_files(folder: Path, contents: Mapping[str, str | bytes | None]) -> None:
+    """Write each content to the file of its name, or remove it for None. Other files stay."""
     if problems := writing_problems(folder):
         raise InputError(*problems)
     try:
@@ -34,26 +34,32 @@ def write_files(folder: Path, texts: Mapping[str, str]) -> None:
                     parent.mkdir()
                     undo.callback(parent.rmdir)
             with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as staging:
-                _stage_and_swap(folder, Path(staging), texts)
+                _stage_and_swap(folder, Path(staging), contents)
             undo.pop_all()
     except OSError as error:
         raise InputError(f"cannot write to {folder}: {error.strerror or error}") from None
 
 
-def _stage_and_swap(folder: Path, staging: Path, texts: Mapping[str, str]) -> None:
-    for name, text in texts.items():
+def _stage_and_swap(
+    folder: Path, staging: Path, contents: Mapping[str, str | bytes | None]
+) -> None:
+    for name, content in contents.items():
         if (folder / name).is_dir():
             raise InputError(f"cannot write {folder / name}: a folder has that name")
-        with (staging / name).open("w", encoding="utf-8", newline="") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
+        if content is not None:
+            with (staging / name).open("wb") as file:
+                file.write(
+                    content.encode(errors="replace") if isinstance(content, str) else content
+                )
+                file.flush()
+                os.fsync(file.fileno())
     with ExitStack() as undo:
-        for name in texts:
+        for name, content in contents.items():
             target, earlier = folder / name, staging / f"{name}.earlier"
             if target.exists():
                 target.replace(earlier)
                 undo.callback(earlier.replace, target)
-            (staging / name).replace(target)
-            undo.callback(target.unlink)
+            if content is not None:
+                (staging / name).replace(target)
+                undo.callback(target.unlink)
         undo.pop_all()

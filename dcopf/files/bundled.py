@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from dcopf.files.text import read_text
+from dcopf.files.text import leading_comment, read_text
 
 
 def bundled_paths() -> dict[str, Path]:
@@ -15,6 +15,6 @@ def bundled_paths() -> dict[str, Path]:
 def bundled_cases() -> dict[str, str]:
     """The name of each bundled case, with a line that describes it."""
     return {
-        name: read_text(path).partition("\n")[0].lstrip("# ")
+        name: leading_comment(read_text(path)).partition("\n")[0]
         for name, path in bundled_paths().items()
     }

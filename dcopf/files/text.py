@@ -1,6 +1,7 @@
 """Read a text file, or say why not."""
 
 import codecs
+import itertools
 from pathlib import Path
 
 from dcopf.errors import InputError
@@ -21,3 +22,9 @@ def read_text(path: Path) -> str:
     if "\0" in text:
         raise InputError(f"{path} is not UTF-8 text; save it as UTF-8")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def leading_comment(text: str) -> str:
+    """The `#` lines that a text begins with, without their marks."""
+    lines = itertools.takewhile(lambda line: line.startswith("#"), text.lstrip().splitlines())
+    return "\n".join(line.lstrip("#").strip() for line in lines)

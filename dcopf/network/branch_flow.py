@@ -30,6 +30,8 @@ class BusRanges:
     intake_kw: Floats
     held_voltage_pu: Floats
     """NaN where the voltage is free."""
+    plausible_kw: float
+    """More than is likely to flow, however large the ratings."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,7 @@ class BranchFlow:
     """A row for each bus and step, to which devices add their injection in kW."""
     square_voltage: Expression
     flow_kw: Expression
+    loss_kw: Expression
 
     def voltage_pu(self, point: Floats) -> Floats:
         return np.sqrt(self.square_voltage.value(point)).T
@@ -82,7 +85,7 @@ def add_network(builder: Builder, circuit: Circuit, ranges: BusRanges) -> Branch
     balances = builder.rows(held.shape, 0, 0)
     builder.add_to(balances[circuit.from_bus], -flow)
     builder.add_to(balances[circuit.to_bus], flow - r * square_current)
-    return BranchFlow(circuit, balances, square_voltage, flow)
+    return BranchFlow(circuit, balances, square_voltage, flow, r * square_current)
 
 
 def _reachable_current(circuit: Circuit, ranges: BusRanges) -> Floats:
@@ -107,6 +110,7 @@ def _typical_flow(circuit: Circuit, ranges: BusRanges) -> Floats:
     if not circuit.line_names:
         return np.empty(0)
     peaks = np.column_stack([ranges.supply_kw.max(axis=1), ranges.intake_kw.max(axis=1)])
+    peaks = peaks.clip(max=ranges.plausible_kw)
     # A leak to ground at every bus makes the system regular, even for a network in parts.
     leak = 1e-9 + 1e3 * (np.arange(len(peaks)) == peaks.max(axis=1).argmax())
     system = circuit.laplacian(np.ones(len(circuit.line_names))) + sparse.diags_array(leak)

@@ -138,6 +138,10 @@ class Builder:
     def minimise_square(self, variables: Expression, weight: Floats | float) -> None:
         self._costs.add(variables.columns.shape, variables.columns, 0, weight)
 
+    def forget_costs(self) -> None:
+        """Make way for another objective."""
+        self._costs, self._constant_cost = _Blocks(np.intp, float, float), 0.0
+
     def build(self) -> tuple[Program, Scaling]:
         lower, upper, scale, binary, implied, internal = self._variables.joined()
         matrix, row_lower, row_upper, row_scale = self._scaled_rows(scale)

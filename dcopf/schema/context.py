@@ -15,6 +15,8 @@ class Context:
 
     folder: Path = Path()
     time: Time | None = None
+    steps: int | None = None
+    """Known even if another key of the time grid is wrong."""
     series_file: str | None = None
     buses: dict[str, None] | None = None
     """An ordered set."""

@@ -51,6 +51,8 @@ def series(quantity: Quantity, check: Callable[[float | Floats], object]) -> Pla
             for _, level in parsed.changes:
                 Range().check(level)
                 check(level)
+            if context and context.time:  # a flag that changes within a step is no flag there
+                check(context.time.values(parsed))
         elif not isinstance(parsed, Stamped):
             _check_values(parsed, check, context)
         return parsed
@@ -68,10 +70,8 @@ def _check_values(
     problems = []
     if isinstance(values, np.ndarray):
         values.flags.writeable = False
-        if context and context.time and len(values) != context.time.steps:
-            problems.append(
-                f"has {len(values)} values, but the case has {context.time.steps} steps"
-            )
+        if context and context.steps not in (None, len(values)):
+            problems.append(f"has {len(values)} values, but the case has {context.steps} steps")
     try:
         require(values, np.isfinite(values), "must be a finite number")
         check(values)
@@ -104,8 +104,14 @@ def _parse(value: Any, quantity: Quantity, context: Context | None) -> _Parsed:
 def _array(value: Any) -> Floats:
     """A copy, so that the case neither changes the caller's data nor changes with it."""
     try:
-        array = np.asarray(value)
-        if array.ndim == 1 and (array.dtype.kind in "biuf" or all(map(is_number, array))):
+        array = (
+            np.ma.filled(value.astype(float), np.nan) if np.ma.isMA(value) else np.asarray(value)
+        )
+        kinds = (
+            {isinstance(item, bool) for item in value} if isinstance(value, list | tuple) else ()
+        )
+        is_numeric = array.dtype.kind in "biuf" or (array.ndim == 1 and all(map(is_number, array)))
+        if array.ndim == 1 and is_numeric and len(kinds) < 2:
             return array.astype(np.float64)
     except (ValueError, OverflowError):
         pass
@@ -150,7 +156,7 @@ def _align(stamped: Stamped, context: Context, *, is_energy: bool = False) -> Fl
 
 
 def _zero_or_one(values: float | Floats) -> None:
-    require(values, (values == 0) | (values == 1), "must be 0 or 1")
+    require(values, (values == 0) | (values == 1), "must be 0 or 1 for the whole of each step")
 
 
 PowerSeries = Annotated[SeriesLike, series("power", Range(at_least=0).check)]

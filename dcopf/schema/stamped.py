@@ -32,6 +32,8 @@ class Stamped:
         seconds = np.asarray((stamps - edges[0]).total_seconds())
         wanted = np.asarray((edges - edges[0]).total_seconds())
         spacing = np.diff(seconds)
+        if len(spacing) and np.median(spacing) <= 0:
+            raise InputError("its time stamps must rise from each row to the next")
         interval = float(np.median(spacing)) if len(spacing) else wanted[1]
         used = np.flatnonzero((seconds + interval > 0) & (seconds < wanted[-1]))
         if not len(used) or seconds[used[0]] > 0 or seconds[used[-1]] + interval < wanted[-1]:

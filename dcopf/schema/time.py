@@ -43,7 +43,7 @@ def _start(value: object, info: ValidationInfo) -> datetime:
 class Time(Record):
     """Equal steps. Step t covers [t·Δ, (t+1)·Δ), and powers are means over the step."""
 
-    step_minutes: Annotated[float, number(above=0, at_most=366 * 1440)]
+    step_minutes: Annotated[float, number(at_least=1e-3, at_most=366 * 1440)]
     """Length of a step."""
     steps: Annotated[int, count(at_most=10_000_000)]
     """Number of steps."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from dcopf.arrays import Floats
 from dcopf.errors import InputError
-from dcopf.schema.fields import is_number
+from dcopf.schema.fields import LARGEST, is_number
 
 MINUTES_A_DAY = 1440
 
@@ -32,8 +32,8 @@ class TimeOfUse:
             match = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)", str(clock))
             if not match:
                 problems.append(f"time_of_use: {clock!r} is no clock time from 00:00 to 23:59")
-            elif not is_number(value):
-                problems.append(f"time_of_use: {clock} must be a number, not {value!r}")
+            elif not is_number(value) or abs(value) > LARGEST:
+                problems.append(f"time_of_use: {clock} must be a number up to {LARGEST:g}")
             elif (minute := 60 * int(match[1]) + int(match[2])) in changes:
                 problems.append(f"time_of_use: {clock} is given twice")
             else:

@@ -6,6 +6,8 @@ cannot keep a variable whole, so binaries are chosen once, by a MILP about the r
 
 from dataclasses import replace
 
+import numpy as np
+
 from dcopf.arrays import Floats
 from dcopf.program.linear import LinearExtension
 from dcopf.program.program import Program
@@ -55,7 +57,9 @@ def _local_optimum(adapter: Adapter, exact: Program, goal: Goal, deadline: Deadl
 
 def _linearised(program: Program, x: Floats) -> Program:
     """The LP that touches the program at x. At a local optimum, its duals are the program's."""
-    linear = LinearExtension(replace(program, cost=program.cost + 2 * program.quadratic_cost * x))
+    slopes = program.cost + 2 * program.quadratic_cost * x
+    continuous = np.zeros_like(program.binary)
+    linear = LinearExtension(replace(program.with_binaries(x), cost=slopes, binary=continuous))
     f, j, v = program.lines.T
     slope = x[f] / x[v]
     linear.lower[j] = -1  # the tangent, unlike the curve, passes below zero

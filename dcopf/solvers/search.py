@@ -28,7 +28,7 @@ class Search:
     @property
     def bound(self) -> float:
         """The highest bound that the best point does not refute."""
-        believable = self.cost + _ROUNDING * max(abs(self.cost), 1)
+        believable = self.cost + _ROUNDING * max(abs(self.cost), self.goal.least_cost)
         return min(max(bound for bound in self._bounds if bound <= believable), self.cost)
 
     @property
