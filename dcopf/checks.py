@@ -25,6 +25,11 @@ class Check(NamedTuple):
     excess: Floats
     """By how much the rule is broken at each step; 0 or less where it holds."""
 
+    @property
+    def unit(self) -> str:
+        units = {"kw": "kW", "kwh": "kWh", "pu": "pu", "a": "A"}
+        return units.get(self.kind.rpartition("_")[2], "")
+
 
 def within(
     kind: Kind, rule: str, values: Floats, lowest: Floats | float, highest: Floats | float

@@ -2,14 +2,22 @@
 
 import difflib
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class DcopfError(Exception):
     """Base of every error that dcopf raises on purpose."""
 
+    exit_code = 4
+
 
 class InputError(DcopfError, ValueError):
     """Bad input. `problems` holds one line for each thing that is wrong."""
+
+    exit_code = 2
 
     def __init__(self, *problems: str) -> None:
         super().__init__(*problems)
@@ -27,6 +35,23 @@ class InputError(DcopfError, ValueError):
 
 class InfeasibleError(DcopfError):
     """It is proven that no schedule meets every limit of the case."""
+
+    exit_code = 3
+
+
+class VoltageCollapseError(InfeasibleError):
+    """A power flow has no solution.
+
+    `largest_loading` gives, for each such step, the largest share of all loads that can be
+    served. It is NaN where the trouble is too much supply.
+    """
+
+    def __init__(self, message: str, largest_loading: "pd.Series[float]") -> None:
+        super().__init__(message, largest_loading)
+        self.largest_loading = largest_loading
+
+    def __str__(self) -> str:
+        return str(self.args[0])
 
 
 class NoSolutionError(DcopfError):
@@ -48,8 +73,8 @@ def unknown(what: str, word: str, known: Iterable[str]) -> str:
     return f"unknown {what} {word!r}; the choices are {listing(choices, most=16) or 'none'}"
 
 
-def listing(items: Iterable[object], most: int = 5) -> str:
-    """Join items with commas, and count those beyond the first few."""
+def listing(items: Iterable[object], most: int = 5, separator: str = ", ") -> str:
+    """Join items, and count those beyond the first few."""
     texts = [str(item) for item in items]
     rest = f" and {len(texts) - most} more" if len(texts) > most else ""
-    return ", ".join(texts[:most]) + rest
+    return separator.join(texts[:most]) + rest

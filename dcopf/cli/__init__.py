@@ -5,9 +5,8 @@ import signal
 import sys
 from types import FrameType
 
-from dcopf.errors import InfeasibleError, InputError, NoSolutionError
+from dcopf.errors import DcopfError
 
-_EXIT_CODES = {InputError: 2, InfeasibleError: 3, NoSolutionError: 4}
 _INTERRUPTED = 130
 
 
@@ -31,8 +30,7 @@ def main() -> None:
         if interrupts:  # whatever a half-imported library made of it
             print("dcopf: interrupted", file=sys.stderr)
             sys.exit(_INTERRUPTED)
-        for kind, code in _EXIT_CODES.items():
-            if isinstance(error, kind):
-                print(f"dcopf: {error}", file=sys.stderr)
-                sys.exit(code)
+        if isinstance(error, DcopfError):
+            print(f"dcopf: {error}", file=sys.stderr)
+            sys.exit(error.exit_code)
         raise

@@ -6,7 +6,9 @@ import typer
 
 import dcopf
 from dcopf.cli.init import init
+from dcopf.cli.powerflow import powerflow
 from dcopf.cli.solve import solve
+from dcopf.cli.sweep import sweep
 
 app = typer.Typer(
     add_completion=False,
@@ -41,5 +43,5 @@ def cases() -> None:
         typer.echo(f"{name:{width}}  {description}")
 
 
-for command in (solve, cases, init):
+for command in (solve, sweep, powerflow, cases, init):
     app.command()(command)

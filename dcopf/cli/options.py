@@ -1,5 +1,6 @@
 """Arguments that several commands take."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 CaseName = Annotated[
     str, typer.Argument(metavar="CASE", help="A case file, or a name from `dcopf cases`.")
 ]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the results here.")]
 SolverName = Annotated[
     str, typer.Option(metavar="NAME", help="auto (with a proof), ipopt or gekko (local optima).")
 ]

@@ -1,14 +1,16 @@
 """What every device is, and what it must be able to say about itself."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Annotated, ClassVar, TypeAlias
+from typing import Annotated, ClassVar, NamedTuple, TypeAlias
 
 from pydantic import AfterValidator, ValidationInfo
 
 from dcopf.arrays import Floats
 from dcopf.checks import Check
+from dcopf.devices.control import Control
 from dcopf.devices.model import DeviceModel
 from dcopf.errors import unknown
 from dcopf.program.expression import Expression
@@ -28,6 +30,13 @@ class Site:
 
     time: Time
     devices: tuple["Device", ...]
+
+
+class Setting(NamedTuple):
+    """The power that a converter injects, or else the voltage that it holds."""
+
+    power_kw: Floats | float = 0
+    voltage_pu: float = math.nan
 
 
 def _unique(name: str, info: ValidationInfo) -> str:
@@ -55,6 +64,8 @@ class Device(Record):
     """Unique in the case; it heads the device's column in results."""
     bus: Annotated[Name | None, AfterValidator(_known_bus)] = None
     """Its bus. Required if the case has a network."""
+    control: Control | None = None
+    """How its converter behaves in a [power flow](power-flow.md)."""
 
     @classmethod
     def label(cls, fields: object) -> str:
@@ -84,3 +95,16 @@ class Device(Record):
     @abstractmethod
     def costs(self, schedule: Schedule, site: Site) -> dict[str, Floats]:
         """The cost of a schedule at each step, by part, again apart from `formulate`."""
+
+    def left_alone(self, site: Site) -> Setting:
+        """What it does in a power flow if it has no `control`."""
+        return Setting()
+
+    def leeway_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
+        """The least and the most that it could inject at once, in place of what is scheduled."""
+        supply_kw, intake_kw = self.ratings_kw(site)
+        return site.time.values(-intake_kw), site.time.values(supply_kw)
+
+    def following(self, power_kw: Floats, schedule: Schedule, site: Site) -> Schedule:
+        """The schedule as it turns out if the device injects this power instead."""
+        return {**schedule, "power_kw": power_kw}

@@ -163,9 +163,9 @@ class Battery(Device):
         yield equal("balance_kw", "net power", schedule["power_kw"], discharge - charge)
 
         energy, usable = schedule["energy_kwh"], self._usable_kwh(site)
-        gained_kw = charge * self.charge_efficiency - discharge / self.discharge_efficiency
-        expected = self.soc_initial * usable + np.cumsum(gained_kw) * site.time.step_hours
-        yield equal("energy_kwh", "stored energy", energy, expected)
+        yield equal(
+            "energy_kwh", "stored energy", energy, self._stored_kwh(charge, discharge, site)
+        )
         yield equal("energy_kwh", "state of charge", schedule["soc"] * usable, energy)
         lowest, highest = self.soc_min * usable, self.soc_max * usable
         yield within("energy_kwh", "soc limits", energy, lowest, highest)
@@ -179,3 +179,20 @@ class Battery(Device):
             + schedule["discharge_kw"] / self.discharge_efficiency
         )
         return {"battery_wear": self._wear_price(site) * through_cells_kw * site.time.step_hours}
+
+    def following(self, power_kw: Floats, schedule: Schedule, site: Site) -> Schedule:
+        charge, discharge = -power_kw.clip(max=0), power_kw.clip(min=0)
+        energy = self._stored_kwh(charge, discharge, site)
+        return {
+            **schedule,
+            "power_kw": power_kw,
+            "charge_kw": charge,
+            "discharge_kw": discharge,
+            "energy_kwh": energy,
+            "soc": energy / (self._usable_kwh(site) or np.inf),
+        }
+
+    def _stored_kwh(self, charge_kw: Floats, discharge_kw: Floats, site: Site) -> Floats:
+        gained_kw = charge_kw * self.charge_efficiency - discharge_kw / self.discharge_efficiency
+        initial_kwh = self.soc_initial * self._usable_kwh(site)
+        return initial_kwh + np.cumsum(gained_kw, dtype=np.float64) * site.time.step_hours

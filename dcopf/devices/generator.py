@@ -7,7 +7,7 @@ import numpy as np
 
 from dcopf.arrays import Floats
 from dcopf.checks import Check, within
-from dcopf.devices.base import Device, Outputs, Schedule, Site
+from dcopf.devices.base import Device, Outputs, Schedule, Setting, Site
 from dcopf.devices.commitment import Commitment
 from dcopf.devices.model import DeviceModel
 from dcopf.program.expression import Expression
@@ -88,3 +88,10 @@ class Generator(Device):
         if self.commitment:
             costs["starts"] = self.commitment.costs(schedule["on"], self._was_on)
         return costs
+
+    def left_alone(self, site: Site) -> Setting:
+        return Setting(0 if self.commitment else self.min_kw)
+
+    def leeway_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
+        on = schedule["on"] if self.commitment else np.ones(site.time.steps)
+        return self.min_kw * on, self.max_kw * on

@@ -8,9 +8,9 @@ from pydantic import AfterValidator, ValidationInfo
 
 from dcopf.arrays import Floats
 from dcopf.checks import Check, equal, one_direction, within
-from dcopf.devices.base import Device, Outputs, Schedule, Site
+from dcopf.devices.base import Device, Outputs, Schedule, Setting, Site
 from dcopf.devices.model import DeviceModel
-from dcopf.schema.fields import Efficiency, NonNegative, Positive, Share, instead_of, require
+from dcopf.schema.fields import Efficiency, NonNegative, Share, instead_of, number, require
 from dcopf.schema.series import FlagSeries, PriceSeries
 
 
@@ -40,7 +40,9 @@ class Grid(Device):
     """1 at the steps where the tie is open."""
     efficiency: Efficiency = 1
     """Of the converter: the bus receives η·import and gives export/η."""
-    voltage_pu: Annotated[Positive, AfterValidator(_within_band)] | None = None
+    voltage_pu: (
+        Annotated[float, number(above=0, at_most=2), AfterValidator(_within_band)] | None
+    ) = None
     """The voltage at which it holds its bus while connected. Without it, the voltage is free."""
 
     def connected(self, site: Site) -> Floats:
@@ -96,4 +98,14 @@ class Grid(Device):
         return {
             "grid_purchases": buy * schedule["import_kw"] * site.time.step_hours,
             "grid_sales": -sell * schedule["export_kw"] * site.time.step_hours,
+        }
+
+    def left_alone(self, site: Site) -> Setting:
+        return Setting(voltage_pu=self.voltage_pu or 1)
+
+    def following(self, power_kw: Floats, schedule: Schedule, site: Site) -> Schedule:
+        return {
+            "power_kw": power_kw,
+            "import_kw": power_kw.clip(min=0) / self.efficiency,
+            "export_kw": -power_kw.clip(max=0) * self.efficiency,
         }

@@ -6,7 +6,7 @@ import numpy as np
 
 from dcopf.arrays import Floats
 from dcopf.checks import Check, equal, within
-from dcopf.devices.base import Device, Outputs, Schedule, Site
+from dcopf.devices.base import Device, Outputs, Schedule, Setting, Site
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.shifting import Shift
 from dcopf.program.expression import Expression
@@ -66,3 +66,9 @@ class Load(Device):
         if self.value_of_lost_load is not None:
             per_hour["lost_load"] = site.time.values(self.value_of_lost_load) * schedule["lost_kw"]
         return {part: cost * site.time.step_hours for part, cost in per_hour.items()}
+
+    def left_alone(self, site: Site) -> Setting:
+        return Setting(-site.time.values(self.demand_kw))
+
+    def leeway_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
+        return schedule["power_kw"], schedule["power_kw"]

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from dcopf import economics
 from dcopf.arrays import Floats
 from dcopf.checks import Check, equal, within
-from dcopf.devices.base import Device, Outputs, Schedule, Site
+from dcopf.devices.base import Device, Outputs, Schedule, Setting, Site
 from dcopf.devices.model import DeviceModel
 from dcopf.schema.fields import NonNegative, Range, Share, Years, instead_of, number
 from dcopf.schema.record import Record
@@ -112,3 +112,9 @@ class PV(Device):
     def costs(self, schedule: Schedule, site: Site) -> dict[str, Floats]:
         paid_kw = self._available_kw(site) if self.dispatch == "sunk" else schedule["power_kw"]
         return {"pv": self._price(site) * paid_kw * site.time.step_hours}
+
+    def left_alone(self, site: Site) -> Setting:
+        return Setting(self._available_kw(site))
+
+    def following(self, power_kw: Floats, schedule: Schedule, site: Site) -> Schedule:
+        return {"power_kw": power_kw, "curtailed_kw": self._available_kw(site) - power_kw}

@@ -1,44 +1,29 @@
-"""Voltages, currents and losses that follow from given injections."""
+"""The power flow of a bare network, from injections by bus."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.sparse.csgraph import connected_components
 
 from dcopf.arrays import Floats
 from dcopf.errors import InputError, listing, unknown
+from dcopf.flow.problem import Droops, FlowProblem
+from dcopf.flow.result import PowerFlow, assembled, require_reference, solved_state
 from dcopf.network.circuit import Circuit
 from dcopf.network.description import Network
-from dcopf.network.newton import solve_voltages
 from dcopf.schema.fields import Range, as_name
 
 ByBus: TypeAlias = Mapping[str, ArrayLike] | pd.DataFrame
 
 
-@dataclass(frozen=True, eq=False)
-class PowerFlow:
-    """The state of a network. Each frame has a row for each step."""
-
-    voltage_pu: pd.DataFrame
-    """A column for each bus."""
-    power_kw: pd.DataFrame
-    """A column for each bus: the net injection, also where the voltage is held."""
-    current_a: pd.DataFrame
-    """A column for each line, positive from its first bus to its second."""
-    loss_kw: pd.DataFrame
-    """A column for each line."""
-
-
-def power_flow(network: Network, power_kw: ByBus, voltage_pu: ByBus) -> PowerFlow:
-    """Solve the exact network equations by Newton's method. No limit is enforced.
+def network_flow(network: Network, power_kw: ByBus, voltage_pu: ByBus) -> PowerFlow:
+    """Solve the exact network equations by Newton's method. Limits are reported, not enforced.
 
     `power_kw` gives the net injection at buses (loads are negative), and `voltage_pu` the buses
     whose voltage a converter holds, supplying whatever that takes. Each value is a number, or
-    one number a step.
+    one number a step. Raises VoltageCollapseError if the loads cannot be served.
     """
     circuit = Circuit.of(network)
     problems: list[str] = []
@@ -49,22 +34,21 @@ def power_flow(network: Network, power_kw: ByBus, voltage_pu: ByBus) -> PowerFlo
         problems.append(f"the series have {listing(sorted(lengths))} values; give each one a step")
     if problems:
         raise InputError(*problems)
-    _require_held_voltage(circuit, list(voltages))
 
-    shape = (max(lengths, default=1), len(circuit.buses))
-    injected, held = np.zeros(shape), np.full(shape, np.nan)
+    steps = max(lengths, default=1)
+    injected, held = np.zeros((2, steps, len(circuit.buses)))
+    held[:] = np.nan
     for table, columns in ((injected, powers), (held, voltages)):
         for bus, values in columns.items():
             table[:, bus] = values
-    voltage, current = solve_voltages(circuit, injected, held)
-    is_labelled = isinstance(power_kw, pd.DataFrame) and len(power_kw) == shape[0]
-    index = pd.DataFrame(power_kw).index if is_labelled else pd.RangeIndex(shape[0], name="step")
-    return PowerFlow(
-        voltage_pu=pd.DataFrame(voltage, index, circuit.buses),
-        power_kw=pd.DataFrame(circuit.bus_power_kw(voltage, current), index, circuit.buses),
-        current_a=pd.DataFrame(current, index, circuit.line_names),
-        loss_kw=pd.DataFrame(circuit.loss_kw(current), index, circuit.line_names),
-    )
+    no_droops = Droops(*np.empty((5, steps, 0))), np.empty(0, dtype=np.intp)
+    problem = FlowProblem(circuit, injected.clip(min=0), -injected.clip(max=0), held, *no_droops)
+    is_labelled = isinstance(power_kw, pd.DataFrame) and len(power_kw) == steps
+    index = pd.DataFrame(power_kw).index if is_labelled else pd.RangeIndex(steps, name="step")
+    require_reference(problem, index, "name a bus in voltage_pu")
+    state = solved_state(problem, index)
+    bus_power_kw = circuit.bus_power_kw(state.voltage_pu, state.current_a)
+    return assembled(problem, state, pd.DataFrame(bus_power_kw, index, circuit.buses))
 
 
 def _by_position(
@@ -84,10 +68,3 @@ def _by_position(
         except (ValueError, TypeError) as error:
             problems.append(f"{argument}[{key!r}]: {error}")
     return columns
-
-
-def _require_held_voltage(circuit: Circuit, held: list[int]) -> None:
-    _, part = connected_components(circuit.laplacian(np.ones(len(circuit.line_names))))
-    if len(adrift := np.flatnonzero(~np.isin(part, part[held]))):
-        names = listing(circuit.buses[bus] for bus in adrift)
-        raise InputError(f"voltage_pu: no bus holds the voltage of the network around bus {names}")

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dcopf.arrays import Floats
-from dcopf.checks import Check, equal, within
+from dcopf.checks import Check, equal
 from dcopf.network.circuit import Circuit
 
 
@@ -17,16 +17,28 @@ def network_checks(
     Balances follow from the voltages alone. Only a link, whose drop is too small to tell its
     current, is taken at the current reported.
     """
-    buses = [f"bus {bus!r}" for bus in circuit.buses]
-    lines = [f"line {line!r}" for line in circuit.line_names]
+    buses, lines = _places(circuit)
     drop_v, is_link = circuit.drop_v(voltage_pu), circuit.links(np.abs(injected_kw).max())
     driven_a = np.divide(drop_v, circuit.r_ohm, out=current_a.copy(), where=~is_link)
     into_lines_kw = circuit.bus_power_kw(voltage_pu, driven_a)
     yield buses, equal("balance_kw", "power balance", injected_kw, into_lines_kw)
-    band_pu = circuit.v_min_pu, circuit.v_max_pu
-    yield buses, within("voltage_pu", "voltage limit", voltage_pu, *band_pu)
     unexplained_pu = (drop_v - circuit.r_ohm * driven_a) / circuit.nominal_voltage_v
     yield lines, equal("voltage_pu", "voltage drop", unexplained_pu, 0)
     yield lines, equal("current_a", "current", current_a, driven_a)
-    yield lines, Check("current_a", "current limit", np.abs(driven_a) - circuit.max_current_a)
     yield lines, equal("loss_kw", "loss", loss_kw, circuit.loss_kw(driven_a))
+    if lines:
+        yield from limit_checks(circuit, voltage_pu, driven_a)
+
+
+def limit_checks(
+    circuit: Circuit, voltage_pu: Floats, current_a: Floats
+) -> Iterator[tuple[list[str], Check]]:
+    buses, lines = _places(circuit)
+    yield buses, Check("voltage_pu", "lower voltage limit", circuit.v_min_pu - voltage_pu)
+    yield buses, Check("voltage_pu", "upper voltage limit", voltage_pu - circuit.v_max_pu)
+    yield lines, Check("current_a", "current limit", np.abs(current_a) - circuit.max_current_a)
+
+
+def _places(circuit: Circuit) -> tuple[list[str], list[str]]:
+    buses = [f"bus {bus!r}" for bus in circuit.buses]
+    return buses, [f"line {line!r}" for line in circuit.line_names]

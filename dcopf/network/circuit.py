@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from dcopf.arrays import Floats, Indices, Mask
 from dcopf.errors import InputError, listing
@@ -80,6 +81,18 @@ class Circuit:
     def laplacian(self, line_weights: Floats) -> sparse.csr_array:
         """Aᵀ·diag(w)·A. With conductances as weights, this is the admittance matrix."""
         return sparse.csr_array(self.incidence.T @ (self.incidence * line_weights[:, None]))
+
+    @cached_property
+    def parts(self) -> Indices:
+        """For each bus, the number of the connected part of the network that it lies in."""
+        ties = self.laplacian(np.ones(len(self.line_names)))
+        return connected_components(ties, directed=False)[1].astype(np.intp)
+
+    def part_totals(self, by_bus: Floats) -> Floats:
+        """At each bus, the sum over its part of the network."""
+        totals = np.zeros(by_bus.shape)
+        np.add.at(totals.T, self.parts, by_bus.T)
+        return totals[:, self.parts]
 
     def links(self, power_kw: float) -> Mask:
         """The lines that have next to no voltage drop at this power."""

@@ -1,61 +1,101 @@
 """Newton's method on P_i = V_i·Σ_j (V_i − V_j)·y_ij, for all steps at once."""
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
-from dcopf.arrays import Floats
-from dcopf.errors import NoSolutionError, listing
+from dcopf.arrays import Floats, Indices, Mask
 from dcopf.network.circuit import Circuit
 
-_MOST_ITERATIONS = 50
+_MOST_ITERATIONS = 60
 _TOLERANCE = 1e-9  # of the largest power
+_ROUNDING_PU = 4e-16
+_LOWEST_PU, _HIGHEST_PU = 1e-3, 1e3
 
 
-def solve_voltages(circuit: Circuit, power_kw: Floats, held_pu: Floats) -> tuple[Floats, Floats]:
-    """Voltages in pu and line currents in A. `held_pu` is NaN wherever `power_kw` applies.
+@dataclass(frozen=True, eq=False)
+class Equations:
+    """The currents that leave each bus, linear in the voltages, for powers of about `scale_kw`.
 
-    Ordinary lines enter through the admittance matrix. The currents of links, whose admittance
-    is infinite or nearly so, are unknowns of their own.
+    Ordinary lines enter through the admittance matrix. The currents of links, whose admittance is
+    infinite or nearly so, are unknowns of their own, after the voltages.
     """
-    steps, buses = power_kw.shape
-    r = circuit.drop_pu_per_kw
-    is_free = np.isnan(held_pu)
-    drive_kw = np.ptp(held_pu[~is_free]) / max(r.sum(), 1e-12)
-    scale_kw = max(np.abs(power_kw).max(), drive_kw) or 1.0
-    is_link = circuit.links(scale_kw)
-    admittance = np.divide(1, r, out=np.zeros_like(r), where=~is_link)
-    links = circuit.incidence[is_link]
-    # The floor shares current evenly around a loop of ideal links.
-    link_r = np.maximum(r[is_link], 1e-13 / scale_kw)
-    blocks: list[list[sparse.csr_array]] = [
-        [circuit.laplacian(admittance), links.T.tocsr()],
-        [links, sparse.diags_array(-link_r).tocsr()],
-    ]
-    linear = sparse.csr_array(sparse.kron(sparse.eye_array(steps), sparse.block_array(blocks)))
 
-    no_links = np.zeros((steps, len(link_r)))
-    state = np.hstack([np.where(is_free, np.nanmax(held_pu, 1, keepdims=True), held_pu), no_links])
-    unknown = np.flatnonzero(np.hstack([is_free, no_links == 0]))
-    voltage, link_current = state[:, :buses], state[:, buses:]
-    for iteration in range(_MOST_ITERATIONS):
-        drop = voltage @ circuit.incidence.T
-        current = drop * admittance
-        current[:, is_link] = link_current
-        mismatch = (current @ circuit.incidence - power_kw / voltage) * is_free
-        link_mismatch = drop[:, is_link] - link_r * link_current
-        unsolved = np.abs(mismatch).max(axis=1) > _TOLERANCE * scale_kw
-        if not len(unknown) or (iteration and not unsolved.any()):
-            return voltage, current / circuit.kw_per_ampere
-        slope = np.hstack([power_kw / voltage**2, no_links]).ravel()
-        jacobian = sparse.csr_array(linear + sparse.diags_array(slope))[unknown][:, unknown]
-        residual = np.hstack([mismatch, link_mismatch]).ravel()[unknown]
+    circuit: Circuit
+    scale_kw: float
+
+    @cached_property
+    def is_link(self) -> Mask:
+        return self.circuit.links(self.scale_kw)
+
+    @cached_property
+    def admittance(self) -> Floats:
+        r = self.circuit.drop_pu_per_kw
+        return np.divide(1, r, out=np.zeros(len(r)), where=~self.is_link)
+
+    @cached_property
+    def link_r(self) -> Floats:
+        """The floor shares current evenly around a loop of ideal links."""
+        return self.circuit.drop_pu_per_kw[self.is_link].clip(min=1e-13 / self.scale_kw)
+
+    @cached_property
+    def matrix(self) -> sparse.csr_array:
+        links = self.circuit.incidence[self.is_link]
+        blocks: list[list[sparse.csr_array]] = [
+            [self.circuit.laplacian(self.admittance), links.T.tocsr()],
+            [links, sparse.diags_array(-self.link_r).tocsr()],
+        ]
+        return sparse.csr_array(sparse.block_array(blocks))
+
+    def padded(self, by_bus: Floats, filling: float = 0) -> Floats:
+        return np.hstack([by_bus, np.full((len(by_bus), len(self.link_r)), filling)])
+
+    def factored(self, slope: Floats, is_free: Mask) -> tuple[SuperLU[np.float64], Indices]:
+        """The Jacobian of all steps, with `slope` added on the buses, and its unknowns' places."""
+        unknown = np.flatnonzero(self.padded(is_free.astype(np.float64), filling=1))
+        blocks = sparse.kron(sparse.eye_array(len(slope)), self.matrix)
+        jacobian = sparse.csr_array(blocks + sparse.diags_array(self.padded(slope).ravel()))
+        return splu(sparse.csc_array(jacobian[unknown][:, unknown])), unknown
+
+    def solve(
+        self, power_kw: Floats, gain_kw_per_pu: Floats, held_pu: Floats, start_pu: Floats
+    ) -> tuple[Floats, Floats]:
+        """Voltages, and currents in A, where each bus that is not held injects power − gain·V.
+
+        Both are NaN at the steps that do not converge.
+        """
+        circuit, is_free, buses = self.circuit, np.isnan(held_pu), power_kw.shape[1]
+        state = self.padded(np.where(is_free, start_pu, held_pu))
+        allowed_kw = _TOLERANCE * self.scale_kw + _ROUNDING_PU * gain_kw_per_pu
+        was_close = is_solved = np.zeros(len(state), dtype=np.bool_)
+        for _ in range(_MOST_ITERATIONS):
+            voltage = state[:, :buses]
+            drop = voltage @ circuit.incidence.T
+            current = drop * self.admittance
+            current[:, self.is_link] = state[:, buses:]
+            mismatch = (current @ circuit.incidence - power_kw / voltage + gain_kw_per_pu) * is_free
+            link_mismatch = drop[:, self.is_link] - self.link_r * state[:, buses:]
+            is_close = (np.abs(mismatch) <= allowed_kw).all(axis=1)
+            is_solved, was_close = is_close & was_close, is_close  # one step more gains all digits
+            if not len(open_steps := np.flatnonzero(~is_solved)):
+                break
+            slope = (power_kw / voltage**2)[open_steps]
+            residual = np.hstack([mismatch, link_mismatch])[open_steps]
+            state[open_steps] -= self._newton_step(slope, is_free[open_steps], residual)
+            voltage.clip(_LOWEST_PU, _HIGHEST_PU, out=voltage)
+        voltage[~is_solved] = current[~is_solved] = np.nan
+        return voltage, current / circuit.kw_per_ampere
+
+    def _newton_step(self, slope: Floats, is_free: Mask, residual: Floats) -> Floats:
+        step = np.zeros(residual.shape)
+        if not (is_free.any() or len(self.link_r)):
+            return step
         try:
-            state.ravel()[unknown] -= splu(sparse.csc_array(jacobian)).solve(residual)
-        except RuntimeError:  # singular: exactly at the point of collapse
-            break
-        np.maximum(voltage, 1e-3, out=voltage)
-    raise NoSolutionError(
-        f"the power flow did not converge at step {listing(np.flatnonzero(unsolved))}: "
-        "the load is probably more than the network can carry"
-    )
+            factors, unknown = self.factored(slope, is_free)
+        except RuntimeError:  # singular: some step is exactly at the point of collapse
+            factors, unknown = self.factored(slope + 1e-6 * self.scale_kw, is_free)
+        step.ravel()[unknown] = factors.solve(residual.ravel()[unknown])
+        return step

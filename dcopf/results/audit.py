@@ -10,6 +10,7 @@ from dcopf.arrays import Floats
 from dcopf.case.case import Case, circuit_of, site_of
 from dcopf.checks import Check, Kind, equal
 from dcopf.devices.base import Schedule, Site
+from dcopf.errors import InputError
 from dcopf.network.audit import network_checks
 from dcopf.network.circuit import Circuit
 from dcopf.results.result import Result, relative_gap
@@ -84,6 +85,14 @@ def _schedules(result: Result, site: Site) -> dict[str, Schedule]:
         | ({"energy_kwh": energy_kwh[name]} if name in energy_kwh else {})
         for name in (device.name for device in site.devices)
     }
+
+
+def fitting_schedules(result: Result, site: Site) -> dict[str, Schedule]:
+    """Each device's outputs, or an InputError if the result is of another case."""
+    try:
+        return _schedules(result, site)
+    except KeyError as missing:
+        raise InputError(f"the result does not fit the case: it lacks {missing}") from None
 
 
 def _physical_checks(

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 
 from dcopf.results.result import Result
 
@@ -22,8 +23,7 @@ def summary_rows(result: Result) -> list[tuple[str, str]]:
         ("Status", _status(result)),
         *((label, text.rjust(width)) for (label, _), text in zip(amounts, texts, strict=True)),
         ("Gap", "no bound was computed" if result.gap is None else _percent(result.gap)),
-        ("Voltage", _voltage_range(result)),
-        ("Line losses", _losses(result)),
+        *network_rows(result.voltage_pu, result.loss_kw, result.time.step_hours),
         ("Lost load", f"{_figure(result.lost_load_kwh)} kWh"),
         ("Audit", f"passed; largest imbalance {result.residuals.get('balance_kw', 0):.1g} kW"),
         ("Solver", f"{result.solver}, {result.solve_seconds:.2f} s"),
@@ -32,7 +32,10 @@ def summary_rows(result: Result) -> list[tuple[str, str]]:
 
 def summary_text(result: Result) -> str:
     """Status, cost and its parts, gap, voltage range, losses and lost load, as lines of text."""
-    rows = [("Case", result.case_name), *summary_rows(result)]
+    return aligned([("Case", result.case_name), *summary_rows(result)])
+
+
+def aligned(rows: list[tuple[str, str]]) -> str:
     width = max(len(label) for label, _ in rows) + 2
     return "\n".join(label.ljust(width) + text for label, text in rows)
 
@@ -55,16 +58,15 @@ def _figure(value: float, digits: int = 4) -> str:
     return np.format_float_positional(round(value, 9), digits, fractional=False, trim="-")
 
 
-def _voltage_range(result: Result) -> str:
-    lowest, highest = result.voltage_pu.min(), result.voltage_pu.max()
-    if len(lowest) == 1:
-        return "one bus, no network"
-    return (
+def network_rows(
+    voltage_pu: pd.DataFrame, loss_kw: pd.DataFrame, step_hours: float
+) -> list[tuple[str, str]]:
+    if loss_kw.columns.empty:
+        return [("Voltage", "one bus, no network"), ("Line losses", "0 kWh")]
+    lowest, highest, total_kw = voltage_pu.min(), voltage_pu.max(), loss_kw.sum(axis=1)
+    voltages = (
         f"{lowest.min():.4f} pu (bus {lowest.idxmin()}) "
         f"to {highest.max():.4f} pu (bus {highest.idxmax()})"
     )
-
-
-def _losses(result: Result) -> str:
-    peak_kw = result.loss_kw.to_numpy().sum(axis=1).max()
-    return f"{_figure(result.loss_kwh)} kWh, at most {_figure(peak_kw, 3)} kW"
+    losses = f"{_figure(total_kw.sum() * step_hours)} kWh, at most {_figure(total_kw.max(), 3)} kW"
+    return [("Voltage", voltages), ("Line losses", losses)]

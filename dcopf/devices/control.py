@@ -1,0 +1,39 @@
+"""How a device's converter behaves in a power flow."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, ValidationInfo
+
+from dcopf.schema.fields import NonNegative, Range
+from dcopf.schema.record import Record
+from dcopf.schema.series import SeriesLike, series
+
+_SignedPower = Annotated[SeriesLike, series("power", Range().check)]
+
+
+def _about_a_voltage(droop: float, info: ValidationInfo) -> float:
+    if "voltage_pu" in info.data and "power_kw" in info.data:
+        if droop and info.data["voltage_pu"] is None:
+            raise ValueError("needs voltage_pu, the voltage about which it droops")
+        if not droop and all(info.data[key] is not None for key in ("voltage_pu", "power_kw")):
+            raise ValueError("is needed for a converter to have both a power and a voltage")
+    return droop
+
+
+class Control(Record):
+    """Only a power flow reads it. `power_kw` alone is a fixed injection, and `voltage_pu` alone
+    holds the bus's voltage. With a droop, P = `power_kw` + (`voltage_pu` − V)/`droop_pu_per_kw`.
+    """
+
+    power_kw: _SignedPower | None = None
+    """Net injection into the bus. Without it, what the device does when left alone."""
+    voltage_pu: (
+        Annotated[SeriesLike, series("fraction", Range(above=0, at_most=2).check)] | None
+    ) = None
+    """The voltage that it holds, or about which it droops."""
+    droop_pu_per_kw: Annotated[NonNegative, AfterValidator(_about_a_voltage)] = 0
+    """How far the voltage falls for each kW more that it gives."""
+    min_kw: _SignedPower | None = None
+    """Least injection, where the droop ends. Without it, the most that the device can take."""
+    max_kw: _SignedPower | None = None
+    """Most injection, where the droop ends. Without it, the most that the device can give."""

@@ -1,0 +1,17 @@
+"""Matplotlib plots. Each takes a case, its result and optionally axes, and returns the axes."""
+
+from dcopf.plots.diagram import one_line
+from dcopf.plots.network import losses, nodal_prices, voltages
+from dcopf.plots.schedule import dispatch, load_shifting, state_of_charge
+from dcopf.plots.style import PALETTE
+
+__all__ = [
+    "PALETTE",
+    "dispatch",
+    "load_shifting",
+    "losses",
+    "nodal_prices",
+    "one_line",
+    "state_of_charge",
+    "voltages",
+]

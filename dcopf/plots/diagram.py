@@ -1,0 +1,119 @@
+"""The one-line diagram."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap, Normalize
+
+from dcopf.arrays import Floats
+from dcopf.case.case import Case, circuit_of
+from dcopf.devices.grid import Grid
+from dcopf.errors import InputError, listing
+from dcopf.flow.result import PowerFlow
+from dcopf.network.circuit import Circuit
+from dcopf.plots import layout, style
+from dcopf.results.result import Result
+
+SIZE_INCHES = (8.0, 4.8)
+_MOST_NAMED_BUSES, _MOST_BUSES_WITH_DEVICES = 40, 12
+_LOADING = ListedColormap(colormaps["Oranges"](np.linspace(0.25, 1, 128)))
+
+
+def one_line(
+    case: Case,
+    state: Result | PowerFlow,
+    ax: Axes | None = None,
+    *,
+    step: int | None = None,
+    positions: Mapping[str, tuple[float, float]] | None = None,
+) -> Axes:
+    """Buses coloured by voltage and lines by loading, at one step: by default the lossiest.
+
+    Loading is a share of the current limit if every line has one, and else the current itself.
+    Grid ties are squares. `positions` gives x and y for each bus.
+    """
+    circuit = circuit_of(case)
+    if step is None:
+        step = int(state.loss_kw.to_numpy().sum(axis=1).argmax())
+    if case.network is None or step not in range(case.time.steps):
+        raise InputError(f"a diagram needs a [network], and a step below {case.time.steps}")
+    ties = [circuit.position(device.bus) for device in case.devices if isinstance(device, Grid)]
+    places = _places(circuit, positions, ties[0] if ties else 0)
+    ax = style.axes(ax, SIZE_INCHES)
+    size = float(np.clip(4000 / len(places), 6, 220))
+    _draw_lines(ax, circuit, places, state.current_a.to_numpy()[step], np.sqrt(size) / 4)
+
+    voltage_pu = state.voltage_pu.to_numpy()[step]
+    scale = Normalize(voltage_pu.min() - 1e-4, voltage_pu.max() + 1e-4)
+    is_tie = np.isin(np.arange(len(places)), ties)
+    for marker, shown, area in (("o", ~is_tie, size), ("s", is_tie, max(size, 60))):
+        x, y = places[shown].T
+        buses = ax.scatter(x, y, area, voltage_pu[shown], marker=marker, norm=scale, cmap="viridis")
+        buses.set(edgecolor="black", linewidth=0.4, zorder=3)
+    ax.figure.colorbar(buses, ax=ax, label="Bus voltage (pu)", shrink=0.8, pad=0.02, format="%.4f")
+    _name_buses(ax, case, circuit, places, voltage_pu, np.sqrt(size) / 2 + 3)
+    when = (
+        f"step {step}" if case.time.start is None else f"{case.time.index()[step]:%Y-%m-%d %H:%M}"
+    )
+    ax.set_title(f"At {when}" + "; a square is a grid tie" * bool(ties), fontsize=9, loc="left")
+    ax.margins(0.14 if len(places) <= _MOST_BUSES_WITH_DEVICES else 0.05)
+    ax.set_axis_off()
+    return ax
+
+
+def _places(circuit: Circuit, given: Mapping[str, tuple[float, float]] | None, root: int) -> Floats:
+    if given is None:
+        return layout.positions(circuit, root)
+    by_name = {str(bus): place for bus, place in given.items()}
+    if missing := [bus for bus in circuit.buses if bus not in by_name]:
+        raise InputError(f"positions: bus {listing(missing)} is missing")
+    return np.array([by_name[bus] for bus in circuit.buses], dtype=np.float64)
+
+
+def _draw_lines(
+    ax: Axes, circuit: Circuit, places: Floats, current_a: Floats, width: float
+) -> None:
+    loading, label, full = np.abs(current_a), "Line current (A)", np.abs(current_a).max() or 1
+    if np.isfinite(circuit.max_current_a).all():
+        loading, label = 100 * loading / circuit.max_current_a, "Line loading (%)"
+        full = max(100, loading.max())
+    order = np.argsort(loading)  # of parallel lines, the most loaded shows
+    segments = np.stack([places[circuit.from_bus], places[circuit.to_bus]], axis=1)[order]
+    lines = LineCollection(list(segments), cmap=_LOADING, norm=Normalize(0, full))
+    lines.set(array=loading[order], linewidth=max(width, 1.2))
+    ax.add_collection(lines)
+    ax.figure.colorbar(lines, ax=ax, label=label, shrink=0.8, pad=0.02)
+
+
+def _name_buses(
+    ax: Axes, case: Case, circuit: Circuit, places: Floats, voltage_pu: Floats, lift: float
+) -> None:
+    """Of many buses, only those of the lowest and the highest voltage."""
+    devices = defaultdict(list)
+    for device in case.devices if len(places) <= _MOST_BUSES_WITH_DEVICES else ():
+        devices[device.bus].append(style.short(device.name, 14))
+    extremes = {int(voltage_pu.argmin()), int(voltage_pu.argmax())}
+    for bus in range(len(places)) if len(places) <= _MOST_NAMED_BUSES else extremes:
+        name = circuit.buses[bus]
+        text = style.short(name, 14) + (f": {listing(devices[name], 2)}" if devices[name] else "")
+        box = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1}
+        right, up = _clearest_side(circuit, places, bus)
+        offset = (lift * right, lift * up)
+        note = ax.annotate(text, tuple(places[bus]), offset, textcoords="offset points")
+        note.set(ha=("center", "left", "right")[right], va=("center", "bottom", "top")[up])
+        note.set(fontsize=8, parse_math=False, bbox=box, zorder=4)
+
+
+def _clearest_side(circuit: Circuit, places: Floats, bus: int) -> tuple[int, int]:
+    """Above, below or beside the bus, whichever its lines keep furthest from."""
+    neighbours = np.append(
+        circuit.to_bus[circuit.from_bus == bus], circuit.from_bus[circuit.to_bus == bus]
+    )
+    leaving = (places[neighbours] - places[bus]) / np.ptp(places, axis=0).clip(min=1e-9)
+    leaving /= np.linalg.norm(leaving, axis=1, keepdims=True).clip(min=1e-9)
+    sides = [(0, 1), (0, -1), (1, 0), (-1, 0)]
+    return min(sides, key=lambda side: max(float((leaving @ side).max()), 0.3))

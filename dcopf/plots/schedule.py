@@ -1,0 +1,118 @@
+"""What the devices do."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+from matplotlib.patheffects import withStroke
+
+from dcopf.arrays import Floats
+from dcopf.case.case import Case, site_of
+from dcopf.devices.battery import Battery
+from dcopf.devices.grid import Grid
+from dcopf.plots import style
+from dcopf.plots.timeline import Entries, Timeline
+from dcopf.results.result import Result
+
+_KINDS = {
+    "generator": ("generators", style.PINK),
+    "pv": ("PV", style.ORANGE),
+    "grid": ("grid", style.SKY),
+    "battery": ("batteries", style.GREEN),
+}
+_MOST_OF_A_KIND = 2
+
+
+def dispatch(case: Case, result: Result, ax: Axes | None = None) -> Axes:
+    """Stacked supply above zero and intake below, the load, the price and any islanding."""
+    timeline = Timeline(case, ax := style.axes(ax))
+    entries: Entries = []
+    above = below = np.zeros(len(timeline.edges) - 1)
+    for label, colour, power_kw in _sources(case, result):
+        given = timeline.means(power_kw.clip(min=0).sum(axis=1))
+        taken = timeline.means(power_kw.clip(max=0).sum(axis=1))
+        entries.append((timeline.band(above, above := above + given, color=colour), label))
+        timeline.band(below, below := below + taken, color=colour)
+    if (lost_kw := _total(result, "lost_kw")).any():
+        top = above + timeline.means(lost_kw)
+        lost = timeline.band(
+            above, top, facecolor="white", edgecolor=style.VERMILION, hatch="/////"
+        )
+        entries.append((lost, "lost load"))
+    entries.append((timeline.stairs(_wanted_kw(result), color="black"), "load"))
+    ax.axhline(0, color="black", linewidth=0.6)
+    if ties := [device for device in case.devices if isinstance(device, Grid)]:
+        twin, price = ax.twinx(), ties[0].prices(site_of(case))[0]
+        line = timeline.stairs(price, twin, color=style.GREY, linestyle=(0, (2, 1)))
+        line.set_path_effects([withStroke(linewidth=2.6, foreground="white")])
+        entries.append((line, "buying price"))
+        twin.set_ylabel(timeline.label("Price", "per kWh"))
+        twin.set_ylim(
+            min(0, 1.1 * timeline.means(price).min()), max(1.1 * timeline.means(price).max(), 1e-3)
+        )
+        twin.spines["top"].set_visible(False)
+    return style.finish(ax, timeline.label("Power", "kW"), entries + timeline.shade_islanding())
+
+
+def _sources(case: Case, result: Result) -> Iterator[tuple[str, tuple[float, ...], Floats]]:
+    """Each device under its name, or all of a kind together where they are many."""
+    for kind, (plural, colour) in _KINDS.items():
+        names = [device.name for device in case.devices if device.kind == kind]
+        rgb = np.array(to_rgb(colour))
+        if len(names) > _MOST_OF_A_KIND:
+            yield f"{plural} ({len(names)})", tuple(rgb), result.power_kw[names].to_numpy()
+            continue
+        for name, shade in zip(names, (1, 0.6), strict=False):
+            yield style.short(name), tuple(shade * rgb), result.power_kw[[name]].to_numpy()
+
+
+def state_of_charge(case: Case, result: Result, ax: Axes | None = None) -> Axes:
+    """Each battery's charge, from its initial one, with the limits."""
+    timeline = Timeline(case, ax := style.axes(ax))
+    batteries = [device for device in case.devices if isinstance(device, Battery)]
+    percent = pd.DataFrame({b.name: 100 * result.details[b.name]["soc"] for b in batteries})
+    entries: Entries = []
+    if batteries and (timeline.period or len(batteries) > style.MOST_SERIES):
+        entries = timeline.curves(percent, "", "batteries")
+    else:
+        for battery, colour in zip(batteries, style.PALETTE, strict=False):
+            charges = [100 * battery.soc_initial, *percent[battery.name]]
+            entries.append(
+                (ax.plot(timeline.edges, charges, color=colour)[0], style.short(battery.name))
+            )
+    limits = {100 * limit for battery in batteries for limit in (battery.soc_min, battery.soc_max)}
+    if len(limits) in range(1, 5):
+        lines = [
+            ax.axhline(limit, color=style.GREY, linestyle=":", linewidth=1) for limit in limits
+        ]
+        entries.append((lines[0], "limits"))
+    ax.set_ylim(0, 103)
+    return style.finish(ax, "State of charge (%)", entries + timeline.shade_islanding())
+
+
+def load_shifting(case: Case, result: Result, ax: Axes | None = None) -> Axes:
+    """The total load before and after shifting."""
+    timeline = Timeline(case, ax := style.axes(ax))
+    before, after = _total(result, "demand_kw"), _wanted_kw(result)
+    base = timeline.means(before)
+    left, came = (timeline.means((sign * (before - after)).clip(min=0)) for sign in (1, -1))
+    entries = [
+        (timeline.stairs(before, color=style.GREY, linestyle="--"), "before shifting"),
+        (timeline.stairs(after, color="black"), "after shifting"),
+        (timeline.band(base - left, base, color=style.ORANGE, alpha=0.7), "moved away"),
+        (timeline.band(base, base + came, color=style.SKY, alpha=0.7), "moved here"),
+    ]
+    ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
+    return style.finish(ax, timeline.label("Load", "kW"), entries + timeline.shade_islanding())
+
+
+def _total(result: Result, quantity: str) -> Floats:
+    columns = (frame[quantity].to_numpy() for frame in result.details.values() if quantity in frame)
+    return sum(columns, np.zeros(result.time.steps))
+
+
+def _wanted_kw(result: Result) -> Floats:
+    moved_kw = _total(result, "shifted_in_kw") - _total(result, "shifted_out_kw")
+    return _total(result, "demand_kw") + moved_kw

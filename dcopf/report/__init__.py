@@ -1,0 +1,1 @@
+"""One offline page that tells a result."""

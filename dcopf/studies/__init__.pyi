@@ -1,0 +1,10 @@
+from .hosting import hosting_capacity as hosting_capacity
+from .losses import LeastLoss as LeastLoss
+from .losses import least_loss as least_loss
+from .losses import losses_by_line as losses_by_line
+from .lossless import Replay as Replay
+from .lossless import replay_lossless as replay_lossless
+from .sensitivities import loss_factors as loss_factors
+from .sensitivities import voltage_sensitivities as voltage_sensitivities
+from .voltage import against_nominal_voltage as against_nominal_voltage
+from .voltage import against_voltage_band as against_voltage_band

@@ -1,0 +1,106 @@
+"""How much more PV each bus can take."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq
+
+from dcopf.arrays import Floats
+from dcopf.case.case import Case, site_of
+from dcopf.devices.pv import PV
+from dcopf.errors import InputError, unknown
+from dcopf.flow.by_device import ADVICE, Converters
+from dcopf.flow.problem import FlowProblem
+from dcopf.flow.result import require_reference, solved_state
+from dcopf.network.audit import limit_checks
+from dcopf.schema.fields import as_name
+
+_MOST_KW = 1e9
+_SLACK = 1e-9
+
+
+def hosting_capacity(
+    case: Case, profile: ArrayLike | None = None, buses: Iterable[str | int] | None = None
+) -> pd.DataFrame:
+    """The largest further PV plant that each bus, one at a time, takes with no curtailment.
+
+    The other devices behave as in `power_flow`. The plant grows until a voltage, a current or a
+    converter's rating passes its limit, or gets worse where it is past it already. `profile` is
+    its output per kW at each step: by default the shape of the case's PV with a peak of 1, or
+    full output at every step if there is none.
+    """
+    converters, per_kw = Converters.of(case), _profile(case, profile)
+    circuit, steps = converters.circuit, np.flatnonzero(per_kw)
+    names = circuit.buses if buses is None else [as_name(bus) for bus in buses]
+    if strays := [
+        unknown("bus", name, circuit.buses) for name in names if name not in circuit.buses
+    ]:
+        raise InputError(*strays)
+    study = _Study(converters.at(steps), per_kw[steps], case.time.index()[steps])
+    rows = [study.capacity(circuit.position(name)) for name in names]
+    return pd.DataFrame(rows, pd.Index(names, name="bus"), ["capacity_kw", "rule", "where", "step"])
+
+
+def _profile(case: Case, given: ArrayLike | None) -> Floats:
+    if given is None:
+        site = site_of(case)
+        plants = (device.ratings_kw(site)[0] for device in site.devices if isinstance(device, PV))
+        total_kw = sum(plants, np.zeros(case.time.steps))
+        return total_kw / float(total_kw.max()) if total_kw.any() else np.ones(case.time.steps)
+    try:
+        profile = case.time.values(np.asarray(given, dtype=np.float64))
+    except (ValueError, TypeError):
+        raise InputError(f"profile: must be a number, or {case.time.steps} of them") from None
+    if not (np.isfinite(profile).all() and profile.min() >= 0 and profile.any()):
+        raise InputError("profile: must be finite, at least 0, and above 0 at some step")
+    return profile
+
+
+class _Study:
+    def __init__(self, converters: Converters, per_kw: Floats, index: pd.Index) -> None:
+        self._converters, self._per_kw, self._index = converters, per_kw, index
+        self._problem = problem = converters.problem()
+        require_reference(problem, index, ADVICE)
+        solved_state(problem, index)
+        self._before, self._limits = self._excess(problem)
+        self._room = _SLACK - self._before.clip(max=0)
+
+    def capacity(self, bus: int) -> tuple[float, str, str, object]:
+        @cache
+        def margins(size_kw: float) -> Floats:
+            supply_kw = self._problem.supply_kw.copy()
+            supply_kw[:, bus] += size_kw * self._per_kw
+            excess, _ = self._excess(replace(self._problem, supply_kw=supply_kw))
+            # As shares of the room that each limit had, these are nearly linear in the size.
+            grown = np.where(np.isinf(self._before), 0, excess - self._before.clip(min=-_MOST_KW))
+            return np.asarray(grown / self._room - 1, dtype=np.float64)
+
+        def worst(size_kw: float) -> float:
+            return float(np.nan_to_num(margins(size_kw).max(), nan=1))
+
+        if (is_dead := self._problem.unreferenced()[:, bus]).any():
+            return 0.0, "no converter sets the voltage", "", self._index[int(is_dead.argmax())]
+        fits_kw, size_kw = 0.0, float(self._problem.load_kw.sum(axis=1).max()) or 1.0
+        while worst(size_kw) <= 0:
+            if size_kw > _MOST_KW:
+                return np.inf, "", "", None
+            fits_kw, size_kw = size_kw, 4 * size_kw
+        capacity_kw = float(brentq(worst, fits_kw, size_kw, xtol=1e-8 * size_kw, maxiter=500))
+        beyond = margins(capacity_kw + 1e-6 * size_kw)
+        step, column = np.unravel_index(beyond.argmax(), beyond.shape)
+        limit = ("no steady state", "") if np.isnan(beyond.max()) else self._limits[column]
+        return capacity_kw, *limit, self._index[int(step)]
+
+    def _excess(self, problem: FlowProblem) -> tuple[Floats, list[tuple[str, str]]]:
+        """By step and limit, with each limit's rule and place."""
+        state, converters = problem.solve(), self._converters
+        checks = [
+            *limit_checks(problem.circuit, state.voltage_pu, state.current_a),
+            *converters.rating_checks(converters.power_kw(problem, state)),
+        ]
+        limits = [(check.rule, place) for places, check in checks for place in places]
+        return np.hstack([check.excess for _, check in checks]), limits

@@ -1,0 +1,79 @@
+"""How losses and voltages answer to one more kW at a bus, from the power flow's Jacobian."""
+
+import numpy as np
+import pandas as pd
+
+from dcopf.arrays import Floats, Mask
+from dcopf.case.case import Case, circuit_of
+from dcopf.devices.grid import Grid
+from dcopf.errors import InputError, unknown
+from dcopf.flow.result import PowerFlow
+from dcopf.network.circuit import Circuit
+from dcopf.network.newton import Equations
+from dcopf.results.result import Result
+from dcopf.schema.fields import as_name
+
+
+def loss_factors(
+    case: Case, state: Result | PowerFlow, slack_bus: str | int | None = None
+) -> pd.DataFrame:
+    """∂loss/∂P by step and bus: the kW lost in all lines for one more kW injected there.
+
+    The slack bus holds its voltage and takes up the difference. It is that of the first grid tie,
+    or else the first bus, in each connected part of the network.
+    """
+    equations, voltage_pu, slope, is_free = _linearised(case, state, slack_bus)
+    factors, unknowns = equations.factored(slope, is_free)
+    # The slack's power is V_s times its row of the matrix. One adjoint solve serves all buses.
+    gradient = (equations.padded(voltage_pu * ~is_free) @ equations.matrix).ravel()
+    adjoint = np.zeros(len(gradient))
+    adjoint[unknowns] = factors.solve(gradient[unknowns])  # the Jacobian is symmetric
+    slack_change = adjoint.reshape(len(slope), -1)[:, : slope.shape[1]] / voltage_pu
+    return pd.DataFrame(
+        (1 + slack_change) * is_free, state.voltage_pu.index, equations.circuit.buses
+    )
+
+
+def voltage_sensitivities(
+    case: Case, state: Result | PowerFlow, step: int, slack_bus: str | int | None = None
+) -> pd.DataFrame:
+    """∂V/∂P in pu per kW at the step of this number, with the slack bus of `loss_factors`.
+
+    Each row is a bus whose voltage moves, and each column a bus where the power is injected.
+    """
+    if step not in range(len(state.voltage_pu)):
+        raise InputError(
+            f"step: must be a number from 0 to {len(state.voltage_pu) - 1}, not {step!r}"
+        )
+    equations, voltage_pu, slope, is_free = _linearised(case, state, slack_bus)
+    factors, unknowns = equations.factored(slope[[step]], is_free[[step]])
+    buses, free = equations.circuit.buses, np.flatnonzero(is_free[step])
+    response = factors.solve(np.eye(len(unknowns), len(free)) / voltage_pu[step, free])
+    matrix = np.zeros((len(buses), len(buses)))
+    matrix[np.ix_(free, free)] = response[: len(free)]
+    return pd.DataFrame(matrix, pd.Index(buses, name="bus"), pd.Index(buses, name="injected_at"))
+
+
+def _linearised(
+    case: Case, state: Result | PowerFlow, slack_bus: str | int | None
+) -> tuple[Equations, Floats, Floats, Mask]:
+    circuit = circuit_of(case)
+    if case.network is None or list(state.current_a.columns) != circuit.line_names:
+        raise InputError("sensitivities need a case with a [network], and a state of that network")
+    voltage_pu = state.voltage_pu.to_numpy(np.float64)
+    voltage_pu = np.where(voltage_pu > 0, voltage_pu, np.nan)
+    power_kw = np.nan_to_num(circuit.bus_power_kw(voltage_pu, state.current_a.to_numpy(np.float64)))
+    voltage_pu = np.nan_to_num(voltage_pu, nan=1)
+    is_free = np.broadcast_to(~_slack_buses(case, circuit, slack_bus), voltage_pu.shape)
+    equations = Equations(circuit, float(np.abs(power_kw).max()) or 1.0)
+    return equations, voltage_pu, power_kw / voltage_pu**2, is_free
+
+
+def _slack_buses(case: Case, circuit: Circuit, slack_bus: str | int | None) -> Mask:
+    wanted = [] if slack_bus is None else [as_name(slack_bus)]
+    if wanted and wanted[0] not in circuit.buses:
+        raise InputError(f"slack_bus: {unknown('bus', wanted[0], circuit.buses)}")
+    ties = [device.bus for device in case.devices if isinstance(device, Grid)]
+    candidates = np.array([circuit.position(bus) for bus in (*wanted, *ties, *circuit.buses)])
+    _, first = np.unique(circuit.parts[candidates], return_index=True)
+    return np.isin(np.arange(len(circuit.buses)), candidates[first])

@@ -1,0 +1,111 @@
+"""The plots and the report."""
+
+import base64
+import re
+from dataclasses import replace
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import dcopf
+from dcopf import plots
+from tests.command import dcopf as command
+from tests.random_cases import random_case, random_network
+from tests.small_cases import battery, case, grid, load, one_line, pv, reference
+
+PLOTS = [getattr(plots, name) for name in plots.__all__ if name != "PALETTE"]
+
+
+def drawn(plot, given, result):
+    ax = Figure(figsize=(8, 3.4), layout="constrained").add_subplot()
+    assert plot(given, result, ax) is ax
+    ax.figure.draw_without_rendering()
+    return ax
+
+
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def many_buses():
+    network = random_network(np.random.default_rng(0), 200, power_kw=1000)
+    loads = [load([1, 2], name=f"load{bus}", bus=bus) for bus in range(200)]
+    stores = [battery(name=f"store{bus}", bus=bus) for bus in range(0, 200, 10)]
+    return case(grid(bus=0, max_import_kw=999), *loads, *stores, steps=2, network=network)
+
+
+def many_steps():
+    time = dcopf.Time(step_minutes=240, steps=6 * 365, start="2026-01-01", timezone="Europe/Paris")
+    devices = grid(), load(np.arange(time.steps) % 7 / 10), battery()
+    return dcopf.Case(time=time, devices=devices, network=one_line(1))
+
+
+@pytest.mark.parametrize("make", [lambda: reference("six_bus_island"), many_buses, many_steps])
+def test_every_plot_has_units_and_a_legend_that_fits(make):
+    result = dcopf.solve(given := make(), gap=0.05)
+    for plot in PLOTS:
+        ax = drawn(plot, given, result)
+        if plot is not plots.one_line:
+            assert re.search(r"\(.+\)$", ax.get_ylabel())
+            box, page = ax.get_legend().get_window_extent(), ax.figure.bbox
+            assert len(legend(ax)) <= 10
+            assert box.x1 <= page.x1
+            assert ax.bbox.y1 <= box.y0 < box.y1 <= page.y1
+            assert all(len(line.get_xdata()) <= 401 for line in ax.lines)
+
+
+def test_dispatch_stacks_what_the_result_holds():
+    devices = grid(islanded=[0, 1]), pv([5, 1]), load(3, value_of_lost_load=1)
+    given = case(*devices, steps=2).with_values({"grid.sell_price": 0.05})
+    ax = drawn(plots.dispatch, given, dcopf.solve(given))
+    assert legend(ax) == ["pv", "grid", "lost load", "load", "buying price", "islanded"]
+    tops = np.array([patch.get_data().values for patch in ax.patches])
+    assert tops == pytest.approx(np.array([[5, 1], [0, 0], [5, 1], [-2, 0], [5, 3]]))
+
+
+def test_a_year_keeps_its_extreme_voltage():
+    result = dcopf.solve(given := many_steps())
+    band = drawn(plots.voltages, given, result).patches[0].get_data()
+    assert band.baseline.min() == result.voltage_pu.min().min()
+
+
+def pictures(page):
+    return [base64.b64decode(data) for data in re.findall(r'base64,([^"]+)"', page)]
+
+
+def test_names_stay_text_in_the_report(tmp_path):
+    names = ["<script>x</script>", r"$\broken{$", "_電池 & co"]
+    devices = grid(name=names[0]), load(1, name=names[1]), battery(name=names[2])
+    given = case(*devices, network=one_line(0.1), name="<b>{{ 7*7 }}", description="<img src=x>")
+    dcopf.save_report(given, dcopf.solve(given), tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert not re.search(r"<script|<b>|<img src=x|https?:", page)
+    assert "&lt;b&gt;{{ 7*7 }}" in page
+    texts = "".join("".join(ElementTree.fromstring(svg).itertext()) for svg in pictures(page))
+    assert all(name in texts for name in names)
+
+
+@pytest.mark.parametrize("seed", range(400, 406))
+def test_any_result_gets_a_report(seed, tmp_path):
+    given = random_case(seed, negative_prices=True).with_values({"load.value_of_lost_load": 3})
+    dcopf.save_report(given, dcopf.solve(given, ["auto", "ipopt"][seed % 2]), tmp_path / "page")
+    assert len(pictures((tmp_path / "page").read_text(encoding="utf-8"))) >= 2
+
+
+def test_a_tampered_result_gets_no_report(tmp_path):
+    result = dcopf.solve(given := case(grid(), load(1)))
+    with pytest.raises(dcopf.InputError, match="fails the audit"):
+        dcopf.save_report(given, replace(result, total_cost=0), tmp_path / "report.html")
+
+
+def test_solve_writes_the_report_and_leaves_no_stale_one(tmp_path):
+    command("solve", "six_bus_brest_summer", "--out", tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert all(
+        text in page for text in ("Summary", "Proof", "Assumptions", "assumed or calibrated")
+    )
+    assert len(pictures(page)) == 6
+    command("solve", "six_bus_brest_winter", "--out", tmp_path, "--no-report")
+    assert not (tmp_path / "report.html").exists()
