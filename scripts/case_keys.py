@@ -26,6 +26,7 @@ def page() -> str:
     tables: dict[str, type[Record]] = {"[time]": dcopf.Time, "[network]": dcopf.Network}
     tables |= {f"[[{kind}]]": device for kind, device in DEVICE_KINDS.items()}
     tables["[demand_response]"] = dcopf.DemandResponse
+    tables["[device.control]"] = dcopf.Control
     sections = (text for title, record in tables.items() for text in _sections(title, record))
     return "\n\n".join([_HEAD, *sections]) + "\n"
 
@@ -37,7 +38,7 @@ def _sections(title: str, record: type[Record], level: int = 2) -> Iterator[str]
     rows = (_row(name, field, meanings[name]) for name, field in record.model_fields.items())
     yield "\n".join(["| Key | Default | Meaning |", "| --- | --- | --- |", *rows])
     for name, field in record.model_fields.items():
-        for inner in nested_records(field.annotation):
+        for inner in nested_records(field.annotation) if name != "control" else ():
             yield from _sections(f"{title.strip('[]')}.{name}", inner, level + 1)
 
 

@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
+import case_keys
 import dcopf
-from scripts import case_keys
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -1,0 +1,60 @@
+"""What the scripts share: their arguments, and writing all their files or none."""
+
+import argparse
+import io
+import sys
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+import dcopf
+from dcopf.files.atomic import write_files, writing_problems
+from dcopf.files.spreadsheet import csv_text
+
+Files = Mapping[str, pd.DataFrame | Figure]
+
+
+def parser(description: str | None, *, takes_case: bool = True) -> argparse.ArgumentParser:
+    arguments = argparse.ArgumentParser(description=description)
+    if takes_case:
+        arguments.add_argument(
+            "case", nargs="?", default="six_bus_brest_winter", help="file or name"
+        )
+    arguments.add_argument("--out", type=Path, metavar="DIR", help="write tables and figures here")
+    return arguments
+
+
+def run(study: Callable[[argparse.Namespace], Files], arguments: argparse.ArgumentParser) -> None:
+    given = arguments.parse_args()
+    try:
+        if problems := given.out and writing_problems(given.out):
+            raise dcopf.InputError(*problems)
+        files = study(given)
+        if given.out:
+            write_files(given.out, {name: _content(item) for name, item in files.items()})
+            print(f"\n{len(files)} files are in {given.out}")
+    except dcopf.DcopfError as error:
+        print(f"{arguments.prog}: {error}", file=sys.stderr)
+        sys.exit(error.exit_code)
+    except KeyboardInterrupt:
+        sys.exit(130)
+
+
+def show(table: pd.DataFrame) -> None:
+    print(table.to_string(float_format="{:.5g}".format, na_rep="", max_rows=40, max_cols=12))
+
+
+def new_figure(width: float = 8, height: float = 3.4) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(width, height), layout="constrained")
+    return figure, figure.add_subplot()
+
+
+def _content(item: pd.DataFrame | Figure) -> str | bytes:
+    if isinstance(item, pd.DataFrame):
+        return csv_text(item, index=item.index.name is not None)
+    picture = io.BytesIO()
+    item.savefig(picture, format="png", dpi=200)
+    return picture.getvalue()

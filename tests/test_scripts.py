@@ -1,0 +1,60 @@
+import runpy
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import dcopf
+from zia import day_figures, model_figures, tables
+
+SCRIPTS = Path(__file__).parents[1] / "scripts"
+STUDIES = [
+    "losses",
+    "sensitivities",
+    "least_loss",
+    "voltage_levels",
+    "hosting_capacity",
+    "ignore_network",
+]
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_a_study_writes_its_files(name, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "argv", [name, "--out", str(tmp_path)])
+    runpy.run_path(str(SCRIPTS / f"{name}.py"), run_name="__main__")
+    assert any(file.read_text().count("\n") > 2 for file in tmp_path.glob("*.csv"))
+
+
+def test_one_day_of_the_paper():
+    """The other three take a minute more, and are left to the script."""
+    runs = tables.solve_all(("brest_summer",))
+    cells = tables.shifting_tables(runs)
+    assert (len(runs), len(cells), set(cells["table"])) == (20, 18, {3, 4})
+    assert (cells["cost_pu"] - cells["paper_pu"]).abs().mean() < 0.025
+    assert cells.query("calibrated")["paper_pu"].tolist() == [0.858]
+    for _, table in cells.groupby("table"):
+        cost_pu = table.pivot(index="share", columns="shift_hours", values="cost_pu")
+        assert max(cost_pu.diff(axis=axis).max().max() for axis in (0, 1)) <= table["gap"].max()
+
+    name, figure = next(day_figures.figures(runs))
+    assert (name, figure.get_suptitle()) == ("12_brest_summer", "Brest in summer, without shifting")
+
+
+def test_the_figures_of_the_models():
+    base = {name: dcopf.solve(tables.day(name)) for name in tables.DAYS}
+    numbers = [int(name[:2]) for name, _ in model_figures.figures(base, tables.pv_table())]
+    assert numbers == [2, 3, 4, 6, 7, 8, 9, 10, 11]
+
+
+def test_annual_energy_without_heat_is_the_irradiation_times_the_rating():
+    months = pd.DataFrame(
+        {"poa_kwh_m2_day": [4.0] * 12, "t_mean_c": 9, "t_min_mean_c": 5, "t_max_mean_c": 13}
+    )
+    array = tables.day("brest_summer").device("pv").array.replace(power_loss_per_c=0)
+    assert tables.annual_energy_kwh(array, months, "brest") == pytest.approx(15 * 4 * 365)
+
+
+def test_cold_never_makes_the_day_cheaper():
+    total_pu = tables.temperature_table()["total_pu"]
+    assert total_pu["brest"] >= total_pu["dammam"] == 1
