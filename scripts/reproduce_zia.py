@@ -7,8 +7,8 @@ import output
 from zia import day_figures, model_figures, tables
 
 
-def study(_arguments: argparse.Namespace) -> output.Files:
-    runs = tables.solve_all(progress=sys.stderr.isatty())
+def study(arguments: argparse.Namespace) -> output.Files:
+    runs = tables.solve_all(cap=not arguments.no_cap, progress=sys.stderr.isatty())
     cells, temperature, pv = (
         tables.shifting_tables(runs),
         tables.temperature_table(),
@@ -32,4 +32,6 @@ def study(_arguments: argparse.Namespace) -> output.Files:
 
 
 if __name__ == "__main__":
-    output.run(study, output.parser(__doc__, takes_case=False))
+    parser = output.parser(__doc__, takes_case=False)
+    parser.add_argument("--no-cap", action="store_true", help="leave out equation (35)")
+    output.run(study, parser)

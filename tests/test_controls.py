@@ -57,7 +57,7 @@ def test_a_battery_takes_over_when_the_tie_opens():
 def test_limits_are_reported():
     state = flow(grid(max_import_kw=2), load(2.1))  # 70 V and 30 A, so 3 kW from the grid
     found = state.violations.set_index(["where", "rule"])["excess"].to_dict()
-    expected = {("bus 'b'", "lower voltage limit"): 0.1, ("grid 'grid'", "rating"): 1}
+    expected = {("bus 'b'", "lower voltage limit"): 0.1, ("grid 'grid'", "power rating"): 1}
     assert found == pytest.approx(expected)
 
 

@@ -73,7 +73,7 @@ def test_hosting_capacity_by_hand(line, capacity_kw, rule):
     table = studies.hosting_capacity(site, profile=[0.5, 1, 0])
     assert table.loc["b", "capacity_kw"] == pytest.approx(capacity_kw + 0.2, rel=1e-6)
     assert table.loc["b", ["rule", "step"]].tolist() == [rule, 1]
-    assert table.loc["a", "rule"] == "rating"
+    assert table.loc["a", "rule"] == "power rating"
 
 
 def test_hosting_capacity_counts_the_pv_that_is_there():

@@ -100,7 +100,7 @@ class Converters:
         return np.asarray(np.where(holds, share_kw[:, self.bus], power_kw), dtype=np.float64)
 
     def rating_checks(self, power_kw: Floats) -> Iterator[tuple[list[str], Check]]:
-        yield self.places, within("limit_kw", "rating", power_kw, *self.settings[2:])
+        yield self.places, within("limit_kw", "power rating", power_kw, *self.settings[2:])
 
     def _by_bus(self, by_device: Floats, how: np.ufunc = np.add, start: float = 0) -> Floats:
         totals = np.full((len(by_device), len(self.circuit.buses)), float(start))

@@ -104,7 +104,6 @@ def load_shifting(case: Case, result: Result, ax: Axes | None = None) -> Axes:
         (timeline.band(base - left, base, color=style.ORANGE, alpha=0.7), "moved away"),
         (timeline.band(base, base + came, color=style.SKY, alpha=0.7), "moved here"),
     ]
-    ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
     return style.finish(ax, timeline.label("Load", "kW"), entries + timeline.shade_islanding())
 
 

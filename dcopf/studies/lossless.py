@@ -59,7 +59,7 @@ def replay_lossless(
         schedule = device.following(power_kw, plans[device.name], site)
         cost += sum(float(amounts.sum()) for amounts in device.costs(schedule, site).values())
         checks += [(device.label(device), check) for check in device.audit(schedule, site)]
-    of_network = flow.violations[flow.violations["rule"] != "rating"]
+    of_network = flow.violations[flow.violations["rule"] != "power rating"]
     tables = [of_network, violations(checks, case.time.index())]
     broken = pd.concat([table for table in tables if len(table)] or tables[:1])
     try:

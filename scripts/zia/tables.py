@@ -1,5 +1,6 @@
 """The paper's tables, recomputed."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -24,10 +25,13 @@ def day(name: str) -> dcopf.Case:
     return dcopf.load_case(f"six_bus_{name}")
 
 
-def solve_all(days: tuple[str, ...] = DAYS, *, progress: bool = False) -> pd.DataFrame:
+def solve_all(
+    days: tuple[str, ...] = DAYS, *, cap: bool = True, progress: bool = False
+) -> pd.DataFrame:
     """Twenty solves a day: islanded or not, without shifting and with each share and window."""
     flexibility = [(share, hours) for share in SHARES for hours in WINDOW_HOURS.values()]
-    grid = {
+    grid: dict[object, Iterable[object]] = {
+        "demand_response.cap_at_base_peak": [cap],
         "utility.islanded": ISLANDED,
         ("load.shift.max_share", "load.shift.window_hours"): [*flexibility, (0, 0)],
     }
