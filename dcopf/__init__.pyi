@@ -4,7 +4,10 @@ from . import economics as economics
 from . import plots as plots
 from . import studies as studies
 from .case.case import Case as Case
+from .case.checking import CaseCheck as CaseCheck
+from .case.checking import check_case as check_case
 from .case.loading import load_case as load_case
+from .case.saving import save_case as save_case
 from .devices.battery import Ageing as Ageing
 from .devices.battery import Battery as Battery
 from .devices.commitment import Commitment as Commitment
@@ -28,7 +31,11 @@ from .flow.by_bus import network_flow as network_flow
 from .flow.by_device import power_flow as power_flow
 from .flow.droop import with_droop as with_droop
 from .flow.result import PowerFlow as PowerFlow
+from .importers.imported import Imported as Imported
+from .importers.matpower import from_matpower as from_matpower
+from .importers.pandapower import from_pandapower as from_pandapower
 from .network.circuit import admittance_matrix as admittance_matrix
+from .network.description import Bus as Bus
 from .network.description import Line as Line
 from .network.description import Network as Network
 from .report.page import save_report as save_report
@@ -38,6 +45,7 @@ from .results.result import Result as Result
 from .results.storage import load_result as load_result
 from .results.storage import save_result as save_result
 from .results.summary import summary_text as summary_text
+from .schema.source import Column as Column
 from .schema.time import Time as Time
 from .schema.time_of_use import TimeOfUse as TimeOfUse
 from .studies.sweep import sweep as sweep

@@ -8,9 +8,10 @@ from functools import partial
 from typing import Literal, get_args
 
 from dcopf.case.case import Case
-from dcopf.case.formulation import Aim, formulate
+from dcopf.case.formulation import Aim, Formulation, formulate
 from dcopf.defaults import GAP, TIME_LIMIT_S
-from dcopf.errors import InfeasibleError, InputError, NoSolutionError, listing, unknown
+from dcopf.diagnosis.explanation import remedies
+from dcopf.errors import DcopfError, InfeasibleError, InputError, NoSolutionError, listing, unknown
 from dcopf.program.program import Program
 from dcopf.results.audit import audit
 from dcopf.results.extraction import extract_result
@@ -20,6 +21,7 @@ from dcopf.solvers.outcome import Deadline, Goal, Outcome
 from dcopf.solvers.rescaling import solve_rescaling
 
 Solver = Literal["auto", "ipopt", "gekko"]
+_EXPLAINING_S, _EXPLAINING_GAP = 5, 1e-4
 
 
 def solve(
@@ -60,10 +62,8 @@ def optimise(
     goal = Goal(gap, least_cost=LEAST_COST / formulation.scaling.cost)
     outcome = _run(solver, formulation.program, goal, deadline)
     solved = time.perf_counter()
-    if outcome.is_infeasible:
-        raise InfeasibleError(f"{case.name} is infeasible: {outcome.failure}")
     if outcome.x is None:
-        raise NoSolutionError(f"no schedule was found for {case.name}: {outcome.failure}")
+        raise _refusal(case, outcome, deadline, solved - built)
 
     of_cost = outcome if aim is None else Outcome(outcome.x)
     result = extract_result(case, formulation, of_cost, solver, gap)
@@ -79,6 +79,23 @@ def optimise(
     }
     result = replace(result, residuals=findings.residuals, seconds=seconds)
     return result, outcome.bound * formulation.scaling.cost
+
+
+def _refusal(case: Case, outcome: Outcome, deadline: Deadline, spent_s: float) -> DcopfError:
+    def solve_relaxed(formulation: Formulation) -> Outcome:
+        until = min(deadline, Deadline.after(max(_EXPLAINING_S, 3 * spent_s)))
+        return _run("auto", formulation.program, Goal(_EXPLAINING_GAP, 1e-3), until)
+
+    found = () if deadline.passed else remedies(case, solve_relaxed)
+    lead = "Relaxing any one of these would give it one:" if len(found) > 1 else "The cause:"
+    causes = "".join(f"\n  - {text}" for text in found)
+    if outcome.is_infeasible:
+        message = f"{case.name} is infeasible: it is proven that no schedule meets every limit."
+        return InfeasibleError(message + f" {lead}{causes}" * bool(found), found)
+    return NoSolutionError(
+        f"no schedule was found for {case.name}: {outcome.failure}. It is not proven that none "
+        "exists." + f" The nearest that was found breaks a limit:{causes}" * bool(found)
+    )
 
 
 def option_problems(solver: str, gap: float, time_limit: float | None) -> list[str]:

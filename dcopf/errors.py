@@ -1,11 +1,15 @@
 """The exceptions that dcopf raises, and the wording they share."""
 
 import difflib
+import itertools
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_MOST_CHOICES = 600
+_MOST_PROBLEMS_SHOWN = 100
 
 
 class DcopfError(Exception):
@@ -26,7 +30,9 @@ class InputError(DcopfError, ValueError):
     def __str__(self) -> str:
         if len(self.problems) == 1:
             return self.problems[0]
-        return "\n  - ".join([f"{len(self.problems)} problems:", *self.problems])
+        return f"{len(self.problems)} problems:\n  - " + listing(
+            self.problems, _MOST_PROBLEMS_SHOWN, "\n  - "
+        )
 
     def within(self, place: str) -> list[str]:
         """The problems, each preceded by the place where it was found."""
@@ -34,9 +40,16 @@ class InputError(DcopfError, ValueError):
 
 
 class InfeasibleError(DcopfError):
-    """It is proven that no schedule meets every limit of the case."""
+    """It is proven that no schedule meets every limit of the case.
+
+    Each of `remedies` tells the least by which one kind of limit would have to give.
+    """
 
     exit_code = 3
+
+    def __init__(self, message: str, remedies: tuple[str, ...] = ()) -> None:
+        super().__init__(message)
+        self.remedies = remedies
 
 
 class VoltageCollapseError(InfeasibleError):
@@ -47,27 +60,29 @@ class VoltageCollapseError(InfeasibleError):
     """
 
     def __init__(self, message: str, largest_loading: "pd.Series[float]") -> None:
-        super().__init__(message, largest_loading)
+        super().__init__(message)
         self.largest_loading = largest_loading
 
-    def __str__(self) -> str:
-        return str(self.args[0])
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return type(self), (str(self), self.largest_loading)
 
 
 class NoSolutionError(DcopfError):
     """No solution was found, though one may exist: a time limit, or a solver that failed."""
 
 
-def nearest(word: str, known: Iterable[str]) -> str | None:
+def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
     """The known word that `word` most likely misspells."""
     by_lower_case = {name.lower(): name for name in known}
-    matches = difflib.get_close_matches(word.lower(), by_lower_case, n=1)
+    matches = difflib.get_close_matches(word.lower(), by_lower_case, n=1, cutoff=cutoff)
     return by_lower_case[matches[0]] if matches else None
 
 
 def unknown(what: str, word: str, known: Iterable[str]) -> str:
     """Say that `word` is not known, with the nearest known word or else the choices."""
-    choices = list(known)
+    choices = list(itertools.islice(known, _MOST_CHOICES + 1))
+    if len(choices) > _MOST_CHOICES:  # searching them for each of as many errors would take hours
+        return f"unknown {what} {word!r}"
     if match := nearest(word, choices):
         return f"unknown {what} {word!r}; did you mean {match!r}?"
     return f"unknown {what} {word!r}; the choices are {listing(choices, most=16) or 'none'}"

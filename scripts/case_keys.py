@@ -27,6 +27,7 @@ def page() -> str:
     tables |= {f"[[{kind}]]": device for kind, device in DEVICE_KINDS.items()}
     tables["[demand_response]"] = dcopf.DemandResponse
     tables["[device.control]"] = dcopf.Control
+    tables["{ file = …, column = … }"] = dcopf.Column
     sections = (text for title, record in tables.items() for text in _sections(title, record))
     return "\n\n".join([_HEAD, *sections]) + "\n"
 
@@ -46,7 +47,7 @@ def _row(name: str, field: FieldInfo, meaning: str) -> str:
     if field.is_required():
         default = "required"
     else:
-        default = "none" if field.default is None else f"`{str(field.default).lower()}`"
+        default = "none" if field.default in (None, ()) else f"`{str(field.default).lower()}`"
     mark = " *series*" if "TimeOfUse" in str(field.annotation) else ""
     return f"| `{field.alias or name}`{mark} | {default} | {meaning} |"
 

@@ -79,7 +79,7 @@ def test_charging_while_discharging_is_caught():
         ("six_bus_shift", {"load.shift.max_share": 0.1}, "max_share"),
         ("six_bus_shift", {"load.shift.window_hours": 1}, "within its window"),
         ("six_bus_island", {"load.value_of_lost_load": None}, "lost load"),
-        ("off_grid_diesel", {"battery.soc_max": 0.75}, "soc limits"),
+        ("off_grid_diesel", {"battery.soc_max": 0.75}, "soc_max"),
         ("off_grid_diesel", {"battery.max_charge_kw": 1}, "charge limit"),
         ("off_grid_diesel", {"diesel.min_kw": 9}, "output limits"),
         ("off_grid_diesel", {"diesel.ramp_kw_per_hour": 0.01}, "ramp limit"),

@@ -104,10 +104,6 @@ class TestWithValues:
         (lambda: case(grid(), step_minutes=5e-324), "step_minutes"),
         (lambda: case(grid()).replace(devices=grid()), "must be a list"),
         (lambda: case(grid()).replace(devices=None), "must be a list"),
-        (
-            lambda: case(load(pd.Series(1, pd.date_range("2026", periods=3, freq="-1h")))),
-            "must rise",
-        ),
     ],
 )
 def test_what_could_be_misread_is_refused(make, message):

@@ -75,7 +75,7 @@ def load_edited(tmp_path):
 def test_a_good_case_loads(load_edited, encoding):
     case = load_edited(encoding=encoding)
     assert case.device("house").demand_kw.tolist() == [1, 2]
-    assert case.network.buses == ["1", "2"]
+    assert case.network.bus_names == ["1", "2"]
 
 
 @pytest.mark.parametrize("edit", FAULTS)
@@ -113,10 +113,10 @@ def test_other_faults(load_edited, edit, message):
 @pytest.mark.parametrize(
     ("series", "message"),
     [
-        ("house\n1\nNaN\n", "'NaN' on line 3"),
-        ("hour,house\n0,1\n1,\n", "'' on line 3"),
+        ("house\n1\nNaN\n", "no value on line 3"),
+        ("hour,house\n0,1\n1,\n", "no value on line 3"),
         ("house\n1\n", "has 1 values"),
-        ("house\n1,5\n2,5\n", "line 2: 2 cells"),
+        ("hour,house\n0,1,5\n1,2,5\n", "line 2: 3 cells"),
         ("house\n1\n-2\n", "-2 at step 1"),
         ("", "holds no table"),
     ],
@@ -139,14 +139,16 @@ def test_a_file_with_its_own_stamps_and_unit(load_edited, unit, demand_kw):
 
 def test_stamps_must_cover_the_case(load_edited):
     later = "steps = 2", 'steps = 2\nstart = "2026-01-01 01:00"'
-    with pytest.raises(dcopf.InputError, match="do not cover the case"):
+    with pytest.raises(
+        dcopf.InputError, match="no value from 2026-01-01 02:00 to 2026-01-01 03:00"
+    ):
         load_edited(from_meter("W"), later, series=METER)
 
 
 def test_a_file_of_lines(tmp_path):
     (tmp_path / "lines.csv").write_text("from,to,r_ohm,max_current_a\n1,2.0,0.1,\n2,3,0.2,50\n")
     network = dcopf.Network(nominal_voltage_v=48, lines=tmp_path / "lines.csv")
-    assert network.buses == ["1", "2", "3"]
+    assert network.bus_names == ["1", "2", "3"]
     assert [line.max_current_a for line in network.lines] == [None, 50]
 
 

@@ -64,7 +64,8 @@ class TestNetwork:
     def test_parts_of_a_network_do_not_help_each_other(self):
         lines = [dcopf.Line(from_bus=a, to_bus=b, r_ohm=0) for a, b in ("ac", "bd")]
         network = dcopf.Network(nominal_voltage_v=100, lines=lines)
-        assert solved(grid(), load(1, value_of_lost_load=2), network=network).total_cost == near(2)
+        devices = grid(), generator(2, bus="d"), load(1), load(1, name="near", bus="c")
+        assert solved(*devices, network=network).total_cost == near(2 + 0.1)
 
 
 class TestPV:

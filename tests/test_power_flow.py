@@ -30,7 +30,7 @@ def test_published_voltages_of_the_21_node_feeder():
 def test_power_is_voltage_times_admittance_times_voltage(seed):
     rng = np.random.default_rng(seed)
     network = random_network(rng, 12)
-    power_kw = pd.DataFrame(rng.uniform(-3, 2, (4, 11)), columns=network.buses[1:])
+    power_kw = pd.DataFrame(rng.uniform(-3, 2, (4, 11)), columns=network.bus_names[1:])
     flow = dcopf.network_flow(network, power_kw, {"0": 1.02})
     voltage_v = flow.voltage_pu.to_numpy() * 380
     injected_kw = voltage_v * (voltage_v @ dcopf.admittance_matrix(network)) / 1000

@@ -24,12 +24,12 @@ def test_losses_by_line():
 def test_sensitivities_against_finite_differences(seed):
     rng = np.random.default_rng(seed)
     network = random_network(rng, 8, ideal_links=True)
-    power_kw = pd.DataFrame(rng.uniform(-4, 2, (2, 8)), columns=network.buses)
+    power_kw = pd.DataFrame(rng.uniform(-4, 2, (2, 8)), columns=network.bus_names)
     given = case(grid(bus="3"), steps=2, network=network)
     state = dcopf.network_flow(network, power_kw, {"3": 1.01})
     factors = studies.loss_factors(given, state)
     sensitivities = studies.voltage_sensitivities(given, state, step=1)
-    for bus in network.buses:
+    for bus in network.bus_names:
         less, more = (
             dcopf.network_flow(network, power_kw.assign(**{bus: power_kw[bus] + kw}), {"3": 1.01})
             for kw in (-1e-3, 1e-3)
@@ -94,5 +94,5 @@ def test_ignoring_the_network_costs_the_losses_and_breaks_a_limit():
 def test_ignoring_the_network_of_an_island_drains_its_battery():
     store = battery(bus="a", discharge_efficiency=1, soc_initial=0.09, soc_final=0)
     replay = studies.replay_lossless(case(store, load(0.9), network=one_line(1)))
-    assert replay.violations.set_index("rule").loc["soc limits", "excess"] == pytest.approx(0.1)
+    assert replay.violations.set_index("rule").loc["soc_min", "excess"] == pytest.approx(0.1)
     assert replay.optimal is None

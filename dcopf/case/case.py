@@ -16,7 +16,7 @@ from dcopf.schema.context import Context
 from dcopf.schema.time import Time
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Case:
     """A time grid, devices and their network. Without a network it is one lossless bus."""
 
@@ -24,8 +24,8 @@ class Case:
     devices: Sequence[Device]
     network: Network | None = None
     demand_response: DemandResponse = field(default_factory=DemandResponse)
-    name: str = field(default="case", compare=False)
-    description: str = field(default="", compare=False)
+    name: str = "case"
+    description: str = ""
     """Shown in the report. Of a case file, the comment lines that it begins with."""
 
     def __post_init__(self) -> None:
@@ -42,6 +42,15 @@ class Case:
         )
         for name, part in parts._asdict().items():
             object.__setattr__(self, name, part)
+
+    def __eq__(self, other: object) -> bool:
+        """Name, description and the order of the devices do not count."""
+
+        def content(case: Case) -> tuple[object, ...]:
+            devices = {device.name: device for device in case.devices}
+            return case.time, case.network, case.demand_response, devices
+
+        return isinstance(other, Case) and content(self) == content(other)
 
     def __repr__(self) -> str:
         return (

@@ -30,7 +30,8 @@ Aim: TypeAlias = Callable[[Builder, BranchFlow, dict[str, Outputs]], Expression]
 """Gives what to minimise in place of the cost, and may add rows of its own."""
 
 
-def formulate(case: Case, aim: Aim | None = None) -> Formulation:
+def formulate(case: Case, aim: Aim | None = None, *, may_yield: bool = False) -> Formulation:
+    """With `may_yield`, devices may pass their soft limits, and that is minimised with the aim."""
     site, circuit, builder = site_of(case), circuit_of(case), Builder()
     buses = [circuit.position(device.bus) for device in site.devices]
     supply_kw, intake_kw = _usable_ratings_kw(site, circuit)
@@ -44,13 +45,14 @@ def formulate(case: Case, aim: Aim | None = None) -> Formulation:
     models, outputs = {}, {}
     for device, bus, supply, intake in zip(site.devices, buses, supply_kw, intake_kw, strict=True):
         scale_kw = min(max(supply.max(), intake.max()) or np.inf, plausible_kw)
-        model = DeviceModel(builder, site.time.step_hours, supply, intake, scale_kw)
+        model = DeviceModel(builder, site.time.step_hours, supply, intake, scale_kw, may_yield)
         models[device.name], outputs[device.name] = model, device.formulate(model, site)
         builder.add_to(network.balances[bus], outputs[device.name]["power_kw"])
     case.demand_response.formulate(builder, outputs, site)
     if aim is not None:
         builder.forget_costs()
-        builder.minimise(aim(builder, network, outputs))
+        strains = (strain for model in models.values() for strain in model.strains)
+        builder.minimise(sum(strains, aim(builder, network, outputs)))
     return Formulation(*builder.build(), network, models, outputs)
 
 

@@ -17,6 +17,8 @@ from dcopf.errors import InputError, nearest, unknown
 from dcopf.files.bundled import bundled_paths
 from dcopf.files.text import leading_comment, read_text
 from dcopf.schema.context import Context
+from dcopf.schema.record_tables import as_table_file
+from dcopf.schema.source import TableFile
 from dcopf.schema.time import Time
 
 FORMAT = 1
@@ -31,6 +33,11 @@ def load_case(source: str | os.PathLike[str]) -> Case:
 
     Raises one InputError that lists every problem.
     """
+    return read_case(source)[0]
+
+
+def read_case(source: str | os.PathLike[str]) -> tuple[Case, Context]:
+    """With the case comes what was noted while its files were read."""
     path = _locate(os.fspath(source))
     text = read_text(path)
     try:
@@ -39,7 +46,7 @@ def load_case(source: str | os.PathLike[str]) -> Case:
         raise InputError(f"{path} is not valid TOML: {error}") from None
     problems = _format_problems(document.get("format"))
     problems += [unknown("key", key, _TOP_KEYS) for key in document if key not in _TOP_KEYS]
-    context = Context(folder=path.parent)
+    context = Context(folder=path.parent, case_text=text)
     time = _without_series_file(document.get("time", {}), context, problems)
     devices = _device_tables(document, problems)
     parts = checked_parts(
@@ -50,7 +57,7 @@ def load_case(source: str | os.PathLike[str]) -> Case:
         context,
         problems,
     )
-    return Case(name=path.stem, description=leading_comment(text), **parts._asdict())
+    return Case(name=path.stem, description=leading_comment(text), **parts._asdict()), context
 
 
 def _locate(source: str) -> Path:
@@ -81,11 +88,14 @@ def _without_series_file(time: Any, context: Context, problems: list[str]) -> ob
         return time
     keys = ("series", *Time.model_fields)
     for key in [key for key in time if nearest(key, keys) == "series"]:
-        context.series_file = str(time.pop(key))
+        given, context.series_file = time.pop(key), TableFile()
         if key != "series":
             problems.append(f"time: {unknown('key', key, keys)}")
         try:
-            context.table(context.series_file)
+            if (source := as_table_file(given)) is None:
+                raise InputError("must be the name of a table file")
+            context.series_file = source
+            context.sheet(source)
         except InputError as error:
             problems += error.within("time: series")
     return time

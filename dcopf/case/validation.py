@@ -5,8 +5,11 @@ from typing import NamedTuple, TypeVar
 
 from dcopf.devices.base import Device, Site
 from dcopf.devices.demand_response import DemandResponse
+from dcopf.devices.load import Load
 from dcopf.errors import InputError
-from dcopf.network.description import Network
+from dcopf.limits import MOST_VALUES
+from dcopf.network.circuit import Circuit
+from dcopf.network.description import Network, voltage_bands_pu
 from dcopf.schema.context import Context
 from dcopf.schema.record import Record
 from dcopf.schema.time import Time
@@ -44,7 +47,11 @@ def checked_parts(
     context.steps = steps if type(steps) is int and steps > 0 else None
     checked_network = None if network is None else check(Network, network, "network")
     if checked_network:
-        context.voltage_band_pu = (checked_network.v_min_pu, checked_network.v_max_pu)
+        context.voltage_bands_pu = voltage_bands_pu(checked_network)
+    devices = list(devices)
+    if (size := (context.steps or 0) * max(len(devices), len(context.buses or ()))) > MOST_VALUES:
+        limit = f"steps times devices or buses come to {size:,}; the limit is {MOST_VALUES:,}"
+        raise InputError(*problems, limit)
     rules = check(DemandResponse, demand_response, "demand_response")
     attempts = [check(kind, fields, kind.label(fields)) for kind, fields in devices]
     if not attempts:
@@ -54,9 +61,28 @@ def checked_parts(
 
     if context.first_stamp is not None:
         context.time = context.time.replace(start=context.first_stamp)
+    if zone := getattr(getattr(context.time.start, "tzinfo", None), "key", None):
+        context.time = context.time.replace(timezone=zone)  # so that files can name it
     site = Site(context.time, tuple(filter(None, attempts)))
     for device in site.devices:
         problems += InputError(*device.conflicts(site)).within(device.label(device))
+    if checked_network:
+        problems += _cut_off_loads(site, Circuit.of(checked_network))
     if problems:
         raise InputError(*problems)
     return Parts(site.time, site.devices, checked_network, rules)
+
+
+def _cut_off_loads(site: Site, circuit: Circuit) -> list[str]:
+    """In a network of several parts, most likely the work of a misspelt bus."""
+    if not circuit.parts.any():
+        return []
+    parts = [circuit.parts[circuit.position(device.bus)] for device in site.devices]
+    supplied = {
+        part for part, d in zip(parts, site.devices, strict=True) if not isinstance(d, Load)
+    }
+    return [
+        f"{device.label(device)}: bus: no line leads from {device.bus!r} to any supply"
+        for part, device in zip(parts, site.devices, strict=True)
+        if part not in supplied
+    ]

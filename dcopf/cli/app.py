@@ -5,6 +5,8 @@ from typing import Annotated
 import typer
 
 import dcopf
+from dcopf.cli.check import check
+from dcopf.cli.convert import import_network
 from dcopf.cli.init import init
 from dcopf.cli.powerflow import powerflow
 from dcopf.cli.solve import solve
@@ -43,5 +45,6 @@ def cases() -> None:
         typer.echo(f"{name:{width}}  {description}")
 
 
-for command in (solve, sweep, powerflow, cases, init):
+for command in (solve, check, sweep, powerflow, cases, init):
     app.command()(command)
+app.command("import")(import_network)

@@ -11,6 +11,8 @@ from dcopf.errors import InputError
 if TYPE_CHECKING:
     from dcopf.case.case import Case
 
+_MOST_WARNINGS = 10
+
 CaseName = Annotated[
     str, typer.Argument(metavar="CASE", help="A case file, or a name from `dcopf cases`.")
 ]
@@ -27,9 +29,13 @@ TimeLimit = Annotated[
 def load_case_beside(name: str, other_problems: list[str]) -> "Case":
     """The case, or one error with its problems and those of the other arguments."""
     try:
-        case = dcopf.load_case(name)
+        found = dcopf.check_case(name)
     except InputError as error:
         raise InputError(*error.problems, *other_problems) from None
     if other_problems:
         raise InputError(*other_problems)
-    return case
+    for warning in found.warnings[:_MOST_WARNINGS]:
+        typer.echo(f"warning: {warning}", err=True)
+    if len(found.warnings) > _MOST_WARNINGS:
+        typer.echo(f"`dcopf check` shows all {len(found.warnings)} warnings", err=True)
+    return found.case

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, ClassVar, NamedTuple, TypeAlias
 
+import numpy as np
 from pydantic import AfterValidator, ValidationInfo
 
 from dcopf.arrays import Floats
@@ -39,6 +40,11 @@ class Setting(NamedTuple):
     voltage_pu: float = math.nan
 
 
+def dear_price(field: str, per_kwh: Floats) -> Iterable[str]:
+    if (mean := float(np.abs(per_kwh).mean())) > 5:
+        yield f"{field}: its mean size is {mean:.4g} per kWh; is it per MWh, or in cents?"
+
+
 def _unique(name: str, info: ValidationInfo) -> str:
     if info.context is not None:
         if name in info.context.device_names:
@@ -59,6 +65,8 @@ class Device(Record):
 
     kind: ClassVar[str]
     """The name of its table in a case file."""
+    may_yield: ClassVar[bool] = False
+    """Whether it has soft limits on stored energy, which an explanation of infeasibility tries."""
 
     name: Annotated[Name, AfterValidator(_unique)]
     """Unique in the case; it heads the device's column in results."""
@@ -75,6 +83,14 @@ class Device(Record):
     def conflicts(self, site: Site) -> Iterable[str]:
         """Problems, as `field: cause`, that show only beside the other devices."""
         return ()
+
+    def doubts(self, site: Site) -> Iterable[str]:
+        """Values, as `field: cause`, that are allowed but look like a slip of units."""
+        return ()
+
+    def forced_kw(self, site: Site) -> tuple[float, float]:
+        """The most that its own rules can make it give, and take."""
+        return 0, 0
 
     @abstractmethod
     def ratings_kw(self, site: Site) -> tuple[Floats | float, Floats | float]:

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, StrictBool, ValidationInfo
 from dcopf import economics
 from dcopf.arrays import Floats
 from dcopf.checks import Check, equal, one_direction, within
-from dcopf.devices.base import Device, Outputs, Schedule, Site
+from dcopf.devices.base import Device, Outputs, Schedule, Site, dear_price
 from dcopf.devices.model import DeviceModel
 from dcopf.economics.ageing import within_fits
 from dcopf.program.expression import Expression
@@ -71,6 +71,7 @@ class Battery(Device):
     """Power limits apply at the bus, and charge limits at each step's end. One direction a step."""
 
     kind = "battery"
+    may_yield = True
 
     capacity_kwh: NonNegative
     """Rated capacity."""
@@ -141,7 +142,7 @@ class Battery(Device):
 
         lowest, highest = site.time.values(self.soc_min), site.time.values(self.soc_max)
         lowest[-1] = highest[-1] = self._soc_end
-        energy = model.builder.variables(lowest * usable_kwh, highest * usable_kwh)
+        energy = model.stored_energy(lowest * usable_kwh, highest * usable_kwh, usable_kwh)
         stored, drawn = charge * self.charge_efficiency, discharge / self.discharge_efficiency
         before = energy.delayed(1, outside=self.soc_initial * usable_kwh)
         model.builder.require_zero(before + (stored - drawn) * model.step_hours - energy)
@@ -167,8 +168,8 @@ class Battery(Device):
             "energy_kwh", "stored energy", energy, self._stored_kwh(charge, discharge, site)
         )
         yield equal("energy_kwh", "state of charge", schedule["soc"] * usable, energy)
-        lowest, highest = self.soc_min * usable, self.soc_max * usable
-        yield within("energy_kwh", "soc limits", energy, lowest, highest)
+        yield within("energy_kwh", "soc_min", energy, self.soc_min * usable, np.inf)
+        yield within("energy_kwh", "soc_max", energy, -np.inf, self.soc_max * usable)
         is_last = np.arange(len(energy)) == len(energy) - 1
         yield equal("energy_kwh", "soc_final", energy * is_last, self._soc_end * usable * is_last)
         yield equal("cost", "wear price", schedule["wear_cost_per_kwh"], self._wear_price(site))
@@ -196,3 +197,13 @@ class Battery(Device):
         gained_kw = charge_kw * self.charge_efficiency - discharge_kw / self.discharge_efficiency
         initial_kwh = self.soc_initial * self._usable_kwh(site)
         return initial_kwh + np.cumsum(gained_kw, dtype=np.float64) * site.time.step_hours
+
+    def doubts(self, site: Site) -> Iterator[str]:
+        yield from dear_price("wear_cost_per_kwh", site.time.values(self.wear_cost_per_kwh))
+        power_kw = max(self.max_charge_kw, self.max_discharge_kw)
+        if (
+            power_kw
+            and self.capacity_kwh
+            and not 0.01 < (hours := self.capacity_kwh / power_kw) < 200
+        ):
+            yield f"capacity_kwh: it lasts {hours:.3g} h at full power; is a value in Wh or W?"

@@ -7,7 +7,7 @@ import numpy as np
 
 from dcopf.arrays import Floats
 from dcopf.checks import Check, within
-from dcopf.devices.base import Device, Outputs, Schedule, Setting, Site
+from dcopf.devices.base import Device, Outputs, Schedule, Setting, Site, dear_price
 from dcopf.devices.commitment import Commitment
 from dcopf.devices.model import DeviceModel
 from dcopf.program.expression import Expression
@@ -95,3 +95,9 @@ class Generator(Device):
     def leeway_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
         on = schedule["on"] if self.commitment else np.ones(site.time.steps)
         return self.min_kw * on, self.max_kw * on
+
+    def forced_kw(self, site: Site) -> tuple[float, float]:
+        return max(self.min_kw, self.initial_kw or 0), 0
+
+    def doubts(self, site: Site) -> Iterator[str]:
+        yield from dear_price("cost_per_kwh", site.time.values(self.cost_per_kwh))

@@ -8,14 +8,14 @@ from pydantic import AfterValidator, ValidationInfo
 
 from dcopf.arrays import Floats
 from dcopf.checks import Check, equal, one_direction, within
-from dcopf.devices.base import Device, Outputs, Schedule, Setting, Site
+from dcopf.devices.base import Device, Outputs, Schedule, Setting, Site, dear_price
 from dcopf.devices.model import DeviceModel
 from dcopf.schema.fields import Efficiency, NonNegative, Share, instead_of, number, require
 from dcopf.schema.series import FlagSeries, PriceSeries
 
 
 def _within_band(voltage_pu: float, info: ValidationInfo) -> float:
-    if band := info.context and info.context.voltage_band_pu:
+    if band := info.context and info.context.voltage_bands_pu.get(info.data.get("bus")):
         rule = f"must lie within the network's limits, {band[0]:g} to {band[1]:g}"
         require(voltage_pu, band[0] <= voltage_pu <= band[1], rule)
     return voltage_pu
@@ -109,3 +109,10 @@ class Grid(Device):
             "import_kw": power_kw.clip(min=0) / self.efficiency,
             "export_kw": -power_kw.clip(max=0) * self.efficiency,
         }
+
+    def doubts(self, site: Site) -> Iterator[str]:
+        buy, sell = self.prices(site)
+        yield from dear_price("buy_price", buy)
+        yield from dear_price("sell_price", site.time.values(self.sell_price))
+        if 0 < np.abs(buy).max() < 0.002 and not np.abs(sell).max() > 0.002:
+            yield f"buy_price: it is at most {buy.max():.3g} per kWh; was it converted twice?"

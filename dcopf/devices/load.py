@@ -72,3 +72,6 @@ class Load(Device):
 
     def leeway_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
         return schedule["power_kw"], schedule["power_kw"]
+
+    def forced_kw(self, site: Site) -> tuple[float, float]:
+        return 0, float(self.ratings_kw(site)[1].max()) * (self.value_of_lost_load is None)

@@ -19,6 +19,9 @@ class DeviceModel:
     intake_kw: Floats
     """More than the rest of the case could ever give to it."""
     scale_kw: float
+    may_yield: bool = False
+    strains: list[Expression] = field(default_factory=list)
+    """How far each limit that yields is passed."""
     _costs: list[tuple[str, Expression]] = field(default_factory=list)
     _square_costs: list[tuple[str, Expression, float]] = field(default_factory=list)
 
@@ -26,6 +29,18 @@ class DeviceModel:
         """A power variable for each step."""
         upper = np.full(self.supply_kw.shape, np.maximum(at_most_kw, at_least_kw))
         return self.builder.variables(at_least_kw, upper, scale=self.scale_kw)
+
+    def stored_energy(self, lowest_kwh: Floats, highest_kwh: Floats, full_kwh: float) -> Expression:
+        """Energy within limits, which may yield as far as empty and full."""
+        if not self.may_yield or not full_kwh:
+            return self.builder.variables(lowest_kwh, highest_kwh)
+        energy, excess = (
+            self.builder.variables(0, np.full(lowest_kwh.shape, full_kwh)) for _ in "ab"
+        )
+        self.builder.require(energy + excess, at_least=lowest_kwh)
+        self.builder.require(energy - excess, at_most=highest_kwh)
+        self.strains.append(excess / full_kwh)
+        return energy
 
     def pay(self, part: str, amount: Expression) -> None:
         """Add an amount of money at each step to a part of the cost."""

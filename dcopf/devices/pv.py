@@ -118,3 +118,10 @@ class PV(Device):
 
     def following(self, power_kw: Floats, schedule: Schedule, site: Site) -> Schedule:
         return {"power_kw": power_kw, "curtailed_kw": self._available_kw(site) - power_kw}
+
+    def forced_kw(self, site: Site) -> tuple[float, float]:
+        return float(self._available_kw(site).max()) * (self.dispatch == "must_take"), 0
+
+    def doubts(self, site: Site) -> Iterator[str]:
+        if self.array and 0 < (peak := site.time.values(self.array.irradiance_w_m2).max()) < 12:
+            yield f"array.irradiance_w_m2: its peak is {peak:.3g}; is it in kW/m² or kWh/m²?"

@@ -34,8 +34,8 @@ def limit_checks(
     circuit: Circuit, voltage_pu: Floats, current_a: Floats
 ) -> Iterator[tuple[list[str], Check]]:
     buses, lines = _places(circuit)
-    yield buses, Check("voltage_pu", "lower voltage limit", circuit.v_min_pu - voltage_pu)
-    yield buses, Check("voltage_pu", "upper voltage limit", voltage_pu - circuit.v_max_pu)
+    yield buses, Check("voltage_pu", "lower voltage limit", circuit.bus_min_pu - voltage_pu)
+    yield buses, Check("voltage_pu", "upper voltage limit", voltage_pu - circuit.bus_max_pu)
     yield lines, Check("current_a", "current limit", np.abs(current_a) - circuit.max_current_a)
 
 

@@ -54,8 +54,8 @@ class BranchFlow:
 def add_network(builder: Builder, circuit: Circuit, ranges: BusRanges) -> BranchFlow:
     held = ranges.held_voltage_pu
     square_voltage = builder.variables(
-        np.where(np.isnan(held), circuit.v_min_pu, held) ** 2,
-        np.where(np.isnan(held), circuit.v_max_pu, held) ** 2,
+        np.where(np.isnan(held), circuit.bus_min_pu[:, None], held) ** 2,
+        np.where(np.isnan(held), circuit.bus_max_pu[:, None], held) ** 2,
         scale=1.0,
         internal=True,
     )

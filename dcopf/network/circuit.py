@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from dcopf.arrays import Floats, Indices, Mask
 from dcopf.errors import InputError, listing
-from dcopf.network.description import Network
+from dcopf.network.description import Network, voltage_bands_pu
 
 # Below this drop, two voltages held as doubles no longer tell the current between them.
 _RESOLVABLE_DROP_PU = 1e-6
@@ -26,29 +26,39 @@ class Circuit:
     r_ohm: Floats
     max_current_a: Floats
     nominal_voltage_v: float
-    v_min_pu: float
-    v_max_pu: float
+    bus_min_pu: Floats
+    bus_max_pu: Floats
 
     @classmethod
     def of(cls, network: Network) -> "Circuit":
-        buses, lines = network.buses, network.lines
+        bands, lines = voltage_bands_pu(network), network.lines
+        buses, (lowest, highest) = list(bands), np.array(list(bands.values())).T
         position = {bus: index for index, bus in enumerate(buses)}
         return cls(
             buses=buses,
             line_names=network.line_names,
             from_bus=np.array([position[line.from_bus] for line in lines], dtype=np.intp),
             to_bus=np.array([position[line.to_bus] for line in lines], dtype=np.intp),
-            r_ohm=np.array([line.r_ohm for line in lines]),
+            r_ohm=np.array([line.resistance_ohm for line in lines]),
             max_current_a=np.array([line.max_current_a or np.inf for line in lines]),
             nominal_voltage_v=network.nominal_voltage_v,
-            v_min_pu=network.v_min_pu,
-            v_max_pu=network.v_max_pu,
+            bus_min_pu=lowest,
+            bus_max_pu=highest,
         )
 
     @classmethod
     def single_bus(cls, name: str) -> "Circuit":
         none, nothing = np.empty(0, dtype=np.intp), np.empty(0)
-        return cls([name], [], none, none, nothing, nothing, 1.0, 1.0, 1.0)
+        return cls([name], [], none, none, nothing, nothing, 1.0, np.ones(1), np.ones(1))
+
+    @property
+    def v_min_pu(self) -> float:
+        """The lowest voltage that any bus may have."""
+        return float(self.bus_min_pu.min())
+
+    @property
+    def v_max_pu(self) -> float:
+        return float(self.bus_max_pu.max())
 
     @property
     def kw_per_ampere(self) -> float:
@@ -113,7 +123,7 @@ class Circuit:
 
 
 def admittance_matrix(network: Network) -> sparse.csr_array:
-    """The sparse nodal admittance matrix in siemens, ordered as `network.buses`.
+    """The sparse nodal admittance matrix in siemens, ordered as `network.bus_names`.
 
     Y_ii = Σ_j y_ij and Y_ij = −y_ij, so that the power into the buses is V ∘ (Y·V).
     """

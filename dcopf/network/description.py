@@ -1,28 +1,40 @@
 """Lines and voltage limits, as a user describes them."""
 
-import math
-import os
-import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import AfterValidator, Field, PlainValidator, ValidationInfo
 
 from dcopf.errors import InputError, unknown
-from dcopf.files.tables import Table, parse_number
+from dcopf.limits import MOST_LINES
 from dcopf.schema.context import Context
 from dcopf.schema.fields import Name, NonNegative, Positive, as_name, not_below, number
 from dcopf.schema.record import Record
+from dcopf.schema.record_tables import as_table_file, read_records
 
 VoltagePu = Annotated[float, number(above=0, at_most=2)]
+_Entry = TypeVar("_Entry", bound=Record)
+
+# Sourced from IEC 60287-1-1: Ω·mm²/m at 20 °C, and the rise for each degree.
+_CONDUCTORS = {"copper": (0.017241, 0.00393), "aluminium": (0.028264, 0.00403)}
 
 
 def _another_bus(bus: str, info: ValidationInfo) -> str:
     if bus == info.data.get("from_bus"):
         raise ValueError("must differ from the bus where the line begins")
     return bus
+
+
+def _one_way_to_resistance(r_ohm: float | None, info: ValidationInfo) -> float | None:
+    if "length_m" in info.data and "cross_section_mm2" in info.data:
+        has_size = None not in (info.data["length_m"], info.data["cross_section_mm2"])
+        if r_ohm is None and not has_size:
+            raise ValueError("is missing; give it, or length_m and cross_section_mm2")
+        if r_ohm is not None and has_size:
+            raise ValueError("give either this or length_m and cross_section_mm2, not both")
+    return r_ohm
 
 
 class Line(Record):
@@ -32,14 +44,50 @@ class Line(Record):
     """Where it begins. Current is counted positive away from here."""
     to_bus: Annotated[Name, Field(alias="to"), AfterValidator(_another_bus)]
     """Where it ends."""
-    r_ohm: NonNegative
+    length_m: NonNegative | None = None
+    """One way. With `cross_section_mm2`, in place of `r_ohm`."""
+    cross_section_mm2: Positive | None = None
+    """Of each conductor."""
+    material: Literal["copper", "aluminium"] = "copper"
+    """`copper` or `aluminium`, for a line given by its size."""
+    temperature_c: Annotated[float, number(at_least=-60, at_most=250)] = 20
+    """Of the conductors, for a line given by its size."""
+    r_ohm: Annotated[NonNegative | None, AfterValidator(_one_way_to_resistance)] = None
     """Resistance, out and return together. 0 is an ideal link."""
     max_current_a: Positive | None = None
     """Limit on the current in either direction."""
 
+    @property
+    def resistance_ohm(self) -> float:
+        """`r_ohm`, or else 2·ρ₂₀·(1 + α·(T − 20))·length / cross-section."""
+        if self.length_m is None or self.cross_section_mm2 is None:
+            return self.r_ohm or 0.0
+        resistivity, rise_per_c = _CONDUCTORS[self.material]
+        warming = 1 + rise_per_c * (self.temperature_c - 20)
+        return 2 * resistivity * warming * self.length_m / self.cross_section_mm2
+
     @classmethod
     def label(cls, fields: object) -> str:
-        return f"line {'->'.join(_ends(fields))}".strip()
+        return f"line {'->'.join(ends)}" if len(ends := _ends(fields)) == 2 else "line"
+
+
+class Bus(Record):
+    """Voltage limits of one bus, where they differ from the network's."""
+
+    bus: Name
+    """A bus that some line names."""
+    v_min_pu: VoltagePu | None = None
+    """Lowest voltage allowed."""
+    v_max_pu: Annotated[VoltagePu | None, not_below("v_min_pu")] = None
+    """Highest voltage allowed."""
+
+    @classmethod
+    def label(cls, fields: object) -> str:
+        name = dict(fields).get("bus") if isinstance(fields, Mapping | Bus) else None
+        return "bus" if name is None else f"bus {str(name)!r}"
+
+    def band_pu(self, v_min_pu: float, v_max_pu: float) -> tuple[float, float]:
+        return self.v_min_pu or v_min_pu, self.v_max_pu or v_max_pu
 
 
 def _ends(line: object) -> list[str]:
@@ -48,45 +96,65 @@ def _ends(line: object) -> list[str]:
     ends = []
     for key in ("from", "from_bus", "to", "to_bus"):
         with suppress(ValueError):
-            ends.append(as_name(fields.get(key)))
-    return ends
+            ends.append(as_name(fields[key]) if key in fields else "")
+    return list(filter(None, ends))
 
 
-def _rows(table: Table) -> list[dict[str, object]]:
-    keys = [field.alias or name for name, field in Line.model_fields.items()]
-    if strays := [unknown("column", name, keys) for name in table.header if name not in keys]:
-        raise InputError(*InputError(*strays).within(table.name))
-    columns = {key: table.cells(key) for key in {"from", "to", "r_ohm", *table.header}}
+def _entries(
+    record: type[Record], value: Any, names: tuple[str, ...], context: Context
+) -> Sequence[object]:
+    if source := as_table_file(value):
+        value = read_records(record, source, names, context)
+    if not isinstance(value, Sequence):
+        raise ValueError("must be a list, or the name of a table file")
+    if len(value) > MOST_LINES:
+        raise ValueError(f"there are {len(value):,}; the limit is {MOST_LINES:,}")
+    return value
 
-    def value(key: str, cell: str) -> object:
-        if key in ("from", "to"):
-            return re.sub(r"^(\d+)\.0+$", r"\1", cell)  # a spreadsheet's 1.0 is bus 1
-        return cell if math.isnan(number := parse_number(cell)) else number
 
-    return [
-        {key: value(key, cells[row]) for key, cells in columns.items() if cells[row]}
-        for row in range(len(table.rows))
-    ]
+def _checked(record: type[_Entry], entries: Sequence[object], problems: list[str]) -> list[_Entry]:
+    checked = []
+    for position, entry in enumerate(entries, start=1):
+        label = record.label(entry)
+        try:
+            checked.append(
+                record.checked(entry, label if " " in label else f"{label} number {position}")
+            )
+        except InputError as error:
+            problems += error.problems
+    return checked
 
 
 def _lines(value: Any, info: ValidationInfo) -> tuple[Line, ...]:
     context: Context = info.context or Context()
-    if isinstance(value, str | os.PathLike):
-        value = _rows(context.table(os.fspath(value)))
-    if not isinstance(value, Sequence) or not value:
-        raise ValueError("must be a list of one line or more, or the name of a table file")
-    context.buses = dict.fromkeys(bus for entry in value for bus in _ends(entry))
-    lines: list[Line] = []
+    if not (entries := _entries(Line, value, ("from", "to", "material"), context)):
+        raise ValueError("must hold one line or more")
+    context.buses = dict.fromkeys(bus for entry in entries for bus in _ends(entry))
     problems: list[str] = []
-    for position, entry in enumerate(value, start=1):
-        try:
-            place = Line.label(entry) if len(_ends(entry)) == 2 else f"line number {position}"
-            lines.append(Line.checked(entry, place))
-        except InputError as error:
-            problems += error.problems
+    lines = _checked(Line, entries, problems)
     if problems:
         raise InputError(*problems)
     return tuple(lines)
+
+
+def _buses(value: Any, info: ValidationInfo) -> tuple[Bus, ...]:
+    problems: list[str] = []
+    buses = _checked(Bus, _entries(Bus, value, ("bus",), info.context or Context()), problems)
+    known = (
+        dict.fromkeys(bus for line in info.data.get("lines", ()) for bus in _ends(line))
+        if buses
+        else {}
+    )
+    counts = Counter(entry.bus for entry in buses)
+    problems += [f"bus {name!r} is given twice" for name, count in counts.items() if count > 1]
+    problems += [unknown("bus", name, known) for name in counts if known and name not in known]
+    for entry in buses:
+        low, high = entry.band_pu(info.data.get("v_min_pu", 0), info.data.get("v_max_pu", 2))
+        if low > high:
+            problems.append(f"bus {entry.bus!r}: its limits cross, at {low:g} and {high:g}")
+    if problems:
+        raise InputError(*problems)
+    return tuple(buses)
 
 
 class Network(Record):
@@ -100,13 +168,14 @@ class Network(Record):
     """Highest voltage allowed at any bus."""
     lines: Annotated[Sequence[Line], PlainValidator(_lines)]
     """A list of lines, or a table file with a column for each of their keys."""
+    buses: Annotated[Sequence[Bus], PlainValidator(_buses)] = ()
+    """Buses with limits of their own, as a list or a table file."""
 
     @property
-    def buses(self) -> list[str]:
-        """Bus names: in numerical order if all are numbers, else as the lines bring them up."""
-        names = list(
-            dict.fromkeys(bus for line in self.lines for bus in (line.from_bus, line.to_bus))
-        )
+    def bus_names(self) -> list[str]:
+        """In numerical order if all are numbers, else as the lines bring them up."""
+        ends = (bus for line in self.lines for bus in (line.from_bus, line.to_bus))
+        names = list(dict.fromkeys(ends))
         return sorted(names, key=int) if all(name.isdecimal() for name in names) else names
 
     @property
@@ -118,3 +187,9 @@ class Network(Record):
             seen[name := f"{line.from_bus}->{line.to_bus}"] += 1
             names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
         return names
+
+
+def voltage_bands_pu(network: Network) -> dict[str, tuple[float, float]]:
+    usual = network.v_min_pu, network.v_max_pu
+    own = {entry.bus: entry.band_pu(*usual) for entry in network.buses}
+    return dict.fromkeys(network.bus_names, usual) | own

@@ -19,13 +19,15 @@ OF_THE_MODEL = (
 def setting_rows(case: Case) -> Iterator[tuple[str, str]]:
     yield "time", ", ".join(_settings(case.time))
     if network := case.network:
-        r_ohm = _value(np.array([line.r_ohm for line in network.lines]))
+        r_ohm = _value(np.array([line.resistance_ohm for line in network.lines]))
         limited = sum(line.max_current_a is not None for line in network.lines)
         yield (
             "network",
-            f"{len(network.buses)} buses at {network.nominal_voltage_v:g} V, from "
+            f"{len(network.bus_names)} buses at {network.nominal_voltage_v:g} V, from "
             f"{network.v_min_pu:g} to {network.v_max_pu:g} pu; {len(network.lines)} lines of "
-            f"{r_ohm} Ω, {limited} of them with a current limit",
+            f"{r_ohm} Ω, {limited} of them with a current limit"
+            + f"; {len(network.buses)} buses have limits of their own"
+            * bool(network.buses),
         )
     yield "demand_response", ", ".join(_settings(case.demand_response))
     for device in case.devices:

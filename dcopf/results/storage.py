@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import math
 import os
 from pathlib import Path
 from typing import Any
@@ -92,7 +93,7 @@ def _assembled(folder: Path, summary: dict[str, Any]) -> Result:
 
 
 def _read_frame(path: Path, time: Time) -> pd.DataFrame:
-    text = read_text(path)
+    text = read_text(path, most=math.inf)  # whatever was saved must open
     try:
         header, *rows = filter(None, csv.reader(io.StringIO(text)))
         if len(rows) != time.steps or any(len(row) != len(header) for row in rows):

@@ -1,12 +1,32 @@
 """What the rest of a case tells the validators of one of its parts."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
+from typing import Any, TypeVar
 
 from dcopf.errors import InputError
-from dcopf.files.tables import Table, read_table
+from dcopf.files.cells import read_cells
+from dcopf.files.tables import Sheet
+from dcopf.schema.source import TableFile
 from dcopf.schema.time import Time
+
+_Value = TypeVar("_Value")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How one column of a file, or one whole table, was read."""
+
+    file: str
+    form: str
+    rows: int
+    column: str = ""
+    span: str = ""
+    step: str = ""
+    unit: str = ""
+    values: str = ""
 
 
 @dataclass
@@ -14,25 +34,45 @@ class Context:
     """Filled in as a case is checked. What is None is unknown, and checks on it are skipped."""
 
     folder: Path = Path()
+    case_text: str = ""
     time: Time | None = None
     steps: int | None = None
     """Known even if another key of the time grid is wrong."""
-    series_file: str | None = None
+    series_file: TableFile | None = None
     buses: dict[str, None] | None = None
     """An ordered set."""
-    voltage_band_pu: tuple[float, float] | None = None
+    voltage_bands_pu: dict[str, tuple[float, float]] = field(default_factory=dict)
     device_names: set[str] = field(default_factory=set)
     first_stamp: datetime | None = None
     """Where the stamped series begin, in a case that gives no start."""
-    _tables: dict[str, Table | InputError] = field(default_factory=dict)
+    readings: list[Reading] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    _known: dict[Hashable, Any] = field(default_factory=dict)
 
-    def table(self, file: str) -> Table:
-        """A table file, read once however many fields use it."""
-        if file not in self._tables:
+    def once(self, key: Hashable, work: Callable[[], _Value]) -> _Value:
+        """Work is done once, however many fields need it. So is failing at it."""
+        if key not in self._known:
             try:
-                self._tables[file] = read_table(self.folder / file)
+                self._known[key] = work()
             except InputError as error:
-                self._tables[file] = error
-        if isinstance(table := self._tables[file], InputError):
-            raise table
-        return table
+                self._known[key] = error
+        if isinstance(self._known[key], InputError):
+            raise InputError(*self._known[key].problems)
+        value: _Value = self._known[key]
+        return value
+
+    def sheet(self, source: TableFile) -> Sheet:
+        def read() -> Sheet:
+            if source.file is None:
+                raise InputError("file: is missing")
+            cells = read_cells(
+                self.folder / source.file,
+                encoding=source.encoding,
+                separator=source.separator,
+                sheet=source.sheet,
+                expected_text=self.case_text,
+            )
+            return Sheet(cells, source.decimal)
+
+        key = source.file, source.sheet, source.encoding, source.separator, source.decimal
+        return self.once(key, read)

@@ -104,6 +104,8 @@ def _keys(record: type[Record], path: Sequence[int | str]) -> list[str]:
     """The keys of the record that is nested at `path`."""
     for step in path:
         if isinstance(step, str):
+            if step not in record.model_fields:
+                break
             record = next(nested_records(record.model_fields[step].annotation), record)
     return [field.alias or name for name, field in record.model_fields.items()]
 

@@ -10,32 +10,21 @@ from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from pydantic import PlainValidator, StrictStr, ValidationInfo
+from pydantic import PlainValidator, ValidationInfo
 
 from dcopf.arrays import Floats
 from dcopf.errors import InputError
+from dcopf.files.units import Quantity
+from dcopf.schema.alignment import Unreadable, aligned
+from dcopf.schema.columns import read_column
 from dcopf.schema.context import Context
-from dcopf.schema.fields import Name, Number, Range, as_float, is_number, require
-from dcopf.schema.record import Record
-from dcopf.schema.stamped import Stamped, stamp_index
+from dcopf.schema.fields import Range, as_float, is_number, require
+from dcopf.schema.source import Column
+from dcopf.schema.stamped import Stamped
 from dcopf.schema.time_of_use import TimeOfUse
-from dcopf.schema.units import Quantity, parse_unit
 
-SeriesLike: TypeAlias = float | Sequence[float] | np.ndarray | pd.Series | TimeOfUse
-_Parsed: TypeAlias = float | Floats | TimeOfUse | Stamped
-
-
-class Column(Record):
-    """A series taken from a table file."""
-
-    column: Name
-    """The column's header."""
-    file: StrictStr | None = None
-    """A file with time stamps in its first column. Without it, the file of `[time].series`."""
-    unit: StrictStr | None = None
-    """The column's unit, where it is not that of the key."""
-    scale: Number = 1
-    """A factor on every value."""
+SeriesLike: TypeAlias = float | Sequence[float] | np.ndarray | pd.Series | TimeOfUse | Column
+_Parsed: TypeAlias = float | Floats | TimeOfUse | Stamped | Column
 
 
 def series(quantity: Quantity, check: Callable[[float | Floats], object]) -> PlainValidator:
@@ -45,7 +34,7 @@ def series(quantity: Quantity, check: Callable[[float | Floats], object]) -> Pla
         context: Context | None = info.context
         try:
             parsed = _parse(value, quantity, context)
-        except _Unreadable:
+        except Unreadable:
             return 0.0  # never used: the case is refused for the reason reported under [time]
         if isinstance(parsed, TimeOfUse):
             for _, level in parsed.changes:
@@ -53,15 +42,11 @@ def series(quantity: Quantity, check: Callable[[float | Floats], object]) -> Pla
                 check(level)
             if context and context.time:  # a flag that changes within a step is no flag there
                 check(context.time.values(parsed))
-        elif not isinstance(parsed, Stamped):
+        elif not isinstance(parsed, Stamped | Column):
             _check_values(parsed, check, context)
         return parsed
 
     return PlainValidator(validate)
-
-
-class _Unreadable(Exception):
-    """The series depends on a part of [time] that has a problem of its own."""
 
 
 def _check_values(
@@ -88,15 +73,17 @@ def _parse(value: Any, quantity: Quantity, context: Context | None) -> _Parsed:
         if len(value) > 1:
             raise ValueError("time_of_use takes no other key beside it")
         return TimeOfUse(value["time_of_use"])
-    if isinstance(value, str | Mapping) and context is not None:
+    if isinstance(value, Column) and context is None:
+        return value  # read once it is in a case
+    if isinstance(value, str | Mapping | Column) and context is not None:
         source = Column.checked({"column": value} if isinstance(value, str) else value, "")
-        return _read(source, quantity, context)
+        return read_column(source, quantity, context)
     if isinstance(value, pd.Series) and isinstance(value.index, pd.PeriodIndex):
         value = value.to_timestamp()
     if isinstance(value, pd.Series) and isinstance(value.index, pd.DatetimeIndex):
         value = Stamped(value.index, _array(value))
     if isinstance(value, Stamped):
-        return value if context is None else _align(value, context)
+        return value if context is None else aligned(value, context)[0]
     is_flag = quantity == "fraction" and isinstance(value, bool | np.bool_)
     return float(value) if is_flag else as_float(value) if is_number(value) else _array(value)
 
@@ -116,43 +103,6 @@ def _array(value: Any) -> Floats:
     except (ValueError, OverflowError):
         pass
     raise ValueError(f"must be a number or a list of numbers, not {reprlib.repr(value)}")
-
-
-def _read(source: Column, quantity: Quantity, context: Context) -> Floats:
-    unit = parse_unit(source.unit, quantity)
-    factor = unit.factor * source.scale
-    if source.file is not None:
-        table = context.table(source.file)
-        stamps, values = table.stamps(), table.numbers(source.column) * factor
-        try:
-            return _align(Stamped(stamp_index(stamps), values), context, is_energy=unit.is_energy)
-        except InputError as error:
-            raise InputError(*error.within(table.name)) from None
-    if context.series_file is None:
-        raise ValueError(f"{source.column!r} names a column, but [time] names no series file")
-    try:
-        table = context.table(context.series_file)
-    except InputError:
-        raise _Unreadable from None
-    hours = context.time.step_hours if unit.is_energy and context.time else 1
-    return table.numbers(source.column) * (factor / hours)
-
-
-def _align(stamped: Stamped, context: Context, *, is_energy: bool = False) -> Floats:
-    if (time := context.time) is None:
-        raise _Unreadable
-    if stamped.stamps.empty or stamped.stamps.hasnans:
-        raise InputError("it has no values, or values without a time stamp")
-    if time.start is None:
-        first = stamped.stamps[0]
-        context.first_stamp = context.first_stamp or first
-        if first != context.first_stamp:
-            raise InputError(
-                f"it begins at {first} and another series at {context.first_stamp}; "
-                "give [time] a start"
-            )
-        time = time.replace(start=first)
-    return stamped.on_steps(time, is_energy=is_energy)
 
 
 def _zero_or_one(values: float | Floats) -> None:

@@ -1,22 +1,32 @@
 """Series that carry their own time stamps, and how they are laid on a case's steps."""
 
-from dataclasses import dataclass
-from datetime import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from dcopf.arrays import Floats
-from dcopf.errors import InputError
+from dcopf.arrays import Floats, Indices, Mask
+from dcopf.errors import InputError, listing
+from dcopf.schema.source import Fill
 from dcopf.schema.time import Time
+
+_EXACT_S = 1e-3
+_FILL_ADVICE = 'mend the data, or set fill = "interpolate", "previous" or "zero"'
 
 
 @dataclass(frozen=True, eq=False)
 class Stamped:
-    """Means over equal intervals, each stamped at its start."""
+    """Values over intervals. NaN is a missing one."""
 
     stamps: pd.DatetimeIndex
     values: Floats
+    length_s: Floats | None = None
+    """Of each interval. Without it, the usual distance between the stamps."""
+    at_end: bool = False
+    is_energy: bool = False
+    unreadable: Mapping[int, str] = field(default_factory=dict)
+    """What is wrong in some rows, which matters only if the case needs them."""
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -25,58 +35,120 @@ class Stamped:
             and np.array_equal(self.values, other.values)
         )
 
-    def on_steps(self, time: Time, *, is_energy: bool = False) -> Floats:
-        """The mean over each step, which conserves energy. Energies become powers."""
+    def beginning(self) -> pd.Timestamp:
+        first = self.stamps.sort_values().unique()[:2]
+        return first[0] - (first[-1] - first[0]) if self.at_end else first[0]
+
+    def on_steps(self, time: Time, fill: Fill | None = None) -> tuple[Floats, float, str]:
+        """The mean over each step, which conserves energy; energies become powers.
+
+        With it come the usual interval in seconds, and what was filled.
+        """
         edges = time.edges()
-        stamps = self._on_clock_of(edges)
-        seconds = np.asarray((stamps - edges[0]).total_seconds())
-        wanted = np.asarray((edges - edges[0]).total_seconds())
-        spacing = np.diff(seconds)
-        if len(spacing) and np.median(spacing) <= 0:
-            raise InputError("its time stamps must rise from each row to the next")
-        interval = float(np.median(spacing)) if len(spacing) else wanted[1]
-        used = np.flatnonzero((seconds + interval > 0) & (seconds < wanted[-1]))
-        if not len(used) or seconds[used[0]] > 0 or seconds[used[-1]] + interval < wanted[-1]:
-            raise InputError(
-                f"its time stamps, from {stamps[0]} to {stamps[-1]}, do not cover the case, "
-                f"which runs from {edges[0]} until {edges[-1]}"
-            )
-        if len(uneven := np.flatnonzero(np.abs(np.diff(seconds[used]) - interval) > 1e-3)):
-            before, after = stamps[used[uneven[0]]], stamps[used[uneven[0] + 1]]
-            raise InputError(
-                f"{before} is followed by {after}, "
-                f"but its time stamps are otherwise {interval / 60:g} minutes apart"
-            )
-        values = self.values[used] * (3600 / interval if is_energy else 1)
-        return _means(np.append(seconds[used], seconds[used[-1]] + interval), values, wanted)
-
-    def _on_clock_of(self, edges: pd.DatetimeIndex) -> pd.DatetimeIndex:
         if edges.tz is None and self.stamps.tz is not None:
-            raise InputError("its time stamps have a UTC offset, so [time] needs a timezone")
-        if edges.tz is None:
-            return self.stamps
-        if self.stamps.tz is not None:
-            return self.stamps.tz_convert(edges.tz)
-        is_summer_time = ~self.stamps.duplicated()  # the autumn's repeated hour, on its first pass
-        stamps = self.stamps.tz_localize(edges.tz, ambiguous=is_summer_time, nonexistent="NaT")
-        if stamps.hasnans:
-            raise InputError(f"the clocks of {edges.tz} skip {self.stamps[stamps.isna()][0]}")
-        return stamps
+            raise InputError(
+                "its time stamps are in UTC or another zone, so [time] needs a timezone"
+            )
+        stamps = self.stamps if edges.tz is None else self.stamps.tz_convert(edges.tz)
+        wanted = np.asarray((edges - edges[0]).total_seconds())
+        rows, begins, ends = self._intervals(stamps, edges[0], wanted)
+        is_used = (ends > _EXACT_S) & (begins < wanted[-1] - _EXACT_S)
+        if not is_used.any():
+            raise InputError(
+                f"its time stamps, from {_shown(stamps.min())} to {_shown(stamps.max())}, do not "
+                f"cover the case, which runs from {_shown(edges[0])} until {_shown(edges[-1])}"
+            )
+        if unreadable := [self.unreadable[row] for row in rows[is_used] if row in self.unreadable]:
+            raise InputError(f"not a number: {listing(unreadable)}")
+        values = self.values[rows] * (3600 / (ends - begins) if self.is_energy else 1)
+        interval_s = float(np.median((ends - begins)[is_used]))
+
+        # Cut time wherever a step or an interval begins or ends, and count what covers each piece.
+        cuts = np.unique(np.concatenate([wanted, begins[is_used], ends[is_used]]).round(3))
+        cuts = cuts[(cuts >= 0) & (cuts <= wanted[-1] + _EXACT_S)]
+        middles, is_known = (cuts[:-1] + cuts[1:]) / 2, is_used & ~np.isnan(values)
+        begun = np.searchsorted(begins[is_known], middles)
+        covers = begun - np.searchsorted(np.sort(ends[is_known]), middles)
+        faults = [
+            f"{what} {_spans(is_faulty, cuts, edges[0])}"
+            for what, is_faulty in (("no value", covers == 0), ("more than one value", covers > 1))
+            if is_faulty.any()
+        ]
+        if faults and (fill is None or np.isnan(values).all()):
+            hint = "; if the clocks changed then, give [time] a timezone" * _is_clock_change(
+                covers, cuts, edges
+            )
+            raise InputError(f"{', and '.join(faults)}; {_FILL_ADVICE}{hint}")
+        pieces = (
+            _filled(middles, covers, begins, ends, values, fill)
+            if faults
+            else values[is_known][begun - 1]
+        )
+        step = np.searchsorted(wanted, middles) - 1
+        means = np.bincount(step, pieces * (np.diff(cuts) / np.bincount(step, np.diff(cuts))[step]))
+        return (
+            np.asarray(means.clip(pieces.min(), pieces.max()), np.float64),
+            interval_s,
+            ", and ".join(faults),
+        )
+
+    def _intervals(
+        self, stamps: pd.DatetimeIndex, origin: pd.Timestamp, wanted: Floats
+    ) -> tuple[Indices, Floats, Floats]:
+        """The rows in order of time, with their beginnings and ends in seconds from the origin."""
+        seconds = np.asarray((stamps - origin).total_seconds())
+        rows = np.argsort(seconds, kind="stable")
+        seconds = seconds[rows]
+        spacing = np.diff(seconds)
+        if self.length_s is not None:
+            lengths = self.length_s[rows]
+        else:
+            first, last = np.searchsorted(seconds, [0, wanted[-1]])
+            margin = 1 if last - first > 8 else 8
+            near = spacing[max(first - margin, 0) : last + margin - 1].round(3)
+            sizes, counts = np.unique(near[near > 0], return_counts=True)
+            lengths = np.full(len(rows), sizes[counts.argmax()] if len(sizes) else wanted[1])
+        if self.stamps.tz is not None:  # an interval in which the clocks change is not as written
+            own = self.stamps[rows]
+            offset_s = np.asarray((own.tz_localize(None) - own.tz_convert(None)).total_seconds())
+            jump, affected = np.diff(offset_s), lengths[1:] if self.at_end else lengths[:-1]
+            is_changed = (jump != 0) & (np.abs(affected - jump - spacing) % 86400 < _EXACT_S)
+            affected[is_changed] = spacing[is_changed]
+        if (lengths <= 0).any():
+            raise InputError(
+                f"the interval at {_shown(stamps[rows[lengths.argmin()]])} has no length"
+            )
+        begins = seconds - lengths * self.at_end
+        return rows, begins, begins + lengths
 
 
-def stamp_index(stamps: list[datetime]) -> pd.DatetimeIndex:
-    """Stamps as an index in the offset of the first, so that offsets may change with the season."""
-    if len({stamp.tzinfo is None for stamp in stamps}) > 1:
-        raise InputError("some time stamps have a UTC offset and some have none")
-    if stamps and stamps[0].tzinfo is not None:
-        return pd.to_datetime(stamps, utc=True).tz_convert(stamps[0].tzinfo)
-    return pd.DatetimeIndex(stamps)
+def _filled(
+    middles: Floats,
+    covers: Indices,
+    begins: Floats,
+    ends: Floats,
+    values: Floats,
+    fill: Fill | None,
+) -> Floats:
+    known = pd.DataFrame({"begin": begins, "end": ends, "value": values}).dropna()
+    begin, end, value = known.groupby("begin", as_index=False).mean().to_numpy().T
+    previous: Floats = value[(np.searchsorted(begin, middles) - 1).clip(min=0)]
+    between = np.interp(middles, (begin + end) / 2, value)
+    filling = previous if fill == "previous" else between * (fill == "interpolate")
+    return np.where(covers == 0, filling, previous)
 
 
-def _means(edges: Floats, values: Floats, wanted: Floats) -> Floats:
-    """Means of a staircase between the wanted edges; exact where a step lies on one stair."""
-    cuts = np.union1d(wanted, edges[(edges > 0) & (edges < wanted[-1])])
-    stair = np.searchsorted(edges, cuts[:-1], side="right") - 1
-    step = np.searchsorted(wanted, cuts[:-1], side="right") - 1
-    means = np.bincount(step, values[stair] * (np.diff(cuts) / np.diff(wanted)[step]))
-    return np.asarray(means.clip(values.min(), values.max()), dtype=np.float64)
+def _is_clock_change(covers: Indices, cuts: Floats, edges: pd.DatetimeIndex) -> bool:
+    faulty = np.flatnonzero(covers != 1)
+    at = edges[0] + pd.Timedelta(seconds=cuts[faulty[0]])
+    return edges.tz is None and at.dayofweek == 6 and at.hour < 4 and at.month in (3, 4, 10, 11)
+
+
+def _shown(stamp: pd.Timestamp) -> str:
+    return f"{stamp:%Y-%m-%d %H:%M}" + f":{stamp:%S}" * bool(stamp.second)
+
+
+def _spans(is_faulty: Mask, cuts: Floats, origin: pd.Timestamp) -> str:
+    spans = cuts[np.flatnonzero(np.diff(is_faulty, prepend=False, append=False))].reshape(-1, 2)
+    shown = [[_shown(origin + pd.Timedelta(seconds=end)) for end in span] for span in spans[:4]]
+    return listing([f"from {a} to {b}" for a, b in shown] + [""] * (len(spans) - len(shown)), 4)

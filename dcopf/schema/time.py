@@ -10,6 +10,7 @@ from pydantic import PlainValidator, ValidationInfo
 
 from dcopf.arrays import Floats
 from dcopf.errors import nearest
+from dcopf.limits import MOST_STEPS
 from dcopf.schema.fields import count, number
 from dcopf.schema.record import Record
 from dcopf.schema.time_of_use import TimeOfUse
@@ -45,7 +46,7 @@ class Time(Record):
 
     step_minutes: Annotated[float, number(at_least=1e-3, at_most=366 * 1440)]
     """Length of a step."""
-    steps: Annotated[int, count(at_most=10_000_000)]
+    steps: Annotated[int, count(at_most=MOST_STEPS)]
     """Number of steps."""
     timezone: Annotated[str, PlainValidator(_zone)] | None = None
     """A zone such as `Europe/Paris`: the clock of `start`, of tariffs and of time stamps."""

@@ -21,7 +21,7 @@ class Search:
     def __init__(self, program: Program, goal: Goal, deadline: Deadline) -> None:
         self.program, self.goal, self.deadline = program, goal, deadline
         self.cost = math.inf
-        self._best = Outcome(failure="no schedule was found that meets the exact equations")
+        self._best = Outcome(failure="the search met no point on the exact equations")
         self._bounds = [-math.inf]
         self._visited: list[Outcome] = []
 

@@ -1,0 +1,77 @@
+"""Check a case without solving it: how its files were read, and what looks like a slip."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import astuple, dataclass, fields
+
+import numpy as np
+import pandas as pd
+
+from dcopf.case.case import Case, circuit_of, site_of
+from dcopf.case.loading import read_case
+from dcopf.devices.base import Site
+from dcopf.devices.load import Load
+from dcopf.errors import listing
+from dcopf.network.circuit import Circuit
+from dcopf.schema.context import Reading
+
+
+@dataclass(frozen=True, eq=False)
+class CaseCheck:
+    case: Case
+    readings: pd.DataFrame
+    """A row for each column or table that was read: its file, form, rows, span, step and unit,
+    and the range of its values on the case's steps."""
+    warnings: tuple[str, ...]
+    """Likely slips of units, and whatever was filled or ignored."""
+
+
+def check_case(source: Case | str | os.PathLike[str]) -> CaseCheck:
+    """Load a case as `load_case` does, and tell how. A Case has no readings, only warnings."""
+    case, context = (source, None) if isinstance(source, Case) else read_case(source)
+    rows = dict.fromkeys(map(astuple, context.readings if context else ()))
+    site = site_of(case)
+    warnings = [
+        *(context.warnings if context else ()),
+        *(f"{d.label(d)}: {doubt}" for d in site.devices for doubt in d.doubts(site)),
+        *_doubts_of_scale(case, site),
+    ]
+    readings = pd.DataFrame(list(rows), columns=[field.name for field in fields(Reading)])
+    return CaseCheck(case, readings, tuple(dict.fromkeys(warnings)))
+
+
+def _doubts_of_scale(case: Case, site: Site) -> Iterator[str]:
+    firm_kw = {d.name: site.time.values(d.left_alone(site).power_kw) for d in site.devices}
+    ratings_kw = np.sum([[np.max(kw) for kw in d.ratings_kw(site)] for d in site.devices], axis=0)
+    for device in site.devices:
+        given_kw, taken_kw = firm_kw[device.name].max(), -firm_kw[device.name].min()
+        for own_kw, others_kw, verb in (
+            (taken_kw, ratings_kw[0], "give"),
+            (given_kw, ratings_kw[1], "take"),
+        ):
+            if own_kw > 20 * others_kw > 0:
+                yield (
+                    f"{device.label(device)}: its peak is {own_kw:.4g} kW, but all devices can "
+                    f"{verb} only {others_kw:.4g} kW; is it in W?"
+                )
+    if case.network is not None:
+        loads = [
+            (device.bus, -firm_kw[device.name].min())
+            for device in site.devices
+            if isinstance(device, Load)
+        ]
+        yield from _doubts_of_network(circuit_of(case), loads)
+
+
+def _doubts_of_network(circuit: Circuit, loads: list[tuple[str | None, float]]) -> Iterator[str]:
+    if circuit.nominal_voltage_v < 12 or circuit.nominal_voltage_v > 1.5e6:
+        yield f"network: nominal_voltage_v is {circuit.nominal_voltage_v:g}; is it in volts?"
+        return
+    # A line delivers at most V²/4r, however far the voltage falls.
+    most_kw = 1 / np.maximum(4 * circuit.drop_pu_per_kw, 1e-30)
+    reach_kw = abs(circuit.incidence).T @ most_kw
+    if starved := [bus for bus, peak_kw in loads if peak_kw > reach_kw[circuit.position(bus)]]:
+        yield (
+            f"network: the lines at bus {listing(dict.fromkeys(starved))} cannot carry its load at "
+            "any voltage; is r_ohm in mΩ or per km, the load in W, or the voltage in kV?"
+        )

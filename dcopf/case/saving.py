@@ -1,0 +1,57 @@
+"""Write a case as one TOML file that loads back equal."""
+
+import os
+import re
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from dcopf.case.case import Case
+from dcopf.case.loading import DEVICE_KINDS, FORMAT
+from dcopf.errors import InputError
+from dcopf.files.atomic import write_files
+from dcopf.schema.record import Record
+from dcopf.schema.time_of_use import TimeOfUse
+
+
+def save_case(case: Case, path: str | os.PathLike[str]) -> None:
+    """Series go in as lists, so the file needs no other. Keys at their default are left out."""
+    if strays := [
+        device.label(device) for device in case.devices if type(device) not in DEVICE_KINDS.values()
+    ]:
+        raise InputError(*(f"{label}: a case file cannot hold this kind" for label in strays))
+    sections = {name: getattr(case, name) for name in ("time", "network", "demand_response")}
+    tables = [(f"[{name}]", name, part) for name, part in sections.items() if part and _plain(part)]
+    tables += [(f"[[{device.kind}]]", device.kind, device) for device in case.devices]
+    printable = re.sub(r"[\x00-\x08\x0b-\x1f\x7f]", " ", case.description)
+    comment = "".join(f"# {line}".rstrip() + "\n" for line in printable.splitlines())
+    texts = (_table(title, key, _plain(record)) for title, key, record in tables)
+    text = "\n".join([f"{comment}format = {FORMAT}\n", *texts])
+    write_files(Path(path).parent, {Path(path).name: text})
+
+
+def _table(title: str, key: str, fields: dict[str, Any]) -> str:
+    """Nested tables come out under their full names, and so follow the title that is given."""
+    text = tomli_w.dumps({key: fields}).removeprefix(f"[{key}]\n")
+    return f"{title}\n{text}"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Record):
+        return {
+            field.alias or name: _plain(item)
+            for name, field in type(value).model_fields.items()
+            if isinstance(item := getattr(value, name), np.ndarray) or item != field.default
+        }
+    if isinstance(value, TimeOfUse):
+        return {
+            "time_of_use": {f"{at // 60:02}:{at % 60:02}": level for at, level in value.changes}
+        }
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    return value.isoformat() if isinstance(value, date) else value

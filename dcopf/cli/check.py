@@ -1,0 +1,28 @@
+"""`dcopf check`."""
+
+import typer
+
+import dcopf
+from dcopf.cli.options import CaseName
+
+_MOST_SHOWN = 40
+
+
+def check(case: CaseName) -> None:
+    """Validate a case without solving it, and show how each file was read."""
+    found = dcopf.check_case(case)
+    typer.echo(repr(found.case).strip("<>").replace("Case", "Valid case", 1))
+    for (file, form), readings in found.readings.groupby(["file", "form"], sort=False):
+        typer.echo(f"\n{file} ({form})")
+        for reading in readings.head(_MOST_SHOWN).to_dict("records"):
+            typer.echo(f"  {reading['column']}")
+            for key in ("rows", "span", "step", "unit", "values"):
+                if reading[key]:
+                    typer.echo(f"    {key:8}{reading[key]}")
+        if len(readings) > _MOST_SHOWN:
+            typer.echo(f"  and {len(readings) - _MOST_SHOWN} more columns")
+    typer.echo()
+    for warning in found.warnings:
+        typer.echo(f"warning: {warning}")
+    if not found.warnings:
+        typer.echo("No warnings.")

@@ -1,0 +1,111 @@
+"""The least relaxations that would give a case a schedule, in the user's terms."""
+
+from collections.abc import Callable, Iterator
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from dcopf.arrays import Floats
+from dcopf.case.case import Case, circuit_of, site_of
+from dcopf.case.formulation import Formulation
+from dcopf.diagnosis.relaxations import Relaxation, Relief, relaxations
+from dcopf.errors import listing
+from dcopf.results.audit import fitting_schedules
+from dcopf.results.extraction import extract_result
+from dcopf.results.result import Result
+from dcopf.schema.time import Time
+from dcopf.solvers.outcome import Outcome
+
+_MOST_FINDINGS = 6
+_FAINT = 1e-6
+
+
+def remedies(case: Case, solve: Callable[[Formulation], Outcome]) -> tuple[str, ...]:
+    """One for each kind of limit that could mend the case alone; else one for all together."""
+    found = [text for kind in relaxations(case) if (text := _remedy(case, kind, solve))]
+    together = Relaxation(power=True, voltage=True, current=True, devices=True)
+    return tuple(found or filter(None, [_remedy(case, together, solve)]))
+
+
+def _remedy(case: Case, relaxation: Relaxation, solve: Callable[[Formulation], Outcome]) -> str:
+    loosened = relaxation.loosened(case)
+    formulation = relaxation.formulation(case, loosened)
+    if (x := solve(formulation).x) is None:
+        return ""
+    result = extract_result(loosened, formulation, Outcome(x), "auto", 0)
+    findings = [*_power(loosened, result), *_network(case, result), *_devices(case, result)]
+    return listing(findings, _MOST_FINDINGS, separator="; ")
+
+
+def _power(loosened: Case, result: Result) -> Iterator[str]:
+    faint_kw, circuit = _FAINT * result.power_kw.abs().max().max(), circuit_of(loosened)
+    for relief in (device for device in loosened.devices if isinstance(device, Relief)):
+        bus, power_kw = (
+            circuit.buses[circuit.position(relief.bus)],
+            result.power_kw[relief.name].to_numpy(),
+        )
+        place = f"bus {bus}" if bus != "bus" or circuit.line_names else "the bus"
+        for amounts_kw, verb in ((power_kw, "is short of"), (-power_kw, "has a surplus of")):
+            if amounts_kw.max() > faint_kw:
+                when = _when(amounts_kw, faint_kw, result.time)
+                energy = f", {amounts_kw.clip(min=0).sum() * result.time.step_hours:.4g} kWh in all"
+                yield f"{place} {verb} {amounts_kw.max():.4g} kW {when}" + energy * (
+                    "other" in when
+                )
+
+
+def _network(case: Case, result: Result) -> Iterator[str]:
+    circuit, time = circuit_of(case), case.time
+    voltage_pu, current_a = result.voltage_pu.to_numpy(), np.abs(result.current_a.to_numpy())
+    bands = (
+        (("above", -1, circuit.bus_min_pu), ("below", 1, circuit.bus_max_pu))
+        if case.network
+        else ()
+    )
+    for side, sign, limit_pu in bands:
+        excess = sign * (voltage_pu - limit_pu)
+        for bus in _worst_first(excess, _FAINT):
+            reached_pu = limit_pu[bus] + sign * excess[:, bus].max()
+            yield (
+                f"the voltage at bus {circuit.buses[bus]} cannot stay {side} {limit_pu[bus]:g} pu: "
+                f"it reaches {reached_pu:.4f} {_when(excess[:, bus], _FAINT, time)}"
+            )
+    excess = current_a / circuit.max_current_a - 1
+    for line in _worst_first(excess, _FAINT):
+        yield (
+            f"the current in line {circuit.line_names[line]} cannot stay below "
+            f"{circuit.max_current_a[line]:g} A: it reaches {current_a[:, line].max():.4g} A "
+            f"{_when(excess[:, line], _FAINT, time)}"
+        )
+
+
+def _devices(case: Case, result: Result) -> Iterator[str]:
+    site = site_of(case)
+    schedules = fitting_schedules(result, site)
+    faint = _FAINT * result.energy_kwh.to_numpy().max(initial=1e-3)
+    for device in (device for device in site.devices if device.may_yield):
+        for check in device.audit(schedules[device.name], site):
+            if check.kind == "energy_kwh" and check.excess.max() > faint:
+                verb = "reach" if check.rule.endswith("final") else "keep to"
+                yield (
+                    f"{device.kind} {device.name} cannot {verb} {check.rule}: it is off by "
+                    f"{check.excess.max():.4g} {check.unit} {_when(check.excess, faint, site.time)}"
+                )
+
+
+def _worst_first(excess: Floats, faint: float) -> list[int]:
+    worst = excess.max(axis=0)
+    return [int(column) for column in np.argsort(-worst) if worst[column] > faint]
+
+
+def _when(excess: Floats, faint: float, time: Time) -> str:
+    """The worst step, and how many more there are."""
+    step, others = int(excess.argmax()), int((excess > faint).sum()) - 1
+    if time.start is None:
+        clock = datetime.min + timedelta(minutes=step * time.step_minutes)
+        day = f" on day {clock.toordinal()}" * (time.steps * time.step_hours > 24)
+    else:
+        clock = time.edges()[step]
+        day = f" on {clock:%Y-%m-%d}"
+    more = f" and at {others} other step{'s' * (others > 1)}" * bool(others)
+    return f"at {clock:%H:%M}{day} (step {step}){more}"

@@ -1,0 +1,57 @@
+"""Numbers as people write them: with a decimal point or comma, and with thousands marks."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+
+_MISSING = {"", "-", "--", "–", "—", "?", "na", "n/a", "n/e", "#n/a", "nan", "null", "none"}
+_SENTINELS = (-999, -999.9, -999.99, -9999, -9999.9, -99999)
+_FLAGS = {"true": 1.0, "false": 0.0}
+_PATTERNS = {
+    decimal: re.compile(
+        rf"[-+]?(?=\{decimal}?\d)([1-9]\d{{0,2}}([{group} '’]\d{{3}})+|\d*)"
+        rf"(\{decimal}\d*)?([eE][-+]?\d+)?"
+    )
+    for decimal, group in (".,", ",.")
+}
+
+
+class Exact(str):
+    """A spreadsheet's own number, which no convention of writing affects."""
+
+    __slots__ = ()
+
+
+def _plain(cell: str) -> str:
+    return cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("−", "-")
+
+
+def parse_number(cell: str, decimal: str) -> float | None:
+    """The number, NaN if the cell marks a missing one, and None if it is anything else."""
+    text, decimal = _plain(cell), "." if isinstance(cell, Exact) else decimal
+    if not _PATTERNS[decimal].fullmatch(text):
+        return math.nan if text.lower() in _MISSING else _FLAGS.get(text.lower())
+    marks = ", '’" if decimal == "." else ". '’"
+    value = float("".join(sign for sign in text if sign not in marks).replace(",", "."))
+    return math.nan if value in _SENTINELS else value if math.isfinite(value) else None
+
+
+def is_number(cell: str) -> bool:
+    text = _plain(cell)
+    return any(pattern.fullmatch(text) for pattern in _PATTERNS.values())
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def decimal_evidence(cells: Iterable[str]) -> dict[str, str]:
+    """A cell that only a decimal `.` explains, one that only `,` does, and one that is `either`."""
+    found: dict[str, str] = {}
+    for cell in cells:
+        if ("." in cell or "," in cell) and not isinstance(cell, Exact):
+            fits = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(_plain(cell))]
+            if fits:
+                found.setdefault(fits[0] if len(fits) == 1 else "either", cell)
+    return found

@@ -1,0 +1,1 @@
+"""Networks from the files and objects of other tools."""

@@ -1,0 +1,174 @@
+"""From a column of a file to one value a step, in the unit of its key."""
+
+from dataclasses import dataclass, replace
+from datetime import UTC
+
+import numpy as np
+
+from dcopf.arrays import Floats
+from dcopf.errors import InputError, listing
+from dcopf.files.tables import Sheet, Table
+from dcopf.files.time_columns import Times, read_times
+from dcopf.files.units import Quantity, Unit, parse_unit, unit_in, unit_of_cell
+from dcopf.files.weather import read_weather
+from dcopf.schema.alignment import Unreadable, aligned, localised, rows_of
+from dcopf.schema.clocks import in_years
+from dcopf.schema.context import Context, Reading
+from dcopf.schema.source import Column
+from dcopf.schema.stamped import Stamped
+
+_OWN_UNITS = {"power": "kW", "price": "per kWh", "temperature": "°C", "irradiance": "W/m2"}
+_COARSEST_IRRADIANCE_S = 3 * 3600
+
+
+@dataclass(frozen=True, eq=False)
+class _Found:
+    table: Table
+    header: str
+    values: Floats
+    unreadable: dict[int, str]
+    named_unit: Unit | None
+    times: Times | None
+    is_typical: bool = False
+
+
+def read_column(source: Column, quantity: Quantity, context: Context) -> Floats:
+    if source.file is None:
+        source = _in_series_file(source, context)
+    sheet = context.sheet(source)
+    found = _find(source, quantity, sheet, context)
+    place = f"{found.table.name}, column {found.header!r}"
+    try:
+        unit, origin = _unit(source, quantity, found, context, place)
+        found = replace(found, values=(found.values * unit.factor + unit.offset) * source.scale)
+        if found.times is None:
+            values, span, step = _by_row(source, found, unit, context, place), "", "one row a step"
+        else:
+            values, interval_s = _by_time(source, found, found.times, unit, context, place)
+            _require_fine_enough(quantity, interval_s, context)
+            clock = found.times.clock
+            zone = source.zone or found.times.zone or clock.tz or ""
+            span = f"{clock[0]:%Y-%m-%d %H:%M} to {clock[-1]:%Y-%m-%d %H:%M} {zone}".strip()
+            step = f"{interval_s / 60:g} min, stamped at the {source.stamps or 'start'}"
+    except InputError as error:
+        raise InputError(*error.within(place)) from None
+    shown = f"{values.min():.6g} to {values.max():.6g} {_OWN_UNITS.get(quantity, '')}".strip()
+    about = found.header, span, step, f"{unit.name} ({origin})".strip(), shown
+    context.readings.append(Reading(str(source.file), sheet.cells.form, len(found.values), *about))
+    return values
+
+
+def _in_series_file(source: Column, context: Context) -> Column:
+    if (shared := context.series_file) is None:
+        raise InputError(f"{source.column!r} names a column, but [time] names no series file")
+    try:
+        context.sheet(shared)
+    except InputError:
+        raise Unreadable from None
+    return source.model_copy(update={k: v for k, v in shared if getattr(source, k) is None})
+
+
+def _find(source: Column, quantity: Quantity, sheet: Sheet, context: Context) -> _Found:
+    weather = context.once((sheet, "weather"), lambda: read_weather(sheet))
+    if weather and source.column.lower() == "poa":
+        values = weather.on_plane_w_m2(source.tilt_deg, source.azimuth_deg)
+        unit = parse_unit("W/m2", "irradiance")
+        return _Found(weather.table, "poa", values, {}, unit, weather.times, weather.is_typical)
+    if source.tilt_deg is not None or source.azimuth_deg is not None:
+        raise InputError('tilt and azimuth need column = "poa", of an EPW, PVGIS or NSRDB file')
+    table = weather.table if weather else sheet.table(source.column)
+    position = weather.position(source.column) if weather else table.position(source.column)
+    times: Times | None = weather.times if weather else None
+    if times is None:
+        columns = list(source.time_column) if source.time_column else None
+        key = table, source.time_column, source.day_first
+        times = context.once(key, lambda: read_times(table, columns, source.day_first))
+    named = _named_unit(table, position, quantity)
+    is_typical = bool(weather and weather.is_typical)
+    return _Found(table, table.header[position], *table.numbers(position), named, times, is_typical)
+
+
+def _named_unit(table: Table, position: int, quantity: Quantity) -> Unit | None:
+    """From the header, from the row below it, or from the only fitting unit above it."""
+    below = table.units[position] if position < len(table.units) else ""
+    if unit := unit_in(table.header[position]) or unit_of_cell(below):
+        return unit
+    above = {unit_of_cell(cell) for row in table.preamble for cell in row.cells if len(cell) < 80}
+    fitting = [unit for unit in above if unit and unit.quantity == quantity in ("power", "price")]
+    if len(fitting) > 1:
+        return Unit(" and ".join(sorted(unit.name for unit in fitting)), "several")
+    return fitting[0] if fitting else None
+
+
+def _unit(
+    source: Column, quantity: Quantity, found: _Found, context: Context, place: str
+) -> tuple[Unit, str]:
+    named = found.named_unit
+    if source.unit is not None:
+        unit = parse_unit(source.unit, quantity)
+        if named not in (None, unit) and named and named.quantity == quantity:
+            context.warnings.append(f"{place}: the file says {named.name}, but `unit` {unit.name}")
+        return unit, "given"
+    if named is None:
+        return Unit(_OWN_UNITS.get(quantity, ""), quantity), "assumed"
+    if named.quantity != quantity:
+        raise InputError(
+            f"the file says {named.name}, but one unit of {quantity} is needed; set `unit`"
+        )
+    return named, "named in the file"
+
+
+def _by_row(source: Column, found: _Found, unit: Unit, context: Context, place: str) -> Floats:
+    values, rows = found.values, found.table.rows
+    if found.unreadable:
+        raise InputError(f"not a number: {listing(found.unreadable.values())}")
+    if context.steps not in (None, len(values)) or not len(values):
+        raise InputError(
+            f"has {len(values)} values and no dates, but the case has {context.steps} steps"
+        )
+    if len(missing := np.flatnonzero(np.isnan(values))):
+        lines = f"no value on line {listing(rows[row].line for row in missing)}"
+        if source.fill is None or len(missing) == len(values):
+            raise InputError(
+                f'{lines}; mend the data, or set fill = "interpolate", "previous" or "zero"'
+            )
+        context.warnings.append(f"{place} has {lines}; filled by {source.fill!r}")
+        known = np.flatnonzero(~np.isnan(values))
+        previous = values[known[(np.searchsorted(known, missing) - 1).clip(min=0)]]
+        between = np.interp(missing, known, values[known]) * (source.fill == "interpolate")
+        values[missing] = previous if source.fill == "previous" else between
+    return values / (context.time.step_hours if unit.is_energy and context.time else 1)
+
+
+def _by_time(
+    source: Column, found: _Found, times: Times, unit: Unit, context: Context, place: str
+) -> tuple[Floats, float]:
+    if (time := context.time) is None:
+        raise Unreadable
+    if times.may_be_ends and source.stamps is None:
+        raise InputError('its header hints at the ends of intervals; set stamps = "end" or "start"')
+    at_end = source.stamps == "end" and times.length_s is None
+    stamped = Stamped(
+        times.clock, found.values, times.length_s, at_end, unit.is_energy, found.unreadable
+    )
+    if found.is_typical if source.typical_year is None else source.typical_year:
+        if time.start is None:
+            raise InputError("it stands for any year, so [time] needs a start")
+        stamps, rows = in_years(stamped.stamps, time.edges())
+        stamped = rows_of(stamped, rows, stamps)
+    zone = source.zone or times.zone
+    # A case with no zone keeps the clock of a local file. UTC is too seldom the local clock.
+    has_no_zone = time.start is not None and time.edges().tz is None
+    if zone and stamped.stamps.tz is None and (source.zone or zone is UTC or not has_no_zone):
+        stamped = localised(stamped, zone, context, place)
+    return aligned(stamped, context, place, source.fill)
+
+
+def _require_fine_enough(quantity: Quantity, interval_s: float, context: Context) -> None:
+    step_s = 60 * context.time.step_minutes if context.time else np.inf
+    if quantity == "irradiance" and interval_s > max(_COARSEST_IRRADIANCE_S, step_s):
+        every = "daily values" if interval_s == 86400 else f"values every {interval_s / 3600:g} h"
+        raise InputError(
+            f"{every} are too coarse for irradiance at steps of {step_s / 60:g} minutes: the sun "
+            "would shine all night. Use hourly data"
+        )
