@@ -1,4 +1,4 @@
-"""Array types used throughout the package."""
+"""Array types and sums used throughout the package."""
 
 from typing import TypeAlias
 
@@ -8,3 +8,11 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
+
+
+def of_the_others(values: Floats) -> Floats:
+    """The sum of all rows but each one, without the cancellation of total − own."""
+    others = np.zeros_like(values)
+    others[1:] += np.cumsum(values[:-1], axis=0)
+    others[:-1] += np.cumsum(values[:0:-1], axis=0)[::-1]
+    return others

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from dcopf.arrays import Floats
+from dcopf.arrays import Floats, of_the_others
 from dcopf.case.case import Case, circuit_of, site_of
 from dcopf.devices.base import Outputs, Site
 from dcopf.devices.model import DeviceModel
@@ -85,16 +85,8 @@ def _usable_ratings_kw(site: Site, circuit: Circuit) -> tuple[Floats, Floats]:
     supply, intake = np.empty((2, len(site.devices), site.time.steps))
     for row, device in enumerate(site.devices):
         supply[row], intake[row] = device.ratings_kw(site)
-    absorbed = _of_the_others(intake) * circuit.v_max_pu / circuit.v_min_pu
-    offered = _of_the_others(supply)
+    absorbed = of_the_others(intake) * circuit.v_max_pu / circuit.v_min_pu
+    offered = of_the_others(supply)
     largest_kw = max(np.minimum(supply, absorbed).max(), np.minimum(intake, offered).max())
     margin_kw = 0.01 * largest_kw or np.inf
     return np.minimum(supply, absorbed + margin_kw), np.minimum(intake, offered + margin_kw)
-
-
-def _of_the_others(power_kw: Floats) -> Floats:
-    """The sum of all rows but each one, without the cancellation of total − own."""
-    others = np.zeros_like(power_kw)
-    others[1:] += np.cumsum(power_kw[:-1], axis=0)
-    others[:-1] += np.cumsum(power_kw[:0:-1], axis=0)[::-1]
-    return others

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from dcopf.arrays import Floats, Indices
+from dcopf.arrays import Floats, Indices, of_the_others
 from dcopf.network.circuit import Circuit
 from dcopf.program.builder import Builder
 from dcopf.program.expression import Expression
@@ -92,9 +92,12 @@ def _reachable_current(circuit: Circuit, ranges: BusRanges) -> Floats:
     """A current that no line reaches in any schedule.
 
     Current runs downhill from sources to sinks, so no line carries more than all sources give,
-    than all sinks take, or than the voltage band can drive through it.
+    than all sinks take, or than the voltage band can drive through it. No bus is both at once.
     """
-    through_kw = np.minimum(ranges.supply_kw.sum(axis=0), ranges.intake_kw.sum(axis=0))
+    supply_kw, intake_kw = ranges.supply_kw, ranges.intake_kw
+    as_source = np.minimum(supply_kw.sum(axis=0), of_the_others(intake_kw))
+    as_sink = np.minimum(of_the_others(supply_kw), intake_kw.sum(axis=0))
+    through_kw = np.maximum(as_source, as_sink).min(axis=0)
     band_pu = circuit.v_max_pu - circuit.v_min_pu
     driven = band_pu / np.maximum(circuit.drop_pu_per_kw, 1e-30) if band_pu else np.inf
     driven = np.broadcast_to(driven, circuit.r_ohm.shape)

@@ -23,7 +23,7 @@ _SOLVES_AFTER_A_MILP = 5  # time is kept back for these, or the MILP's last find
 # Step 3 can take for ever, so its effort is capped by counts, which keep results reproducible.
 _SPLITTING_ROUNDS = 20
 _FEW_CELLS = 40
-_MOST_CELLS = 400
+_MANY_CELLS = 100
 _MOST_NODES = 200
 
 
@@ -82,7 +82,7 @@ def _search_with_network(search: Search, outer: OuterApproximation, deadline: De
         if relaxed.x is None and not relaxed.is_infeasible:
             search.descend(fixed, x[: program.size])
         is_new = outer.tighten_at(x) | _tighten_at_visited(search, outer)
-        if search.is_over or (is_new and not burns):
+        if search.is_over or (is_new and not burns and most_nodes is None):
             continue
         burning = np.flatnonzero(program.burnt(x) > NEGLIGIBLE / 10)
         gaps_when_split.append(search.cost - search.bound)
@@ -92,8 +92,10 @@ def _search_with_network(search: Search, outer: OuterApproximation, deadline: De
 
 
 def _is_spent(gaps: list[float], cells: int) -> bool:
-    has_stalled = cells > _FEW_CELLS and len(gaps) > 2 and gaps[-1] > 0.8 * gaps[-3]
-    return has_stalled or len(gaps) > _SPLITTING_ROUNDS or cells > _MOST_CELLS
+    if len(gaps) < 2 or cells <= _FEW_CELLS:
+        return len(gaps) > _SPLITTING_ROUNDS
+    has_stalled = gaps[-1] > 0.7 * gaps[-2]
+    return has_stalled or len(gaps) > (2 if cells > _MANY_CELLS else _SPLITTING_ROUNDS)
 
 
 def _tighten_at_visited(search: Search, outer: OuterApproximation) -> bool:

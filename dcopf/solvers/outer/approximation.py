@@ -14,7 +14,7 @@ from dcopf.solvers.outer.envelopes import Envelopes
 _SAME_TANGENT = 1e-4
 _FIRST_TANGENTS = (0.0, -0.15, 0.15)  # about the relaxed current, as shares of a typical one
 _SHRINKING_PASSES = 2
-_SHRINKING_BUDGET = 3e8  # simplex iterations times rows, over all passes: some ten seconds
+_SHRINKING_BUDGET = 1e8  # simplex iterations times rows, over all passes: a few seconds
 
 
 class _Tangents:
