@@ -19,6 +19,7 @@ _PARTS = {
     "hour": ("hour", "hr", "stunde", "heure", "hourending", "he"),
     "minute": ("minute", "min"),
 }
+_MIDNIGHT = " 00:00:00"
 _SAYS_END = re.compile(r"(?<![a-z])(end|ending|ende|bis|fin|until)(?![a-z])", re.IGNORECASE)
 
 
@@ -52,14 +53,18 @@ def read_times(table: Table, columns: list[str] | None, day_first: bool | None) 
     if not dates or (len(table.header) == 1):
         return _from_parts(table)
     clocks = [at for at, cell in enumerate(first) if stamps.looks_like_clock(cell)]
-    whole = [at for at in dates if stamps.has_clock(first[at])]
-    if whole and not (clocks and table.find("date") == whole[0] and "00:00:00" in first[whole[0]]):
+    whole = [at for at in dates if stamps.has_clock(first[at]) and not _is_all_midnight(table, at)]
+    if whole:
         return _with_ends(table, [[at] for at in whole[:2]], day_first)
     if clocks:
         pairs = zip([dates[0], dates[min(1, len(dates) - 1)]], clocks, strict=False)
         return _with_ends(table, [list(pair) for pair in pairs], day_first)
-    times = _from_text(table, dates[:1], day_first)
-    return _with_hours(table, times)
+    return _with_hours(table, _with_ends(table, [[at] for at in dates[:2]], day_first))
+
+
+def _is_all_midnight(table: Table, position: int) -> bool:
+    """A spreadsheet's dates carry a midnight, even beside a column of clock times."""
+    return all(cell.endswith(_MIDNIGHT) for cell in table.cells(position))
 
 
 def _with_ends(table: Table, groups: list[list[int]], day_first: bool | None) -> Times:
@@ -83,8 +88,8 @@ def _with_ends(table: Table, groups: list[list[int]], day_first: bool | None) ->
 
 def _from_text(table: Table, positions: list[int], day_first: bool | None) -> Times:
     columns = [table.cells(position) for position in positions]
-    if len(columns) > 1:  # a spreadsheet's date carries a midnight
-        columns[0] = [cell.removesuffix(" 00:00:00") for cell in columns[0]]
+    if len(columns) > 1:
+        columns[0] = [cell.removesuffix(_MIDNIGHT) for cell in columns[0]]
     cells = [" ".join(" ".join(parts).split()) for parts in zip(*columns, strict=True)]
     header = " ".join(table.header[position] for position in positions)
     try:

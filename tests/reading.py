@@ -1,0 +1,20 @@
+"""Read one column of a file that a test has made, as a case does."""
+
+import dcopf
+
+
+def read(folder, content, column="load", *, key="demand_kw", time=None, name="data.csv", **keys):
+    path = folder / name
+    if content is not None:
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    source = dcopf.Column(file=path, column=column, **keys)
+    array = {"rated_kw": 1, "irradiance_w_m2": 0, "temperature_c": 0}
+    if key == "demand_kw":
+        device = dcopf.Load(name="x", demand_kw=source)
+    elif key == "buy_price":
+        device = dcopf.Grid(name="x", max_import_kw=1, max_export_kw=0, buy_price=source)
+    else:
+        device = dcopf.PV(name="x", array=dcopf.PVArray(**array | {key: source}))
+    grid = dcopf.Time(**{"step_minutes": 60, "steps": 3} | (time or {}))
+    device = dcopf.Case(time=grid, devices=[device]).device("x")
+    return getattr(device.array if key in array else device, key).tolist()

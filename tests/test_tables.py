@@ -1,0 +1,166 @@
+"""Tables as people and spreadsheets save them. Each gives the values of the clean file."""
+
+from datetime import date, datetime, time
+
+import openpyxl
+import pytest
+
+import dcopf
+from tests.reading import read
+
+VALUES = [0.5, 1234.25, 3]
+CLEAN = "hour,load\n0,0.5\n1,1234.25\n2,3\n"
+FORMS = {
+    "clean": CLEAN,
+    "windows": CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
+    "old mac": CLEAN.replace("\n", "\r"),
+    "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
+    "utf-16 unmarked": CLEAN.encode("utf-16-be"),
+    "code page": ("Zähler Süd\n" + CLEAN).encode("cp1252"),
+    "semicolons": CLEAN.replace(",", ";"),
+    "german": "hour;load\n0;0,5\n1;1.234,25\n2;3\n",
+    "french": "sep=;\nhour;load\n0;0,5\n1;1\u202f234,25\n2;3\n",
+    "quoted": '"hour","load"\n"0","0.5"\n"1","1,234.25"\n"2","3"\n',
+    "one column": "load\n0,5\n1234,25\n3\n",
+    "case and padding": " Hour , LOAD \n 0 , 0.5 \n 1 , 1234.25 \n 2 , 3 \n",
+    "blank rows": "\nhour,load,,\n,,,\n0,0.5,,\n\n1,1234.25,\n2,3,,\n,,,\n",
+    "title": "Load\nMeter,4711\n\n" + CLEAN + "\nTotal,1237.75\nSource: a meter, 2026\n",
+    "comments": "# made up; truly; yes\n" + CLEAN,
+    "header again": "hour,load\n0,0.5\nhour,load\n1,1234.25\n2,3\n",
+    "unit in the header": "hour,Load [W]\n0,500\n1,1234250\n2,3000\n",
+    "row of units": "hour,load\nh,MW\n0,0.0005\n1,1.23425\n2,3e-3\n",
+    "unit above": "Meter;Unit\n4711;W\nhour;load\n0;500\n1;1234250\n2;3000\n",
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_forms_of_text(tmp_path, form):
+    assert read(tmp_path, FORMS[form], name="wrong.xlsx") == pytest.approx(VALUES)
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "message"),
+    [
+        ('load\n"1,234"\n2\n3\n', {}, r"'1,234' is ambiguous.*decimal ="),
+        ("hour;load\n0;1.234\n1;2\n2;3\n", {}, r"'1.234' is ambiguous"),
+        ("hour;load\n0;1.5\n1;2,5\n2;3\n", {}, "mixes '1.5' and '2,5'"),
+        ("load\n1\n5 kW\n3\n", {}, "not a number: '5 kW' on line 3"),
+        ("load\n1\n#DIV/0!\n3\n", {"fill": "zero"}, "not a number: '#DIV/0!'"),
+        ("load\n1\n-999\n3\n", {}, "data.csv, column 'load': no value on line 3"),
+        ("load,LOAD \n1,1\n", {"column": "Load"}, "more than one column fits"),
+        ("load [kVA]\n1\n2\n3\n", {}, "says kVA.*set `unit`"),
+        ("load\n1\n2\n3\n", {"unit": "hp"}, "no unit of power"),
+        (b"\xd0\xcf\x11\xe0rest", {}, "save it as xlsx"),
+        (b"PK\x03\x04rest", {}, "no xlsx workbook"),
+        (b"\x89PNG\x00\x01\x02" + b"picture" * 9, {}, "not text"),
+    ],
+)
+def test_what_is_doubtful_is_refused(tmp_path, text, keys, message):
+    with pytest.raises(dcopf.InputError, match=message):
+        read(tmp_path, text, **keys)
+
+
+@pytest.mark.parametrize(("decimal", "value"), [(",", 1.234), (".", 1234)])
+def test_decimal_settles_it_and_so_does_another_column(tmp_path, decimal, value):
+    assert read(tmp_path, "a;load\n0;1,234\n1;2\n2;3\n", decimal=decimal)[0] == value
+    assert read(tmp_path, f"a;load\n0{decimal}5;1,234\n1;2\n2;3\n")[0] == value
+
+
+@pytest.mark.parametrize(
+    ("header", "key", "value"),
+    [
+        ("load_mw", "demand_kw", 2000),
+        ("Energy (Wh)", "demand_kw", 0.008),
+        ("Verbrauch in kWh", "demand_kw", 8),
+        ("house_a", "demand_kw", 2),
+        ("Day-ahead Price [EUR/MWh]", "buy_price", 0.002),
+        ("price_eur_per_mwh", "buy_price", 0.002),
+        ("price_eur_mwh", "buy_price", 0.002),
+        ("Preis (ct/kWh)", "buy_price", 0.02),
+        ("price $/kWh", "buy_price", 2),
+        ("poa_kw_m2", "irradiance_w_m2", 2000),
+        ("Air [°F]", "temperature_c", -50 / 3),
+    ],
+)
+def test_units_in_headers(tmp_path, header, key, value):
+    quarter = {"steps": 1, "step_minutes": 15}
+    assert read(tmp_path, f"{header}\n2\n", header, key=key, time=quarter) == pytest.approx([value])
+
+
+@pytest.mark.parametrize(("fill", "value"), [("interpolate", 2), ("previous", 1), ("zero", 0)])
+def test_filling_rows(tmp_path, fill, value):
+    assert read(tmp_path, "load\n1\n-\n3\n", fill=fill) == [1, value, 3]
+
+
+def workbook(path, **sheets):
+    book = openpyxl.Workbook()
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(path)
+
+
+def test_a_workbook(tmp_path):
+    stamped = [
+        [None, datetime(2026, 3, 4, hour), value] for hour, value in enumerate([1.234, 2, 3])
+    ]
+    split = [[date(2026, 3, 4), time(hour), value] for hour, value in enumerate(VALUES)]
+    workbook(
+        tmp_path / "data.csv",
+        notes=[["Read me"]],
+        data=[["Title"], [], [None, "Time", "Load"], *stamped],
+    )
+    assert read(tmp_path, None, time={"start": "2026-03-04"}) == [1.234, 2, 3]
+    workbook(tmp_path / "data.csv", a=[["load"], [1]], b=[["Day", "Clock", "Load"], *split])
+    assert read(tmp_path, None, sheet="b", time={"start": "2026-03-04"}) == VALUES
+    with pytest.raises(dcopf.InputError, match="sheets a, b; name one with `sheet`"):
+        read(tmp_path, None)
+
+
+def test_the_case_file_tells_the_code_page(tmp_path):
+    (tmp_path / "s.csv").write_bytes("час;нагрузка\n0;1,5\n".encode("cp1251"))
+    text = '[time]\nstep_minutes = 60\nsteps = 1\nseries = "s.csv"\n[[load]]\nname = "x"\n'
+    (tmp_path / "c.toml").write_text(
+        f'format = 1\n{text}demand_kw = "нагрузка"\n', encoding="utf-8"
+    )
+    assert dcopf.load_case(tmp_path / "c.toml").device("x").demand_kw.tolist() == [1.5]
+
+
+def lines(tmp_path, text):
+    (tmp_path / "lines.csv").write_text(text, encoding="utf-8")
+    return dcopf.Network(nominal_voltage_v=48, lines=tmp_path / "lines.csv")
+
+
+def test_a_table_of_lines(tmp_path):
+    text = "Cables\nFrom;To;R (Ω);Length [m];Cross section (mm²);Remarks;\n"
+    text += "1;2;0,1;;;old;\nshed;2;;100;25\nEnd\n"
+    network = lines(tmp_path, text)
+    assert network.line_names == ["1->2", "shed->2"]
+    assert [line.resistance_ohm for line in network.lines] == pytest.approx([0.1, 8 * 0.017241])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("from,to,r_ohm,max_curent_a\n1,2,1,5\n", "did you mean 'max_current_a'"),
+        ("from,to,r_ohm,Max current [kA]\n1,2,1,5\n", "did you mean 'max_current_a'"),
+        ("from,to,R [mΩ]\n1,2,1\n", "did you mean 'r_ohm'"),
+        ("from,to,length_km,cross_section_mm2\n1,2,1,4\n", "did you mean 'length_m'"),
+        ("from,to,r_ohm\n1,2,1\na,b,oops\n", "line a->b: r_ohm: must be a number"),
+        ("from,to,length_m\n1,2,1\n", "r_ohm: is missing"),
+    ],
+)
+def test_a_doubtful_table_of_lines(tmp_path, text, message):
+    with pytest.raises(dcopf.InputError, match=message):
+        lines(tmp_path, text)
+
+
+def test_limits_are_refused_at_once(tmp_path):
+    with (tmp_path / "data.csv").open("wb") as file:
+        file.truncate(201_000_000)
+    with pytest.raises(dcopf.InputError, match="the limit is 200 MB"):
+        read(tmp_path, None)
+    loads = [dcopf.Load(name=number, demand_kw=1) for number in range(26)]
+    with pytest.raises(dcopf.InputError, match="the limit is 50,000,000"):
+        dcopf.Case(time=dcopf.Time(step_minutes=1, steps=2_000_000), devices=loads)
