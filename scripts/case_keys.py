@@ -39,8 +39,9 @@ def _sections(title: str, record: type[Record], level: int = 2) -> Iterator[str]
     rows = (_row(name, field, meanings[name]) for name, field in record.model_fields.items())
     yield "\n".join(["| Key | Default | Meaning |", "| --- | --- | --- |", *rows])
     for name, field in record.model_fields.items():
-        for inner in nested_records(field.annotation) if name != "control" else ():
-            yield from _sections(f"{title.strip('[]')}.{name}", inner, level + 1)
+        for inner in nested_records(field.annotation):
+            if inner not in (dcopf.Control, dcopf.Column):  # each has one section of its own
+                yield from _sections(f"{title.strip('[]')}.{name}", inner, level + 1)
 
 
 def _row(name: str, field: FieldInfo, meaning: str) -> str:

@@ -117,3 +117,38 @@ def test_the_dc_elements_of_a_net():
     assert imported.case.network.lines[0].max_current_a == 50
     assert np.ravel(dcopf.power_flow(imported.case).voltage_pu) == pytest.approx([1, 0.9])
     assert "rows of net.ext_grid (1)" in imported.dropped
+
+
+@pytest.mark.parametrize(
+    ("foot", "demand_kw"),
+    [
+        ("k = 2, mpc.bus(:, PD) = mpc.bus(:, PD) / k;", 250),
+        ("disp('50% done'); mpc.bus(:, 3) = mpc.bus(:, 3) / 2;", 250),
+        ("return\nmpc.bus(:, 3) = 0;", 500),
+        ("mpc.gencost = 5;", 500),
+    ],
+)
+def test_statements_as_matlab_runs_them(tmp_path, foot, demand_kw):
+    assert matpower(tmp_path, PER_UNIT + foot).case.device("load2").demand_kw == demand_kw
+
+
+@pytest.mark.parametrize(
+    "foot", ["mpc.baseMVA = [];", "mpc.bus = 1;", "if 1 mpc.bus(2, 3) = 9; end"]
+)
+def test_a_damaged_matpower_file(tmp_path, foot):
+    with pytest.raises(dcopf.InputError, match=r"tiny\.m"):
+        matpower(tmp_path, PER_UNIT + foot)
+
+
+def test_the_limits_of_an_optimal_power_flow_carry_over():
+    import pandapower as pp
+
+    net = pp.create_empty_network()
+    a, b = pp.create_bus(net, 1), pp.create_bus(net, 1, min_vm_pu=0.97)
+    pp.create_ext_grid(net, a)
+    pp.create_line_from_parameters(net, a, b, 1, 1, 0, 0, 0.2, max_loading_percent=50)
+    pp.create_sgen(net, b, 0.1, max_p_mw=2, controllable=True)
+    case = dcopf.from_pandapower(net).case
+    assert case.network.lines[0].max_current_a == pytest.approx(100 * np.sqrt(3))
+    assert [(bus.bus, bus.v_min_pu) for bus in case.network.buses] == [("1", 0.97)]
+    assert case.device("sgen0").available_kw == 2000

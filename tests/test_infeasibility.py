@@ -75,3 +75,9 @@ def test_infeasibility_that_is_not_proven_says_so(monkeypatch):
     monkeypatch.setattr("dcopf.solvers.local.solve_relaxation", lambda *_: Outcome())
     with pytest.raises(dcopf.NoSolutionError, match=r"(?s)not proven.*short of 0.5 kW"):
         dcopf.solve(case(grid(voltage_pu=1), load(2.1), network=one_line(1)), "ipopt")
+
+
+def test_held_voltages_that_clash():
+    ties = grid(voltage_pu=1), grid(name="other", bus="b", voltage_pu=0.96)
+    (found,) = remedies(*ties, network=one_line(0))
+    assert "cannot hold its voltage_pu" in found

@@ -164,3 +164,61 @@ def test_limits_are_refused_at_once(tmp_path):
     loads = [dcopf.Load(name=number, demand_kw=1) for number in range(26)]
     with pytest.raises(dcopf.InputError, match="the limit is 50,000,000"):
         dcopf.Case(time=dcopf.Time(step_minutes=1, steps=2_000_000), devices=loads)
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "headers"),
+    [
+        (
+            "demand_kw",
+            8,
+            ["kWh consumed", "Energy/kWh", "kwh_total", "KWH/hh (per half hour)", "UseKWh"],
+        ),
+        ("demand_kw", 0.002, ["Power (Watts)", "Power_W_avg", "15 kW roof [W]", "PV (W/kWp)"]),
+        ("demand_kw", 2, ["load w/o heating", "kWh/h", "15 kW roof", "flow", "PowerkW"]),
+        ("demand_kw", 2000, ["Load [MWe]", "LoadMW"]),
+        (
+            "buy_price",
+            0.002,
+            ["LBMP ($/MWHr)", "(EUR/MWh, excl. VAT)", "Cena (Kč/MWh)", "zone_c_eur_mwh"],
+        ),
+        ("buy_price", 0.02, ["(p/kWh inc VAT)", "Tarif (Rp./kWh)", "(snt/kWh)", "(c€/kWh)"]),
+    ],
+)
+def test_a_unit_is_found_anywhere_in_a_header(tmp_path, key, value, headers):
+    quarter = {"steps": 1, "step_minutes": 15}
+    found = {
+        header: read(tmp_path, f'n,"{header}"\n0,2\n', header, key=key, time=quarter)[0]
+        for header in headers
+    }
+    assert found == pytest.approx(dict.fromkeys(headers, value))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "n,load,Units\n0,500,W\n1,1234250,W\n2,3000,W\n",
+        "# Unit: W\nload\n500\n1234250\n3000\n",
+        "n,load\n,Analog\n,W\n0,500\n1,1234250\n2,3000\n",
+        "clock,load\n00:00,0.5\n01:00,1234.25\n02:00,3\n",
+    ],
+)
+def test_units_and_clocks_elsewhere_in_the_file(tmp_path, text):
+    assert read(tmp_path, text) == pytest.approx(VALUES)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("n\tload\n0\t850\n1\t1.200\n2\t3\n", "ambiguous"),
+        ("n,pv,load,grid\n0,1,2,3\n1,2,3\n2,1,2,3\n", "line 3, which has 3 cells"),
+        ("n,load,unit\n0,1,W\n1,1,kW\n2,1,W\n", "says W and kW"),
+        ("load (meter 2 Wh)\n1\n2\n3\n", "set `unit`"),
+        ("load (kWh/day)\n1\n2\n3\n", "set `unit`"),
+        ("clock,load\n00:00,1\n00:15,2\n00:30,3\n", "times of day are not those"),
+        ("date,load\nwk 11 2026,1\nwk 12 2026,2\nwk 13 2026,3\n", "no time stamp"),
+    ],
+)
+def test_rows_that_could_be_misread(tmp_path, text, message):
+    with pytest.raises(dcopf.InputError, match=message):
+        read(tmp_path, text)

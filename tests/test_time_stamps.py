@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -150,3 +152,56 @@ def test_a_typical_year_serves_any_year_and_a_leap_day(tmp_path):
     text = table("t", ["2011-02-27", "2011-02-28", "2007-03-01"], [1, 2, 3])
     days = {"start": "2028-02-28", "step_minutes": 1440}
     assert read(tmp_path, text, time=days, typical_year=True) == [2, 2, 3]
+
+
+UTC_STAMPS = hours(5, "2026-03-14 09:00")
+UNIX = [int(pd.Timestamp(stamp).timestamp()) for stamp in UTC_STAMPS]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        table("HourUTC;HourDK", [f"{a};{b}" for a, b in zip(UTC_STAMPS, STAMPS, strict=True)]),
+        table("time;Time Zone", [f"{stamp};UTC" for stamp in UTC_STAMPS]),
+        "latitude;timezone;x\n52;GMT;1\n" + table("time", UTC_STAMPS),
+        table("time", [f"{stamp}-05:00" for stamp in hours(5, "2026-03-14 04:00")]),
+        table("start_timestamp", [1000 * seconds for seconds in UNIX]),
+        table("Time", UNIX[::-1], [4, 3, 2, 1, 0]),
+        table("Date", [f"{46095 + hour / 24:.6f}" for hour in range(10, 15)]),
+        table("valid_to;valid_from", [f"{b};{a}" for a, b in itertools.pairwise(hours(6))]),
+        table("Date;Hours", [f"14-03-2026;{hour} - {hour + 1}" for hour in range(10, 15)]),
+    ],
+    ids=range(9),
+)
+def test_zones_and_times_that_are_told_in_other_ways(tmp_path, text):
+    assert read(tmp_path, text, time=NOON) == [1, 2, 3]
+
+
+def test_cet_in_a_header_holds_in_another_zone(tmp_path):
+    helsinki = {"start": "2026-03-14 12:00", "timezone": "Europe/Helsinki"}
+    assert read(tmp_path, table("Delivery Start (CET)", STAMPS), time=helsinki) == [1, 2, 3]
+
+
+@pytest.mark.parametrize(("day", "steps"), [("2026-03-29", 23), ("2026-10-25", 25)])
+def test_hours_that_are_numbered_through_a_clock_change(tmp_path, day, steps):
+    eve = f"{pd.Timestamp(day) - pd.Timedelta(days=1):%Y-%m-%d}"
+    rows = [(eve, hour) for hour in range(1, 25)] + [(day, hour) for hour in range(1, steps + 1)]
+    text = table(
+        "Fecha;Hora", [f"{date};{hour}" for date, hour in rows], [hour for _, hour in rows]
+    )
+    time = {"start": day, "steps": steps, **BERLIN}
+    assert read(tmp_path, text, time=time) == list(range(1, steps + 1))
+
+
+@pytest.mark.parametrize(
+    ("text", "time", "message"),
+    [
+        (table("t", hours(6, "2026-10-25")), {"start": "2026-10-25 01:00", **BERLIN}, "no value"),
+        (table("t", [hours(6)[at] for at in (0, 2, 4, 5)]), NOON, "no value"),
+        (table("EndTime", STAMPS), NOON, "set stamps"),
+    ],
+    ids=["repeated hour", "many gaps", "glued header"],
+)
+def test_a_gap_is_never_taken_for_a_long_interval(tmp_path, text, time, message):
+    with pytest.raises(dcopf.InputError, match=message):
+        read(tmp_path, text, time=time)

@@ -9,6 +9,7 @@ from dcopf.case.paths import Draft
 from dcopf.case.validation import checked_parts
 from dcopf.devices.base import Device, Site
 from dcopf.devices.demand_response import DemandResponse
+from dcopf.devices.grid import Grid
 from dcopf.errors import InputError, unknown
 from dcopf.network.circuit import Circuit
 from dcopf.network.description import Network
@@ -92,6 +93,12 @@ class Case:
 def draft_of(case: Case) -> Draft:
     sections = {name: getattr(case, name) for name in ("time", "network", "demand_response")}
     return Draft(sections, case.devices)
+
+
+def without_held_voltages(case: Case) -> Case:
+    has_tie = any(isinstance(device, Grid) for device in case.devices)
+    free = (d.replace(voltage_pu=None) if isinstance(d, Grid) else d for d in case.devices)
+    return case.replace(devices=list(free)) if has_tie else case
 
 
 def site_of(case: Case) -> Site:

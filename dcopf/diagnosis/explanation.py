@@ -23,7 +23,7 @@ _FAINT = 1e-6
 def remedies(case: Case, solve: Callable[[Formulation], Outcome]) -> tuple[str, ...]:
     """One for each kind of limit that could mend the case alone; else one for all together."""
     found = [text for kind in relaxations(case) if (text := _remedy(case, kind, solve))]
-    together = Relaxation(power=True, voltage=True, current=True, devices=True)
+    together = Relaxation(power=True, voltage=True, current=True, devices=True, held_voltage=True)
     return tuple(found or filter(None, [_remedy(case, together, solve)]))
 
 
@@ -82,6 +82,17 @@ def _network(case: Case, result: Result) -> Iterator[str]:
 def _devices(case: Case, result: Result) -> Iterator[str]:
     site = site_of(case)
     schedules = fitting_schedules(result, site)
+    circuit = circuit_of(case)
+    for device in site.devices:
+        if (held_pu := device.held_voltage_pu(site)) is not None:
+            off_pu = np.nan_to_num(
+                np.abs(result.voltage_pu.to_numpy()[:, circuit.position(device.bus)] - held_pu)
+            )
+            if off_pu.max() > _FAINT:
+                yield (
+                    f"{device.kind} {device.name} cannot hold its voltage_pu: it is off by "
+                    f"{off_pu.max():.4g} pu {_when(off_pu, _FAINT, site.time)}"
+                )
     faint = _FAINT * result.energy_kwh.to_numpy().max(initial=1e-3)
     for device in (device for device in site.devices if device.may_yield):
         for check in device.audit(schedules[device.name], site):

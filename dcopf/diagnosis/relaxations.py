@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dcopf.arrays import Floats
-from dcopf.case.case import Case, circuit_of, site_of
-from dcopf.case.formulation import Formulation, formulate
+from dcopf.case.case import Case, circuit_of, site_of, without_held_voltages
+from dcopf.case.formulation import Formulation, formulate, held_voltages_pu
 from dcopf.checks import Check
 from dcopf.devices.base import Device, Outputs, Schedule, Site
 from dcopf.devices.model import DeviceModel
@@ -48,8 +48,11 @@ class Relaxation:
     voltage: bool = False
     current: bool = False
     devices: bool = False
+    held_voltage: bool = False
 
     def loosened(self, case: Case) -> Case:
+        if self.held_voltage:
+            case = without_held_voltages(case)
         if case.network and self.voltage:
             circuit = circuit_of(case)
             band = {"v_min_pu": 0.5 * circuit.v_min_pu, "v_max_pu": min(1.5 * circuit.v_max_pu, 2)}
@@ -67,6 +70,10 @@ class Relaxation:
             total = sum(strains, Expression(np.zeros(case.time.steps)))
             for excess in self._network_excesses(builder, network, circuit):
                 builder.minimise(excess)
+            if self.held_voltage:
+                held = held_voltages_pu(site_of(case), circuit)
+                v, wanted = network.square_voltage[~np.isnan(held)], held[~np.isnan(held)] ** 2
+                builder.minimise(_excess(builder, v, wanted, wanted))
             return total
 
         return formulate(loosened, strain, may_yield=self.devices)
@@ -76,10 +83,9 @@ class Relaxation:
     ) -> Iterator[Expression]:
         v = network.square_voltage
         if self.voltage and circuit.line_names:
-            excess = builder.variables(0, np.full(v.constant.shape, 4.0), scale=1.0)
-            builder.require(v + excess, at_least=circuit.bus_min_pu[:, None] ** 2)
-            builder.require(v - excess, at_most=circuit.bus_max_pu[:, None] ** 2)
-            yield excess
+            yield _excess(
+                builder, v, circuit.bus_min_pu[:, None] ** 2, circuit.bus_max_pu[:, None] ** 2
+            )
         if self.current and len(rated := np.flatnonzero(np.isfinite(circuit.max_current_a))):
             limit_kw = circuit.max_current_a[rated, None] * circuit.kw_per_ampere
             loading = network.flow_kw[rated] / limit_kw
@@ -90,6 +96,13 @@ class Relaxation:
             builder.require(loading - voltage - excess, at_most=0)
             builder.require(-loading - voltage - excess, at_most=0)
             yield excess
+
+
+def _excess(builder: Builder, square_voltage: Expression, low: Floats, high: Floats) -> Expression:
+    excess = builder.variables(0, np.full(square_voltage.constant.shape, 4.0), scale=1.0)
+    builder.require(square_voltage + excess, at_least=low)
+    builder.require(square_voltage - excess, at_most=high)
+    return excess
 
 
 def relaxations(case: Case) -> list[Relaxation]:

@@ -25,6 +25,8 @@ class Row(NamedTuple):
     line: int
     cells: list[str]
     """Trimmed, and without the empty ones at its end."""
+    width: int = 0
+    """How many cells were written, empty ones included."""
 
 
 class Cells(NamedTuple):
@@ -77,7 +79,7 @@ def _rows(numbered: Iterable[tuple[int, list[str]]]) -> list[Row]:
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            rows.append(Row(line, cells))
+            rows.append(Row(line, cells, len(raw)))
     return rows
 
 
@@ -135,6 +137,8 @@ def _sheet_rows(sheet: Any) -> list[Row]:
 def _text(value: object) -> str:
     if isinstance(value, datetime):  # a day's fraction is seldom a whole second
         return (value + timedelta(seconds=0.5)).isoformat(" ", "seconds")
+    if isinstance(value, timedelta):  # such as 24:00
+        return "{:02}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
     if isinstance(value, date | time):
         return value.isoformat()
     if isinstance(value, int | float) and not isinstance(value, bool):

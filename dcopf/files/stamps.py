@@ -14,8 +14,9 @@ _MONTHS = (
 )
 _OFFSET_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "MEZ": 1}
 _OFFSET_HOURS |= {"CEST": 2, "MESZ": 2, "EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "CDT": -5}
-_OFFSET_HOURS |= {"MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
+_OFFSET_HOURS |= {"MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "AEST": 10, "AEDT": 11, "JST": 9}
 _SEASONAL_ZONES = {"CET/CEST": "Europe/Brussels", "MEZ/MESZ": "Europe/Berlin"}
+_SEASONAL_ZONES |= {"CE(S)T": "Europe/Brussels"}
 _SEASONAL_ZONES |= {"EET/EEST": "Europe/Athens", "WET/WEST": "Europe/Lisbon"}
 
 _NAME = r"[^\W\d_]{3,10}\.?"
@@ -60,7 +61,9 @@ def looks_like_date(cell: str) -> bool:
 
 
 def looks_like_clock(cell: str) -> bool:
-    return re.match(r"\d\d?([:h]\d\d|\s*[ap]\.?m\b)", cell, re.IGNORECASE) is not None
+    return (
+        re.match(r"\d\d?([:h]\d\d|\s*[ap]\.?m\b|\s+[-–]\s+\d\d?$)", cell, re.IGNORECASE) is not None
+    )
 
 
 def has_clock(cell: str) -> bool:
@@ -93,13 +96,19 @@ def parse_zone(text: str) -> tzinfo:
         raise ValueError(f"unknown time zone {name!r}") from None
 
 
+def spaced(header: str) -> str:
+    """HourUTC and EndTime are two words each."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)
+
+
 def zone_in_header(header: str) -> tzinfo | None:
-    """A lone CET is left out: files use it both for the fixed offset and for the seasonal clock."""
-    seasonal = "|".join(_SEASONAL_ZONES)
-    pattern = rf"(?<![a-z])({seasonal}|(?:UTC|GMT)(?:\s*[-+]\d\d?:?(?:\d\d)?)?)(?![a-z])"
-    found = re.search(pattern, header, re.IGNORECASE) or re.search(r"[A-Z]\w+/[A-Z][\w/]+", header)
+    """A lone CET in a header is by custom the seasonal clock."""
+    words = spaced(header)
+    seasonal = "|".join(map(re.escape, _SEASONAL_ZONES))
+    pattern = rf"(?<![a-z])({seasonal}|CET|(?:UTC|GMT)(?:\s*[-+]\d\d?:?(?:\d\d)?)?)(?![a-z])"
+    found = re.search(pattern, words, re.IGNORECASE) or re.search(r"[A-Z]\w+/[A-Z][\w/]+", header)
     try:
-        return parse_zone(found[0]) if found else None
+        return found and parse_zone("CET/CEST" if found[0].upper() == "CET" else found[0])
     except ValueError:
         return None
 

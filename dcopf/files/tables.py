@@ -4,7 +4,7 @@ import itertools
 import math
 import re
 import unicodedata
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -70,10 +70,24 @@ class Table:
         cells, decimal = self.cells(position), self.decimal_of(position)
         parsed = {cell: parse_number(cell, decimal) for cell in dict.fromkeys(cells)}
         values = np.array([math.nan if parsed[cell] is None else parsed[cell] for cell in cells])
-        return values, {
+        faults = {
             row: f"{cell[:40]!r} on line {self.rows[row].line}"
             for row, cell in enumerate(cells)
             if parsed[cell] is None
+        }
+        faults |= {row: text for row, text in self._short_rows.items() if cells[row]}
+        values[list(faults)] = math.nan
+        return values, faults
+
+    @cached_property
+    def _short_rows(self) -> dict[int, str]:
+        """A cell left out in the middle would move the rest into the wrong columns."""
+        widths = Counter(min(row.width, len(self.header)) for row in self.rows)
+        usual = max(widths, key=lambda width: (widths[width], width), default=0)
+        return {
+            at: f"line {row.line}, which has {row.width} cells where others have {usual}"
+            for at, row in enumerate(self.rows)
+            if row.width < usual and self.separator
         }
 
     def decimal_of(self, position: int) -> str:
@@ -88,7 +102,7 @@ class Table:
             return "," if "," in found else "."
         if len(marks := self._marks_in_any_column) == 1:
             return marks[0]
-        if "." in found["either"] and self.separator != ";" and not marks:
+        if "." in found["either"] and self.separator in (",", "") and not marks:
             return "."
         raise InputError(
             f"{place}: {found['either']!r} is ambiguous, since its mark may be the decimal one "
@@ -162,21 +176,25 @@ class Sheet:
         rows = [
             row for row in self._rows[start + 1 :] if row.cells != header and not _is_comment(row)
         ]
-        units: list[str] = []
-        if rows and not any(map(is_datum, rows[0].cells)) and any(map(is_unit, rows[0].cells)):
-            units = rows.pop(0).cells
+        below = list(itertools.takewhile(lambda row: not any(map(is_datum, row.cells)), rows[:3]))
+        units = next((row.cells for row in reversed(below) if _holds_units(row, len(header))), [])
+        rows = rows[len(below) :] if units else rows
         is_keyed = is_series and bool(rows) and is_datum(rows[0].cells[0])
         while len(rows) > 1 and _is_footer(rows[-1], len(header), is_keyed):
             rows.pop()
         if len(header) == 1 and self.cells.separator == ",":  # lone numbers with decimal commas
-            rows = [Row(line, [",".join(cells)]) for line, cells in rows]
-        for line, cells in rows:
+            rows = [Row(row.line, [",".join(row.cells)]) for row in rows]
+        for line, cells, _ in rows:
             if len(cells) > len(header):
                 raise InputError(
                     f"{name}, line {line}: {len(cells)} cells, but the header on line "
                     f"{self._rows[start].line} has {len(header)}"
                 )
-        preamble = [row for row in self._rows[:start] if not _is_comment(row)]
+        preamble = [
+            row
+            for row in self._rows[:start]
+            if not _is_comment(row) or re.match(r"#\W*(units?|time ?zone)\b", row.cells[0].lower())
+        ]
         return Table(name, header, units, rows, preamble, self.cells.separator, self.decimal)
 
 
@@ -186,6 +204,10 @@ def _is_comment(row: Row) -> bool:
     if first == "#":
         return len(row.cells) == 1
     return first.startswith("#") and not re.fullmatch(r"#[A-Z/0]+[!?]?|#\d+", first)
+
+
+def _holds_units(row: Row, width: int) -> bool:
+    return any(map(is_unit, row.cells)) or (width > 1 and row.cells == ["-"] * width)
 
 
 def _is_footer(row: Row, width: int, is_keyed: bool) -> bool:

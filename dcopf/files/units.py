@@ -44,30 +44,65 @@ _UNITS = [
 ]
 _BY_NAME = {unit.name.lower(): unit for unit in _UNITS}
 _BY_NAME |= {"c": _BY_NAME["°c"], "degc": _BY_NAME["°c"], "degf": _BY_NAME["°f"]}
-_CENTS = r"(?:euro ?|eur|€|us)?(?:ct|cents?|c|¢|p|pence|rp|øre|öre)"
-_BRACKETED = r"[\[(]([^\[\]()]{1,30})[\])]"
-# One letter at the end of a name, as in load_a or house_c, is more likely a label than a unit.
-_ENDING = re.compile(
-    rf"(?:^|[\s_,:])((?:(?:{_CENTS}|[a-z]{{3}}|[$€£¥])[ _]?)?(?:/|(?<![a-z])per[ _])[km]wh"
-    rf"|(?:{_CENTS}|eur|usd|gbp|chf)[ _][km]wh|k?wh?[/_]m2|[kmg]?wh?|°[cf]|%)$"
+_BRACKETED = r"[\[(]([^\[\]()]{1,40})[\])]"
+_LETTER = r"[^\W\d_]"
+_CENTS = re.compile(
+    rf"(?:(?<!{_LETTER})(?:euro|eur|us)?(?:cts?|cents?|c|p|pence|rp|snt|øre|öre|ore)|¢)"
+    r"[.€$ _]*(?:/|per)?[ _]*$"
+)
+_MONEY = re.compile(r"[$€£¥¢]|(?<![a-z])(eur|euros?|usd|gbp|chf|price|preis|prix)(?![a-z])")
+_WATTS = re.compile(
+    rf"(?<!{_LETTER})(?P<rating>\d ?)?(?P<prefix>[kmg]|kilo|mega|giga)?(?:w|watts?)"
+    rf"(?P<hours>h|hrs?|[ -]?hours?|-hr)?(?:e|el|dc|ac)?(?!{_LETTER})"
+    r"(?: ?[/_] ?(?P<area>m\^?2))?(?: ?/ ?(?P<per>[a-z]*))?"
 )
 
 
-def _known(text: str) -> Unit | None:
-    name = unicodedata.normalize("NFKC", text).lower().strip("[]() ").replace("^", "")
-    name = re.sub(
-        r"^in |/kwp$", "", re.sub(r"[ _]per[ _]|^per[ _]|_(?=m2|[km]wh)| ?/ ?", "/", name)
-    )
-    if price := re.fullmatch(r"([^/ ]*)[/ ]([km])wh", name):
-        if re.fullmatch(_CENTS, price[1]):
-            return _BY_NAME["ct/kwh"] if price[2] == "k" else None
-        is_currency = re.fullmatch(r"[a-z]{3}|euros?|kr|[a-z]{0,2}[$€£¥]|", price[1])
-        return _BY_NAME[f"per {price[2]}wh"] if is_currency else None
-    return _BY_NAME.get(name)
+def _plain(text: str) -> str:
+    """In lower case, with a space before a unit that is glued to a word, as in EnergyMWh."""
+    text = unicodedata.normalize("NFKC", text)
+    return re.sub(r"(?<=[a-z]{2})(?=[kKM]Wh?\b)|(?<=[a-jl-z]{2})(?=Wh?\b)", " ", text).lower()
+
+
+def _of_watts(match: re.Match[str], text: str, quantity: str) -> Unit:
+    prefix, per = (match["prefix"] or "")[:1], match["per"]
+    if match["area"]:
+        name = f"{prefix}w{'h' * bool(match['hours'])}/m2"
+    elif match["hours"] and (quantity == "price" or _MONEY.search(text)):
+        name = f"{'ct/' if _CENTS.search(match.string[: match.start()]) else 'per '}{prefix}wh"
+    else:
+        name = f"{prefix}w{'h' * bool(match['hours'] and per not in ('h', 'hr', 'hour'))}"
+    is_rate = per in ("d", "day", "a", "y", "yr", "year", "month") and not match["area"]
+    return Unit(match[0], "something else") if is_rate or name not in _BY_NAME else _BY_NAME[name]
+
+
+def units_in(text: str, quantity: str = "") -> list[Unit]:
+    """The units that a header, a cell or a title names. Those in brackets hide any others."""
+    plain = _plain(text)
+    for part in (*re.findall(_BRACKETED, plain), plain):
+        # w/ stands for with.
+        matches = [m for m in _WATTS.finditer(part) if not re.match(r"w/(o|\s|$)", m[0])]
+        found = [_of_watts(match, plain, quantity) for match in matches if not match["rating"]]
+        if not found and part == plain:  # "Meter 2 Wh" may name a unit, and "300 W panel" not
+            doubtful = (m for m in matches if _of_watts(m, plain, quantity).name != "kW")
+            found = [Unit(match[0], "something else") for match in doubtful]
+        found += [_BY_NAME[sign] for sign in re.findall(r"°[cf]|%$", part)]
+        if part != plain and (unit := _BY_NAME.get(part.strip())) and not found:
+            found = [unit]
+        if found:
+            return list(dict.fromkeys(found))
+    return []
+
+
+def units_of_cell(cell: str, quantity: str = "") -> list[Unit]:
+    """As `units_in`, for a cell that may be nothing but a unit."""
+    return units_in(f"[{cell.strip('[]()')}]", quantity) or units_in(cell, quantity)
 
 
 def is_unit(cell: str) -> bool:
-    return _known(cell) is not None or re.fullmatch(_BRACKETED, cell) is not None
+    return re.fullmatch(_BRACKETED, cell) is not None or (
+        len(cell) < 16 and bool(units_of_cell(cell))
+    )
 
 
 def without_unit(header: str) -> str:
@@ -76,18 +111,8 @@ def without_unit(header: str) -> str:
 
 
 def parse_unit(text: str, quantity: Quantity) -> Unit:
-    if (unit := _known(text)) is None or unit.quantity != quantity:
+    found = units_of_cell(text, quantity)
+    if len(found) != 1 or found[0].quantity != quantity:
         choices = ", ".join(unit.name for unit in _UNITS if unit.quantity == quantity)
         raise InputError(f"unit {text!r} is no unit of {quantity}; use {choices}")
-    return unit
-
-
-def unit_in(text: str) -> Unit | None:
-    """The unit that a header or a title names, in brackets or at its end."""
-    plain = unicodedata.normalize("NFKC", text).lower()
-    candidates = [*re.findall(_BRACKETED, plain), *_ENDING.findall(plain)]
-    return next(filter(None, map(_known, candidates)), None)
-
-
-def unit_of_cell(cell: str) -> Unit | None:
-    return _known(cell) or unit_in(cell)
+    return found[0]

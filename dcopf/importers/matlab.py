@@ -27,25 +27,37 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.UAdd: operator.pos,
 }
 _FUNCTIONS = {"sqrt": np.sqrt, "sin": np.sin, "cos": np.cos, "acos": np.arccos, "tan": np.tan}
-_STATEMENT = re.compile(r"(?:\[[^\]]*\]|\{[^}]*\}|[^;\n\[{])+")
+_STATEMENT = re.compile(r"(?:\[[^\]]*\]|\{[^}]*\}|\((?:[^()\n]|\([^()\n]*\))*\)|[^;,\n\[{])+")
+_STRING_OR_COMMENT = re.compile(r"""(?<![\w)\]}.'])'[^'\n]*'|"[^"\n]*"|%.*""")
 
 
 def read_matrices(text: str, name: str) -> dict[str, Any]:
     """Refuses any statement that changes the network in a way that it cannot follow."""
     text = re.sub(r"(?ms)^\s*%\{\s*$.*?^\s*%\}\s*$", "", text)
-    text = re.sub(r"\.\.\..*\n", " ", re.sub(r"%.*", "", text))
+    text = re.sub(
+        r"\.\.\..*\n", " ", _STRING_OR_COMMENT.sub(lambda m: "''" * (m[0][0] != "%"), text)
+    )
     own = re.search(r"function\s+(\w+)\s*=", text)
     text = re.sub(rf"\b{own[1] if own else 'mpc'}\.", "mpc_", text)
     known: dict[str, Any] = {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan}
     known |= {column: at + 1 for names in COLUMNS.values() for at, column in enumerate(names)}
     has_branched = False
     for statement in _STATEMENT.findall(text):
+        is_exit = re.match(r"\s*(return|function)\b", statement) and "mpc_bus" in known
+        if is_exit and not has_branched:
+            break
         has_branched |= re.match(r"\s*(if|for|while|switch)\b", statement) is not None
         target, _, value = (part.strip() for part in statement.partition("="))
-        variable = target.partition("(")[0].strip()
+        variable = [*target.partition("(")[0].split(), ""][0]
         is_needed = variable.removeprefix("mpc_") in _NEEDED and variable.startswith("mpc_")
         is_needed |= variable == (own[1] if own else "mpc") and "mpc_bus" in known
+        is_hidden = (
+            re.search(r"\bmpc_(baseMVA|bus|gen|branch)\b[^=]*=(?!=)", statement) and not is_needed
+        )
+        is_needed |= bool(is_hidden and (has_branched or not variable.isidentifier()))
         try:
+            if is_needed and is_hidden:
+                raise ValueError("it is more than arithmetic")
             if has_branched and is_needed:
                 raise ValueError("it may depend on a condition or a loop")
             with np.errstate(all="ignore"):
@@ -66,7 +78,7 @@ def read_matrices(text: str, name: str) -> dict[str, Any]:
                     "the plain numbers with savecase"
                 ) from None
             known.pop(variable, None)
-    return {key: known[f"mpc_{key}"] for key in _NEEDED if f"mpc_{key}" in known}
+    return {key: np.atleast_2d(known[f"mpc_{key}"]) for key in _NEEDED if f"mpc_{key}" in known}
 
 
 def _assign(target: str, value: str, known: dict[str, Any]) -> None:

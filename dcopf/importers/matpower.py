@@ -24,7 +24,7 @@ def from_matpower(path: str | os.PathLike[str]) -> Imported:
     name, data = Path(path).name, read_bytes(Path(path))
     matrices = read_matrices(decoded(data, table_encoding(data, ""), name), name)
     bus, gen, branch = (_frame(matrices, table, name) for table in COLUMNS)
-    base_mva = float(np.ravel(matrices.get("baseMVA", np.nan))[0])
+    base_mva = float(np.append(matrices.get("baseMVA", ()), np.nan)[0])
     references = bus[bus["BUS_TYPE"] == _REFERENCE]
     if references.empty or not base_mva > 0:
         raise InputError(f"{name} needs mpc.baseMVA and a reference bus, of type 3")

@@ -35,8 +35,9 @@ class _Net:
         self.voltage_v: dict[int, float] = {}
         for index, bus in self.rows(f"bus{suffix}"):
             self.voltage_v[index] = 1000 * bus["vn_kv"]
-            if bus.get("min_vm_pu", 0) > 0 and bus.get("max_vm_pu", 2) < 2:
-                self.parts.limits_pu[str(index)] = bus["min_vm_pu"], bus["max_vm_pu"]
+            low, high = bus.get("min_vm_pu", 0), bus.get("max_vm_pu", 2)
+            if low > 0 or high < 2:
+                self.parts.limits_pu[str(index)] = low or 0.9, high if high < 2 else 1.1
         costs = net["poly_cost"].to_dict("records")
         self._costs = {(cost["et"], cost["element"]): cost for cost in costs}
         self.parts.drop("piecewise costs", len(net["pwl_cost"]))
@@ -88,8 +89,14 @@ class _Net:
         ratio, parallel = reference_v / self.voltage_v[first], row.get("parallel", 1)
         r_ohm = row["r_ohm_per_km"] * row["length_km"] / parallel * ratio**2
         limit_ka = row.get("max_i_ka", 0) * row.get("df", 1) * parallel / ratio
-        self.parts.line(str(first), str(second), r_ohm, limit_ka * amperes_per_ka)
+        self.parts.line(
+            str(first), str(second), r_ohm, limit_ka * amperes_per_ka * _usable_share(row)
+        )
         self.parts.drop("leakage conductances", row.get("g_us_per_km", 0) != 0)
+
+
+def _usable_share(row: dict[str, Any]) -> float:
+    return float(row.get("max_loading_percent") or 100) / 100
 
 
 def _dc_part(net: _Net) -> float:
@@ -127,7 +134,12 @@ def _ac_part(net: _Net) -> float:
         if ("t", index) not in opened:
             rating_w = 1e6 * row["sn_mva"] * row.get("parallel", 1)
             r_ohm = row["vkr_percent"] / 100 * voltage_v**2 / rating_w
-            net.parts.line(str(row["hv_bus"]), str(row["lv_bus"]), r_ohm, rating_w / voltage_v)
+            net.parts.line(
+                str(row["hv_bus"]),
+                str(row["lv_bus"]),
+                r_ohm,
+                rating_w / voltage_v * _usable_share(row),
+            )
             net.parts.drop("reactances, taps and iron losses of transformers")
     for row in switches:
         if row["et"] == "b" and row["closed"] and row["element"] in net.voltage_v:
@@ -152,6 +164,9 @@ def _ac_devices(net: _Net) -> None:
             net.parts.demand(f"sgen{index}", str(row["bus"]), -given_kw)
         else:
             price = net.cost("sgen", index) or 0
+            if row.get("controllable") and "max_p_mw" in row:
+                given_kw = min(1000 * row["max_p_mw"], _UNLIMITED_KW)
+                net.parts.drop("minimum outputs of static generators", row.get("min_p_mw", 0) > 0)
             net.parts.add(
                 "pv", f"sgen{index}", str(row["bus"]), available_kw=given_kw, cost_per_kwh=price
             )

@@ -6,7 +6,7 @@ from datetime import timedelta, tzinfo
 import numpy as np
 import pandas as pd
 
-from dcopf.arrays import Indices
+from dcopf.arrays import Floats, Indices
 
 
 def in_zone(clock: pd.DatetimeIndex, zone: tzinfo) -> pd.DatetimeIndex:
@@ -14,6 +14,17 @@ def in_zone(clock: pd.DatetimeIndex, zone: tzinfo) -> pd.DatetimeIndex:
     is_descending = len(clock) > 1 and clock[0] > clock[-1]
     is_summer_time = ~clock.duplicated(keep="last" if is_descending else "first")
     return clock.tz_localize(zone, ambiguous=is_summer_time, nonexistent="NaT")
+
+
+def from_hour_numbers(clock: pd.DatetimeIndex, number: Floats, zone: tzinfo) -> pd.DatetimeIndex:
+    """The clock times of hours that are numbered from 1 to 23 or 25 when the clocks change."""
+    elapsed = pd.to_timedelta(number - 1, unit="h")
+    days = clock - elapsed
+    last = pd.Series(number).groupby(days.to_numpy()).transform("max").to_numpy()
+    midnights = days.tz_localize(
+        zone, ambiguous=np.ones(len(days), bool), nonexistent="shift_forward"
+    )
+    return pd.DatetimeIndex(np.where(last == 24, clock, (midnights + elapsed).tz_localize(None)))
 
 
 def in_years(clock: pd.DatetimeIndex, edges: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, Indices]:

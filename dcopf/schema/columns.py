@@ -1,21 +1,24 @@
 """From a column of a file to one value a step, in the unit of its key."""
 
 from dataclasses import dataclass, replace
-from datetime import UTC
+from datetime import UTC, tzinfo
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from dcopf.arrays import Floats
 from dcopf.errors import InputError, listing
+from dcopf.files.column_units import named_unit
 from dcopf.files.tables import Sheet, Table
-from dcopf.files.time_columns import Times, read_times
-from dcopf.files.units import Quantity, Unit, parse_unit, unit_in, unit_of_cell
+from dcopf.files.time_columns import Times, clock_seconds, read_times
+from dcopf.files.units import Quantity, Unit, parse_unit
 from dcopf.files.weather import read_weather
 from dcopf.schema.alignment import Unreadable, aligned, localised, rows_of
-from dcopf.schema.clocks import in_years
+from dcopf.schema.clocks import from_hour_numbers, in_years
 from dcopf.schema.context import Context, Reading
 from dcopf.schema.source import Column
 from dcopf.schema.stamped import Stamped
+from dcopf.schema.time import Time
 
 _OWN_UNITS = {"power": "kW", "price": "per kWh", "temperature": "°C", "irradiance": "W/m2"}
 _COARSEST_IRRADIANCE_S = 3 * 3600
@@ -83,21 +86,9 @@ def _find(source: Column, quantity: Quantity, sheet: Sheet, context: Context) ->
         columns = list(source.time_column) if source.time_column else None
         key = table, source.time_column, source.day_first
         times = context.once(key, lambda: read_times(table, columns, source.day_first))
-    named = _named_unit(table, position, quantity)
+    named = named_unit(table, position, quantity)
     is_typical = bool(weather and weather.is_typical)
     return _Found(table, table.header[position], *table.numbers(position), named, times, is_typical)
-
-
-def _named_unit(table: Table, position: int, quantity: Quantity) -> Unit | None:
-    """From the header, from the row below it, or from the only fitting unit above it."""
-    below = table.units[position] if position < len(table.units) else ""
-    if unit := unit_in(table.header[position]) or unit_of_cell(below):
-        return unit
-    above = {unit_of_cell(cell) for row in table.preamble for cell in row.cells if len(cell) < 80}
-    fitting = [unit for unit in above if unit and unit.quantity == quantity in ("power", "price")]
-    if len(fitting) > 1:
-        return Unit(" and ".join(sorted(unit.name for unit in fitting)), "several")
-    return fitting[0] if fitting else None
 
 
 def _unit(
@@ -126,6 +117,7 @@ def _by_row(source: Column, found: _Found, unit: Unit, context: Context, place: 
         raise InputError(
             f"has {len(values)} values and no dates, but the case has {context.steps} steps"
         )
+    _require_same_clock(found.table, context)
     if len(missing := np.flatnonzero(np.isnan(values))):
         lines = f"no value on line {listing(rows[row].line for row in missing)}"
         if source.fill is None or len(missing) == len(values):
@@ -147,6 +139,9 @@ def _by_time(
         raise Unreadable
     if times.may_be_ends and source.stamps is None:
         raise InputError('its header hints at the ends of intervals; set stamps = "end" or "start"')
+    zone = source.zone or times.zone
+    if times.hour_number is not None and (own := zone or _zone_of(time)):
+        times = replace(times, clock=from_hour_numbers(times.clock, times.hour_number, own))
     at_end = source.stamps == "end" and times.length_s is None
     stamped = Stamped(
         times.clock, found.values, times.length_s, at_end, unit.is_energy, found.unreadable
@@ -156,12 +151,29 @@ def _by_time(
             raise InputError("it stands for any year, so [time] needs a start")
         stamps, rows = in_years(stamped.stamps, time.edges())
         stamped = rows_of(stamped, rows, stamps)
-    zone = source.zone or times.zone
     # A case with no zone keeps the clock of a local file. UTC is too seldom the local clock.
-    has_no_zone = time.start is not None and time.edges().tz is None
+    has_no_zone = time.start is not None and _zone_of(time) is None
     if zone and stamped.stamps.tz is None and (source.zone or zone is UTC or not has_no_zone):
         stamped = localised(stamped, zone, context, place)
     return aligned(stamped, context, place, source.fill)
+
+
+def _zone_of(time: Time) -> tzinfo | None:
+    return ZoneInfo(time.timezone) if time.timezone else getattr(time.start, "tzinfo", None)
+
+
+def _require_same_clock(table: Table, context: Context) -> None:
+    """Rows that give times of day, but no dates, must be the case's steps."""
+    if (time := context.time) is None:
+        return
+    if (seconds := context.once((table, "clock"), lambda: clock_seconds(table))) is None:
+        return
+    own_s = 60 * time.clock_minutes()
+    lags_s = (seconds - own_s) % 86400
+    if not any(np.allclose(lags_s, lag_s % 86400) for lag_s in (0, 60 * time.step_minutes)):
+        raise InputError(
+            "its times of day are not those of the case's steps; give it dates, or mend [time]"
+        )
 
 
 def _require_fine_enough(quantity: Quantity, interval_s: float, context: Context) -> None:

@@ -74,6 +74,10 @@ class Stamped:
             for what, is_faulty in (("no value", covers == 0), ("more than one value", covers > 1))
             if is_faulty.any()
         ]
+        if covers.max() > 4:
+            raise InputError(
+                f"{faults[-1]}; if another column tells the time, name both in time_column"
+            )
         if faults and (fill is None or np.isnan(values).all()):
             hint = "; if the clocks changed then, give [time] a timezone" * _is_clock_change(
                 covers, cuts, edges
@@ -107,12 +111,15 @@ class Stamped:
             margin = 1 if last - first > 8 else 8
             near = spacing[max(first - margin, 0) : last + margin - 1].round(3)
             sizes, counts = np.unique(near[near > 0], return_counts=True)
-            lengths = np.full(len(rows), sizes[counts.argmax()] if len(sizes) else wanted[1])
+            # The shortest that is common: gaps make longer ones, and stray rows a few shorter.
+            common = sizes[counts >= 0.25 * counts.max(initial=0)]
+            lengths = np.full(len(rows), common[0] if len(common) else wanted[1])
         if self.stamps.tz is not None:  # an interval in which the clocks change is not as written
             own = self.stamps[rows]
             offset_s = np.asarray((own.tz_localize(None) - own.tz_convert(None)).total_seconds())
             jump, affected = np.diff(offset_s), lengths[1:] if self.at_end else lengths[:-1]
             is_changed = (jump != 0) & (np.abs(affected - jump - spacing) % 86400 < _EXACT_S)
+            is_changed &= (jump > 0) | (affected <= 0) | (affected >= 3 * 3600)  # else it is a gap
             affected[is_changed] = spacing[is_changed]
         if (lengths <= 0).any():
             raise InputError(

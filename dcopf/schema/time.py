@@ -76,10 +76,10 @@ class Time(Record):
     def values(self, series: object) -> Floats:
         """One value a step, from a series field of a checked case."""
         if isinstance(series, TimeOfUse):
-            return series.means(self._clock_minutes(), self.step_minutes)
+            return series.means(self.clock_minutes(), self.step_minutes)
         return np.full(self.steps, series, dtype=np.float64)
 
-    def _clock_minutes(self) -> Floats:
+    def clock_minutes(self) -> Floats:
         if self.start is None:
             return np.arange(self.steps, dtype=np.float64) * self.step_minutes
         clock = self.edges()[:-1].tz_localize(None)

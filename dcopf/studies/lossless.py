@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from dcopf.arrays import Floats
-from dcopf.case.case import Case, circuit_of, site_of
+from dcopf.case.case import Case, circuit_of, site_of, without_held_voltages
 from dcopf.defaults import GAP, TIME_LIMIT_S
 from dcopf.devices.base import Schedule
-from dcopf.devices.grid import Grid
 from dcopf.engine import solve
 from dcopf.errors import InfeasibleError, InputError
 from dcopf.flow.by_device import Converters, flow_of
@@ -48,8 +47,8 @@ def replay_lossless(
     if case.network is None:
         raise InputError("the case has no [network] to ignore")
     site = site_of(case)
-    unheld = [d.replace(voltage_pu=None) if isinstance(d, Grid) else d for d in site.devices]
-    planned = solve(case.replace(network=None, devices=unheld), gap=gap, time_limit=time_limit)
+    lossless = without_held_voltages(case).replace(network=None)
+    planned = solve(lossless, gap=gap, time_limit=time_limit)
     plans = fitting_schedules(planned, site)
     flow = flow_of(case, _converters(case, plans))
 
