@@ -13,6 +13,7 @@ from dcopf.solvers.adapters.clarabel import solve_relaxation
 from dcopf.solvers.outcome import Deadline, Goal, Outcome
 from dcopf.solvers.outer.projection import Projection
 from dcopf.solvers.search import Search
+from tests.random_cases import random_case
 from tests.small_cases import case, generator, grid, load, one_line, pv, reference
 
 SHIFT_OPTIMUM = 17.71376
@@ -73,6 +74,25 @@ def test_a_schedule_is_found_if_the_cone_solver_fails(monkeypatch):
     monkeypatch.setattr("dcopf.solvers.search.solve_relaxation", lambda *_: Outcome(failure="no"))
     result = dcopf.solve(reference("line_limit"))
     assert result.total_cost == pytest.approx(13.38483, rel=2e-4)
+
+
+def test_ipopt_starts_again_from_the_relaxation():
+    hard = random_case(6111)
+    assert dcopf.solve(hard, "ipopt").total_cost >= dcopf.solve(hard).lower_bound
+
+
+def test_a_day_of_negative_prices_burns_no_power():
+    """Made up after 12 May 2024 in France, when ENTSO-E's price fell to −87.29 per MWh."""
+    per_mwh = [20, 10, 5, 0, 0, 0, 0, 0, 0, -1, -5, -20, -50, -87.29, -80, -50, -15, -1]
+    price = np.array([*per_mwh, 10, 30, 50, 60, 50, 40]) / 1000
+    day = reference("six_bus_day")
+    day = day.with_values({"utility.buy_price": price, "utility.sell_price": price})
+    result = dcopf.solve(day, gap=0.01)
+    assert result.status == "optimal"
+    voltage_v = 380 * result.voltage_pu.to_numpy()
+    lost_kw = (voltage_v * (voltage_v @ dcopf.admittance_matrix(day.network))).sum(axis=1) / 1000
+    assert result.power_kw.sum(axis=1).to_numpy() == pytest.approx(lost_kw, abs=1e-8)
+    assert result.details["battery"][["charge_kw", "discharge_kw"]].min(axis=1).max() == 0
 
 
 def test_a_bound_that_a_schedule_refutes_is_dropped():

@@ -21,20 +21,24 @@ from dcopf.solvers.polish import polished
 
 
 def solve_locally(adapter: Adapter, program: Program, goal: Goal, deadline: Deadline) -> Outcome:
-    outcome = _local_optimum(adapter, program, goal, deadline)
-    if outcome.x is None:
-        # A local failure proves nothing, but an infeasible relaxation does.
-        if solve_relaxation(program, deadline).is_infeasible:
-            return INFEASIBLE
-        return Outcome(failure=outcome.failure)
-    return outcome
+    outcome = _local_optimum(adapter, program, program.flat_start(), goal, deadline)
+    if outcome.x is not None:
+        return outcome
+    # A local failure proves nothing. The relaxation either does, or gives a better start.
+    if (relaxed := solve_relaxation(program, deadline)).is_infeasible:
+        return INFEASIBLE
+    if relaxed.x is not None:
+        outcome = _local_optimum(adapter, program, relaxed.x, goal, deadline)
+    return outcome if outcome.x is not None else Outcome(failure=outcome.failure)
 
 
-def _local_optimum(adapter: Adapter, exact: Program, goal: Goal, deadline: Deadline) -> Outcome:
+def _local_optimum(
+    adapter: Adapter, exact: Program, first: Floats, goal: Goal, deadline: Deadline
+) -> Outcome:
     def solve(program: Program, start: Floats) -> Outcome:
         return solve_exact(adapter, program, start, deadline)
 
-    program, outcome = exact, solve(exact, exact.flat_start())
+    program, outcome = exact, solve(exact, first)
     if outcome.x is not None and program.binary.any():
         linear = OuterApproximation(program, outcome.x).linear_program(program)
         gap = goal.allowance(program.objective(outcome.x))
