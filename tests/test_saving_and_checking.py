@@ -66,3 +66,13 @@ def test_check_shows_how_each_file_was_read(tmp_path):
     shown = ["m.csv (utf-8, semicolons)", "rows    2", "2026-03-14 00:00 to 2026-03-14 00:30"]
     shown += ["30 min", "W (named in the file)", "0.25 to 0.25 kW", "filled by 'zero'"]
     assert [text for text in shown if text not in done.stdout] == []
+
+
+@pytest.mark.parametrize(("first", "is_doubted"), [("00:00", False), ("06:00", True)])
+def test_stamps_that_look_like_ends_are_doubted(tmp_path, first, is_doubted):
+    stamps = pd.date_range(f"2026-03-14 {first}", periods=4, freq="6h")
+    pd.Series(1, stamps, name="load").to_csv(tmp_path / "m.csv")
+    text = 'format = 1\n[time]\nstep_minutes = 360\nsteps = 4\nseries = "m.csv"\n'
+    (tmp_path / "c.toml").write_text(text + '[[load]]\nname = "x"\ndemand_kw = "load"\n')
+    warnings = dcopf.check_case(tmp_path / "c.toml").warnings
+    assert ('set stamps = "end"' in " ".join(warnings)) == is_doubted

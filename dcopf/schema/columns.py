@@ -5,6 +5,7 @@ from datetime import UTC, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
+import pandas as pd
 
 from dcopf.arrays import Floats
 from dcopf.errors import InputError, listing
@@ -142,6 +143,11 @@ def _by_time(
     zone = source.zone or times.zone
     if times.hour_number is not None and (own := zone or _zone_of(time)):
         times = replace(times, clock=from_hour_numbers(times.clock, times.hour_number, own))
+    if source.stamps is None and times.length_s is None and _runs_up_to_midnight(times.clock):
+        context.warnings.append(
+            f"{place} begins one interval after midnight and ends at midnight, as files do that "
+            'stamp the end of each interval; set stamps = "end" or "start"'
+        )
     at_end = source.stamps == "end" and times.length_s is None
     stamped = Stamped(
         times.clock, found.values, times.length_s, at_end, unit.is_energy, found.unreadable
@@ -156,6 +162,12 @@ def _by_time(
     if zone and stamped.stamps.tz is None and (source.zone or zone is UTC or not has_no_zone):
         stamped = localised(stamped, zone, context, place)
     return aligned(stamped, context, place, source.fill)
+
+
+def _runs_up_to_midnight(clock: pd.DatetimeIndex) -> bool:
+    if len(clock) < 3 or clock[0] == (midnight := clock[0].normalize()):
+        return False
+    return clock[0] - midnight == clock[1] - clock[0] and clock[-1] == clock[-1].normalize()
 
 
 def _zone_of(time: Time) -> tzinfo | None:
