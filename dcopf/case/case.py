@@ -96,9 +96,8 @@ def draft_of(case: Case) -> Draft:
 
 
 def without_held_voltages(case: Case) -> Case:
-    has_tie = any(isinstance(device, Grid) for device in case.devices)
     free = (d.replace(voltage_pu=None) if isinstance(d, Grid) else d for d in case.devices)
-    return case.replace(devices=list(free)) if has_tie else case
+    return case.replace(devices=list(free))
 
 
 def site_of(case: Case) -> Site:

@@ -14,7 +14,7 @@ from dcopf.case.loading import DEVICE_KINDS, FORMAT
 from dcopf.errors import InputError
 from dcopf.files.atomic import write_files
 from dcopf.schema.record import Record
-from dcopf.schema.time_of_use import TimeOfUse
+from dcopf.schema.time_of_use import TimeOfUse, by_clock
 
 
 def save_case(case: Case, path: str | os.PathLike[str]) -> None:
@@ -47,9 +47,7 @@ def _plain(value: Any) -> Any:
             if isinstance(item := getattr(value, name), np.ndarray) or item != field.default
         }
     if isinstance(value, TimeOfUse):
-        return {
-            "time_of_use": {f"{at // 60:02}:{at % 60:02}": level for at, level in value.changes}
-        }
+        return {"time_of_use": by_clock(value)}
     if isinstance(value, np.ndarray):
         return value.tolist()
     if isinstance(value, tuple):

@@ -48,10 +48,12 @@ def _power(loosened: Case, result: Result) -> Iterator[str]:
         for amounts_kw, verb in ((power_kw, "is short of"), (-power_kw, "has a surplus of")):
             if amounts_kw.max() > faint_kw:
                 when = _when(amounts_kw, faint_kw, result.time)
-                energy = f", {amounts_kw.clip(min=0).sum() * result.time.step_hours:.4g} kWh in all"
-                yield f"{place} {verb} {amounts_kw.max():.4g} kW {when}" + energy * (
-                    "other" in when
-                )
+                text = f"{place} {verb} {amounts_kw.max():.4g} kW {when}"
+                if (amounts_kw > faint_kw).sum() > 1:
+                    text += (
+                        f", {amounts_kw.clip(min=0).sum() * result.time.step_hours:.4g} kWh in all"
+                    )
+                yield text
 
 
 def _network(case: Case, result: Result) -> Iterator[str]:

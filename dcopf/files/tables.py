@@ -124,13 +124,9 @@ class Sheet:
     _tables: dict[tuple[int, bool], Table] = field(default_factory=dict)
 
     @cached_property
-    def _rows(self) -> list[Row]:
-        return self.cells.rows
-
-    @cached_property
     def _rows_by_key(self) -> dict[str, list[int]]:
         found = defaultdict(list)
-        for number, row in enumerate(self._rows[:_MOST_PREAMBLE_ROWS]):
+        for number, row in enumerate(self.cells.rows[:_MOST_PREAMBLE_ROWS]):
             if _is_comment(row) or (number and is_datum(row.cells[0])):
                 continue
             for key in {
@@ -145,24 +141,26 @@ class Sheet:
         A series may lose any last rows that do not begin with a number or a time, since its length
         is checked afterwards. Other tables lose only lone remarks and totals.
         """
-        if not self._rows:
+        if not self.cells.rows:
             raise InputError(f"{self.cells.name} holds no table")
         starts = sorted(
             {row for name in columns for row in self._rows_by_key.get(header_key(name), ())}
         )
-        ends = [*starts[1:], len(self._rows)]
+        ends = [*starts[1:], len(self.cells.rows)]
         if not starts:
             start = self._likeliest_header()
         else:  # a title may repeat a column's name, and a long table its header
             start, _ = max(zip(starts, ends, strict=True), key=lambda span: span[1] - span[0])
-            start = next(row for row in starts if self._rows[row].cells == self._rows[start].cells)
+            start = next(
+                row for row in starts if self.cells.rows[row].cells == self.cells.rows[start].cells
+            )
         if (start, is_series) not in self._tables:
             self._tables[start, is_series] = self._table_at(start, is_series)
         return self._tables[start, is_series]
 
     def _likeliest_header(self) -> int:
         is_data = (
-            any(map(is_datum, row.cells)) and not _is_comment(row) for row in self._rows[:2000]
+            any(map(is_datum, row.cells)) and not _is_comment(row) for row in self.cells.rows[:2000]
         )
         runs = [
             (flag, [n for n, _ in run])
@@ -172,9 +170,11 @@ class Sheet:
         return max(longest[0] - 1, 0)
 
     def _table_at(self, start: int, is_series: bool) -> Table:
-        header, name = self._rows[start].cells, self.cells.name
+        header, name = self.cells.rows[start].cells, self.cells.name
         rows = [
-            row for row in self._rows[start + 1 :] if row.cells != header and not _is_comment(row)
+            row
+            for row in self.cells.rows[start + 1 :]
+            if row.cells != header and not _is_comment(row)
         ]
         below = list(itertools.takewhile(lambda row: not any(map(is_datum, row.cells)), rows[:3]))
         units = next((row.cells for row in reversed(below) if _holds_units(row, len(header))), [])
@@ -188,11 +188,11 @@ class Sheet:
             if len(cells) > len(header):
                 raise InputError(
                     f"{name}, line {line}: {len(cells)} cells, but the header on line "
-                    f"{self._rows[start].line} has {len(header)}"
+                    f"{self.cells.rows[start].line} has {len(header)}"
                 )
         preamble = [
             row
-            for row in self._rows[:start]
+            for row in self.cells.rows[:start]
             if not _is_comment(row) or re.match(r"#\W*(units?|time ?zone)\b", row.cells[0].lower())
         ]
         return Table(name, header, units, rows, preamble, self.cells.separator, self.decimal)

@@ -51,12 +51,15 @@ def read_matrices(text: str, name: str) -> dict[str, Any]:
         variable = [*target.partition("(")[0].split(), ""][0]
         is_needed = variable.removeprefix("mpc_") in _NEEDED and variable.startswith("mpc_")
         is_needed |= variable == (own[1] if own else "mpc") and "mpc_bus" in known
+        # An assignment to the network that is not the statement's own target, as after an `if`.
         is_hidden = (
-            re.search(r"\bmpc_(baseMVA|bus|gen|branch)\b[^=]*=(?!=)", statement) and not is_needed
+            not is_needed
+            and (has_branched or not variable.isidentifier())
+            and bool(re.search(r"\bmpc_(baseMVA|bus|gen|branch)\b[^=]*=(?!=)", statement))
         )
-        is_needed |= bool(is_hidden and (has_branched or not variable.isidentifier()))
+        is_needed |= is_hidden
         try:
-            if is_needed and is_hidden:
+            if is_hidden:
                 raise ValueError("it is more than arithmetic")
             if has_branched and is_needed:
                 raise ValueError("it may depend on a condition or a loop")

@@ -6,7 +6,7 @@ import numpy as np
 
 from dcopf.case.case import Case
 from dcopf.schema.record import Record
-from dcopf.schema.time_of_use import TimeOfUse
+from dcopf.schema.time_of_use import TimeOfUse, by_clock
 
 OF_THE_MODEL = (
     "The network is in steady state, and obeys the exact direct-current equations.",
@@ -44,7 +44,7 @@ def _settings(record: Record, prefix: str = "") -> Iterator[str]:
 
 def _value(value: object) -> str:
     if isinstance(value, TimeOfUse):
-        changes = (f"{level:g} from {at // 60:02}:{at % 60:02}" for at, level in value.changes)
+        changes = (f"{level:g} from {clock}" for clock, level in by_clock(value).items())
         return f"({'; '.join(changes)})"
     if isinstance(value, np.ndarray):
         low, high = f"{value.min():.4g}", f"{value.max():.4g}"

@@ -17,6 +17,7 @@ from dcopf.files.weather import read_weather
 from dcopf.schema.alignment import Unreadable, aligned, localised, rows_of
 from dcopf.schema.clocks import from_hour_numbers, in_years
 from dcopf.schema.context import Context, Reading
+from dcopf.schema.filling import FILL_ADVICE, filling
 from dcopf.schema.source import Column
 from dcopf.schema.stamped import Stamped
 from dcopf.schema.time import Time
@@ -98,7 +99,7 @@ def _unit(
     named = found.named_unit
     if source.unit is not None:
         unit = parse_unit(source.unit, quantity)
-        if named not in (None, unit) and named and named.quantity == quantity:
+        if named and named != unit and named.quantity == quantity:
             context.warnings.append(f"{place}: the file says {named.name}, but `unit` {unit.name}")
         return unit, "given"
     if named is None:
@@ -122,14 +123,13 @@ def _by_row(source: Column, found: _Found, unit: Unit, context: Context, place: 
     if len(missing := np.flatnonzero(np.isnan(values))):
         lines = f"no value on line {listing(rows[row].line for row in missing)}"
         if source.fill is None or len(missing) == len(values):
-            raise InputError(
-                f'{lines}; mend the data, or set fill = "interpolate", "previous" or "zero"'
-            )
+            raise InputError(f"{lines}; {FILL_ADVICE}")
         context.warnings.append(f"{place} has {lines}; filled by {source.fill!r}")
-        known = np.flatnonzero(~np.isnan(values))
-        previous = values[known[(np.searchsorted(known, missing) - 1).clip(min=0)]]
-        between = np.interp(missing, known, values[known]) * (source.fill == "interpolate")
-        values[missing] = previous if source.fill == "previous" else between
+        is_known, steps = ~np.isnan(values), np.arange(len(values), dtype=np.float64)
+        begins = steps[is_known]
+        values[missing] = filling(
+            steps[missing] + 0.5, begins, begins + 1, values[is_known], source.fill
+        )
     return values / (context.time.step_hours if unit.is_energy and context.time else 1)
 
 

@@ -8,11 +8,11 @@ import pandas as pd
 
 from dcopf.arrays import Floats, Indices, Mask
 from dcopf.errors import InputError, listing
+from dcopf.schema.filling import FILL_ADVICE, filling
 from dcopf.schema.source import Fill
 from dcopf.schema.time import Time
 
 _EXACT_S = 1e-3
-_FILL_ADVICE = 'mend the data, or set fill = "interpolate", "previous" or "zero"'
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,7 @@ class Stamped:
             hint = "; if the clocks changed then, give [time] a timezone" * _is_clock_change(
                 covers, cuts, edges
             )
-            raise InputError(f"{', and '.join(faults)}; {_FILL_ADVICE}{hint}")
+            raise InputError(f"{', and '.join(faults)}; {FILL_ADVICE}{hint}")
         pieces = (
             _filled(middles, covers, begins, ends, values, fill)
             if faults
@@ -139,10 +139,8 @@ def _filled(
 ) -> Floats:
     known = pd.DataFrame({"begin": begins, "end": ends, "value": values}).dropna()
     begin, end, value = known.groupby("begin", as_index=False).mean().to_numpy().T
-    previous: Floats = value[(np.searchsorted(begin, middles) - 1).clip(min=0)]
-    between = np.interp(middles, (begin + end) / 2, value)
-    filling = previous if fill == "previous" else between * (fill == "interpolate")
-    return np.where(covers == 0, filling, previous)
+    own = filling(middles, begin, end, value, "previous")
+    return np.where(covers == 0, filling(middles, begin, end, value, fill), own)
 
 
 def _is_clock_change(covers: Indices, cuts: Floats, edges: pd.DatetimeIndex) -> bool:

@@ -57,3 +57,8 @@ class TimeOfUse:
         # Rounding keeps a step that lies within one period at exactly that period's value.
         shares: Floats = (spent / length_minutes).round(9)
         return shares @ np.array([value for _, value in self.changes], dtype=np.float64)
+
+
+def by_clock(series: TimeOfUse) -> dict[str, float]:
+    """The table that it was made from, in order of time."""
+    return {f"{minute // 60:02}:{minute % 60:02}": value for minute, value in series.changes}
