@@ -1,10 +1,11 @@
 """The form in which a device or the network reports how far a schedule breaks its rules."""
 
+from collections.abc import Iterator
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from dcopf.arrays import Floats
+from dcopf.arrays import Floats, Indices
 
 Kind: TypeAlias = Literal[
     "balance_kw",
@@ -43,3 +44,15 @@ def equal(kind: Kind, rule: str, values: Floats, expected: Floats | float) -> Ch
 
 def one_direction(first_kw: Floats, second_kw: Floats) -> Check:
     return Check("exclusivity_kw", "one direction a step", np.minimum(first_kw, second_kw))
+
+
+def in_state(name: str, state: Floats, power_kw: Floats) -> Iterator[Check]:
+    """The state is 0 or 1, and the power flows only while it is 1."""
+    yield equal("commitment", f"{name} or not", state, np.where(state > 0.5, 1.0, 0.0))
+    yield Check("limit_kw", f"power while not {name}", power_kw * (state < 0.5))
+
+
+def capped(kind: Kind, rule: str, amounts: Floats, periods: Indices, most: float) -> Check:
+    """The amounts of each period add up to `most` at most. An excess shows at its last step."""
+    is_last = np.diff(periods, append=-1) != 0
+    return Check(kind, rule, (np.bincount(periods, amounts)[periods] - most) * is_last)

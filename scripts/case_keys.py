@@ -9,7 +9,7 @@ from pathlib import Path
 from pydantic.fields import FieldInfo
 
 import dcopf
-from dcopf.case.loading import DEVICE_KINDS
+from dcopf.devices.kinds import BUILT_IN
 from dcopf.schema.record import Record, nested_records
 
 PAGE = Path(__file__).parents[1] / "docs" / "case-keys.md"
@@ -24,8 +24,10 @@ A key marked *series* may change from step to step."""
 
 def page() -> str:
     tables: dict[str, type[Record]] = {"[time]": dcopf.Time, "[network]": dcopf.Network}
-    tables |= {f"[[{kind}]]": device for kind, device in DEVICE_KINDS.items()}
+    tables |= {f"[[{device.kind}]]": device for device in BUILT_IN}
     tables["[demand_response]"] = dcopf.DemandResponse
+    tables["[reserve]"] = dcopf.Reserve
+    tables["[device.losses]"] = dcopf.Losses
     tables["[device.control]"] = dcopf.Control
     tables["{ file = …, column = … }"] = dcopf.Column
     sections = (text for title, record in tables.items() for text in _sections(title, record))
@@ -40,7 +42,7 @@ def _sections(title: str, record: type[Record], level: int = 2) -> Iterator[str]
     yield "\n".join(["| Key | Default | Meaning |", "| --- | --- | --- |", *rows])
     for name, field in record.model_fields.items():
         for inner in nested_records(field.annotation):
-            if inner not in (dcopf.Control, dcopf.Column):  # each has one section of its own
+            if inner not in (dcopf.Losses, dcopf.Control, dcopf.Column):  # each has its section
                 yield from _sections(f"{title.strip('[]')}.{name}", inner, level + 1)
 
 

@@ -59,7 +59,7 @@ def test_a_battery_below_its_minimum_recovers_or_is_named():
     assert result.power_kw["grid"].tolist() == pytest.approx([0.1 / 0.9, 0])
     found = remedies(grid(islanded=[1, 0]), battery(**low, soc_final=0.15), steps=2)
     assert found == (
-        "battery battery cannot keep to soc_min: it is off by 0.1 kWh at 00:00 (step 0)",
+        "battery 'battery' cannot keep to soc_min: it is off by 0.1 kWh at 00:00 (step 0)",
     )
     with pytest.raises(dcopf.InputError, match=r"soc_final.*taken from soc_initial"):
         battery(**low)

@@ -5,8 +5,10 @@ import pytest
 
 import dcopf
 from tests.random_cases import random_case
+from tests.random_resources import rich_case
 
-SEEDS = [(seed, False) for seed in range(60)] + [(seed, True) for seed in range(60, 90)]
+SEEDS = [(random_case, seed, seed >= 60) for seed in range(90)]
+SEEDS += [(rich_case, seed, seed >= 50) for seed in range(60)]
 
 
 def schedule(case, solver):
@@ -16,9 +18,9 @@ def schedule(case, solver):
         return None
 
 
-@pytest.mark.parametrize(("seed", "negative_prices"), SEEDS)
-def test_auto_is_audited_bounded_and_no_worse_than_ipopt(seed, negative_prices):
-    case = random_case(seed, negative_prices=negative_prices)
+@pytest.mark.parametrize(("draw", "seed", "negative_prices"), SEEDS)
+def test_auto_is_audited_bounded_and_no_worse_than_ipopt(draw, seed, negative_prices):
+    case = draw(seed, negative_prices=negative_prices)
     auto, local = schedule(case, "auto"), schedule(case, "ipopt")
     assert (auto is None) == (local is None)
     if auto is None:

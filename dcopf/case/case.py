@@ -6,14 +6,17 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from dcopf.case.paths import Draft
-from dcopf.case.validation import checked_parts
-from dcopf.devices.base import Device, Site
-from dcopf.devices.demand_response import DemandResponse
-from dcopf.devices.grid import Grid
+from dcopf.case.validation import SECTIONS, Parts, checked_parts, site_for
+from dcopf.devices.base import Device, Rule, Site
+from dcopf.devices.converter import Converter
+from dcopf.devices.rules.demand_response import DemandResponse
+from dcopf.devices.rules.reserve import Reserve
+from dcopf.devices.trade.grid import Grid
 from dcopf.errors import InputError, unknown
 from dcopf.network.circuit import Circuit
 from dcopf.network.description import Network
 from dcopf.schema.context import Context
+from dcopf.schema.record import Record
 from dcopf.schema.time import Time
 
 
@@ -25,6 +28,7 @@ class Case:
     devices: Sequence[Device]
     network: Network | None = None
     demand_response: DemandResponse = field(default_factory=DemandResponse)
+    reserve: Reserve | None = None
     name: str = "case"
     description: str = ""
     """Shown in the report. Of a case file, the comment lines that it begins with."""
@@ -34,10 +38,8 @@ class Case:
             raise InputError("devices: must be a list of devices")
         given: list[object] = list(self.devices)
         parts = checked_parts(
-            self.time,
+            sections_of(self),
             [(type(device), device) for device in given if isinstance(device, Device)],
-            self.network,
-            self.demand_response,
             Context(),
             [f"devices: {item!r} is no device" for item in given if not isinstance(item, Device)],
         )
@@ -49,7 +51,7 @@ class Case:
 
         def content(case: Case) -> tuple[object, ...]:
             devices = {device.name: device for device in case.devices}
-            return case.time, case.network, case.demand_response, devices
+            return sections_of(case), devices
 
         return isinstance(other, Case) and content(self) == content(other)
 
@@ -73,38 +75,57 @@ class Case:
     def with_values(self, values: Mapping[str, object]) -> "Case":
         """A checked copy in which the fields at some dotted paths are changed.
 
-        A path begins with `time`, `network`, `demand_response`, a device's name, a kind of device
-        (for all of that kind) or a pattern of names: `network.v_min_pu`, `utility.islanded`,
-        `load.shift.max_share`, `house*.demand_kw`, `network.lines.*.r_ohm`.
+        A path begins with `time`, `network`, `demand_response`, `reserve`, a device's name, a kind
+        of device (for all of that kind) or a pattern of names: `network.v_min_pu`,
+        `utility.islanded`, `load.shift.max_share`, `house*.demand_kw`, `network.lines.*.r_ohm`.
         """
         draft = draft_of(self)
         draft.set_all(values)
-        tables = draft.tables
-        parts = checked_parts(
-            tables["time"],
-            zip(map(type, self.devices), draft.device_tables, strict=True),
-            tables["network"],
-            tables["demand_response"],
-            Context(),
+        devices = zip(map(type, self.devices), draft.device_tables, strict=True)
+        return checked_case(
+            checked_parts(draft.tables, devices, Context()), self.name, self.description
         )
-        return self.replace(**parts._asdict())
+
+
+def checked_case(parts: Parts, name: str, description: str) -> Case:
+    """A case of parts that have just been checked, without doing that again."""
+    case = object.__new__(Case)
+    vars(case).update(parts._asdict(), name=name, description=description)
+    return case
+
+
+def sections_of(case: Case) -> dict[str, Record | None]:
+    return {name: getattr(case, name) for name in SECTIONS}
 
 
 def draft_of(case: Case) -> Draft:
-    sections = {name: getattr(case, name) for name in ("time", "network", "demand_response")}
-    return Draft(sections, case.devices)
+    return Draft(sections_of(case), case.devices)
 
 
 def without_held_voltages(case: Case) -> Case:
-    free = (d.replace(voltage_pu=None) if isinstance(d, Grid) else d for d in case.devices)
-    return case.replace(devices=list(free))
+    holds = Grid | Converter
+    return case.replace(
+        devices=[d.replace(voltage_pu=None) if isinstance(d, holds) else d for d in case.devices]
+    )
 
 
 def site_of(case: Case) -> Site:
-    return Site(case.time, tuple(case.devices))
+    return site_for(case.time, tuple(case.devices), case.network, case.reserve)
+
+
+def rules_of(case: Case, site: Site) -> list[Rule]:
+    of_devices = (rule for device in site.devices for rule in device.rules(site))
+    return [*of_devices, case.demand_response, *filter(None, [case.reserve])]
 
 
 def circuit_of(case: Case) -> Circuit:
+    if "_circuit" not in vars(case):  # a case never changes
+        vars(case)["_circuit"] = _circuit(case)
+    circuit: Circuit = vars(case)["_circuit"]
+    return circuit
+
+
+def _circuit(case: Case) -> Circuit:
     if case.network is not None:
         return Circuit.of(case.network)
     named = {device.bus for device in case.devices if device.bus is not None}

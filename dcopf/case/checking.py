@@ -10,7 +10,7 @@ import pandas as pd
 from dcopf.case.case import Case, circuit_of, site_of
 from dcopf.case.loading import read_case
 from dcopf.devices.base import Site
-from dcopf.devices.load import Load
+from dcopf.devices.demand.load import Load
 from dcopf.errors import listing
 from dcopf.network.circuit import Circuit
 from dcopf.schema.context import Reading
@@ -64,12 +64,12 @@ def _doubts_of_scale(case: Case, site: Site) -> Iterator[str]:
 
 
 def _doubts_of_network(circuit: Circuit, loads: list[tuple[str | None, float]]) -> Iterator[str]:
-    if circuit.nominal_voltage_v < 12 or circuit.nominal_voltage_v > 1.5e6:
-        yield f"network: nominal_voltage_v is {circuit.nominal_voltage_v:g}; is it in volts?"
+    if len(odd := [volts for volts in circuit.bus_nominal_v if not 12 <= volts <= 1.5e6]):
+        yield f"network: nominal_voltage_v is {odd[0]:g}; is it in volts?"
         return
     # A line delivers at most V²/4r, however far the voltage falls.
     most_kw = 1 / np.maximum(4 * circuit.drop_pu_per_kw, 1e-30)
-    reach_kw = abs(circuit.incidence).T @ most_kw
+    reach_kw = np.where(circuit.has_no_line, np.inf, abs(circuit.incidence).T @ most_kw)
     if starved := [bus for bus, peak_kw in loads if peak_kw > reach_kw[circuit.position(bus)]]:
         yield (
             f"network: the lines at bus {listing(dict.fromkeys(starved))} cannot carry its load at "

@@ -5,14 +5,10 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from dcopf.case.case import Case
-from dcopf.case.validation import checked_parts
+from dcopf.case.case import Case, checked_case
+from dcopf.case.validation import SECTIONS, checked_parts
 from dcopf.devices.base import Device
-from dcopf.devices.battery import Battery
-from dcopf.devices.generator import Generator
-from dcopf.devices.grid import Grid
-from dcopf.devices.load import Load
-from dcopf.devices.pv import PV
+from dcopf.devices.kinds import device_kinds
 from dcopf.errors import InputError, nearest, unknown
 from dcopf.files.bundled import bundled_paths
 from dcopf.files.text import leading_comment, read_text
@@ -22,10 +18,6 @@ from dcopf.schema.source import TableFile
 from dcopf.schema.time import Time
 
 FORMAT = 1
-DEVICE_KINDS: dict[str, type[Device]] = {
-    device.kind: device for device in (Grid, PV, Battery, Load, Generator)
-}
-_TOP_KEYS = ("format", "time", "network", "demand_response", *DEVICE_KINDS)
 
 
 def load_case(source: str | os.PathLike[str]) -> Case:
@@ -45,19 +37,13 @@ def read_case(source: str | os.PathLike[str]) -> tuple[Case, Context]:
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
     problems = _format_problems(document.get("format"))
-    problems += [unknown("key", key, _TOP_KEYS) for key in document if key not in _TOP_KEYS]
+    keys = ("format", *SECTIONS, *device_kinds())
+    problems += [unknown("key", key, keys) for key in document if key not in keys]
     context = Context(folder=path.parent, case_text=text)
     time = _without_series_file(document.get("time", {}), context, problems)
     devices = _device_tables(document, problems)
-    parts = checked_parts(
-        time,
-        devices,
-        document.get("network"),
-        document.get("demand_response", {}),
-        context,
-        problems,
-    )
-    return Case(name=path.stem, description=leading_comment(text), **parts._asdict()), context
+    parts = checked_parts(document | {"time": time}, devices, context, problems)
+    return checked_case(parts, path.stem, leading_comment(text)), context
 
 
 def _locate(source: str) -> Path:
@@ -106,9 +92,9 @@ def _device_tables(
 ) -> list[tuple[type[Device], object]]:
     tables: list[tuple[type[Device], object]] = []
     for key, entries in document.items():
-        if key in DEVICE_KINDS:
+        if kind := device_kinds().get(key):
             if not isinstance(entries, list):
                 problems.append(f"{key}: write each one under [[{key}]], with double brackets")
                 entries = [entries]
-            tables += [(DEVICE_KINDS[key], entry) for entry in entries]
+            tables += [(kind, entry) for entry in entries]
     return tables

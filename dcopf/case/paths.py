@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from typing import Any
 
+from dcopf.case.validation import SECTIONS
 from dcopf.devices.base import Device
 from dcopf.errors import InputError, unknown
 from dcopf.network.description import Network
@@ -35,13 +36,15 @@ class Draft:
 
     def _places(self, path: str) -> Iterator[tuple[dict[str, Any], str]]:
         head, _, rest = path.partition(".")
-        if head in self.sections:
-            if (section := self.sections[head]) is None:
-                raise InputError(f"the case has no {head}")
+        is_device = head == "reserve" and any(device.name == head for device in self.devices)
+        if head in self.sections and not is_device:
+            if (section := self.sections[head]) is None and head == "network":
+                raise InputError("the case has no network")
+            self.tables[head] = self.tables[head] or {}
             if isinstance(section, Network) and rest.startswith("lines."):
                 yield from self._line_places(section, rest.removeprefix("lines."))
             else:
-                yield _place(type(section), self.tables[head], rest)
+                yield _place(SECTIONS[head], self.tables[head], rest)
             return
         for position, rest in self._matching_devices(path):
             yield _place(type(self.devices[position]), self.device_tables[position], rest)

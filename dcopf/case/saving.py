@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from dcopf.case.case import Case
-from dcopf.case.loading import DEVICE_KINDS, FORMAT
+from dcopf.case.case import Case, sections_of
+from dcopf.case.loading import FORMAT
+from dcopf.devices.kinds import device_kinds
 from dcopf.errors import InputError
 from dcopf.files.atomic import write_files
 from dcopf.schema.record import Record
@@ -20,11 +21,14 @@ from dcopf.schema.time_of_use import TimeOfUse, by_clock
 def save_case(case: Case, path: str | os.PathLike[str]) -> None:
     """Series go in as lists, so the file needs no other. Keys at their default are left out."""
     if strays := [
-        device.label(device) for device in case.devices if type(device) not in DEVICE_KINDS.values()
+        device.label(device)
+        for device in case.devices
+        if type(device) is not device_kinds().get(device.kind)
     ]:
         raise InputError(*(f"{label}: a case file cannot hold this kind" for label in strays))
-    sections = {name: getattr(case, name) for name in ("time", "network", "demand_response")}
-    tables = [(f"[{name}]", name, part) for name, part in sections.items() if part and _plain(part)]
+    sections = sections_of(case).items()
+    tables = [(f"[{name}]", name, part) for name, part in sections if part is not None]
+    tables = [table for table in tables if table[1] != "demand_response" or _plain(table[2])]
     tables += [(f"[[{device.kind}]]", device.kind, device) for device in case.devices]
     printable = re.sub(r"[\x00-\x08\x0b-\x1f\x7f]", " ", case.description)
     comment = "".join(f"# {line}".rstrip() + "\n" for line in printable.splitlines())

@@ -1,11 +1,17 @@
 """Check the parts of a case against each other, and collect every problem on the way."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple, TypeVar
 
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from dcopf.devices import wiring
 from dcopf.devices.base import Device, Site
-from dcopf.devices.demand_response import DemandResponse
-from dcopf.devices.load import Load
+from dcopf.devices.converter import Converter
+from dcopf.devices.rules.demand_response import DemandResponse
+from dcopf.devices.rules.reserve import Reserve
 from dcopf.errors import InputError
 from dcopf.limits import MOST_VALUES
 from dcopf.network.circuit import Circuit
@@ -16,19 +22,33 @@ from dcopf.schema.time import Time
 
 _Part = TypeVar("_Part", bound=Record)
 
+SECTIONS: dict[str, type[Record]] = {
+    "time": Time,
+    "network": Network,
+    "demand_response": DemandResponse,
+    "reserve": Reserve,
+}
+"""The tables that a case has one of at most."""
+
 
 class Parts(NamedTuple):
     time: Time
     devices: tuple[Device, ...]
     network: Network | None
     demand_response: DemandResponse
+    reserve: Reserve | None
+
+
+def site_for(
+    time: Time, devices: tuple[Device, ...], network: Network | None, reserve: Reserve | None
+) -> Site:
+    limits = [network.v_max_pu, *(bus.v_max_pu or 1 for bus in network.buses)] if network else []
+    return Site(time, devices, max([1, *limits]), holds_reserve=reserve is not None)
 
 
 def checked_parts(
-    time: object,
+    sections: Mapping[str, object],
     devices: Iterable[tuple[type[Device], object]],
-    network: object,
-    demand_response: object,
     context: Context,
     earlier_problems: Iterable[str] = (),
 ) -> Parts:
@@ -42,6 +62,7 @@ def checked_parts(
             problems.extend(error.problems)
             return None
 
+    time, network = sections["time"], sections.get("network")
     context.time = check(Time, time, "time")
     steps = dict(context.time or (time if isinstance(time, dict) else {})).get("steps")
     context.steps = steps if type(steps) is int and steps > 0 else None
@@ -52,7 +73,10 @@ def checked_parts(
     if (size := (context.steps or 0) * max(len(devices), len(context.buses or ()))) > MOST_VALUES:
         limit = f"steps times devices or buses come to {size:,}; the limit is {MOST_VALUES:,}"
         raise InputError(*problems, limit)
-    rules = check(DemandResponse, demand_response, "demand_response")
+    rules = check(DemandResponse, sections.get("demand_response", {}), "demand_response")
+    reserve = (
+        None if sections.get("reserve") is None else check(Reserve, sections["reserve"], "reserve")
+    )
     attempts = [check(kind, fields, kind.label(fields)) for kind, fields in devices]
     if not attempts:
         problems.append("the case has no devices")
@@ -63,26 +87,36 @@ def checked_parts(
         context.time = context.time.replace(start=context.first_stamp)
     if zone := getattr(getattr(context.time.start, "tzinfo", None), "key", None):
         context.time = context.time.replace(timezone=zone)  # so that files can name it
-    site = Site(context.time, tuple(filter(None, attempts)))
-    for device in site.devices:
-        problems += InputError(*device.conflicts(site)).within(device.label(device))
-    if checked_network:
+    site = site_for(context.time, tuple(filter(None, attempts)), checked_network, reserve)
+    problems += _conflicts(site)
+    if network is None:
+        problems += [f"{d.label(d)}: needs a [network] with its buses" for d in site.all(Converter)]
+    elif checked_network:
         problems += _cut_off_loads(site, Circuit.of(checked_network))
     if problems:
         raise InputError(*problems)
-    return Parts(site.time, site.devices, checked_network, rules)
+    return Parts(site.time, site.devices, checked_network, rules, reserve)
+
+
+def _conflicts(site: Site) -> list[str]:
+    """Those of the wiring need every device's ratings, and so wait until all else is right."""
+    problems = [f"{d.label(d)}: {cause}" for d in site.devices for cause in d.conflicts(site)]
+    return problems or [
+        f"{d.label(d)}: {cause}" for d in site.devices for cause in wiring.conflicts(d, site)
+    ]
 
 
 def _cut_off_loads(site: Site, circuit: Circuit) -> list[str]:
     """In a network of several parts, most likely the work of a misspelt bus."""
     if not circuit.parts.any():
         return []
-    parts = [circuit.parts[circuit.position(device.bus)] for device in site.devices]
-    supplied = {
-        part for part, d in zip(parts, site.devices, strict=True) if not isinstance(d, Load)
-    }
+    ends = [circuit.position(bus) for d in site.all(Converter) for bus in (d.bus, d.to_bus)]
+    first, second = circuit.parts[np.array(ends, dtype=np.intp)].reshape(-1, 2).T
+    links = sparse.csr_array((np.ones(len(first)), (first, second)), (len(circuit.buses),) * 2)
+    island = connected_components(links, directed=False)[1][circuit.parts]
+    supplied = {island[circuit.position(d.bus)] for d in site.devices if d.role == "supply"}
     return [
         f"{device.label(device)}: bus: no line leads from {device.bus!r} to any supply"
-        for part, device in zip(parts, site.devices, strict=True)
-        if part not in supplied
+        for device in site.devices
+        if device.role == "demand" and island[circuit.position(device.bus)] not in supplied
     ]

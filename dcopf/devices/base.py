@@ -1,10 +1,10 @@
 """What every device is, and what it must be able to say about itself."""
 
 import math
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Annotated, ClassVar, NamedTuple, TypeAlias
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from pydantic import AfterValidator, ValidationInfo
@@ -12,6 +12,7 @@ from pydantic import AfterValidator, ValidationInfo
 from dcopf.arrays import Floats
 from dcopf.checks import Check
 from dcopf.devices.control import Control
+from dcopf.devices.losses import Losses
 from dcopf.devices.model import DeviceModel
 from dcopf.errors import unknown
 from dcopf.program.expression import Expression
@@ -22,7 +23,12 @@ from dcopf.schema.time import Time
 Outputs: TypeAlias = dict[str, Expression]
 """What a device reports, by name: always `power_kw`, and `energy_kwh` if it stores any."""
 Schedule: TypeAlias = Mapping[str, Floats]
-"""The values of a device's outputs, as a result holds them."""
+"""The values of a device's outputs, as a result holds them, and `voltage_pu` of its bus."""
+Models: TypeAlias = Mapping[str, DeviceModel]
+
+DEFINED_KINDS: dict[str, type["Device"]] = {}
+"""Each class that names a `kind` enters itself here, which lets case files hold it."""
+_Kind = TypeVar("_Kind", bound="Device")
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,34 @@ class Site:
 
     time: Time
     devices: tuple["Device", ...]
+    highest_voltage_pu: float = 1
+    """That any bus may have."""
+    holds_reserve: bool = False
+
+    def all(self, kind: type[_Kind]) -> list[_Kind]:
+        return [device for device in self.devices if isinstance(device, kind)]
+
+
+class Rule(ABC):
+    """Ties several devices together. Mappings are by the names of devices."""
+
+    may_yield: ClassVar[bool] = False
+
+    @property
+    @abstractmethod
+    def place(self) -> str:
+        """How messages refer to it."""
+
+    @abstractmethod
+    def formulate(self, models: Models, outputs: Mapping[str, Outputs], site: Site) -> None:
+        """Add its rows, once all devices have added theirs. It may add to their outputs."""
+
+    @abstractmethod
+    def audit(self, schedules: Mapping[str, Schedule], site: Site) -> Iterable[Check]: ...
+
+    def costs(self, schedules: Mapping[str, Schedule], site: Site) -> dict[str, dict[str, Floats]]:
+        """What it adds to the costs of devices."""
+        return {}
 
 
 class Setting(NamedTuple):
@@ -38,6 +72,9 @@ class Setting(NamedTuple):
 
     power_kw: Floats | float = 0
     voltage_pu: float = math.nan
+    current_share: float = 0
+    """Of `power_kw`, the share that goes with the voltage; the next goes with its square."""
+    resistance_share: float = 0
 
 
 def dear_price(field: str, per_kwh: Floats) -> Iterable[str]:
@@ -53,7 +90,7 @@ def _unique(name: str, info: ValidationInfo) -> str:
     return name
 
 
-def _known_bus(bus: str | None, info: ValidationInfo) -> str | None:
+def known_bus(bus: str | None, info: ValidationInfo) -> str | None:
     buses = info.context and info.context.buses
     if buses and bus not in buses:
         raise ValueError("is missing" if bus is None else unknown("bus", bus, buses))
@@ -65,15 +102,24 @@ class Device(Record):
 
     kind: ClassVar[str]
     """The name of its table in a case file."""
+    role: ClassVar[Literal["supply", "demand", "link"]] = "supply"
+    """A demand needs a path to some supply."""
     may_yield: ClassVar[bool] = False
-    """Whether it has soft limits on stored energy, which an explanation of infeasibility tries."""
+    """Whether it has soft limits, which an explanation of infeasibility tries."""
 
     name: Annotated[Name, AfterValidator(_unique)]
     """Unique in the case; it heads the device's column in results."""
-    bus: Annotated[Name | None, AfterValidator(_known_bus)] = None
+    bus: Annotated[Name | None, AfterValidator(known_bus)] = None
     """Its bus. Required if the case has a network."""
+    losses: Losses | None = None
+    """Of its own converter. Its other keys then hold on the device's side of that."""
     control: Control | None = None
     """How its converter behaves in a [power flow](power-flow.md)."""
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        if not (kind := vars(cls).get("kind", "_")).startswith("_"):
+            DEFINED_KINDS[kind] = cls
 
     @classmethod
     def label(cls, fields: object) -> str:
@@ -82,6 +128,10 @@ class Device(Record):
 
     def conflicts(self, site: Site) -> Iterable[str]:
         """Problems, as `field: cause`, that show only beside the other devices."""
+        return ()
+
+    def rules(self, site: Site) -> Iterable[Rule]:
+        """Those by which it ties other devices to itself."""
         return ()
 
     def doubts(self, site: Site) -> Iterable[str]:
@@ -111,6 +161,18 @@ class Device(Record):
     @abstractmethod
     def costs(self, schedule: Schedule, site: Site) -> dict[str, Floats]:
         """The cost of a schedule at each step, by part, again apart from `formulate`."""
+
+    def costs_per_day(self) -> dict[str, float]:
+        """Fixed costs by part, which no schedule changes."""
+        return {}
+
+    def reserve_limits(self, outputs: Outputs, site: Site, hours: float) -> tuple[Expression, ...]:
+        """Limits on how much more it could give at once, for so long. With none, it gives none."""
+        return ()
+
+    def reserve_kw(self, schedule: Schedule, site: Site, hours: float) -> Floats:
+        """The same for the audit."""
+        return np.zeros(site.time.steps)
 
     def left_alone(self, site: Site) -> Setting:
         """What it does in a power flow if it has no `control`."""

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dcopf.arrays import Floats
+from dcopf.arrays import Floats, Indices
+from dcopf.network.branch_flow import BranchFlow
 from dcopf.program.builder import Builder
 from dcopf.program.expression import Expression
 
@@ -13,6 +14,8 @@ from dcopf.program.expression import Expression
 @dataclass(eq=False)
 class DeviceModel:
     builder: Builder
+    network: BranchFlow
+    bus: int
     step_hours: float
     supply_kw: Floats
     """More than the rest of the case could ever take from the device, at each step."""
@@ -30,6 +33,42 @@ class DeviceModel:
         upper = np.full(self.supply_kw.shape, np.maximum(at_most_kw, at_least_kw))
         return self.builder.variables(at_least_kw, upper, scale=self.scale_kw)
 
+    def state(self, power_kw: Expression, at_most_kw: Floats) -> Expression:
+        """A binary for each step, without which this power is 0."""
+        is_on = self.builder.variables(0, np.where(at_most_kw > 0, 1.0, 0.0), binary=True)
+        self.builder.require(power_kw - at_most_kw * is_on, at_most=0)
+        return is_on
+
+    def square(self, power_kw: Expression, lowest_kw: Floats, highest_kw: Floats) -> Expression:
+        """The exact square of a power that lies within these bounds, for use in its own step."""
+        return self.builder.square(power_kw, lowest_kw, highest_kw, self.scale_kw, internal=True)
+
+    def square_voltage(self) -> Expression:
+        """V² at the device's bus, in pu."""
+        return self.network.square_voltage[self.bus]
+
+    def voltage(self) -> Expression:
+        """V at the device's bus, as 1 + d with V² = 1 + 2·d + d²."""
+        low, high = self.network.lowest_pu[self.bus] - 1, self.network.highest_pu[self.bus] - 1
+        scale = float(np.abs([low, high]).max()) or 1.0
+        deviation = self.builder.variables(low, high, scale=scale, internal=True)
+        square = self.builder.square(deviation, low, high, scale, internal=True)
+        self.builder.require_zero((1 + 2 * deviation + square - self.square_voltage())[low < high])
+        return 1 + deviation
+
+    def cap(self, amounts: Expression, periods: Indices, most: float) -> None:
+        """The amounts of each period add up to `most` at most."""
+        rows = self.builder.rows((int(periods[-1]) + 1,), -np.inf, most)
+        self.builder.add_to(rows[periods], amounts)
+
+    def slack(self, size: float) -> Expression:
+        """Zero, unless limits may yield: then by how much one does at each step, up to `size`."""
+        if not self.may_yield or not size:
+            return Expression(np.zeros(self.supply_kw.shape))
+        excess = self.builder.variables(0, np.full(self.supply_kw.shape, size))
+        self.strains.append(excess / size)
+        return excess
+
     def stored_energy(self, lowest_kwh: Floats, highest_kwh: Floats, full_kwh: float) -> Expression:
         """Energy within limits, which may yield as far as empty and full."""
         if not self.may_yield or not full_kwh:
@@ -46,6 +85,9 @@ class DeviceModel:
         """Add an amount of money at each step to a part of the cost."""
         self.builder.minimise(amount)
         self._costs.append((part, amount))
+
+    def pay_per_day(self, part: str, amount: float) -> None:
+        self.pay(part, Expression(np.full(self.supply_kw.shape, amount * self.step_hours / 24)))
 
     def pay_per_kwh(self, part: str, price: Floats | float, power_kw: Expression) -> None:
         self.pay(part, price * self.step_hours * power_kw)

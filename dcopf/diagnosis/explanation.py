@@ -6,11 +6,12 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from dcopf.arrays import Floats
-from dcopf.case.case import Case, circuit_of, site_of
+from dcopf.case.case import Case, circuit_of, rules_of, site_of
 from dcopf.case.formulation import Formulation
+from dcopf.devices import wiring
 from dcopf.diagnosis.relaxations import Relaxation, Relief, relaxations
 from dcopf.errors import listing
-from dcopf.results.audit import fitting_schedules
+from dcopf.results.audit import device_checks, fitting_schedules
 from dcopf.results.extraction import extract_result
 from dcopf.results.result import Result
 from dcopf.schema.time import Time
@@ -44,7 +45,7 @@ def _power(loosened: Case, result: Result) -> Iterator[str]:
             circuit.buses[circuit.position(relief.bus)],
             result.power_kw[relief.name].to_numpy(),
         )
-        place = f"bus {bus}" if bus != "bus" or circuit.line_names else "the bus"
+        place = f"bus {bus}" if bus != "bus" or len(circuit.buses) > 1 else "the bus"
         for amounts_kw, verb in ((power_kw, "is short of"), (-power_kw, "has a surplus of")):
             if amounts_kw.max() > faint_kw:
                 when = _when(amounts_kw, faint_kw, result.time)
@@ -88,22 +89,28 @@ def _devices(case: Case, result: Result) -> Iterator[str]:
     for device in site.devices:
         if (held_pu := device.held_voltage_pu(site)) is not None:
             off_pu = np.nan_to_num(
-                np.abs(result.voltage_pu.to_numpy()[:, circuit.position(device.bus)] - held_pu)
+                np.abs(
+                    result.voltage_pu.to_numpy()[:, circuit.position(wiring.controlled_bus(device))]
+                    - held_pu
+                )
             )
             if off_pu.max() > _FAINT:
                 yield (
-                    f"{device.kind} {device.name} cannot hold its voltage_pu: it is off by "
+                    f"{device.label(device)} cannot hold its voltage_pu: it is off by "
                     f"{off_pu.max():.4g} pu {_when(off_pu, _FAINT, site.time)}"
                 )
-    faint = _FAINT * result.energy_kwh.to_numpy().max(initial=1e-3)
-    for device in (device for device in site.devices if device.may_yield):
-        for check in device.audit(schedules[device.name], site):
-            if check.kind == "energy_kwh" and check.excess.max() > faint:
-                verb = "reach" if check.rule.endswith("final") else "keep to"
-                yield (
-                    f"{device.kind} {device.name} cannot {verb} {check.rule}: it is off by "
-                    f"{check.excess.max():.4g} {check.unit} {_when(check.excess, faint, site.time)}"
-                )
+    sizes = (result.energy_kwh, result.power_kw.abs())
+    faint = _FAINT * max(frame.to_numpy().max(initial=1e-3) for frame in sizes)
+    own = {d.name: wiring.own_schedule(d, schedules[d.name]) for d in site.devices}
+    for place, check in device_checks(own, site, rules_of(case, site)):
+        if check.unit and check.excess.max() > faint:
+            verb = (
+                "reach" if check.rule.endswith(("final", "needed_kwh", "required")) else "keep to"
+            )
+            yield (
+                f"{place} cannot {verb} {check.rule}: it is off by "
+                f"{check.excess.max():.4g} {check.unit} {_when(check.excess, faint, site.time)}"
+            )
 
 
 def _worst_first(excess: Floats, faint: float) -> list[int]:

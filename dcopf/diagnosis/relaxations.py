@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from dcopf.arrays import Floats
-from dcopf.case.case import Case, circuit_of, site_of, without_held_voltages
+from dcopf.case.case import Case, circuit_of, rules_of, site_of, without_held_voltages
 from dcopf.case.formulation import Formulation, formulate, held_voltages_pu
 from dcopf.checks import Check
+from dcopf.devices import wiring
 from dcopf.devices.base import Device, Outputs, Schedule, Site
 from dcopf.devices.model import DeviceModel
 from dcopf.network.branch_flow import BranchFlow
@@ -20,7 +21,7 @@ from dcopf.program.expression import Expression
 class Relief(Device):
     """Stands at a bus, and gives the power that it lacks or takes what it has too much of."""
 
-    kind = "relief"
+    kind = "_relief"
     most_given_kw: float
     most_taken_kw: float
     unit_kw: float
@@ -56,8 +57,9 @@ class Relaxation:
         if case.network and self.voltage:
             circuit = circuit_of(case)
             band = {"v_min_pu": 0.5 * circuit.v_min_pu, "v_max_pu": min(1.5 * circuit.v_max_pu, 2)}
-            case = case.replace(network=case.network.replace(buses=(), **band))
-        if case.network and self.current:
+            buses = [bus.replace(v_min_pu=None, v_max_pu=None) for bus in case.network.buses]
+            case = case.replace(network=case.network.replace(buses=buses, **band))
+        if case.network and case.network.lines and self.current:
             case = case.with_values({"network.lines.*.max_current_a": None})
         return case.replace(devices=[*case.devices, *_reliefs(case)]) if self.power else case
 
@@ -87,7 +89,7 @@ class Relaxation:
                 builder, v, circuit.bus_min_pu[:, None] ** 2, circuit.bus_max_pu[:, None] ** 2
             )
         if self.current and len(rated := np.flatnonzero(np.isfinite(circuit.max_current_a))):
-            limit_kw = circuit.max_current_a[rated, None] * circuit.kw_per_ampere
+            limit_kw = (circuit.max_current_a * circuit.kw_per_ampere)[rated, None]
             loading = network.flow_kw[rated] / limit_kw
             excess = builder.variables(0, np.full(loading.constant.shape, 1e4), scale=1.0)
             # |F| ≤ I·V, with the chord that lies below V = √v across the band.
@@ -108,11 +110,13 @@ def _excess(builder: Builder, square_voltage: Expression, low: Floats, high: Flo
 def relaxations(case: Case) -> list[Relaxation]:
     """Each kind of limit that the case has, by itself."""
     is_rated = bool(np.isfinite(circuit_of(case).max_current_a).any())
+    site = site_of(case)
     kinds = {
         Relaxation(power=True): True,
-        Relaxation(voltage=True): case.network is not None,
+        Relaxation(voltage=True): bool(case.network and case.network.lines),
         Relaxation(current=True): is_rated,
-        Relaxation(devices=True): any(device.may_yield for device in case.devices),
+        Relaxation(devices=True): any(device.may_yield for device in site.devices)
+        or any(rule.may_yield for rule in rules_of(case, site)),
     }
     return [relaxation for relaxation, applies in kinds.items() if applies]
 
@@ -122,7 +126,7 @@ def _reliefs(case: Case) -> Iterator[Relief]:
     site, circuit = site_of(case), circuit_of(case)
     most_kw = np.zeros((len(circuit.buses), 2))
     for device in site.devices:
-        most_kw[circuit.position(device.bus)] += device.forced_kw(site)
+        most_kw[circuit.position(device.bus)] += wiring.forced_kw(device, site)
     prefix = "~" * max(len(device.name) for device in site.devices)  # longer than any name
     for position in np.flatnonzero(most_kw.any(axis=1)):
         taken_kw, given_kw = 1.01 * most_kw[position]

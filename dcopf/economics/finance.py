@@ -12,6 +12,11 @@ def present_value_factor(years: int, discount_rate: float, decline_per_year: flo
     return float(np.sum((1 - decline_per_year) ** (year - 1) / (1 + discount_rate) ** year))
 
 
+def annuity_factor(years: int, discount_rate: float) -> float:
+    """The yearly payment that repays 1: r·(1 + r)^n/((1 + r)^n − 1). Alsaidan (2018), (2.2)."""
+    return 1 / present_value_factor(years, discount_rate)
+
+
 def lcoe_per_kwh(
     *,
     investment: float,

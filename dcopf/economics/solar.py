@@ -31,3 +31,14 @@ def pv_power_kw(
     sun = np.asarray(irradiance_w_m2, dtype=np.float64) / STC_IRRADIANCE_W_M2
     heating_c = cell_temperature_c(irradiance_w_m2, temperature_c, noct_c) - STC_CELL_C
     return np.maximum(rated_kw * sun * (1 - power_loss_per_c * heating_c), 0)
+
+
+def pv_availability_cost_per_day(
+    *, investment: float, life_years: int, degradation_per_year: float = 0, age_years: float = 0
+) -> float:
+    """The investment, shared over the days by their yield. Silva et al. (2020), (39) to (44).
+
+    C = C_cap/365 · (1 − κ·n) / (L·(1 − κ·(L − 1)/2))
+    """
+    full_years = life_years * (1 - degradation_per_year * (life_years - 1) / 2)
+    return investment / 365 * (1 - degradation_per_year * age_years) / full_years

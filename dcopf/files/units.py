@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from dcopf.errors import InputError
 
-Quantity: TypeAlias = Literal["power", "price", "temperature", "irradiance", "fraction"]
+Quantity: TypeAlias = Literal["power", "price", "temperature", "irradiance", "speed", "fraction"]
 
 
 class Unit(NamedTuple):
@@ -36,6 +36,10 @@ _UNITS = [
     Unit("°C", "temperature"),
     Unit("°F", "temperature", 5 / 9, offset=-160 / 9),
     Unit("K", "temperature", offset=-273.15),
+    Unit("m/s", "speed"),
+    Unit("km/h", "speed", 1 / 3.6),
+    Unit("knots", "speed", 1852 / 3600),
+    Unit("mph", "speed", 0.44704),
     Unit("%", "fraction", 0.01),
     *(
         Unit(name, "something else")
@@ -44,6 +48,7 @@ _UNITS = [
 ]
 _BY_NAME = {unit.name.lower(): unit for unit in _UNITS}
 _BY_NAME |= {"c": _BY_NAME["°c"], "degc": _BY_NAME["°c"], "degf": _BY_NAME["°f"]}
+_BY_NAME |= {"kn": _BY_NAME["knots"], "kt": _BY_NAME["knots"], "kmh": _BY_NAME["km/h"]}
 _BRACKETED = r"[\[(]([^\[\]()]{1,40})[\])]"
 _LETTER = r"[^\W\d_]"
 _CENTS = re.compile(
@@ -87,6 +92,9 @@ def units_in(text: str, quantity: str = "") -> list[Unit]:
             doubtful = (m for m in matches if _of_watts(m, plain, quantity).name != "kW")
             found = [Unit(match[0], "something else") for match in doubtful]
         found += [_BY_NAME[sign] for sign in re.findall(r"°[cf]|%$", part)]
+        if quantity == "speed":
+            speeds = re.findall(r"(?<![a-z])(?:m/s|km/?h|knots|kn|kt|mph)(?![a-z])", part)
+            found += [_BY_NAME[name] for name in speeds]
         if part != plain and (unit := _BY_NAME.get(part.strip())) and not found:
             found = [unit]
         if found:

@@ -23,7 +23,7 @@ _ALIASES = {
     "dni": ["Gb(n)"],
     "dhi": ["Gd(h)"],
     "temp_air": ["T2m", "Temperature"],
-    "wind_speed": ["WS10m"],
+    "wind_speed": ["WS10m", "Wind Speed"],
     "poa_direct": ["Gb(i)"],
     "poa_sky_diffuse": ["Gd(i)"],
     "poa_ground_diffuse": ["Gr(i)"],

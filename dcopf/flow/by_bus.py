@@ -42,11 +42,12 @@ def network_flow(network: Network, power_kw: ByBus, voltage_pu: ByBus) -> PowerF
         for bus, values in columns.items():
             table[:, bus] = values
     no_droops = Droops(*np.empty((5, steps, 0))), np.empty(0, dtype=np.intp)
-    problem = FlowProblem(circuit, injected.clip(min=0), -injected.clip(max=0), held, *no_droops)
+    loads_kw = np.array([-injected.clip(max=0), 0 * injected, 0 * injected])
+    problem = FlowProblem(circuit, injected.clip(min=0), loads_kw, held, *no_droops)
     is_labelled = isinstance(power_kw, pd.DataFrame) and len(power_kw) == steps
     index = pd.DataFrame(power_kw).index if is_labelled else pd.RangeIndex(steps, name="step")
     require_reference(problem, index, "name a bus in voltage_pu")
-    state = solved_state(problem, index)
+    state = solved_state(problem, problem.solve(), index)
     bus_power_kw = circuit.bus_power_kw(state.voltage_pu, state.current_a)
     return assembled(problem, state, pd.DataFrame(bus_power_kw, index, circuit.buses))
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from dcopf.case.case import Case, site_of
+from dcopf.devices import wiring
 from dcopf.devices.control import Control
 from dcopf.errors import InputError
 from dcopf.results.audit import fitting_schedules
@@ -23,14 +24,16 @@ def with_droop(case: Case, result: Result, droop_pu: float = 0.05) -> Case:
         raise InputError("droop needs a case that has a [network]")
     site = site_of(case)
     schedules = fitting_schedules(result, site)
-    voltages = [result.voltage_pu[device.bus].to_numpy() for device in site.devices]
+    voltages = [
+        result.voltage_pu[wiring.controlled_bus(device)].to_numpy() for device in site.devices
+    ]
     # A rating far beyond the microgrid's own power would make a droop too stiff to resolve.
     widest_kw = 10 * float(result.power_kw.abs().sum(axis=1).max()) or np.inf
     devices = []
     for device, voltage_pu in zip(site.devices, voltages, strict=True):
         schedule = schedules[device.name]
-        min_kw, max_kw = device.leeway_kw(schedule, site)
-        control = Control(power_kw=schedule["power_kw"])
+        min_kw, max_kw = wiring.leeway_kw(device, schedule, site)
+        control = Control(power_kw=wiring.injections(device, schedule)[-1][1])
         if range_kw := min(float(np.max(max_kw - min_kw)), widest_kw):
             control = control.replace(
                 voltage_pu=voltage_pu,

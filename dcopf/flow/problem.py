@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcopf.arrays import Floats, Indices, Mask
+from dcopf.arrays import Floats, Indices, Mask, floats
 from dcopf.network.circuit import Circuit
 from dcopf.network.newton import Equations
 
@@ -45,18 +45,28 @@ class Droops:
 class FlowProblem:
     circuit: Circuit
     supply_kw: Floats
-    """By bus, as are the next two."""
-    load_kw: Floats
+    """By bus."""
+    loads_kw: Floats
+    """At 1 pu, by bus, in three layers: constant power, constant current, constant resistance."""
     held_pu: Floats
-    """NaN where no converter holds the voltage."""
+    """By bus; NaN where no converter holds the voltage."""
     droops: Droops
     droop_bus: Indices
+
+    @property
+    def load_kw(self) -> Floats:
+        return floats(self.loads_kw.sum(axis=0))
+
+    def load_at_kw(self, voltage_pu: Floats) -> Floats:
+        power_kw, current_kw, resistance_kw = self.loads_kw
+        drawn_kw: Floats = power_kw + (current_kw + resistance_kw * voltage_pu) * voltage_pu
+        return drawn_kw
 
     def at(self, steps: Indices) -> "FlowProblem":
         return replace(
             self,
             supply_kw=self.supply_kw[steps],
-            load_kw=self.load_kw[steps],
+            loads_kw=self.loads_kw[:, steps],
             held_pu=self.held_pu[steps],
             droops=self.droops.at(steps),
         )
@@ -109,17 +119,21 @@ class FlowProblem:
         return served
 
     def _is_solved_at(self, shares: Floats) -> Mask:
-        return replace(self, load_kw=self.load_kw * shares[:, None]).solve().is_solved
+        return replace(self, loads_kw=self.loads_kw * shares[:, None]).solve().is_solved
 
     def _solve_with(self, is_fixed: Mask, fixed_kw: Floats) -> tuple[Floats, Floats]:
         droops, is_dead = self.droops, self.unreferenced()
         gain = self._by_bus(np.where(is_fixed, 0, droops.gain_kw_per_pu))
         at_no_voltage_kw = np.where(is_fixed, fixed_kw, droops.unlimited_kw(np.zeros(1)))
-        power_kw = self.supply_kw - self.load_kw + self._by_bus(at_no_voltage_kw)
+        power_kw = self.supply_kw - self.loads_kw[0] + self._by_bus(at_no_voltage_kw)
         # From above, Newton's method finds the high-voltage solution: the stable one.
         highest = np.hstack([np.nan_to_num(self.held_pu), droops.voltage_pu]).max(1, keepdims=True)
         voltage_pu, current_a = Equations(self.circuit, self._scale_kw()).solve(
-            power_kw, gain, np.where(is_dead, 1, self.held_pu), highest
+            power_kw,
+            gain + self.loads_kw[1],
+            self.loads_kw[2],
+            np.where(is_dead, 1, self.held_pu),
+            highest,
         )
         is_adrift = self.circuit.part_totals(~np.isnan(self.held_pu) + gain) == 0
         has_run_out = (is_adrift & ~is_dead).any(axis=1)

@@ -44,8 +44,7 @@ def require_reference(problem: FlowProblem, index: pd.Index, advice: str) -> Non
         raise InputError(f"nothing sets the voltage of bus {buses} at step {steps}; {advice}")
 
 
-def solved_state(problem: FlowProblem, index: pd.Index) -> State:
-    state = problem.solve()
+def solved_state(problem: FlowProblem, state: State, index: pd.Index) -> State:
     if not len(steps := np.flatnonzero(~state.is_solved)):
         return state
     shares = problem.at(steps).largest_loading()
@@ -71,7 +70,7 @@ def assembled(
     other_checks: Iterable[tuple[str | list[str], Check]] = (),
 ) -> PowerFlow:
     circuit, index = problem.circuit, power_kw.index
-    live_pu = np.where(state.voltage_pu > 0, state.voltage_pu, np.nan)
+    live_pu = np.where((state.voltage_pu > 0) & ~circuit.is_ac, state.voltage_pu, np.nan)
     return PowerFlow(
         voltage_pu=pd.DataFrame(state.voltage_pu, index, circuit.buses),
         power_kw=power_kw + 0.0,

@@ -4,9 +4,9 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
-from dcopf.case.case import Case
-from dcopf.case.loading import DEVICE_KINDS
+from dcopf.case.case import Case, checked_case
 from dcopf.case.validation import checked_parts
+from dcopf.devices.kinds import device_kinds
 from dcopf.errors import InputError
 from dcopf.schema.context import Context
 
@@ -63,7 +63,7 @@ class Collector:
         if not self.lines:
             raise InputError(f"{self.name} has no line in service")
         buses = {line[end] for line in self.lines for end in ("from", "to")}
-        devices = [(DEVICE_KINDS[kind], own) for kind, own in self.devices if own["bus"] in buses]
+        devices = [(device_kinds()[kind], own) for kind, own in self.devices if own["bus"] in buses]
         self.drop("devices at a bus with no line in service", len(self.devices) - len(devices))
         limits = {bus: band for bus, band in self.limits_pu.items() if bus in buses}
         if len(limits) < len(buses):
@@ -90,11 +90,12 @@ class Collector:
             ],
         }
         try:
-            parts = checked_parts({"step_minutes": 60, "steps": 1}, devices, network, {}, Context())
+            sections = {"time": {"step_minutes": 60, "steps": 1}, "network": network}
+            parts = checked_parts(sections, devices, Context())
         except InputError as error:
             raise InputError(*error.within(self.name)) from None
         dropped = tuple(f"{what} ({count})" for what, count in self.dropped.items() if count)
         notes = [*(f"Dropped: {x}." for x in dropped), *(f"Assumed: {x}." for x in self.assumed)]
         description = "\n\n".join([f"Sourced from {self.name}, and run as direct current.", *notes])
-        case = Case(name=self.name, description=description, **parts._asdict())
+        case = checked_case(parts, self.name, description)
         return Imported(case, dropped, tuple(self.assumed))

@@ -22,11 +22,11 @@ def network_checks(
     driven_a = np.divide(drop_v, circuit.r_ohm, out=current_a.copy(), where=~is_link)
     into_lines_kw = circuit.bus_power_kw(voltage_pu, driven_a)
     yield buses, equal("balance_kw", "power balance", injected_kw, into_lines_kw)
-    unexplained_pu = (drop_v - circuit.r_ohm * driven_a) / circuit.nominal_voltage_v
+    unexplained_pu = (drop_v - circuit.r_ohm * driven_a) / circuit.line_nominal_v
     yield lines, equal("voltage_pu", "voltage drop", unexplained_pu, 0)
     yield lines, equal("current_a", "current", current_a, driven_a)
     yield lines, equal("loss_kw", "loss", loss_kw, circuit.loss_kw(driven_a))
-    if lines:
+    if len(buses) > 1:
         yield from limit_checks(circuit, voltage_pu, driven_a)
 
 

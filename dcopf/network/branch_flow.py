@@ -39,6 +39,8 @@ class BranchFlow:
     circuit: Circuit
     balances: Indices
     """A row for each bus and step, to which devices add their injection in kW."""
+    lowest_pu: Floats
+    highest_pu: Floats
     square_voltage: Expression
     flow_kw: Expression
     loss_kw: Expression
@@ -52,15 +54,10 @@ class BranchFlow:
 
 
 def add_network(builder: Builder, circuit: Circuit, ranges: BusRanges) -> BranchFlow:
-    held = ranges.held_voltage_pu
-    square_voltage = builder.variables(
-        np.where(np.isnan(held), circuit.bus_min_pu[:, None], held) ** 2,
-        np.where(np.isnan(held), circuit.bus_max_pu[:, None], held) ** 2,
-        scale=1.0,
-        internal=True,
-    )
+    lowest_pu, highest_pu = _voltage_ranges_pu(circuit, ranges.held_voltage_pu)
+    square_voltage = builder.variables(lowest_pu**2, highest_pu**2, scale=1.0, internal=True)
     r = circuit.drop_pu_per_kw[:, None]
-    rating = circuit.max_current_a[:, None] * circuit.kw_per_ampere
+    rating = (circuit.max_current_a * circuit.kw_per_ampere)[:, None]
     reachable = _reachable_current(circuit, ranges)
     largest = np.minimum(rating, reachable)
     typical = np.minimum(_typical_flow(circuit, ranges)[:, None], rating)
@@ -82,10 +79,22 @@ def add_network(builder: Builder, circuit: Circuit, ranges: BusRanges) -> Branch
     builder.require_zero(sending - 2 * r * flow + r**2 * square_current - receiving)
     builder.lines(flow[~is_exact_link], square_current[~is_exact_link], sending[~is_exact_link])
 
-    balances = builder.rows(held.shape, 0, 0)
+    balances = builder.rows(lowest_pu.shape, 0, 0)
     builder.add_to(balances[circuit.from_bus], -flow)
     builder.add_to(balances[circuit.to_bus], flow - r * square_current)
-    return BranchFlow(circuit, balances, square_voltage, flow, r * square_current)
+    return BranchFlow(
+        circuit, balances, lowest_pu, highest_pu, square_voltage, flow, r * square_current
+    )
+
+
+def _voltage_ranges_pu(circuit: Circuit, held_pu: Floats) -> tuple[Floats, Floats]:
+    """A bus with no line stands at its nominal voltage, unless a device holds another."""
+    nominal = np.clip(1, circuit.bus_min_pu, circuit.bus_max_pu)
+    lowest, highest = (
+        np.where(np.isnan(held_pu), np.where(circuit.has_no_line, nominal, limit)[:, None], held_pu)
+        for limit in (circuit.bus_min_pu, circuit.bus_max_pu)
+    )
+    return lowest, highest
 
 
 def _reachable_current(circuit: Circuit, ranges: BusRanges) -> Floats:
@@ -114,8 +123,10 @@ def _typical_flow(circuit: Circuit, ranges: BusRanges) -> Floats:
         return np.empty(0)
     peaks = np.column_stack([ranges.supply_kw.max(axis=1), ranges.intake_kw.max(axis=1)])
     peaks = peaks.clip(max=ranges.plausible_kw)
-    # A leak to ground at every bus makes the system regular, even for a network in parts.
-    leak = 1e-9 + 1e3 * (np.arange(len(peaks)) == peaks.max(axis=1).argmax())
+    # A leak to ground at the largest bus of each part makes the system regular.
+    largest_first = np.argsort(-peaks.max(axis=1), kind="stable")
+    leak = np.zeros(len(peaks))
+    leak[largest_first[np.unique(circuit.parts[largest_first], return_index=True)[1]]] = 1e3
     system = circuit.laplacian(np.ones(len(circuit.line_names))) + sparse.diags_array(leak)
     flows = np.abs(circuit.incidence @ splu(sparse.csc_array(system)).solve(peaks)).max(axis=1)
     smallest = peaks[peaks > 0].min() if peaks.any() else 1.0

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from dcopf.arrays import Floats, Indices, Mask
 from dcopf.errors import InputError, listing
-from dcopf.network.description import Network, voltage_bands_pu
+from dcopf.network.description import Network, nominal_voltages_v, voltage_bands_pu
 
 # Below this drop, two voltages held as doubles no longer tell the current between them.
 _RESOLVABLE_DROP_PU = 1e-6
@@ -25,15 +25,17 @@ class Circuit:
     to_bus: Indices
     r_ohm: Floats
     max_current_a: Floats
-    nominal_voltage_v: float
+    bus_nominal_v: Floats
     bus_min_pu: Floats
     bus_max_pu: Floats
+    is_ac: Mask
 
     @classmethod
     def of(cls, network: Network) -> "Circuit":
         bands, lines = voltage_bands_pu(network), network.lines
-        buses, (lowest, highest) = list(bands), np.array(list(bands.values())).T
+        buses, (lowest, highest) = list(bands), np.array(list(bands.values()), np.float64).T
         position = {bus: index for index, bus in enumerate(buses)}
+        ac_buses = {entry.bus for entry in network.buses if entry.kind == "ac"}
         return cls(
             buses=buses,
             line_names=network.line_names,
@@ -41,15 +43,16 @@ class Circuit:
             to_bus=np.array([position[line.to_bus] for line in lines], dtype=np.intp),
             r_ohm=np.array([line.resistance_ohm for line in lines]),
             max_current_a=np.array([line.max_current_a or np.inf for line in lines]),
-            nominal_voltage_v=network.nominal_voltage_v,
+            bus_nominal_v=np.array(list(nominal_voltages_v(network).values())),
             bus_min_pu=lowest,
             bus_max_pu=highest,
+            is_ac=np.array([bus in ac_buses for bus in buses]),
         )
 
     @classmethod
     def single_bus(cls, name: str) -> "Circuit":
-        none, nothing = np.empty(0, dtype=np.intp), np.empty(0)
-        return cls([name], [], none, none, nothing, nothing, 1.0, np.ones(1), np.ones(1))
+        none, nothing, one = np.empty(0, dtype=np.intp), np.empty(0), np.ones(1)
+        return cls([name], [], none, none, nothing, nothing, one, one, one, one < 0)
 
     @property
     def v_min_pu(self) -> float:
@@ -61,18 +64,26 @@ class Circuit:
         return float(self.bus_max_pu.max())
 
     @property
-    def kw_per_ampere(self) -> float:
-        """The power that one ampere carries at nominal voltage."""
-        return self.nominal_voltage_v / 1000
+    def line_nominal_v(self) -> Floats:
+        return self.bus_nominal_v[self.from_bus]
+
+    @property
+    def kw_per_ampere(self) -> Floats:
+        """The power that one ampere carries in each line at nominal voltage."""
+        return self.line_nominal_v / 1000
 
     @property
     def drop_pu_per_kw(self) -> Floats:
         """Each line's resistance, for voltages in pu and powers in kW."""
-        return self.r_ohm / (self.nominal_voltage_v * self.kw_per_ampere)
+        return self.r_ohm / (self.line_nominal_v * self.kw_per_ampere)
+
+    @cached_property
+    def has_no_line(self) -> Mask:
+        return ~np.isin(np.arange(len(self.buses)), [self.from_bus, self.to_bus])
 
     def position(self, bus: str | None) -> int:
-        """The index of a device's bus. Without lines, every device is at the one bus."""
-        return self._positions[str(bus)] if self.line_names else 0
+        """The index of a device's bus. Without a network, every device is at the one bus."""
+        return self._positions[str(bus)] if len(self.buses) > 1 else 0
 
     @cached_property
     def _positions(self) -> dict[str, int]:
@@ -110,12 +121,12 @@ class Circuit:
 
     def drop_v(self, voltage_pu: Floats) -> Floats:
         """V_i − V_j along each line."""
-        return (voltage_pu[:, self.from_bus] - voltage_pu[:, self.to_bus]) * self.nominal_voltage_v
+        return (voltage_pu[:, self.from_bus] - voltage_pu[:, self.to_bus]) * self.line_nominal_v
 
     def bus_power_kw(self, voltage_pu: Floats, current_a: Floats) -> Floats:
         """P_i = V_i·Σ_j I_ij, which is Σ_j V_i·(V_i − V_j)·y_ij. Zia (39)."""
         leaving_a: Floats = current_a @ self.incidence
-        return voltage_pu * leaving_a * self.kw_per_ampere
+        return voltage_pu * leaving_a * self.bus_nominal_v / 1000
 
     def loss_kw(self, current_a: Floats) -> Floats:
         """r·I², which is (V_i − V_j)²·y_ij. Zia (41)."""

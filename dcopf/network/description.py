@@ -1,11 +1,14 @@
 """Lines and voltage limits, as a user describes them."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Annotated, Any, Literal, TypeVar
 
+import numpy as np
 from pydantic import AfterValidator, Field, PlainValidator, ValidationInfo
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from dcopf.errors import InputError, unknown
 from dcopf.limits import MOST_LINES
@@ -72,10 +75,14 @@ class Line(Record):
 
 
 class Bus(Record):
-    """Voltage limits of one bus, where they differ from the network's."""
+    """What sets one bus apart from the network: its voltage level, its limits, or being AC."""
 
     bus: Name
-    """A bus that some line names."""
+    """A bus that some line names. With `kind = "ac"` or a `nominal_voltage_v`, it may have none."""
+    kind: Literal["dc", "ac"] = "dc"
+    """An `ac` bus is a balance of active power. It has no lines, and its voltage reads 1 pu."""
+    nominal_voltage_v: Positive | None = None
+    """Of this bus, and of all that lines join it to."""
     v_min_pu: VoltagePu | None = None
     """Lowest voltage allowed."""
     v_max_pu: Annotated[VoltagePu | None, not_below("v_min_pu")] = None
@@ -86,7 +93,13 @@ class Bus(Record):
         name = dict(fields).get("bus") if isinstance(fields, Mapping | Bus) else None
         return "bus" if name is None else f"bus {str(name)!r}"
 
+    @property
+    def may_stand_alone(self) -> bool:
+        return self.kind == "ac" or self.nominal_voltage_v is not None
+
     def band_pu(self, v_min_pu: float, v_max_pu: float) -> tuple[float, float]:
+        if self.kind == "ac":
+            return 1, 1
         return self.v_min_pu or v_min_pu, self.v_max_pu or v_max_pu
 
 
@@ -127,8 +140,7 @@ def _checked(record: type[_Entry], entries: Sequence[object], problems: list[str
 
 def _lines(value: Any, info: ValidationInfo) -> tuple[Line, ...]:
     context: Context = info.context or Context()
-    if not (entries := _entries(Line, value, ("from", "to", "material"), context)):
-        raise ValueError("must hold one line or more")
+    entries = _entries(Line, value, ("from", "to", "material"), context)
     context.buses = dict.fromkeys(bus for entry in entries for bus in _ends(entry))
     problems: list[str] = []
     lines = _checked(Line, entries, problems)
@@ -138,30 +150,62 @@ def _lines(value: Any, info: ValidationInfo) -> tuple[Line, ...]:
 
 
 def _buses(value: Any, info: ValidationInfo) -> tuple[Bus, ...]:
+    context: Context = info.context or Context()
     problems: list[str] = []
-    buses = _checked(Bus, _entries(Bus, value, ("bus",), info.context or Context()), problems)
-    known = (
-        dict.fromkeys(bus for line in info.data.get("lines", ()) for bus in _ends(line))
-        if buses
-        else {}
-    )
+    buses = _checked(Bus, _entries(Bus, value, ("bus", "kind"), context), problems)
+    if problems:
+        context.buses = None  # a device's bus may be among those that could not be read
+    elif context.buses is not None:
+        context.buses |= dict.fromkeys(entry.bus for entry in buses if entry.may_stand_alone)
     counts = Counter(entry.bus for entry in buses)
     problems += [f"bus {name!r} is given twice" for name, count in counts.items() if count > 1]
-    problems += [unknown("bus", name, known) for name in counts if known and name not in known]
     for entry in buses:
         low, high = entry.band_pu(info.data.get("v_min_pu", 0), info.data.get("v_max_pu", 2))
         if low > high:
             problems.append(f"bus {entry.bus!r}: its limits cross, at {low:g} and {high:g}")
+        if entry.kind == "ac" and (entry.v_min_pu or entry.v_max_pu):
+            problems.append(f"bus {entry.bus!r}: the voltage of an AC bus takes no limits")
+    if (lines := info.data.get("lines")) is not None:
+        if not (lines or buses or problems):
+            problems.append("there is none; give one line or more, or buses that stand alone")
+        problems += _misplaced(buses, lines)
     if problems:
         raise InputError(*problems)
     return tuple(buses)
+
+
+def _misplaced(buses: Sequence[Bus], lines: Sequence[Line]) -> Iterator[str]:
+    part_of = _parts(lines) if buses else {}
+    levels: dict[int, Bus] = {}
+    for entry in buses:
+        if entry.bus not in part_of:
+            if not entry.may_stand_alone:
+                yield unknown("bus", entry.bus, part_of)
+        elif entry.kind == "ac":
+            yield f"bus {entry.bus!r}: an AC bus has no lines; join it by a [[converter]]"
+        elif entry.nominal_voltage_v:
+            first = levels.setdefault(part_of[entry.bus], entry)
+            if first.nominal_voltage_v != entry.nominal_voltage_v:
+                yield (
+                    f"lines join bus {first.bus!r} at {first.nominal_voltage_v:g} V to bus "
+                    f"{entry.bus!r} at {entry.nominal_voltage_v:g} V; that takes a [[converter]]"
+                )
+
+
+def _parts(lines: Sequence[Line]) -> dict[str, int]:
+    """For each bus that a line names, the number of the connected part that it lies in."""
+    ends = [bus for line in lines for bus in (line.from_bus, line.to_bus)]
+    position = {bus: index for index, bus in enumerate(dict.fromkeys(ends))}
+    first, second = np.array([position[bus] for bus in ends], dtype=np.intp).reshape(-1, 2).T
+    ties = sparse.csr_array((np.ones(len(lines)), (first, second)), (len(position),) * 2)
+    return dict(zip(position, connected_components(ties, directed=False)[1].tolist(), strict=True))
 
 
 class Network(Record):
     """Any number of buses, radial or meshed. A bus exists by being named in a line."""
 
     nominal_voltage_v: Positive
-    """The voltage that counts as 1 pu."""
+    """The voltage that counts as 1 pu, except in parts where `buses` names another."""
     v_min_pu: VoltagePu = 0.95
     """Lowest voltage allowed at any bus."""
     v_max_pu: Annotated[VoltagePu, not_below("v_min_pu")] = 1.05
@@ -169,13 +213,13 @@ class Network(Record):
     lines: Annotated[Sequence[Line], PlainValidator(_lines)]
     """A list of lines, or a table file with a column for each of their keys."""
     buses: Annotated[Sequence[Bus], PlainValidator(_buses)] = ()
-    """Buses with limits of their own, as a list or a table file."""
+    """Buses with a level, limits or a kind of their own, as a list or a table file."""
 
     @property
     def bus_names(self) -> list[str]:
         """In numerical order if all are numbers, else as the lines bring them up."""
         ends = (bus for line in self.lines for bus in (line.from_bus, line.to_bus))
-        names = list(dict.fromkeys(ends))
+        names = list(dict.fromkeys([*ends, *(entry.bus for entry in self.buses)]))
         return sorted(names, key=int) if all(name.isdecimal() for name in names) else names
 
     @property
@@ -193,3 +237,12 @@ def voltage_bands_pu(network: Network) -> dict[str, tuple[float, float]]:
     usual = network.v_min_pu, network.v_max_pu
     own = {entry.bus: entry.band_pu(*usual) for entry in network.buses}
     return dict.fromkeys(network.bus_names, usual) | own
+
+
+def nominal_voltages_v(network: Network) -> dict[str, float]:
+    voltages = dict.fromkeys(network.bus_names, network.nominal_voltage_v)
+    if own := {bus.bus: bus.nominal_voltage_v for bus in network.buses if bus.nominal_voltage_v}:
+        part_of = _parts(network.lines)
+        levels = {part_of.get(bus): voltage_v for bus, voltage_v in own.items()}
+        voltages |= {bus: levels[part] for bus, part in part_of.items() if part in levels} | own
+    return voltages

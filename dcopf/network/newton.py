@@ -61,9 +61,14 @@ class Equations:
         return splu(sparse.csc_array(jacobian[unknown][:, unknown])), unknown
 
     def solve(
-        self, power_kw: Floats, gain_kw_per_pu: Floats, held_pu: Floats, start_pu: Floats
+        self,
+        power_kw: Floats,
+        gain_kw_per_pu: Floats,
+        shunt_kw: Floats,
+        held_pu: Floats,
+        start_pu: Floats,
     ) -> tuple[Floats, Floats]:
-        """Voltages, and currents in A, where each bus that is not held injects power − gain·V.
+        """Voltages, and currents in A, where a bus that is not held gets power − gain·V − shunt·V².
 
         Both are NaN at the steps that do not converge.
         """
@@ -76,13 +81,14 @@ class Equations:
             drop = voltage @ circuit.incidence.T
             current = drop * self.admittance
             current[:, self.is_link] = state[:, buses:]
-            mismatch = (current @ circuit.incidence - power_kw / voltage + gain_kw_per_pu) * is_free
+            fed = power_kw / voltage - gain_kw_per_pu - shunt_kw * voltage
+            mismatch = (current @ circuit.incidence - fed) * is_free
             link_mismatch = drop[:, self.is_link] - self.link_r * state[:, buses:]
             is_close = (np.abs(mismatch) <= allowed_kw).all(axis=1)
             is_solved, was_close = is_close & was_close, is_close  # one step more gains all digits
             if not len(open_steps := np.flatnonzero(~is_solved)):
                 break
-            slope = (power_kw / voltage**2)[open_steps]
+            slope = (power_kw / voltage**2 + shunt_kw)[open_steps]
             residual = np.hstack([mismatch, link_mismatch])[open_steps]
             state[open_steps] -= self._newton_step(slope, is_free[open_steps], residual)
             voltage.clip(_LOWEST_PU, _HIGHEST_PU, out=voltage)

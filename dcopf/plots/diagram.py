@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from matplotlib import colormaps
@@ -11,7 +12,8 @@ from matplotlib.colors import ListedColormap, Normalize
 
 from dcopf.arrays import Floats
 from dcopf.case.case import Case, circuit_of
-from dcopf.devices.grid import Grid
+from dcopf.devices.converter import Converter
+from dcopf.devices.trade.grid import Grid
 from dcopf.errors import InputError, listing
 from dcopf.flow.result import PowerFlow
 from dcopf.network.circuit import Circuit
@@ -42,10 +44,15 @@ def one_line(
     if case.network is None or step not in range(case.time.steps):
         raise InputError(f"a diagram needs a [network], and a step below {case.time.steps}")
     ties = [circuit.position(device.bus) for device in case.devices if isinstance(device, Grid)]
-    places = _places(circuit, positions, ties[0] if ties else 0)
+    drawn = _with_converters(case, circuit)
+    places = _places(drawn, positions, ties[0] if ties else 0)
     ax = style.axes(ax, SIZE_INCHES)
     size = float(np.clip(4000 / len(places), 6, 220))
-    _draw_lines(ax, circuit, places, state.current_a.to_numpy()[step], np.sqrt(size) / 4)
+    if count := len(circuit.line_names):
+        _draw_lines(ax, circuit, places, state.current_a.to_numpy()[step], np.sqrt(size) / 4)
+    for ends in zip(drawn.from_bus[count:], drawn.to_bus[count:], strict=True):
+        ax.plot(*places[list(ends)].T, color=style.GREY, linestyle="--", linewidth=1.2)
+        ax.plot(*places[list(ends)].mean(axis=0), "D", color=style.GREY, markerfacecolor="white")
 
     voltage_pu = state.voltage_pu.to_numpy()[step]
     scale = Normalize(voltage_pu.min() - 1e-4, voltage_pu.max() + 1e-4)
@@ -55,14 +62,29 @@ def one_line(
         buses = ax.scatter(x, y, area, voltage_pu[shown], marker=marker, norm=scale, cmap="viridis")
         buses.set(edgecolor="black", linewidth=0.4, zorder=3)
     ax.figure.colorbar(buses, ax=ax, label="Bus voltage (pu)", shrink=0.8, pad=0.02, format="%.4f")
-    _name_buses(ax, case, circuit, places, voltage_pu, np.sqrt(size) / 2 + 3)
+    _name_buses(ax, case, drawn, places, voltage_pu, np.sqrt(size) / 2 + 3)
     when = (
         f"step {step}" if case.time.start is None else f"{case.time.index()[step]:%Y-%m-%d %H:%M}"
     )
-    ax.set_title(f"At {when}" + "; a square is a grid tie" * bool(ties), fontsize=9, loc="left")
+    keys = "; a square is a grid tie" * bool(ties)
+    keys += "; a diamond is a converter" * (len(drawn.line_names) > count)
+    ax.set_title(f"At {when}{keys}", fontsize=9, loc="left")
     ax.margins(0.14 if len(places) <= _MOST_BUSES_WITH_DEVICES else 0.05)
     ax.set_axis_off()
     return ax
+
+
+def _with_converters(case: Case, circuit: Circuit) -> Circuit:
+    """For the layout only: each converter counts as one more line."""
+    links = [device for device in case.devices if isinstance(device, Converter)]
+    ends = [circuit.position(bus) for link in links for bus in (link.bus, link.to_bus)]
+    first, second = np.array(ends, dtype=np.intp).reshape(-1, 2).T
+    return replace(
+        circuit,
+        line_names=[*circuit.line_names, *(link.name for link in links)],
+        from_bus=np.append(circuit.from_bus, first),
+        to_bus=np.append(circuit.to_bus, second),
+    )
 
 
 def _places(circuit: Circuit, given: Mapping[str, tuple[float, float]] | None, root: int) -> Floats:
@@ -93,13 +115,17 @@ def _name_buses(
     ax: Axes, case: Case, circuit: Circuit, places: Floats, voltage_pu: Floats, lift: float
 ) -> None:
     """Of many buses, only those of the lowest and the highest voltage."""
-    devices = defaultdict(list)
+    devices: dict[str | None, list[str]] = defaultdict(list)
     for device in case.devices if len(places) <= _MOST_BUSES_WITH_DEVICES else ():
-        devices[device.bus].append(style.short(device.name, 14))
+        devices[device.bus] += [style.short(device.name, 14)] * (device.role != "link")
+    has_levels = circuit.is_ac.any() or np.ptp(circuit.bus_nominal_v) > 0
     extremes = {int(voltage_pu.argmin()), int(voltage_pu.argmax())}
     for bus in range(len(places)) if len(places) <= _MOST_NAMED_BUSES else extremes:
         name = circuit.buses[bus]
-        text = style.short(name, 14) + (f": {listing(devices[name], 2)}" if devices[name] else "")
+        level = "AC" if circuit.is_ac[bus] else f"{circuit.bus_nominal_v[bus]:g} V"
+        text = style.short(name, 14) + f" ({level})" * bool(has_levels)
+        if devices[name]:
+            text += ("\n" if has_levels else ": ") + listing(devices[name], 2)
         box = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1}
         right, up = _clearest_side(circuit, places, bus)
         offset = (lift * right, lift * up)
@@ -116,4 +142,4 @@ def _clearest_side(circuit: Circuit, places: Floats, bus: int) -> tuple[int, int
     leaving = (places[neighbours] - places[bus]) / np.ptp(places, axis=0).clip(min=1e-9)
     leaving /= np.linalg.norm(leaving, axis=1, keepdims=True).clip(min=1e-9)
     sides = [(0, 1), (0, -1), (1, 0), (-1, 0)]
-    return min(sides, key=lambda side: max(float((leaving @ side).max()), 0.3))
+    return min(sides, key=lambda side: float((leaving @ side).max(initial=0.3)))

@@ -1,14 +1,18 @@
 """What happens at the buses and in the lines, over time."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from dcopf.case.case import Case
+from dcopf.case.case import Case, circuit_of
+from dcopf.devices.converter import Converter
 from dcopf.flow.result import PowerFlow
 from dcopf.plots import style
 from dcopf.plots.timeline import Entries, Timeline
 from dcopf.results.result import Result
+
+_MOST_LIMITS = 4
 
 
 def voltages(
@@ -16,22 +20,25 @@ def voltages(
 ) -> Axes:
     """Bus voltages and their limits. With `zoom`, a far limit is only in the legend."""
     timeline = Timeline(case, ax := style.axes(ax))
-    entries = timeline.curves(state.voltage_pu, "bus ", "buses")
-    if network := case.network:
+    circuit = circuit_of(case)
+    is_dc = ~circuit.is_ac | circuit.is_ac.all()
+    entries = timeline.curves(state.voltage_pu.loc[:, is_dc], "bus ", "buses")
+    if case.network:
         low, high = ax.get_ylim()
         reach = high - low if zoom else np.inf
-        limits = (network.v_min_pu, network.v_max_pu)
+        limits = np.unique([circuit.bus_min_pu[is_dc], circuit.bus_max_pu[is_dc]])
+        limits = limits if len(limits) <= _MOST_LIMITS else limits[[0, -1]]
         dotted = Line2D([], [], color="black", linestyle=":", linewidth=1)
         for limit in (limit for limit in limits if low - reach <= limit <= high + reach):
             ax.axhline(limit, color="black", linestyle=":", linewidth=1)
-        entries.append((dotted, f"limits {limits[0]:g}, {limits[1]:g}"))
+        entries.append((dotted, "limits " + ", ".join(f"{limit:g}" for limit in limits)))
     return style.finish(ax, "Voltage (pu)", entries + timeline.shade_islanding())
 
 
 def losses(case: Case, state: Result | PowerFlow, ax: Axes | None = None) -> Axes:
-    """Stacked losses of the lines. Of many, the lossiest are named and the rest lumped."""
+    """Stacked losses of lines and converters. Of many, only the lossiest are named."""
     timeline = Timeline(case, ax := style.axes(ax))
-    table = state.loss_kw
+    table = state.loss_kw.join(_converter_losses_kw(case, state), rsuffix=" ")
     if len(table.columns) > style.MOST_SERIES:
         named = table.sum().nlargest(style.MOST_SERIES - 1).index
         rest = table.drop(columns=named)
@@ -42,9 +49,17 @@ def losses(case: Case, state: Result | PowerFlow, ax: Axes | None = None) -> Axe
         band = timeline.band(top, top := top + timeline.means(loss_kw.to_numpy()), color=colour)
         entries.append((band, style.short(str(name).replace("->", "→"))))
     ax.set_ylim(bottom=0)
-    return style.finish(
-        ax, timeline.label("Line losses", "kW"), entries + timeline.shade_islanding()
-    )
+    return style.finish(ax, timeline.label("Losses", "kW"), entries + timeline.shade_islanding())
+
+
+def _converter_losses_kw(case: Case, state: Result | PowerFlow) -> pd.DataFrame:
+    columns = {}
+    for device in case.devices:
+        if isinstance(device, Converter):
+            columns[device.name] = -state.power_kw[device.name]
+        elif device.losses and isinstance(state, Result):
+            columns[device.name] = state.details[device.name]["converter_loss_kw"]
+    return pd.DataFrame(columns, state.loss_kw.index)
 
 
 def nodal_prices(case: Case, result: Result, ax: Axes | None = None) -> Axes:

@@ -8,19 +8,25 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.patheffects import withStroke
 
-from dcopf.arrays import Floats
+from dcopf.arrays import Floats, floats
 from dcopf.case.case import Case, site_of
-from dcopf.devices.battery import Battery
-from dcopf.devices.grid import Grid
+from dcopf.devices.converter import Converter
+from dcopf.devices.demand.load import CUTS, Load
+from dcopf.devices.storage.battery import Battery
+from dcopf.devices.trade.grid import Grid
 from dcopf.plots import style
 from dcopf.plots.timeline import Entries, Timeline
 from dcopf.results.result import Result
 
 _KINDS = {
     "generator": ("generators", style.PINK),
+    "wind": ("wind", style.BLUE),
     "pv": ("PV", style.ORANGE),
     "grid": ("grid", style.SKY),
+    "neighbour": ("neighbours", "#8C6D31"),
     "battery": ("batteries", style.GREEN),
+    "ev": ("vehicles", style.YELLOW),
+    "block": ("blocks", style.VERMILION),
 }
 _MOST_OF_A_KIND = 2
 
@@ -35,13 +41,16 @@ def dispatch(case: Case, result: Result, ax: Axes | None = None) -> Axes:
         taken = timeline.means(power_kw.clip(max=0).sum(axis=1))
         entries.append((timeline.band(above, above := above + given, color=colour), label))
         timeline.band(below, below := below + taken, color=colour)
-    if (lost_kw := _total(result, "lost_kw")).any():
-        top = above + timeline.means(lost_kw)
-        lost = timeline.band(
-            above, top, facecolor="white", edgecolor=style.VERMILION, hatch="/////"
-        )
-        entries.append((lost, "lost load"))
-    entries.append((timeline.stairs(_wanted_kw(result), color="black"), "load"))
+    for label, edge, quantities in (
+        ("load cut by contract", style.GREY, CUTS),
+        ("lost load", style.VERMILION, ["lost_kw"]),
+    ):
+        if (cut_kw := _of_loads(case, result, *quantities)).any():
+            look = {"facecolor": "white", "edgecolor": edge, "hatch": "/////"}
+            entries.append(
+                (timeline.band(above, above := above + timeline.means(cut_kw), **look), label)
+            )
+    entries.append((timeline.stairs(_wanted_kw(case, result), color="black"), "load"))
     ax.axhline(0, color="black", linewidth=0.6)
     if ties := [device for device in case.devices if isinstance(device, Grid)]:
         twin, price = ax.twinx(), ties[0].prices(site_of(case))[0]
@@ -58,8 +67,10 @@ def dispatch(case: Case, result: Result, ax: Axes | None = None) -> Axes:
 
 def _sources(case: Case, result: Result) -> Iterator[tuple[str, tuple[float, ...], Floats]]:
     """Each device under its name, or all of a kind together where they are many."""
-    for kind, (plural, colour) in _KINDS.items():
-        names = [device.name for device in case.devices if device.kind == kind]
+    shown = [device for device in case.devices if not isinstance(device, Load | Converter)]
+    others = {d.kind: (d.kind, style.GREY) for d in shown if d.kind not in _KINDS}
+    for kind, (plural, colour) in (_KINDS | others).items():
+        names = [device.name for device in shown if device.kind == kind]
         rgb = np.array(to_rgb(colour))
         if len(names) > _MOST_OF_A_KIND:
             yield f"{plural} ({len(names)})", tuple(rgb), result.power_kw[names].to_numpy()
@@ -95,7 +106,12 @@ def state_of_charge(case: Case, result: Result, ax: Axes | None = None) -> Axes:
 def load_shifting(case: Case, result: Result, ax: Axes | None = None) -> Axes:
     """The total load before and after shifting."""
     timeline = Timeline(case, ax := style.axes(ax))
-    before, after = _total(result, "demand_kw"), _wanted_kw(result)
+    before = _of_loads(case, result, "demand_kw")
+    after = (
+        before
+        + _of_loads(case, result, "shifted_in_kw")
+        - _of_loads(case, result, "shifted_out_kw")
+    )
     base = timeline.means(before)
     left, came = (timeline.means((sign * (before - after)).clip(min=0)) for sign in (1, -1))
     entries = [
@@ -107,11 +123,14 @@ def load_shifting(case: Case, result: Result, ax: Axes | None = None) -> Axes:
     return style.finish(ax, timeline.label("Load", "kW"), entries + timeline.shade_islanding())
 
 
-def _total(result: Result, quantity: str) -> Floats:
-    columns = (frame[quantity].to_numpy() for frame in result.details.values() if quantity in frame)
+def _of_loads(case: Case, result: Result, *quantities: str) -> Floats:
+    frames = (result.details[device.name] for device in case.devices if isinstance(device, Load))
+    columns = (frame[name].to_numpy() for frame in frames for name in quantities if name in frame)
     return sum(columns, np.zeros(result.time.steps))
 
 
-def _wanted_kw(result: Result) -> Floats:
-    moved_kw = _total(result, "shifted_in_kw") - _total(result, "shifted_out_kw")
-    return _total(result, "demand_kw") + moved_kw
+def _wanted_kw(case: Case, result: Result) -> Floats:
+    """What the loads take, and what they go without."""
+    names = [device.name for device in case.devices if isinstance(device, Load)]
+    taken_kw = -result.power_kw[names].to_numpy(np.float64).sum(axis=1)
+    return floats(taken_kw + _of_loads(case, result, "lost_kw", *CUTS))

@@ -12,7 +12,7 @@ from matplotlib.collections import PolyCollection
 
 from dcopf.arrays import Floats
 from dcopf.case.case import Case, site_of
-from dcopf.devices.grid import Grid
+from dcopf.devices.trade.grid import Grid
 from dcopf.plots.style import BLUE, MOST_SERIES, PALETTE, short
 
 Entries = list[tuple[Artist, str]]

@@ -130,6 +130,31 @@ class Builder:
             flow.constant.shape, flow.columns, square_current.columns, square_voltage.columns
         )
 
+    def square(
+        self, values: Expression, lowest: Floats, highest: Floats, scale: float, *, internal: bool
+    ) -> Expression:
+        """Exactly the square of each element, which lies within these bounds.
+
+        It is a line at a fixed voltage, so every solver handles it as it does the network.
+        """
+        if not values.terms:
+            return Expression(values.constant**2)
+        is_free = lowest < highest
+        root = self.variables(lowest, highest, scale=scale, internal=internal)
+        square = self.variables(
+            np.where(is_free, 0, lowest**2),
+            np.maximum(lowest**2, highest**2) * np.where(is_free, 1.01, 1),
+            scale=scale**2,
+            internal=internal,
+        )
+        one = self.variables(1, np.ones(int(is_free.sum())), internal=internal)
+        self.require_zero((root - values)[is_free])
+        self.lines(root[is_free], square[is_free], one)
+        chord = (lowest + highest) * root - lowest * highest
+        margin = 1e-4 * (highest - lowest) ** 2  # or the chord would be a second bound at each end
+        self.require((square - chord - margin)[is_free], at_most=0)
+        return square
+
     def minimise(self, cost: Expression) -> None:
         self._constant_cost += float(cost.constant.sum())
         for columns, weights in cost.terms:

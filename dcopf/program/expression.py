@@ -1,6 +1,9 @@
 """Arrays of affine expressions, so that a constraint over all steps is one line of algebra."""
 
+import operator
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -66,3 +69,8 @@ class Expression:
         for columns, weights in self.terms:
             total += weights * point[columns]
         return total
+
+
+def total(expressions: Iterable[Expression]) -> Expression:
+    """The sum of one or more."""
+    return reduce(operator.add, expressions)

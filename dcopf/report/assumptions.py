@@ -1,35 +1,46 @@
 """The inputs of a case, in words."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
 
-from dcopf.case.case import Case
+from dcopf.case.case import Case, circuit_of
 from dcopf.schema.record import Record
 from dcopf.schema.time_of_use import TimeOfUse, by_clock
 
 OF_THE_MODEL = (
     "The network is in steady state, and obeys the exact direct-current equations.",
-    "Powers are means over each step, and do not depend on the voltage.",
+    "Powers are means over each step. They follow the voltage only where a load says so.",
     "Prices, demand and weather are known in advance. Money is in the currency of the case.",
-    "Efficiencies are constant. A battery, a grid tie or a shifting load goes one way in a step.",
+    "Storage, a grid tie, a converter or a shifting load goes one way in a step.",
 )
 
 
 def setting_rows(case: Case) -> Iterator[tuple[str, str]]:
     yield "time", ", ".join(_settings(case.time))
     if network := case.network:
-        r_ohm = _value(np.array([line.resistance_ohm for line in network.lines]))
-        limited = sum(line.max_current_a is not None for line in network.lines)
-        yield (
-            "network",
-            f"{len(network.bus_names)} buses at {network.nominal_voltage_v:g} V, from "
-            f"{network.v_min_pu:g} to {network.v_max_pu:g} pu; {len(network.lines)} lines of "
-            f"{r_ohm} Ω, {limited} of them with a current limit"
-            + f"; {len(network.buses)} buses have limits of their own"
-            * bool(network.buses),
+        circuit = circuit_of(case)
+        levels = Counter(
+            "AC" if is_ac else f"{volts:g} V"
+            for volts, is_ac in zip(circuit.bus_nominal_v, circuit.is_ac, strict=True)
         )
-    yield "demand_response", ", ".join(_settings(case.demand_response))
+        limited = sum(line.max_current_a is not None for line in network.lines)
+        own_limits = sum(bool(bus.v_min_pu or bus.v_max_pu) for bus in network.buses)
+        parts = [
+            ", ".join(
+                f"{count} bus{'es' * (count > 1)} at {level}" for level, count in levels.items()
+            )
+            + f", from {network.v_min_pu:g} to {network.v_max_pu:g} pu",
+            f"{len(network.lines)} lines of {_value(circuit.r_ohm)} Ω, {limited} rated"
+            if network.lines
+            else "",
+            f"{own_limits} buses have limits of their own" * bool(own_limits),
+        ]
+        yield "network", "; ".join(filter(None, parts))
+    for name, rule in (("demand_response", case.demand_response), ("reserve", case.reserve)):
+        if rule is not None and (text := ", ".join(_settings(rule))):
+            yield name, text
     for device in case.devices:
         yield device.label(device), ", ".join(_settings(device))
 
@@ -38,8 +49,14 @@ def _settings(record: Record, prefix: str = "") -> Iterator[str]:
     for key, value in record:
         if isinstance(value, Record):
             yield from _settings(value, f"{prefix}{key}.") if key != "control" else ()
-        elif value is not None and key != "name":
+        elif value is not None and key != "name" and not _is_unused(record, key):
             yield f"{prefix}{key}\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}{_value(value)}"
+
+
+def _is_unused(record: Record, key: str) -> bool:
+    """Whether it is at a default of 0, 1 or false."""
+    default, value = type(record).model_fields[key].default, getattr(record, key)
+    return isinstance(value, int | float) and value == default and default in (0, 1)
 
 
 def _value(value: object) -> str:

@@ -25,7 +25,7 @@ def figures(case: Case, result: Result) -> Iterator[tuple[str, str]]:
         ("State of charge", plots.state_of_charge, not result.energy_kwh.columns.empty),
         ("Load before and after shifting", plots.load_shifting, has_shifted),
         ("Bus voltages", plots.voltages, has_lines),
-        ("Line losses", plots.losses, has_lines),
+        ("Losses", plots.losses, bool(result.loss_kwh or result.converter_loss_kwh)),
         ("Nodal prices", plots.nodal_prices, bool(result.price_per_kwh.notna().to_numpy().all())),
         ("The network at its highest loss", plots.one_line, has_lines),
     ]

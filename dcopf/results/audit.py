@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from dcopf.arrays import Floats
-from dcopf.case.case import Case, circuit_of, site_of
+from dcopf.case.case import Case, circuit_of, rules_of, site_of
 from dcopf.checks import Check, Kind, equal
-from dcopf.devices.base import Schedule, Site
+from dcopf.devices import wiring
+from dcopf.devices.base import Rule, Schedule, Site
 from dcopf.errors import InputError
 from dcopf.network.audit import network_checks
 from dcopf.network.circuit import Circuit
@@ -42,12 +43,12 @@ def audit(case: Case, result: Result) -> Audit:
     site, circuit = site_of(case), circuit_of(case)
     try:
         with np.errstate(all="ignore"):
-            schedules = _schedules(result, site)
-            costs = {
-                device.name: device.costs(schedules[device.name], site) for device in site.devices
-            }
-            checks = [
-                *_physical_checks(case, result, schedules, site, circuit),
+            schedules, rules = _schedules(result, site), rules_of(case, site)
+            own = {d.name: wiring.own_schedule(d, schedules[d.name]) for d in site.devices}
+            costs = schedule_costs(own, site, rules)
+            checks: list[tuple[str | list[str], Check]] = [
+                *device_checks(own, site, rules),
+                *_network_checks(result, schedules, site, circuit),
                 *_cost_checks(result, costs),
             ]
             tolerances = _tolerances(result, costs, site, circuit)
@@ -79,11 +80,13 @@ def _schedules(result: Result, site: Site) -> dict[str, Schedule]:
         return dict(zip(names, _values(frame, names, site).T, strict=True))
 
     power_kw, energy_kwh = columns(result.power_kw), columns(result.energy_kwh)
+    voltage_pu = columns(result.voltage_pu)
+    only_bus = next(iter(voltage_pu), "") if len(voltage_pu) < 2 else None
     return {
-        name: columns(result.details[name])
-        | {"power_kw": power_kw[name]}
-        | ({"energy_kwh": energy_kwh[name]} if name in energy_kwh else {})
-        for name in (device.name for device in site.devices)
+        device.name: columns(result.details[device.name])
+        | {"power_kw": power_kw[device.name], "voltage_pu": voltage_pu[only_bus or str(device.bus)]}
+        | ({"energy_kwh": energy_kwh[device.name]} if device.name in energy_kwh else {})
+        for device in site.devices
     }
 
 
@@ -95,19 +98,39 @@ def fitting_schedules(result: Result, site: Site) -> dict[str, Schedule]:
         raise InputError(f"the result does not fit the case: it lacks {missing}") from None
 
 
-def _physical_checks(
-    case: Case, result: Result, schedules: Mapping[str, Schedule], site: Site, circuit: Circuit
+def schedule_costs(
+    own: Mapping[str, Schedule], site: Site, rules: list[Rule]
+) -> dict[str, dict[str, Floats]]:
+    """By device, part and step. `own` holds each device's `wiring.own_schedule`."""
+    costs = {device.name: wiring.costs(device, own[device.name], site) for device in site.devices}
+    for rule in rules:
+        for name, parts in rule.costs(own, site).items():
+            costs[name] |= parts
+    return costs
+
+
+def device_checks(
+    own: Mapping[str, Schedule], site: Site, rules: list[Rule]
+) -> Iterator[tuple[str, Check]]:
+    for device in site.devices:
+        place = device.label(device)
+        yield from ((place, check) for check in wiring.audit(device, own[device.name], site))
+    for rule in rules:
+        yield from ((rule.place, check) for check in rule.audit(own, site))
+
+
+def _network_checks(
+    result: Result, schedules: Mapping[str, Schedule], site: Site, circuit: Circuit
 ) -> Iterator[tuple[str | list[str], Check]]:
     voltage_pu = _values(result.voltage_pu, circuit.buses, site)
     injected_kw = np.zeros_like(voltage_pu)
     for device in site.devices:
-        place, bus = device.label(device), circuit.position(device.bus)
-        injected_kw[:, bus] += schedules[device.name]["power_kw"]
-        yield from ((place, check) for check in device.audit(schedules[device.name], site))
+        for bus, power_kw in wiring.injections(device, schedules[device.name]):
+            injected_kw[:, circuit.position(bus)] += power_kw
         if (held := device.held_voltage_pu(site)) is not None:
-            wanted = np.where(np.isnan(held), voltage_pu[:, bus], held)
-            yield place, equal("voltage_pu", "held voltage", voltage_pu[:, bus], wanted)
-    yield from (("all loads", check) for check in case.demand_response.audit(schedules, site))
+            found = voltage_pu[:, circuit.position(wiring.controlled_bus(device))]
+            wanted = np.where(np.isnan(held), found, held)
+            yield device.label(device), equal("voltage_pu", "held voltage", found, wanted)
     yield from network_checks(
         circuit,
         injected_kw,
@@ -145,8 +168,8 @@ def _tolerances(
         sizes = np.abs(np.asarray(values, dtype=np.float64))
         return _ABSOLUTE + _RELATIVE * float(sizes[np.isfinite(sizes)].max(initial=0))
 
-    lost_kw = (frame["lost_kw"] for frame in result.details.values() if "lost_kw" in frame)
-    power_kw = max(map(allowed, (result.power_kw, *lost_kw)))
+    wanted_kw = (frame["demand_kw"] for frame in result.details.values() if "demand_kw" in frame)
+    power_kw = max(map(allowed, (result.power_kw, *wanted_kw)))
     turnover = sum(np.abs(amounts).sum() for parts in costs.values() for amounts in parts.values())
     return {
         "balance_kw": power_kw,
@@ -154,7 +177,7 @@ def _tolerances(
         "exclusivity_kw": power_kw,
         "energy_kwh": max(allowed(result.energy_kwh), power_kw * site.time.step_hours),
         "voltage_pu": _VOLTAGE_PU,
-        "current_a": power_kw / circuit.kw_per_ampere,
+        "current_a": power_kw / float(circuit.kw_per_ampere.min(initial=np.inf)),
         "loss_kw": power_kw,
         "commitment": _ABSOLUTE,
         "cost": allowed([turnover]),

@@ -68,10 +68,18 @@ class Result:
         return float(self.loss_kw.to_numpy().sum()) * self.time.step_hours
 
     @property
+    def converter_loss_kwh(self) -> float:
+        """The energy lost in `[[converter]]`s and by the `losses` of devices."""
+        return self._total_kwh("converter_loss_kw") + self._total_kwh("efficiency_loss_kw")
+
+    @property
     def lost_load_kwh(self) -> float:
-        """The demand that was not served."""
-        lost_kw = (frame["lost_kw"].sum() for frame in self.details.values() if "lost_kw" in frame)
-        return float(sum(lost_kw)) * self.time.step_hours
+        """The demand that was shed."""
+        return self._total_kwh("lost_kw")
+
+    def _total_kwh(self, detail: str) -> float:
+        sums = (frame[detail].sum() for frame in self.details.values() if detail in frame)
+        return float(sum(sums)) * self.time.step_hours
 
     def __repr__(self) -> str:
         gap = "no bound" if self.gap is None else f"gap {self.gap:.1e}"

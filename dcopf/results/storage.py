@@ -38,6 +38,7 @@ def result_files(result: Result) -> dict[str, str]:
         **{name: getattr(result, name) for name in _PLAIN_FIELDS},
         "solve_seconds": result.solve_seconds,
         "loss_kwh": result.loss_kwh,
+        "converter_loss_kwh": result.converter_loss_kwh,
         "lost_load_kwh": result.lost_load_kwh,
         "costs": result.costs.to_dict(),
         "device_costs": result.device_costs.to_dict("index"),

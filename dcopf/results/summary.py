@@ -24,6 +24,11 @@ def summary_rows(result: Result) -> list[tuple[str, str]]:
         *((label, text.rjust(width)) for (label, _), text in zip(amounts, texts, strict=True)),
         ("Gap", "no bound was computed" if result.gap is None else _percent(result.gap)),
         *network_rows(result.voltage_pu, result.loss_kw, result.time.step_hours),
+        *(
+            [("Converter losses", f"{_figure(kwh)} kWh")]
+            if (kwh := result.converter_loss_kwh)
+            else []
+        ),
         ("Lost load", f"{_figure(result.lost_load_kwh)} kWh"),
         ("Audit", f"passed; largest imbalance {result.residuals.get('balance_kw', 0):.1g} kW"),
         ("Solver", f"{result.solver}, {result.solve_seconds:.2f} s"),
@@ -41,7 +46,7 @@ def aligned(rows: list[tuple[str, str]]) -> str:
 
 
 def part_label(part: str) -> str:
-    return "PV" if part == "pv" else part.replace("_", " ")
+    return " ".join(word.upper() if word in ("pv", "ev") else word for word in part.split("_"))
 
 
 def _status(result: Result) -> str:
@@ -61,7 +66,7 @@ def _figure(value: float, digits: int = 4) -> str:
 def network_rows(
     voltage_pu: pd.DataFrame, loss_kw: pd.DataFrame, step_hours: float
 ) -> list[tuple[str, str]]:
-    if loss_kw.columns.empty:
+    if len(voltage_pu.columns) < 2:
         return [("Voltage", "one bus, no network"), ("Line losses", "0 kWh")]
     lowest, highest, total_kw = voltage_pu.min(), voltage_pu.max(), loss_kw.sum(axis=1)
     voltages = (

@@ -22,7 +22,13 @@ from dcopf.schema.source import Column
 from dcopf.schema.stamped import Stamped
 from dcopf.schema.time import Time
 
-_OWN_UNITS = {"power": "kW", "price": "per kWh", "temperature": "°C", "irradiance": "W/m2"}
+_OWN_UNITS = {
+    "power": "kW",
+    "price": "per kWh",
+    "temperature": "°C",
+    "irradiance": "W/m2",
+    "speed": "m/s",
+}
 _COARSEST_IRRADIANCE_S = 3 * 3600
 
 

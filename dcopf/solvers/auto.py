@@ -41,7 +41,7 @@ def solve_auto(program: Program, goal: Goal, deadline: Deadline) -> Outcome:
 
     x = program.flat_start() if root.x is None else root.x
     outer = OuterApproximation(program, x)
-    if root.x is not None and not program.burns(x) and len(program.lines):
+    if root.x is not None and not program.burns(x) and program.internal[program.lines].any():
         _search_without_network(search, outer, Projection(program, x), milp_deadline)
     _search_with_network(search, outer, milp_deadline)
     return search.outcome()

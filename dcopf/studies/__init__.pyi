@@ -1,3 +1,4 @@
+from .bill import normalised_bill as normalised_bill
 from .hosting import hosting_capacity as hosting_capacity
 from .losses import LeastLoss as LeastLoss
 from .losses import least_loss as least_loss

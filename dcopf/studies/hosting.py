@@ -1,7 +1,6 @@
 """How much more PV each bus can take."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -11,10 +10,10 @@ from scipy.optimize import brentq
 
 from dcopf.arrays import Floats
 from dcopf.case.case import Case, site_of
-from dcopf.devices.pv import PV
+from dcopf.devices.sources.pv import PV
 from dcopf.errors import InputError, unknown
-from dcopf.flow.by_device import ADVICE, Converters
-from dcopf.flow.problem import FlowProblem
+from dcopf.flow.by_device import ADVICE
+from dcopf.flow.controls import Controls
 from dcopf.flow.result import require_reference, solved_state
 from dcopf.network.audit import limit_checks
 from dcopf.schema.fields import as_name
@@ -33,14 +32,14 @@ def hosting_capacity(
     its output per kW at each step: by default the shape of the case's PV with a peak of 1, or
     full output at every step if there is none.
     """
-    converters, per_kw = Converters.of(case), _profile(case, profile)
-    circuit, steps = converters.circuit, np.flatnonzero(per_kw)
+    controls, per_kw = Controls.of(case), _profile(case, profile)
+    circuit, steps = controls.circuit, np.flatnonzero(per_kw)
     names = circuit.buses if buses is None else [as_name(bus) for bus in buses]
     if strays := [
         unknown("bus", name, circuit.buses) for name in names if name not in circuit.buses
     ]:
         raise InputError(*strays)
-    study = _Study(converters.at(steps), per_kw[steps], case.time.index()[steps])
+    study = _Study(controls.at(steps), per_kw[steps], case.time.index()[steps])
     rows = [study.capacity(circuit.position(name)) for name in names]
     return pd.DataFrame(rows, pd.Index(names, name="bus"), ["capacity_kw", "rule", "where", "step"])
 
@@ -61,20 +60,20 @@ def _profile(case: Case, given: ArrayLike | None) -> Floats:
 
 
 class _Study:
-    def __init__(self, converters: Converters, per_kw: Floats, index: pd.Index) -> None:
-        self._converters, self._per_kw, self._index = converters, per_kw, index
-        self._problem = problem = converters.problem()
-        require_reference(problem, index, ADVICE)
-        solved_state(problem, index)
-        self._before, self._limits = self._excess(problem)
+    def __init__(self, controls: Controls, per_kw: Floats, index: pd.Index) -> None:
+        self._controls, self._per_kw, self._index = controls, per_kw, index
+        self._problem, state = controls.settled()
+        require_reference(self._problem, index, ADVICE)
+        solved_state(self._problem, state, index)
+        self._before, self._limits = self._excess(0)
         self._room = _SLACK - self._before.clip(max=0)
 
     def capacity(self, bus: int) -> tuple[float, str, str, object]:
         @cache
         def margins(size_kw: float) -> Floats:
-            supply_kw = self._problem.supply_kw.copy()
-            supply_kw[:, bus] += size_kw * self._per_kw
-            excess, _ = self._excess(replace(self._problem, supply_kw=supply_kw))
+            supply_kw = np.zeros(self._problem.supply_kw.shape)
+            supply_kw[:, bus] = size_kw * self._per_kw
+            excess, _ = self._excess(supply_kw)
             # As shares of the room that each limit had, these are nearly linear in the size.
             grown = np.where(np.isinf(self._before), 0, excess - self._before.clip(min=-_MOST_KW))
             return np.asarray(grown / self._room - 1, dtype=np.float64)
@@ -95,12 +94,14 @@ class _Study:
         limit = ("no steady state", "") if np.isnan(beyond.max()) else self._limits[column]
         return capacity_kw, *limit, self._index[int(step)]
 
-    def _excess(self, problem: FlowProblem) -> tuple[Floats, list[tuple[str, str]]]:
+    def _excess(self, supply_kw: Floats | float) -> tuple[Floats, list[tuple[str, str]]]:
         """By step and limit, with each limit's rule and place."""
-        state, converters = problem.solve(), self._converters
+        controls = self._controls
+        problem, state = controls.settled(supply_kw)
+        dc_pu = np.where(problem.circuit.is_ac, 1, state.voltage_pu)
         checks = [
-            *limit_checks(problem.circuit, state.voltage_pu, state.current_a),
-            *converters.rating_checks(converters.power_kw(problem, state)),
+            *limit_checks(problem.circuit, dc_pu, state.current_a),
+            *controls.rating_checks(controls.power_kw(problem, state)),
         ]
         limits = [(check.rule, place) for places, check in checks for place in places]
         return np.hstack([check.excess for _, check in checks]), limits

@@ -1,19 +1,22 @@
 """What it costs to schedule as if there were no network."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from dcopf.arrays import Floats
-from dcopf.case.case import Case, circuit_of, site_of, without_held_voltages
+from dcopf.case.case import Case, circuit_of, rules_of, site_of, without_held_voltages
 from dcopf.defaults import GAP, TIME_LIMIT_S
+from dcopf.devices import wiring
 from dcopf.devices.base import Schedule
+from dcopf.devices.converter import Converter
 from dcopf.engine import solve
 from dcopf.errors import InfeasibleError, InputError
-from dcopf.flow.by_device import Converters, flow_of
+from dcopf.flow.by_device import flow_of
+from dcopf.flow.controls import Controls
 from dcopf.flow.result import PowerFlow, violations
-from dcopf.results.audit import fitting_schedules
+from dcopf.results.audit import device_checks, fitting_schedules, schedule_costs
 from dcopf.results.result import Result
 
 
@@ -42,22 +45,28 @@ def replay_lossless(
     """Schedule without the network, then run that schedule through the exact power flow.
 
     A connected grid tie holds its `voltage_pu`, or 1 pu, and makes up the losses. Without one, the
-    device with the most power to spare does. Raises VoltageCollapseError if that is not enough.
+    device with the most power to spare does. The plan knows no `[[converter]]`; in the replay,
+    each holds its `to_bus`. Raises VoltageCollapseError if the loads cannot be served.
     """
     if case.network is None:
         raise InputError("the case has no [network] to ignore")
     site = site_of(case)
-    lossless = without_held_voltages(case).replace(network=None)
-    planned = solve(lossless, gap=gap, time_limit=time_limit)
-    plans = fitting_schedules(planned, site)
-    flow = flow_of(case, _converters(case, plans))
+    devices = [d for d in without_held_voltages(case).devices if not isinstance(d, Converter)]
+    planned = solve(case.replace(network=None, devices=devices), gap=gap, time_limit=time_limit)
+    plans = fitting_schedules(planned, replace(site, devices=tuple(devices)))
+    flow, power_kw = flow_of(case, _controls(case, plans))
 
-    cost, checks = 0.0, []
-    for device in site.devices:
-        power_kw = flow.power_kw[device.name].to_numpy()
-        schedule = device.following(power_kw, plans[device.name], site)
-        cost += sum(float(amounts.sum()) for amounts in device.costs(schedule, site).values())
-        checks += [(device.label(device), check) for check in device.audit(schedule, site)]
+    own = {
+        device.name: {
+            **wiring.following(device, given_kw, plans.get(device.name, {}), site),
+            "voltage_pu": np.ones(site.time.steps),  # loads draw what was planned
+        }
+        for device, given_kw in zip(site.devices, power_kw.T, strict=True)
+    }
+    rules = rules_of(case, site)
+    costs = schedule_costs(own, site, rules)
+    cost = sum(float(amounts.sum()) for parts in costs.values() for amounts in parts.values())
+    checks = device_checks(own, site, rules)
     of_network = flow.violations[flow.violations["rule"] != "power rating"]
     tables = [of_network, violations(checks, case.time.index())]
     broken = pd.concat([table for table in tables if len(table)] or tables[:1])
@@ -68,23 +77,25 @@ def replay_lossless(
     return Replay(planned, flow, broken.sort_values("step", ignore_index=True), cost, optimal)
 
 
-def _converters(case: Case, plans: dict[str, Schedule]) -> Converters:
+def _controls(case: Case, plans: dict[str, Schedule]) -> Controls:
     """Each device at its planned power, but for one in each part of the network and each step."""
     site, circuit = site_of(case), circuit_of(case)
     devices, steps = site.devices, np.arange(site.time.steps)
-    power_kw = np.column_stack([plans[device.name]["power_kw"] for device in devices])
-    low, high = np.stack([d.leeway_kw(plans[d.name], site) for d in devices], axis=2)
-    own_pu = np.array([device.left_alone(site).voltage_pu for device in devices])
-    rank: Floats = np.where(
-        high > low, np.where(np.isnan(own_pu), high - power_kw, np.inf), -np.inf
+    idle = dict.fromkeys(("power_kw", "converter_loss_kw"), np.zeros(len(steps)))
+    power_kw = np.column_stack([plans.get(d.name, idle)["power_kw"] for d in devices])
+    low, high = np.stack(
+        [wiring.leeway_kw(d, plans.get(d.name, idle), site) for d in devices], axis=2
     )
-    buses = np.array([circuit.position(device.bus) for device in devices])
+    own_pu = np.array([device.left_alone(site).voltage_pu for device in devices])
+    rank: Floats = np.where(np.isnan(own_pu), (high - power_kw).clip(max=1e99), 1e100)
+    rank[:, [isinstance(device, Converter) for device in devices]] = np.inf
+    rank[high <= low] = -np.inf
+    parts = circuit.parts[[circuit.position(wiring.controlled_bus(device)) for device in devices]]
     voltage_pu = np.full(power_kw.shape, np.nan)
-    for part in np.unique(circuit.parts[buses]):
-        ranked = np.where(circuit.parts[buses] == part, rank, -np.inf)
+    for part in np.unique(parts):
+        ranked = np.where(parts == part, rank, -np.inf)
         able = steps[ranked.max(axis=1) > -np.inf]
         chosen = ranked[able].argmax(axis=1)
         voltage_pu[able, chosen] = np.nan_to_num(own_pu[chosen], nan=1)
-    places = [device.label(device) for device in devices]
-    settings = np.array([power_kw, voltage_pu, low, high])
-    return Converters(circuit, places, buses, np.zeros(len(devices)), settings)
+    settings = np.array([power_kw, voltage_pu, low, high, 0 * power_kw, 0 * power_kw])
+    return Controls(circuit, devices, np.zeros(len(devices)), settings)

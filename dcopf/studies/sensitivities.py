@@ -5,7 +5,8 @@ import pandas as pd
 
 from dcopf.arrays import Floats, Mask
 from dcopf.case.case import Case, circuit_of
-from dcopf.devices.grid import Grid
+from dcopf.devices.converter import Converter
+from dcopf.devices.trade.grid import Grid
 from dcopf.errors import InputError, unknown
 from dcopf.flow.result import PowerFlow
 from dcopf.network.circuit import Circuit
@@ -20,7 +21,8 @@ def loss_factors(
     """∂loss/∂P by step and bus: the kW lost in all lines for one more kW injected there.
 
     The slack bus holds its voltage and takes up the difference. It is that of the first grid tie,
-    or else the first bus, in each connected part of the network.
+    else that which a converter feeds, else the first bus, in each part that lines connect.
+    Powers count as constant, and the answer stays within the part.
     """
     equations, voltage_pu, slope, is_free = _linearised(case, state, slack_bus)
     factors, unknowns = equations.factored(slope, is_free)
@@ -74,6 +76,7 @@ def _slack_buses(case: Case, circuit: Circuit, slack_bus: str | int | None) -> M
     if wanted and wanted[0] not in circuit.buses:
         raise InputError(f"slack_bus: {unknown('bus', wanted[0], circuit.buses)}")
     ties = [device.bus for device in case.devices if isinstance(device, Grid)]
+    ties += [device.to_bus for device in case.devices if isinstance(device, Converter)]
     candidates = np.array([circuit.position(bus) for bus in (*wanted, *ties, *circuit.buses)])
     _, first = np.unique(circuit.parts[candidates], return_index=True)
     return np.isin(np.arange(len(circuit.buses)), candidates[first])

@@ -96,10 +96,11 @@ class OuterApproximation:
         square = linear.add_variables(widest**2, cost=base.quadratic_cost[curved])
         linear.add_rows((curved[index], 2 * point), (square[index], -1), at_most=point**2)
 
-        if len(base.lines):
-            (f, j, v), slope = base.lines[self._line_tangents.index].T, self._line_tangents.point
-            linear.add_rows((f, 2 * slope), (v, -(slope**2)), (j, -1), at_most=0)
-            self.envelopes.add_to(linear)
+        touched = self._program.lines[self._line_tangents.index]
+        is_kept = np.isin(touched[:, 0], base.lines[:, 0])
+        (f, j, v), slope = touched[is_kept].T, self._line_tangents.point[is_kept]
+        linear.add_rows((f, 2 * slope), (v, -(slope**2)), (j, -1), at_most=0)
+        self.envelopes.add_to(linear)
         return linear.program()
 
     def with_choices(self, solution: Floats) -> Program:

@@ -34,7 +34,7 @@ class Projection:
             matrix=exact.matrix[kept],
             row_lower=exact.row_lower[kept],
             row_upper=exact.row_upper[kept],
-            lines=exact.lines[:0],
+            lines=exact.lines[~exact.internal[exact.lines[:, 0]]],
         )
 
     def cut_at(self, x: Floats, duals: Floats) -> None:

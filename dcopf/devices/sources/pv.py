@@ -1,16 +1,26 @@
 """Photovoltaic generation. Zia et al. (2019), (9) to (11), (14) and (18) to (20)."""
 
 from collections.abc import Iterator
-from typing import Annotated, Literal
+from typing import Annotated
+
+from pydantic import AfterValidator, ValidationInfo
 
 from dcopf import economics
 from dcopf.arrays import Floats
-from dcopf.checks import Check, equal, within
-from dcopf.devices.base import Device, Outputs, Schedule, Setting, Site
-from dcopf.devices.model import DeviceModel
-from dcopf.schema.fields import NonNegative, Range, Share, Years, instead_of, number
+from dcopf.devices.base import Site
+from dcopf.devices.sources.renewable import Renewable
+from dcopf.schema.fields import (
+    NonNegative,
+    Range,
+    Share,
+    Years,
+    instead_of,
+    not_above,
+    number,
+    require,
+)
 from dcopf.schema.record import Record
-from dcopf.schema.series import PowerSeries, PriceSeries, SeriesLike, series
+from dcopf.schema.series import PowerSeries, SeriesLike, series
 
 
 class PVArray(Record):
@@ -60,7 +70,30 @@ class Lcoe(Record):
         )
 
 
-class PV(Device):
+def _outlives(degradation: float, info: ValidationInfo) -> float:
+    most = 1 / info.data.get("life_years", 1)
+    require(degradation, degradation <= most, f"must leave some yield, so be at most {most:.3g}")
+    return degradation
+
+
+class PVAvailability(Record):
+    """The investment as a cost for each day, in or out of service. Silva et al. (2020), (44)."""
+
+    investment: NonNegative
+    """Of the whole plant."""
+    life_years: Years
+    """Years of operation."""
+    degradation_per_year: Annotated[Share, AfterValidator(_outlives)] = 0
+    """The share of the first year's yield that each further year lacks."""
+    age_years: Annotated[NonNegative, not_above("life_years")] = 0
+    """0 in the first year."""
+
+    @property
+    def per_day(self) -> float:
+        return economics.pv_availability_cost_per_day(**dict(self))
+
+
+class PV(Renewable):
     """A source with a given available power."""
 
     kind = "pv"
@@ -69,16 +102,12 @@ class PV(Device):
     """Rating and weather, in place of `available_kw`."""
     available_kw: Annotated[PowerSeries | None, instead_of("array", one_required=True)] = None
     """Most power that it can give."""
-    cost_per_kwh: PriceSeries = 0
-    """Cost of its energy."""
     lcoe: Annotated[Lcoe | None, instead_of("cost_per_kwh")] = None
     """Lifetime costs, in place of `cost_per_kwh`."""
-    dispatch: Literal["priced", "must_take", "sunk"] = "priced"
-    """`priced`: paid on what is produced, so curtailed when other power is cheaper.
-    `must_take`: never curtailed. `sunk`: paid on what is available, so curtailed only when
-    there is no use for it."""
+    availability: PVAvailability | None = None
+    """A fixed cost for each day."""
 
-    def _available_kw(self, site: Site) -> Floats:
+    def _potential_kw(self, site: Site) -> Floats:
         if (array := self.array) is None:
             return site.time.values(self.available_kw)
         return economics.pv_power_kw(
@@ -92,35 +121,8 @@ class PV(Device):
     def _price(self, site: Site) -> Floats:
         return site.time.values(self.lcoe.per_kwh if self.lcoe else self.cost_per_kwh)
 
-    def ratings_kw(self, site: Site) -> tuple[Floats, float]:
-        return self._available_kw(site), 0
-
-    def formulate(self, model: DeviceModel, site: Site) -> Outputs:
-        available = self._available_kw(site)
-        output = model.power(model.supply_kw, available if self.dispatch == "must_take" else 0)
-        curtailed = available - output
-        paid = output + curtailed if self.dispatch == "sunk" else output
-        model.pay_per_kwh("pv", self._price(site), paid)
-        return {"power_kw": output, "curtailed_kw": curtailed}
-
-    def audit(self, schedule: Schedule, site: Site) -> Iterator[Check]:
-        output, available = schedule["power_kw"], self._available_kw(site)
-        least = available if self.dispatch == "must_take" else 0
-        yield within("limit_kw", "available power", output, least, available)
-        yield equal("balance_kw", "curtailment", schedule["curtailed_kw"], available - output)
-
-    def costs(self, schedule: Schedule, site: Site) -> dict[str, Floats]:
-        paid_kw = self._available_kw(site) if self.dispatch == "sunk" else schedule["power_kw"]
-        return {"pv": self._price(site) * paid_kw * site.time.step_hours}
-
-    def left_alone(self, site: Site) -> Setting:
-        return Setting(self._available_kw(site))
-
-    def following(self, power_kw: Floats, schedule: Schedule, site: Site) -> Schedule:
-        return {"power_kw": power_kw, "curtailed_kw": self._available_kw(site) - power_kw}
-
-    def forced_kw(self, site: Site) -> tuple[float, float]:
-        return float(self._available_kw(site).max()) * (self.dispatch == "must_take"), 0
+    def costs_per_day(self) -> dict[str, float]:
+        return {"pv_availability": self.availability.per_day} if self.availability else {}
 
     def doubts(self, site: Site) -> Iterator[str]:
         if self.array and 0 < (peak := site.time.values(self.array.irradiance_w_m2).max()) < 12:

@@ -11,9 +11,8 @@ from dcopf import economics
 from dcopf.arrays import Floats
 from dcopf.checks import Check, equal, one_direction, within
 from dcopf.devices.base import Outputs, Schedule, Site
-from dcopf.devices.grid import Grid
 from dcopf.devices.model import DeviceModel
-from dcopf.errors import unknown
+from dcopf.devices.trade.grid import chosen_grid, grid_problem
 from dcopf.program.expression import Expression
 from dcopf.schema.fields import Name, NonNegative, Range, as_float, require
 from dcopf.schema.record import Record
@@ -73,14 +72,9 @@ class Shift(Record):
     """The grid tie whose price and islanding count, where the case has several."""
 
     def conflicts(self, site: Site) -> Iterator[str]:
-        if self._follows_grid(site.time) or self.grid is not None:
-            names = [grid.name for grid in _grids(site)]
-            if self.grid is not None and self.grid not in names:
-                yield f"shift.grid: {unknown('grid', self.grid, names)}"
-            elif not names:
-                yield "shift: its incentive follows a grid's price or islanding, but there is none"
-            elif self.grid is None and len(names) > 1:
-                yield f"shift.grid: say which of {', '.join(names)} the incentive follows"
+        is_needed = self._follows_grid(site.time) or self.grid is not None
+        if is_needed and (problem := grid_problem(site, self.grid)):
+            yield f"shift.grid: its incentive follows a grid's price or islanding; {problem}"
 
     def _follows_grid(self, time: Time) -> bool:
         shares = time.values(self.price_share) + time.values(self.islanded_price_share)
@@ -92,7 +86,7 @@ class Shift(Record):
         fixed = values(self.incentive)
         if not self._follows_grid(site.time):
             return fixed
-        grid = next(grid for grid in _grids(site) if self.grid in (None, grid.name))
+        grid = chosen_grid(site, self.grid)
         islanded = values(grid.islanded)
         if self.islanded_incentive is not None:
             fixed = np.where(islanded, values(self.islanded_incentive), fixed)
@@ -173,10 +167,6 @@ class Shift(Record):
             arriving += _later(move, offset)
         yield equal("balance_kw", "load sent within its window", sent, leaving)
         yield equal("balance_kw", "load received within its window", received, arriving)
-
-
-def _grids(site: Site) -> list[Grid]:
-    return [device for device in site.devices if isinstance(device, Grid)]
 
 
 def _move_name(offset: int) -> str:

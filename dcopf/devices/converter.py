@@ -1,0 +1,89 @@
+"""A converter between two buses: DC to DC, or the interlink of Battistelli et al., (9) to (11)."""
+
+from collections.abc import Iterator
+from typing import Annotated
+
+import numpy as np
+from pydantic import AfterValidator, ValidationInfo
+
+from dcopf.arrays import Floats
+from dcopf.checks import Check, equal, within
+from dcopf.devices.base import Device, Outputs, Schedule, Setting, Site, known_bus
+from dcopf.devices.held_voltage import held_voltage
+from dcopf.devices.model import DeviceModel
+from dcopf.schema.fields import Efficiency, Name, NonNegative
+
+
+def _another_bus(bus: str, info: ValidationInfo) -> str:
+    if bus == info.data.get("bus"):
+        raise ValueError("must differ from bus")
+    return bus
+
+
+class Converter(Device):
+    """Joins `bus` to `to_bus`, whatever their voltages, AC or DC. One direction a step.
+
+    Its `power_kw` is what it gives to both together, so minus its loss.
+    """
+
+    kind = "converter"
+    role = "link"
+
+    to_bus: Annotated[Name, AfterValidator(known_bus), AfterValidator(_another_bus)]
+    """The side that it usually feeds. Limits, `voltage_pu` and `control` apply there."""
+    max_kw: NonNegative
+    """Most power delivered to `to_bus`."""
+    max_reverse_kw: NonNegative | None = None
+    """Most power taken from `to_bus`. Without it, `max_kw`; with 0, it works one way."""
+    efficiency: Efficiency = 1
+    """The share of its input that comes out, either way. `losses` come on top."""
+    voltage_pu: Annotated[float, held_voltage("to_bus")] | None = None
+    """The voltage at which it holds `to_bus`. Without it, the voltage is free."""
+
+    @property
+    def delivery_limits_kw(self) -> tuple[float, float]:
+        """The most that it gives to `to_bus`, and takes from it."""
+        return self.max_kw, self.max_kw if self.max_reverse_kw is None else self.max_reverse_kw
+
+    def drawn_kw(self, delivered_kw: Floats) -> Floats:
+        """What it takes from `bus`, before `losses`."""
+        return np.maximum(delivered_kw / self.efficiency, delivered_kw * self.efficiency)
+
+    def ratings_kw(self, site: Site) -> tuple[float, float]:
+        forward_kw, reverse_kw = self.delivery_limits_kw
+        return reverse_kw * self.efficiency, forward_kw / self.efficiency
+
+    def held_voltage_pu(self, site: Site) -> Floats | None:
+        return None if self.voltage_pu is None else site.time.values(self.voltage_pu)
+
+    def formulate(self, model: DeviceModel, site: Site) -> Outputs:
+        eta = self.efficiency
+        forward, reverse = model.power(model.intake_kw * eta), model.power(model.supply_kw / eta)
+        model.builder.exclusive(forward, reverse, cancelling=eta == 1)
+        lost_kw = (1 / eta - 1) * forward + (1 - eta) * reverse
+        return {
+            "power_kw": -lost_kw,
+            "delivered_kw": forward - reverse,
+            "efficiency_loss_kw": lost_kw,
+        }
+
+    def audit(self, schedule: Schedule, site: Site) -> Iterator[Check]:
+        delivered_kw, (most_kw, most_back_kw) = schedule["delivered_kw"], self.delivery_limits_kw
+        yield within("limit_kw", "converter rating", delivered_kw, -most_back_kw, most_kw)
+        lost_kw = self.drawn_kw(delivered_kw) - delivered_kw
+        yield equal("loss_kw", "efficiency", schedule["efficiency_loss_kw"], lost_kw)
+        yield equal("balance_kw", "converter balance", -schedule["power_kw"], lost_kw)
+
+    def costs(self, schedule: Schedule, site: Site) -> dict[str, Floats]:
+        return {}
+
+    def left_alone(self, site: Site) -> Setting:
+        return Setting(voltage_pu=self.voltage_pu or 1)
+
+    def leeway_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
+        forward_kw, reverse_kw = self.delivery_limits_kw
+        return site.time.values(-reverse_kw), site.time.values(forward_kw)
+
+    def following(self, power_kw: Floats, schedule: Schedule, site: Site) -> Schedule:
+        lost_kw = self.drawn_kw(power_kw) - power_kw
+        return {"power_kw": -lost_kw, "delivered_kw": power_kw, "efficiency_loss_kw": lost_kw}

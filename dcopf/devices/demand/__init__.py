@@ -1,0 +1,1 @@
+"""Loads, and the ways in which they give way."""

@@ -1,0 +1,122 @@
+"""A load that runs once, without a break. Silva et al. (2020), (23) to (26)."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from pydantic import StrictBool
+
+from dcopf.arrays import Floats, Indices, floats
+from dcopf.checks import Check, equal, within
+from dcopf.devices.base import Device, Outputs, Schedule, Setting, Site
+from dcopf.devices.model import DeviceModel
+from dcopf.program.expression import total
+from dcopf.schema.fields import NonNegative, Positive
+from dcopf.schema.moments import Moment, spans_hours
+from dcopf.schema.series import CostSeries
+from dcopf.schema.time import Time
+
+
+class Block(Device):
+    """It starts with a step, and lies wholly between `earliest` and `latest`."""
+
+    kind = "block"
+    role = "demand"
+
+    power_kw: NonNegative
+    """Drawn while it runs."""
+    duration_hours: Positive
+    """How long it runs. A last step that it fills in part gets the mean power."""
+    earliest: Moment | None = None
+    """Its earliest start: hours from the start, a clock time like `"08:00"`, or a date with one."""
+    latest: Moment | None = None
+    """When it must have ended, in the same forms. Without it, with the horizon."""
+    daily: StrictBool = False
+    """Whether it runs once in each day's window. Windows that the horizon cuts are left out."""
+    cost_per_kwh: CostSeries = 0
+    """Paid on its energy, at the steps in which it runs."""
+    fee_per_step: NonNegative = 0
+    """Paid for each step in which it runs."""
+
+    def _shape(self, time: Time) -> Floats:
+        """The share of each of its steps that it fills."""
+        steps = time.in_steps(self.duration_hours)
+        return (steps - np.arange(max(math.ceil(steps), 1), dtype=np.float64)).clip(max=1)
+
+    def _start_ranges(self, time: Time) -> Indices:
+        """For each window, the first and the last step at which it may start."""
+        begins, ends = spans_hours(time, self.earliest, self.latest, daily=self.daily).T
+        first = np.ceil((begins / time.step_hours).round(9))
+        last = np.floor(((ends - self.duration_hours) / time.step_hours).round(9))
+        return np.column_stack([first, last.clip(max=time.steps - 1)]).astype(np.intp)
+
+    def _windows(self, time: Time) -> Indices:
+        """For each step, the window in which it may start there; else −1."""
+        windows = np.full(time.steps, -1, dtype=np.intp)
+        for number, (first, last) in enumerate(self._start_ranges(time)):
+            windows[first : last + 1] = number
+        return windows
+
+    def conflicts(self, site: Site) -> Iterator[str]:
+        try:
+            spans = spans_hours(site.time, self.earliest, self.latest, daily=self.daily)
+        except ValueError as error:
+            yield f"earliest and latest: {error}"
+            return
+        if (hours := float(np.diff(spans).min())) < self.duration_hours - 1e-9:
+            yield f"duration_hours: {self.duration_hours:g} h is more than its window, {hours:g} h"
+        elif (np.diff(self._start_ranges(site.time)) < 0).any():
+            yield "duration_hours: no step begins early enough in its window; shorten the steps"
+
+    def _running(self, starts: Floats, time: Time) -> Floats:
+        return np.convolve(starts, self._shape(time))[: time.steps].astype(np.float64)
+
+    def ratings_kw(self, site: Site) -> tuple[float, Floats]:
+        may_run = self._running(floats(self._windows(site.time) >= 0), site.time)
+        return 0, self.power_kw * floats(may_run > 0)
+
+    def formulate(self, model: DeviceModel, site: Site) -> Outputs:
+        windows, shape = self._windows(site.time), self._shape(site.time)
+        may_start = windows >= 0
+        starts = model.builder.variables(0, floats(may_start), binary=True)
+        once = model.builder.rows((int(windows.max()) + 1,), 1, 1)
+        model.builder.add_to(once[windows[may_start]], starts[may_start])
+        drawn_kw = (
+            total(starts.delayed(ago) * share for ago, share in enumerate(shape)) * self.power_kw
+        )
+        model.pay_per_kwh("block_loads", site.time.values(self.cost_per_kwh), drawn_kw)
+        model.pay("fees", self.fee_per_step * len(shape) * starts)
+        return {"power_kw": -drawn_kw, "starts": starts}
+
+    def audit(self, schedule: Schedule, site: Site) -> Iterator[Check]:
+        starts, ranges = schedule["starts"], self._start_ranges(site.time)
+        yield within(
+            "commitment",
+            "start within its window",
+            starts,
+            0,
+            floats(self._windows(site.time) >= 0),
+        )
+        yield equal("commitment", "starts or not", starts, starts.round())
+        counts = np.array([starts[first : last + 1].sum() for first, last in ranges])
+        yield equal("commitment", "one run in each window", counts, 1)
+        drawn_kw = self.power_kw * self._running(starts, site.time)
+        yield equal("balance_kw", "run without a break", -schedule["power_kw"], drawn_kw)
+
+    def costs(self, schedule: Schedule, site: Site) -> dict[str, Floats]:
+        drawn_kwh = -schedule["power_kw"] * site.time.step_hours
+        each_step = np.ones(len(self._shape(site.time)))
+        running = np.convolve(schedule["starts"], each_step)[: site.time.steps].astype(np.float64)
+        price = site.time.values(self.cost_per_kwh)
+        return {"block_loads": price * drawn_kwh, "fees": self.fee_per_step * running}
+
+    def left_alone(self, site: Site) -> Setting:
+        """It starts as early as it may."""
+        first = np.isin(np.arange(site.time.steps), self._start_ranges(site.time)[:, 0])
+        return Setting(-self.power_kw * self._running(floats(first), site.time))
+
+    def leeway_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
+        return schedule["power_kw"], schedule["power_kw"]
+
+    def forced_kw(self, site: Site) -> tuple[float, float]:
+        return 0, self.power_kw

@@ -1,0 +1,120 @@
+"""A customer who is paid for discomfort. Mohammadjafari et al. (2020), (7) to (11) and (13)."""
+
+from collections.abc import Iterator
+from typing import Annotated
+
+import numpy as np
+
+from dcopf.arrays import Floats
+from dcopf.checks import Check, equal, in_state, within
+from dcopf.devices.base import Outputs, Schedule, Site
+from dcopf.devices.model import DeviceModel
+from dcopf.program.expression import Expression
+from dcopf.schema.fields import NonNegative, number
+from dcopf.schema.record import Record
+from dcopf.schema.series import CostSeries, PowerSeries, PriceSeries, ShareSeries
+
+_HULL_POINTS = np.geomspace(1 / 64, 1, 13)
+
+
+class Contract(Record):
+    """Cutting P costs the customer C(P) = k₁·P² + k₂·(1 − θ)·P an hour. The incentive covers that.
+
+    Beyond the whole offer, a mandatory cut M is paid a further μ·C(M).
+    """
+
+    offered_kw: PowerSeries
+    """The most that the customer cuts by choice."""
+    cost_per_kw2h: NonNegative
+    """k₁."""
+    cost_per_kwh: CostSeries = 0
+    """k₂."""
+    willingness: ShareSeries = 0
+    """θ: from 0, to 1 for the customer who minds least."""
+    value_per_kwh: PriceSeries = 0
+    """λ: the value of interruptibility, which the operator gains on each kWh cut."""
+    penalty_factor: Annotated[float, number(at_least=1)] | None = None
+    """μ. Without it, nothing is mandatory."""
+    max_mandatory_kw: PowerSeries | None = None
+    """The most that may be cut beyond the offer. Without it, all that is not critical."""
+
+    def _slope(self, site: Site) -> Floats:
+        return site.time.values(self.cost_per_kwh) * (1 - site.time.values(self.willingness))
+
+    def _discomfort_per_hour(self, cut_kw: Floats, site: Site) -> Floats:
+        return (self.cost_per_kw2h * cut_kw + self._slope(site)) * cut_kw
+
+    def _most_mandatory_kw(self, site: Site) -> Floats:
+        most_kw = np.inf if self.max_mandatory_kw is None else self.max_mandatory_kw
+        return site.time.values(0 if self.penalty_factor is None else most_kw)
+
+    def formulate(self, model: DeviceModel, site: Site, most_kw: Floats) -> Outputs:
+        offered_kw = site.time.values(self.offered_kw)
+        chosen_kw = np.minimum(offered_kw, most_kw)
+        voluntary, mandatory = model.power(chosen_kw), Expression(np.zeros(site.time.steps))
+        if self.penalty_factor is None:
+            per_hour, outputs = self._priced(model, site, voluntary, chosen_kw), {}
+        else:
+            # Either some of the offer is taken, or all of it and more.
+            beyond_kw = np.minimum(most_kw - chosen_kw, self._most_mandatory_kw(site))
+            mandatory = model.power(beyond_kw)
+            is_beyond = model.state(mandatory, beyond_kw)
+            model.builder.require(voluntary + chosen_kw * is_beyond, at_most=chosen_kw)
+            per_hour = (
+                self._priced(model, site, voluntary, chosen_kw, 1 - is_beyond)
+                + self._discomfort_per_hour(chosen_kw, site) * is_beyond
+                + self.penalty_factor * self._priced(model, site, mandatory, beyond_kw, is_beyond)
+            )
+            voluntary, outputs = voluntary + chosen_kw * is_beyond, {"beyond_offer": is_beyond}
+        model.pay("contract_incentives", incentive := per_hour * model.step_hours)
+        value = site.time.values(self.value_per_kwh) * model.step_hours * (voluntary + mandatory)
+        model.pay("interruptibility", -value)
+        return {
+            "voluntary_kw": voluntary,
+            "mandatory_kw": mandatory,
+            "incentive": incentive,
+            **outputs,
+        }
+
+    def _priced(
+        self,
+        model: DeviceModel,
+        site: Site,
+        cut_kw: Expression,
+        most_kw: Floats,
+        allowed: Expression | None = None,
+    ) -> Expression:
+        """C(P), as a linear expression that a budget can hold."""
+        if not self.cost_per_kw2h or not most_kw.any():
+            return self._slope(site) * cut_kw
+        square = model.builder.square(cut_kw, 0 * most_kw, most_kw, most_kw.max(), internal=False)
+        if allowed is not None:  # tangents of P²/allowed, the convex hull of both states
+            for share in _HULL_POINTS:
+                tangent = 2 * share * most_kw * cut_kw - (share * most_kw) ** 2 * allowed
+                margin = 1e-6 * most_kw**2  # keeps them off the curve itself
+                model.builder.require((tangent - square - margin)[most_kw > 0], at_most=0)
+        return self.cost_per_kw2h * square + self._slope(site) * cut_kw
+
+    def _incentive(self, schedule: Schedule, site: Site) -> Floats:
+        by_choice = self._discomfort_per_hour(schedule["voluntary_kw"], site)
+        imposed = self._discomfort_per_hour(schedule["mandatory_kw"], site)
+        return (by_choice + (self.penalty_factor or 0) * imposed) * site.time.step_hours
+
+    def audit(self, schedule: Schedule, site: Site) -> Iterator[Check]:
+        voluntary, mandatory = schedule["voluntary_kw"], schedule["mandatory_kw"]
+        offered_kw = site.time.values(self.offered_kw)
+        yield within("limit_kw", "offered_kw", voluntary, 0, offered_kw)
+        yield within("limit_kw", "mandatory cut", mandatory, 0, self._most_mandatory_kw(site))
+        yield Check(
+            "limit_kw", "the whole offer first", np.minimum(mandatory, offered_kw - voluntary)
+        )
+        yield equal("cost", "incentive", schedule["incentive"], self._incentive(schedule, site))
+        if self.penalty_factor is not None:
+            yield from in_state("beyond_offer", schedule["beyond_offer"], mandatory)
+
+    def costs(self, schedule: Schedule, site: Site) -> dict[str, Floats]:
+        cut_kwh = (schedule["voluntary_kw"] + schedule["mandatory_kw"]) * site.time.step_hours
+        return {
+            "contract_incentives": self._incentive(schedule, site),
+            "interruptibility": -site.time.values(self.value_per_kwh) * cut_kwh,
+        }

@@ -1,0 +1,169 @@
+"""Demand, which may be shed, cut or shifted. Zia et al. (2019), (14), (34) and (43)."""
+
+from collections.abc import Iterator
+from typing import Annotated
+
+import numpy as np
+from pydantic import AfterValidator, ValidationInfo
+
+from dcopf.arrays import Floats
+from dcopf.checks import Check, equal
+from dcopf.devices.base import Device, Outputs, Schedule, Setting, Site
+from dcopf.devices.demand.contract import Contract
+from dcopf.devices.demand.reductions import Curtailment, Interruption, Reduction, Shedding, Wanted
+from dcopf.devices.demand.shifting import Shift
+from dcopf.devices.model import DeviceModel
+from dcopf.program.expression import Expression
+from dcopf.schema.fields import Share, instead_of, require
+from dcopf.schema.series import CostSeries, PowerSeries, ShareSeries
+
+CUTS = ("curtailed_kw", "interrupted_kw", "voluntary_kw", "mandatory_kw")
+"""The outputs by which a load is reduced under some contract, rather than lost."""
+
+
+def _priced(shedding: Shedding, info: ValidationInfo) -> Shedding:
+    if info.data.get("value_of_lost_load", 0) is None:
+        raise ValueError("needs value_of_lost_load")
+    return shedding
+
+
+def _within_the_whole(share: float, info: ValidationInfo) -> float:
+    rest = 1 - info.data.get("constant_current_share", 0)
+    require(share, share <= rest + 1e-12, f"must be at most 1 − constant_current_share ({rest:g})")
+    return share
+
+
+class Load(Device):
+    """It draws constant power, unless a share of it is a constant current or resistance."""
+
+    kind = "load"
+    role = "demand"
+
+    demand_kw: PowerSeries
+    """Demand at nominal voltage, before any shifting."""
+    constant_current_share: Share = 0
+    """The share of the demand that goes with the voltage."""
+    constant_resistance_share: Annotated[Share, AfterValidator(_within_the_whole)] = 0
+    """The share that goes with its square."""
+    critical_share: ShareSeries = 0
+    """The share of the demand that is always served, whatever else is allowed."""
+    critical_kw: Annotated[PowerSeries | None, instead_of("critical_share")] = None
+    """The same as a power, or the whole demand where that is less."""
+    value_of_lost_load: CostSeries | None = None
+    """Cost of each kWh not served. Without it, none may be shed."""
+    shedding: Annotated[Shedding, AfterValidator(_priced)] | None = None
+    """Limits on what is shed."""
+    curtailment: Curtailment | None = None
+    """A band by which it may be cut."""
+    interruption: Interruption | None = None
+    """A part that may be cut for a limited time."""
+    contract: Contract | None = None
+    """Cuts against an incentive that covers the customer's discomfort."""
+    shift: Shift | None = None
+    """How its demand may move in time."""
+
+    def conflicts(self, site: Site) -> Iterator[str]:
+        if self.shift:
+            yield from self.shift.conflicts(site)
+            if self.constant_current_share or self.constant_resistance_share:
+                yield "shift: only constant power can move; make the rest a load of its own"
+
+    def critical(self, site: Site) -> Floats:
+        """In kW at nominal voltage."""
+        values = site.time.values
+        if self.critical_kw is None:
+            return values(self.critical_share) * values(self.demand_kw)
+        return np.minimum(values(self.critical_kw), values(self.demand_kw))
+
+    def _reductions(self, site: Site) -> list[Reduction]:
+        found = [part.reduction(site) for part in (self.curtailment, self.interruption) if part]
+        if self.value_of_lost_load is not None:
+            shedding = self.shedding or _ANY_SHEDDING
+            found.append(shedding.reduction(site, site.time.values(self.value_of_lost_load)))
+        return found
+
+    def _factor(self, voltage_pu: Floats | float) -> Floats | float:
+        """P/P₀ = p + i·V + z·V², the ZIP model."""
+        current, resistance = self.constant_current_share, self.constant_resistance_share
+        if not (current or resistance):
+            return 1
+        return 1 + current * (voltage_pu - 1) + resistance * (voltage_pu**2 - 1)
+
+    def ratings_kw(self, site: Site) -> tuple[float, Floats]:
+        demand = site.time.values(self.demand_kw) * self._factor(site.highest_voltage_pu)
+        return 0, demand + (self.shift.most_received_kw(demand, site.time) if self.shift else 0)
+
+    def formulate(self, model: DeviceModel, site: Site) -> Outputs:
+        demand, critical = site.time.values(self.demand_kw), self.critical(site)
+        factor = Expression(np.ones_like(demand))
+        if self.constant_current_share:
+            factor += self.constant_current_share * (model.voltage() - 1)
+        if self.constant_resistance_share:
+            factor += self.constant_resistance_share * (model.square_voltage() - 1)
+        outputs, wanted_kw = {"demand_kw": Expression(demand)}, demand * factor
+        if self.shift:
+            outputs |= self.shift.formulate(model, site, demand)
+            wanted_kw += outputs["shifted_in_kw"] - outputs["shifted_out_kw"]
+        most_kw = self.ratings_kw(site)[1]
+        flexible_kw = (most_kw - critical * self._factor(site.highest_voltage_pu)).clip(min=0)
+
+        outputs["lost_kw"] = Expression(np.zeros_like(demand))
+        for reduction in self._reductions(site):
+            outputs |= reduction.formulate(model, Wanted(wanted_kw, most_kw, flexible_kw))
+        if self.contract:
+            outputs |= self.contract.formulate(model, site, flexible_kw)
+        cuts = [outputs[name] for name in ("lost_kw", *CUTS) if name in outputs]
+        served_kw = sum((-cut for cut in cuts), wanted_kw)
+        ways = sum(bool(cut.terms) for cut in cuts)
+        if ways > 1 or (wanted_kw.terms and (ways or critical.any())):  # else bounds see to it
+            model.builder.require(served_kw - critical * factor, at_least=0)
+        return {"power_kw": -served_kw, **outputs}
+
+    def audit(self, schedule: Schedule, site: Site) -> Iterator[Check]:
+        demand, factor = site.time.values(self.demand_kw), self._factor(schedule["voltage_pu"])
+        yield equal("balance_kw", "demand", schedule["demand_kw"], demand)
+        wanted_kw = demand * factor
+        if self.shift:
+            yield from self.shift.audit(schedule, site, demand)
+            wanted_kw = demand - schedule["shifted_out_kw"] + schedule["shifted_in_kw"]
+        cuts = []
+        for reduction in self._reductions(site):
+            yield from reduction.audit(schedule, wanted_kw)
+            cuts.append(reduction.output)
+        if self.value_of_lost_load is None:
+            yield equal("limit_kw", "lost load", schedule["lost_kw"], 0)
+        if self.contract:
+            yield from self.contract.audit(schedule, site)
+            cuts += ["voluntary_kw", "mandatory_kw"]
+        served_kw = wanted_kw - sum(schedule[name] for name in cuts)
+        yield Check("limit_kw", "critical load", self.critical(site) * factor - served_kw)
+        yield equal("balance_kw", "load served", -schedule["power_kw"], served_kw)
+
+    def costs(self, schedule: Schedule, site: Site) -> dict[str, Floats]:
+        hours, costs = site.time.step_hours, {}
+        if self.shift:
+            costs["shift_incentives"] = self.shift.price(site) * schedule["shifted_out_kw"] * hours
+        for reduction in self._reductions(site):
+            costs[reduction.part] = reduction.price * schedule[reduction.output] * hours
+            if reduction.state:
+                costs["fees"] = costs.get("fees", 0) + reduction.fee * schedule[reduction.state]
+        return costs | (self.contract.costs(schedule, site) if self.contract else {})
+
+    def left_alone(self, site: Site) -> Setting:
+        return Setting(
+            -site.time.values(self.demand_kw),
+            current_share=self.constant_current_share,
+            resistance_share=self.constant_resistance_share,
+        )
+
+    def leeway_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
+        return schedule["power_kw"], schedule["power_kw"]
+
+    def forced_kw(self, site: Site) -> tuple[float, float]:
+        is_free = self.value_of_lost_load is not None and not (
+            self.shedding or self.critical(site).any()
+        )
+        return 0, 0 if is_free else float(self.ratings_kw(site)[1].max())
+
+
+_ANY_SHEDDING = Shedding.model_construct()

@@ -1,0 +1,146 @@
+"""Ways to serve less than a load wants: shedding, a curtailment band, and interruption."""
+
+import math
+from collections.abc import Iterator
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from pydantic import AfterValidator, StrictBool, ValidationInfo
+
+from dcopf.arrays import Floats, Indices
+from dcopf.checks import Check, capped, in_state, within
+from dcopf.devices.base import Outputs, Schedule, Site
+from dcopf.devices.model import DeviceModel
+from dcopf.devices.trade.grid import islanded
+from dcopf.program.expression import Expression
+from dcopf.schema import calendar
+from dcopf.schema.fields import NonNegative
+from dcopf.schema.record import Record
+from dcopf.schema.series import CostSeries, PowerSeries, ShareSeries
+
+
+class Wanted(NamedTuple):
+    """The power that a load wants, once voltage and shifting have had their say."""
+
+    kw: Expression
+    most_kw: Floats
+    most_flexible_kw: Floats
+    """The most by which it can ever be reduced."""
+
+
+class Reduction(NamedTuple):
+    """What the three have in common, at each step."""
+
+    output: str
+    part: str
+    rule: str
+    price: Floats
+    share: Floats
+    most_kw: Floats | float = np.inf
+    state: str = ""
+    """The name of the state that it needs, if one is paid for or counted."""
+    fee: float = 0
+    caps: tuple[tuple[str, Indices, int], ...] = ()
+    """Each a rule, its periods, and the most steps in the state in each of them."""
+
+    def formulate(self, model: DeviceModel, wanted: Wanted) -> Outputs:
+        most_kw = np.minimum(self.share * wanted.most_kw, self.most_kw).clip(
+            max=wanted.most_flexible_kw
+        )
+        outputs = {self.output: (less_kw := model.power(most_kw))}
+        if wanted.kw.terms:
+            is_partial = (self.share < 1) & (most_kw > 0)
+            model.builder.require((less_kw - self.share * wanted.kw)[is_partial], at_most=0)
+        model.pay_per_kwh(self.part, self.price, less_kw)
+        if self.state:
+            outputs[self.state] = is_on = model.state(less_kw, most_kw)
+            model.pay("fees", self.fee * is_on)
+            for _, periods, most_steps in self.caps:
+                model.cap(is_on, periods, most_steps)
+        return outputs
+
+    def audit(self, schedule: Schedule, wanted_kw: Floats) -> Iterator[Check]:
+        less_kw = schedule[self.output]
+        yield within(
+            "limit_kw", self.rule, less_kw, 0, np.minimum(self.share * wanted_kw, self.most_kw)
+        )
+        if self.state:
+            yield from in_state(self.state, schedule[self.state], less_kw)
+            for rule, periods, most_steps in self.caps:
+                yield capped("commitment", rule, schedule[self.state], periods, most_steps)
+
+
+class Shedding(Record):
+    """Limits on load that is lost at `value_of_lost_load`. Silva et al. (2020), (19) and (20)."""
+
+    max_share: ShareSeries = 1
+    """The share of the demand that may be shed."""
+    only_islanded: StrictBool = False
+    """Whether it may be shed only while no grid tie is connected."""
+    fee_per_step: NonNegative = 0
+    """Paid for each step in which any is shed."""
+
+    def reduction(self, site: Site, price: Floats) -> Reduction:
+        share = site.time.values(self.max_share) * (islanded(site) if self.only_islanded else 1)
+        state = "shedding" if self.fee_per_step else ""
+        return Reduction(
+            "lost_kw", "lost_load", "lost load", price, share, state=state, fee=self.fee_per_step
+        )
+
+
+class Curtailment(Record):
+    """A contracted band by which the load may be cut. Battistelli et al., (12) and (13)."""
+
+    cost_per_kwh: CostSeries
+    """Paid for each kWh that is cut."""
+    max_share: ShareSeries = 1
+    """The share of the demand that may be cut."""
+    max_kw: PowerSeries | None = None
+    """The most that may be cut."""
+
+    def reduction(self, site: Site) -> Reduction:
+        values = site.time.values
+        most_kw = np.inf if self.max_kw is None else values(self.max_kw)
+        names = "curtailed_kw", "curtailed_load", "curtailment band"
+        return Reduction(*names, values(self.cost_per_kwh), values(self.max_share), most_kw)
+
+
+def _some_limit(per_day: float | None, info: ValidationInfo) -> float | None:
+    if per_day is None and info.data.get("max_hours", 0) is None:
+        raise ValueError("give this or max_hours; a cut with no limit in time is a curtailment")
+    return per_day
+
+
+class Interruption(Curtailment):
+    """A cut for a limited time, in as many pieces as wanted. Silva et al. (2020), (21), (22)."""
+
+    max_hours: NonNegative | None = None
+    """In the whole horizon, rounded down to steps."""
+    max_hours_per_day: Annotated[NonNegative | None, AfterValidator(_some_limit)] = None
+    """In each calendar day, rounded down to steps."""
+    fee_per_step: NonNegative = 0
+    """Paid for each step of interruption."""
+
+    def reduction(self, site: Site) -> Reduction:
+        days = calendar.days(site.time)
+        limits = (
+            ("max_hours", 0 * days, self.max_hours),
+            ("max_hours_per_day", days, self.max_hours_per_day),
+        )
+        caps = tuple(
+            (rule, periods, math.floor(site.time.in_steps(hours)))
+            for rule, periods, hours in limits
+            if hours is not None
+        )
+        return (
+            super()
+            .reduction(site)
+            ._replace(
+                output="interrupted_kw",
+                part="interrupted_load",
+                rule="interruptible part",
+                state="interrupting",
+                fee=self.fee_per_step,
+                caps=caps,
+            )
+        )

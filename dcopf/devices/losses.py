@@ -1,0 +1,55 @@
+"""The losses of a power converter."""
+
+from typing import Annotated
+
+import numpy as np
+
+from dcopf.arrays import Floats
+from dcopf.devices.model import DeviceModel
+from dcopf.program.expression import Expression
+from dcopf.schema.fields import NonNegative, number
+from dcopf.schema.record import Record
+
+
+class Losses(Record):
+    """Loss = `standby_kw` + `linear_share`·|P| + `quadratic_per_kw`·P², taken from `bus`.
+
+    P is the power on the device's side, or at `to_bus` for a `[[converter]]`.
+    """
+
+    standby_kw: NonNegative = 0
+    """Lost at every step, even at rest."""
+    linear_share: Annotated[float, number(at_least=0, at_most=0.9)] = 0
+    """The part that goes with the power: 0.01 is 1 %."""
+    quadratic_per_kw: NonNegative = 0
+    """The part that goes with its square. For 2 % at 50 kW, it is 0.02 / 50."""
+
+    def at(self, power_kw: Floats | float) -> Floats:
+        size_kw = np.abs(np.asarray(power_kw, dtype=np.float64))
+        return self.standby_kw + (self.linear_share + self.quadratic_per_kw * size_kw) * size_kw
+
+    def own_kw(self, at_bus_kw: Floats) -> Floats:
+        """The power P for which P − loss(P) is this."""
+        rest_kw = at_bus_kw + self.standby_kw
+        slope = 1 - np.sign(rest_kw) * self.linear_share
+        root = np.sqrt((slope**2 - 4 * self.quadratic_per_kw * rest_kw).clip(min=0))
+        own_kw: Floats = 2 * rest_kw / (slope + root)
+        return own_kw
+
+    def formulate(
+        self, model: DeviceModel, power_kw: Expression, most_given: Floats, most_taken: Floats
+    ) -> Expression:
+        if not power_kw.terms:
+            return Expression(self.at(power_kw.constant))
+        loss_kw = Expression(np.full(most_given.shape, self.standby_kw))
+        if self.linear_share:
+            if most_given.any() and most_taken.any():
+                given, taken = model.power(most_given), model.power(most_taken)
+                model.builder.require_zero(given - taken - power_kw)
+                model.builder.exclusive(given, taken)
+                loss_kw += self.linear_share * (given + taken)
+            else:
+                loss_kw += self.linear_share * (power_kw if most_given.any() else -power_kw)
+        if self.quadratic_per_kw:
+            loss_kw += self.quadratic_per_kw * model.square(power_kw, -most_taken, most_given)
+        return loss_kw

@@ -1,0 +1,1 @@
+"""Generation: PV, wind and dispatchable generators."""

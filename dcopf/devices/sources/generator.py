@@ -1,0 +1,160 @@
+"""A dispatchable generator with a quadratic cost, ramps and commitment."""
+
+from collections.abc import Iterator
+from typing import Annotated
+
+import numpy as np
+
+from dcopf.arrays import Floats
+from dcopf.checks import Check, within
+from dcopf.devices.base import Device, Outputs, Schedule, Setting, Site, dear_price
+from dcopf.devices.model import DeviceModel
+from dcopf.devices.sources.commitment import Commitment
+from dcopf.program.expression import Expression
+from dcopf.schema.fields import NonNegative, not_above
+from dcopf.schema.series import PriceSeries
+
+
+class Generator(Device):
+    """Without `commitment` it is always on."""
+
+    kind = "generator"
+
+    max_kw: NonNegative
+    """Most output."""
+    min_kw: Annotated[NonNegative, not_above("max_kw")] = 0
+    """Least output while on."""
+    cost_per_kwh: PriceSeries
+    """Linear part of the fuel cost."""
+    cost_per_kw2h: NonNegative = 0
+    """Quadratic part: this times the square of the output, for each hour."""
+    no_load_cost_per_hour: NonNegative = 0
+    """Paid while it is on, whatever its output."""
+    ramp_kw_per_hour: NonNegative | None = None
+    """Limit on the change of output while it stays on."""
+    ramp_down_kw_per_hour: NonNegative | None = None
+    """Limit on its fall, where that differs."""
+    initial_kw: Annotated[NonNegative | None, not_above("max_kw")] = None
+    """Output before the first step. Without it, no ramp limit leads into that step."""
+    commitment: Commitment | None = None
+    """Lets it be switched off."""
+
+    @property
+    def _was_on(self) -> bool:
+        if self.commitment is None:
+            return True
+        given = self.commitment.initially_on
+        return bool(self.initial_kw) if given is None else given
+
+    def _change_limits_kw(self, hours: float) -> tuple[float, float, float, float]:
+        """The most that output rises and falls while on, and jumps at a start and a stop."""
+        up, down = self.ramp_kw_per_hour, self.ramp_down_kw_per_hour
+        rise_kw = np.inf if up is None else up * hours
+        fall_kw = rise_kw if down is None else down * hours
+        rules = self.commitment or Commitment.model_construct()
+        start_kw = max(rise_kw, self.min_kw) if rules.startup_kw is None else rules.startup_kw
+        stop_kw = max(fall_kw, self.min_kw) if rules.shutdown_kw is None else rules.shutdown_kw
+        return rise_kw, fall_kw, start_kw, stop_kw
+
+    def conflicts(self, site: Site) -> Iterator[str]:
+        if (rules := self.commitment) is None:
+            return
+        for key, verb in (("startup_kw", "start"), ("shutdown_kw", "stop")):
+            if (limit_kw := getattr(rules, key)) is not None and limit_kw < self.min_kw:
+                yield f"commitment.{key}: is below min_kw ({self.min_kw:g}), so it cannot {verb}"
+        if self.initial_kw and not self._was_on:
+            yield f"commitment.initially_on: is false, but initial_kw is {self.initial_kw:g}"
+
+    def ratings_kw(self, site: Site) -> tuple[float, float]:
+        return self.max_kw, 0
+
+    def formulate(self, model: DeviceModel, site: Site) -> Outputs:
+        steps, builder = site.time.steps, model.builder
+        if self.commitment is None:
+            output = model.power(model.supply_kw, self.min_kw)
+            on, start = Expression(np.ones(steps)), Expression(np.zeros(steps))
+            stop, outputs = start, {"power_kw": output}
+        else:
+            output = model.power(model.supply_kw)
+            on, start, stop = self.commitment.formulate(model, site.time, self._was_on)
+            builder.require(output - model.supply_kw * on, at_most=0)
+            builder.require(output - self.min_kw * on, at_least=0)
+            outputs = {"power_kw": output, "on": on}
+        self._limit_changes(model, output, on - start, start, stop)
+        model.pay_per_kwh("fuel", site.time.values(self.cost_per_kwh), output)
+        model.pay_per_kw2h("fuel", self.cost_per_kw2h, output)
+        if self.no_load_cost_per_hour:
+            model.pay("no_load", self.no_load_cost_per_hour * model.step_hours * on)
+        return outputs
+
+    def _limit_changes(
+        self,
+        model: DeviceModel,
+        output: Expression,
+        stays_on: Expression,
+        start: Expression,
+        stop: Expression,
+    ) -> None:
+        limits_kw = np.array(self._change_limits_kw(model.step_hours))
+        if np.isinf(limits_kw).all():
+            return
+        largest_kw = max(float(model.supply_kw.max()), self.min_kw, self.initial_kw or 0)
+        rise_kw, fall_kw, start_kw, stop_kw = limits_kw.clip(max=largest_kw)
+        rise = output - output.delayed(1, outside=self.initial_kw or 0)
+        limited = slice(0 if self._knows_initial_output else 1, None)
+        model.builder.require((rise - rise_kw * stays_on - start_kw * start)[limited], at_most=0)
+        model.builder.require((-rise - fall_kw * stays_on - stop_kw * stop)[limited], at_most=0)
+
+    @property
+    def _knows_initial_output(self) -> bool:
+        """A unit that was off gave 0, which counts once it has a `startup_kw`."""
+        has_startup = self.commitment is not None and self.commitment.startup_kw is not None
+        return self.initial_kw is not None or (has_startup and not self._was_on)
+
+    def _on(self, schedule: Schedule) -> Floats:
+        return schedule["on"] if self.commitment else np.ones_like(schedule["power_kw"])
+
+    def audit(self, schedule: Schedule, site: Site) -> Iterator[Check]:
+        output, on = schedule["power_kw"], self._on(schedule)
+        yield within("limit_kw", "output limits", output, self.min_kw * on, self.max_kw * on)
+        if self.commitment:
+            yield from self.commitment.audit(on, site.time, self._was_on)
+        rise_kw, fall_kw, start_kw, stop_kw = self._change_limits_kw(site.time.step_hours)
+        switches = np.diff(on > 0.5, prepend=self._was_on)
+        before_kw = (self.initial_kw or 0) if self._knows_initial_output else output[0]
+        yield within(
+            "limit_kw",
+            "ramp limit",
+            np.diff(output, prepend=before_kw),
+            -np.where(switches, stop_kw, fall_kw),
+            np.where(switches, start_kw, rise_kw),
+        )
+
+    def costs(self, schedule: Schedule, site: Site) -> dict[str, Floats]:
+        output, hours = schedule["power_kw"], site.time.step_hours
+        price = site.time.values(self.cost_per_kwh) + self.cost_per_kw2h * output
+        costs = {"fuel": price * output * hours}
+        if self.commitment:
+            costs["starts"] = self.commitment.costs(schedule["on"], self._was_on)
+        if self.no_load_cost_per_hour:
+            costs["no_load"] = self.no_load_cost_per_hour * hours * self._on(schedule)
+        return costs
+
+    def reserve_limits(self, outputs: Outputs, site: Site, hours: float) -> tuple[Expression]:
+        """Alsaidan (2018), (2.12)."""
+        return (self.max_kw * outputs.get("on", 1.0) - outputs["power_kw"],)
+
+    def reserve_kw(self, schedule: Schedule, site: Site, hours: float) -> Floats:
+        return np.where(self._on(schedule) > 0.5, self.max_kw - schedule["power_kw"], 0)
+
+    def left_alone(self, site: Site) -> Setting:
+        return Setting(0 if self.commitment else self.min_kw)
+
+    def leeway_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
+        return self.min_kw * self._on(schedule), self.max_kw * self._on(schedule)
+
+    def forced_kw(self, site: Site) -> tuple[float, float]:
+        return max(self.min_kw, self.initial_kw or 0), 0
+
+    def doubts(self, site: Site) -> Iterator[str]:
+        yield from dear_price("cost_per_kwh", site.time.values(self.cost_per_kwh))

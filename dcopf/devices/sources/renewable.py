@@ -1,0 +1,70 @@
+"""A source whose power the weather gives, and which may be curtailed."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import Literal
+
+from dcopf.arrays import Floats
+from dcopf.checks import Check, equal, within
+from dcopf.devices.base import Device, Outputs, Schedule, Setting, Site
+from dcopf.devices.model import DeviceModel
+from dcopf.schema.series import CostSeries, FlagSeries, PriceSeries
+
+
+class Renewable(Device):
+    cost_per_kwh: PriceSeries = 0
+    """Cost of its energy."""
+    dispatch: Literal["priced", "must_take", "sunk"] = "priced"
+    """`priced`: paid on what is produced, so curtailed when other power is cheaper.
+    `must_take`: never curtailed. `sunk`: paid on what is available, so curtailed only when
+    there is no use for it."""
+    curtailment_cost_per_kwh: CostSeries = 0
+    """Paid on what is available but not used."""
+    out_of_service: FlagSeries = 0
+    """1 at the steps where nothing is available, whatever the weather."""
+
+    @abstractmethod
+    def _potential_kw(self, site: Site) -> Floats:
+        """What the weather allows."""
+
+    def _available_kw(self, site: Site) -> Floats:
+        return self._potential_kw(site) * (1 - site.time.values(self.out_of_service))
+
+    def _price(self, site: Site) -> Floats:
+        return site.time.values(self.cost_per_kwh)
+
+    def ratings_kw(self, site: Site) -> tuple[Floats, float]:
+        return self._available_kw(site), 0
+
+    def formulate(self, model: DeviceModel, site: Site) -> Outputs:
+        available = self._available_kw(site)
+        output = model.power(model.supply_kw, available if self.dispatch == "must_take" else 0)
+        curtailed = available - output
+        paid = output + curtailed if self.dispatch == "sunk" else output
+        model.pay_per_kwh(self.kind, self._price(site), paid)
+        if (penalty := site.time.values(self.curtailment_cost_per_kwh)).any():
+            model.pay_per_kwh("curtailed_generation", penalty, curtailed)
+        return {"power_kw": output, "curtailed_kw": curtailed}
+
+    def audit(self, schedule: Schedule, site: Site) -> Iterator[Check]:
+        output, available = schedule["power_kw"], self._available_kw(site)
+        least = available if self.dispatch == "must_take" else 0
+        yield within("limit_kw", "available power", output, least, available)
+        yield equal("balance_kw", "curtailment", schedule["curtailed_kw"], available - output)
+
+    def costs(self, schedule: Schedule, site: Site) -> dict[str, Floats]:
+        hours = site.time.step_hours
+        paid_kw = self._available_kw(site) if self.dispatch == "sunk" else schedule["power_kw"]
+        costs = {self.kind: self._price(site) * paid_kw * hours}
+        if (penalty := site.time.values(self.curtailment_cost_per_kwh)).any():
+            costs["curtailed_generation"] = penalty * schedule["curtailed_kw"] * hours
+        return costs
+
+    def left_alone(self, site: Site) -> Setting:
+        return Setting(self._available_kw(site))
+
+    def following(self, power_kw: Floats, schedule: Schedule, site: Site) -> Schedule:
+        return {"power_kw": power_kw, "curtailed_kw": self._available_kw(site) - power_kw}
+
+    def forced_kw(self, site: Site) -> tuple[float, float]:
+        return float(self._available_kw(site).max()) * (self.dispatch == "must_take"), 0

@@ -1,0 +1,1 @@
+"""Stored energy: batteries and electric vehicles."""

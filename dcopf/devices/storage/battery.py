@@ -1,0 +1,292 @@
+"""Battery storage. Zia et al. (2019), (14), (15) and (21) to (30)."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Annotated
+
+import numpy as np
+from pydantic import AfterValidator, ValidationInfo
+
+from dcopf import economics
+from dcopf.arrays import Floats, floats
+from dcopf.checks import Check, capped, equal, one_direction, within
+from dcopf.devices.base import Device, Outputs, Schedule, Site, dear_price
+from dcopf.devices.model import DeviceModel
+from dcopf.devices.storage.modes import Modes
+from dcopf.devices.storage.records import Ageing, BatteryAvailability, Capital, EfficiencyChain
+from dcopf.program.expression import Expression
+from dcopf.schema import calendar
+from dcopf.schema.fields import Efficiency, NonNegative, Share, count, instead_of, not_below, number
+from dcopf.schema.series import CostSeries
+
+
+def _reachable_end(soc_final: float | None, info: ValidationInfo) -> float | None:
+    end = info.data.get("soc_initial") if soc_final is None else soc_final
+    low, high = info.data.get("soc_min", 0), info.data.get("soc_max", 1)
+    if end is not None and not low <= end <= high:
+        origin = " (taken from soc_initial)" if soc_final is None else ""
+        raise ValueError(
+            f"must lie between soc_min ({low:g}) and soc_max ({high:g}), not {end:g}{origin}"
+        )
+    return soc_final
+
+
+def _has_depth(wear: object, info: ValidationInfo) -> object:
+    if info.data.get("soc_min", 0) == info.data.get("soc_max", 1):
+        raise ValueError("needs soc_max above soc_min: their difference is the depth of discharge")
+    return wear
+
+
+def _unless_chained(efficiency: float | None, info: ValidationInfo) -> float | None:
+    if "efficiency_chain" in info.data:
+        if efficiency is None and info.data["efficiency_chain"] is None:
+            raise ValueError("is missing")
+        if efficiency is not None and info.data["efficiency_chain"] is not None:
+            raise ValueError("give either this or efficiency_chain, not both")
+    return efficiency
+
+
+class Battery(Device):
+    """Power limits apply at the bus, and charge limits at each step's end. One direction a step."""
+
+    kind = "battery"
+    may_yield = True
+
+    capacity_kwh: NonNegative
+    """Rated capacity."""
+    max_charge_kw: NonNegative
+    """Most power drawn from the bus: the C-rate times the rated capacity."""
+    max_discharge_kw: NonNegative
+    """Most power given to the bus."""
+    efficiency_chain: EfficiencyChain | None = None
+    """The parts of the efficiency, in place of the next two keys."""
+    charge_efficiency: Annotated[Efficiency | None, AfterValidator(_unless_chained)] = None
+    """The share of the power drawn that reaches the cells."""
+    discharge_efficiency: Annotated[Efficiency | None, AfterValidator(_unless_chained)] = None
+    """The share of the power leaving the cells that reaches the bus."""
+    soc_min: Share
+    """Lowest state of charge."""
+    soc_max: Annotated[Share, not_below("soc_min")]
+    """Highest state of charge."""
+    soc_initial: Share
+    """State of charge before the first step."""
+    soc_final: Annotated[Share | None, AfterValidator(_reachable_end)] = None
+    """State of charge after the last step. Without it, `soc_initial`."""
+    wear_cost_per_kwh: CostSeries = 0
+    """Paid on the cells' side, on η·charge + discharge/η."""
+    ageing: Annotated[
+        Annotated[Ageing, AfterValidator(_has_depth)] | None, instead_of("wear_cost_per_kwh")
+    ] = None
+    """Costs and temperature, in place of `wear_cost_per_kwh`."""
+    availability: Annotated[
+        Annotated[BatteryAvailability, AfterValidator(_has_depth)] | None,
+        instead_of("wear_cost_per_kwh"),
+        instead_of("ageing"),
+    ] = None
+    """Investment and cycle life, in place of `wear_cost_per_kwh`."""
+    capital: Capital | None = None
+    """A fixed charge for each day."""
+    depletion_cost_per_kwh_hour: NonNegative = 0
+    """Paid on the capacity that stands empty at each step's end. Battistelli et al., (15)."""
+    charge_fee_per_step: NonNegative = 0
+    """Paid for each step in which it charges."""
+    discharge_fee_per_step: NonNegative = 0
+    """Paid for each step in which it discharges."""
+    state_of_health: Efficiency = 1
+    """The share of the rated capacity that is left. States of charge are shares of that."""
+    self_discharge_per_hour: Annotated[float, number(at_least=0, at_most=0.5)] = 0
+    """The share of the stored energy that is lost in an hour. 5 % a month is 0.00007."""
+    max_cycles_per_day: Annotated[int, count(at_most=100_000)] | None = None
+    """How often in a calendar day it may turn to discharging, however briefly."""
+    max_full_cycles_per_day: NonNegative | None = None
+    """Limit on a calendar day's discharge from the cells, in sweeps from `soc_max` to `soc_min`."""
+
+    @property
+    def efficiencies(self) -> tuple[float, float]:
+        """Of charge and of discharge."""
+        chain = self.efficiency_chain
+        each_way = economics.storage_efficiency(**dict(chain)) if chain else 1
+        return self.charge_efficiency or each_way, self.discharge_efficiency or each_way
+
+    @property
+    def _modes(self) -> Modes:
+        return Modes(self.charge_fee_per_step, self.discharge_fee_per_step, self.max_cycles_per_day)
+
+    def usable_kwh(self, site: Site) -> float:
+        """Ξ_max = Ξ_ref·SOH·χ(mean T). Zia (29), and Silva (11)."""
+        healthy_kwh = self.capacity_kwh * self.state_of_health
+        if self.ageing is None or not self.ageing.derate_capacity:
+            return healthy_kwh
+        temperature_c = site.time.values(self.ageing.temperature_c)
+        mean_c = np.clip(temperature_c.mean(), temperature_c.min(), temperature_c.max())
+        return healthy_kwh * float(economics.capacity_factor(mean_c))
+
+    def _wear_price(self, site: Site) -> Floats:
+        depth = self.soc_max - self.soc_min
+        if self.availability is not None:
+            life = dict(self.availability)
+            investment = life.pop("investment_per_kwh")
+            throughput = economics.lifetime_throughput_kwh(capacity_kwh=1, depth=depth, **life)
+            return site.time.values(investment / throughput)
+        if (ageing := self.ageing) is None or self.capacity_kwh == 0:
+            return site.time.values(self.wear_cost_per_kwh)
+        return economics.wear_cost_per_kwh(
+            capacity_kwh=self.capacity_kwh,
+            investment=ageing.investment_per_kwh * self.capacity_kwh,
+            upkeep_per_year=ageing.upkeep_per_kw_year
+            * max(self.max_charge_kw, self.max_discharge_kw),
+            life_years=ageing.life_years,
+            discount_rate=ageing.discount_rate,
+            residual_share=ageing.residual_share,
+            temperature_c=site.time.values(ageing.temperature_c),
+            depth=depth,
+            reference_cycles=ageing.reference_cycles,
+        )
+
+    @property
+    def _soc_end(self) -> float:
+        return self.soc_initial if self.soc_final is None else self.soc_final
+
+    def _kept_share(self, site: Site) -> float:
+        """What self-discharge leaves after one step. Mohammadjafari et al. (2020), (17)."""
+        return float((1 - self.self_discharge_per_hour) ** site.time.step_hours)
+
+    def _daily_discharge_kwh(self, site: Site) -> float:
+        sweep_kwh = (self.soc_max - self.soc_min) * self.usable_kwh(site)
+        return (self.max_full_cycles_per_day or 0) * sweep_kwh
+
+    def ratings_kw(self, site: Site) -> tuple[float, float]:
+        span = max(self.soc_max, self.soc_initial) - min(self.soc_min, self.soc_initial)
+        span += 1 - self._kept_share(site)
+        sweep_kw = span * self.usable_kwh(site) / site.time.step_hours
+        eta_in, eta_out = self.efficiencies
+        return min(self.max_discharge_kw, sweep_kw * eta_out), min(
+            self.max_charge_kw, sweep_kw / eta_in
+        )
+
+    def formulate(self, model: DeviceModel, site: Site) -> Outputs:
+        usable_kwh, wear_price = self.usable_kwh(site), self._wear_price(site)
+        eta_in, eta_out = self.efficiencies
+        charge, discharge = model.power(model.intake_kw), model.power(model.supply_kw)
+        is_harmless = eta_in == eta_out == 1 and not site.holds_reserve
+        model.builder.exclusive(charge, discharge, cancelling=is_harmless)
+
+        lowest, highest = site.time.values(self.soc_min), site.time.values(self.soc_max)
+        lowest[-1] = highest[-1] = self._soc_end
+        energy = model.stored_energy(lowest * usable_kwh, highest * usable_kwh, usable_kwh)
+        stored, drawn = charge * eta_in, discharge / eta_out
+        kept = energy.delayed(1, outside=self.soc_initial * usable_kwh) * self._kept_share(site)
+        model.builder.require_zero(kept + (stored - drawn) * model.step_hours - energy)
+        if self.max_full_cycles_per_day is not None:
+            days = calendar.days(site.time)
+            model.cap(drawn * model.step_hours, days, self._daily_discharge_kwh(site))
+        model.pay_per_kwh("battery_wear", wear_price, stored + drawn)
+        if price := self.depletion_cost_per_kwh_hour:
+            model.pay("battery_depletion", price * model.step_hours * (usable_kwh - energy))
+        return {
+            "power_kw": discharge - charge,
+            "energy_kwh": energy,
+            "charge_kw": charge,
+            "discharge_kw": discharge,
+            "soc": energy / (usable_kwh or np.inf),
+            "wear_cost_per_kwh": Expression(wear_price),
+            **self._modes.formulate(model, site, charge, discharge),
+        }
+
+    def audit(self, schedule: Schedule, site: Site) -> Iterator[Check]:
+        charge, discharge = schedule["charge_kw"], schedule["discharge_kw"]
+        yield within("limit_kw", "charge limit", charge, 0, self.max_charge_kw)
+        yield within("limit_kw", "discharge limit", discharge, 0, self.max_discharge_kw)
+        yield one_direction(charge, discharge)
+        yield equal("balance_kw", "net power", schedule["power_kw"], discharge - charge)
+
+        energy, usable = schedule["energy_kwh"], self.usable_kwh(site)
+        yield equal(
+            "energy_kwh", "stored energy", energy, self._stored_kwh(charge, discharge, site)
+        )
+        yield equal("energy_kwh", "state of charge", schedule["soc"] * usable, energy)
+        yield within("energy_kwh", "soc_min", energy, self.soc_min * usable, np.inf)
+        yield within("energy_kwh", "soc_max", energy, -np.inf, self.soc_max * usable)
+        is_last = np.arange(len(energy)) == len(energy) - 1
+        yield equal("energy_kwh", "soc_final", energy * is_last, self._soc_end * usable * is_last)
+        yield equal("cost", "wear price", schedule["wear_cost_per_kwh"], self._wear_price(site))
+        yield from self._modes.audit(schedule, site)
+        if self.max_full_cycles_per_day is not None:
+            drawn_kwh = discharge / self.efficiencies[1] * site.time.step_hours
+            days, most_kwh = calendar.days(site.time), self._daily_discharge_kwh(site)
+            yield capped("energy_kwh", "max_full_cycles_per_day", drawn_kwh, days, most_kwh)
+
+    def costs(self, schedule: Schedule, site: Site) -> dict[str, Floats]:
+        (eta_in, eta_out), hours = self.efficiencies, site.time.step_hours
+        through_cells_kw = schedule["charge_kw"] * eta_in + schedule["discharge_kw"] / eta_out
+        costs = {"battery_wear": self._wear_price(site) * through_cells_kw * hours}
+        if price := self.depletion_cost_per_kwh_hour:
+            empty_kwh = self.usable_kwh(site) - schedule["energy_kwh"]
+            costs["battery_depletion"] = price * empty_kwh * hours
+        return costs | self._modes.costs(schedule)
+
+    def costs_per_day(self) -> dict[str, float]:
+        if (capital := self.capital) is None:
+            return {}
+        investment = capital.investment_per_kwh * self.capacity_kwh
+        per_day = economics.capital_charge_per_day(
+            investment, capital.life_years, capital.discount_rate
+        )
+        return {"battery_capital": per_day}
+
+    def reserve_limits(self, outputs: Outputs, site: Site, hours: float) -> tuple[Expression, ...]:
+        """It can stop charging, and discharge what it has throughout the step above `soc_min`.
+
+        Alsaidan (2018), (2.23), less the power and the energy that are in use already.
+        """
+        spare_kwh = outputs["energy_kwh"] - self.soc_min * self.usable_kwh(site)
+        before_kwh = spare_kwh.delayed(1, outside=self._initial_spare_kwh(site))
+        per_kwh = self.efficiencies[1] / hours
+        by_energy = (outputs["charge_kw"] + per_kwh * spare for spare in (before_kwh, spare_kwh))
+        return self.max_discharge_kw - outputs["discharge_kw"] + outputs["charge_kw"], *by_energy
+
+    def reserve_kw(self, schedule: Schedule, site: Site, hours: float) -> Floats:
+        spare_kwh = schedule["energy_kwh"] - self.soc_min * self.usable_kwh(site)
+        least_kwh = np.minimum(spare_kwh, np.append(self._initial_spare_kwh(site), spare_kwh[:-1]))
+        room_kw = self.max_discharge_kw - schedule["discharge_kw"]
+        lasting_kw = floats(np.minimum(room_kw, least_kwh * self.efficiencies[1] / hours))
+        return schedule["charge_kw"] + lasting_kw
+
+    def _initial_spare_kwh(self, site: Site) -> float:
+        return max(self.soc_initial - self.soc_min, 0) * self.usable_kwh(site)
+
+    def following(self, power_kw: Floats, schedule: Schedule, site: Site) -> Schedule:
+        charge, discharge = -power_kw.clip(max=0), power_kw.clip(min=0)
+        energy = self._stored_kwh(charge, discharge, site)
+        return {
+            **schedule,
+            **Modes.following(power_kw),
+            "power_kw": power_kw,
+            "charge_kw": charge,
+            "discharge_kw": discharge,
+            "energy_kwh": energy,
+            "soc": energy / (self.usable_kwh(site) or np.inf),
+        }
+
+    def _stored_kwh(self, charge_kw: Floats, discharge_kw: Floats, site: Site) -> Floats:
+        (eta_in, eta_out), kept = self.efficiencies, self._kept_share(site)
+        gained_kwh = (charge_kw * eta_in - discharge_kw / eta_out) * site.time.step_hours
+        levels = itertools.accumulate(
+            gained_kwh.tolist(),
+            lambda before, gain: kept * before + gain,
+            initial=self.soc_initial * self.usable_kwh(site),
+        )
+        return np.fromiter(levels, np.float64)[1:]
+
+    def forced_kw(self, site: Site) -> tuple[float, float]:
+        return 0, self.max_charge_kw * bool(self.self_discharge_per_hour)
+
+    def doubts(self, site: Site) -> Iterator[str]:
+        yield from dear_price("wear_cost_per_kwh", site.time.values(self.wear_cost_per_kwh))
+        power_kw = max(self.max_charge_kw, self.max_discharge_kw)
+        if (
+            power_kw
+            and self.capacity_kwh
+            and not 0.01 < (hours := self.capacity_kwh / power_kw) < 200
+        ):
+            yield f"capacity_kwh: it lasts {hours:.3g} h at full power; is a value in Wh or W?"

@@ -1,0 +1,190 @@
+"""An electric vehicle, or a fleet that comes and goes together."""
+
+from collections.abc import Iterator
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from pydantic import StrictBool
+
+from dcopf.arrays import Floats, Mask, floats
+from dcopf.checks import Check, equal, one_direction, within
+from dcopf.devices.base import Device, Outputs, Schedule, Setting, Site
+from dcopf.devices.model import DeviceModel
+from dcopf.schema.fields import Efficiency, NonNegative, Share, not_above
+from dcopf.schema.moments import Moment, spans_hours
+from dcopf.schema.series import CostSeries
+from dcopf.schema.time import Time
+
+
+class _Visits(NamedTuple):
+    presence: Floats
+    """The share of each step for which it is plugged in."""
+    is_first: Mask
+    is_last: Mask
+
+    def so_far(self, amounts: Floats) -> Floats:
+        """The running sum within each visit; 0 outside them."""
+        sums = np.cumsum(amounts)
+        arrival = np.maximum.accumulate(np.where(self.is_first, np.arange(len(sums)), 0))
+        return np.where(self.presence > 0, sums - (sums - amounts)[arrival], 0)
+
+
+class EV(Device):
+    """It must gain `energy_needed_kwh` between arrival and departure. One direction a step."""
+
+    kind = "ev"
+    role = "demand"
+    may_yield = True
+
+    arrival: Moment
+    """Hours from the start, a clock time such as `"18:30"`, or a date and time."""
+    departure: Moment
+    """In the same forms. A clock time is the first one after the arrival."""
+    daily: StrictBool = False
+    """Whether it comes every day. Visits that the horizon cuts are left out."""
+    energy_needed_kwh: NonNegative
+    """What its cells must have gained when it leaves."""
+    max_charge_kw: NonNegative
+    """Most power drawn from the bus."""
+    max_discharge_kw: NonNegative = 0
+    """Most power given to the bus: above 0, this is vehicle-to-grid."""
+    charge_efficiency: Efficiency = 1
+    """The share of the power drawn that reaches the cells."""
+    discharge_efficiency: Efficiency = 1
+    """The share of the power leaving the cells that reaches the bus."""
+    arrival_kwh: NonNegative = 0
+    """What it holds on arrival."""
+    min_kwh: Annotated[NonNegative, not_above("arrival_kwh")] = 0
+    """The least that vehicle-to-grid may leave in it."""
+    capacity_kwh: NonNegative | None = None
+    """The most that it holds. Without it, what it must leave with."""
+    discharge_cost_per_kwh: CostSeries = 0
+    """Paid to the owner for what the bus gets."""
+    max_shortfall_share: Share = 0
+    """The share of `energy_needed_kwh` that may be curtailed."""
+    shortfall_cost_per_kwh: NonNegative = 0
+    """Paid for what is."""
+
+    @property
+    def _wanted_kwh(self) -> float:
+        return self.arrival_kwh + self.energy_needed_kwh
+
+    @property
+    def _full_kwh(self) -> float:
+        return self._wanted_kwh if self.capacity_kwh is None else self.capacity_kwh
+
+    def _spans_hours(self, time: Time) -> Floats:
+        return spans_hours(time, self.arrival, self.departure, daily=self.daily)
+
+    def _visits(self, time: Time) -> _Visits:
+        visits = _Visits(np.zeros(time.steps), *np.zeros((2, time.steps), dtype=np.bool_))
+        for begin, end in (self._spans_hours(time) / time.step_hours).round(9):
+            steps = np.arange(int(begin), max(int(np.ceil(end)), int(begin) + 1))
+            visits.presence[steps] += np.minimum(steps + 1, end) - np.maximum(steps, begin)
+            visits.is_first[steps[0]] = visits.is_last[steps[-1]] = True
+        return visits
+
+    def conflicts(self, site: Site) -> Iterator[str]:
+        if self._wanted_kwh > self._full_kwh * (1 + 1e-12):
+            yield f"capacity_kwh: must hold arrival_kwh + energy_needed_kwh ({self._wanted_kwh:g})"
+        try:
+            spans = self._spans_hours(site.time)
+        except ValueError as error:
+            yield f"arrival and departure: {error}"
+            return
+        begins, ends = (spans / site.time.step_hours).round(9).T
+        if (np.floor(begins[1:]) < np.ceil(ends[:-1])).any():
+            yield "arrival and departure: two visits fall into one step; shorten the steps"
+        hours = float(np.diff(spans).min())
+        most_kwh = hours * self.max_charge_kw * self.charge_efficiency
+        least_kwh = self.energy_needed_kwh * (1 - self.max_shortfall_share)
+        if least_kwh > most_kwh * (1 + 1e-12):
+            yield (
+                f"energy_needed_kwh: it cannot be charged in time: it needs {least_kwh:g} kWh, but "
+                f"{hours:g} h at max_charge_kw give {most_kwh:g}"
+            )
+
+    def ratings_kw(self, site: Site) -> tuple[Floats, Floats]:
+        presence = self._visits(site.time).presence
+        sweep_kw = (self._full_kwh - self.min_kwh) / site.time.step_hours
+        return (
+            np.minimum(presence * self.max_discharge_kw, sweep_kw * self.discharge_efficiency),
+            np.minimum(presence * self.max_charge_kw, sweep_kw / self.charge_efficiency),
+        )
+
+    def formulate(self, model: DeviceModel, site: Site) -> Outputs:
+        visits, builder = self._visits(site.time), model.builder
+        is_here, stays = visits.presence > 0, (visits.presence > 0) & ~visits.is_first
+        charge, discharge = model.power(model.intake_kw), model.power(model.supply_kw)
+        is_lossless = self.charge_efficiency == self.discharge_efficiency == 1
+        builder.exclusive(charge, discharge, cancelling=is_lossless)
+        stored = builder.variables(self.min_kwh * floats(is_here), self._full_kwh * floats(is_here))
+        before = stored.delayed(1) * floats(stays) + self.arrival_kwh * floats(visits.is_first)
+        gain = charge * self.charge_efficiency - discharge / self.discharge_efficiency
+        builder.require_zero((before + gain * model.step_hours - stored)[is_here])
+
+        shortfall = builder.variables(0, floats(visits.is_last) * self._most_short_kwh)
+        at_departure = stored + shortfall + model.slack(self._wanted_kwh)
+        builder.require(at_departure[visits.is_last], at_least=self._wanted_kwh)
+        model.pay_per_kwh(
+            "vehicle_to_grid", site.time.values(self.discharge_cost_per_kwh), discharge
+        )
+        model.pay("ev_shortfall", self.shortfall_cost_per_kwh * shortfall)
+        return {
+            "power_kw": discharge - charge,
+            "charge_kw": charge,
+            "discharge_kw": discharge,
+            "stored_kwh": stored,
+            "shortfall_kwh": shortfall,
+        }
+
+    @property
+    def _most_short_kwh(self) -> float:
+        return self.max_shortfall_share * self.energy_needed_kwh
+
+    def _stored_kwh(self, charge_kw: Floats, discharge_kw: Floats, time: Time) -> Floats:
+        visits = self._visits(time)
+        gain_kw = charge_kw * self.charge_efficiency - discharge_kw / self.discharge_efficiency
+        return visits.so_far(gain_kw * time.step_hours + self.arrival_kwh * visits.is_first)
+
+    def audit(self, schedule: Schedule, site: Site) -> Iterator[Check]:
+        presence, _, is_last = self._visits(site.time)
+        charge, discharge = schedule["charge_kw"], schedule["discharge_kw"]
+        yield within("limit_kw", "charge limit", charge, 0, presence * self.max_charge_kw)
+        yield within("limit_kw", "discharge limit", discharge, 0, presence * self.max_discharge_kw)
+        yield one_direction(charge, discharge)
+        yield equal("balance_kw", "net power", schedule["power_kw"], discharge - charge)
+        stored, short = schedule["stored_kwh"], schedule["shortfall_kwh"]
+        yield equal(
+            "energy_kwh", "stored energy", stored, self._stored_kwh(charge, discharge, site.time)
+        )
+        least_kwh = self.min_kwh * floats(presence > 0)
+        yield within("energy_kwh", "min_kwh and capacity_kwh", stored, least_kwh, self._full_kwh)
+        yield within(
+            "energy_kwh", "max_shortfall_share", short, 0, floats(is_last) * self._most_short_kwh
+        )
+        yield Check(
+            "energy_kwh", "energy_needed_kwh", is_last * (self._wanted_kwh - stored - short)
+        )
+
+    def costs(self, schedule: Schedule, site: Site) -> dict[str, Floats]:
+        price = site.time.values(self.discharge_cost_per_kwh)
+        return {
+            "vehicle_to_grid": price * schedule["discharge_kw"] * site.time.step_hours,
+            "ev_shortfall": self.shortfall_cost_per_kwh * schedule["shortfall_kwh"],
+        }
+
+    def left_alone(self, site: Site) -> Setting:
+        """It charges at full power from its arrival, until it has what it needs."""
+        visits, hours = self._visits(site.time), site.time.step_hours
+        full_kwh = visits.presence * self.max_charge_kw * hours
+        owed_kwh = (
+            self.energy_needed_kwh / self.charge_efficiency - visits.so_far(full_kwh) + full_kwh
+        )
+        return Setting(-owed_kwh.clip(0, full_kwh) / hours)
+
+    def leeway_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
+        return schedule["power_kw"], schedule["power_kw"]
+
+    def forced_kw(self, site: Site) -> tuple[float, float]:
+        return 0, float(self.ratings_kw(site)[1].max())

@@ -1,0 +1,75 @@
+"""Charging and discharging as states that are counted or paid for.
+
+Silva et al. (2020), (3), (17) and (18); Alsaidan (2018), (2.17) to (2.20).
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcopf.arrays import Floats
+from dcopf.checks import Check, capped, in_state
+from dcopf.devices.base import Outputs, Schedule, Site
+from dcopf.devices.model import DeviceModel
+from dcopf.program.expression import Expression
+from dcopf.schema import calendar
+
+
+@dataclass(frozen=True)
+class Modes:
+    """A cycle begins with each step in the `cycling` mode that follows one outside it. Discharge
+    needs that mode and charge forbids it; a rest may count either way.
+    """
+
+    charge_fee: float
+    discharge_fee: float
+    most_cycles: int | None
+
+    def _fees(self) -> list[tuple[str, str, float]]:
+        both = [
+            ("charging", "charge_kw", self.charge_fee),
+            ("discharging", "discharge_kw", self.discharge_fee),
+        ]
+        return [state for state in both if state[2]]
+
+    def formulate(
+        self, model: DeviceModel, site: Site, charge: Expression, discharge: Expression
+    ) -> Outputs:
+        powers = {
+            "charge_kw": (charge, model.intake_kw),
+            "discharge_kw": (discharge, model.supply_kw),
+        }
+        builder, outputs = model.builder, {}
+        for state, power, fee in self._fees():
+            outputs[state] = model.state(*powers[power])
+            model.pay("fees", fee * outputs[state])
+        if self.most_cycles is not None:
+            outputs["cycling"] = cycling = model.state(*powers["discharge_kw"])
+            builder.require(charge + model.intake_kw * cycling, at_most=model.intake_kw)
+            begins = builder.variables(0, np.ones(site.time.steps))
+            builder.require(cycling - cycling.delayed(1) - begins, at_most=0)
+            model.cap(begins, calendar.days(site.time), self.most_cycles)
+        return outputs
+
+    def audit(self, schedule: Schedule, site: Site) -> Iterator[Check]:
+        for state, power, _ in self._fees():
+            yield from in_state(state, schedule[state], schedule[power])
+        if self.most_cycles is not None:
+            cycling, days = schedule["cycling"], calendar.days(site.time)
+            yield from in_state("cycling", cycling, schedule["discharge_kw"])
+            yield Check("limit_kw", "charge within a cycle", schedule["charge_kw"] * cycling)
+            begins = np.diff(cycling, prepend=0).clip(min=0)
+            yield capped("commitment", "max_cycles_per_day", begins, days, self.most_cycles)
+
+    def costs(self, schedule: Schedule) -> dict[str, Floats]:
+        fees = [fee * schedule[state] for state, _, fee in self._fees()]
+        return {"fees": np.sum(fees, axis=0)} if fees else {}
+
+    @staticmethod
+    def following(power_kw: Floats) -> Schedule:
+        is_active = np.abs(power_kw) > 1e-9
+        latest = np.maximum.accumulate(np.where(is_active, np.arange(len(power_kw)), 0))
+        discharging = np.where(is_active & (power_kw > 0), 1.0, 0.0)
+        charging = np.where(is_active, 1 - discharging, 0)
+        return {"charging": charging, "discharging": discharging, "cycling": discharging[latest]}

@@ -1,0 +1,72 @@
+"""The tables from which a battery's efficiency and costs may be derived."""
+
+from typing import Annotated
+
+from pydantic import StrictBool
+
+from dcopf.economics.ageing import within_fits
+from dcopf.schema.fields import Efficiency, NonNegative, Positive, Share, Years, number
+from dcopf.schema.record import Record
+from dcopf.schema.series import SeriesLike, series
+
+
+class Ageing(Record):
+    """Wear cost at each step and usable capacity, from costs and temperature.
+
+    The depth of discharge is `soc_max` − `soc_min`.
+    """
+
+    temperature_c: Annotated[SeriesLike, series("temperature", within_fits)]
+    """Of the battery, from −38.2 to 79.9 °C."""
+    investment_per_kwh: NonNegative
+    """Per rated kWh."""
+    upkeep_per_kw_year: NonNegative = 0
+    """Per kW of the larger power limit."""
+    life_years: Years
+    """Years over which upkeep is paid."""
+    discount_rate: Share
+    """As a fraction: 0.05 is 5 %."""
+    residual_share: Share = 0
+    """The share of the investment that is recovered at the end."""
+    reference_cycles: Positive = 5000
+    """Υ_ref: the cycle life at which the temperature and depth factors are 1."""
+    derate_capacity: StrictBool = True
+    """Whether capacity follows the mean temperature. States of charge are shares of the result."""
+
+
+class BatteryAvailability(Record):
+    """Wear cost as the investment over the lifetime's throughput. Silva et al. (2020), (32), (35).
+
+    The rated depth of discharge is `soc_max` − `soc_min`.
+    """
+
+    investment_per_kwh: NonNegative
+    """Per rated kWh."""
+    cycle_life: Positive
+    """Cycles at the rated depth until the end of life."""
+    end_of_life_health: Efficiency = 0.8
+    """The state of health at which its life ends."""
+    nonlinearity: Annotated[float, number(at_least=1e-6, at_most=0.999999)] = 0.55
+    """k_e: near 0, health falls in a straight line; near 1, nearly all at once."""
+
+
+class Capital(Record):
+    """The investment as a charge for each day. Mohammadjafari et al. (2020), (6)."""
+
+    investment_per_kwh: NonNegative
+    """Per rated kWh."""
+    life_years: Years
+    """Years over which it is repaid."""
+    discount_rate: Share
+    """As a fraction: 0.05 is 5 %."""
+
+
+class EfficiencyChain(Record):
+    """Efficiency each way is transformer × converter × √round_trip. Silva et al. (2020), (9)."""
+
+    round_trip: Efficiency
+    """Of the cells."""
+    converter: Efficiency = 1
+    """One way."""
+    transformer: Efficiency = 1
+    """One way."""

@@ -1,0 +1,1 @@
+"""Buying and selling: the grid tie, and neighbours behind it."""

@@ -1,0 +1,89 @@
+"""Limits on all trade through one tie. The first of `partners` is the grid that owns it."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcopf.arrays import Floats, Mask
+from dcopf.checks import Check, one_direction
+from dcopf.devices.base import Models, Outputs, Rule, Schedule, Site
+from dcopf.devices.trade.partner import Tie
+from dcopf.program.expression import Expression, total
+
+
+@dataclass(frozen=True, eq=False)
+class _TieRule(Rule):
+    partners: list[str]
+
+    @property
+    def place(self) -> str:
+        return f"grid {self.partners[0]!r}"
+
+    def _planned(self, outputs: Mapping[str, Outputs], quantity: str) -> Expression:
+        return total(outputs[name][quantity] for name in self.partners)
+
+    def _scheduled(self, schedules: Mapping[str, Schedule], quantity: str) -> Floats:
+        return np.asarray(np.sum([schedules[name][quantity] for name in self.partners], axis=0))
+
+
+@dataclass(frozen=True, eq=False)
+class Coupling(_TieRule):
+    """Silva et al. (2020), (4) and (6)."""
+
+    tie: Tie
+
+    def formulate(self, models: Models, outputs: Mapping[str, Outputs], site: Site) -> None:
+        if not self.tie.is_shared:  # the grid's own ratings say it all
+            return
+        model, eta = models[self.partners[0]], self.tie.efficiency
+        supply_kw = np.sum([models[name].supply_kw for name in self.partners], axis=0)
+        intake_kw = np.sum([models[name].intake_kw for name in self.partners], axis=0)
+        bought = model.power(np.minimum(supply_kw / eta, self.tie.most_kw))
+        sold = model.power(np.minimum(intake_kw * eta, self.tie.most_kw))
+        model.builder.require_zero(self._planned(outputs, "import_kw") - bought)
+        model.builder.require_zero(self._planned(outputs, "export_kw") - sold)
+        model.builder.exclusive(bought, sold)
+        if self.tie.one_partner:
+            trading = self._planned(outputs, "importing") + self._planned(outputs, "exporting")
+            model.builder.require(trading, at_most=1)
+
+    def audit(self, schedules: Mapping[str, Schedule], site: Site) -> Iterator[Check]:
+        bought, sold = (self._scheduled(schedules, name) for name in ("import_kw", "export_kw"))
+        yield Check("limit_kw", "coupling_kw", np.maximum(bought, sold) - self.tie.most_kw)
+        yield one_direction(bought, sold)
+        if self.tie.one_partner:
+            trading = sum(self._scheduled(schedules, name) for name in ("importing", "exporting"))
+            yield Check("commitment", "one_partner_a_step", np.subtract(trading, 1.0))
+
+
+@dataclass(frozen=True, eq=False)
+class Ramp(_TieRule):
+    """Alsaidan (2018), sections 2.2.1 and 5.3. Opening or closing the tie is no ramp."""
+
+    may_yield = True
+
+    connected: Floats
+    kw_per_hour: float
+    initial_kw: float | None
+
+    @property
+    def _is_limited(self) -> Mask:
+        was_connected = np.append(self.initial_kw is not None, self.connected[:-1])
+        return np.asarray(self.connected * was_connected > 0)
+
+    def formulate(self, models: Models, outputs: Mapping[str, Outputs], site: Site) -> None:
+        model = models[self.partners[0]]
+        net_kw = self._planned(outputs, "import_kw") - self._planned(outputs, "export_kw")
+        rise_kw = net_kw - net_kw.delayed(1, outside=self.initial_kw or 0)
+        reach_kw = sum((models[n].supply_kw + models[n].intake_kw).max() for n in self.partners)
+        slack_kw = model.slack(2 * reach_kw + abs(self.initial_kw or 0))
+        for change_kw in (rise_kw, -rise_kw):
+            limited_kw = (change_kw - slack_kw)[self._is_limited]
+            model.builder.require(limited_kw, at_most=self.kw_per_hour * model.step_hours)
+
+    def audit(self, schedules: Mapping[str, Schedule], site: Site) -> Iterator[Check]:
+        net_kw = self._scheduled(schedules, "import_kw") - self._scheduled(schedules, "export_kw")
+        change_kw = np.abs(np.diff(net_kw, prepend=self.initial_kw or 0))
+        excess_kw = change_kw - self.kw_per_hour * site.time.step_hours
+        yield Check("limit_kw", "ramp_kw_per_hour", excess_kw * self._is_limited)

@@ -1,0 +1,118 @@
+"""Whoever the microgrid buys from and sells to."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from dcopf.arrays import Floats
+from dcopf.checks import Check, equal, in_state, one_direction, within
+from dcopf.devices.base import Device, Outputs, Schedule, Site, dear_price
+from dcopf.devices.model import DeviceModel
+from dcopf.schema.fields import NonNegative, Share, instead_of
+from dcopf.schema.series import PriceSeries
+
+
+class Tie(NamedTuple):
+    """The coupling point through which a partner trades."""
+
+    connected: Floats
+    efficiency: float
+    most_kw: float
+    is_shared: bool
+    one_partner: bool
+
+
+class Partner(Device):
+    max_import_kw: NonNegative
+    """Most power bought."""
+    max_export_kw: NonNegative
+    """Most power sold."""
+    buy_price: PriceSeries
+    """Price per kWh bought. It may be negative."""
+    sell_price: PriceSeries = 0
+    """Price per kWh sold."""
+    sell_share: Annotated[Share | None, instead_of("sell_price")] = None
+    """The selling price as a share of the buying price, in place of `sell_price`."""
+    import_fee_per_step: NonNegative = 0
+    """Paid for each step in which anything is bought."""
+    export_fee_per_step: NonNegative = 0
+    """Paid for each step in which anything is sold."""
+
+    @abstractmethod
+    def tie(self, site: Site) -> Tie: ...
+
+    def prices(self, site: Site) -> tuple[Floats, Floats]:
+        """The buying and the selling price at each step."""
+        buy = site.time.values(self.buy_price)
+        if self.sell_share is None:
+            return buy, site.time.values(self.sell_price)
+        return buy, self.sell_share * buy
+
+    def _states(self, tie: Tie) -> list[tuple[str, str, float]]:
+        """Each state that counts, with its power and its fee."""
+        both = [
+            ("importing", "import_kw", self.import_fee_per_step),
+            ("exporting", "export_kw", self.export_fee_per_step),
+        ]
+        return [state for state in both if state[2] or tie.one_partner]
+
+    def ratings_kw(self, site: Site) -> tuple[Floats, Floats]:
+        tie = self.tie(site)
+        return (
+            tie.connected * min(self.max_import_kw, tie.most_kw) * tie.efficiency,
+            tie.connected * min(self.max_export_kw, tie.most_kw) / tie.efficiency,
+        )
+
+    def formulate(self, model: DeviceModel, site: Site) -> Outputs:
+        (buy, sell), tie = self.prices(site), self.tie(site)
+        eta = tie.efficiency
+        most_kw = {"import_kw": model.supply_kw / eta, "export_kw": model.intake_kw * eta}
+        outputs = {name: model.power(limit_kw) for name, limit_kw in most_kw.items()}
+        bought, sold = outputs.values()
+        if not tie.is_shared:  # else the coupling point keeps all its partners to one direction
+            model.builder.exclusive(bought, sold, cancelling=(eta == 1) & (sell <= buy))
+        model.pay_per_kwh("grid_purchases", buy, bought)
+        model.pay_per_kwh("grid_sales", -sell, sold)
+        for state, power, fee in self._states(tie):
+            outputs[state] = model.state(outputs[power], most_kw[power])
+            model.pay("fees", fee * outputs[state])
+        return {"power_kw": eta * bought - sold / eta, **outputs}
+
+    def audit(self, schedule: Schedule, site: Site) -> Iterator[Check]:
+        bought, sold, tie = schedule["import_kw"], schedule["export_kw"], self.tie(site)
+        yield within("limit_kw", "import limit", bought, 0, tie.connected * self.max_import_kw)
+        yield within("limit_kw", "export limit", sold, 0, tie.connected * self.max_export_kw)
+        yield one_direction(bought, sold)
+        at_bus = bought * tie.efficiency - sold / tie.efficiency
+        yield equal("balance_kw", "converter balance", schedule["power_kw"], at_bus)
+        for state, power, _ in self._states(tie):
+            yield from in_state(state, schedule[state], schedule[power])
+
+    def costs(self, schedule: Schedule, site: Site) -> dict[str, Floats]:
+        buy, sell = self.prices(site)
+        costs = {
+            "grid_purchases": buy * schedule["import_kw"] * site.time.step_hours,
+            "grid_sales": -sell * schedule["export_kw"] * site.time.step_hours,
+        }
+        if fees := [fee * schedule[state] for state, _, fee in self._states(self.tie(site))]:
+            costs["fees"] = np.sum(fees, axis=0)
+        return costs
+
+    def following(self, power_kw: Floats, schedule: Schedule, site: Site) -> Schedule:
+        eta = self.tie(site).efficiency
+        return {
+            "power_kw": power_kw,
+            "import_kw": power_kw.clip(min=0) / eta,
+            "export_kw": -power_kw.clip(max=0) * eta,
+            "importing": np.where(power_kw > 1e-9, 1.0, 0.0),
+            "exporting": np.where(power_kw < -1e-9, 1.0, 0.0),
+        }
+
+    def doubts(self, site: Site) -> Iterator[str]:
+        buy, sell = self.prices(site)
+        yield from dear_price("buy_price", buy)
+        yield from dear_price("sell_price", site.time.values(self.sell_price))
+        if 0 < np.abs(buy).max() < 0.002 and not np.abs(sell).max() > 0.002:
+            yield f"buy_price: it is at most {buy.max():.3g} per kWh; was it converted twice?"
