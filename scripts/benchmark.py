@@ -17,6 +17,7 @@ import dcopf
 
 SOLVERS = ("auto", "ipopt", "gekko")
 LEAST_SPEEDUP = {"plain": 15, "shifting": 4}
+SILVA_S = 2
 ISLANDED = dcopf.TimeOfUse({"20:00": 1, "23:00": 0})
 SITES = ("brest_summer", "brest_winter", "dammam_summer", "dammam_winter")
 
@@ -69,6 +70,13 @@ def verdicts(table: pd.DataFrame) -> Iterator[tuple[bool, str]]:
     yield bool((excess <= gap["auto"] + 1e-9).all()), "auto is never dearer beyond its gap"
 
 
+def silva_verdict() -> tuple[bool, str]:
+    results = [dcopf.solve(dcopf.load_case(f"silva_{number}")) for number in (1, 2, 3)]
+    is_met = all(run.status == "optimal" and run.solve_seconds < SILVA_S for run in results)
+    times = ", ".join(f"{run.solve_seconds:.2f} s ({run.status})" for run in results)
+    return is_met, f"silva_1 to silva_3 take {times}; the target is a proof in {SILVA_S} s"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--all", action="store_true", help="also windows of 5 and 23 hours")
@@ -89,7 +97,7 @@ def main() -> None:
         gap=table["gap"].map("{:.1e}".format, na_action="ignore"),
     )
     print(shown.to_string(index=False, float_format="{:.3f}".format, na_rep=""))
-    findings = list(verdicts(table))
+    findings = [*verdicts(table), silva_verdict()]
     for is_met, text in findings:
         print("met:   " if is_met else "MISSED:", text)
     sys.exit(not all(is_met for is_met, _ in findings))

@@ -52,6 +52,16 @@ def new_figure(width: float = 8, height: float = 3.4) -> tuple[Figure, Axes]:
     return figure, figure.add_subplot()
 
 
+def day_figure(case: dcopf.Case, result: dcopf.Result) -> Figure:
+    """The dispatch above the state of charge."""
+    figure = Figure(figsize=(8, 5.6), layout="constrained")
+    top, bottom = figure.subplots(2, height_ratios=(2, 1))
+    dcopf.plots.dispatch(case, result, top).set_xlabel("")
+    dcopf.plots.state_of_charge(case, result, bottom)
+    figure.suptitle(case.name)
+    return figure
+
+
 def _content(item: pd.DataFrame | Figure) -> str | bytes:
     if isinstance(item, pd.DataFrame):
         return csv_text(item, index=item.index.name is not None)

@@ -2,9 +2,21 @@
 
 from pathlib import Path
 
+import pytest
+
 import dcopf
 
 REFERENCE = Path(__file__).parent / "reference"
+
+
+def near(expected):
+    return pytest.approx(expected, abs=2e-5)
+
+
+def refusal(*devices, **parts):
+    with pytest.raises(dcopf.InputError) as caught:
+        case(*devices, **parts)
+    return str(caught.value)
 
 
 def reference(name):

@@ -7,6 +7,7 @@ import pytest
 
 import dcopf
 from dcopf import engine
+from tests.random_resources import rich_case
 from tests.small_cases import reference
 
 
@@ -106,3 +107,53 @@ def test_what_fails_is_never_returned(monkeypatch):
     monkeypatch.setattr(engine, "_run", sloppy)
     with pytest.raises(dcopf.NoSolutionError, match="failed the audit"):
         dcopf.solve(reference("six_bus_day"))
+
+
+@pytest.mark.parametrize("seed", range(0, 40, 2))
+def test_a_change_to_any_output_of_any_resource_is_caught(seed):
+    case = rich_case(seed).with_values({"load.value_of_lost_load": 5, "load.critical_share": 0})
+    result = dcopf.solve(case)
+    change = 0.013 * max(result.power_kw.abs().max().max(), 1)
+    for frame in [result.power_kw, *result.details.values()]:
+        for column in range(frame.shape[1]):
+            honest = frame.iloc[0, column]
+            frame.iloc[0, column] = honest - change
+            assert failures(case, result), frame.columns[column]
+            frame.iloc[0, column] = honest
+
+
+@pytest.mark.parametrize(
+    ("name", "tighter", "rule"),
+    [
+        ("silva_3", {"homes.interruption.max_hours": 0.5}, "max_hours"),
+        ("silva_3", {"homes.interruption.max_share": 0.1}, "interruptible part"),
+        ("silva_3", {"homes.critical_share": 0.99}, "critical load"),
+        ("silva_3", {"homes.shedding.max_share": 0.01}, "lost load"),
+        ("silva_3", {"laundry.earliest": "14:00"}, "start within its window"),
+        ("silva_3", {"laundry.duration_hours": 2}, "run without a break"),
+        ("silva_3", {"utility.coupling_kw": 50}, "coupling_kw"),
+        ("silva_3", {"utility.ramp_kw_per_hour": 1}, "ramp_kw_per_hour"),
+        ("silva_3", {"battery.max_full_cycles_per_day": 1}, "max_full_cycles_per_day"),
+        ("silva_3", {"battery.self_discharge_per_hour": 0.001}, "stored energy"),
+        ("silva_3", {"pv.out_of_service": 1}, "available power"),
+        ("silva_3", {"reserve.required_kw": 1}, "the amount required"),
+        ("battistelli_a", {"interlink.max_kw": 100}, "converter rating"),
+        ("battistelli_a", {"interlink.efficiency": 0.99}, "efficiency"),
+        ("battistelli_a", {"flexible*.curtailment.max_kw": 1}, "curtailment band"),
+        ("two_voltage_levels", {"van.departure": "11:00"}, "charge limit"),
+        ("two_voltage_levels", {"van.energy_needed_kwh": 25}, "energy_needed_kwh"),
+        ("two_voltage_levels", {"pv.losses.standby_kw": 0.02}, "converter loss"),
+        ("two_voltage_levels", {"step_down.voltage_pu": 1}, "held voltage"),
+        ("two_voltage_levels", {"lighting.constant_current_share": 0}, "load served"),
+        ("mohammadjafari", {"demand_response.budget_per_day": 1e4}, "budget_per_day"),
+        ("mohammadjafari", {"customer7.contract.offered_kw": 1e5}, "the whole offer first"),
+        ("mohammadjafari", {"customer7.contract.penalty_factor": 3}, "incentive"),
+    ],
+)
+def test_a_bundled_result_fails_under_a_tighter_case(name, tighter, rule):
+    assert rule in failures(dcopf.load_case(name).with_values(tighter), _bundled(name))
+
+
+@cache
+def _bundled(name):
+    return dcopf.solve(dcopf.load_case(name), gap=0.01)

@@ -3,6 +3,9 @@
 import pytest
 
 import dcopf
+from dcopf.checks import equal
+from dcopf.devices.base import Device
+from tests import small_cases
 
 CASE = """\
 format = 1
@@ -155,3 +158,27 @@ def test_a_file_of_lines(tmp_path):
 def test_a_misspelt_bundled_name():
     with pytest.raises(dcopf.InputError, match="did you mean 'six_bus_brest_summer'"):
         dcopf.load_case("six_bus_brest_sumer")
+
+
+def test_a_device_from_outside_needs_nothing_but_its_class(tmp_path):
+    class Lamp(Device):
+        kind = "lamp"
+        lamp_kw: float
+
+        def ratings_kw(self, site):
+            return 0, self.lamp_kw
+
+        def formulate(self, model, site):
+            return {"power_kw": -model.power(self.lamp_kw, self.lamp_kw)}
+
+        def audit(self, schedule, site):
+            yield equal("limit_kw", "lamp_kw", -schedule["power_kw"], self.lamp_kw)
+
+        def costs(self, schedule, site):
+            return {}
+
+    lamp = Lamp(name="lamp", lamp_kw=2, losses={"standby_kw": 1})
+    dcopf.save_case(small_cases.case(small_cases.grid(0.5), lamp), tmp_path / "lit.toml")
+    lit = dcopf.load_case(tmp_path / "lit.toml")
+    assert dcopf.solve(lit).total_cost == pytest.approx(1.5)
+    dcopf.save_report(lit, dcopf.solve(lit), tmp_path / "lit.html")

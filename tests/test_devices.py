@@ -3,11 +3,7 @@
 import pytest
 
 import dcopf
-from tests.small_cases import battery, case, generator, grid, load, one_line, pv, solved
-
-
-def near(expected):
-    return pytest.approx(expected, abs=2e-5)
+from tests.small_cases import battery, case, generator, grid, load, near, one_line, pv, solved
 
 
 class TestGrid:

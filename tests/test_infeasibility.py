@@ -44,7 +44,7 @@ def test_a_surplus():
 
 def test_a_final_charge_out_of_reach():
     found = remedies(grid(), battery(name="b1", soc_final=1), steps=2)
-    assert found == ("battery b1 cannot reach soc_final: it is off by 1 kWh at 01:00 (step 1)",)
+    assert found == ("battery 'b1' cannot reach soc_final: it is off by 1 kWh at 01:00 (step 1)",)
 
 
 def test_limits_that_must_give_together():

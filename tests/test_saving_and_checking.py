@@ -33,7 +33,7 @@ def test_a_case_loads_back_equal(which, tmp_path):
     dcopf.save_case(given, tmp_path / "case.toml")
     loaded = dcopf.load_case(tmp_path / "case.toml")
     assert (loaded, loaded.description) == (given, given.description)
-    assert loaded != given.with_values({"time.step_minutes": given.time.step_minutes / 2})
+    assert loaded != given.with_values({"time.step_minutes": given.time.step_minutes * 2})
 
 
 @pytest.mark.parametrize("file", FILES)

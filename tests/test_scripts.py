@@ -58,3 +58,18 @@ def test_annual_energy_without_heat_is_the_irradiation_times_the_rating():
 def test_cold_never_makes_the_day_cheaper():
     total_pu = tables.temperature_table()["total_pu"]
     assert total_pu["brest"] >= total_pu["dammam"] == 1
+
+
+@pytest.mark.parametrize(
+    ("paper", "options", "table"),
+    [
+        ("silva", ["--points", "2"], "simulations.csv"),
+        ("mohammadjafari", ["--columns", "1"], "table_2.csv"),
+        ("battistelli", [], "cases.csv"),
+    ],
+)
+def test_the_script_of_a_paper_writes_its_files(paper, options, table, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "argv", [paper, "--out", str(tmp_path), *options])
+    runpy.run_path(str(SCRIPTS / f"reproduce_{paper}.py"), run_name="__main__")
+    assert pd.read_csv(tmp_path / table).notna().all(axis=None)
+    assert list(tmp_path.glob("*.png"))

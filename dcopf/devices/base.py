@@ -166,7 +166,9 @@ class Device(Record):
         """Fixed costs by part, which no schedule changes."""
         return {}
 
-    def reserve_limits(self, outputs: Outputs, site: Site, hours: float) -> tuple[Expression, ...]:
+    def reserve_limits(
+        self, outputs: Mapping[str, Expression], site: Site, hours: float
+    ) -> tuple[Expression, ...]:
         """Limits on how much more it could give at once, for so long. With none, it gives none."""
         return ()
 

@@ -101,7 +101,7 @@ def formulate(device: Device, model: DeviceModel, site: Site) -> Outputs:
     return outputs | {"power_kw": outputs["power_kw"] - loss_kw, "converter_loss_kw": loss_kw}
 
 
-def own_schedule(device: Device, schedule: Schedule) -> Schedule:
+def own_schedule(device: Device, schedule: Mapping[str, _Power]) -> Mapping[str, _Power]:
     """With `power_kw` on the device's side of its converter."""
     if device.losses is None:
         return schedule

@@ -13,6 +13,7 @@ from dcopf.case.case import Case, site_of
 from dcopf.devices.converter import Converter
 from dcopf.devices.demand.load import CUTS, Load
 from dcopf.devices.storage.battery import Battery
+from dcopf.devices.storage.ev import EV
 from dcopf.devices.trade.grid import Grid
 from dcopf.plots import style
 from dcopf.plots.timeline import Entries, Timeline
@@ -80,7 +81,7 @@ def _sources(case: Case, result: Result) -> Iterator[tuple[str, tuple[float, ...
 
 
 def state_of_charge(case: Case, result: Result, ax: Axes | None = None) -> Axes:
-    """Each battery's charge, from its initial one, with the limits."""
+    """Each battery's charge, from its initial one, with the limits; and that of vehicles."""
     timeline = Timeline(case, ax := style.axes(ax))
     batteries = [device for device in case.devices if isinstance(device, Battery)]
     percent = pd.DataFrame({b.name: 100 * result.details[b.name]["soc"] for b in batteries})
@@ -89,10 +90,19 @@ def state_of_charge(case: Case, result: Result, ax: Axes | None = None) -> Axes:
         entries = timeline.curves(percent, "", "batteries")
     else:
         for battery, colour in zip(batteries, style.PALETTE, strict=False):
-            charges = [100 * battery.soc_initial, *percent[battery.name]]
+            charges = np.append(100 * battery.soc_initial, percent[battery.name])
             entries.append(
                 (ax.plot(timeline.edges, charges, color=colour)[0], style.short(battery.name))
             )
+    cars = [device for device in case.devices if isinstance(device, EV)]
+    for car, colour in zip(
+        cars * (not timeline.period), style.PALETTE[len(entries) :], strict=False
+    ):
+        charges = 100 * car.charge_at_edges(
+            result.details[car.name]["stored_kwh"].to_numpy(), case.time
+        )
+        (line,) = ax.plot(timeline.edges, charges, color=colour, linestyle="--")
+        entries.append((line, style.short(car.name)))
     limits = {100 * limit for battery in batteries for limit in (battery.soc_min, battery.soc_max)}
     if len(limits) in range(1, 5):
         lines = [

@@ -33,7 +33,7 @@ def finish(ax: Axes, y_label: str, entries: Sequence[tuple[Artist, str]]) -> Axe
     ax.grid(axis="y", color="0.9", linewidth=0.6)
     ax.set_axisbelow(True)
     ax.spines[["top", "right"]].set_visible(False)
-    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.ticklabel_format(axis="y", style="plain", useOffset=False)
     if entries:
         handles, labels = zip(*entries, strict=True)
         width_inches = ax.get_window_extent().width / ax.figure.dpi

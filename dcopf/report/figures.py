@@ -22,7 +22,7 @@ def figures(case: Case, result: Result) -> Iterator[tuple[str, str]]:
     has_shifted = any(own["shifted_in_kw"].any() for own in details if "shifted_in_kw" in own)
     wanted: list[tuple[str, _Plot, bool]] = [
         ("Dispatch", plots.dispatch, True),
-        ("State of charge", plots.state_of_charge, not result.energy_kwh.columns.empty),
+        ("State of charge", plots.state_of_charge, any("charge_kw" in own for own in details)),
         ("Load before and after shifting", plots.load_shifting, has_shifted),
         ("Bus voltages", plots.voltages, has_lines),
         ("Losses", plots.losses, bool(result.loss_kwh or result.converter_loss_kwh)),

@@ -8,6 +8,7 @@ from pydantic import StrictBool
 
 from dcopf.arrays import Floats
 from dcopf.checks import Check, within
+from dcopf.devices import wiring
 from dcopf.devices.base import Models, Outputs, Rule, Schedule, Site
 from dcopf.devices.demand.load import Load
 from dcopf.devices.trade.grid import islanded
@@ -51,7 +52,8 @@ class Reserve(Record, Rule):
         is_needed, first = needed_kw > 0, next(iter(models.values()))
         held_kw = first.slack(float(needed_kw.max()))
         for device in site.devices:
-            if limits := device.reserve_limits(outputs[device.name], site, hours):
+            own = wiring.own_schedule(device, outputs[device.name])
+            if limits := device.reserve_limits(own, site, hours):
                 outputs[device.name]["reserve_kw"] = share_kw = first.builder.variables(
                     0, needed_kw
                 )

@@ -1,6 +1,6 @@
 """A dispatchable generator with a quadratic cost, ramps and commitment."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Annotated
 
 import numpy as np
@@ -140,7 +140,9 @@ class Generator(Device):
             costs["no_load"] = self.no_load_cost_per_hour * hours * self._on(schedule)
         return costs
 
-    def reserve_limits(self, outputs: Outputs, site: Site, hours: float) -> tuple[Expression]:
+    def reserve_limits(
+        self, outputs: Mapping[str, Expression], site: Site, hours: float
+    ) -> tuple[Expression]:
         """Alsaidan (2018), (2.12)."""
         return (self.max_kw * outputs.get("on", 1.0) - outputs["power_kw"],)
 

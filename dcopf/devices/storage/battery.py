@@ -1,7 +1,7 @@
 """Battery storage. Zia et al. (2019), (14), (15) and (21) to (30)."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Annotated
 
 import numpy as np
@@ -234,7 +234,9 @@ class Battery(Device):
         )
         return {"battery_capital": per_day}
 
-    def reserve_limits(self, outputs: Outputs, site: Site, hours: float) -> tuple[Expression, ...]:
+    def reserve_limits(
+        self, outputs: Mapping[str, Expression], site: Site, hours: float
+    ) -> tuple[Expression, ...]:
         """It can stop charging, and discharge what it has throughout the step above `soc_min`.
 
         Alsaidan (2018), (2.23), less the power and the energy that are in use already.

@@ -174,6 +174,13 @@ class EV(Device):
             "ev_shortfall": self.shortfall_cost_per_kwh * schedule["shortfall_kwh"],
         }
 
+    def charge_at_edges(self, stored_kwh: Floats, time: Time) -> Floats:
+        """As a share of its capacity, where each step begins or ends; NaN while it is away."""
+        presence, is_first, _ = self._visits(time)
+        edges_kwh = np.append(np.nan, np.where(presence > 0, stored_kwh, np.nan))
+        edges_kwh[:-1][is_first] = self.arrival_kwh
+        return edges_kwh / (self._full_kwh or np.inf)
+
     def left_alone(self, site: Site) -> Setting:
         """It charges at full power from its arrival, until it has what it needs."""
         visits, hours = self._visits(site.time), site.time.step_hours
