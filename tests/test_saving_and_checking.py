@@ -5,7 +5,7 @@ import pytest
 
 import dcopf
 from tests.command import dcopf as command
-from tests.random_cases import random_case
+from tests.random_resources import rich_case
 from tests.small_cases import REFERENCE, battery, case, grid, load, one_line, pv
 
 FILES = [*dcopf.bundled_cases(), *sorted(REFERENCE.glob("*.toml"))]
@@ -28,12 +28,12 @@ def unusual_case():
 
 @pytest.mark.parametrize("which", [*FILES, *range(10), unusual_case])
 def test_a_case_loads_back_equal(which, tmp_path):
-    make = random_case if isinstance(which, int) else dcopf.load_case
+    make = rich_case if isinstance(which, int) else dcopf.load_case
     given = which() if callable(which) else make(which)
     dcopf.save_case(given, tmp_path / "case.toml")
     loaded = dcopf.load_case(tmp_path / "case.toml")
     assert (loaded, loaded.description) == (given, given.description)
-    assert loaded != given.with_values({"time.step_minutes": given.time.step_minutes * 2})
+    assert loaded != given.with_values({f"{given.devices[0].name}.losses.standby_kw": 0.123})
 
 
 @pytest.mark.parametrize("file", FILES)

@@ -179,7 +179,7 @@ class EV(Device):
         presence, is_first, _ = self._visits(time)
         edges_kwh = np.append(np.nan, np.where(presence > 0, stored_kwh, np.nan))
         edges_kwh[:-1][is_first] = self.arrival_kwh
-        return edges_kwh / (self._full_kwh or np.inf)
+        return floats(edges_kwh / (self._full_kwh or np.inf))
 
     def left_alone(self, site: Site) -> Setting:
         """It charges at full power from its arrival, until it has what it needs."""
