@@ -8,6 +8,7 @@ from .case.checking import CaseCheck as CaseCheck
 from .case.checking import check_case as check_case
 from .case.loading import load_case as load_case
 from .case.saving import save_case as save_case
+from .case.uncertainty import Uncertainty as Uncertainty
 from .devices.control import Control as Control
 from .devices.converter import Converter as Converter
 from .devices.demand.block import Block as Block
@@ -55,6 +56,7 @@ from .network.circuit import admittance_matrix as admittance_matrix
 from .network.description import Bus as Bus
 from .network.description import Line as Line
 from .network.description import Network as Network
+from .report.outcomes import save_outcomes as save_outcomes
 from .report.page import save_report as save_report
 from .results.audit import Audit as Audit
 from .results.audit import audit as audit
@@ -62,6 +64,17 @@ from .results.result import Result as Result
 from .results.storage import load_result as load_result
 from .results.storage import save_result as save_result
 from .results.summary import summary_text as summary_text
+from .rolling.run import Rolling as Rolling
+from .rolling.run import solve_rolling as solve_rolling
+from .scenarios.dispatch import solve_scenarios as solve_scenarios
+from .scenarios.outcomes import Outcomes as Outcomes
+from .scenarios.reading import load_scenarios as load_scenarios
+from .scenarios.sampling import draw_scenarios as draw_scenarios
+from .scenarios.sampling import islanding_scenarios as islanding_scenarios
+from .scenarios.sets import Scenarios as Scenarios
+from .scenarios.summary import outcomes_text as outcomes_text
+from .scenarios.two_stage import TwoStage as TwoStage
+from .scenarios.two_stage import solve_two_stage as solve_two_stage
 from .schema.source import Column as Column
 from .schema.time import Time as Time
 from .schema.time_of_use import TimeOfUse as TimeOfUse

@@ -7,11 +7,12 @@ from dataclasses import replace
 from functools import partial
 from typing import Literal, get_args
 
-from dcopf.case.case import Case
+from dcopf.case.case import Case, case_problems
 from dcopf.case.formulation import Aim, Formulation, formulate
 from dcopf.defaults import GAP, TIME_LIMIT_S
 from dcopf.diagnosis.explanation import remedies
 from dcopf.errors import DcopfError, InfeasibleError, InputError, NoSolutionError, listing, unknown
+from dcopf.program.builder import Scaling
 from dcopf.program.program import Program
 from dcopf.results.audit import audit
 from dcopf.results.extraction import extract_result
@@ -44,41 +45,53 @@ def solve(
 
 
 def optimise(
-    case: Case, aim: Aim | None, solver: str, gap: float, time_limit: float | None
+    case: Case,
+    aim: Aim | None,
+    solver: str,
+    gap: float,
+    time_limit: float | None,
+    *,
+    explain: bool = True,
 ) -> tuple[Result, float]:
     """An audited result and the bound on its objective. Under an aim, it has no bound on cost."""
-    problems = option_problems(solver, gap, time_limit)
-    if not isinstance(case, Case):
-        problems.append(
-            f"case: must be a Case, not {type(case).__name__}; use load_case to read one"
-        )
-    if problems:
+    if problems := option_problems(solver, gap, time_limit) + case_problems(case):
         raise InputError(*problems)
 
-    began = time.perf_counter()
-    deadline = Deadline.after(math.inf if time_limit is None else time_limit)
+    began, deadline = time.perf_counter(), deadline_after(time_limit)
     formulation = formulate(case, aim)
     built = time.perf_counter()
-    goal = Goal(gap, least_cost=LEAST_COST / formulation.scaling.cost)
-    outcome = _run(solver, formulation.program, goal, deadline)
+    outcome = search(formulation.program, formulation.scaling, solver, gap, deadline)
     solved = time.perf_counter()
     if outcome.x is None:
-        raise _refusal(case, outcome, deadline, solved - built)
+        raise _refusal(case, outcome, deadline if explain else Deadline(0), solved - built)
 
     of_cost = outcome if aim is None else Outcome(outcome.x)
-    result = extract_result(case, formulation, of_cost, solver, gap)
-    findings = audit(case, result)
-    if not findings.passed:
-        raise NoSolutionError(
-            f"the schedule failed the audit: {listing(findings.failures, most=3)}"
-        )
+    result = audited(case, extract_result(case, formulation, of_cost, solver, gap))
     seconds = {
         "build": built - began,
         "solve": solved - built,
         "audit": time.perf_counter() - solved,
     }
-    result = replace(result, residuals=findings.residuals, seconds=seconds)
-    return result, outcome.bound * formulation.scaling.cost
+    return replace(result, seconds=seconds), outcome.bound * formulation.scaling.cost
+
+
+def deadline_after(time_limit: float | None) -> Deadline:
+    return Deadline.after(math.inf if time_limit is None else time_limit)
+
+
+def search(
+    program: Program, scaling: Scaling, solver: str, gap: float, deadline: Deadline
+) -> Outcome:
+    return _run(solver, program, Goal(gap, least_cost=LEAST_COST / scaling.cost), deadline)
+
+
+def audited(case: Case, result: Result) -> Result:
+    """The result with its residuals, or an error if it fails."""
+    if not (findings := audit(case, result)).passed:
+        raise NoSolutionError(
+            f"the schedule failed the audit: {listing(findings.failures, most=3)}"
+        )
+    return replace(result, residuals=findings.residuals)
 
 
 def _refusal(case: Case, outcome: Outcome, deadline: Deadline, spent_s: float) -> DcopfError:

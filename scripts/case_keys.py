@@ -27,6 +27,7 @@ def page() -> str:
     tables |= {f"[[{device.kind}]]": device for device in BUILT_IN}
     tables["[demand_response]"] = dcopf.DemandResponse
     tables["[reserve]"] = dcopf.Reserve
+    tables["[[uncertainty]]"] = dcopf.Uncertainty
     tables["[device.losses]"] = dcopf.Losses
     tables["[device.control]"] = dcopf.Control
     tables["{ file = …, column = … }"] = dcopf.Column

@@ -6,7 +6,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from dcopf.case.paths import Draft
-from dcopf.case.validation import SECTIONS, Parts, checked_parts, site_for
+from dcopf.case.series import Place, series_places
+from dcopf.case.uncertainty import Uncertainty
+from dcopf.case.validation import SECTIONS, Parts, checked_parts, series_owners, site_for
 from dcopf.devices.base import Device, Rule, Site
 from dcopf.devices.converter import Converter
 from dcopf.devices.rules.demand_response import DemandResponse
@@ -29,6 +31,7 @@ class Case:
     network: Network | None = None
     demand_response: DemandResponse = field(default_factory=DemandResponse)
     reserve: Reserve | None = None
+    uncertainty: Sequence[Uncertainty] = ()
     name: str = "case"
     description: str = ""
     """Shown in the report. Of a case file, the comment lines that it begins with."""
@@ -38,7 +41,7 @@ class Case:
             raise InputError("devices: must be a list of devices")
         given: list[object] = list(self.devices)
         parts = checked_parts(
-            sections_of(self),
+            {**sections_of(self), "uncertainty": self.uncertainty},
             [(type(device), device) for device in given if isinstance(device, Device)],
             Context(),
             [f"devices: {item!r} is no device" for item in given if not isinstance(item, Device)],
@@ -51,7 +54,7 @@ class Case:
 
         def content(case: Case) -> tuple[object, ...]:
             devices = {device.name: device for device in case.devices}
-            return sections_of(case), devices
+            return sections_of(case), case.uncertainty, devices
 
         return isinstance(other, Case) and content(self) == content(other)
 
@@ -81,9 +84,10 @@ class Case:
         """
         draft = draft_of(self)
         draft.set_all(values)
+        sections = draft.tables | {"uncertainty": self.uncertainty}
         devices = zip(map(type, self.devices), draft.device_tables, strict=True)
         return checked_case(
-            checked_parts(draft.tables, devices, Context()), self.name, self.description
+            checked_parts(sections, devices, Context()), self.name, self.description
         )
 
 
@@ -96,6 +100,10 @@ def checked_case(parts: Parts, name: str, description: str) -> Case:
 
 def sections_of(case: Case) -> dict[str, Record | None]:
     return {name: getattr(case, name) for name in SECTIONS}
+
+
+def series_of(case: Case) -> dict[str, Place]:
+    return series_places(series_owners(case.devices, case.reserve))
 
 
 def draft_of(case: Case) -> Draft:
@@ -130,3 +138,9 @@ def _circuit(case: Case) -> Circuit:
         return Circuit.of(case.network)
     named = {device.bus for device in case.devices if device.bus is not None}
     return Circuit.single_bus(named.pop() if len(named) == 1 else "bus")
+
+
+def case_problems(case: object, argument: str = "case") -> list[str]:
+    if isinstance(case, Case):
+        return []
+    return [f"{argument}: must be a Case, not {type(case).__name__}; use load_case to read one"]

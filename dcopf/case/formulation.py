@@ -33,11 +33,16 @@ Aim: TypeAlias = Callable[[Builder, BranchFlow, dict[str, Outputs]], Expression]
 
 
 def formulate(case: Case, aim: Aim | None = None, *, may_yield: bool = False) -> Formulation:
+    site = site_of(case)
+    return formulate_site(site, circuit_of(case), rules_of(case, site), aim, may_yield=may_yield)
+
+
+def formulate_site(
+    site: Site, circuit: Circuit, rules: list[Rule], aim: Aim | None, *, may_yield: bool = False
+) -> Formulation:
     """With `may_yield`, devices may pass their soft limits, and that is minimised with the aim."""
-    site, builder = site_of(case), Builder()
-    network, models, outputs = add_case(
-        builder, site, circuit_of(case), rules_of(case, site), may_yield
-    )
+    builder = Builder()
+    network, models, outputs = add_case(builder, site, circuit, rules, may_yield)
     if aim is not None:
         builder.forget_costs()
         for strain in (strain for model in models.values() for strain in model.strains):
@@ -65,7 +70,15 @@ def add_case(
         supply, intake = supply_kw[row], intake_kw[row]
         scale_kw = min(max(supply.max(), intake.max()) or np.inf, plausible_kw)
         model = DeviceModel(
-            builder, network, buses[row], site.time.step_hours, supply, intake, scale_kw, may_yield
+            device.name,
+            builder,
+            network,
+            buses[row],
+            site.time.step_hours,
+            supply,
+            intake,
+            scale_kw,
+            may_yield,
         )
         models[device.name], outputs[device.name] = model, wiring.formulate(device, model, site)
         for bus, power_kw in wiring.injections(device, outputs[device.name]):

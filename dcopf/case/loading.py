@@ -37,7 +37,7 @@ def read_case(source: str | os.PathLike[str]) -> tuple[Case, Context]:
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
     problems = _format_problems(document.get("format"))
-    keys = ("format", *SECTIONS, *device_kinds())
+    keys = ("format", *SECTIONS, "uncertainty", *device_kinds())
     problems += [unknown("key", key, keys) for key in document if key not in keys]
     context = Context(folder=path.parent, case_text=text)
     time = _without_series_file(document.get("time", {}), context, problems)

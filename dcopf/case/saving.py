@@ -30,6 +30,7 @@ def save_case(case: Case, path: str | os.PathLike[str]) -> None:
     tables = [(f"[{name}]", name, part) for name, part in sections if part is not None]
     tables = [table for table in tables if table[1] != "demand_response" or _plain(table[2])]
     tables += [(f"[[{device.kind}]]", device.kind, device) for device in case.devices]
+    tables += [("[[uncertainty]]", "uncertainty", entry) for entry in case.uncertainty]
     printable = re.sub(r"[\x00-\x08\x0b-\x1f\x7f]", " ", case.description)
     comment = "".join(f"# {line}".rstrip() + "\n" for line in printable.splitlines())
     texts = (_table(title, key, _plain(record)) for title, key, record in tables)

@@ -7,6 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from dcopf.case.series import series_places
+from dcopf.case.uncertainty import Uncertainty, resolved
 from dcopf.devices import wiring
 from dcopf.devices.base import Device, Site
 from dcopf.devices.converter import Converter
@@ -37,6 +39,12 @@ class Parts(NamedTuple):
     network: Network | None
     demand_response: DemandResponse
     reserve: Reserve | None
+    uncertainty: tuple[Uncertainty, ...]
+
+
+def series_owners(devices: Iterable[Device], reserve: Reserve | None) -> dict[str, Record]:
+    owners: dict[str, Record] = {"reserve": reserve} if reserve else {}
+    return owners | {device.name: device for device in devices}
 
 
 def site_for(
@@ -78,6 +86,10 @@ def checked_parts(
         None if sections.get("reserve") is None else check(Reserve, sections["reserve"], "reserve")
     )
     attempts = [check(kind, fields, kind.label(fields)) for kind, fields in devices]
+    if not isinstance(entries := sections.get("uncertainty", ()), list | tuple):
+        problems.append("uncertainty: write each one under [[uncertainty]], with double brackets")
+        entries = ()
+    spreads = tuple(filter(None, (check(Uncertainty, e, Uncertainty.label(e)) for e in entries)))
     if not attempts:
         problems.append("the case has no devices")
     if context.time is None or rules is None or None in attempts:
@@ -89,13 +101,18 @@ def checked_parts(
         context.time = context.time.replace(timezone=zone)  # so that files can name it
     site = site_for(context.time, tuple(filter(None, attempts)), checked_network, reserve)
     problems += _conflicts(site)
+    try:
+        if spreads:
+            resolved(spreads, series_places(series_owners(site.devices, reserve)))
+    except InputError as error:
+        problems += error.problems
     if network is None:
         problems += [f"{d.label(d)}: needs a [network] with its buses" for d in site.all(Converter)]
     elif checked_network:
         problems += _cut_off_loads(site, Circuit.of(checked_network))
     if problems:
         raise InputError(*problems)
-    return Parts(site.time, site.devices, checked_network, rules, reserve)
+    return Parts(site.time, site.devices, checked_network, rules, reserve, spreads)
 
 
 def _conflicts(site: Site) -> list[str]:

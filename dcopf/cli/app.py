@@ -9,6 +9,8 @@ from dcopf.cli.check import check
 from dcopf.cli.convert import import_network
 from dcopf.cli.init import init
 from dcopf.cli.powerflow import powerflow
+from dcopf.cli.rolling import rolling
+from dcopf.cli.scenarios import scenarios, two_stage
 from dcopf.cli.solve import solve
 from dcopf.cli.sweep import sweep
 
@@ -45,6 +47,6 @@ def cases() -> None:
         typer.echo(f"{name:{width}}  {description}")
 
 
-for command in (solve, check, sweep, powerflow, cases, init):
+for command in (solve, check, sweep, scenarios, two_stage, rolling, powerflow, cases, init):
     app.command()(command)
 app.command("import")(import_network)

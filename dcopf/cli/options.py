@@ -1,5 +1,8 @@
 """Arguments that several commands take."""
 
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -7,6 +10,7 @@ import typer
 
 import dcopf
 from dcopf.errors import InputError
+from dcopf.files.atomic import writing_problems
 
 if TYPE_CHECKING:
     from dcopf.case.case import Case
@@ -24,6 +28,37 @@ Gap = Annotated[float, typer.Option(metavar="G", help="Stop once this relative g
 TimeLimit = Annotated[
     float, typer.Option(metavar="SECONDS", help="Then return the best schedule so far.")
 ]
+Report = Annotated[bool, typer.Option(help="Whether --out also gets report.html.")]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="Processes; by default one a core.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")
+]
+
+
+def folder_problems(out: Path | None, command: str) -> list[str]:
+    """Besides those of writing: the results of two commands would mix in one folder."""
+    if out is None:
+        return []
+    try:
+        summary = json.loads((out / "summary.json").read_text(encoding="utf-8"))
+        maker = summary.get("study", "rolling" if "windows" in summary else "solve")
+    except (OSError, ValueError, AttributeError):
+        maker = command
+    mixed = f"{out} holds results of `dcopf {maker}`; name another folder"
+    return writing_problems(out) + [mixed] * (maker != command)
+
+
+@contextmanager
+def progress_file(out: Path | None) -> Iterator[Path | None]:
+    """Where a run saves as it goes. It stays only if the run is cut short."""
+    if out is None:
+        yield None
+        return
+    path = out / "progress.sqlite"
+    if path.exists():
+        typer.echo(f"Resuming from {path}", err=True)
+    yield path
+    path.unlink(missing_ok=True)
 
 
 def load_case_beside(name: str, other_problems: list[str]) -> "Case":

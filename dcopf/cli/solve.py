@@ -1,13 +1,20 @@
 """`dcopf solve`."""
 
-from typing import Annotated
-
 import typer
 
 import dcopf
-from dcopf.cli.options import CaseName, Gap, Out, SolverName, TimeLimit, load_case_beside
+from dcopf.cli.options import (
+    CaseName,
+    Gap,
+    Out,
+    Report,
+    SolverName,
+    TimeLimit,
+    folder_problems,
+    load_case_beside,
+)
 from dcopf.defaults import GAP, TIME_LIMIT_S
-from dcopf.files.atomic import write_files, writing_problems
+from dcopf.files.atomic import write_files
 
 
 def solve(
@@ -16,7 +23,7 @@ def solve(
     solver: SolverName = "auto",
     gap: Gap = GAP,
     time_limit: TimeLimit = TIME_LIMIT_S,
-    report: Annotated[bool, typer.Option(help="Whether --out also gets report.html.")] = True,
+    report: Report = True,
 ) -> None:
     """Find the cheapest schedule of a case.
 
@@ -26,18 +33,21 @@ def solve(
     from dcopf.engine import option_problems
     from dcopf.results.storage import result_files
 
-    problems = option_problems(solver, gap, time_limit) + (writing_problems(out) if out else [])
+    problems = option_problems(solver, gap, time_limit) + folder_problems(out, "solve")
     given = load_case_beside(case, problems)
     result = dcopf.solve(given, solver, gap=gap, time_limit=time_limit)
     if out:
-        page = _report(given, result) if report else None  # an earlier one would now mislead
+        page = report_page(given, result, is_wanted=report)
         write_files(out, {**result_files(result), "report.html": page})
     typer.echo(dcopf.summary_text(result))
     if out:
         typer.echo(f"\nResults are in {out}")
 
 
-def _report(case: "dcopf.Case", result: "dcopf.Result") -> str:
+def report_page(case: "dcopf.Case", result: "dcopf.Result", *, is_wanted: bool) -> str | None:
+    """None removes an earlier report, which would now mislead."""
+    if not is_wanted:
+        return None
     from dcopf.report.page import report_html
 
     return report_html(case, result)

@@ -1,7 +1,6 @@
 """`dcopf sweep`."""
 
 import re
-import sys
 import tomllib
 from decimal import Decimal
 from typing import Annotated
@@ -9,7 +8,17 @@ from typing import Annotated
 import typer
 
 import dcopf
-from dcopf.cli.options import CaseName, Gap, Out, SolverName, TimeLimit, load_case_beside
+from dcopf.cli.options import (
+    CaseName,
+    Gap,
+    Out,
+    Scheduler,
+    SolverName,
+    TimeLimit,
+    Workers,
+    load_case_beside,
+    progress_file,
+)
 from dcopf.defaults import GAP, TIME_LIMIT_S
 from dcopf.errors import InputError, NoSolutionError
 from dcopf.files.atomic import write_files, writing_problems
@@ -30,16 +39,16 @@ def sweep(
         ),
     ],
     out: Out = None,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Processes; by default one a core.")
-    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     solver: SolverName = "auto",
     gap: Gap = GAP,
     time_limit: TimeLimit = TIME_LIMIT_S,
 ) -> None:
     """Solve a case for every combination of some values.
 
-    A point that fails is a row with its reason. Exits with 4 if every point fails.
+    A point that fails is a row with its reason. Exits with 4 if every point fails. With --out,
+    a run that was cut short resumes.
     """
     from dcopf.files.spreadsheet import csv_text
 
@@ -52,17 +61,21 @@ def sweep(
             grid[path] = values
         except InputError as error:
             problems += error.within(f"--vary {text}")
-    table = dcopf.sweep(
-        load_case_beside(case, problems),
-        grid,
-        solver=solver,
-        gap=gap,
-        time_limit=time_limit,
-        workers=workers,
-        progress=sys.stderr.isatty(),
-    )
-    if out:
-        write_files(out, {"sweep.csv": csv_text(table, index=False)})
+    given = load_case_beside(case, problems)
+    with progress_file(out) as checkpoint:
+        table = dcopf.sweep(
+            given,
+            grid,
+            solver=solver,
+            gap=gap,
+            time_limit=time_limit,
+            workers=workers,
+            scheduler=scheduler,
+            checkpoint=checkpoint,
+            progress=True,
+        )
+        if out:
+            write_files(out, {"sweep.csv": csv_text(table, index=False)})
     shown = table[[*grid, *_SHOWN]].assign(gap=table["gap"].map("{:.1e}".format, "ignore"))
     typer.echo(shown.to_string(float_format="{:.6g}".format, na_rep="", max_rows=60))
     failed = table.loc[table["reason"] != "", "reason"]

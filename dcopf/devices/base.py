@@ -3,8 +3,8 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple, TypeAlias, TypeVar
+from dataclasses import dataclass, field
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
 from pydantic import AfterValidator, ValidationInfo
@@ -14,6 +14,7 @@ from dcopf.checks import Check
 from dcopf.devices.control import Control
 from dcopf.devices.losses import Losses
 from dcopf.devices.model import DeviceModel
+from dcopf.devices.window import Window
 from dcopf.errors import unknown
 from dcopf.program.expression import Expression
 from dcopf.schema.fields import Name
@@ -40,6 +41,24 @@ class Site:
     highest_voltage_pu: float = 1
     """That any bus may have."""
     holds_reserve: bool = False
+    window: Window = field(default_factory=Window)
+    """Where `time` lies in a longer horizon, in a rolling run."""
+    _whole: "Site | None" = None
+
+    @property
+    def whole(self) -> "Site":
+        """The site of that horizon, with what really happens in it."""
+        return self._whole or self
+
+    @property
+    def steps(self) -> slice:
+        """Those of the whole that `time` covers."""
+        return slice(self.window.first_step, self.window.first_step + self.time.steps)
+
+    def in_whole(self, device: _Kind) -> _Kind:
+        if self._whole is None:
+            return device
+        return next(other for other in self._whole.all(type(device)) if other.name == device.name)
 
     def all(self, kind: type[_Kind]) -> list[_Kind]:
         return [device for device in self.devices if isinstance(device, kind)]
@@ -104,6 +123,8 @@ class Device(Record):
     """The name of its table in a case file."""
     role: ClassVar[Literal["supply", "demand", "link"]] = "supply"
     """A demand needs a path to some supply."""
+    day_ahead: ClassVar[tuple[str, ...]] = ()
+    """The outputs that are settled before it is known what happens."""
     may_yield: ClassVar[bool] = False
     """Whether it has soft limits, which an explanation of infeasibility tries."""
 
@@ -161,6 +182,14 @@ class Device(Record):
     @abstractmethod
     def costs(self, schedule: Schedule, site: Site) -> dict[str, Floats]:
         """The cost of a schedule at each step, by part, again apart from `formulate`."""
+
+    def resumed(self, site: Site) -> Self:
+        """A copy whose initial state is where the steps before this window left it."""
+        return self
+
+    def supply_price(self, site: Site) -> Floats | None:
+        """What one more kWh from it costs at most, if it gives power on demand."""
+        return None
 
     def costs_per_day(self) -> dict[str, float]:
         """Fixed costs by part, which no schedule changes."""

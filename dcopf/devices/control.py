@@ -8,7 +8,7 @@ from dcopf.schema.fields import NonNegative, Range
 from dcopf.schema.record import Record
 from dcopf.schema.series import SeriesLike, series
 
-_SignedPower = Annotated[SeriesLike, series("power", Range().check)]
+_SignedPower = Annotated[SeriesLike, series("power", Range())]
 
 
 def _about_a_voltage(droop: float, info: ValidationInfo) -> float:
@@ -27,9 +27,7 @@ class Control(Record):
 
     power_kw: _SignedPower | None = None
     """Net injection into the bus. Without it, what the device does when left alone."""
-    voltage_pu: (
-        Annotated[SeriesLike, series("fraction", Range(above=0, at_most=2).check)] | None
-    ) = None
+    voltage_pu: Annotated[SeriesLike, series("fraction", Range(above=0, at_most=2))] | None = None
     """The voltage that it holds, or about which it droops."""
     droop_pu_per_kw: Annotated[NonNegative, AfterValidator(_about_a_voltage)] = 0
     """How far the voltage falls for each kW more that it gives."""

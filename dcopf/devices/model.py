@@ -13,6 +13,7 @@ from dcopf.program.expression import Expression
 
 @dataclass(eq=False)
 class DeviceModel:
+    name: str
     builder: Builder
     network: BranchFlow
     bus: int
@@ -56,10 +57,11 @@ class DeviceModel:
         self.builder.require_zero((1 + 2 * deviation + square - self.square_voltage())[low < high])
         return 1 + deviation
 
-    def cap(self, amounts: Expression, periods: Indices, most: float) -> None:
-        """The amounts of each period add up to `most` at most."""
-        rows = self.builder.rows((int(periods[-1]) + 1,), -np.inf, most)
-        self.builder.add_to(rows[periods], amounts)
+    def cap(self, amounts: Expression, periods: Indices, most: float, spent: float) -> None:
+        """The amounts of each period add up to `most` at most. Of the first, some is spent."""
+        left = np.full(int(periods[-1]) + 1, float(most))
+        left[0] = max(most - spent, 0)
+        self.builder.add_to(self.builder.rows(left.shape, -np.inf, left)[periods], amounts)
 
     def slack(self, size: float) -> Expression:
         """Zero, unless limits may yield: then by how much one does at each step, up to `size`."""
@@ -96,6 +98,23 @@ class DeviceModel:
         """Add price·P²·Δ for a plain variable P."""
         self.builder.minimise_square(power_kw, price * self.step_hours)
         self._square_costs.append((part, power_kw, price * self.step_hours))
+
+    def weigh_costs(self, weight: float) -> None:
+        """Add them to the objective anew, after the builder has forgotten them."""
+        for _, amount in self._costs:
+            self.builder.minimise(weight * amount)
+        for _, power_kw, price in self._square_costs:
+            self.builder.minimise_square(power_kw, weight * price)
+
+    def linear_costs(self) -> list[Expression]:
+        """Its costs in a form that a row can hold."""
+        squares = (
+            price
+            * self.builder.square(kw, *self.builder.range_of(kw), self.scale_kw, internal=False)
+            for _, kw, price in self._square_costs
+            if price
+        )
+        return [*(amount for _, amount in self._costs), *squares]
 
     def costs(self, point: Floats) -> dict[str, float]:
         """Each part's share of the objective at a solution."""

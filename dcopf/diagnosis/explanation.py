@@ -1,6 +1,6 @@
 """The least relaxations that would give a case a schedule, in the user's terms."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -9,8 +9,10 @@ from dcopf.arrays import Floats
 from dcopf.case.case import Case, circuit_of, rules_of, site_of
 from dcopf.case.formulation import Formulation
 from dcopf.devices import wiring
+from dcopf.devices.base import Site
 from dcopf.diagnosis.relaxations import Relaxation, Relief, relaxations
 from dcopf.errors import listing
+from dcopf.network.circuit import Circuit
 from dcopf.results.audit import device_checks, fitting_schedules
 from dcopf.results.extraction import extract_result
 from dcopf.results.result import Result
@@ -38,23 +40,29 @@ def _remedy(case: Case, relaxation: Relaxation, solve: Callable[[Formulation], O
     return listing(findings, _MOST_FINDINGS, separator="; ")
 
 
-def _power(loosened: Case, result: Result) -> Iterator[str]:
-    faint_kw, circuit = _FAINT * result.power_kw.abs().max().max(), circuit_of(loosened)
-    for relief in (device for device in loosened.devices if isinstance(device, Relief)):
-        bus, power_kw = (
-            circuit.buses[circuit.position(relief.bus)],
-            result.power_kw[relief.name].to_numpy(),
-        )
+def power_findings(
+    site: Site, circuit: Circuit, power_kw: Mapping[str, Floats], faint_kw: float
+) -> Iterator[str]:
+    """What the reliefs of a site did."""
+    for relief in site.all(Relief):
+        bus = circuit.buses[circuit.position(relief.bus)]
         place = f"bus {bus}" if bus != "bus" or len(circuit.buses) > 1 else "the bus"
-        for amounts_kw, verb in ((power_kw, "is short of"), (-power_kw, "has a surplus of")):
+        given_kw = np.append(np.zeros(site.window.first_step), power_kw[relief.name])
+        for amounts_kw, verb in ((given_kw, "is short of"), (-given_kw, "has a surplus of")):
             if amounts_kw.max() > faint_kw:
-                when = _when(amounts_kw, faint_kw, result.time)
+                when = _when(amounts_kw, faint_kw, site.whole.time)
                 text = f"{place} {verb} {amounts_kw.max():.4g} kW {when}"
                 if (amounts_kw > faint_kw).sum() > 1:
                     text += (
-                        f", {amounts_kw.clip(min=0).sum() * result.time.step_hours:.4g} kWh in all"
+                        f", {amounts_kw.clip(min=0).sum() * site.time.step_hours:.4g} kWh in all"
                     )
                 yield text
+
+
+def _power(loosened: Case, result: Result) -> Iterator[str]:
+    power_kw = {str(name): values.to_numpy() for name, values in result.power_kw.items()}
+    faint_kw = _FAINT * result.power_kw.abs().max().max()
+    return power_findings(site_of(loosened), circuit_of(loosened), power_kw, faint_kw)
 
 
 def _network(case: Case, result: Result) -> Iterator[str]:

@@ -61,7 +61,9 @@ class Relaxation:
             case = case.replace(network=case.network.replace(buses=buses, **band))
         if case.network and case.network.lines and self.current:
             case = case.with_values({"network.lines.*.max_current_a": None})
-        return case.replace(devices=[*case.devices, *_reliefs(case)]) if self.power else case
+        if self.power:
+            case = case.replace(devices=[*case.devices, *reliefs(site_of(case), circuit_of(case))])
+        return case
 
     def formulation(self, case: Case, loosened: Case) -> Formulation:
         def strain(
@@ -121,16 +123,15 @@ def relaxations(case: Case) -> list[Relaxation]:
     return [relaxation for relaxation, applies in kinds.items() if applies]
 
 
-def _reliefs(case: Case) -> Iterator[Relief]:
+def reliefs(site: Site, circuit: Circuit) -> Iterator[Relief]:
     """Power is given only where some device must take it, and taken where one must give it."""
-    site, circuit = site_of(case), circuit_of(case)
     most_kw = np.zeros((len(circuit.buses), 2))
     for device in site.devices:
         most_kw[circuit.position(device.bus)] += wiring.forced_kw(device, site)
     prefix = "~" * max(len(device.name) for device in site.devices)  # longer than any name
     for position in np.flatnonzero(most_kw.any(axis=1)):
         taken_kw, given_kw = 1.01 * most_kw[position]
-        bus = circuit.buses[position] if case.network else site.devices[0].bus
+        bus = circuit.buses[position] if len(circuit.buses) > 1 else site.devices[0].bus
         yield Relief(
             name=f"{prefix}{position}",
             bus=bus,

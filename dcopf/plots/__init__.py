@@ -4,10 +4,13 @@ from dcopf.plots.diagram import one_line
 from dcopf.plots.network import losses, nodal_prices, voltages
 from dcopf.plots.schedule import dispatch, load_shifting, state_of_charge
 from dcopf.plots.style import PALETTE
+from dcopf.plots.uncertainty import cost_distribution, fan
 
 __all__ = [
     "PALETTE",
+    "cost_distribution",
     "dispatch",
+    "fan",
     "load_shifting",
     "losses",
     "nodal_prices",

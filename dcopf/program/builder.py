@@ -45,7 +45,8 @@ class _Blocks:
         return np.arange(start, self.length).reshape(shape)
 
     def joined(self) -> list[NDArray[Any]]:
-        return [np.concatenate(column) for column in self._columns]
+        self._columns = [[np.concatenate(column)] for column in self._columns]
+        return [column[0] for column in self._columns]
 
 
 class Builder:
@@ -75,6 +76,15 @@ class Builder:
             scale = max(np.abs(upper).max(initial=0), np.abs(lower).max(initial=0)) or 1.0
         columns = self._variables.add(upper.shape, lower, upper, scale, binary, implied, internal)
         return Expression(np.zeros(upper.shape), ((columns, np.ones(upper.shape)),))
+
+    def range_of(self, expression: Expression) -> tuple[Floats, Floats]:
+        """The least and the most that the bounds of its variables allow each element."""
+        bounds = np.array(self._variables.joined()[:2])
+        ends = [weights * bounds[:, columns] for columns, weights in expression.terms]
+        least, most = (
+            sum((how(end, axis=0) for end in ends), expression.constant) for how in (np.min, np.max)
+        )
+        return least, most
 
     def rows(self, shape: tuple[int, ...], lower: Floats | float, upper: Floats | float) -> Indices:
         """Empty rows, for `add_to` to fill."""

@@ -12,7 +12,7 @@ from dcopf.schema.time_of_use import TimeOfUse, by_clock
 OF_THE_MODEL = (
     "The network is in steady state, and obeys the exact direct-current equations.",
     "Powers are means over each step. They follow the voltage only where a load says so.",
-    "Prices, demand and weather are known in advance. Money is in the currency of the case.",
+    "Each solve knows its own prices, demand and weather. Money is in the currency of the case.",
     "Storage, a grid tie, a converter or a shifting load goes one way in a step.",
 )
 
@@ -41,8 +41,8 @@ def setting_rows(case: Case) -> Iterator[tuple[str, str]]:
     for name, rule in (("demand_response", case.demand_response), ("reserve", case.reserve)):
         if rule is not None and (text := ", ".join(_settings(rule))):
             yield name, text
-    for device in case.devices:
-        yield device.label(device), ", ".join(_settings(device))
+    for part in (*case.devices, *case.uncertainty):
+        yield part.label(part), ", ".join(_settings(part))
 
 
 def _settings(record: Record, prefix: str = "") -> Iterator[str]:

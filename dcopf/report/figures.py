@@ -1,10 +1,13 @@
 """The plots that a case calls for, as SVG."""
 
 import io
+import itertools
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -12,8 +15,10 @@ from dcopf import plots
 from dcopf.case.case import Case
 from dcopf.plots import diagram, style
 from dcopf.results.result import Result
+from dcopf.scenarios.outcomes import Outcomes
 
 _Plot = Callable[[Case, Result, Axes], Axes]
+_MOST_FANS = 4
 
 
 def figures(case: Case, result: Result) -> Iterator[tuple[str, str]]:
@@ -31,17 +36,35 @@ def figures(case: Case, result: Result) -> Iterator[tuple[str, str]]:
     ]
     for title, plot, applies in wanted:
         if applies:
-            yield title, _svg(plot, case, result)
+            yield title, _svg(partial(plot, case, result), is_diagram=plot is plots.one_line)
 
 
-def _svg(plot: _Plot, case: Case, result: Result) -> str:
-    size = diagram.SIZE_INCHES if plot is plots.one_line else style.SIZE_INCHES
+def scenario_figures(case: Case, outcomes: Outcomes) -> Iterator[tuple[str, str]]:
+    """Of the many series, those of the supplies and stores that vary most."""
+    if not outcomes.series:
+        return
+    yield "Cost", _svg(partial(plots.cost_distribution, case, outcomes))
+    spread = {
+        name: float(np.nanstd(values, axis=0).max()) for name, values in outcomes.series.items()
+    }
+    powers = [f"{device.name}.power_kw" for device in case.devices if device.role == "supply"]
+    energies = [name for name in spread if name.endswith(".energy_kwh")]
+    widest = (
+        sorted(names, key=lambda name: -spread[name])[:_MOST_FANS] for names in (powers, energies)
+    )
+    for name in itertools.chain(*widest, ["lost_load_kw", "lowest_voltage_pu"]):
+        if spread[name] > 1e-7:
+            yield name, _svg(partial(plots.fan, case, outcomes, name))
+
+
+def _svg(plot: Callable[[Axes], Axes], *, is_diagram: bool = False) -> str:
+    size = diagram.SIZE_INCHES if is_diagram else style.SIZE_INCHES
     text = io.StringIO()
     # Text stays text, so the browser draws the letters that Matplotlib's font lacks.
     settings = matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "dcopf"})
     with settings, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure = Figure(figsize=size, layout="constrained")
-        plot(case, result, figure.add_subplot())
+        plot(figure.add_subplot())
         figure.savefig(text, format="svg", metadata={"Date": None})
     return text.getvalue()

@@ -2,9 +2,11 @@
 
 import base64
 import os
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import jinja2
+import pandas as pd
 
 from dcopf import __version__
 from dcopf.case.case import Case
@@ -16,6 +18,7 @@ from dcopf.report.figures import figures
 from dcopf.results.audit import audit
 from dcopf.results.result import Result
 from dcopf.results.summary import summary_rows
+from dcopf.studies.ageing import battery_ageing
 
 
 def save_report(case: Case, result: Result, path: str | os.PathLike[str]) -> None:
@@ -28,16 +31,42 @@ def report_html(case: Case, result: Result) -> str:
         raise InputError(
             f"the result fails the audit of this case: {listing(findings.failures, 3)}"
         )
+    ageing = battery_ageing(case, result).dropna(axis=1, how="all")
+    tables = {"Battery ageing, by rainflow counting": ageing} if len(ageing) else {}
+    return page_html(
+        case,
+        summary_rows(result),
+        figures(case, result),
+        tables,
+        result=result,
+        residuals=findings.residuals,
+    )
+
+
+def page_html(
+    case: Case,
+    summary: list[tuple[str, str]],
+    pictures: Iterable[tuple[str, str]],
+    tables: Mapping[str, pd.DataFrame],
+    **proof: object,
+) -> str:
+    """Only a page of one schedule has a proof: its `result` and `residuals`."""
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     return environment.from_string(read_text(Path(__file__).with_name("page.html"))).render(
         case=case,
-        result=result,
         version=__version__,
-        summary=summary_rows(result),
-        residuals=findings.residuals,
-        figures=[
-            (title, base64.b64encode(svg.encode()).decode()) for title, svg in figures(case, result)
-        ],
+        summary=summary,
+        figures=[(title, base64.b64encode(svg.encode()).decode()) for title, svg in pictures],
+        tables={title: _cells(table) for title, table in tables.items()},
         model=OF_THE_MODEL,
         settings=list(setting_rows(case)),
+        **proof,
     )
+
+
+def _cells(table: pd.DataFrame) -> list[list[str]]:
+    flat = table.reset_index()
+    rows = (
+        [f"{c:.4g}" if isinstance(c, float) else str(c) for c in row] for row in flat.to_numpy()
+    )
+    return [[str(name).replace("_", " ") for name in flat.columns], *rows]

@@ -1,23 +1,63 @@
 """Read a result out of a solver's answer."""
 
 import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from dcopf.arrays import Floats
-from dcopf.case.case import Case
+from dcopf.case.case import Case, circuit_of
 from dcopf.case.formulation import Formulation
 from dcopf.results.result import Result, relative_gap
 from dcopf.solvers.outcome import Outcome
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A schedule as plain arrays, with a row for each step."""
+
+    outputs: dict[str, dict[str, Floats]]
+    voltage_pu: Floats
+    current_a: Floats
+    price_per_kwh: Floats
+
+
+def solution_of(formulation: Formulation, outcome: Outcome, step_hours: float) -> Solution:
+    assert outcome.x is not None
+    scaling, network = formulation.scaling, formulation.network
+    point = scaling.physical(outcome.x)
+    duals = np.full(len(scaling.rows), np.nan) if outcome.duals is None else outcome.duals
+    outputs = {
+        name: {quantity: output.value(point) for quantity, output in own.items()}
+        for name, own in formulation.outputs.items()
+    }
+    prices = scaling.marginal_costs(duals)[network.balances].T / step_hours
+    return Solution(outputs, network.voltage_pu(point), network.current_a(point), prices)
 
 
 def extract_result(
     case: Case, formulation: Formulation, outcome: Outcome, solver: str, wanted_gap: float
 ) -> Result:
     assert outcome.x is not None
-    scaling, network = formulation.scaling, formulation.network
-    point, circuit, index = scaling.physical(outcome.x), network.circuit, case.time.index()
+    point = formulation.scaling.physical(outcome.x)
+    costs = {name: model.costs(point) for name, model in formulation.models.items()}
+    result = unproven_result(
+        case, solution_of(formulation, outcome, case.time.step_hours), costs, solver
+    )
+    if not math.isfinite(outcome.bound):
+        return result
+    bound = min(outcome.bound * formulation.scaling.cost, result.total_cost)
+    gap = relative_gap(result.total_cost, bound)
+    return replace(
+        result, lower_bound=bound, gap=gap, status="optimal" if gap <= wanted_gap else "feasible"
+    )
+
+
+def unproven_result(
+    case: Case, solution: Solution, costs: dict[str, dict[str, float]], solver: str
+) -> Result:
+    circuit, index = circuit_of(case), case.time.index()
 
     def frame(values: Floats, columns: list[str]) -> pd.DataFrame:
         return pd.DataFrame(values + 0.0, index, columns)  # adding 0 turns −0 into 0
@@ -25,36 +65,27 @@ def extract_result(
     def stacked(columns: dict[str, Floats]) -> pd.DataFrame:
         return frame(np.reshape(list(columns.values()), (-1, len(index))).T, list(columns))
 
-    values = {
-        name: {quantity: output.value(point) for quantity, output in outputs.items()}
-        for name, outputs in formulation.outputs.items()
-    }
+    values = {name: dict(own) for name, own in solution.outputs.items()}
     power_kw, energy_kwh = (
         stacked({name: own.pop(quantity) for name, own in values.items() if quantity in own})
         for quantity in ("power_kw", "energy_kwh")
     )
-    device_costs = cost_table({name: own.costs(point) for name, own in formulation.models.items()})
-    total_cost = float(device_costs.to_numpy().sum())
-    bound = min(outcome.bound * scaling.cost, total_cost) if math.isfinite(outcome.bound) else None
-    gap = None if bound is None else relative_gap(total_cost, bound)
-    duals = np.full(len(scaling.rows), np.nan) if outcome.duals is None else outcome.duals
-    price_per_kw = scaling.marginal_costs(duals)[network.balances].T
-    current_a = network.current_a(point)
+    device_costs = cost_table(costs)
     return Result(
         case_name=case.name,
         time=case.time,
         solver=solver,
-        status="optimal" if gap is not None and gap <= wanted_gap else "feasible",
-        total_cost=total_cost,
-        lower_bound=bound,
-        gap=gap,
+        status="feasible",
+        total_cost=float(device_costs.to_numpy().sum()),
+        lower_bound=None,
+        gap=None,
         device_costs=device_costs,
         power_kw=power_kw,
-        voltage_pu=frame(network.voltage_pu(point), circuit.buses),
+        voltage_pu=frame(solution.voltage_pu, circuit.buses),
         energy_kwh=energy_kwh,
-        current_a=frame(current_a, circuit.line_names),
-        loss_kw=frame(circuit.loss_kw(current_a), circuit.line_names),
-        price_per_kwh=frame(price_per_kw / case.time.step_hours, circuit.buses),
+        current_a=frame(solution.current_a, circuit.line_names),
+        loss_kw=frame(circuit.loss_kw(solution.current_a), circuit.line_names),
+        price_per_kwh=frame(solution.price_per_kwh, circuit.buses),
         details={name: stacked(own) for name, own in values.items()},
     )
 

@@ -5,6 +5,7 @@ import io
 import json
 import math
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +30,7 @@ def save_result(result: Result, folder: str | os.PathLike[str]) -> None:
     write_files(Path(folder), result_files(result))
 
 
-def result_files(result: Result) -> dict[str, str]:
+def result_files(result: Result, **further_figures: object) -> dict[str, str]:
     start = result.time.start
     summary = {
         "format": FORMAT,
@@ -40,6 +41,7 @@ def result_files(result: Result) -> dict[str, str]:
         "loss_kwh": result.loss_kwh,
         "converter_loss_kwh": result.converter_loss_kwh,
         "lost_load_kwh": result.lost_load_kwh,
+        **further_figures,
         "costs": result.costs.to_dict(),
         "device_costs": result.device_costs.to_dict("index"),
         "time": dict(result.time) | {"start": None if start is None else str(start)},
@@ -57,14 +59,20 @@ def result_files(result: Result) -> dict[str, str]:
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
-    """Open a folder that `save_result` or `dcopf solve --out` wrote."""
-    path = Path(folder) / "summary.json"
-    text = read_text(path)
+    """Open a folder that `save_result`, `dcopf solve --out` or `dcopf rolling --out` wrote."""
+    return result_from(Path(folder), lambda path: read_text(path, most=math.inf))
+
+
+def result_from(folder: Path, read: Callable[[Path], str]) -> Result:
+    path = folder / "summary.json"
+    text = read(path)
     try:
         summary = json.loads(text)
         if summary["format"] != FORMAT:
             raise InputError(f"{path}: this dcopf reads format {FORMAT}, not {summary['format']}")
-        return _assembled(path.parent, summary)
+        if "study" in summary:
+            raise InputError(f"{folder} holds the tables of {summary['study']}, not one schedule")
+        return _assembled(folder, summary, read)
     except InputError:
         raise
     except KeyError as missing:
@@ -73,10 +81,12 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         raise InputError(f"{path} is no summary of a result: {error}") from None
 
 
-def _assembled(folder: Path, summary: dict[str, Any]) -> Result:
+def _assembled(folder: Path, summary: dict[str, Any], read: Callable[[Path], str]) -> Result:
     time = Time.checked(summary["time"], "summary.json: time")
-    tables: dict[str, Any] = {name: _read_frame(folder / f"{name}.csv", time) for name in TABLES}
-    details = _read_frame(folder / "details.csv", time)
+    tables: dict[str, Any] = {
+        name: _read_frame(folder / f"{name}.csv", time, read) for name in TABLES
+    }
+    details = _read_frame(folder / "details.csv", time, read)
     columns: dict[str, dict[str, object]] = {name: {} for name in summary["device_costs"]}
     for header, values in details.items():
         device, _, quantity = str(header).rpartition(".")
@@ -93,8 +103,8 @@ def _assembled(folder: Path, summary: dict[str, Any]) -> Result:
     )
 
 
-def _read_frame(path: Path, time: Time) -> pd.DataFrame:
-    text = read_text(path, most=math.inf)  # whatever was saved must open
+def _read_frame(path: Path, time: Time, read: Callable[[Path], str]) -> pd.DataFrame:
+    text = read(path)
     try:
         header, *rows = filter(None, csv.reader(io.StringIO(text)))
         if len(rows) != time.steps or any(len(row) != len(header) for row in rows):

@@ -22,14 +22,14 @@ def summary_rows(result: Result) -> list[tuple[str, str]]:
     return [
         ("Status", _status(result)),
         *((label, text.rjust(width)) for (label, _), text in zip(amounts, texts, strict=True)),
-        ("Gap", "no bound was computed" if result.gap is None else _percent(result.gap)),
+        ("Gap", "no bound was computed" if result.gap is None else percent(result.gap)),
         *network_rows(result.voltage_pu, result.loss_kw, result.time.step_hours),
         *(
-            [("Converter losses", f"{_figure(kwh)} kWh")]
+            [("Converter losses", f"{figure(kwh)} kWh")]
             if (kwh := result.converter_loss_kwh)
             else []
         ),
-        ("Lost load", f"{_figure(result.lost_load_kwh)} kWh"),
+        ("Lost load", f"{figure(result.lost_load_kwh)} kWh"),
         ("Audit", f"passed; largest imbalance {result.residuals.get('balance_kw', 0):.1g} kW"),
         ("Solver", f"{result.solver}, {result.solve_seconds:.2f} s"),
     ]
@@ -42,7 +42,7 @@ def summary_text(result: Result) -> str:
 
 def aligned(rows: list[tuple[str, str]]) -> str:
     width = max(len(label) for label, _ in rows) + 2
-    return "\n".join(label.ljust(width) + text for label, text in rows)
+    return "\n".join((label.ljust(width) + text).rstrip() for label, text in rows)
 
 
 def part_label(part: str) -> str:
@@ -53,11 +53,11 @@ def _status(result: Result) -> str:
     return "optimal" if result.status == "optimal" else "feasible (not proven to be the cheapest)"
 
 
-def _percent(share: float) -> str:
-    return "below 0.0001 %" if share < 1e-6 else f"{_figure(100 * share, 2)} %"
+def percent(share: float) -> str:
+    return "below 0.0001 %" if share < 1e-6 else f"{figure(100 * share, 2)} %"
 
 
-def _figure(value: float, digits: int = 4) -> str:
+def figure(value: float, digits: int = 4) -> str:
     """So many significant digits, and never an exponent."""
     digits = max(digits, len(f"{abs(value):.0f}"))
     return np.format_float_positional(round(value, 9), digits, fractional=False, trim="-")
@@ -73,5 +73,5 @@ def network_rows(
         f"{lowest.min():.4f} pu (bus {lowest.idxmin()}) "
         f"to {highest.max():.4f} pu (bus {highest.idxmax()})"
     )
-    losses = f"{_figure(total_kw.sum() * step_hours)} kWh, at most {_figure(total_kw.max(), 3)} kW"
+    losses = f"{figure(total_kw.sum() * step_hours)} kWh, at most {figure(total_kw.max(), 3)} kW"
     return [("Voltage", voltages), ("Line losses", losses)]

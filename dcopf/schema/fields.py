@@ -77,6 +77,12 @@ def count(at_most: int) -> PlainValidator:
     return PlainValidator(validate)
 
 
+def whole_number_problems(argument: str, value: object, least: int) -> list[str]:
+    if is_number(value) and isinstance(value, numbers.Integral) and int(value) >= least:
+        return []
+    return [f"{argument}: must be a whole number of at least {least}, not {value!r}"]
+
+
 def as_name(value: object) -> str:
     """Names may be written as numbers."""
     if isinstance(value, float) and value.is_integer():

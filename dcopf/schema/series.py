@@ -5,12 +5,14 @@ spreads any of them over the steps.
 """
 
 import reprlib
-from collections.abc import Callable, Mapping, Sequence
-from typing import Annotated, Any, TypeAlias
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
 from pydantic import PlainValidator, ValidationInfo
+from pydantic.fields import FieldInfo
 
 from dcopf.arrays import Floats
 from dcopf.errors import InputError
@@ -27,26 +29,54 @@ SeriesLike: TypeAlias = float | Sequence[float] | np.ndarray | pd.Series | TimeO
 _Parsed: TypeAlias = float | Floats | TimeOfUse | Stamped | Column
 
 
-def series(quantity: Quantity, check: Callable[[float | Floats], object]) -> PlainValidator:
-    """A series field whose values `check` accepts or refuses."""
+@dataclass(frozen=True)
+class SeriesField:
+    """The validator of a series. `check` refuses at least what lies outside `limits`."""
 
-    def validate(value: object, info: ValidationInfo) -> _Parsed:
+    quantity: Quantity
+    limits: Range
+    check: Callable[[float | Floats], object]
+
+    def validate(self, value: object, info: ValidationInfo) -> _Parsed:
         context: Context | None = info.context
         try:
-            parsed = _parse(value, quantity, context)
+            parsed = _parse(value, self.quantity, context)
         except Unreadable:
             return 0.0  # never used: the case is refused for the reason reported under [time]
         if isinstance(parsed, TimeOfUse):
             for _, level in parsed.changes:
                 Range().check(level)
-                check(level)
+                self.check(level)
             if context and context.time:  # a flag that changes within a step is no flag there
-                check(context.time.values(parsed))
+                self.check(context.time.values(parsed))
         elif not isinstance(parsed, Stamped | Column):
-            _check_values(parsed, check, context)
+            _check_values(parsed, self.check, context)
         return parsed
 
-    return PlainValidator(validate)
+    @property
+    def is_flag(self) -> bool:
+        return self.check is _zero_or_one
+
+
+def series(
+    quantity: Quantity, limits: Range, check: Callable[[float | Floats], object] | None = None
+) -> PlainValidator:
+    return PlainValidator(SeriesField(quantity, limits, check or limits.check).validate)
+
+
+def series_field(field: FieldInfo) -> SeriesField | None:
+    """What a record's field says of its series, if it is one."""
+
+    def marks(annotation: object) -> Iterator[object]:
+        yield annotation
+        for argument in get_args(annotation):
+            yield from marks(argument)
+
+    validators = (
+        getattr(mark, "func", None) for mark in (*field.metadata, *marks(field.annotation))
+    )
+    owners = (getattr(validator, "__self__", None) for validator in validators)
+    return next((owner for owner in owners if isinstance(owner, SeriesField)), None)
 
 
 def _check_values(
@@ -109,8 +139,8 @@ def _zero_or_one(values: float | Floats) -> None:
     require(values, (values == 0) | (values == 1), "must be 0 or 1 for the whole of each step")
 
 
-PowerSeries = Annotated[SeriesLike, series("power", Range(at_least=0).check)]
-PriceSeries = Annotated[SeriesLike, series("price", Range().check)]
-CostSeries = Annotated[SeriesLike, series("price", Range(at_least=0).check)]
-ShareSeries = Annotated[SeriesLike, series("fraction", Range(at_least=0, at_most=1).check)]
-FlagSeries = Annotated[SeriesLike, series("fraction", _zero_or_one)]
+PowerSeries = Annotated[SeriesLike, series("power", Range(at_least=0))]
+PriceSeries = Annotated[SeriesLike, series("price", Range())]
+CostSeries = Annotated[SeriesLike, series("price", Range(at_least=0))]
+ShareSeries = Annotated[SeriesLike, series("fraction", Range(at_least=0, at_most=1))]
+FlagSeries = Annotated[SeriesLike, series("fraction", Range(at_least=0, at_most=1), _zero_or_one)]

@@ -1,3 +1,4 @@
+from .ageing import battery_ageing as battery_ageing
 from .bill import normalised_bill as normalised_bill
 from .hosting import hosting_capacity as hosting_capacity
 from .losses import LeastLoss as LeastLoss

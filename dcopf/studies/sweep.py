@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -12,21 +13,13 @@ import pandas as pd
 from dcopf.case.case import Case, draft_of
 from dcopf.defaults import GAP, TIME_LIMIT_S
 from dcopf.engine import option_problems, solve
-from dcopf.errors import DcopfError, InfeasibleError, InputError
-from dcopf.studies.parallel import run_all
+from dcopf.errors import InfeasibleError, InputError
+from dcopf.results.storage import result_files, result_from
+from dcopf.runs.checkpoint import CheckpointPath, open_checkpoint
+from dcopf.runs.parallel import Runner
+from dcopf.runs.rows import FIGURES, failure_row, result_row, row_columns
 
 Grid: TypeAlias = Mapping[Any, Iterable[Any]]
-
-FIGURES = (
-    "total_cost",
-    "lower_bound",
-    "gap",
-    "loss_kwh",
-    "lost_load_kwh",
-    "lowest_voltage_pu",
-    "highest_voltage_pu",
-    "solve_seconds",
-)
 
 
 class _Choice(NamedTuple):
@@ -47,6 +40,8 @@ def sweep(
     workers: int | None = None,
     progress: bool = False,
     keep_results: bool = False,
+    scheduler: str | None = None,
+    checkpoint: CheckpointPath = None,
 ) -> pd.DataFrame:
     """Solve every combination of values, for one case or for each of several: a row a point.
 
@@ -54,13 +49,13 @@ def sweep(
     label. A tuple of paths, with tuples of values, varies fields together.
 
     A point with no schedule has the `status` `infeasible`, `invalid` or `failed`, and a `reason`.
-    Points run on `workers` processes, by default one a core, or on any `executor`.
+    Points run on `workers` processes, by default one a core, on any `executor`, or on the Dask
+    cluster at `scheduler`. They are saved to the file `checkpoint`, from which a run resumes.
     `keep_results` adds each point's Result, in the column `result`.
     """
     cases = dict(case) if isinstance(case, Mapping) else {"": case}
-    problems = option_problems(solver, gap, time_limit)
-    if not (workers is None or (isinstance(workers, int | np.integer) and workers > 0)):
-        problems.append(f"workers: must be a whole number above 0, not {workers!r}")
+    runner = Runner(workers, executor, scheduler, progress)
+    problems = option_problems(solver, gap, time_limit) + runner.problems()
     if not cases or not all(isinstance(given, Case) for given in cases.values()):
         raise InputError(*problems, "case: must be a Case, or a dictionary of them by name")
     axes = []
@@ -78,11 +73,19 @@ def sweep(
         labels.append(shown | {k: v for choice in choices for k, v in choice.labels.items()})
         tasks.append((cases[name], {k: v for choice in choices for k, v in choice.values.items()}))
     options = {"solver": solver, "gap": gap, "time_limit": time_limit}
-    point = partial(_solve_point, options, keep_results)
-    answers = run_all(point, tasks, executor=executor, workers=workers, progress=progress)
-    rows = [answer if isinstance(answer, dict) else _failure(answer) for answer in answers]
-    parts = dict.fromkeys(key for row in rows for key in row if key.startswith("cost_"))
-    columns = [*labels[0], "status", *FIGURES, *parts, "reason", *["result"] * keep_results]
+    point = partial(_solve_point, options, keep_results, checkpoint is not None)
+    with open_checkpoint(
+        checkpoint, "sweep", cases, [task[1] for task in tasks], options, keep_results
+    ) as saved:
+        answers = runner.run_all(point, tasks, saved, "point")
+    rows: list[dict[str, Any]] = [
+        {"result": None} | (a if isinstance(a, dict) else failure_row(a)) for a in answers
+    ]
+    for row in (row for row in rows if isinstance(row["result"], dict)):
+        row["result"] = result_from(
+            Path(), {Path(k): text for k, text in row["result"].items()}.__getitem__
+        )
+    columns = [*labels[0], *row_columns(rows), *["result"] * keep_results]
     table = pd.DataFrame([a | b for a, b in zip(labels, rows, strict=True)], columns=columns)
     return table.astype(dict.fromkeys(FIGURES, float))
 
@@ -110,24 +113,13 @@ def _axis(
 
 
 def _solve_point(
-    options: dict[str, Any], keep_result: bool, task: tuple[Case, dict[str, object]]
-) -> dict[str, object]:
+    options: dict[str, Any], keep_result: bool, as_text: bool, task: tuple[Case, dict[str, object]]
+) -> dict[str, Any]:
     case, values = task
-    result = solve(case.with_values(values), **options)
-    voltage_pu = result.voltage_pu.to_numpy()
-    row = {"lowest_voltage_pu": voltage_pu.min(), "highest_voltage_pu": voltage_pu.max()}
-    return {
-        **{name: row[name] if name in row else getattr(result, name) for name in FIGURES},
-        **{f"cost_{part}": amount for part, amount in result.costs.items()},
-        "status": result.status,
-        "reason": "",
-        "result": result if keep_result else None,
-    }
-
-
-def _failure(error: BaseException) -> dict[str, object]:
-    if isinstance(error, InputError):
-        return {"status": "invalid", "reason": "; ".join(error.problems), "result": None}
-    status = "infeasible" if isinstance(error, InfeasibleError) else "failed"
-    reason = str(error) if isinstance(error, DcopfError) else f"{type(error).__name__}: {error}"
-    return {"status": status, "reason": " ".join(reason.split()), "result": None}
+    try:
+        result = solve(case.with_values(values), **options)
+    except InfeasibleError as error:  # as final as a schedule, and so worth saving
+        return failure_row(error)
+    if not keep_result:
+        return result_row(result)
+    return result_row(result) | {"result": result_files(result) if as_text else result}

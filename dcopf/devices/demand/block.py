@@ -22,6 +22,7 @@ class Block(Device):
 
     kind = "block"
     role = "demand"
+    day_ahead = ("starts",)
 
     power_kw: NonNegative
     """Drawn while it runs."""
@@ -72,18 +73,25 @@ class Block(Device):
         return np.convolve(starts, self._shape(time))[: time.steps].astype(np.float64)
 
     def ratings_kw(self, site: Site) -> tuple[float, Floats]:
-        may_run = self._running(floats(self._windows(site.time) >= 0), site.time)
+        whole = site.whole.time
+        may_run = self._running(floats(self._windows(whole) >= 0), whole)[site.steps]
         return 0, self.power_kw * floats(may_run > 0)
 
     def formulate(self, model: DeviceModel, site: Site) -> Outputs:
-        windows, shape = self._windows(site.time), self._shape(site.time)
-        may_start = windows >= 0
-        starts = model.builder.variables(0, floats(may_start), binary=True)
-        once = model.builder.rows((int(windows.max()) + 1,), 1, 1)
-        model.builder.add_to(once[windows[may_start]], starts[may_start])
-        drawn_kw = (
-            total(starts.delayed(ago) * share for ago, share in enumerate(shape)) * self.power_kw
-        )
+        whole, shape, builder = site.whole.time, self._shape(site.time), model.builder
+        windows, past = self._windows(whole), site.window.past(self.name, "starts")
+        here = windows[site.steps]
+        may_start = (here >= 0) & ~np.isin(here, windows[np.flatnonzero(past > 0.5)])
+        starts = builder.variables(0, floats(may_start), binary=True)
+        due, row = np.unique(here[may_start], return_inverse=True)
+        may_wait = np.isin(due, windows[site.steps.stop :])
+        builder.add_to(builder.rows(due.shape, floats(~may_wait), 1)[row], starts[may_start])
+
+        running = total(starts.delayed(ago) * share for ago, share in enumerate(shape))
+        if not site.window.is_last:  # what it draws here, it need not draw later
+            builder.minimise(-site.window.later_price * self.power_kw * model.step_hours * running)
+        unfinished = self._running(np.pad(past, (0, whole.steps - len(past))), whole)[site.steps]
+        drawn_kw = self.power_kw * (running + unfinished)
         model.pay_per_kwh("block_loads", site.time.values(self.cost_per_kwh), drawn_kw)
         model.pay("fees", self.fee_per_step * len(shape) * starts)
         return {"power_kw": -drawn_kw, "starts": starts}
@@ -112,8 +120,9 @@ class Block(Device):
 
     def left_alone(self, site: Site) -> Setting:
         """It starts as early as it may."""
-        first = np.isin(np.arange(site.time.steps), self._start_ranges(site.time)[:, 0])
-        return Setting(-self.power_kw * self._running(floats(first), site.time))
+        whole = site.whole.time
+        first = np.isin(np.arange(whole.steps), self._start_ranges(whole)[:, 0])
+        return Setting(-self.power_kw * self._running(floats(first), whole)[site.steps])
 
     def leeway_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
         return schedule["power_kw"], schedule["power_kw"]

@@ -89,9 +89,24 @@ class Load(Device):
             return 1
         return 1 + current * (voltage_pu - 1) + resistance * (voltage_pu**2 - 1)
 
+    def _movable_kw(self, site: Site) -> tuple[Floats, Floats] | None:
+        """The most that each step can send and receive; None if nothing can ever move.
+
+        A window sends no more than is really there, or it could pledge what never comes.
+        """
+        real, whole = site.in_whole(self), site.whole.time
+        if self.shift is None or real.shift is None:
+            return None
+        real_kw = whole.values(real.demand_kw)
+        if not (most_sent := real.shift.most_sent_kw(real_kw, whole)).any():
+            return None
+        foreseen_kw = site.time.values(self.demand_kw) * site.time.values(self.shift.max_share)
+        most_received = real.shift.most_received_kw(real_kw, whole)
+        return np.minimum(most_sent[site.steps], foreseen_kw), most_received[site.steps]
+
     def ratings_kw(self, site: Site) -> tuple[float, Floats]:
         demand = site.time.values(self.demand_kw) * self._factor(site.highest_voltage_pu)
-        return 0, demand + (self.shift.most_received_kw(demand, site.time) if self.shift else 0)
+        return 0, demand + (movable[1] if (movable := self._movable_kw(site)) else 0)
 
     def formulate(self, model: DeviceModel, site: Site) -> Outputs:
         demand, critical = site.time.values(self.demand_kw), self.critical(site)
@@ -102,14 +117,17 @@ class Load(Device):
             factor += self.constant_resistance_share * (model.square_voltage() - 1)
         outputs, wanted_kw = {"demand_kw": Expression(demand)}, demand * factor
         if self.shift:
-            outputs |= self.shift.formulate(model, site, demand)
+            outputs |= dict.fromkeys(("shifted_out_kw", "shifted_in_kw"), Expression(0 * demand))
+            if movable := self._movable_kw(site):
+                outputs |= self.shift.formulate(model, site, *movable)
+            model.pay_per_kwh("shift_incentives", self.shift.price(site), outputs["shifted_out_kw"])
             wanted_kw += outputs["shifted_in_kw"] - outputs["shifted_out_kw"]
         most_kw = self.ratings_kw(site)[1]
         flexible_kw = (most_kw - critical * self._factor(site.highest_voltage_pu)).clip(min=0)
 
         outputs["lost_kw"] = Expression(np.zeros_like(demand))
         for reduction in self._reductions(site):
-            outputs |= reduction.formulate(model, Wanted(wanted_kw, most_kw, flexible_kw))
+            outputs |= reduction.formulate(model, site, Wanted(wanted_kw, most_kw, flexible_kw))
         if self.contract:
             outputs |= self.contract.formulate(model, site, flexible_kw)
         cuts = [outputs[name] for name in ("lost_kw", *CUTS) if name in outputs]

@@ -43,7 +43,7 @@ class Reduction(NamedTuple):
     caps: tuple[tuple[str, Indices, int], ...] = ()
     """Each a rule, its periods, and the most steps in the state in each of them."""
 
-    def formulate(self, model: DeviceModel, wanted: Wanted) -> Outputs:
+    def formulate(self, model: DeviceModel, site: Site, wanted: Wanted) -> Outputs:
         most_kw = np.minimum(self.share * wanted.most_kw, self.most_kw).clip(
             max=wanted.most_flexible_kw
         )
@@ -55,8 +55,10 @@ class Reduction(NamedTuple):
         if self.state:
             outputs[self.state] = is_on = model.state(less_kw, most_kw)
             model.pay("fees", self.fee * is_on)
-            for _, periods, most_steps in self.caps:
-                model.cap(is_on, periods, most_steps)
+            past = site.window.past(model.name, self.state)
+            for rule, periods, most_steps in self.caps:
+                spent = past.sum() if rule == "max_hours" else site.window.spent_today(past)
+                model.cap(is_on, periods, most_steps, spent)
         return outputs
 
     def audit(self, schedule: Schedule, wanted_kw: Floats) -> Iterator[Check]:

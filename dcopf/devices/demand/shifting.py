@@ -124,30 +124,48 @@ class Shift(Record):
         arriving = (_later(most_sent, offset) for offset in self.offsets(time))
         return sum(arriving, np.zeros(time.steps))
 
-    def formulate(self, model: DeviceModel, site: Site, demand_kw: Floats) -> Outputs:
-        time, builder = site.time, model.builder
-        most_sent = self.most_sent_kw(demand_kw, time)
-        if not most_sent.any():
-            nothing = Expression(np.zeros(time.steps))
-            model.pay("shift_incentives", nothing)
-            return {"shifted_out_kw": nothing, "shifted_in_kw": nothing}
-        sent, received = model.power(most_sent), model.power(self.most_received_kw(demand_kw, time))
-        model.pay_per_kwh("shift_incentives", self.price(site), sent)
-        outputs = {"shifted_out_kw": sent, "shifted_in_kw": received}
-        if self._reaches_everywhere(time):
+    def formulate(
+        self, model: DeviceModel, site: Site, most_sent: Floats, most_received: Floats
+    ) -> Outputs:
+        builder, whole, window = model.builder, site.whole.time, site.window
+        if self._reaches_everywhere(whole):
             # Relaying gains nothing when every step is in reach, so the totals say it all.
-            builder.require_zero_sum(sent - received)
+            sent, received = model.power(most_sent), model.power(most_received)
+            owed_kw = window.past(model.name, "shifted_out_kw") - window.past(
+                model.name, "shifted_in_kw"
+            )
+            builder.require_zero_sum(sent - received + float(owed_kw.sum()) / site.time.steps)
             builder.exclusive(received, sent, cancelling=True)
-            return outputs
+            return {"shifted_out_kw": sent, "shifted_in_kw": received}
+        pledged, owed_kw = self._carried_kw(model.name, site)
+        pledged_kw = sum(pledged.values(), np.zeros(site.time.steps))
+        most_sent = most_sent * (owed_kw == 0)
+        sent, received = model.power(most_sent), model.power(most_received * (pledged_kw == 0))
         moves = {
-            offset: model.power(most_sent * _later(np.ones(time.steps), -offset))
-            for offset in self.offsets(time)
+            offset: model.power(most_sent * _later(np.ones(site.time.steps), -offset))
+            for offset in self.offsets(whole)
         }
         arrivals = tuple(move.delayed(offset) for offset, move in moves.items())
-        builder.require_zero(sum(moves.values(), -sent))
-        builder.require_zero(sum(arrivals, -received))
+        builder.require_zero(sum(moves.values(), pledged_kw - sent))
+        builder.require_zero(sum(arrivals, owed_kw - received))
         builder.exclusive(received, sent, parts=arrivals)
-        return outputs | {_move_name(offset): move for offset, move in moves.items()}
+        made = {_move_name(offset): move + pledged.get(offset, 0) for offset, move in moves.items()}
+        return {"shifted_out_kw": sent, "shifted_in_kw": received, **made}
+
+    def _carried_kw(self, name: str, site: Site) -> tuple[dict[int, Floats], Floats]:
+        """What a window's steps have sent to earlier ones, by offset, and what they are owed."""
+        steps, first = np.arange(site.time.steps), site.window.first_step
+        pledged, owed_kw = {}, np.zeros(site.time.steps)
+        for offset in self.offsets(site.whole.time) if first else ():
+            moves_kw = site.window.planned[name][_move_name(offset)]
+            if offset < 0:
+                pledged[offset] = moves_kw[site.steps] * (steps < -offset)
+            else:
+                senders = first + steps - offset
+                owed_kw += np.where(
+                    (steps < offset) & (senders >= 0), moves_kw[senders.clip(min=0)], 0
+                )
+        return pledged, owed_kw
 
     def audit(self, schedule: Schedule, site: Site, demand_kw: Floats) -> Iterator[Check]:
         time = site.time

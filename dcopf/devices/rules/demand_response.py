@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from pydantic import StrictBool
 
-from dcopf.arrays import Floats
+from dcopf.arrays import Floats, floats
 from dcopf.checks import Check, capped
 from dcopf.devices.base import Models, Outputs, Rule, Schedule, Site
 from dcopf.devices.demand.load import Load
@@ -40,8 +40,12 @@ class DemandResponse(Record, Rule):
         return [load.name for load in site.all(Load) if load.shift and self.cap_at_base_peak]
 
     def _headroom_kw(self, site: Site) -> Floats:
-        base_kw = np.sum([site.time.values(load.demand_kw) for load in site.all(Load)], axis=0)
-        return np.asarray(base_kw.max() - base_kw, dtype=np.float64)
+        """In a window, what is planned must fit both the forecast and what happens."""
+        base_kw, real_kw = (
+            np.sum([place.time.values(load.demand_kw) for load in place.all(Load)], axis=0)
+            for place in (site, site.whole)
+        )
+        return floats(real_kw.max() - np.maximum(base_kw, real_kw[site.steps])).clip(min=0)
 
     def formulate(self, models: Models, outputs: Mapping[str, Outputs], site: Site) -> None:
         if names := self._shifting(site):
@@ -52,7 +56,12 @@ class DemandResponse(Record, Rule):
         contracts = {load.name: load.contract for load in site.all(Load) if load.contract}
         if contracts and self.budget_per_day is not None:
             paid = total(outputs[name]["incentive"] for name in contracts)
-            models[next(iter(contracts))].cap(paid, calendar.days(site.time), self.budget_per_day)
+            spent = sum(
+                site.window.spent_today(site.window.past(n, "incentive")) for n in contracts
+            )
+            models[next(iter(contracts))].cap(
+                paid, calendar.days(site.time), self.budget_per_day, spent
+            )
         for name, contract in contracts.items() if self._extra_weight else ():
             own, value = outputs[name], site.time.values(contract.value_per_kwh)
             gain = value * site.time.step_hours * (own["voluntary_kw"] + own["mandatory_kw"])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Self
 
 import numpy as np
 from pydantic import StrictBool
@@ -48,6 +49,16 @@ class Commitment(Record):
             return 0
         least_hours = self.min_up_hours if was_on else self.min_down_hours
         return max(math.ceil(time.in_steps(least_hours - self.initial_hours)), 0)
+
+    def after(self, on: Floats, time: Time, was_on: bool) -> Self:
+        """With the state that these steps leave as its initial one."""
+        switches = np.flatnonzero(np.diff(on > 0.5, prepend=was_on))
+        hours = self.initial_hours
+        if len(switches):
+            hours = (len(on) - int(switches[-1])) * time.step_hours
+        elif hours is not None:
+            hours += len(on) * time.step_hours
+        return self.model_copy(update={"initially_on": bool(on[-1] > 0.5), "initial_hours": hours})
 
     def formulate(
         self, model: DeviceModel, time: Time, was_on: bool

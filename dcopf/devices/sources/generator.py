@@ -1,7 +1,7 @@
 """A dispatchable generator with a quadratic cost, ramps and commitment."""
 
 from collections.abc import Iterator, Mapping
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
 
@@ -19,6 +19,7 @@ class Generator(Device):
     """Without `commitment` it is always on."""
 
     kind = "generator"
+    day_ahead = ("on",)
 
     max_kw: NonNegative
     """Most output."""
@@ -64,6 +65,21 @@ class Generator(Device):
                 yield f"commitment.{key}: is below min_kw ({self.min_kw:g}), so it cannot {verb}"
         if self.initial_kw and not self._was_on:
             yield f"commitment.initially_on: is false, but initial_kw is {self.initial_kw:g}"
+
+    def resumed(self, site: Site) -> Self:
+        if not site.window.first_step:
+            return self
+        rules = self.commitment and self.commitment.after(
+            site.window.past(self.name, "on"), site.time, self._was_on
+        )
+        output_kw = site.window.last(self.name, "power_kw")
+        if self.losses:
+            output_kw += site.window.last(self.name, "converter_loss_kw")
+        return self.model_copy(update={"initial_kw": output_kw, "commitment": rules})
+
+    def supply_price(self, site: Site) -> Floats:
+        idling = self.no_load_cost_per_hour / (self.max_kw or np.inf)
+        return site.time.values(self.cost_per_kwh) + 2 * self.cost_per_kw2h * self.max_kw + idling
 
     def ratings_kw(self, site: Site) -> tuple[float, float]:
         return self.max_kw, 0

@@ -28,13 +28,9 @@ class PVArray(Record):
 
     rated_kw: NonNegative
     """Output at 1000 W/m² and a cell temperature of 25 °C."""
-    irradiance_w_m2: Annotated[
-        SeriesLike, series("irradiance", Range(at_least=0, at_most=2000).check)
-    ]
+    irradiance_w_m2: Annotated[SeriesLike, series("irradiance", Range(at_least=0, at_most=2000))]
     """Irradiance on the plane of the array."""
-    temperature_c: Annotated[
-        SeriesLike, series("temperature", Range(at_least=-90, at_most=90).check)
-    ]
+    temperature_c: Annotated[SeriesLike, series("temperature", Range(at_least=-90, at_most=90))]
     """Air temperature."""
     power_loss_per_c: Annotated[float, number(at_least=0, at_most=0.05)] = 0.004
     """γ: the share of output lost for each degree that the cells are above 25 °C."""

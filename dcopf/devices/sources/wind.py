@@ -44,7 +44,7 @@ def _above(other: str) -> AfterValidator:
 class Turbine(Record):
     """Available power from the wind speed, by the maker's curve or else a cubic one."""
 
-    speed_m_s: Annotated[SeriesLike, series("speed", Range(at_least=0, at_most=120).check)]
+    speed_m_s: Annotated[SeriesLike, series("speed", Range(at_least=0, at_most=120))]
     """Wind speed."""
     curve: Annotated[Sequence[Sequence[float]], PlainValidator(_curve)] | None = None
     """Pairs of m/s and kW, joined by straight lines. Outside them it stands still."""

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Mapping
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import AfterValidator, ValidationInfo
@@ -121,6 +121,24 @@ class Battery(Device):
         mean_c = np.clip(temperature_c.mean(), temperature_c.min(), temperature_c.max())
         return healthy_kwh * float(economics.capacity_factor(mean_c))
 
+    def _faded_kwh(self, schedule: Schedule, site: Site) -> Floats:
+        """The usable capacity at each step, where a rolling run reports that it fades."""
+        health = site.time.values(schedule.get("state_of_health", self.state_of_health))
+        return self.usable_kwh(site) * (health / self.state_of_health)
+
+    def resumed(self, site: Site) -> Self:
+        """Its `state_of_health` is the faded one already. The derating is that of the whole."""
+        real = site.in_whole(self)
+        usable_kwh = real.usable_kwh(site.whole) * self.state_of_health / real.state_of_health
+        stored_kwh = site.window.last(self.name, "energy_kwh", self.soc_initial * usable_kwh)
+        changes = {
+            "state_of_health": usable_kwh / (self.capacity_kwh or np.inf),
+            "ageing": self.ageing and self.ageing.model_copy(update={"derate_capacity": False}),
+            "soc_initial": stored_kwh / (usable_kwh or np.inf),
+            "soc_final": self._soc_end,
+        }
+        return self.model_copy(update=changes)
+
     def _wear_price(self, site: Site) -> Floats:
         depth = self.soc_max - self.soc_min
         if self.availability is not None:
@@ -172,14 +190,24 @@ class Battery(Device):
         model.builder.exclusive(charge, discharge, cancelling=is_harmless)
 
         lowest, highest = site.time.values(self.soc_min), site.time.values(self.soc_max)
-        lowest[-1] = highest[-1] = self._soc_end
+        if site.window.is_last:
+            lowest[-1] = highest[-1] = self._soc_end
         energy = model.stored_energy(lowest * usable_kwh, highest * usable_kwh, usable_kwh)
+        if not site.window.is_last:
+            short_kwh = model.builder.variables(0, np.full(1, usable_kwh))
+            model.builder.require(energy[-1:] + short_kwh, at_least=self._soc_end * usable_kwh)
+            model.builder.minimise(site.window.refill_price / eta_in * short_kwh)
         stored, drawn = charge * eta_in, discharge / eta_out
         kept = energy.delayed(1, outside=self.soc_initial * usable_kwh) * self._kept_share(site)
         model.builder.require_zero(kept + (stored - drawn) * model.step_hours - energy)
         if self.max_full_cycles_per_day is not None:
-            days = calendar.days(site.time)
-            model.cap(drawn * model.step_hours, days, self._daily_discharge_kwh(site))
+            days, hours = calendar.days(site.time), model.step_hours
+            spent_kwh = (
+                site.window.spent_today(site.window.past(self.name, "discharge_kw"))
+                * hours
+                / eta_out
+            )
+            model.cap(drawn * hours, days, self._daily_discharge_kwh(site), spent_kwh)
         model.pay_per_kwh("battery_wear", wear_price, stored + drawn)
         if price := self.depletion_cost_per_kwh_hour:
             model.pay("battery_depletion", price * model.step_hours * (usable_kwh - energy))
@@ -200,7 +228,9 @@ class Battery(Device):
         yield one_direction(charge, discharge)
         yield equal("balance_kw", "net power", schedule["power_kw"], discharge - charge)
 
-        energy, usable = schedule["energy_kwh"], self.usable_kwh(site)
+        energy, usable = schedule["energy_kwh"], self._faded_kwh(schedule, site)
+        rise_kwh = np.diff(usable, prepend=self.usable_kwh(site))
+        yield Check("energy_kwh", "capacity only fades", rise_kwh)
         yield equal(
             "energy_kwh", "stored energy", energy, self._stored_kwh(charge, discharge, site)
         )
@@ -221,7 +251,7 @@ class Battery(Device):
         through_cells_kw = schedule["charge_kw"] * eta_in + schedule["discharge_kw"] / eta_out
         costs = {"battery_wear": self._wear_price(site) * through_cells_kw * hours}
         if price := self.depletion_cost_per_kwh_hour:
-            empty_kwh = self.usable_kwh(site) - schedule["energy_kwh"]
+            empty_kwh = self._faded_kwh(schedule, site) - schedule["energy_kwh"]
             costs["battery_depletion"] = price * empty_kwh * hours
         return costs | self._modes.costs(schedule)
 
@@ -248,8 +278,12 @@ class Battery(Device):
         return self.max_discharge_kw - outputs["discharge_kw"] + outputs["charge_kw"], *by_energy
 
     def reserve_kw(self, schedule: Schedule, site: Site, hours: float) -> Floats:
-        spare_kwh = schedule["energy_kwh"] - self.soc_min * self.usable_kwh(site)
-        least_kwh = np.minimum(spare_kwh, np.append(self._initial_spare_kwh(site), spare_kwh[:-1]))
+        energy_kwh, floor_kwh = (
+            schedule["energy_kwh"],
+            self.soc_min * self._faded_kwh(schedule, site),
+        )
+        before_kwh = np.append(self.soc_initial * self.usable_kwh(site), energy_kwh[:-1])
+        least_kwh = (np.minimum(energy_kwh, before_kwh) - floor_kwh).clip(min=0)
         room_kw = self.max_discharge_kw - schedule["discharge_kw"]
         lasting_kw = floats(np.minimum(room_kw, least_kwh * self.efficiencies[1] / hours))
         return schedule["charge_kw"] + lasting_kw

@@ -10,6 +10,7 @@ from dcopf.arrays import Floats, Mask, floats
 from dcopf.checks import Check, equal, one_direction, within
 from dcopf.devices.base import Device, Outputs, Schedule, Setting, Site
 from dcopf.devices.model import DeviceModel
+from dcopf.program.expression import Expression
 from dcopf.schema.fields import Efficiency, NonNegative, Share, not_above
 from dcopf.schema.moments import Moment, spans_hours
 from dcopf.schema.series import CostSeries
@@ -105,7 +106,7 @@ class EV(Device):
             )
 
     def ratings_kw(self, site: Site) -> tuple[Floats, Floats]:
-        presence = self._visits(site.time).presence
+        presence = self._visits(site.whole.time).presence[site.steps]
         sweep_kw = (self._full_kwh - self.min_kwh) / site.time.step_hours
         return (
             np.minimum(presence * self.max_discharge_kw, sweep_kw * self.discharge_efficiency),
@@ -113,13 +114,17 @@ class EV(Device):
         )
 
     def formulate(self, model: DeviceModel, site: Site) -> Outputs:
-        visits, builder = self._visits(site.time), model.builder
+        whole, builder = self._visits(site.whole.time), model.builder
+        visits = _Visits(
+            whole.presence[site.steps], whole.is_first[site.steps], whole.is_last[site.steps]
+        )
         is_here, stays = visits.presence > 0, (visits.presence > 0) & ~visits.is_first
         charge, discharge = model.power(model.intake_kw), model.power(model.supply_kw)
         is_lossless = self.charge_efficiency == self.discharge_efficiency == 1
         builder.exclusive(charge, discharge, cancelling=is_lossless)
         stored = builder.variables(self.min_kwh * floats(is_here), self._full_kwh * floats(is_here))
-        before = stored.delayed(1) * floats(stays) + self.arrival_kwh * floats(visits.is_first)
+        before = stored.delayed(1, outside=site.window.last(self.name, "stored_kwh"))
+        before = before * floats(stays) + self.arrival_kwh * floats(visits.is_first)
         gain = charge * self.charge_efficiency - discharge / self.discharge_efficiency
         builder.require_zero((before + gain * model.step_hours - stored)[is_here])
 
@@ -129,6 +134,8 @@ class EV(Device):
         model.pay_per_kwh(
             "vehicle_to_grid", site.time.values(self.discharge_cost_per_kwh), discharge
         )
+        if is_here[-1] and not visits.is_last[-1]:
+            self._leave_the_rest(model, site, whole, stored[-1:])
         model.pay("ev_shortfall", self.shortfall_cost_per_kwh * shortfall)
         return {
             "power_kw": discharge - charge,
@@ -137,6 +144,22 @@ class EV(Device):
             "stored_kwh": stored,
             "shortfall_kwh": shortfall,
         }
+
+    def _leave_the_rest(
+        self, model: DeviceModel, site: Site, whole: _Visits, stored_kwh: Expression
+    ) -> None:
+        """A window ends during a visit: the steps after it must be able to finish the charge."""
+        after = slice(
+            site.steps.stop, site.steps.stop + int(whole.is_last[site.steps.stop :].argmax()) + 1
+        )
+        hours = float(whole.presence[after].sum()) * model.step_hours
+        most_kwh = min(hours * self.max_charge_kw * self.charge_efficiency, self._full_kwh)
+        later_kwh, short_kwh = (
+            model.builder.variables(0, np.full(1, kwh)) for kwh in (most_kwh, self._most_short_kwh)
+        )
+        model.builder.require(stored_kwh + later_kwh + short_kwh, at_least=self._wanted_kwh)
+        model.builder.minimise(site.window.later_price / self.charge_efficiency * later_kwh)
+        model.builder.minimise(self.shortfall_cost_per_kwh * short_kwh)
 
     @property
     def _most_short_kwh(self) -> float:
@@ -183,12 +206,12 @@ class EV(Device):
 
     def left_alone(self, site: Site) -> Setting:
         """It charges at full power from its arrival, until it has what it needs."""
-        visits, hours = self._visits(site.time), site.time.step_hours
+        visits, hours = self._visits(site.whole.time), site.time.step_hours
         full_kwh = visits.presence * self.max_charge_kw * hours
         owed_kwh = (
             self.energy_needed_kwh / self.charge_efficiency - visits.so_far(full_kwh) + full_kwh
         )
-        return Setting(-owed_kwh.clip(0, full_kwh) / hours)
+        return Setting(-owed_kwh.clip(0, full_kwh)[site.steps] / hours)
 
     def leeway_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
         return schedule["power_kw"], schedule["power_kw"]

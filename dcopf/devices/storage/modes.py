@@ -48,8 +48,10 @@ class Modes:
             outputs["cycling"] = cycling = model.state(*powers["discharge_kw"])
             builder.require(charge + model.intake_kw * cycling, at_most=model.intake_kw)
             begins = builder.variables(0, np.ones(site.time.steps))
-            builder.require(cycling - cycling.delayed(1) - begins, at_most=0)
-            model.cap(begins, calendar.days(site.time), self.most_cycles)
+            before = cycling.delayed(1, outside=site.window.last(model.name, "cycling"))
+            builder.require(cycling - before - begins, at_most=0)
+            spent = site.window.spent_today(_begins(site.window.past(model.name, "cycling")))
+            model.cap(begins, calendar.days(site.time), self.most_cycles, spent)
         return outputs
 
     def audit(self, schedule: Schedule, site: Site) -> Iterator[Check]:
@@ -59,8 +61,9 @@ class Modes:
             cycling, days = schedule["cycling"], calendar.days(site.time)
             yield from in_state("cycling", cycling, schedule["discharge_kw"])
             yield Check("limit_kw", "charge within a cycle", schedule["charge_kw"] * cycling)
-            begins = np.diff(cycling, prepend=0).clip(min=0)
-            yield capped("commitment", "max_cycles_per_day", begins, days, self.most_cycles)
+            yield capped(
+                "commitment", "max_cycles_per_day", _begins(cycling), days, self.most_cycles
+            )
 
     def costs(self, schedule: Schedule) -> dict[str, Floats]:
         fees = [fee * schedule[state] for state, _, fee in self._fees()]
@@ -73,3 +76,7 @@ class Modes:
         discharging = np.where(is_active & (power_kw > 0), 1.0, 0.0)
         charging = np.where(is_active, 1 - discharging, 0)
         return {"charging": charging, "discharging": discharging, "cycling": discharging[latest]}
+
+
+def _begins(cycling: Floats) -> Floats:
+    return np.diff(cycling, prepend=0.0).clip(min=0)

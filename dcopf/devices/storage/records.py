@@ -4,8 +4,8 @@ from typing import Annotated
 
 from pydantic import StrictBool
 
-from dcopf.economics.ageing import within_fits
-from dcopf.schema.fields import Efficiency, NonNegative, Positive, Share, Years, number
+from dcopf.economics.ageing import COLDEST_C, HOTTEST_C, within_fits
+from dcopf.schema.fields import Efficiency, NonNegative, Positive, Range, Share, Years, number
 from dcopf.schema.record import Record
 from dcopf.schema.series import SeriesLike, series
 
@@ -16,7 +16,9 @@ class Ageing(Record):
     The depth of discharge is `soc_max` − `soc_min`.
     """
 
-    temperature_c: Annotated[SeriesLike, series("temperature", within_fits)]
+    temperature_c: Annotated[
+        SeriesLike, series("temperature", Range(at_least=COLDEST_C, at_most=HOTTEST_C), within_fits)
+    ]
     """Of the battery, from −38.2 to 79.9 °C."""
     investment_per_kwh: NonNegative
     """Per rated kWh."""
@@ -30,6 +32,8 @@ class Ageing(Record):
     """The share of the investment that is recovered at the end."""
     reference_cycles: Positive = 5000
     """Υ_ref: the cycle life at which the temperature and depth factors are 1."""
+    end_of_life_health: Efficiency = 0.8
+    """The state of health once that life is used, for the fade of a rolling run."""
     derate_capacity: StrictBool = True
     """Whether capacity follows the mean temperature. States of charge are shares of the result."""
 

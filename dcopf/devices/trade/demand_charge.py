@@ -31,6 +31,16 @@ class DemandCharge(Record):
         shares = np.bincount(calendar.months(time), calendar.month_shares(time))
         return self.price_per_kw * (shares.clip(max=1) if self.prorate else np.ones(len(shares)))
 
+    def after(self, import_kw: Floats, time: Time) -> dict[str, object]:
+        """The keys of a window that follows these first steps of the horizon."""
+        months, done = calendar.months(time), len(import_kw)
+        counted_kw = import_kw * time.values(self.counts)[:done] * (months[:done] == months[done])
+        return {
+            "peak_so_far_kw": counted_kw.max(initial=0 if months[done] else self.peak_so_far_kw),
+            "price_per_kw": self._prices(time)[months[done]],
+            "prorate": False,
+        }
+
     def formulate(
         self, model: DeviceModel, site: Site, import_kw: Expression, most_kw: float
     ) -> None:

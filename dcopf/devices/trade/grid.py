@@ -4,7 +4,7 @@ Zia et al. (2019), (14), (16) and (17); Silva et al. (2020), (3) to (6).
 """
 
 from collections.abc import Iterator
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import StrictBool
@@ -61,6 +61,21 @@ class Grid(Partner):
             yield Coupling(names, self.tie(site))
         if self.ramp_kw_per_hour is not None:
             yield Ramp(names, self.connected(site), self.ramp_kw_per_hour, self.initial_kw)
+
+    def resumed(self, site: Site) -> Self:
+        window, initial_kw = site.window, self.initial_kw
+        if window.first_step:
+            names = [self.name, *(neighbour.name for neighbour in self._neighbours(site))]
+            initial_kw = sum(
+                window.last(n, "import_kw") - window.last(n, "export_kw") for n in names
+            )
+            if not site.in_whole(self).connected(site.whole)[window.first_step - 1]:
+                initial_kw = None
+        charge = self.demand_charge
+        if charge and (real := site.in_whole(self).demand_charge):
+            so_far = real.after(window.past(self.name, "import_kw"), site.whole.time)
+            charge = charge.model_copy(update=so_far)
+        return self.model_copy(update={"initial_kw": initial_kw, "demand_charge": charge})
 
     def held_voltage_pu(self, site: Site) -> Floats | None:
         if self.voltage_pu is None:

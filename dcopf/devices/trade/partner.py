@@ -50,6 +50,9 @@ class Partner(Device):
             return buy, site.time.values(self.sell_price)
         return buy, self.sell_share * buy
 
+    def supply_price(self, site: Site) -> Floats:
+        return self.prices(site)[0] / self.tie(site).efficiency
+
     def _states(self, tie: Tie) -> list[tuple[str, str, float]]:
         """Each state that counts, with its power and its fee."""
         both = [

@@ -1,0 +1,67 @@
+"""Every series of a case, by its path."""
+
+from collections.abc import Iterator, Mapping
+from fnmatch import fnmatchcase
+from functools import cache
+from typing import NamedTuple, TypeVar
+
+from dcopf.devices.base import Device
+from dcopf.errors import InputError, unknown
+from dcopf.schema.record import Record
+from dcopf.schema.series import SeriesField, series_field
+
+_Record = TypeVar("_Record", bound=Record)
+
+
+class Place(NamedTuple):
+    owner: str
+    """The name of a device, or of a table such as `reserve`."""
+    kind: str
+    keys: tuple[str, ...]
+    field: SeriesField
+    value: object
+
+
+def series_places(owners: Mapping[str, Record]) -> dict[str, Place]:
+    """By a path that `Case.with_values` takes. Those of a `control` are left out."""
+    return {
+        ".".join((name, *keys)): Place(
+            name, record.kind if isinstance(record, Device) else name, keys, field, value
+        )
+        for name, record in owners.items()
+        for keys, field, value in _walk(record)
+    }
+
+
+@cache
+def _fields(record: type[Record]) -> dict[str, SeriesField | None]:
+    return {key: series_field(field) for key, field in record.model_fields.items()}
+
+
+def _walk(record: Record) -> Iterator[tuple[tuple[str, ...], SeriesField, object]]:
+    for key, value in record:
+        if isinstance(value, Record) and key != "control":
+            yield from (((key, *keys), field, inner) for keys, field, inner in _walk(value))
+        elif value is not None and (field := _fields(type(record))[key]):
+            yield (key,), field, value
+
+
+def matching(pattern: str, places: Mapping[str, Place]) -> list[str]:
+    """The paths that a device's name, a kind of device or a pattern of names leads to."""
+    if pattern in places:
+        return [pattern]
+    head, _, rest = pattern.partition(".")
+    alike = {path: place for path, place in places.items() if ".".join(place.keys) == rest}
+    found = [path for path, place in alike.items() if fnmatchcase(place.kind, head)]
+    if not (
+        found := found or [path for path, place in alike.items() if fnmatchcase(place.owner, head)]
+    ):
+        by_kind = (".".join((place.kind, *place.keys)) for place in places.values())
+        raise InputError(unknown("series", pattern, dict.fromkeys([*places, *by_kind])))
+    return found
+
+
+def with_series(record: _Record, keys: tuple[str, ...], value: object) -> _Record:
+    """An unchecked copy."""
+    inner = with_series(getattr(record, keys[0]), keys[1:], value) if keys[1:] else value
+    return record.model_copy(update={keys[0]: inner})

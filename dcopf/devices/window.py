@@ -1,0 +1,35 @@
+"""What a window of a rolling run knows of the steps around it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dcopf.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """The default is the whole horizon, with nothing before or after it."""
+
+    first_step: int = 0
+    is_last: bool = True
+    planned: Mapping[str, Mapping[str, Floats]] = field(default_factory=dict)
+    """By device and output, over the whole horizon: what was done, then what was last planned."""
+    steps_today: int = 0
+    """How many steps before the first share its calendar day."""
+    later_price: float = 0
+    """What a kWh is taken to cost if it is put off beyond the window."""
+    refill_price: float = 0
+    """The price on each kWh by which a battery ends the window short of `soc_final`."""
+
+    def past(self, device: str, output: str) -> Floats:
+        if not self.first_step:
+            return np.empty(0)
+        return self.planned[device][output][: self.first_step]
+
+    def last(self, device: str, output: str, default: float = 0) -> float:
+        return float(self.past(device, output)[-1]) if self.first_step else default
+
+    def spent_today(self, past_amounts: Floats) -> float:
+        return float(past_amounts[len(past_amounts) - self.steps_today :].sum())

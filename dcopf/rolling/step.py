@@ -1,0 +1,107 @@
+"""Solve one window: plan on the forecast, then dispatch on what happens."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+
+from dcopf.arrays import Floats
+from dcopf.case.formulation import Formulation, add_case, formulate_site
+from dcopf.devices.base import Outputs, Rule, Site
+from dcopf.diagnosis.explanation import power_findings
+from dcopf.diagnosis.relaxations import reliefs
+from dcopf.engine import deadline_after, search
+from dcopf.errors import DcopfError, InfeasibleError, NoSolutionError
+from dcopf.network.circuit import Circuit
+from dcopf.program.builder import Builder
+from dcopf.program.expression import Expression
+from dcopf.results.extraction import Solution, solution_of
+from dcopf.results.result import relative_gap
+from dcopf.solvers.outcome import Outcome
+
+SiteMaker: TypeAlias = Callable[[range, int], tuple[Site, list[Rule]]]
+"""From the steps of a window, and the step up to which it knows what happens."""
+_Decisions: TypeAlias = dict[tuple[str, str], Floats]
+
+
+@dataclass(frozen=True)
+class WindowSolver:
+    circuit: Circuit
+    solver: str
+    gap: float
+    time_limit: float | None
+    has_forecast: bool
+
+    def solve(
+        self, make: SiteMaker, steps: range, commit_stop: int
+    ) -> tuple[Solution, float | None, str]:
+        """The solution, its gap, and a note if it had to depart from the plan."""
+        attempts: list[tuple[range, _Decisions, str]] = [(steps, {}, "")]
+        if self.has_forecast and (decisions := self._planned(make, steps, commit_stop)):
+            attempts = [(steps, decisions, ""), (steps, {}, "replanned")]
+        if commit_stop < steps.stop:
+            attempts.append((range(steps.start, commit_stop), {}, "no look-ahead"))
+        for span, fixed, note in attempts:
+            site, rules = make(span, commit_stop)
+            formulation, outcome = self._solved(site, rules, fixed)
+            if outcome.x is not None:
+                cost, bound = (
+                    np.array([formulation.program.objective(outcome.x), outcome.bound])
+                    * formulation.scaling.cost
+                )
+                gap = max(relative_gap(cost, bound), 0) if np.isfinite(bound) else None
+                return solution_of(formulation, outcome, site.time.step_hours), gap, note
+        raise self._refusal(site, rules, outcome)
+
+    def _planned(self, make: SiteMaker, steps: range, commit_stop: int) -> _Decisions:
+        site, rules = make(steps, steps.start)
+        if not any(device.day_ahead for device in site.devices):
+            return {}
+        formulation, outcome = self._solved(site, rules, {})
+        if outcome.x is None:
+            return {}
+        plan = solution_of(formulation, outcome, site.time.step_hours).outputs
+        return {
+            (device.name, output): plan[device.name][output][: commit_stop - steps.start].round()
+            for device in site.devices
+            for output in device.day_ahead
+            if output in plan[device.name]
+        }
+
+    def _solved(
+        self, site: Site, rules: list[Rule], fixed: _Decisions
+    ) -> tuple[Formulation, Outcome]:
+        builder = Builder()
+        network, models, outputs = add_case(builder, site, self.circuit, rules)
+        for (name, output), values in fixed.items():
+            builder.require_zero(outputs[name][output][: len(values)] - values)
+        formulation = Formulation(*builder.build(), network, models, outputs)
+        return formulation, self._search(formulation, self.solver)
+
+    def _search(self, formulation: Formulation, solver: str) -> Outcome:
+        deadline = deadline_after(self.time_limit)
+        return search(formulation.program, formulation.scaling, solver, self.gap, deadline)
+
+    def _refusal(self, site: Site, rules: list[Rule], outcome: Outcome) -> DcopfError:
+        place = f"steps {site.steps.start} to {site.steps.stop - 1}"
+        if not outcome.is_infeasible:
+            return NoSolutionError(f"no schedule was found for {place}: {outcome.failure}")
+
+        def strain(_builder: Builder, _network: object, outputs: dict[str, Outputs]) -> Expression:
+            strains = (own["strain"] for own in outputs.values() if "strain" in own)
+            return sum(strains, Expression(np.zeros(site.time.steps)))
+
+        helped = replace(site, devices=(*site.devices, *reliefs(site, self.circuit)))
+        formulation = formulate_site(helped, self.circuit, rules, strain)
+        found: tuple[str, ...] = ()
+        if (relaxed := self._search(formulation, "auto")).x is not None:
+            outputs = solution_of(formulation, relaxed, site.time.step_hours).outputs
+            power_kw = {name: own["power_kw"] for name, own in outputs.items()}
+            faint_kw = 1e-6 * float(np.abs(list(power_kw.values())).max())
+            found = tuple(power_findings(helped, self.circuit, power_kw, faint_kw))
+        after = ", given the steps before them. A longer window may find one" * bool(
+            site.steps.start
+        )
+        causes = "".join(f"\n  - {text}" for text in found)
+        return InfeasibleError(f"{place} have no schedule{after}.{causes}", found)

@@ -1,0 +1,1 @@
+"""Long runs: on many processes or a cluster, saved as they go."""

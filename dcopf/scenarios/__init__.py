@@ -1,0 +1,1 @@
+"""Uncertainty: sets of scenarios, and dispatch under them."""

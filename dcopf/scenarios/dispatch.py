@@ -1,0 +1,68 @@
+"""Probabilistic dispatch: each scenario solved by itself, as in Battistelli et al."""
+
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from dcopf.arrays import Floats
+from dcopf.case.case import Case, case_problems
+from dcopf.defaults import GAP, TIME_LIMIT_S
+from dcopf.engine import optimise, option_problems, solve
+from dcopf.errors import DcopfError, InfeasibleError, InputError
+from dcopf.runs.checkpoint import CheckpointPath, open_checkpoint
+from dcopf.runs.parallel import Runner
+from dcopf.runs.rows import failure_row
+from dcopf.scenarios.outcomes import Outcomes, digest, outcomes_of
+from dcopf.scenarios.sets import Scenarios, scenario_problems
+
+_MOST_EXPLAINED = 3
+
+
+def solve_scenarios(
+    case: Case,
+    scenarios: Scenarios,
+    *,
+    solver: str = "auto",
+    gap: float = GAP,
+    time_limit: float | None = TIME_LIMIT_S,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
+    checkpoint: CheckpointPath = None,
+    progress: bool = False,
+) -> Outcomes:
+    """The cheapest schedule of each scenario, with full knowledge of it.
+
+    One with no schedule stays in the table; the three likeliest that are infeasible get the
+    cause. The other arguments are those of `sweep`.
+    """
+    runner = Runner(workers, executor, scheduler, progress)
+    problems = case_problems(case) or scenario_problems(case, scenarios)
+    if problems := problems + option_problems(solver, gap, time_limit) + runner.problems():
+        raise InputError(*problems)
+    tasks = [
+        {path: table[k] for path, table in scenarios.values.items()} for k in range(len(scenarios))
+    ]
+    options = solver, gap, time_limit
+    with open_checkpoint(checkpoint, "scenarios", case, scenarios.values, solver, gap) as saved:
+        answers = runner.run_all(partial(_solve_one, case, options), tasks, saved, "scenario")
+    rows = [answer if isinstance(answer, dict) else failure_row(answer) for answer in answers]
+    likeliest = np.argsort(-scenarios.probabilities, kind="stable")
+    for number in [k for k in likeliest if rows[k]["status"] == "infeasible"][:_MOST_EXPLAINED]:
+        try:
+            solve(scenarios.case(case, number), time_limit=time_limit)
+        except DcopfError as error:
+            rows[number]["reason"] = failure_row(error)["reason"]
+    return outcomes_of(case, scenarios, rows)
+
+
+def _solve_one(
+    case: Case, options: tuple[str, float, float | None], values: dict[str, Floats]
+) -> dict[str, Any]:
+    changed = case.with_values(values)
+    try:
+        return digest(changed, optimise(changed, None, *options, explain=False)[0])
+    except InfeasibleError as error:
+        return failure_row(error)

@@ -1,0 +1,72 @@
+"""Scenarios from a table file."""
+
+import os
+from collections import Counter
+
+import numpy as np
+
+from dcopf.arrays import Floats
+from dcopf.errors import InputError, listing
+from dcopf.files.spreadsheet import unguarded
+from dcopf.files.tables import Table, header_key
+from dcopf.scenarios.sets import Scenarios
+from dcopf.schema.context import Context
+from dcopf.schema.source import TableFile
+
+_OWN = ("scenario", "probability", "revealed_at", "step")
+
+
+def load_scenarios(path: str | os.PathLike[str]) -> Scenarios:
+    """Read a table with a row for each scenario and step.
+
+    Its columns are `scenario`, one for the path of each series in the unit of its key, and if
+    wanted `probability` and `step`. Without `step`, the rows of a scenario are in order of time.
+    """
+    table = Context().sheet(TableFile(file=os.fspath(path))).table("scenario", is_series=False)
+    try:
+        return _scenarios(table)
+    except InputError as error:
+        raise InputError(*error.within(table.name)) from None
+
+
+def _scenarios(table: Table) -> Scenarios:
+    own = {header_key(name): name for name in _OWN}
+    headers = [own.get(header_key(header), unguarded(header)) for header in table.header]
+    if twice := [name for name, count in Counter(filter(None, headers)).items() if count > 1]:
+        raise InputError(f"more than one column is named {listing(twice)}")
+    labels = [unguarded(cell) for cell in table.cells(table.position("scenario"))]
+    counts = Counter(labels)
+    if "" in counts or len(set(counts.values())) != 1:
+        sizes = (f"{name or '(no name)'} has {count}" for name, count in counts.items())
+        raise InputError(
+            f"each scenario needs a name and the same number of rows: {listing(sizes)}"
+        )
+    columns = {
+        header: _numbers(table, position)
+        for position, header in enumerate(headers)
+        if header not in ("", "scenario")
+    }
+    position = {name: number for number, name in enumerate(counts)}
+    owners = np.array([position[name] for name in labels])
+    order = np.lexsort((columns.get("step", np.zeros(len(labels))), owners))
+    tables = {name: values[order].reshape(len(counts), -1) for name, values in columns.items()}
+    steps = tables.pop("step", np.zeros((1, 1)))
+    if (steps != steps[0]).any() or (np.diff(steps) == 0).any():
+        raise InputError("step: each scenario must have the same steps, once each")
+    once = {name: tables.pop(name) for name in ("probability", "revealed_at") if name in tables}
+    if varying := [name for name, values in once.items() if np.ptp(values, axis=1).any()]:
+        raise InputError(f"{listing(varying)}: must be the same in all rows of a scenario")
+    if not tables:
+        raise InputError("it needs a column for some series, headed like homes.demand_kw")
+    shares, revealed_at = (
+        once[n][:, 0] if n in once else None for n in ("probability", "revealed_at")
+    )
+    return Scenarios(tables, shares, list(counts), revealed_at)
+
+
+def _numbers(table: Table, position: int) -> Floats:
+    values, _ = table.numbers(position)
+    if len(bad := np.flatnonzero(np.isnan(values))):
+        lines = listing(table.rows[row].line for row in bad)
+        raise InputError(f"column {table.header[position]!r} has no number on line {lines}")
+    return values
