@@ -1,4 +1,4 @@
-"""Race auto, ipopt and gekko on six-bus days, and check the speeds that dcopf promises.
+"""Check the speeds that dcopf promises, from a race of its solvers to long runs.
 
 Run it on an otherwise idle machine. It exits with 1 if a target is missed.
 """
@@ -9,15 +9,18 @@ import os
 import platform
 import statistics
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 
 import pandas as pd
 
 import dcopf
+from benchmarks import uncertainty
 
 SOLVERS = ("auto", "ipopt", "gekko")
 LEAST_SPEEDUP = {"plain": 15, "shifting": 4}
 SILVA_S = 2
+PARTS = ("solvers", "silva", "uncertainty")
 ISLANDED = dcopf.TimeOfUse({"20:00": 1, "23:00": 0})
 SITES = ("brest_summer", "brest_winter", "dammam_summer", "dammam_winter")
 
@@ -70,23 +73,9 @@ def verdicts(table: pd.DataFrame) -> Iterator[tuple[bool, str]]:
     yield bool((excess <= gap["auto"] + 1e-9).all()), "auto is never dearer beyond its gap"
 
 
-def silva_verdict() -> tuple[bool, str]:
-    results = [dcopf.solve(dcopf.load_case(f"silva_{number}")) for number in (1, 2, 3)]
-    is_met = all(run.status == "optimal" and run.solve_seconds < SILVA_S for run in results)
-    times = ", ".join(f"{run.solve_seconds:.2f} s ({run.status})" for run in results)
-    return is_met, f"silva_1 to silva_3 take {times}; the target is a proof in {SILVA_S} s"
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--all", action="store_true", help="also windows of 5 and 23 hours")
-    arguments = parser.parse_args()
-    print(f"dcopf {dcopf.__version__}, Python {platform.python_version()}, {os.cpu_count()} cores")
-    for solver in SOLVERS:  # so that no import is timed
-        dcopf.solve(dcopf.load_case("six_bus_brest_summer"), solver)
-
+def race_solvers(*, every_window: bool) -> Iterator[tuple[bool, str]]:
     rows = []
-    for kind, day, case in days(every_window=arguments.all):
+    for kind, day, case in days(every_window=every_window):
         print(f"{kind}: {day}", file=sys.stderr)
         for solver in SOLVERS:
             timings = race(case, solver, repeats=5 if kind == "plain" else 1)
@@ -97,7 +86,33 @@ def main() -> None:
         gap=table["gap"].map("{:.1e}".format, na_action="ignore"),
     )
     print(shown.to_string(index=False, float_format="{:.3f}".format, na_rep=""))
-    findings = [*verdicts(table), silva_verdict()]
+    return verdicts(table)
+
+
+def silva_verdicts() -> Iterator[tuple[bool, str]]:
+    results = [dcopf.solve(dcopf.load_case(f"silva_{number}")) for number in (1, 2, 3)]
+    is_met = all(run.status == "optimal" and run.solve_seconds < SILVA_S for run in results)
+    times = ", ".join(f"{run.solve_seconds:.2f} s ({run.status})" for run in results)
+    yield is_met, f"silva_1 to silva_3 take {times}; the target is a proof in {SILVA_S} s"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--all", action="store_true", help="also windows of 5 and 23 hours")
+    parser.add_argument("--only", choices=PARTS, help="one part of the benchmark")
+    arguments = parser.parse_args()
+    print(f"dcopf {dcopf.__version__}, Python {platform.python_version()}, {os.cpu_count()} cores")
+    for solver in SOLVERS:  # so that no import is timed
+        dcopf.solve(dcopf.load_case("six_bus_brest_summer"), solver)
+
+    parts: dict[str, Callable[[], Iterable[tuple[bool, str]]]] = {
+        "solvers": partial(race_solvers, every_window=arguments.all),
+        "silva": silva_verdicts,
+        "uncertainty": uncertainty.verdicts,
+    }
+    findings = [
+        found for name in PARTS if arguments.only in (None, name) for found in parts[name]()
+    ]
     for is_met, text in findings:
         print("met:   " if is_met else "MISSED:", text)
     sys.exit(not all(is_met for is_met, _ in findings))

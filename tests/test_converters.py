@@ -4,7 +4,18 @@ import numpy as np
 import pytest
 
 import dcopf
-from tests.small_cases import battery, case, grid, load, near, one_line, pv, refusal, solved
+from tests.small_cases import (
+    battery,
+    case,
+    generator,
+    grid,
+    load,
+    near,
+    one_line,
+    pv,
+    refusal,
+    solved,
+)
 
 LOSSES = {"standby_kw": 0.1, "linear_share": 0.02, "quadratic_per_kw": 0.01}
 HYBRID = dcopf.Network(
@@ -145,3 +156,67 @@ def test_contradictions_are_refused():
     assert "more power in would give less out" in refusal(pv(60, losses=LOSSES))
     shifting = load(1, constant_current_share=1, shift={"max_share": 1, "window_hours": 1})
     assert "only constant power can move" in refusal(shifting)
+
+
+def test_a_load_follows_a_held_voltage_without_a_network():
+    heater = load(10, constant_resistance_share=1, value_of_lost_load=5)
+    assert solved(grid(0.2, voltage_pu=1.05), heater).total_cost == near(2.205)
+
+
+def test_a_very_lossy_converter_in_reverse():
+    link = converter(max_kw=100, efficiency=0.5, losses={"linear_share": 0.45})
+    assert solved(grid(1, bus="b"), link, load(1, bus="a"), network=HYBRID).total_cost == near(20)
+
+
+def test_a_converter_turns_round_to_feed_an_islanded_ac_bus():
+    devices = grid(islanded=[0, 1]), converter(losses=LOSSES), load(2, bus="a"), battery()
+    hybrid = case(*devices, steps=2, network=HYBRID)
+    result = dcopf.solve(hybrid)
+    flow = dcopf.power_flow(dcopf.with_droop(hybrid, result))
+    assert np.abs(flow.power_kw - result.power_kw).max().max() < 1e-6
+    replay = dcopf.studies.replay_lossless(hybrid)
+    assert replay.flow.power_kw.loc[1, "battery"] == near(result.power_kw.loc[1, "battery"])
+
+
+def test_droop_starts_from_what_converters_are_set_to_give():
+    network = one_line(0.01).replace(buses=[{"bus": "low", "nominal_voltage_v": 48}])
+    devices = pv(3, bus="a"), load(5), converter(to_bus="low"), generator(1, bus="low")
+    fed_back = case(*devices, network=network)
+    result = dcopf.solve(fed_back)
+    flow = dcopf.power_flow(dcopf.with_droop(fed_back, result))
+    assert np.abs(flow.power_kw - result.power_kw).max().max() < 1e-6
+
+
+class TestRatingsThatMeanNoLimit:
+    """Each costs what it does with ratings that merely do not bind."""
+
+    @staticmethod
+    def cases(kw):
+        tie = grid(0.2, max_import_kw=kw, max_export_kw=kw, import_fee_per_step=0.1)
+        homes, link = load([1, 5], value_of_lost_load=5), converter(max_kw=kw, efficiency=0.95)
+        other = dcopf.Neighbour(
+            name="n", bus="a", max_import_kw=kw, max_export_kw=kw, buy_price=0.21
+        )
+        unit, losses = generator(0.1, max_kw=kw, min_kw=1, commitment={}), {"linear_share": 0.02}
+        car = dcopf.EV(
+            name="ev", arrival=0, departure=2, energy_needed_kwh=3, max_charge_kw=2, capacity_kwh=kw
+        )
+        yield case(tie, link, homes, pv(3), steps=2, network=HYBRID)
+        yield case(tie.replace(bus="b", sell_share=1), link, homes, pv(3), steps=2, network=HYBRID)
+        yield case(tie, other, homes, steps=2)
+        yield case(tie.replace(one_partner_a_step=True), other, homes, steps=2)
+        yield case(unit, homes, steps=2, reserve=dcopf.Reserve(required_kw=1))
+        yield case(
+            tie.replace(max_export_kw=0, losses=losses), unit.replace(losses=losses), homes, steps=2
+        )
+        yield case(tie, car, steps=2)
+
+    @pytest.mark.parametrize("number", range(7))
+    def test_the_same_optimum(self, number):
+        small, huge = (dcopf.solve(list(self.cases(kw))[number]) for kw in (100, 1e9))
+        assert (huge.status, huge.total_cost) == ("optimal", pytest.approx(small.total_cost, 2e-4))
+
+    def test_a_fee_on_a_power_that_nothing_limits_is_refused(self):
+        tie = grid(max_export_kw=1e9, export_fee_per_step=1)
+        with pytest.raises(dcopf.InputError, match="'grid': nothing limits its power"):
+            dcopf.solve(case(tie, generator(1, max_kw=1e9), load(1)))

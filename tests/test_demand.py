@@ -133,6 +133,12 @@ class TestBlock:
         starts = dcopf.solve(dcopf.Case(time=time, devices=devices)).details["block"]["starts"]
         assert starts.tolist() == [0, 0, 0, 1, 0, 0]
 
+    def test_a_window_that_the_clocks_skip_is_refused(self):
+        time = dcopf.Time(step_minutes=60, steps=71, start="2026-03-28", timezone="Europe/Paris")
+        nightly = block(duration_hours=1, earliest="02:00", latest="03:00", daily=True)
+        with pytest.raises(dcopf.InputError, match="more than its window, 0 h"):
+            dcopf.Case(time=time, devices=[grid(), nightly])
+
 
 class TestContract:
     def contract(self, **fields):
@@ -188,6 +194,10 @@ class TestVehicle:
     def test_curtailment(self):
         car = ev(max_shortfall_share=0.25, shortfall_cost_per_kwh=1.5)
         assert solved(grid([1, 2, 2]), car, steps=3).total_cost == near(6 + 0.75 * 2 + 2.25 * 1.5)
+
+    def test_a_free_shortfall_is_reported_only_if_there_is_one(self):
+        result = solved(grid(-1), ev(max_shortfall_share=0.5, capacity_kwh=12), steps=3)
+        assert result.details["ev"]["shortfall_kwh"].sum() == 0
 
     def test_each_visit_starts_afresh(self):
         car = ev(arrival="12:00", departure="24:00", daily=True)

@@ -80,8 +80,16 @@ class TestBattery:
         devices = grid(price, sell_share=1), store.replace(max_cycles_per_day=most)
         assert solved(*devices, steps=6).total_cost == near(least)
 
+    def test_a_day_cannot_borrow_a_cycle_from_the_one_before(self):
+        store = battery(**LOSSLESS, max_cycles_per_day=1, capacity_kwh=6)
+        result = solved(grid([0, 0, 0, 0, 2, 0, 1, 0]), store, load(1), steps=8, step_minutes=360)
+        assert result.total_cost == near(6)
+
 
 class TestGenerator:
+    def test_a_minimum_out_of_reach_is_refused(self):
+        assert "initial_kw" in refusal(generator(1, min_kw=4, initial_kw=0, ramp_kw_per_hour=1))
+
     def test_no_load_cost(self):
         unit = generator(0.1, no_load_cost_per_hour=1, commitment={})
         assert solved(grid(0.3), unit, load([4, 6]), steps=2).total_cost == near(1.2 + 1.6)

@@ -15,7 +15,8 @@ from tests.command import dcopf as command
 from tests.random_cases import random_case, random_network
 from tests.small_cases import battery, case, grid, load, one_line, pv, reference
 
-PLOTS = [getattr(plots, name) for name in plots.__all__ if name != "PALETTE"]
+OF_NO_RESULT = ("PALETTE", "fan", "cost_distribution")
+PLOTS = [getattr(plots, name) for name in plots.__all__ if name not in OF_NO_RESULT]
 
 
 def drawn(plot, given, result):

@@ -66,6 +66,7 @@ def test_cold_never_makes_the_day_cheaper():
         ("silva", ["--points", "2"], "simulations.csv"),
         ("mohammadjafari", ["--columns", "1"], "table_2.csv"),
         ("battistelli", [], "cases.csv"),
+        ("battistelli_scenarios", ["--samples", "9", "--keep", "3", "--workers", "1"], "cases.csv"),
     ],
 )
 def test_the_script_of_a_paper_writes_its_files(paper, options, table, tmp_path, monkeypatch):

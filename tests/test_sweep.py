@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 
 import dcopf
-from dcopf.studies.parallel import run_all
+from dcopf.runs.checkpoint import Checkpoint
+from dcopf.runs.parallel import Runner
 from tests.command import dcopf as command
 from tests.small_cases import REFERENCE, case, grid, load, reference
 
@@ -62,7 +63,7 @@ def test_a_task_that_kills_its_process_costs_no_other():
     def risky(number):
         return os._exit(1) if number == 2 else number
 
-    answers = run_all(risky, range(7), executor=None, workers=2, progress=False)
+    answers = Runner(workers=2).run_all(risky, range(7), Checkpoint(None), "task")
     assert isinstance(answers.pop(2), Exception)
     assert answers == [0, 1, 3, 4, 5, 6]
 

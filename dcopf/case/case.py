@@ -5,6 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from dcopf.case.paths import Draft
 from dcopf.case.series import Place, series_places
 from dcopf.case.uncertainty import Uncertainty
@@ -17,7 +19,9 @@ from dcopf.devices.trade.grid import Grid
 from dcopf.errors import InputError, unknown
 from dcopf.network.circuit import Circuit
 from dcopf.network.description import Network
+from dcopf.schema.calendar import dated
 from dcopf.schema.context import Context
+from dcopf.schema.fields import whole_number_problems
 from dcopf.schema.record import Record
 from dcopf.schema.time import Time
 
@@ -74,6 +78,26 @@ class Case:
     def replace(self, **changes: Any) -> "Case":
         """A checked copy with other parts."""
         return dataclasses.replace(self, **changes)
+
+    def during(self, first_step: int, steps: int) -> "Case":
+        """A checked copy of so many steps, with each series cut to match. Initial states stay."""
+        problems = whole_number_problems("first_step", first_step, 0) + whole_number_problems(
+            "steps", steps, 1
+        )
+        if not problems and first_step + steps > self.time.steps:
+            problems.append(f"steps: from step {first_step}, the case has {self.time.steps} in all")
+        if problems:
+            raise InputError(*problems)
+        time = self.time.model_copy(update={"steps": steps})
+        if first_step:
+            time = time.model_copy(update={"start": dated(self.time).edges()[first_step]})
+        values: dict[str, object] = {"time": time}
+        for path, place in series_places(
+            series_owners(self.devices, self.reserve), controls=True
+        ).items():
+            if isinstance(place.value, np.ndarray):
+                values[path] = place.value[first_step : first_step + steps]
+        return self.with_values(values)
 
     def with_values(self, values: Mapping[str, object]) -> "Case":
         """A checked copy in which the fields at some dotted paths are changed.

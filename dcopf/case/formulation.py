@@ -1,14 +1,14 @@
 """Turn a case into the program that solvers see, keeping the way back."""
 
-import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 
-from dcopf.arrays import Floats, Indices, of_the_others
+from dcopf.arrays import Floats
 from dcopf.case.case import Case, circuit_of, rules_of, site_of
+from dcopf.case.ratings import plausible_kw, usable_ratings
 from dcopf.devices import wiring
 from dcopf.devices.base import Outputs, Rule, Site
 from dcopf.devices.model import DeviceModel
@@ -54,21 +54,18 @@ def formulate_site(
 def add_case(
     builder: Builder, site: Site, circuit: Circuit, rules: list[Rule], may_yield: bool = False
 ) -> tuple[BranchFlow, dict[str, DeviceModel], dict[str, Outputs]]:
-    by_device = [wiring.terminals(device, site) for device in site.devices]
-    terminals = list(itertools.chain(*by_device))
-    buses = np.array([circuit.position(terminal.bus) for terminal in terminals], dtype=np.intp)
-    supply_kw, intake_kw = _usable_ratings_kw(terminals, circuit.parts[buses], site, circuit)
-    plausible_kw = _plausible_kw(site, np.maximum(supply_kw, intake_kw).max(axis=1))
+    buses, supply_kw, intake_kw, first_rows = usable_ratings(site, circuit)
+    likely_kw = plausible_kw(site, np.maximum(supply_kw, intake_kw).max(axis=1))
     supply, intake = np.zeros((2, len(circuit.buses), site.time.steps))
-    ranges = BusRanges(supply, intake, held_voltages_pu(site, circuit), plausible_kw)
+    ranges = BusRanges(supply, intake, held_voltages_pu(site, circuit), likely_kw)
     np.add.at(ranges.supply_kw, buses, supply_kw)
     np.add.at(ranges.intake_kw, buses, intake_kw)
     network = add_network(builder, circuit, ranges)
 
     models, outputs = {}, {}
-    for device, row in zip(site.devices, np.cumsum([0, *map(len, by_device)]), strict=False):
+    for device, row in zip(site.devices, first_rows, strict=True):
         supply, intake = supply_kw[row], intake_kw[row]
-        scale_kw = min(max(supply.max(), intake.max()) or np.inf, plausible_kw)
+        scale_kw = min(max(supply.max(), intake.max()) or np.inf, likely_kw)
         model = DeviceModel(
             device.name,
             builder,
@@ -96,32 +93,3 @@ def held_voltages_pu(site: Site, circuit: Circuit) -> Floats:
             bus = circuit.position(wiring.controlled_bus(device))
             voltages[bus] = np.fmax(voltages[bus], held)
     return voltages
-
-
-def _plausible_kw(site: Site, peaks_kw: Floats) -> float:
-    """The largest power worth scaling for. Two ratings of 1e9 kW, meant as no limit, cut neither
-    one the other, and scaling by them would lose every real flow in the solvers' tolerances.
-    """
-    firm_kw = sum(float(np.abs(device.left_alone(site).power_kw).max()) for device in site.devices)
-    smallest_kw = float(peaks_kw[peaks_kw > 0].min()) if peaks_kw.any() else 1.0
-    return 10 * (firm_kw or smallest_kw)
-
-
-def _usable_ratings_kw(
-    terminals: list[wiring.Terminal], parts: Indices, site: Site, circuit: Circuit
-) -> tuple[Floats, Floats]:
-    """Each terminal's ratings by step, cut to what the others in its part could match.
-
-    A grid tie of 1e9 kW then scales as well as any other. The currents into a network add up to
-    zero, so sources give at most V_max/V_min times what sinks take. The margin keeps the cut
-    from ever binding, where it would distort the prices.
-    """
-    supply, intake, absorbed, offered = np.empty((4, len(terminals), site.time.steps))
-    for row, terminal in enumerate(terminals):
-        supply[row], intake[row] = terminal.supply_kw, terminal.intake_kw
-    for rows in (parts == part for part in np.unique(parts)):
-        absorbed[rows] = of_the_others(intake[rows]) * circuit.v_max_pu / circuit.v_min_pu
-        offered[rows] = of_the_others(supply[rows])
-    largest_kw = max(np.minimum(supply, absorbed).max(), np.minimum(intake, offered).max())
-    margin_kw = 0.01 * largest_kw or np.inf
-    return np.minimum(supply, absorbed + margin_kw), np.minimum(intake, offered + margin_kw)

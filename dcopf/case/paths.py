@@ -38,6 +38,9 @@ class Draft:
         head, _, rest = path.partition(".")
         is_device = head == "reserve" and any(device.name == head for device in self.devices)
         if head in self.sections and not is_device:
+            if not rest:
+                yield self.tables, head
+                return
             if (section := self.sections[head]) is None and head == "network":
                 raise InputError("the case has no network")
             self.tables[head] = self.tables[head] or {}

@@ -22,14 +22,15 @@ class Place(NamedTuple):
     value: object
 
 
-def series_places(owners: Mapping[str, Record]) -> dict[str, Place]:
-    """By a path that `Case.with_values` takes. Those of a `control` are left out."""
+def series_places(owners: Mapping[str, Record], *, controls: bool = False) -> dict[str, Place]:
+    """By a path that `Case.with_values` takes. Those of a `control` come only if asked for."""
     return {
         ".".join((name, *keys)): Place(
             name, record.kind if isinstance(record, Device) else name, keys, field, value
         )
         for name, record in owners.items()
         for keys, field, value in _walk(record)
+        if controls or keys[0] != "control"
     }
 
 
@@ -40,7 +41,7 @@ def _fields(record: type[Record]) -> dict[str, SeriesField | None]:
 
 def _walk(record: Record) -> Iterator[tuple[tuple[str, ...], SeriesField, object]]:
     for key, value in record:
-        if isinstance(value, Record) and key != "control":
+        if isinstance(value, Record):
             yield from (((key, *keys), field, inner) for keys, field, inner in _walk(value))
         elif value is not None and (field := _fields(type(record))[key]):
             yield (key,), field, value

@@ -14,6 +14,7 @@ from dcopf.devices.base import Device, Site
 from dcopf.devices.converter import Converter
 from dcopf.devices.rules.demand_response import DemandResponse
 from dcopf.devices.rules.reserve import Reserve
+from dcopf.devices.trade.grid import Grid
 from dcopf.errors import InputError
 from dcopf.limits import MOST_VALUES
 from dcopf.network.circuit import Circuit
@@ -51,6 +52,7 @@ def site_for(
     time: Time, devices: tuple[Device, ...], network: Network | None, reserve: Reserve | None
 ) -> Site:
     limits = [network.v_max_pu, *(bus.v_max_pu or 1 for bus in network.buses)] if network else []
+    limits += [d.voltage_pu for d in devices if isinstance(d, Grid) and d.voltage_pu]
     return Site(time, devices, max([1, *limits]), holds_reserve=reserve is not None)
 
 

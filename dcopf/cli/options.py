@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import dcopf
-from dcopf.errors import InputError
+from dcopf.errors import InfeasibleError, InputError
 from dcopf.files.atomic import writing_problems
 
 if TYPE_CHECKING:
@@ -57,7 +57,11 @@ def progress_file(out: Path | None) -> Iterator[Path | None]:
     path = out / "progress.sqlite"
     if path.exists():
         typer.echo(f"Resuming from {path}", err=True)
-    yield path
+    try:
+        yield path
+    except InfeasibleError:  # the case must change, and then nothing could resume
+        path.unlink(missing_ok=True)
+        raise
     path.unlink(missing_ok=True)
 
 

@@ -196,9 +196,12 @@ class Device(Record):
         return {}
 
     def reserve_limits(
-        self, outputs: Mapping[str, Expression], site: Site, hours: float
+        self, outputs: Mapping[str, Expression], site: Site, hours: float, enough_kw: Floats
     ) -> tuple[Expression, ...]:
-        """Limits on how much more it could give at once, for so long. With none, it gives none."""
+        """Limits on how much more it could give at once, for so long. With none, it gives none.
+
+        Its power and its reserve together need never be above `enough_kw`.
+        """
         return ()
 
     def reserve_kw(self, schedule: Schedule, site: Site, hours: float) -> Floats:

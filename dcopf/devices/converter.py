@@ -10,6 +10,7 @@ from dcopf.arrays import Floats
 from dcopf.checks import Check, equal, within
 from dcopf.devices.base import Device, Outputs, Schedule, Setting, Site, known_bus
 from dcopf.devices.held_voltage import held_voltage
+from dcopf.devices.losses import NO_LOSSES
 from dcopf.devices.model import DeviceModel
 from dcopf.schema.fields import Efficiency, Name, NonNegative
 
@@ -48,6 +49,13 @@ class Converter(Device):
     def drawn_kw(self, delivered_kw: Floats) -> Floats:
         """What it takes from `bus`, before `losses`."""
         return np.maximum(delivered_kw / self.efficiency, delivered_kw * self.efficiency)
+
+    def total_drawn_kw(self, delivered_kw: Floats) -> Floats:
+        return self.drawn_kw(delivered_kw) + (self.losses or NO_LOSSES).at(delivered_kw)
+
+    def delivered_kw(self, total_drawn_kw: Floats) -> Floats:
+        """The inverse of that."""
+        return -(self.losses or NO_LOSSES).own_kw(-total_drawn_kw, self.efficiency)
 
     def ratings_kw(self, site: Site) -> tuple[float, float]:
         forward_kw, reverse_kw = self.delivery_limits_kw

@@ -28,10 +28,12 @@ class Losses(Record):
         size_kw = np.abs(np.asarray(power_kw, dtype=np.float64))
         return self.standby_kw + (self.linear_share + self.quadratic_per_kw * size_kw) * size_kw
 
-    def own_kw(self, at_bus_kw: Floats) -> Floats:
-        """The power P for which P − loss(P) is this."""
+    def own_kw(self, at_bus_kw: Floats, efficiency: float = 1) -> Floats:
+        """The power P of which this is left after an efficiency and the loss."""
         rest_kw = at_bus_kw + self.standby_kw
-        slope = 1 - np.sign(rest_kw) * self.linear_share
+        slope = np.where(
+            rest_kw > 0, efficiency - self.linear_share, 1 / efficiency + self.linear_share
+        )
         root = np.sqrt((slope**2 - 4 * self.quadratic_per_kw * rest_kw).clip(min=0))
         own_kw: Floats = 2 * rest_kw / (slope + root)
         return own_kw
@@ -53,3 +55,6 @@ class Losses(Record):
         if self.quadratic_per_kw:
             loss_kw += self.quadratic_per_kw * model.square(power_kw, -most_taken, most_given)
         return loss_kw
+
+
+NO_LOSSES = Losses.model_construct()

@@ -6,9 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dcopf.arrays import Floats, Indices
+from dcopf.errors import InputError
 from dcopf.network.branch_flow import BranchFlow
 from dcopf.program.builder import Builder
 from dcopf.program.expression import Expression
+
+_WIDEST_SWITCH = 1e4  # a binary is whole only to 1e-6, and so leaks that share of its power
 
 
 @dataclass(eq=False)
@@ -36,6 +39,11 @@ class DeviceModel:
 
     def state(self, power_kw: Expression, at_most_kw: Floats) -> Expression:
         """A binary for each step, without which this power is 0."""
+        if (most_kw := at_most_kw.max()) > _WIDEST_SWITCH * self.scale_kw:
+            raise InputError(
+                f"{self.name!r}: nothing limits its power below {most_kw:.3g} kW, which is too far "
+                "beyond the loads for a fee or a count of steps to be proven; give it a real rating"
+            )
         is_on = self.builder.variables(0, np.where(at_most_kw > 0, 1.0, 0.0), binary=True)
         self.builder.require(power_kw - at_most_kw * is_on, at_most=0)
         return is_on

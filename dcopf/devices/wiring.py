@@ -5,11 +5,12 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from dcopf.arrays import Floats
+from dcopf.arrays import Floats, floats
 from dcopf.checks import Check, equal
 from dcopf.devices.base import Device, Outputs, Schedule, Site
 from dcopf.devices.converter import Converter
 from dcopf.devices.model import DeviceModel
+from dcopf.devices.trade.partner import Partner
 from dcopf.program.expression import Expression
 
 _Power = TypeVar("_Power", Floats, Expression)
@@ -21,17 +22,21 @@ class Terminal(NamedTuple):
     bus: str | None
     supply_kw: Floats | float
     intake_kw: Floats | float
+    group: str = ""
+    """Terminals of one group never give power to each other."""
 
 
 def terminals(device: Device, site: Site) -> list[Terminal]:
     """That at its `bus` comes first."""
     supply_kw, intake_kw = device.ratings_kw(site)
-    if device.losses:
-        intake_kw = intake_kw + device.losses.at(_largest_kw(device, site))
-    found = [Terminal(device.bus, supply_kw, intake_kw)]
     if isinstance(device, Converter):
-        found.append(Terminal(device.to_bus, *device.delivery_limits_kw))
-    return found
+        limits_kw = device.delivery_limits_kw
+        near = Terminal(device.bus, supply_kw, device.total_drawn_kw(floats(limits_kw[0])))
+        return [near, Terminal(device.to_bus, *limits_kw)]
+    if device.losses:
+        return [Terminal(device.bus, supply_kw, intake_kw + device.losses.at(intake_kw))]
+    group = device.tie(site).name if isinstance(device, Partner) else ""
+    return [Terminal(device.bus, supply_kw, intake_kw, group)]
 
 
 def injections(device: Device, outputs: Mapping[str, _Power]) -> list[tuple[str | None, _Power]]:
@@ -67,10 +72,10 @@ def forced_kw(device: Device, site: Site) -> tuple[float, float]:
 def conflicts(device: Device, site: Site) -> Iterator[str]:
     if (losses := device.losses) is not None:
         rating_kw = float(np.max(_largest_kw(device, site)))
-        if losses.linear_share + 2 * losses.quadratic_per_kw * rating_kw >= 1:
+        if losses.linear_share + 2 * losses.quadratic_per_kw * rating_kw >= _efficiency(device):
             yield (
-                f"losses.quadratic_per_kw: at the rating of {rating_kw:g} kW, more power in would "
-                "give less out; lower one of the two"
+                f"losses: at the rating of {rating_kw:g} kW, more power in would "
+                "give less out; lower the losses or the rating"
             )
     if (held_pu := device.held_voltage_pu(site)) is not None:
         for other in site.devices:
@@ -87,8 +92,8 @@ def formulate(device: Device, model: DeviceModel, site: Site) -> Outputs:
         model.pay_per_day(part, amount)
     if (losses := device.losses) is None:
         return device.formulate(model, site)
-    # Where more in gives more out, at least half of (1 − linear share) comes through.
-    needed_kw = 2 * (model.supply_kw + losses.standby_kw) / (1 - losses.linear_share)
+    eta = _efficiency(device)
+    needed_kw = eta * losses.own_kw(model.supply_kw, eta)
     supply_kw, intake_kw = device.ratings_kw(site)
     given, taken = np.minimum(supply_kw, needed_kw), np.minimum(intake_kw, model.intake_kw)
     model.supply_kw, model.intake_kw = given, taken
@@ -136,3 +141,7 @@ def _largest_kw(device: Device, site: Site) -> Floats:
         device.delivery_limits_kw if isinstance(device, Converter) else device.ratings_kw(site)
     )
     return np.asarray(np.maximum(first, second), dtype=np.float64)
+
+
+def _efficiency(device: Device) -> float:
+    return device.efficiency if isinstance(device, Converter) else 1

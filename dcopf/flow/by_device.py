@@ -23,9 +23,9 @@ def power_flow(case: Case) -> PowerFlow:
 
 def flow_of(case: Case, controls: Controls) -> tuple[PowerFlow, Floats]:
     """With it comes what each device gives to the bus that it controls."""
-    (problem, state), index = controls.settled(), case.time.index()
+    (problem, state, power_kw), index = controls.settled(), case.time.index()
     require_reference(problem, index, ADVICE)
-    power_kw = controls.power_kw(problem, solved_state(problem, state, index))
+    solved_state(problem, state, index)
     net_kw = power_kw - controls.drawn_kw(power_kw)
     frame = pd.DataFrame(net_kw, index, [device.name for device in case.devices])
     return assembled(problem, state, frame, controls.rating_checks(power_kw)), power_kw

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from dcopf.arrays import Floats, Indices
+from dcopf.arrays import Floats, Indices, Mask
 from dcopf.case.case import Case, circuit_of, site_of
 from dcopf.checks import Check, within
 from dcopf.devices import wiring
@@ -17,6 +18,13 @@ from dcopf.flow.problem import Droops, FlowProblem, State
 from dcopf.network.circuit import Circuit
 
 _MOST_ROUNDS = 200
+
+
+class Settled(NamedTuple):
+    problem: FlowProblem
+    state: State
+    power_kw: Floats
+    """What each device gives to the bus that it controls."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,37 +54,61 @@ class Controls:
     def at(self, steps: Indices) -> "Controls":
         return replace(self, settings=self.settings[:, steps])
 
-    def settled(self, extra_supply_kw: Floats | float = 0) -> tuple[FlowProblem, State]:
-        """Each converter is a load on its `bus`, which is updated until it no longer moves."""
-        base = self._problem()
-        problem = base = replace(base, supply_kw=base.supply_kw + extra_supply_kw)
+    def settled(self, extra_supply_kw: Floats | float = 0) -> "Settled":
+        """A converter is a load on its `bus`, which is updated until it no longer moves.
+
+        Where nothing else sets the voltage there, the converter holds `bus` at 1 pu, and is a load
+        on `to_bus` instead.
+        """
+        links = [k for k, device in enumerate(self.devices) if isinstance(device, Converter)]
         sources = np.array([self.circuit.position(device.bus) for device in self.devices])
-        drawn_kw = np.zeros(base.supply_kw.shape)
+        controls, is_reversed = (
+            replace(self, settings=self.settings.copy()),
+            self._reversed(links, sources),
+        )
+        controls.settings[1][is_reversed] = np.nan
+        steps, columns = np.nonzero(is_reversed)
+        power_kw = controls.settings[0].copy()
         for _ in range(_MOST_ROUNDS):
-            state = problem.solve()
-            before_kw, drawn_kw = drawn_kw, np.zeros(drawn_kw.shape)
-            if any(isinstance(device, Converter) for device in self.devices):
-                np.add.at(drawn_kw.T, sources, self.drawn_kw(self.power_kw(problem, state)).T)
-                drawn_kw = np.where(state.is_solved[:, None], drawn_kw, before_kw)
-            if np.abs(drawn_kw - before_kw).max() <= 1e-11 * np.abs(drawn_kw).max():
-                return problem, state
-            loads_kw = base.loads_kw.copy()
-            loads_kw[0] += drawn_kw.clip(min=0)
-            problem = replace(
-                base, supply_kw=base.supply_kw - drawn_kw.clip(max=0), loads_kw=loads_kw
+            problem, drawn_kw = (
+                controls._problem(),
+                np.zeros((len(power_kw), len(self.circuit.buses))),
             )
+            np.add.at(drawn_kw.T, sources, (self.drawn_kw(power_kw) * ~is_reversed).T)
+            problem.supply_kw[:] += extra_supply_kw - drawn_kw.clip(max=0)
+            problem.loads_kw[0] += drawn_kw.clip(min=0)
+            problem.held_pu[steps, sources[columns]] = 1
+            state = problem.solve()
+            found_kw, lacking_kw = controls._power_kw(problem, state)
+            for column in np.unique(columns):
+                link, rows = self.devices[column], is_reversed[:, column]
+                assert isinstance(link, Converter)
+                found_kw[rows, column] = link.delivered_kw(-lacking_kw[rows, sources[column]])
+            change_kw = np.nan_to_num(found_kw - power_kw)[:, links]
+            power_kw[:, links] += change_kw
+            if np.abs(change_kw).max(initial=0) <= 1e-11 * np.abs(power_kw).max():
+                return Settled(problem, state, found_kw)
+            controls.settings[0][is_reversed] = power_kw[is_reversed]
         raise NoSolutionError(
             "the converters find no steady state: they feed each other in a ring. "
             "Give one of them a control with power_kw"
         )
+
+    def _reversed(self, links: list[int], sources: Indices) -> Mask:
+        is_reversed = np.zeros(self.settings[0].shape, dtype=np.bool_)
+        if links:
+            is_adrift, parts = self._problem().unreferenced(), self.circuit.parts
+            for column in links:
+                is_reversed[:, column] = is_adrift[:, sources[column]]
+                is_adrift[:, parts == parts[sources[column]]] = False
+        return is_reversed
 
     def drawn_kw(self, power_kw: Floats) -> Floats:
         """What each converter takes from its `bus` to deliver this; 0 for other devices."""
         drawn_kw = np.zeros(power_kw.shape)
         for column, device in enumerate(self.devices):
             if isinstance(device, Converter):
-                drawn_kw[:, column] = device.drawn_kw(power_kw[:, column])
-                drawn_kw[:, column] += device.losses.at(power_kw[:, column]) if device.losses else 0
+                drawn_kw[:, column] = device.total_drawn_kw(power_kw[:, column])
         return drawn_kw
 
     def _problem(self) -> FlowProblem:
@@ -99,8 +131,8 @@ class Controls:
             self.bus[droops],
         )
 
-    def power_kw(self, problem: FlowProblem, state: State) -> Floats:
-        """Devices that hold the same bus share equally what it lacks."""
+    def _power_kw(self, problem: FlowProblem, state: State) -> tuple[Floats, Floats]:
+        """By device; and what each bus lacks, which the devices that hold it share equally."""
         power_kw, droops = self.settings[0].copy(), self.droop_pu_per_kw > 0
         holds = ~np.isnan(self.settings[1]) & ~droops
         power_kw[:, droops], power_kw[holds] = state.droop_kw, 0
@@ -110,7 +142,7 @@ class Controls:
         voltage_pu = state.voltage_pu[:, self.bus]
         power_kw -= (self.settings[4] + self.settings[5] * voltage_pu) * voltage_pu
         share_kw = lacking_kw / self._by_bus(holds * 1.0).clip(min=1)
-        return np.asarray(np.where(holds, share_kw[:, self.bus], power_kw), dtype=np.float64)
+        return np.where(holds, share_kw[:, self.bus], power_kw), lacking_kw
 
     def rating_checks(self, power_kw: Floats) -> Iterator[tuple[list[str], Check]]:
         places = [device.label(device) for device in self.devices]
@@ -151,4 +183,5 @@ def _settings(device: Device, site: Site) -> Floats:
         for share in (alone.current_share, alone.resistance_share)
     )
     power_kw += current_kw + resistance_kw
+    min_kw[current_kw + resistance_kw > 0] = -np.inf  # it has no rating: the voltage limit speaks
     return np.array([power_kw, voltage_pu, min_kw, max_kw, current_kw, resistance_kw])

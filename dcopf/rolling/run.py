@@ -35,7 +35,7 @@ class Rolling:
     """The committed steps, audited as one schedule of the case. It has no bound."""
     windows: pd.DataFrame
     """A row for each window: `first_step`, `steps`, the `gap` of its own problem, `seconds`, and
-    a `note` if it was `replanned` or had `no look-ahead`."""
+    a `note` if it was `replanned`, had `no look-ahead`, or `went back` over earlier steps."""
 
 
 def solve_rolling(
@@ -88,10 +88,10 @@ def solve_rolling(
             # A last scrap of a window could not bring the batteries to their final charge.
             stop = first + window if first + window + commit <= steps else steps
             make = partial(windows.site, planned=joined.solution.outputs, health=joined.health)
-            solution, reached, note = solving.solve(
+            begin, solution, reached, note = solving.solve(
                 make, range(first, stop), min(first + commit, steps)
             )
-            row = [first, len(solution.voltage_pu), reached, time.perf_counter() - began, note]
+            row = [begin, len(solution.voltage_pu), reached, time.perf_counter() - began, note]
             saved.save(number, answer := {"row": row, "health": joined.health, **vars(solution)})
             joined.add(answer)
             bar.update()

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -23,6 +23,14 @@ from dcopf.solvers.outcome import Outcome
 SiteMaker: TypeAlias = Callable[[range, int], tuple[Site, list[Rule]]]
 """From the steps of a window, and the step up to which it knows what happens."""
 _Decisions: TypeAlias = dict[tuple[str, str], Floats]
+_WINDOWS_BACK = (1, 4)
+
+
+class Answer(NamedTuple):
+    first_step: int
+    solution: Solution
+    gap: float | None
+    note: str
 
 
 @dataclass(frozen=True)
@@ -33,25 +41,31 @@ class WindowSolver:
     time_limit: float | None
     has_forecast: bool
 
-    def solve(
-        self, make: SiteMaker, steps: range, commit_stop: int
-    ) -> tuple[Solution, float | None, str]:
-        """The solution, its gap, and a note if it had to depart from the plan."""
+    def solve(self, make: SiteMaker, steps: range, commit_stop: int) -> Answer:
         attempts: list[tuple[range, _Decisions, str]] = [(steps, {}, "")]
         if self.has_forecast and (decisions := self._planned(make, steps, commit_stop)):
             attempts = [(steps, decisions, ""), (steps, {}, "replanned")]
         if commit_stop < steps.stop:
             attempts.append((range(steps.start, commit_stop), {}, "no look-ahead"))
+        if not self.has_forecast:  # with one, the past cannot be undone
+            firsts = {max(steps.start - back * len(steps), 0) for back in _WINDOWS_BACK} - {
+                steps.start
+            }
+            attempts += [
+                (range(f, steps.stop), {}, "went back") for f in sorted(firsts, reverse=True)
+            ]
         for span, fixed, note in attempts:
             site, rules = make(span, commit_stop)
             formulation, outcome = self._solved(site, rules, fixed)
             if outcome.x is not None:
-                cost, bound = (
-                    np.array([formulation.program.objective(outcome.x), outcome.bound])
-                    * formulation.scaling.cost
-                )
+                unit = formulation.scaling.cost
+                cost, bound = formulation.program.objective(outcome.x) * unit, outcome.bound * unit
                 gap = max(relative_gap(cost, bound), 0) if np.isfinite(bound) else None
-                return solution_of(formulation, outcome, site.time.step_hours), gap, note
+                return Answer(
+                    span.start, solution_of(formulation, outcome, site.time.step_hours), gap, note
+                )
+            if not outcome.is_infeasible and not fixed:
+                break
         raise self._refusal(site, rules, outcome)
 
     def _planned(self, make: SiteMaker, steps: range, commit_stop: int) -> _Decisions:
@@ -84,7 +98,7 @@ class WindowSolver:
         return search(formulation.program, formulation.scaling, solver, self.gap, deadline)
 
     def _refusal(self, site: Site, rules: list[Rule], outcome: Outcome) -> DcopfError:
-        place = f"steps {site.steps.start} to {site.steps.stop - 1}"
+        place = f"the window from step {site.steps.start} to step {site.steps.stop - 1}"
         if not outcome.is_infeasible:
             return NoSolutionError(f"no schedule was found for {place}: {outcome.failure}")
 
@@ -93,15 +107,20 @@ class WindowSolver:
             return sum(strains, Expression(np.zeros(site.time.steps)))
 
         helped = replace(site, devices=(*site.devices, *reliefs(site, self.circuit)))
-        formulation = formulate_site(helped, self.circuit, rules, strain)
+        formulation = formulate_site(helped, self.circuit, rules, strain, may_yield=True)
         found: tuple[str, ...] = ()
         if (relaxed := self._search(formulation, "auto")).x is not None:
             outputs = solution_of(formulation, relaxed, site.time.step_hours).outputs
             power_kw = {name: own["power_kw"] for name, own in outputs.items()}
             faint_kw = 1e-6 * float(np.abs(list(power_kw.values())).max())
             found = tuple(power_findings(helped, self.circuit, power_kw, faint_kw))
-        after = ", given the steps before them. A longer window may find one" * bool(
-            site.steps.start
-        )
+            point = formulation.scaling.physical(relaxed.x)
+            found += tuple(
+                f"{name!r} cannot keep to its limits"
+                + ", such as soc_final" * ("soc" in outputs[name])
+                for name, model in formulation.models.items()
+                if any(excess.value(point).max() > 1e-6 for excess in model.strains)
+            )
+        after = ", given the steps before it. A longer window may find one" * bool(site.steps.start)
         causes = "".join(f"\n  - {text}" for text in found)
-        return InfeasibleError(f"{place} have no schedule{after}.{causes}", found)
+        return InfeasibleError(f"{place} has no schedule{after}.{causes}", found)

@@ -49,9 +49,18 @@ def open_checkpoint(path: CheckpointPath, *inputs: object) -> Iterator[Checkpoin
         Path(path).parent.mkdir(parents=True, exist_ok=True)
         with closing(sqlite3.connect(path, isolation_level=None)) as database:
             _claim(database, digest, path)
-            yield Checkpoint(database)
+            try:
+                yield Checkpoint(database)
+            finally:
+                if not _has_answers(database):
+                    database.close()
+                    Path(path).unlink()
     except (sqlite3.Error, PermissionError, NotADirectoryError, FileExistsError) as error:
         raise InputError(f"cannot keep the progress of this run in {path}: {error}") from None
+
+
+def _has_answers(database: sqlite3.Connection) -> bool:
+    return database.execute("SELECT 1 FROM answers LIMIT 1").fetchone() is not None
 
 
 def _claim(database: sqlite3.Connection, digest: str, path: CheckpointPath) -> None:
@@ -63,8 +72,9 @@ def _claim(database: sqlite3.Connection, digest: str, path: CheckpointPath) -> N
     database.execute("BEGIN EXCLUSIVE")
     database.execute("CREATE TABLE IF NOT EXISTS run (digest TEXT)")
     database.execute("CREATE TABLE IF NOT EXISTS answers (number INTEGER PRIMARY KEY, text TEXT)")
-    has_answers = database.execute("SELECT 1 FROM answers LIMIT 1").fetchone() is not None
-    if has_answers and database.execute("SELECT digest FROM run").fetchall() != [(digest,)]:
+    if _has_answers(database) and database.execute("SELECT digest FROM run").fetchall() != [
+        (digest,)
+    ]:
         raise InputError(
             f"{path} holds the progress of a run with another case, other options or another "
             "dcopf. To resume it, undo the change; to start afresh, delete that file"

@@ -10,5 +10,10 @@ def progress_bar(total: int, done: int, unit: str, *, is_shown: bool) -> "tqdm[N
     is_watched = sys.stderr is not None and sys.stderr.isatty()
     interval_s, delay_s = (0.1, 0) if is_watched else (10, 10)
     return tqdm(
-        total=total, initial=done, unit=unit, disable=not is_shown, mininterval=interval_s, delay=delay_s
+        total=total,
+        initial=done,
+        unit=unit,
+        disable=not is_shown,
+        mininterval=interval_s,
+        delay=delay_s,
     )

@@ -26,7 +26,10 @@ def summary_rows(study: Outcomes | TwoStage) -> list[tuple[str, str]]:
         ("  no schedule", _share(outcomes.probability_unsolved)),
         ("  lost load", _share(outcomes.probability_of_lost_load)),
         ("  a voltage at its lower limit", _share(outcomes.probability_at_lower_voltage_limit)),
-        ("  a voltage at its upper limit", _share(at_top) + " (a free voltage rises to it)" * (at_top > 0.999)),
+        (
+            "  a voltage at its upper limit",
+            _share(at_top) + " (a free voltage rises to it)" * (at_top > 0.999),
+        ),
         *(() if isinstance(study, TwoStage) else _unsolved_rows(outcomes)),
     ]
 

@@ -13,7 +13,7 @@ from dcopf.schema.calendar import dated
 from dcopf.schema.fields import Range, as_float, is_number
 from dcopf.schema.time import Time
 
-_CLOCK = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)(?::00)?|(24):(00)")
+_CLOCK = re.compile(r"([01]?\d|2[0-3]):[0-5]\d(:00)?|24:00")
 _Given: TypeAlias = float | str | datetime.time | datetime.date
 
 
@@ -44,18 +44,21 @@ def spans_hours(time: Time, begin: _Given | None, end: _Given | None, *, daily: 
         if not (_is_clock(begin) and _is_clock(end)):
             raise ValueError('with daily = true, both must be clock times such as "18:30"')
     begins = np.zeros(1) if begin is None else _hours(time, begin)
-    begins = begins[begins >= 0] if _is_clock(begin) else begins
     ends = np.full(1, horizon) if end is None else _hours(time, end)
-    if _is_clock(end):
+    if _is_clock(begin) and _is_clock(end):  # paired by date: a change of the clocks may skip one
+        ends = ends[int(_minutes(end) <= _minutes(begin)) :]
+        begins = begins[: len(ends)]
+    elif _is_clock(end):
         ends = ends[np.searchsorted(ends, begins, side="right").clip(max=len(ends) - 1)]
     spans = np.column_stack(np.broadcast_arrays(begins, ends))
+    spans = spans[spans[:, 0] >= 0] if _is_clock(begin) else spans
     first, last = spans[0]
     if first < 0 or max(first, last) > horizon + 1e-9:
         raise ValueError(
             f"they lie {first:g} and {last:g} h from the start, but the horizon has {horizon:g} h; "
             "lengthen it, or let it start at another time"
         )
-    if last <= first:
+    if last <= first + 1e-6:
         raise ValueError(f"the end, at {last:g} h, must come after the begin, at {first:g} h")
     return spans[spans[:, 1] <= horizon + 1e-9] if daily else spans[:1]
 
@@ -64,16 +67,20 @@ def _is_clock(moment: object) -> bool:
     return isinstance(moment, str) and _CLOCK.fullmatch(moment) is not None
 
 
+def _minutes(clock: object) -> int:
+    hour, minute = str(clock).split(":")[:2]
+    return 60 * int(hour) + int(minute)
+
+
 def _hours(time: Time, moment: _Given) -> Floats:
     """Of a clock time, each time that it comes until well past the horizon."""
     if not isinstance(moment, str):
         return np.array([moment], dtype=np.float64)
     start = pd.Timestamp(dated(time).start or 0)
-    if clock := _CLOCK.fullmatch(moment):
-        hour, minute = map(int, filter(None, clock.groups()))
+    if _is_clock(moment):
         count = int(time.steps * time.step_hours / 24) + 4
         dates = pd.date_range(start.tz_localize(None).normalize(), periods=count)
-        stamps = dates + pd.Timedelta(hours=hour, minutes=minute)
+        stamps = dates + pd.Timedelta(minutes=_minutes(moment))
     else:
         stamps = pd.DatetimeIndex([moment])
         if time.start is None or (stamps.tz is not None and start.tz is None):

@@ -62,7 +62,7 @@ def _profile(case: Case, given: ArrayLike | None) -> Floats:
 class _Study:
     def __init__(self, controls: Controls, per_kw: Floats, index: pd.Index) -> None:
         self._controls, self._per_kw, self._index = controls, per_kw, index
-        self._problem, state = controls.settled()
+        self._problem, state, _ = controls.settled()
         require_reference(self._problem, index, ADVICE)
         solved_state(self._problem, state, index)
         self._before, self._limits = self._excess(0)
@@ -97,11 +97,11 @@ class _Study:
     def _excess(self, supply_kw: Floats | float) -> tuple[Floats, list[tuple[str, str]]]:
         """By step and limit, with each limit's rule and place."""
         controls = self._controls
-        problem, state = controls.settled(supply_kw)
+        problem, state, power_kw = controls.settled(supply_kw)
         dc_pu = np.where(problem.circuit.is_ac, 1, state.voltage_pu)
         checks = [
             *limit_checks(problem.circuit, dc_pu, state.current_a),
-            *controls.rating_checks(controls.power_kw(problem, state)),
+            *controls.rating_checks(power_kw),
         ]
         limits = [(check.rule, place) for places, check in checks for place in places]
         return np.hstack([check.excess for _, check in checks]), limits

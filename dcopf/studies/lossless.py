@@ -91,6 +91,9 @@ def _controls(case: Case, plans: dict[str, Schedule]) -> Controls:
     rank[:, [isinstance(device, Converter) for device in devices]] = np.inf
     rank[high <= low] = -np.inf
     parts = circuit.parts[[circuit.position(wiring.controlled_bus(device)) for device in devices]]
+    for column, device in enumerate(devices):  # a converter with no supply behind it feeds back
+        behind = parts == circuit.parts[circuit.position(device.bus)]
+        rank[rank[:, behind].max(axis=1, initial=-np.inf) == -np.inf, column] = -np.inf
     voltage_pu = np.full(power_kw.shape, np.nan)
     for part in np.unique(parts):
         ranked = np.where(parts == part, rank, -np.inf)

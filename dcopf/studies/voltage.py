@@ -12,7 +12,9 @@ from dcopf.studies.sweep import sweep
 def against_nominal_voltage(
     case: Case, voltages_v: Iterable[float], **options: Any
 ) -> pd.DataFrame:
-    """A `sweep` of the nominal voltage. Resistances and current limits stay as they are."""
+    """A `sweep` of the nominal voltage. Resistances, current limits and parts with a level of
+    their own stay as they are.
+    """
     table = sweep(case, {"network.nominal_voltage_v": voltages_v}, **options)
     return table.rename(columns={"network.nominal_voltage_v": "nominal_voltage_v"})
 

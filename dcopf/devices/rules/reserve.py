@@ -53,7 +53,8 @@ class Reserve(Record, Rule):
         held_kw = first.slack(float(needed_kw.max()))
         for device in site.devices:
             own = wiring.own_schedule(device, outputs[device.name])
-            if limits := device.reserve_limits(own, site, hours):
+            enough_kw = models[device.name].supply_kw + 2 * needed_kw
+            if limits := device.reserve_limits(own, site, hours, enough_kw):
                 outputs[device.name]["reserve_kw"] = share_kw = first.builder.variables(
                     0, needed_kw
                 )

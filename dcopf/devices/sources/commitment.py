@@ -43,7 +43,7 @@ class Commitment(Record):
         )
         return up, down
 
-    def _steps_owed(self, time: Time, was_on: bool) -> int:
+    def steps_owed(self, time: Time, was_on: bool) -> int:
         """For how many steps it must keep its initial state."""
         if self.initial_hours is None:
             return 0
@@ -65,7 +65,7 @@ class Commitment(Record):
     ) -> tuple[Expression, Expression, Expression]:
         """The state, starts and stops. These rows are the convex hull of the minimum times."""
         builder, (up, down) = model.builder, self._least_steps(time)
-        is_bound = np.arange(time.steps) < self._steps_owed(time, was_on)
+        is_bound = np.arange(time.steps) < self.steps_owed(time, was_on)
         lowest, highest = (np.where(is_bound, was_on, free) for free in (0.0, 1.0))
         on = builder.variables(lowest, highest, binary=True)
         start = builder.variables(0, np.ones(time.steps))
@@ -80,7 +80,7 @@ class Commitment(Record):
         yield equal("commitment", "on or off", on, np.where(on > 0.5, 1.0, 0.0))
         switches = np.flatnonzero(np.diff(on > 0.5, prepend=was_on))
         up, down = self._least_steps(time)
-        needed = np.append(self._steps_owed(time, was_on), np.where(on[switches] > 0.5, up, down))
+        needed = np.append(self.steps_owed(time, was_on), np.where(on[switches] > 0.5, up, down))
         missing_steps = np.zeros(time.steps)
         missing_steps[switches] = needed[:-1] - np.diff(switches, prepend=0)
         yield Check("commitment", "minimum time on or off", missing_steps)

@@ -58,7 +58,11 @@ class Generator(Device):
         return rise_kw, fall_kw, start_kw, stop_kw
 
     def conflicts(self, site: Site) -> Iterator[str]:
-        if (rules := self.commitment) is None:
+        rules, rise_kw = self.commitment, self._change_limits_kw(site.time.step_hours)[0]
+        must_run = rules is None or (self._was_on and rules.steps_owed(site.time, was_on=True))
+        if must_run and self.initial_kw is not None and self.initial_kw + rise_kw < self.min_kw:
+            yield "initial_kw: it must stay on, but one step's ramp does not reach min_kw"
+        if rules is None:
             return
         for key, verb in (("startup_kw", "start"), ("shutdown_kw", "stop")):
             if (limit_kw := getattr(rules, key)) is not None and limit_kw < self.min_kw:
@@ -157,10 +161,10 @@ class Generator(Device):
         return costs
 
     def reserve_limits(
-        self, outputs: Mapping[str, Expression], site: Site, hours: float
+        self, outputs: Mapping[str, Expression], site: Site, hours: float, enough_kw: Floats
     ) -> tuple[Expression]:
         """Alsaidan (2018), (2.12)."""
-        return (self.max_kw * outputs.get("on", 1.0) - outputs["power_kw"],)
+        return (-outputs["power_kw"] + outputs.get("on", 1.0) * enough_kw.clip(max=self.max_kw),)
 
     def reserve_kw(self, schedule: Schedule, site: Site, hours: float) -> Floats:
         return np.where(self._on(schedule) > 0.5, self.max_kw - schedule["power_kw"], 0)

@@ -97,7 +97,7 @@ class Battery(Device):
     self_discharge_per_hour: Annotated[float, number(at_least=0, at_most=0.5)] = 0
     """The share of the stored energy that is lost in an hour. 5 % a month is 0.00007."""
     max_cycles_per_day: Annotated[int, count(at_most=100_000)] | None = None
-    """How often in a calendar day it may turn to discharging, however briefly."""
+    """How many spells of discharge, parted by charging, a calendar day may hold."""
     max_full_cycles_per_day: NonNegative | None = None
     """Limit on a calendar day's discharge from the cells, in sweeps from `soc_max` to `soc_min`."""
 
@@ -196,6 +196,7 @@ class Battery(Device):
         if not site.window.is_last:
             short_kwh = model.builder.variables(0, np.full(1, usable_kwh))
             model.builder.require(energy[-1:] + short_kwh, at_least=self._soc_end * usable_kwh)
+            self._keep_the_end_in_reach(model, site, energy[-1:])
             model.builder.minimise(site.window.refill_price / eta_in * short_kwh)
         stored, drawn = charge * eta_in, discharge / eta_out
         kept = energy.delayed(1, outside=self.soc_initial * usable_kwh) * self._kept_share(site)
@@ -220,6 +221,15 @@ class Battery(Device):
             "wear_cost_per_kwh": Expression(wear_price),
             **self._modes.formulate(model, site, charge, discharge),
         }
+
+    def _keep_the_end_in_reach(self, model: DeviceModel, site: Site, energy: Expression) -> None:
+        hours = (site.whole.time.steps - site.steps.stop) * model.step_hours
+        (eta_in, eta_out), full_kwh = self.efficiencies, self.usable_kwh(site)
+        least_kwh = self._soc_end * full_kwh - hours * self.max_charge_kw * eta_in
+        most_kwh = self._soc_end * full_kwh + hours * self.max_discharge_kw / eta_out
+        if least_kwh > 0 or most_kwh < full_kwh:
+            leak_kwh = hours * self.self_discharge_per_hour * full_kwh
+            model.builder.require(energy, at_least=least_kwh, at_most=most_kwh + leak_kwh)
 
     def audit(self, schedule: Schedule, site: Site) -> Iterator[Check]:
         charge, discharge = schedule["charge_kw"], schedule["discharge_kw"]
@@ -265,7 +275,7 @@ class Battery(Device):
         return {"battery_capital": per_day}
 
     def reserve_limits(
-        self, outputs: Mapping[str, Expression], site: Site, hours: float
+        self, outputs: Mapping[str, Expression], site: Site, hours: float, enough_kw: Floats
     ) -> tuple[Expression, ...]:
         """It can stop charging, and discharge what it has throughout the step above `soc_min`.
 

@@ -93,6 +93,9 @@ class EV(Device):
         except ValueError as error:
             yield f"arrival and departure: {error}"
             return
+        if np.diff(spans).min() <= 0:
+            yield "arrival and departure: a change of the clocks leaves one visit no time"
+            return
         begins, ends = (spans / site.time.step_hours).round(9).T
         if (np.floor(begins[1:]) < np.ceil(ends[:-1])).any():
             yield "arrival and departure: two visits fall into one step; shorten the steps"
@@ -122,15 +125,19 @@ class EV(Device):
         charge, discharge = model.power(model.intake_kw), model.power(model.supply_kw)
         is_lossless = self.charge_efficiency == self.discharge_efficiency == 1
         builder.exclusive(charge, discharge, cancelling=is_lossless)
-        stored = builder.variables(self.min_kwh * floats(is_here), self._full_kwh * floats(is_here))
+        start_kwh = max(self.arrival_kwh, site.window.last(self.name, "stored_kwh"))
+        most_kwh = min(self._full_kwh, start_kwh + 2 * model.intake_kw.sum() * model.step_hours)
+        stored = builder.variables(self.min_kwh * floats(is_here), most_kwh * floats(is_here))
         before = stored.delayed(1, outside=site.window.last(self.name, "stored_kwh"))
         before = before * floats(stays) + self.arrival_kwh * floats(visits.is_first)
         gain = charge * self.charge_efficiency - discharge / self.discharge_efficiency
         builder.require_zero((before + gain * model.step_hours - stored)[is_here])
 
         shortfall = builder.variables(0, floats(visits.is_last) * self._most_short_kwh)
-        at_departure = stored + shortfall + model.slack(self._wanted_kwh)
-        builder.require(at_departure[visits.is_last], at_least=self._wanted_kwh)
+        surplus = builder.variables(0, floats(visits.is_last) * max(most_kwh - self._wanted_kwh, 0))
+        builder.exclusive(shortfall, surplus, cancelling=True)
+        at_departure = stored + shortfall - surplus + model.slack(self._wanted_kwh)
+        builder.require_zero((at_departure - self._wanted_kwh)[visits.is_last])
         model.pay_per_kwh(
             "vehicle_to_grid", site.time.values(self.discharge_cost_per_kwh), discharge
         )
@@ -186,9 +193,8 @@ class EV(Device):
         yield within(
             "energy_kwh", "max_shortfall_share", short, 0, floats(is_last) * self._most_short_kwh
         )
-        yield Check(
-            "energy_kwh", "energy_needed_kwh", is_last * (self._wanted_kwh - stored - short)
-        )
+        lacking_kwh = floats(is_last) * (self._wanted_kwh - stored).clip(min=0)
+        yield equal("energy_kwh", "energy_needed_kwh", short, lacking_kwh)
 
     def costs(self, schedule: Schedule, site: Site) -> dict[str, Floats]:
         price = site.time.values(self.discharge_cost_per_kwh)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dcopf.arrays import Floats
+from dcopf.arrays import Floats, floats
 from dcopf.checks import Check, capped, in_state
 from dcopf.devices.base import Outputs, Schedule, Site
 from dcopf.devices.model import DeviceModel
@@ -19,7 +19,8 @@ from dcopf.schema import calendar
 @dataclass(frozen=True)
 class Modes:
     """A cycle begins with each step in the `cycling` mode that follows one outside it. Discharge
-    needs that mode and charge forbids it; a rest may count either way.
+    needs that mode and charge forbids it; a rest may count either way. One that runs past midnight
+    counts on both days, or a rest before midnight would lend a day's spare cycle to the next.
     """
 
     charge_fee: float
@@ -48,10 +49,12 @@ class Modes:
             outputs["cycling"] = cycling = model.state(*powers["discharge_kw"])
             builder.require(charge + model.intake_kw * cycling, at_most=model.intake_kw)
             begins = builder.variables(0, np.ones(site.time.steps))
-            before = cycling.delayed(1, outside=site.window.last(model.name, "cycling"))
+            days, window = calendar.days(site.time), site.window
+            goes_on = floats(np.diff(days, prepend=0 if window.steps_today else -1) == 0)
+            before = cycling.delayed(1, outside=window.last(model.name, "cycling")) * goes_on
             builder.require(cycling - before - begins, at_most=0)
-            spent = site.window.spent_today(_begins(site.window.past(model.name, "cycling")))
-            model.cap(begins, calendar.days(site.time), self.most_cycles, spent)
+            today = window.past(model.name, "cycling")[window.first_step - window.steps_today :]
+            model.cap(begins, days, self.most_cycles, np.diff(today, prepend=0).clip(min=0).sum())
         return outputs
 
     def audit(self, schedule: Schedule, site: Site) -> Iterator[Check]:
@@ -61,9 +64,9 @@ class Modes:
             cycling, days = schedule["cycling"], calendar.days(site.time)
             yield from in_state("cycling", cycling, schedule["discharge_kw"])
             yield Check("limit_kw", "charge within a cycle", schedule["charge_kw"] * cycling)
-            yield capped(
-                "commitment", "max_cycles_per_day", _begins(cycling), days, self.most_cycles
-            )
+            is_new_day = np.diff(days, prepend=-1) > 0
+            begins = np.where(is_new_day, cycling, np.diff(cycling, prepend=0).clip(min=0))
+            yield capped("commitment", "max_cycles_per_day", begins, days, self.most_cycles)
 
     def costs(self, schedule: Schedule) -> dict[str, Floats]:
         fees = [fee * schedule[state] for state, _, fee in self._fees()]
@@ -76,7 +79,3 @@ class Modes:
         discharging = np.where(is_active & (power_kw > 0), 1.0, 0.0)
         charging = np.where(is_active, 1 - discharging, 0)
         return {"charging": charging, "discharging": discharging, "cycling": discharging[latest]}
-
-
-def _begins(cycling: Floats) -> Floats:
-    return np.diff(cycling, prepend=0.0).clip(min=0)

@@ -53,7 +53,9 @@ class Grid(Partner):
         is_shared = bool(self._neighbours(site))
         most_kw = np.inf if self.coupling_kw is None else self.coupling_kw
         one_partner = is_shared and self.one_partner_a_step
-        return Tie(self.connected(site), self.efficiency, most_kw, is_shared, one_partner)
+        return Tie(
+            self.name, self.connected(site), self.efficiency, most_kw, is_shared, one_partner
+        )
 
     def rules(self, site: Site) -> Iterator[Rule]:
         names = [self.name, *(neighbour.name for neighbour in self._neighbours(site))]

@@ -17,6 +17,7 @@ from dcopf.schema.series import PriceSeries
 class Tie(NamedTuple):
     """The coupling point through which a partner trades."""
 
+    name: str
     connected: Floats
     efficiency: float
     most_kw: float
