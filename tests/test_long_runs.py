@@ -77,7 +77,7 @@ def test_a_killed_run_resumes_unless_its_case_has_changed(tmp_path):
         "--samples",
         "300",
         "--workers",
-        "1",
+        "2",
         "--no-report",
         "--out",
         "out",

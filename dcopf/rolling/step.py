@@ -45,8 +45,6 @@ class WindowSolver:
         attempts: list[tuple[range, _Decisions, str]] = [(steps, {}, "")]
         if self.has_forecast and (decisions := self._planned(make, steps, commit_stop)):
             attempts = [(steps, decisions, ""), (steps, {}, "replanned")]
-        if commit_stop < steps.stop:
-            attempts.append((range(steps.start, commit_stop), {}, "no look-ahead"))
         if not self.has_forecast:  # with one, the past cannot be undone
             firsts = {max(steps.start - back * len(steps), 0) for back in _WINDOWS_BACK} - {
                 steps.start
@@ -54,6 +52,8 @@ class WindowSolver:
             attempts += [
                 (range(f, steps.stop), {}, "went back") for f in sorted(firsts, reverse=True)
             ]
+        if commit_stop < steps.stop:
+            attempts.append((range(steps.start, commit_stop), {}, "no look-ahead"))
         for span, fixed, note in attempts:
             site, rules = make(span, commit_stop)
             formulation, outcome = self._solved(site, rules, fixed)

@@ -1,14 +1,8 @@
 """Run many tasks on all cores, so that one that fails or kills its process costs no other."""
 
-import os
-import signal
-import sys
-import tempfile
-import threading
-import time
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
-from contextlib import closing, contextmanager
+from contextlib import closing
 from dataclasses import dataclass
 from queue import SimpleQueue
 from typing import TypeVar
@@ -18,6 +12,7 @@ import loky
 from dcopf.errors import NoSolutionError
 from dcopf.runs.checkpoint import Checkpoint
 from dcopf.runs.cluster import cluster_executor
+from dcopf.runs.processes import interrupts_blocked, process_pool
 from dcopf.runs.progress import progress_bar
 from dcopf.schema.fields import whole_number_problems
 
@@ -104,7 +99,7 @@ def _on_executor(
     try:
         for number, task in tasks.items():
             try:
-                with _interrupts_blocked():
+                with interrupts_blocked():
                     numbers[future := executor.submit(function, task)] = number
                 future.add_done_callback(finished.put)
             except BrokenExecutor as error:
@@ -125,7 +120,7 @@ def _on_own_processes(
     """A dead worker breaks the whole pool, so the tasks that may have killed it rerun alone."""
     while tasks:
         broken = []
-        with _pool(workers) as pool:
+        with process_pool(workers) as pool:
             for number, answer in _on_executor(function, tasks, pool):
                 if isinstance(answer, BrokenExecutor):
                     broken.append(number)
@@ -133,50 +128,6 @@ def _on_own_processes(
                     yield number, answer
         broken.sort()
         for number in broken[:workers]:
-            with _pool(1) as pool:
+            with process_pool(1) as pool:
                 yield from _on_executor(function, {number: tasks[number]}, pool)
         tasks = {number: tasks[number] for number in broken[workers:]}
-
-
-@contextmanager
-def _pool(workers: int) -> Iterator[Executor]:
-    """Loky neither forks a process whose solvers hold threads nor reruns the user's script."""
-    with tempfile.TemporaryDirectory(prefix="dcopf-", ignore_cleanup_errors=True) as scratch:
-        single_threaded = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-        pool = loky.ProcessPoolExecutor(
-            workers,
-            env={"TMPDIR": scratch, **single_threaded},
-            initializer=_end_with,
-            initargs=(os.getpid(),),
-        )
-        try:
-            yield pool
-        except BaseException:
-            pool.shutdown(kill_workers=True)
-            raise
-        pool.shutdown()
-
-
-def _end_with(parent: int) -> None:
-    """A worker whose run was killed would otherwise wait for ever."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(1)
-        os._exit(1)
-
-    if os.getppid() == parent:  # not so behind a launcher
-        threading.Thread(target=watch, daemon=True).start()
-
-
-@contextmanager
-def _interrupts_blocked() -> Iterator[None]:
-    """Workers started in here inherit the block, and leave Ctrl-C to this process."""
-    if sys.platform == "win32":
-        yield
-        return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)

@@ -1,12 +1,13 @@
 """Time and memory of a piece of work."""
 
+import pickle
 import resource
+import subprocess
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import TypeVar
-
-import loky
 
 _Answer = TypeVar("_Answer")
 
@@ -18,12 +19,23 @@ def timed(work: Callable[[], _Answer]) -> tuple[_Answer, float]:
 
 def apart(work: Callable[[], _Answer]) -> tuple[_Answer, float, float]:
     """With the seconds comes the peak memory in GB of a fresh process, imports included."""
-
-    def run() -> tuple[_Answer, float, float]:
-        answer, seconds = timed(work)
-        unit = 1 if sys.platform == "darwin" else 1024
-        return answer, seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
-
-    with loky.ProcessPoolExecutor(1) as pool:
-        found: tuple[_Answer, float, float] = pool.submit(run).result()
+    child = subprocess.run(
+        [sys.executable, "-m", __name__],
+        input=pickle.dumps(work),
+        stdout=subprocess.PIPE,
+        cwd=Path(__file__).parents[1],
+        check=True,
+    )
+    found: tuple[_Answer, float, float] = pickle.loads(child.stdout)
     return found
+
+
+def peak_gb() -> float:
+    status = Path("/proc/self/status")
+    if status.exists():  # on Linux, ru_maxrss starts from that of the parent
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
+
+
+if __name__ == "__main__":
+    pickle.dump((*timed(pickle.load(sys.stdin.buffer)), peak_gb()), sys.stdout.buffer)
