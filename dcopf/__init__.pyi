@@ -3,6 +3,14 @@
 from . import economics as economics
 from . import plots as plots
 from . import studies as studies
+from .candidates.equipment import BatteryCandidate as BatteryCandidate
+from .candidates.equipment import LineCandidate as LineCandidate
+from .candidates.equipment import PVCandidate as PVCandidate
+from .candidates.planning import Outage as Outage
+from .candidates.planning import Planning as Planning
+from .candidates.planning import Robustness as Robustness
+from .candidates.technology import Technology as Technology
+from .candidates.technology import technologies as technologies
 from .case.case import Case as Case
 from .case.checking import CaseCheck as CaseCheck
 from .case.checking import check_case as check_case
@@ -56,8 +64,12 @@ from .network.circuit import admittance_matrix as admittance_matrix
 from .network.description import Bus as Bus
 from .network.description import Line as Line
 from .network.description import Network as Network
+from .planning.result import Plan as Plan
+from .planning.run import plan as plan
+from .planning.summary import plan_text as plan_text
 from .report.outcomes import save_outcomes as save_outcomes
 from .report.page import save_report as save_report
+from .report.plan import save_plan as save_plan
 from .results.audit import Audit as Audit
 from .results.audit import audit as audit
 from .results.result import Result as Result

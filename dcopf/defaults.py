@@ -2,3 +2,4 @@
 
 GAP = 1e-4
 TIME_LIMIT_S = 300.0
+PLAN_GAP = 1e-3

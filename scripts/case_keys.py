@@ -28,6 +28,7 @@ def page() -> str:
     tables["[demand_response]"] = dcopf.DemandResponse
     tables["[reserve]"] = dcopf.Reserve
     tables["[[uncertainty]]"] = dcopf.Uncertainty
+    tables["[plan]"] = dcopf.Planning
     tables["[device.losses]"] = dcopf.Losses
     tables["[device.control]"] = dcopf.Control
     tables["{ file = …, column = … }"] = dcopf.Column

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from dcopf.candidates.planning import Planning
 from dcopf.case.paths import Draft
-from dcopf.case.series import Place, series_places
+from dcopf.case.series import Place, map_series, series_places
 from dcopf.case.uncertainty import Uncertainty
 from dcopf.case.validation import SECTIONS, Parts, checked_parts, series_owners, site_for
 from dcopf.devices.base import Device, Rule, Site
@@ -36,6 +37,7 @@ class Case:
     demand_response: DemandResponse = field(default_factory=DemandResponse)
     reserve: Reserve | None = None
     uncertainty: Sequence[Uncertainty] = ()
+    plan: Planning | None = None
     name: str = "case"
     description: str = ""
     """Shown in the report. Of a case file, the comment lines that it begins with."""
@@ -91,19 +93,22 @@ class Case:
         time = self.time.model_copy(update={"steps": steps})
         if first_step:
             time = time.model_copy(update={"start": dated(self.time).edges()[first_step]})
-        values: dict[str, object] = {"time": time}
-        for path, place in series_places(
-            series_owners(self.devices, self.reserve), controls=True
-        ).items():
-            if isinstance(place.value, np.ndarray):
-                values[path] = place.value[first_step : first_step + steps]
-        return self.with_values(values)
+
+        def part(values: object) -> object:
+            return values[first_step:][:steps] if isinstance(values, np.ndarray) else values
+
+        return self.replace(
+            time=time,
+            devices=[map_series(device, part) for device in self.devices],
+            reserve=self.reserve and map_series(self.reserve, part),
+            plan=self.plan and map_series(self.plan, part),
+        )
 
     def with_values(self, values: Mapping[str, object]) -> "Case":
         """A checked copy in which the fields at some dotted paths are changed.
 
-        A path begins with `time`, `network`, `demand_response`, `reserve`, a device's name, a kind
-        of device (for all of that kind) or a pattern of names: `network.v_min_pu`,
+        A path begins with a table such as `time`, `network` or `plan`, a device's name, a kind of
+        device (for all of that kind) or a pattern of names: `network.v_min_pu`,
         `utility.islanded`, `load.shift.max_share`, `house*.demand_kw`, `network.lines.*.r_ohm`.
         """
         draft = draft_of(self)

@@ -52,7 +52,13 @@ def formulate_site(
 
 
 def add_case(
-    builder: Builder, site: Site, circuit: Circuit, rules: list[Rule], may_yield: bool = False
+    builder: Builder,
+    site: Site,
+    circuit: Circuit,
+    rules: list[Rule],
+    may_yield: bool = False,
+    *,
+    weight: float = 1,
 ) -> tuple[BranchFlow, dict[str, DeviceModel], dict[str, Outputs]]:
     buses, supply_kw, intake_kw, first_rows = usable_ratings(site, circuit)
     likely_kw = plausible_kw(site, np.maximum(supply_kw, intake_kw).max(axis=1))
@@ -76,6 +82,7 @@ def add_case(
             intake,
             scale_kw,
             may_yield,
+            weight,
         )
         models[device.name], outputs[device.name] = model, wiring.formulate(device, model, site)
         for bus, power_kw in wiring.injections(device, outputs[device.name]):

@@ -36,7 +36,7 @@ class Draft:
 
     def _places(self, path: str) -> Iterator[tuple[dict[str, Any], str]]:
         head, _, rest = path.partition(".")
-        is_device = head == "reserve" and any(device.name == head for device in self.devices)
+        is_device = head in ("reserve", "plan") and any(d.name == head for d in self.devices)
         if head in self.sections and not is_device:
             if not rest:
                 yield self.tables, head
@@ -47,10 +47,10 @@ class Draft:
             if isinstance(section, Network) and rest.startswith("lines."):
                 yield from self._line_places(section, rest.removeprefix("lines."))
             else:
-                yield _place(SECTIONS[head], self.tables[head], rest)
+                yield from _within(SECTIONS[head], self.tables[head], rest)
             return
         for position, rest in self._matching_devices(path):
-            yield _place(type(self.devices[position]), self.device_tables[position], rest)
+            yield from _within(type(self.devices[position]), self.device_tables[position], rest)
 
     def _line_places(self, network: Network, path: str) -> Iterator[tuple[dict[str, Any], str]]:
         pattern, _, key = path.rpartition(".")
@@ -58,7 +58,7 @@ class Draft:
             raise InputError(unknown("line", pattern, network.line_names))
         for position in positions:
             table = self.tables["network"]["lines"][position]
-            yield _place(type(network.lines[position]), table, key)
+            yield from _within(type(network.lines[position]), table, key)
 
     def _matching_devices(self, path: str) -> list[tuple[int, str]]:
         """A device's name comes before a kind of device, and that before a pattern."""
@@ -87,15 +87,25 @@ def _table(value: Any) -> Any:
     return value
 
 
-def _place(record: type[Record], table: dict[str, Any], path: str) -> tuple[dict[str, Any], str]:
+def _within(
+    record: type[Record], table: dict[str, Any], path: str
+) -> Iterator[tuple[dict[str, Any], str]]:
     key, _, rest = path.partition(".")
     key = next((name for name, field in record.model_fields.items() if field.alias == key), key)
     if key not in record.model_fields:
         raise InputError(unknown("key", key, record.model_fields))
-    if not rest:
-        return table, key
     inner = next(nested_records(record.model_fields[key].annotation), None)
-    if inner is None or not isinstance(table.get(key), dict | None):
+    if not rest:
+        yield table, key
+    elif inner is not None and isinstance(items := table.get(key), list):
+        pattern, _, rest = rest.partition(".")
+        names = [str(item.get("name", position)) for position, item in enumerate(items)]
+        if not (positions := _matching(pattern, names)):
+            raise InputError(unknown(key, pattern, names))
+        for position in positions:
+            yield from _within(inner, items[position], rest)
+    elif inner is not None and isinstance(table.get(key), dict | None):
+        table[key] = table.get(key) or {}
+        yield from _within(inner, table[key], rest)
+    else:
         raise InputError(f"{key} has no keys of its own")
-    table[key] = table.get(key) or {}
-    return _place(inner, table[key], rest)

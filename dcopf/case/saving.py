@@ -20,6 +20,10 @@ from dcopf.schema.time_of_use import TimeOfUse, by_clock
 
 def save_case(case: Case, path: str | os.PathLike[str]) -> None:
     """Series go in as lists, so the file needs no other. Keys at their default are left out."""
+    write_files(Path(path).parent, {Path(path).name: case_text(case)})
+
+
+def case_text(case: Case) -> str:
     if strays := [
         device.label(device)
         for device in case.devices
@@ -34,8 +38,7 @@ def save_case(case: Case, path: str | os.PathLike[str]) -> None:
     printable = re.sub(r"[\x00-\x08\x0b-\x1f\x7f]", " ", case.description)
     comment = "".join(f"# {line}".rstrip() + "\n" for line in printable.splitlines())
     texts = (_table(title, key, _plain(record)) for title, key, record in tables)
-    text = "\n".join([f"{comment}format = {FORMAT}\n", *texts])
-    write_files(Path(path).parent, {Path(path).name: text})
+    return "\n".join([f"{comment}format = {FORMAT}\n", *texts])
 
 
 def _table(title: str, key: str, fields: dict[str, Any]) -> str:

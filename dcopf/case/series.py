@@ -1,6 +1,6 @@
 """Every series of a case, by its path."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from fnmatch import fnmatchcase
 from functools import cache
 from typing import NamedTuple, TypeVar
@@ -22,15 +22,15 @@ class Place(NamedTuple):
     value: object
 
 
-def series_places(owners: Mapping[str, Record], *, controls: bool = False) -> dict[str, Place]:
-    """By a path that `Case.with_values` takes. Those of a `control` come only if asked for."""
+def series_places(owners: Mapping[str, Record]) -> dict[str, Place]:
+    """By a path that `Case.with_values` takes. Those of a `control` are left out."""
     return {
         ".".join((name, *keys)): Place(
             name, record.kind if isinstance(record, Device) else name, keys, field, value
         )
         for name, record in owners.items()
         for keys, field, value in _walk(record)
-        if controls or keys[0] != "control"
+        if keys[0] != "control"
     }
 
 
@@ -66,3 +66,16 @@ def with_series(record: _Record, keys: tuple[str, ...], value: object) -> _Recor
     """An unchecked copy."""
     inner = with_series(getattr(record, keys[0]), keys[1:], value) if keys[1:] else value
     return record.model_copy(update={keys[0]: inner})
+
+
+def map_series(record: _Record, change: Callable[[object], object]) -> _Record:
+    """An unchecked copy with each series changed, however deep it lies."""
+    changes: dict[str, object] = {}
+    for key, value in record:
+        if isinstance(value, Record):
+            changes[key] = map_series(value, change)
+        elif isinstance(value, tuple) and value and isinstance(value[0], Record):
+            changes[key] = tuple(map_series(item, change) for item in value)
+        elif value is not None and _fields(type(record))[key]:
+            changes[key] = change(value)
+    return record.model_copy(update=changes)

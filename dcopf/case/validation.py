@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from dcopf.candidates.planning import Planning
 from dcopf.case.series import series_places
 from dcopf.case.uncertainty import Uncertainty, resolved
 from dcopf.devices import wiring
@@ -30,6 +31,7 @@ SECTIONS: dict[str, type[Record]] = {
     "network": Network,
     "demand_response": DemandResponse,
     "reserve": Reserve,
+    "plan": Planning,
 }
 """The tables that a case has one of at most."""
 
@@ -40,7 +42,8 @@ class Parts(NamedTuple):
     network: Network | None
     demand_response: DemandResponse
     reserve: Reserve | None
-    uncertainty: tuple[Uncertainty, ...]
+    uncertainty: tuple[Uncertainty, ...] = ()
+    plan: Planning | None = None
 
 
 def series_owners(devices: Iterable[Device], reserve: Reserve | None) -> dict[str, Record]:
@@ -92,6 +95,7 @@ def checked_parts(
         problems.append("uncertainty: write each one under [[uncertainty]], with double brackets")
         entries = ()
     spreads = tuple(filter(None, (check(Uncertainty, e, Uncertainty.label(e)) for e in entries)))
+    plan = None if sections.get("plan") is None else check(Planning, sections["plan"], "plan")
     if not attempts:
         problems.append("the case has no devices")
     if context.time is None or rules is None or None in attempts:
@@ -103,6 +107,8 @@ def checked_parts(
         context.time = context.time.replace(timezone=zone)  # so that files can name it
     site = site_for(context.time, tuple(filter(None, attempts)), checked_network, reserve)
     problems += _conflicts(site)
+    if plan and (checked_network or network is None):
+        problems += [f"plan: {cause}" for cause in plan.conflicts(site, checked_network)]
     try:
         if spreads:
             resolved(spreads, series_places(series_owners(site.devices, reserve)))
@@ -114,7 +120,7 @@ def checked_parts(
         problems += _cut_off_loads(site, Circuit.of(checked_network))
     if problems:
         raise InputError(*problems)
-    return Parts(site.time, site.devices, checked_network, rules, reserve, spreads)
+    return Parts(site.time, site.devices, checked_network, rules, reserve, spreads, plan)
 
 
 def _conflicts(site: Site) -> list[str]:

@@ -8,6 +8,7 @@ import dcopf
 from dcopf.cli.check import check
 from dcopf.cli.convert import import_network
 from dcopf.cli.init import init
+from dcopf.cli.plan import plan
 from dcopf.cli.powerflow import powerflow
 from dcopf.cli.rolling import rolling
 from dcopf.cli.scenarios import scenarios, two_stage
@@ -47,6 +48,6 @@ def cases() -> None:
         typer.echo(f"{name:{width}}  {description}")
 
 
-for command in (solve, check, sweep, scenarios, two_stage, rolling, powerflow, cases, init):
+for command in (solve, check, sweep, scenarios, two_stage, rolling, plan, powerflow, cases, init):
     app.command()(command)
 app.command("import")(import_network)

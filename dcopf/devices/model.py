@@ -27,6 +27,8 @@ class DeviceModel:
     """More than the rest of the case could ever give to it."""
     scale_kw: float
     may_yield: bool = False
+    weight: float = 1
+    """How often its costs count in the objective."""
     strains: list[Expression] = field(default_factory=list)
     """How far each limit that yields is passed."""
     _costs: list[tuple[str, Expression]] = field(default_factory=list)
@@ -93,7 +95,7 @@ class DeviceModel:
 
     def pay(self, part: str, amount: Expression) -> None:
         """Add an amount of money at each step to a part of the cost."""
-        self.builder.minimise(amount)
+        self.builder.minimise(self.weight * amount)
         self._costs.append((part, amount))
 
     def pay_per_day(self, part: str, amount: float) -> None:
@@ -104,25 +106,18 @@ class DeviceModel:
 
     def pay_per_kw2h(self, part: str, price: float, power_kw: Expression) -> None:
         """Add price·P²·Δ for a plain variable P."""
-        self.builder.minimise_square(power_kw, price * self.step_hours)
+        self.builder.minimise_square(power_kw, self.weight * price * self.step_hours)
         self._square_costs.append((part, power_kw, price * self.step_hours))
 
-    def weigh_costs(self, weight: float) -> None:
-        """Add them to the objective anew, after the builder has forgotten them."""
-        for _, amount in self._costs:
-            self.builder.minimise(weight * amount)
-        for _, power_kw, price in self._square_costs:
-            self.builder.minimise_square(power_kw, weight * price)
-
-    def linear_costs(self) -> list[Expression]:
-        """Its costs in a form that a row can hold."""
-        squares = (
-            price
-            * self.builder.square(kw, *self.builder.range_of(kw), self.scale_kw, internal=False)
-            for _, kw, price in self._square_costs
-            if price
-        )
-        return [*(amount for _, amount in self._costs), *squares]
+    def linear_costs(self) -> list[tuple[str, Expression]]:
+        """Its costs, each with its part, in a form that a row can hold."""
+        costs = list(self._costs)
+        for part, kw, price in self._square_costs:
+            if price:
+                ends_kw = self.builder.range_of(kw)
+                square = self.builder.square(kw, *ends_kw, self.scale_kw, internal=False)
+                costs.append((part, price * square))
+        return costs
 
     def costs(self, point: Floats) -> dict[str, float]:
         """Each part's share of the objective at a solution."""

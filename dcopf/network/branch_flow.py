@@ -44,6 +44,19 @@ class BranchFlow:
     square_voltage: Expression
     flow_kw: Expression
     loss_kw: Expression
+    drops: Indices
+    """The row of each line and step that sets its voltage drop."""
+
+    def switch(self, builder: Builder, line: int, is_closed: Expression) -> None:
+        """While open, the line carries nothing, and the voltages at its ends are unrelated."""
+        flow = self.flow_kw[line]
+        is_closed = is_closed[np.zeros(len(flow.constant), dtype=np.intp)]
+        span = np.full(len(flow.constant), self.highest_pu.max() ** 2 - self.lowest_pu.min() ** 2)
+        step = builder.variables(-span, span, internal=True)
+        builder.add_to(self.drops[line], step)
+        for amount, share in ((flow, is_closed), (step, 1 - is_closed)):
+            for signed in (amount, -amount):
+                builder.require(signed - builder.range_of(amount)[1] * share, at_most=0)
 
     def voltage_pu(self, point: Floats) -> Floats:
         return np.sqrt(self.square_voltage.value(point)).T
@@ -76,14 +89,22 @@ def add_network(builder: Builder, circuit: Circuit, ranges: BusRanges) -> Branch
         internal=True,
     )
     sending, receiving = square_voltage[circuit.from_bus], square_voltage[circuit.to_bus]
-    builder.require_zero(sending - 2 * r * flow + r**2 * square_current - receiving)
+    drops = builder.rows(largest.shape, 0, 0)
+    builder.add_to(drops, sending - 2 * r * flow + r**2 * square_current - receiving)
     builder.lines(flow[~is_exact_link], square_current[~is_exact_link], sending[~is_exact_link])
 
     balances = builder.rows(lowest_pu.shape, 0, 0)
     builder.add_to(balances[circuit.from_bus], -flow)
     builder.add_to(balances[circuit.to_bus], flow - r * square_current)
     return BranchFlow(
-        circuit, balances, lowest_pu, highest_pu, square_voltage, flow, r * square_current
+        circuit,
+        balances,
+        lowest_pu,
+        highest_pu,
+        square_voltage,
+        flow,
+        r * square_current,
+        drops,
     )
 
 

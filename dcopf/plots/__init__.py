@@ -2,6 +2,7 @@
 
 from dcopf.plots.diagram import one_line
 from dcopf.plots.network import losses, nodal_prices, voltages
+from dcopf.plots.planning import plan_costs, plan_days, plan_sizes
 from dcopf.plots.schedule import dispatch, load_shifting, state_of_charge
 from dcopf.plots.style import PALETTE
 from dcopf.plots.uncertainty import cost_distribution, fan
@@ -15,6 +16,9 @@ __all__ = [
     "losses",
     "nodal_prices",
     "one_line",
+    "plan_costs",
+    "plan_days",
+    "plan_sizes",
     "state_of_charge",
     "voltages",
 ]

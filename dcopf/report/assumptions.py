@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from dcopf.candidates.planning import Planning
 from dcopf.case.case import Case, circuit_of
 from dcopf.schema.record import Record
 from dcopf.schema.time_of_use import TimeOfUse, by_clock
@@ -43,6 +44,18 @@ def setting_rows(case: Case) -> Iterator[tuple[str, str]]:
             yield name, text
     for part in (*case.devices, *case.uncertainty):
         yield part.label(part), ", ".join(_settings(part))
+
+
+def plan_rows(plan: Planning) -> Iterator[tuple[str, str]]:
+    lists = ("battery", "pv", "line", "outage", "technology")
+    yield "plan", ", ".join(_settings(plan.model_copy(update=dict.fromkeys(lists))))
+    used = dict.fromkeys(name for battery in plan.battery for name in battery.technologies)
+    for key in lists:
+        parts = (
+            [plan.catalogue()[name] for name in used] if key == "technology" else getattr(plan, key)
+        )
+        for part in parts:
+            yield f"plan: {key} {getattr(part, 'name', '')}", ", ".join(_settings(part))
 
 
 def _settings(record: Record, prefix: str = "") -> Iterator[str]:

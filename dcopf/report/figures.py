@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from dcopf import plots
 from dcopf.case.case import Case
+from dcopf.planning.result import Plan
 from dcopf.plots import diagram, style
 from dcopf.results.result import Result
 from dcopf.scenarios.outcomes import Outcomes
@@ -55,6 +56,18 @@ def scenario_figures(case: Case, outcomes: Outcomes) -> Iterator[tuple[str, str]
     for name in itertools.chain(*widest, ["lost_load_kw", "lowest_voltage_pu"]):
         if spread[name] > 1e-7:
             yield name, _svg(partial(plots.fan, case, outcomes, name))
+
+
+def plan_figures(case: Case, plan: Plan) -> Iterator[tuple[str, str]]:
+    yield "A year's costs", _svg(partial(plots.plan_costs, case, plan))
+    if (plan.built["kind"] != "line").any():
+        yield "What is built", _svg(partial(plots.plan_sizes, case, plan))
+    if len(plan.days) > 1:
+        yield "How the planned days stand for all", _svg(partial(plots.plan_days, case, plan))
+    if plan.replay is not None:
+        yield from (
+            (f"Replay: {title.lower()}", svg) for title, svg in figures(plan.case, plan.replay)
+        )
 
 
 def _svg(plot: Callable[[Axes], Axes], *, is_diagram: bool = False) -> str:

@@ -68,10 +68,12 @@ def save_outcomes(
     write_files(Path(folder), files)
 
 
-def _summary(case: Case, study: Outcomes | TwoStage, outcomes: Outcomes) -> dict[str, object]:
-    def finite(value: float | None) -> float | None:
-        return value if value is not None and math.isfinite(value) else None
+def finite(value: float | None) -> float | None:
+    """JSON has no NaN and no infinity."""
+    return value if value is not None and math.isfinite(value) else None
 
+
+def _summary(case: Case, study: Outcomes | TwoStage, outcomes: Outcomes) -> dict[str, object]:
     summary = {
         "format": FORMAT,
         "dcopf_version": __version__,

@@ -1,6 +1,7 @@
 """The report as one HTML file. The template escapes every text that comes from a case."""
 
 import base64
+import math
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -48,6 +49,7 @@ def page_html(
     summary: list[tuple[str, str]],
     pictures: Iterable[tuple[str, str]],
     tables: Mapping[str, pd.DataFrame],
+    further_settings: Iterable[tuple[str, str]] = (),
     **proof: object,
 ) -> str:
     """Only a page of one schedule has a proof: its `result` and `residuals`."""
@@ -59,14 +61,24 @@ def page_html(
         figures=[(title, base64.b64encode(svg.encode()).decode()) for title, svg in pictures],
         tables={title: _cells(table) for title, table in tables.items()},
         model=OF_THE_MODEL,
-        settings=list(setting_rows(case)),
+        settings=[*setting_rows(case), *further_settings],
         **proof,
     )
 
 
 def _cells(table: pd.DataFrame) -> list[list[str]]:
     flat = table.reset_index()
-    rows = (
-        [f"{c:.4g}" if isinstance(c, float) else str(c) for c in row] for row in flat.to_numpy()
-    )
+    rows = ([_cell(cell) for cell in row] for row in flat.to_numpy())
     return [[str(name).replace("_", " ") for name in flat.columns], *rows]
+
+
+def _cell(value: object) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    return (
+        ""
+        if math.isnan(value)
+        else f"{value:,.0f}"
+        if abs(value) >= 1000
+        else f"{round(value, 9):z.4g}"
+    )

@@ -1,6 +1,7 @@
 """Roll a window over the horizon, and join what is committed into one schedule."""
 
 import time
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,6 +14,7 @@ from dcopf.arrays import floats
 from dcopf.case.case import Case, case_problems, circuit_of, rules_of, site_of
 from dcopf.defaults import GAP, TIME_LIMIT_S
 from dcopf.devices import wiring
+from dcopf.devices.base import Rule
 from dcopf.devices.storage.battery import Battery
 from dcopf.devices.storage.life import has_life_model, wear
 from dcopf.engine import audited, option_problems
@@ -67,9 +69,34 @@ def solve_rolling(
     if problems or sizes:
         raise InputError(*problems, *sizes)
 
-    windows, joined = Windows(case, forecast), _Joined(case, fade)
     solving = WindowSolver(circuit_of(case), solver, gap, time_limit, forecast is not None)
-    steps, options = case.time.steps, (window, commit, fade, solver, gap)
+    return roll(
+        case,
+        window,
+        commit,
+        solving,
+        forecast=forecast,
+        fade=fade,
+        checkpoint=checkpoint,
+        progress=progress,
+    )
+
+
+def roll(
+    case: Case,
+    window: int,
+    commit: int,
+    solving: WindowSolver,
+    *,
+    forecast: Case | None = None,
+    fade: bool = False,
+    rules: Sequence[Rule] = (),
+    checkpoint: CheckpointPath = None,
+    progress: bool = False,
+) -> Rolling:
+    """`rules` hold in each window, beside those of the case."""
+    windows, joined = Windows(case, forecast, rules), _Joined(case, fade)
+    steps, options = case.time.steps, (window, commit, fade, solving.solver, solving.gap)
     firsts = range(0, steps, commit)
     with ExitStack() as closing_down:
         saved = closing_down.enter_context(
@@ -96,7 +123,9 @@ def solve_rolling(
             joined.add(answer)
             bar.update()
     table = pd.DataFrame(joined.rows, columns=["first_step", "steps", "gap", "seconds", "note"])
-    result = replace(joined.result(solver), seconds={"solve": float(table["seconds"].sum())})
+    result = replace(
+        joined.result(solving.solver), seconds={"solve": float(table["seconds"].sum())}
+    )
     return Rolling(audited(case, result), table.astype({"gap": float}))
 
 

@@ -26,6 +26,10 @@ _Decisions: TypeAlias = dict[tuple[str, str], Floats]
 _WINDOWS_BACK = (1, 4)
 
 
+class WindowInfeasibleError(InfeasibleError):
+    steps = range(0)
+
+
 class Answer(NamedTuple):
     first_step: int
     solution: Solution
@@ -40,6 +44,7 @@ class WindowSolver:
     gap: float
     time_limit: float | None
     has_forecast: bool
+    explains: bool = True
 
     def solve(self, make: SiteMaker, steps: range, commit_stop: int) -> Answer:
         attempts: list[tuple[range, _Decisions, str]] = [(steps, {}, "")]
@@ -102,6 +107,14 @@ class WindowSolver:
         if not outcome.is_infeasible:
             return NoSolutionError(f"no schedule was found for {place}: {outcome.failure}")
 
+        found = self._causes(site, rules) if self.explains else ()
+        after = ", given the steps before it. A longer window may find one" * bool(site.steps.start)
+        causes = "".join(f"\n  - {text}" for text in found)
+        error = WindowInfeasibleError(f"{place} has no schedule{after}.{causes}", found)
+        error.steps = range(site.steps.start, site.steps.stop)
+        return error
+
+    def _causes(self, site: Site, rules: list[Rule]) -> tuple[str, ...]:
         def strain(_builder: Builder, _network: object, outputs: dict[str, Outputs]) -> Expression:
             strains = (own["strain"] for own in outputs.values() if "strain" in own)
             return sum(strains, Expression(np.zeros(site.time.steps)))
@@ -121,6 +134,4 @@ class WindowSolver:
                 for name, model in formulation.models.items()
                 if any(excess.value(point).max() > 1e-6 for excess in model.strains)
             )
-        after = ", given the steps before it. A longer window may find one" * bool(site.steps.start)
-        causes = "".join(f"\n  - {text}" for text in found)
-        return InfeasibleError(f"{place} has no schedule{after}.{causes}", found)
+        return found

@@ -1,5 +1,6 @@
 """The site of one window: its share of each series, and the state that it starts from."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +18,8 @@ _REFILL_OVER_SUPPLY, _REFILL_UNDER_LOST_LOAD = 4, 0.5
 
 
 class Windows:
-    def __init__(self, case: Case, forecast: Case | None) -> None:
+    def __init__(self, case: Case, forecast: Case | None, rules: Sequence[Rule]) -> None:
+        self._rules = rules
         self._case, self._whole = case, site_of(case)
         self._edges, self._days = calendar.dated(case.time).edges(), calendar.days(case.time)
         real = series_of(case)
@@ -60,7 +62,7 @@ class Windows:
         site = replace(site, window=window)
         site = replace(site, devices=tuple(device.resumed(site) for device in site.devices))
         of_devices = (rule for device in site.devices for rule in device.rules(site))
-        return site, [*of_devices, case.demand_response, *filter(None, [reserve])]
+        return site, [*of_devices, case.demand_response, *filter(None, [reserve]), *self._rules]
 
 
 def _end_prices(site: Site) -> tuple[float, float]:

@@ -69,19 +69,14 @@ class Joint:
     ) -> tuple[list[Result], Outcome, float]:
         """The audited results, if any; the outcome; its bound. A plan fixes what is shared."""
         builder, shares = Builder(), self.scenarios.probabilities
-        sites = map(site_of, self.cases)
-        parts = [
-            add_case(builder, site, circuit_of(case), rules_of(case, site))
-            for case, site in zip(self.cases, sites, strict=True)
-        ]
+        parts = []
+        for case, share in zip(self.cases, shares, strict=True):
+            site, weight = site_of(case), 0 if self.risk.weight else share
+            rules = rules_of(case, site)
+            parts.append(add_case(builder, site, circuit_of(case), rules, weight=weight))
         self._tie(builder, [outputs for _, _, outputs in parts], plan)
-        builder.forget_costs()
         if self.risk.weight:
             self._minimise_risk(builder, [models for _, models, _ in parts])
-        else:
-            for (_, models, _), share in zip(parts, shares, strict=True):
-                for model in models.values():
-                    model.weigh_costs(share)
         program, scaling = builder.build()
         outcome = search(program, scaling, solver, gap, deadline_after(time_limit))
         results = []
@@ -134,7 +129,7 @@ class Joint:
         """CVaR = min over η of η + E[max(cost − η, 0)]/(1 − α)."""
         shares, (weight, level) = self.scenarios.probabilities, self.risk
         costs = [
-            [cost for model in own.values() for cost in model.linear_costs()] for own in models
+            [cost for model in own.values() for _, cost in model.linear_costs()] for own in models
         ]
         ranges = np.array(
             [

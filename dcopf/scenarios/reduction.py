@@ -1,6 +1,6 @@
 """Fast forward selection (Heitsch and Römisch, 2003), without a matrix of all distances."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -9,8 +9,25 @@ from dcopf.arrays import Floats, Indices, floats
 _BLOCK = 500_000  # distances at a time: they stay in the processor's cache
 
 
+def spread_of(points: Floats, shares: Floats) -> float:
+    return float(np.sqrt(shares @ ((points - shares @ points) ** 2).sum(axis=1)))
+
+
+def comparable_points(tables: Mapping[str, Floats], shares: Floats) -> Floats:
+    """The tables side by side: powers in kW, and others scaled to vary as much as those do."""
+    spreads = {path: spread_of(table, shares) for path, table in tables.items()}
+    usual = float(np.mean([s for path, s in spreads.items() if path.endswith("_kw") and s] or [1]))
+    varying = {path: spreads[path] > 1e-12 * np.abs(table).max() for path, table in tables.items()}
+    return np.hstack(
+        [
+            table * (usual / spreads[path] if varying[path] and not path.endswith("_kw") else 1)
+            for path, table in tables.items()
+        ]
+    )
+
+
 def fast_forward(
-    points: Floats, shares: Floats, keep: int, *, start_with_first: bool = False
+    points: Floats, shares: Floats, keep: int, forced: Sequence[int] = ()
 ) -> tuple[Indices, Floats, list[float]]:
     """The points kept, in their order; their probabilities; the distance left after each choice.
 
@@ -24,11 +41,8 @@ def fast_forward(
         left += shares[rows] @ distances
     history: list[float] = []
     while len(history) < keep and nearest.any():
-        best = (
-            0
-            if start_with_first and not history
-            else int(np.where(nearest > 0, left, np.inf).argmin())
-        )
+        waiting = (point for point in forced if nearest[point] > 0)
+        best = next(waiting, int(np.where(nearest > 0, left, np.inf).argmin()))
         to_best = np.linalg.norm(points - points[best], axis=1)
         closer = np.flatnonzero(to_best < nearest)
         for rows, distances in _distances(points, closer):

@@ -12,7 +12,7 @@ from dcopf.arrays import Floats, Indices, floats
 from dcopf.case.case import Case, series_of
 from dcopf.case.series import matching
 from dcopf.errors import InputError
-from dcopf.scenarios.reduction import fast_forward
+from dcopf.scenarios.reduction import comparable_points, fast_forward, spread_of
 from dcopf.schema.fields import whole_number_problems
 
 
@@ -106,29 +106,21 @@ class Scenarios:
             raise InputError(*problems)
         if keep >= len(self):
             return self
-        points = self._points()
+        points = comparable_points(self.values, self.probabilities)
         chosen, shares, distances = fast_forward(
-            points, self.probabilities, keep, start_with_first=self.revealed_at is not None
+            points, self.probabilities, keep, [] if self.revealed_at is None else [0]
         )
-        spread = _spread(points, self.probabilities)
+        spread = spread_of(points, self.probabilities)
         origin = replace(
             self.origin,
             distance=self.origin.distance + distances[-1],
             relative_distance=distances[-1] / (distances[0] or 1),
             spread_kept=self.origin.spread_kept
-            * (_spread(points[chosen], shares) / spread if spread else 1),
+            * (spread_of(points[chosen], shares) / spread if spread else 1),
         )
         values = {path: table[chosen] for path, table in self.values.items()}
         steps = None if self.revealed_at is None else self.revealed_at[chosen]
         return Scenarios(values, shares, [self.names[k] for k in chosen], steps, origin)
-
-    def _points(self) -> Floats:
-        spreads = {path: _spread(table, self.probabilities) for path, table in self.values.items()}
-        usual = float(
-            np.mean([s for path, s in spreads.items() if path.endswith("_kw") and s] or [1])
-        )
-        scales = {p: 1 if p.endswith("_kw") else usual / (s or 1) for p, s in spreads.items()}
-        return np.hstack([table * scales[path] for path, table in self.values.items()])
 
     def frame(self) -> pd.DataFrame:
         """A row for each scenario and step, as `load_scenarios` reads it."""
@@ -151,10 +143,6 @@ def _array(place: str, given: Any, dimensions: int) -> Floats:
         raise InputError(f"{place}: must hold {form} for each scenario")
     array.flags.writeable = False
     return array
-
-
-def _spread(points: Floats, shares: Floats) -> float:
-    return float(np.sqrt(shares @ ((points - shares @ points) ** 2).sum(axis=1)))
 
 
 def scenario_problems(case: Case, scenarios: object) -> list[str]:

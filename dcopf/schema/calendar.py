@@ -35,3 +35,8 @@ def months(time: Time) -> Indices:
 def month_shares(time: Time) -> Floats:
     """For each step, the share of its month that it takes."""
     return np.asarray(time.step_hours / (24 * _clock(time).days_in_month), dtype=np.float64)
+
+
+def years(time: Time) -> float:
+    """The length of the horizon, in years of 365 days."""
+    return time.steps * time.step_hours / 8760

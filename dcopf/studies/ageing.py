@@ -8,6 +8,7 @@ from dcopf.devices.storage.battery import Battery
 from dcopf.devices.storage.life import Wear, wear
 from dcopf.results.audit import fitting_schedules
 from dcopf.results.result import Result
+from dcopf.schema import calendar
 
 _COLUMNS = [*Wear._fields, "expected_life_years", "wear_charged", "investment_used", "model"]
 
@@ -21,10 +22,7 @@ def battery_ageing(case: Case, result: Result) -> pd.DataFrame:
     fits of Zia et al. (2019) at 25 °C.
     """
     site = site_of(case)
-    schedules, years = (
-        fitting_schedules(result, site),
-        case.time.steps * case.time.step_hours / 8760,
-    )
+    schedules, years = (fitting_schedules(result, site), calendar.years(case.time))
     rows = {}
     for battery in site.all(Battery):
         used = wear(battery, schedules[battery.name]["soc"], case.time)

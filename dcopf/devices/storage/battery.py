@@ -2,20 +2,20 @@
 
 import itertools
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Self
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 from pydantic import AfterValidator, ValidationInfo
 
 from dcopf import economics
 from dcopf.arrays import Floats, floats
-from dcopf.checks import Check, capped, equal, one_direction, within
+from dcopf.checks import Check, equal, one_direction, within
 from dcopf.devices.base import Device, Outputs, Schedule, Site, dear_price
 from dcopf.devices.model import DeviceModel
+from dcopf.devices.storage.allowance import Allowance
 from dcopf.devices.storage.modes import Modes
 from dcopf.devices.storage.records import Ageing, BatteryAvailability, Capital, EfficiencyChain
 from dcopf.program.expression import Expression
-from dcopf.schema import calendar
 from dcopf.schema.fields import Efficiency, NonNegative, Share, count, instead_of, not_below, number
 from dcopf.schema.series import CostSeries
 
@@ -44,6 +44,15 @@ def _unless_chained(efficiency: float | None, info: ValidationInfo) -> float | N
         if efficiency is not None and info.data["efficiency_chain"] is not None:
             raise ValueError("give either this or efficiency_chain, not both")
     return efficiency
+
+
+class Room(NamedTuple):
+    """At each step: what a battery starts with, and the limits that it works within."""
+
+    before_kwh: Expression
+    floor_kwh: Expression
+    ceiling_kwh: Expression
+    discharge_kw: Expression
 
 
 class Battery(Device):
@@ -100,6 +109,9 @@ class Battery(Device):
     """How many spells of discharge, parted by charging, a calendar day may hold."""
     max_full_cycles_per_day: NonNegative | None = None
     """Limit on a calendar day's discharge from the cells, in sweeps from `soc_max` to `soc_min`."""
+
+    max_full_cycles_per_year: NonNegative | None = None
+    """The same for a year. The horizon gets its share, to spend whenever it likes."""
 
     @property
     def efficiencies(self) -> tuple[float, float]:
@@ -169,9 +181,10 @@ class Battery(Device):
         """What self-discharge leaves after one step. Mohammadjafari et al. (2020), (17)."""
         return float((1 - self.self_discharge_per_hour) ** site.time.step_hours)
 
-    def _daily_discharge_kwh(self, site: Site) -> float:
+    def _allowance(self, site: Site) -> Allowance:
         sweep_kwh = (self.soc_max - self.soc_min) * self.usable_kwh(site)
-        return (self.max_full_cycles_per_day or 0) * sweep_kwh
+        cycles = self.max_full_cycles_per_day, self.max_full_cycles_per_year
+        return Allowance(sweep_kwh, self.efficiencies[1], *cycles)
 
     def ratings_kw(self, site: Site) -> tuple[float, float]:
         span = max(self.soc_max, self.soc_initial) - min(self.soc_min, self.soc_initial)
@@ -189,26 +202,11 @@ class Battery(Device):
         is_harmless = eta_in == eta_out == 1 and not site.holds_reserve
         model.builder.exclusive(charge, discharge, cancelling=is_harmless)
 
-        lowest, highest = site.time.values(self.soc_min), site.time.values(self.soc_max)
-        if site.window.is_last:
-            lowest[-1] = highest[-1] = self._soc_end
-        energy = model.stored_energy(lowest * usable_kwh, highest * usable_kwh, usable_kwh)
-        if not site.window.is_last:
-            short_kwh = model.builder.variables(0, np.full(1, usable_kwh))
-            model.builder.require(energy[-1:] + short_kwh, at_least=self._soc_end * usable_kwh)
-            self._keep_the_end_in_reach(model, site, energy[-1:])
-            model.builder.minimise(site.window.refill_price / eta_in * short_kwh)
+        energy = self._energy(model, site)
         stored, drawn = charge * eta_in, discharge / eta_out
-        kept = energy.delayed(1, outside=self.soc_initial * usable_kwh) * self._kept_share(site)
+        kept = self.room(energy, site).before_kwh * self._kept_share(site)
         model.builder.require_zero(kept + (stored - drawn) * model.step_hours - energy)
-        if self.max_full_cycles_per_day is not None:
-            days, hours = calendar.days(site.time), model.step_hours
-            spent_kwh = (
-                site.window.spent_today(site.window.past(self.name, "discharge_kw"))
-                * hours
-                / eta_out
-            )
-            model.cap(drawn * hours, days, self._daily_discharge_kwh(site), spent_kwh)
+        self._allowance(site).formulate(model, site, discharge)
         model.pay_per_kwh("battery_wear", wear_price, stored + drawn)
         if price := self.depletion_cost_per_kwh_hour:
             model.pay("battery_depletion", price * model.step_hours * (usable_kwh - energy))
@@ -221,6 +219,31 @@ class Battery(Device):
             "wear_cost_per_kwh": Expression(wear_price),
             **self._modes.formulate(model, site, charge, discharge),
         }
+
+    def room(self, energy_kwh: Expression, site: Site) -> Room:
+        def constant(value: float) -> Expression:
+            return Expression(site.time.values(value))
+
+        usable_kwh = self.usable_kwh(site)
+        return Room(
+            energy_kwh.delayed(1, outside=self.soc_initial * usable_kwh),
+            constant(self.soc_min * usable_kwh),
+            constant(self.soc_max * usable_kwh),
+            constant(self.max_discharge_kw),
+        )
+
+    def _energy(self, model: DeviceModel, site: Site) -> Expression:
+        usable_kwh = self.usable_kwh(site)
+        lowest, highest = site.time.values(self.soc_min), site.time.values(self.soc_max)
+        if site.window.is_last:
+            lowest[-1] = highest[-1] = self._soc_end
+        energy = model.stored_energy(lowest * usable_kwh, highest * usable_kwh, usable_kwh)
+        if not site.window.is_last:
+            short_kwh = model.builder.variables(0, np.full(1, usable_kwh))
+            model.builder.require(energy[-1:] + short_kwh, at_least=self._soc_end * usable_kwh)
+            self._keep_the_end_in_reach(model, site, energy[-1:])
+            model.builder.minimise(site.window.refill_price / self.efficiencies[0] * short_kwh)
+        return energy
 
     def _keep_the_end_in_reach(self, model: DeviceModel, site: Site, energy: Expression) -> None:
         hours = (site.whole.time.steps - site.steps.stop) * model.step_hours
@@ -251,10 +274,7 @@ class Battery(Device):
         yield equal("energy_kwh", "soc_final", energy * is_last, self._soc_end * usable * is_last)
         yield equal("cost", "wear price", schedule["wear_cost_per_kwh"], self._wear_price(site))
         yield from self._modes.audit(schedule, site)
-        if self.max_full_cycles_per_day is not None:
-            drawn_kwh = discharge / self.efficiencies[1] * site.time.step_hours
-            days, most_kwh = calendar.days(site.time), self._daily_discharge_kwh(site)
-            yield capped("energy_kwh", "max_full_cycles_per_day", drawn_kwh, days, most_kwh)
+        yield from self._allowance(site).audit(discharge, site)
 
     def costs(self, schedule: Schedule, site: Site) -> dict[str, Floats]:
         (eta_in, eta_out), hours = self.efficiencies, site.time.step_hours
@@ -281,11 +301,13 @@ class Battery(Device):
 
         Alsaidan (2018), (2.23), less the power and the energy that are in use already.
         """
-        spare_kwh = outputs["energy_kwh"] - self.soc_min * self.usable_kwh(site)
-        before_kwh = spare_kwh.delayed(1, outside=self._initial_spare_kwh(site))
-        per_kwh = self.efficiencies[1] / hours
-        by_energy = (outputs["charge_kw"] + per_kwh * spare for spare in (before_kwh, spare_kwh))
-        return self.max_discharge_kw - outputs["discharge_kw"] + outputs["charge_kw"], *by_energy
+        room, per_kwh = self.room(outputs["energy_kwh"], site), self.efficiencies[1] / hours
+        before_kwh = room.before_kwh - room.floor_kwh
+        if self.soc_initial < self.soc_min:  # it then has nothing to spare, rather than a debt
+            before_kwh += -before_kwh.constant * (np.arange(site.time.steps) == 0)
+        spares_kwh = before_kwh, outputs["energy_kwh"] - room.floor_kwh
+        by_energy = (outputs["charge_kw"] + per_kwh * spare for spare in spares_kwh)
+        return room.discharge_kw - outputs["discharge_kw"] + outputs["charge_kw"], *by_energy
 
     def reserve_kw(self, schedule: Schedule, site: Site, hours: float) -> Floats:
         energy_kwh, floor_kwh = (
@@ -297,9 +319,6 @@ class Battery(Device):
         room_kw = self.max_discharge_kw - schedule["discharge_kw"]
         lasting_kw = floats(np.minimum(room_kw, least_kwh * self.efficiencies[1] / hours))
         return schedule["charge_kw"] + lasting_kw
-
-    def _initial_spare_kwh(self, site: Site) -> float:
-        return max(self.soc_initial - self.soc_min, 0) * self.usable_kwh(site)
 
     def following(self, power_kw: Floats, schedule: Schedule, site: Site) -> Schedule:
         charge, discharge = -power_kw.clip(max=0), power_kw.clip(min=0)

@@ -1,0 +1,1 @@
+"""Choose what to build, on the devices and the program of dispatch."""

@@ -1,0 +1,65 @@
+"""Another course that the same steps may take, on a copy of the network."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from dcopf.arrays import Floats, Indices
+from dcopf.case.case import Case, checked_case
+from dcopf.case.formulation import Formulation, add_case
+from dcopf.case.validation import Parts
+from dcopf.devices import wiring
+from dcopf.devices.base import Outputs, Rule, Site
+from dcopf.devices.model import DeviceModel
+from dcopf.devices.rules.demand_response import DemandResponse
+from dcopf.devices.sources.generator import Generator
+from dcopf.engine import audited
+from dcopf.network.branch_flow import BranchFlow
+from dcopf.network.circuit import Circuit
+from dcopf.network.description import Network
+from dcopf.program.builder import Builder, Scaling
+from dcopf.program.expression import Expression
+from dcopf.program.program import Program
+from dcopf.results.extraction import extract_result
+from dcopf.solvers.outcome import Outcome
+
+
+@dataclass(frozen=True, eq=False)
+class Branch:
+    site: Site
+    network: BranchFlow
+    models: dict[str, DeviceModel]
+    outputs: dict[str, Outputs]
+
+    @classmethod
+    def added(
+        cls,
+        builder: Builder,
+        site: Site,
+        circuit: Circuit,
+        rules: Iterable[Rule],
+        weight: float = 0,
+    ) -> "Branch":
+        return cls(site, *add_case(builder, site, circuit, list(rules), weight=weight))
+
+    def own_kw(self, generator: Generator) -> Expression:
+        return wiring.own_schedule(generator, self.outputs[generator.name])["power_kw"]
+
+    def formulation(self, program: Program, scaling: Scaling) -> Formulation:
+        return Formulation(program, scaling, self.network, self.models, self.outputs)
+
+    def audit(self, network: Network | None, program: Program, scaling: Scaling, x: Floats) -> None:
+        parts = Parts(self.site.time, self.site.devices, network, DemandResponse(), None)
+        case: Case = checked_case(parts, "", "")
+        audited(case, extract_result(case, self.formulation(program, scaling), Outcome(x), "", 0))
+
+
+StepAmounts = Sequence[tuple[Indices, Expression]]
+"""Amounts of money or energy, each with the steps that they belong to."""
+
+
+def unfettered(generator: Generator) -> Generator:
+    """Without what ties its steps together, or what it pays for being on."""
+    unset = ("commitment", "ramp_kw_per_hour", "ramp_down_kw_per_hour", "initial_kw")
+    return generator.model_copy(
+        update=dict.fromkeys(unset) | {"min_kw": 0, "no_load_cost_per_hour": 0}
+    )

@@ -1,0 +1,117 @@
+"""Why no plan exists: the limits that would give it one if they were lifted."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from dcopf.case.case import site_of
+from dcopf.devices.demand.load import Load
+from dcopf.engine import solve
+from dcopf.errors import DcopfError, InfeasibleError, listing
+from dcopf.planning.design import as_built
+from dcopf.planning.options import Node, options_of
+from dcopf.planning.program import Problem
+from dcopf.planning.search import DesignSearch, Solved
+from dcopf.planning.sizing import Chosen
+from dcopf.results.summary import figure
+from dcopf.solvers.outcome import Deadline
+
+_GAP, _ANY_GAP = 1e-3, 1e3
+
+
+def refusal(problem: Problem, deadline: Deadline) -> InfeasibleError:
+    found = tuple(_remedies(problem, deadline)) or tuple(_with_all_built(problem, deadline))
+    lead = "Relaxing any one of these would give it one:" if len(found) > 1 else "The cause:"
+    causes = "".join(f"\n  - {text}" for text in found)
+    message = f"{problem.case.name} is infeasible: it is proven that no plan meets every limit."
+    return InfeasibleError(message + f" {lead}{causes}" * bool(found), found)
+
+
+def _best(problem: Problem, gap: float, deadline: Deadline, **changes: object) -> Solved | None:
+    plan = problem.plan.model_copy(update=changes)
+    until = Deadline.after(deadline.seconds_left / 2)
+    search = DesignSearch(replace(problem, plan=plan), gap, until, lambda _cost, _bound: None)
+    search.run(options_of(problem.case, plan))
+    return search.best
+
+
+def _remedies(problem: Problem, deadline: Deadline) -> Iterator[str]:
+    plan = problem.plan
+    budgets = {k: v for k in ("budget", "budget_per_year") if (v := getattr(plan, k)) is not None}
+    for key, budget in budgets.items():
+        if least := _best(replace(problem, least=key), _GAP, deadline, **{key: None}):
+            built = listing(_described(unit) for unit in least.design if unit.is_used)
+            yield (
+                f"{key} is {figure(budget, 6)}, but the least that meets every limit is "
+                f"{figure(least.cost, 4)}, for {built}"
+            )
+    site = site_of(problem.case)
+    firm = [
+        load.name
+        for load in site.all(Load)
+        if load.critical(site).any() or load.value_of_lost_load is None
+    ]
+    if firm and _best(_with_sheddable(problem, firm), _ANY_GAP, deadline):
+        when = ", in outages too" * bool(plan.outage)
+        yield f"the critical load of {listing(map(repr, firm))} must always be served{when}"
+    lifted: list[tuple[bool, dict[str, object], str]] = [
+        (bool(plan.outage), {"outage": ()}, "the outages cannot be ridden through"),
+        (bool(plan.robust), {"robust": None}, "the forecast errors of `robust` cannot be met"),
+        (
+            plan.life != "ignored" and bool(plan.battery),
+            {"life": "ignored"},
+            f"the batteries cannot last {plan.years} years of the cycling that is needed",
+        ),
+    ]
+    yield from (
+        text
+        for applies, changes, text in lifted
+        if applies and _best(problem, _ANY_GAP, deadline, **changes)
+    )
+
+
+def _described(unit: Chosen) -> str:
+    sizes = [
+        f"{figure(size)} {name}" for size, name in ((unit.kw, "kW"), (unit.kwh, "kWh")) if size
+    ]
+    return unit.option.name + f" ({', '.join(sizes)})" * bool(sizes)
+
+
+def _with_sheddable(problem: Problem, names: list[str]) -> Problem:
+    keys = {"critical_share": 0, "critical_kw": None, "shedding": None, "value_of_lost_load": 1}
+    values = {f"{name}.{key}": value for name in names for key, value in keys.items()}
+    return replace(
+        problem, periods=[replace(p, case=p.case.with_values(values)) for p in problem.periods]
+    )
+
+
+def _with_all_built(problem: Problem, deadline: Deadline) -> Iterator[str]:
+    """What the first period that fails lacks even then."""
+    node: Node = options_of(problem.case, problem.plan)
+    largest = [
+        Chosen(
+            replace(o, depths=o.depths[-1:]),
+            1,
+            o.kw.most,
+            o.kwh.most,
+            np.empty(0),
+            0.75 * o.kwh.most,
+        )
+        for o in node
+    ]
+    for period in problem.periods:
+        try:
+            solve(
+                as_built(period.case, largest),
+                gap=_ANY_GAP,
+                time_limit=max(deadline.seconds_left, 1),
+            )
+        except InfeasibleError as error:
+            where = (
+                f"with every candidate at its largest, in the period from step {period.steps.start}"
+            )
+            yield from (f"{where}, {remedy}" for remedy in error.remedies)
+            return
+        except DcopfError:
+            return

@@ -1,0 +1,157 @@
+"""From a case with candidates to a plan: search, audit, replay."""
+
+import math
+import time
+from dataclasses import replace
+
+from dcopf.candidates.planning import Planning
+from dcopf.case.case import Case, case_problems, site_of
+from dcopf.defaults import PLAN_GAP, TIME_LIMIT_S
+from dcopf.devices.demand.load import Load
+from dcopf.engine import deadline_after, option_problems
+from dcopf.errors import InputError, NoSolutionError
+from dcopf.planning.appraisal import audited_year, year_of
+from dcopf.planning.days import periods_of
+from dcopf.planning.design import as_built, tidied
+from dcopf.planning.explanation import refusal
+from dcopf.planning.findings import Findings, plan_of
+from dcopf.planning.lifetime import allowed_cycles_per_year
+from dcopf.planning.options import Node, Span, options_of
+from dcopf.planning.program import Problem
+from dcopf.planning.replay import Replay
+from dcopf.planning.replay import replay as replay_plan
+from dcopf.planning.result import Plan
+from dcopf.planning.search import DesignSearch, Solved, solve_settled
+from dcopf.results.result import relative_gap
+from dcopf.runs.progress import status_line
+from dcopf.solvers.outcome import TIME_LIMIT, Deadline
+
+_MOST_ROUNDS = 4
+_AFTERWARDS_S = 60
+
+
+def plan(
+    case: Case,
+    *,
+    gap: float = PLAN_GAP,
+    time_limit: float | None = TIME_LIMIT_S,
+    replay: bool = True,
+    progress: bool = False,
+) -> Plan:
+    """What to build, of the candidates in `case.plan`, for the least cost a year.
+
+    The search stops once `gap` is proven, or after `time_limit` seconds with its best plan and its
+    true gap. The `replay` then runs that over the whole horizon. A day on which it fails joins
+    those that are planned, and the search is repeated.
+
+    Raises InfeasibleError if it is proven that no plan exists, and NoSolutionError if none
+    was found.
+    """
+    if problems := case_problems(case) + option_problems("auto", gap, time_limit):
+        raise InputError(*problems)
+    if (settings := case.plan) is None:
+        raise InputError(f"{case.name} has no [plan], which says what may be built")
+    case, deadline = _grown(case, settings), deadline_after(time_limit)
+    root, needed = options_of(case, settings), dict[int, str]()
+    seconds = {"search": 0.0, "replay": 0.0}
+    for _ in range(_MOST_ROUNDS):
+        began = time.perf_counter()
+        problem = Problem(case, settings, periods_of(case, settings, len(root), needed))
+        found = _search(problem, root, gap, deadline, progress)
+        seconds["search"] += (searched := time.perf_counter()) - began
+        if not replay:
+            break
+        outcome = replay_plan(found.built, settings, (gap, time_limit), found.has_choices, progress)
+        seconds["replay"] += time.perf_counter() - searched
+        final = year_of(case, found.design, [outcome.run]) if outcome.run else None
+        found = replace(found, replayed=final, note=outcome.note)
+        if deadline.passed or not (days := _unplanned_days(problem, outcome)):
+            break
+        needed |= dict.fromkeys(days, "an earlier plan failed on it")
+    return plan_of(found, gap, seconds)
+
+
+def _grown(case: Case, settings: Planning) -> Case:
+    growing = [(load, g) for load in site_of(case).all(Load) if (g := settings.growth_of(load))]
+    values = {
+        f"{load.name}.{key}": case.time.values(kw) * (1 + growth)
+        for load, growth in growing
+        for key in ("demand_kw", "critical_kw")
+        if (kw := getattr(load, key)) is not None
+    }
+    return case.with_values(values) if values else case
+
+
+def _unplanned_days(problem: Problem, outcome: Replay) -> set[int]:
+    length = problem.periods[0].case.time.steps
+    days = {
+        step // length
+        for step in outcome.failed_steps
+        if step // length < problem.case.time.steps // length
+    }
+    return days - {period.steps.start // length for period in problem.periods}
+
+
+def _search(
+    problem: Problem, root: Node, gap: float, deadline: Deadline, progress: bool
+) -> Findings:
+    with status_line("Planning", is_shown=progress) as show:
+
+        def watch(cost: float, bound: float) -> None:
+            proof = f", gap {relative_gap(cost, bound):.2%}" * math.isfinite(cost - bound)
+            show(f"best {cost:,.0f} a year{proof}" if cost < math.inf else "no plan yet")
+
+        search = DesignSearch(problem, gap, deadline, watch)
+        nothing, _ = search.try_leaf(())
+        search.run(root)
+    if search.bound == math.inf:
+        raise refusal(problem, deadline)
+    if (best := search.best) is None:
+        cause = TIME_LIMIT if deadline.passed else "the search met no point on the exact equations"
+        raise NoSolutionError(
+            f"no plan was found for {problem.case.name}: {cause}. "
+            "It is not proven that none exists."
+        )
+
+    case, settings = problem.case, problem.plan
+    worst_case = None
+    if settings.robust:  # its program settles only the dearer course of each step
+        audited_year(case, best)
+        worst_case, problem = (
+            best.cost,
+            replace(problem, plan=settings.model_copy(update={"robust": None})),
+        )
+        nothing = _operated(problem, (), gap)
+        if (best := _operated(problem, _fixed(best, case), gap)) is None:
+            raise NoSolutionError("the robust plan was found, but not its schedule without errors")
+    planned = audited_year(case, best)
+    design = [tidied(unit, case.time.step_hours) for unit in best.design if unit.is_used]
+    cycles = {
+        f"{unit.option.name}.max_full_cycles_per_year": allowed_cycles_per_year(
+            unit, settings, planned
+        )
+        for unit in design
+        if unit.option.kind == "battery"
+    }
+    return Findings(
+        problem=replace(problem, plan=settings),
+        design=design,
+        built=as_built(case, design).with_values(cycles),
+        planned=year_of(case, design, planned.runs),
+        nothing=audited_year(case, nothing) if nothing else None,
+        worst_case=worst_case,
+        bound=search.bound,
+        has_choices=bool(best.model.program.binary.any()),
+    )
+
+
+def _operated(problem: Problem, node: Node, gap: float) -> Solved | None:
+    unlimited = problem.plan.model_copy(update={"budget": None, "budget_per_year": None})
+    return solve_settled(
+        replace(problem, plan=unlimited), node, gap / 2, Deadline.after(_AFTERWARDS_S)
+    )[0]
+
+
+def _fixed(solved: Solved, case: Case) -> Node:
+    units = (tidied(unit, case.time.step_hours) for unit in solved.design if unit.is_used)
+    return tuple(replace(u.option, kw=Span(u.kw, u.kw), kwh=Span(u.kwh, u.kwh)) for u in units)

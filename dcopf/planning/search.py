@@ -1,0 +1,136 @@
+"""Branch and bound on what is built. Cone relaxations give the bounds, and dispatch the plans."""
+
+import heapq
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from dcopf import engine
+from dcopf.arrays import Floats
+from dcopf.planning.branching import children, key_of, rounded
+from dcopf.planning.options import Node
+from dcopf.planning.program import Model, Problem, model_of
+from dcopf.planning.sizing import Chosen
+from dcopf.results.result import LEAST_COST
+from dcopf.solvers.adapters.clarabel import solve_relaxation
+from dcopf.solvers.outcome import Deadline, Goal
+
+_THRESHOLDS = (1e-3, 0.5)
+_ROUNDING_EVERY = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """A point on the exact equations, with every choice whole."""
+
+    model: Model
+    x: Floats
+    cost: float
+
+    @property
+    def design(self) -> list[Chosen]:
+        return _sizes_at(self.model, self.x)
+
+
+def _sizes_at(model: Model, x: Floats) -> list[Chosen]:
+    point = model.scaling.physical(x)
+    return [unit.at(point) for unit in model.sizes]
+
+
+def solve_settled(
+    problem: Problem, node: Node, gap: float, deadline: Deadline
+) -> tuple[Solved | None, float]:
+    """The best point of a node whose choices are made, if one is found; and the node's bound."""
+    model = model_of(problem, node)
+    outcome = engine.search(model.program, model.scaling, "auto", gap, deadline)
+    bound = outcome.bound * model.scaling.cost
+    if outcome.x is None:
+        return None, bound
+    return Solved(model, outcome.x, model.program.objective(outcome.x) * model.scaling.cost), bound
+
+
+class DesignSearch:
+    def __init__(
+        self,
+        problem: Problem,
+        gap: float,
+        deadline: Deadline,
+        watch: Callable[[float, float], None],
+    ) -> None:
+        self._problem, self._deadline, self._watch = problem, deadline, watch
+        self._goal = Goal(gap, LEAST_COST)
+        self.best: Solved | None = None
+        self._open: list[tuple[float, int, Node]] = []
+        self._closed = math.inf
+        self._current = -math.inf
+        self._leaves: dict[tuple[object, ...], float] = {}
+        self._order = itertools.count(0, -1)  # of equal bounds, the newest comes first
+
+    @property
+    def cost(self) -> float:
+        return self.best.cost if self.best else math.inf
+
+    @property
+    def bound(self) -> float:
+        """No plan costs less. Infinite if it is proven that there is none."""
+        return min(self._closed, self._current, self.cost, *(b for b, _, _ in self._open[:1]))
+
+    def run(self, root: Node) -> None:
+        self._open.append((-math.inf, next(self._order), root))
+        for visited in itertools.count():
+            self._current = math.inf
+            if not self._open or self._is_enough(self.bound) or self._deadline.passed:
+                break
+            self._current, _, node = heapq.heappop(self._open)
+            halves = self._visit(node, visited % _ROUNDING_EVERY == 0 or self.best is None)
+            for half in reversed(halves):
+                heapq.heappush(self._open, (self._current, next(self._order), half))
+            if not halves:
+                self._closed = min(self._closed, self._current)
+            self._watch(self.cost, self.bound)
+
+    def try_leaf(self, node: Node, share_of_time: float = 0.5) -> tuple[Solved | None, float]:
+        if (key := key_of(node)) in self._leaves:
+            return None, self._leaves[key]
+        until = Deadline.after(share_of_time * self._deadline.seconds_left)
+        solved, self._leaves[key] = solve_settled(self._problem, node, self._goal.gap / 2, until)
+        if solved and solved.cost < self.cost:
+            self.best = solved
+            self._watch(self.cost, self.bound)
+        return solved, self._leaves[key]
+
+    def _is_enough(self, bound: float) -> bool:
+        return bound >= self._goal.enough(self.cost)
+
+    def _visit(self, node: Node, may_round: bool) -> list[Node]:
+        """Raise the node's bound, look for a plan in it, and give its halves if they are needed."""
+        model, plan = model_of(self._problem, node), self._problem.plan
+        relaxed = solve_relaxation(model.program, self._deadline)
+        self._current = max(self._current, relaxed.bound * model.scaling.cost)
+        if self._is_enough(self._current):
+            return []
+        if relaxed.x is not None:
+            sizes = _sizes_at(model, relaxed.x)
+            halves = children(sizes, plan)
+            if may_round or not halves:
+                self._round(sizes)
+            if self._is_enough(self._current):
+                return []
+            if halves:
+                return halves
+        # What is left of the gap lies in operation: commitment, or a loose relaxation.
+        if (known := self._leaves.get(key_of(node))) is not None and self._is_enough(known):
+            self._current = max(self._current, known)
+            return []
+        until = Deadline.after(0.7 * self._deadline.seconds_left)
+        outcome = engine.search(model.program, model.scaling, "auto", self._goal.gap / 2, until)
+        self._current = max(self._current, outcome.bound * model.scaling.cost)
+        if outcome.x is not None:
+            self.try_leaf(rounded(_sizes_at(model, outcome.x), plan, 0.5), share_of_time=1)
+        return []
+
+    def _round(self, sizes: Sequence[Chosen]) -> None:
+        for threshold in _THRESHOLDS:
+            if not self._is_enough(self._current):
+                self.try_leaf(rounded(sizes, self._problem.plan, threshold))

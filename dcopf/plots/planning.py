@@ -1,0 +1,80 @@
+"""What a plan builds and costs. Each takes the case that was planned, and its plan."""
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.ticker import StrMethodFormatter
+
+from dcopf.case.case import Case
+from dcopf.planning.days import net_load_kw
+from dcopf.planning.result import Plan
+from dcopf.plots import style
+from dcopf.results.summary import part_label
+
+_COLUMNS = {"nothing": "building nothing", "plan": "the plan", "replay": "its replay"}
+
+
+def plan_costs(case: Case, plan: Plan, ax: Axes | None = None) -> Axes:
+    """A year's costs by part, and in all: with nothing built, as planned and in the replay."""
+    ax, table = style.axes(ax), plan.costs.dropna(axis=1, how="all")
+    table.loc["total"] = table.sum()
+    places, width = np.arange(len(table)), 0.8 / len(table.columns)
+    colours = {"nothing": style.GREY, "plan": style.BLUE, "replay": style.SKY}
+    entries: list[tuple[Artist, str]] = []
+    for number, name in enumerate(table.columns):
+        bars = ax.bar(
+            places - 0.4 + (number + 0.5) * width, table[name], width, color=colours[name]
+        )
+        entries.append((bars[0], _COLUMNS[name]))
+    ax.set_xticks(places, [part_label(part).replace(" ", "\n") for part in table.index], fontsize=8)
+    ax.axhline(0, color="black", linewidth=0.6)
+    style.finish(ax, "Cost a year", entries)
+    if table.abs().to_numpy().max() > 1000:
+        ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    return ax
+
+
+def plan_sizes(case: Case, plan: Plan, ax: Axes | None = None) -> Axes:
+    """The ratings of each new battery and PV plant."""
+    ax, units = style.axes(ax), plan.built[plan.built["kind"] != "line"].fillna(0)
+    places, entries = np.arange(len(units)), list[tuple[Artist, str]]()
+    for offset, values, colour, label in (
+        (-0.2, units["power_kw"], style.ORANGE, "power (kW)"),
+        (0.2, units["energy_kwh"], style.SKY, "energy (kWh)"),
+        (0.2, units["energy_kwh"] * units["depth"], style.BLUE, "of which is used"),
+    ):
+        if values.any():
+            entries.append((ax.bar(places + offset, values, 0.38, color=colour)[0], label))
+    labels = [
+        f"{style.short(kind or 'PV', 16)}" + f"\nbus {style.short(bus, 12)}" * bool(bus)
+        for kind, bus in zip(units["technology"], units["bus"], strict=True)
+    ]
+    ax.set_xticks(places, labels, fontsize=8, rotation=90 * (len(units) > 9), parse_math=False)
+    margin = max(1, (6 - len(units)) / 2)
+    ax.set_xlim(-margin, len(units) - 1 + margin)
+    return style.finish(ax, "Rating (kW, kWh)", entries)
+
+
+def plan_days(case: Case, plan: Plan, ax: Axes | None = None) -> Axes:
+    """The duration curve of the case's net load, over all steps and over the weighted days."""
+    ax, net_kw = style.axes(ax), net_load_kw(case)
+    weights = np.zeros(len(net_kw))
+    for first, steps, weight in plan.days[["first_step", "steps", "weight"]].itertuples(
+        index=False
+    ):
+        weights[first : first + steps] = weight
+    order, entries = np.argsort(-net_kw), []
+    for shares, colour, label in (
+        (np.ones(len(order)), style.GREY, "all steps"),
+        (weights[order], style.BLUE, f"the {len(plan.days)} days planned"),
+    ):
+        hours, values = (
+            8760 * np.cumsum(shares[shares > 0]) / shares.sum(),
+            net_kw[order][shares > 0],
+        )
+        (curve,) = ax.step(
+            np.append(0, hours), np.append(values[0], values), color=colour, linewidth=1.3
+        )
+        entries.append((curve, label))
+    ax.set(xlabel="Hours a year", xlim=(-40, 8800))
+    return style.finish(ax, "Net load (kW)", entries)
