@@ -15,12 +15,12 @@ from functools import partial
 import pandas as pd
 
 import dcopf
-from benchmarks import uncertainty
+from benchmarks import planning, uncertainty
 
 SOLVERS = ("auto", "ipopt", "gekko")
 LEAST_SPEEDUP = {"plain": 15, "shifting": 4}
 SILVA_S = 2
-PARTS = ("solvers", "silva", "uncertainty")
+PARTS = ("solvers", "silva", "uncertainty", "planning")
 ISLANDED = dcopf.TimeOfUse({"20:00": 1, "23:00": 0})
 SITES = ("brest_summer", "brest_winter", "dammam_summer", "dammam_winter")
 
@@ -109,6 +109,7 @@ def main() -> None:
         "solvers": partial(race_solvers, every_window=arguments.all),
         "silva": silva_verdicts,
         "uncertainty": uncertainty.verdicts,
+        "planning": planning.verdicts,
     }
     findings = [
         found for name in PARTS if arguments.only in (None, name) for found in parts[name]()

@@ -175,3 +175,35 @@ class TestAgeing:
 def test_a_part_of_a_case():
     site = case(grid(dcopf.TimeOfUse({"00:00": 1, "02:00": 2})), load([1, 2, 3, 4]), steps=4)
     assert dcopf.solve(site.during(1, 2)).total_cost == near(2 + 6)
+
+
+@pytest.mark.parametrize("has_forecast", [False, True])
+def test_a_full_battery_fades_with_nowhere_to_discharge(has_forecast):
+    ageing = {"temperature_c": 25, "investment_per_kwh": 10, "life_years": 10, "discount_rate": 0}
+    site = case(
+        pv(([0] * 8 + [6] * 8 + [0] * 8) * 4),
+        load(([0] * 6 + [1] * 2 + [0] * 16) * 4),
+        battery(soc_initial=0.9, soc_max=0.9, soc_min=0.2, ageing=ageing),
+        steps=96,
+    )
+    result = dcopf.solve_rolling(site, 24, 24, forecast=site if has_forecast else None).result
+    assert result.details["battery"]["state_of_health"].iloc[-1] < 1
+    assert dcopf.audit(site, result).passed
+
+
+def test_a_forecast_may_differ_only_in_its_series():
+    site = case(grid(), load(1), steps=2)
+    with pytest.raises(
+        dcopf.InputError, match="only its series may differ, but more does in 'grid'"
+    ):
+        dcopf.solve_rolling(site, 1, 1, forecast=site.with_values({"grid.max_import_kw": 5}))
+
+
+def test_yearly_cycles_are_shared_out_over_the_horizon():
+    """8760 a year allow four in four hours, and 1095 half a cycle: 5 kWh of the cells."""
+    store = battery(charge_efficiency=1, discharge_efficiency=1, max_full_cycles_per_year=1095)
+    site = case(grid([1, 3, 1, 3]), load(5), store, steps=4)
+    assert dcopf.solve(site).total_cost == near(40 - 5 * 2)
+    rolled = dcopf.solve_rolling(site, 2, 2).result
+    assert rolled.details["battery"]["discharge_kw"].tolist() == near([0, 2.5, 0, 2.5])
+    assert not dcopf.audit(site.with_values({"battery.max_full_cycles_per_year": 1000}), rolled)

@@ -189,3 +189,42 @@ def test_a_bad_file(text, message, tmp_path):
     (tmp_path / "own.csv").write_text(text)
     with pytest.raises(dcopf.InputError, match=message):
         dcopf.load_scenarios(tmp_path / "own.csv")
+
+
+def test_series_with_other_memories_keep_their_correlation():
+    def drawn(correlation):
+        entries = [
+            dcopf.Uncertainty(
+                series="load.demand_kw",
+                std_share=0.1,
+                correlation_hours=2,
+                correlated_with={"pv.available_kw": correlation},
+            ),
+            dcopf.Uncertainty(series="pv.available_kw", std_share=0.1, correlation_hours=12),
+        ]
+        return dcopf.draw_scenarios(
+            case(grid(), load(5), pv(5), steps=12, uncertainty=entries), 5000
+        )
+
+    demand, sun = drawn(0.6).values.values()
+    assert np.corrcoef(demand[:, -1], sun[:, -1])[0, 1] == pytest.approx(0.6, abs=0.03)
+    with pytest.raises(dcopf.InputError, match="correlation_hours differ"):
+        drawn(0.95)
+
+
+def test_reducing_outages_keeps_their_probability():
+    kept = dcopf.islanding_scenarios(case(grid(), load(1), steps=24), 3, 0.1).reduced(3)
+    assert (kept.names[0], kept.probabilities[0], len(kept)) == ("no outage", pytest.approx(0.9), 3)
+
+
+def test_a_file_of_scenarios_may_hold_remarks(tmp_path):
+    (tmp_path / "s.csv").write_text("scenario,load.demand_kw,Remarks\na,1,dry\nb,2,\n")
+    assert list(dcopf.load_scenarios(tmp_path / "s.csv").values) == ["load.demand_kw"]
+
+
+def test_another_time_limit_does_not_resume(tmp_path):
+    site = case(grid(), load(1))
+    options = {"scenarios": dcopf.draw_scenarios(site, 1), "checkpoint": tmp_path / "run"}
+    dcopf.solve_scenarios(site, time_limit=1, **options)
+    with pytest.raises(dcopf.InputError, match="other options"):
+        dcopf.solve_scenarios(site, time_limit=9, **options)

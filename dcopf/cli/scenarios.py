@@ -22,7 +22,7 @@ from dcopf.cli.options import (
 from dcopf.defaults import GAP, TIME_LIMIT_S
 from dcopf.errors import InfeasibleError, InputError, NoSolutionError
 
-_SAMPLES, _TWO_STAGE_KEEP = 1000, 10
+_SAMPLES, _TWO_STAGE_KEEP, _OUTAGE = 1000, 10, 0.1
 
 Samples = Annotated[
     int | None, typer.Option(metavar="N", help=f"How many to draw; by default {_SAMPLES}.")
@@ -92,8 +92,8 @@ def two_stage(
         typer.Option(metavar="H", help="In place of draws: an islanding of this length."),
     ] = None,
     outage_probability: Annotated[
-        float, typer.Option(metavar="P", help="That it comes at all.")
-    ] = 0.1,
+        float | None, typer.Option(metavar="P", help=f"That it comes; by default {_OUTAGE}.")
+    ] = None,
     share: Annotated[
         list[str] | None,
         typer.Option(
@@ -111,13 +111,17 @@ def two_stage(
     """Find the day-ahead decisions that serve all scenarios best."""
     loaded = load_case_beside(case, folder_problems(out, "two-stage"))
     if outage_hours is None:
+        if outage_probability is not None:
+            raise InputError("--outage-probability needs --outage-hours")
         chosen = _chosen(
             loaded, samples, _TWO_STAGE_KEEP if keep is None and not given else keep, seed, given
         )
     elif samples is not None or given:
         raise InputError("--outage-hours takes the place of --samples and --from; give only one")
     else:
-        chosen = dcopf.islanding_scenarios(loaded, outage_hours, outage_probability)
+        chosen = dcopf.islanding_scenarios(
+            loaded, outage_hours, _OUTAGE if outage_probability is None else outage_probability
+        )
         chosen = chosen if keep is None else chosen.reduced(keep)
     study = dcopf.solve_two_stage(
         loaded,

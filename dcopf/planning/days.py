@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import minimize
+from scipy.special import logsumexp, softmax
 
 from dcopf.arrays import Floats
 from dcopf.candidates.planning import Planning
@@ -24,7 +26,7 @@ _AFFORDABLE = 20_000  # steps times lines and devices: a few seconds a solve
 _MOST_OWN_PEAKS = 3
 # Sizes hang on the days just below the peak. So the next 2, 4 and 8 each get a day of their own.
 _TAIL, _MONTHLY_TAIL, _TAIL_SHARE = (2, 4, 8), (1, 2), 10
-_RAKING_STEPS, _RIDGE = 10, 0.02
+_RIDGE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +62,8 @@ def periods_of(case: Case, plan: Planning, options: int, needed: Mapping[int, st
     tables["net_kw"] = net_kw = by_day(net_load_kw(case))
     points = comparable_points(tables, np.full(count, 1 / count))
     reasons = dict(reversed([*_extremes(case, by_day)])) | dict(needed)
-    groups, tail = np.zeros(count, dtype=np.intp), _TAIL
+    groups = np.zeros(count, dtype=np.intp)
+    tail: tuple[int, ...] = _TAIL
     if any(tie.demand_charge for tie in site_of(case).all(Grid)):
         groups, tail = calendar.months(time)[: count * length : length], _MONTHLY_TAIL
     typical = plan.days if isinstance(plan.days, int) else _TYPICAL_DAYS
@@ -103,14 +106,15 @@ def _calibrated(shares: Floats, sums: Floats) -> Floats:
     offsets = (sums - sums.mean(axis=0)) / np.where(
         spread > 1e-9 * np.abs(sums).max(axis=0), spread, np.inf
     )
-    tilt, tilted = np.zeros(sums.shape[1]), shares
-    for _ in range(_RAKING_STEPS):
-        mean = tilted @ offsets
-        curvature = (offsets - mean).T * tilted @ (offsets - mean) + _RIDGE * np.eye(len(tilt))
-        tilt -= np.linalg.solve(curvature, mean + _RIDGE * tilt).clip(-0.2, 0.2)
-        tilted = shares * np.exp(offsets @ tilt)
-        tilted /= tilted.sum()
-    return tilted
+    kept = np.flatnonzero(shares)
+
+    def exponents(tilt: Floats) -> Floats:
+        return floats(np.log(shares[kept]) + offsets[kept] @ tilt)
+
+    best = minimize(
+        lambda tilt: logsumexp(exponents(tilt)) + _RIDGE * tilt @ tilt, np.zeros(sums.shape[1])
+    )
+    return floats(np.bincount(kept, softmax(exponents(best.x)), len(shares)))
 
 
 def _day(case: Case, first_step: int, steps: int) -> Case:

@@ -66,6 +66,8 @@ def plan_of(found: Findings, wanted_gap: float, seconds: dict[str, float]) -> Pl
     investment = float(built["investment"].sum())
     cash = saving + sum(_repayment(unit, found.problem) for unit in found.design)
     paid = planned.total - sum(planned.costs.get(part, 0) for part in _PENALTIES)
+    if not any(device.role == "demand" for device in found.built.devices):
+        paid -= planned.costs.get("grid_sales", 0)  # the grid is then whom it serves
     life = life_table(found.design, settings, planned, found.replayed or planned)
     periods = [
         (p.steps.start, p.case.time.steps, p.weight, p.reason) for p in found.problem.periods
@@ -135,6 +137,7 @@ def _model(problem: Problem) -> str:
             settings.life, "no limit on cycles"
         )
         * bool(settings.battery),
+        f"a margin of {problem.life_margin - 1:.0%} on life" * (problem.life_margin > 1),
         "outages" * bool(settings.outage),
         f"forecast errors in the worst {settings.robust.hours_per_year:g} hours"
         if settings.robust

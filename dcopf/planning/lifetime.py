@@ -8,6 +8,8 @@ import pandas as pd
 
 from dcopf.arrays import Floats
 from dcopf.candidates.planning import Planning
+from dcopf.case.case import Case, site_of
+from dcopf.devices.storage.battery import Battery
 from dcopf.planning.appraisal import Run, Year
 from dcopf.planning.cycle_life import CycleLife
 from dcopf.planning.sizing import Chosen
@@ -31,8 +33,15 @@ def _soc(unit: Chosen, run: Run) -> Floats:
 
 def _cycles_per_year(unit: Chosen, year: Year) -> float:
     """Full ones, at its depth."""
-    falls = (run.weight * np.maximum(-np.diff(_soc(unit, run)), 0).sum() for run in year.runs)
-    return float(sum(falls)) / unit.option.depths[0]
+    assert unit.option.technology is not None
+    given_kwh = sum(
+        run.weight
+        * run.result.time.step_hours
+        * run.result.details[unit.option.name]["discharge_kw"].sum()
+        for run in year.runs
+    )
+    sweep_kwh = unit.kwh * unit.option.depths[0] * unit.option.technology.discharge_efficiency
+    return float(given_kwh) / sweep_kwh
 
 
 def _years(unit: Chosen, life: CycleLife, year: Year) -> float:
@@ -58,6 +67,15 @@ def allowed_cycles_per_year(unit: Chosen, plan: Planning, planned: Year) -> floa
     if plan.life == "weighted" and math.isfinite(years := _planned_years(unit, plan, planned)):
         cycles = years * _cycles_per_year(unit, planned)
     return cycles / plan.years
+
+
+def overuse_of(design: Sequence[Chosen], built: Case, final: Year) -> float:
+    """How many times its allowance the most used of the new batteries has cycled."""
+    allowed = {b.name: b.max_full_cycles_per_year for b in site_of(built).all(Battery)}
+    units = (unit for unit in design if allowed.get(unit.option.name))
+    return max(
+        (_cycles_per_year(u, final) / (allowed[u.option.name] or 1) for u in units), default=1
+    )
 
 
 def life_table(

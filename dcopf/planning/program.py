@@ -31,6 +31,8 @@ class Problem:
     case: Case
     plan: Planning
     periods: Sequence[Period]
+    life_margin: float = 1
+    """Batteries must last so many times the project, where a replay found more cycles."""
     least: str = ""
     """The key of a budget, whose use is then minimised in place of the cost."""
 
@@ -81,7 +83,7 @@ def model_of(problem: Problem, node: Node) -> Model:
     yearly.add_demand_charges(builder, case, [*runs, *twins])
     yearly.add_allowances(builder, case, runs)
     for unit in sizes:
-        yearly.add_life(builder, unit, plan, runs)
+        yearly.add_life(builder, unit, plan.life, plan.years * problem.life_margin, runs)
     if problem.least:
         builder.forget_costs()
     for unit in sizes:

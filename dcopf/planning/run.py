@@ -15,7 +15,7 @@ from dcopf.planning.days import periods_of
 from dcopf.planning.design import as_built, tidied
 from dcopf.planning.explanation import refusal
 from dcopf.planning.findings import Findings, plan_of
-from dcopf.planning.lifetime import allowed_cycles_per_year
+from dcopf.planning.lifetime import allowed_cycles_per_year, overuse_of
 from dcopf.planning.options import Node, Span, options_of
 from dcopf.planning.program import Problem
 from dcopf.planning.replay import Replay
@@ -27,6 +27,7 @@ from dcopf.runs.progress import status_line
 from dcopf.solvers.outcome import TIME_LIMIT, Deadline
 
 _MOST_ROUNDS = 4
+_MOST_OVERUSE = 1.5
 _AFTERWARDS_S = 60
 
 
@@ -41,8 +42,8 @@ def plan(
     """What to build, of the candidates in `case.plan`, for the least cost a year.
 
     The search stops once `gap` is proven, or after `time_limit` seconds with its best plan and its
-    true gap. The `replay` then runs that over the whole horizon. A day on which it fails joins
-    those that are planned, and the search is repeated.
+    true gap. The `replay` then runs that over the whole horizon. If it fails on some day, or needs
+    more cycles than the batteries have, the search is repeated with that day or with a margin.
 
     Raises InfeasibleError if it is proven that no plan exists, and NoSolutionError if none
     was found.
@@ -53,11 +54,16 @@ def plan(
         raise InputError(f"{case.name} has no [plan], which says what may be built")
     case, deadline = _grown(case, settings), deadline_after(time_limit)
     root, needed = options_of(case, settings), dict[int, str]()
-    seconds = {"search": 0.0, "replay": 0.0}
+    seconds, margin = {"search": 0.0, "replay": 0.0}, 1.0
     for _ in range(_MOST_ROUNDS):
         began = time.perf_counter()
-        problem = Problem(case, settings, periods_of(case, settings, len(root), needed))
-        found = _search(problem, root, gap, deadline, progress)
+        problem = Problem(case, settings, periods_of(case, settings, len(root), needed), margin)
+        try:
+            found = _search(problem, root, gap, deadline, progress)
+        except NoSolutionError:
+            if not (needed or margin > 1):
+                raise
+            break  # the earlier plan stands, with its notes
         seconds["search"] += (searched := time.perf_counter()) - began
         if not replay:
             break
@@ -65,8 +71,11 @@ def plan(
         seconds["replay"] += time.perf_counter() - searched
         final = year_of(case, found.design, [outcome.run]) if outcome.run else None
         found = replace(found, replayed=final, note=outcome.note)
-        if deadline.passed or not (days := _unplanned_days(problem, outcome)):
+        days = _unplanned_days(problem, outcome)
+        overuse = overuse_of(found.design, found.built, final) if final else 1
+        if deadline.passed or not (days or overuse > 1.001):
             break
+        margin *= min(overuse * 1.01, _MOST_OVERUSE) if overuse > 1 else 1
         needed |= dict.fromkeys(days, "an earlier plan failed on it")
     return plan_of(found, gap, seconds)
 

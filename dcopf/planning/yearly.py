@@ -6,7 +6,6 @@ from typing import TypeAlias
 import numpy as np
 
 from dcopf.arrays import Floats
-from dcopf.candidates.planning import Planning
 from dcopf.case.case import Case, site_of
 from dcopf.devices.storage.battery import Battery
 from dcopf.devices.trade.demand_charge import DemandCharge
@@ -77,15 +76,15 @@ def add_allowances(builder: Builder, case: Case, runs: Runs) -> None:
             _require_at_most(builder, drawn_kwh, Expression(np.full(1, most_kwh)))
 
 
-def add_life(builder: Builder, unit: Sizes, plan: Planning, runs: Runs) -> None:
+def add_life(builder: Builder, unit: Sizes, rule: str, years: float, runs: Runs) -> None:
     option = unit.option
-    if option.life is None or option.technology is None or plan.life == "ignored":
+    if option.life is None or option.technology is None or rule == "ignored":
         return
-    if plan.life == "weighted":
-        _require_at_most(builder, _damage_kwh(builder, unit, runs), unit.kwh / plan.years)
+    if rule == "weighted":
+        _require_at_most(builder, _damage_kwh(builder, unit, runs), unit.kwh / years)
         return
     shares = zip(map(option.life.throughput, option.depths), unit.kwh_by_depth, strict=True)
-    most_kwh = total(throughput * kwh for throughput, kwh in shares) / plan.years
+    most_kwh = total(throughput * kwh for throughput, kwh in shares) / years
     drawn_kwh = _drawn_kwh(option.name, option.technology.discharge_efficiency, runs)
     _require_at_most(builder, drawn_kwh, most_kwh)
 

@@ -96,7 +96,10 @@ def roll(
 ) -> Rolling:
     """`rules` hold in each window, beside those of the case."""
     windows, joined = Windows(case, forecast, rules), _Joined(case, fade)
-    steps, options = case.time.steps, (window, commit, fade, solving.solver, solving.gap)
+    steps, options = (
+        case.time.steps,
+        (window, commit, fade, solving.solver, solving.gap, solving.time_limit),
+    )
     firsts = range(0, steps, commit)
     with ExitStack() as closing_down:
         saved = closing_down.enter_context(

@@ -7,7 +7,7 @@ import numpy as np
 
 from dcopf.arrays import Floats
 from dcopf.case.case import Case, series_of, site_of
-from dcopf.case.series import with_series
+from dcopf.case.series import map_series, with_series
 from dcopf.devices.base import Rule, Site
 from dcopf.devices.demand.load import Load
 from dcopf.devices.window import Window
@@ -28,6 +28,10 @@ class Windows:
             raise InputError("forecast: its [time] must be that of the case")
         if odd := sorted(real.keys() ^ foreseen.keys()):
             raise InputError(f"forecast: only one of it and the case has {listing(odd)}")
+        if forecast is not None and (odd := _differing_devices(case, forecast)):
+            raise InputError(
+                f"forecast: only its series may differ, but more does in {listing(odd)}"
+            )
         self._series = [
             (place, case.time.values(place.value), case.time.values(foreseen[path].value))
             for path, place in real.items()
@@ -63,6 +67,14 @@ class Windows:
         site = replace(site, devices=tuple(device.resumed(site) for device in site.devices))
         of_devices = (rule for device in site.devices for rule in device.rules(site))
         return site, [*of_devices, case.demand_response, *filter(None, [reserve]), *self._rules]
+
+
+def _differing_devices(case: Case, forecast: Case) -> list[str]:
+    first, second = (
+        {device.name: map_series(device, lambda _: 0) for device in own.devices}
+        for own in (case, forecast)
+    )
+    return [repr(name) for name in first | second if first.get(name) != second.get(name)]
 
 
 def _end_prices(site: Site) -> tuple[float, float]:

@@ -46,7 +46,7 @@ def solve_scenarios(
         {path: table[k] for path, table in scenarios.values.items()} for k in range(len(scenarios))
     ]
     options = solver, gap, time_limit
-    with open_checkpoint(checkpoint, "scenarios", case, scenarios.values, solver, gap) as saved:
+    with open_checkpoint(checkpoint, "scenarios", case, scenarios.values, options) as saved:
         answers = runner.run_all(partial(_solve_one, case, options), tasks, saved, "scenario")
     rows = [answer if isinstance(answer, dict) else failure_row(answer) for answer in answers]
     likeliest = np.argsort(-scenarios.probabilities, kind="stable")

@@ -79,11 +79,14 @@ class Joint:
             self._minimise_risk(builder, [models for _, models, _ in parts])
         program, scaling = builder.build()
         outcome = search(program, scaling, solver, gap, deadline_after(time_limit))
-        results = []
+        results, has_prices = [], not self.risk.weight  # CVaR weighs each scenario anew
         for case, part, share in (
             zip(self.cases, parts, shares, strict=True) if outcome.x is not None else ()
         ):
-            own = Outcome(outcome.x, None if outcome.duals is None else outcome.duals / share)
+            own = Outcome(
+                outcome.x,
+                outcome.duals / share if outcome.duals is not None and has_prices else None,
+            )
             results.append(
                 audited(
                     case,

@@ -2,11 +2,13 @@
 
 import os
 from collections import Counter
+from unicodedata import normalize
 
 import numpy as np
 
 from dcopf.arrays import Floats
 from dcopf.errors import InputError, listing
+from dcopf.files.numbers import parse_number
 from dcopf.files.spreadsheet import unguarded
 from dcopf.files.tables import Table, header_key
 from dcopf.scenarios.sets import Scenarios
@@ -26,7 +28,8 @@ def load_scenarios(path: str | os.PathLike[str]) -> Scenarios:
     try:
         return _scenarios(table)
     except InputError as error:
-        raise InputError(*error.within(table.name)) from None
+        named = error.problems[0].startswith(table.name)
+        raise InputError(*error.problems if named else error.within(table.name)) from None
 
 
 def _scenarios(table: Table) -> Scenarios:
@@ -34,8 +37,9 @@ def _scenarios(table: Table) -> Scenarios:
     headers = [own.get(header_key(header), unguarded(header)) for header in table.header]
     if twice := [name for name, count in Counter(filter(None, headers)).items() if count > 1]:
         raise InputError(f"more than one column is named {listing(twice)}")
-    labels = [unguarded(cell) for cell in table.cells(table.position("scenario"))]
-    counts = Counter(labels)
+    labels = [normalize("NFC", unguarded(cell)) for cell in table.cells(table.position("scenario"))]
+    if not (counts := Counter(labels)):
+        raise InputError("it has a header, but no rows")
     if "" in counts or len(set(counts.values())) != 1:
         sizes = (f"{name or '(no name)'} has {count}" for name, count in counts.items())
         raise InputError(
@@ -44,7 +48,8 @@ def _scenarios(table: Table) -> Scenarios:
     columns = {
         header: _numbers(table, position)
         for position, header in enumerate(headers)
-        if header not in ("", "scenario")
+        if header != "scenario"
+        and (header in _OWN or "." in header or _has_numbers(table, position))
     }
     position = {name: number for number, name in enumerate(counts)}
     owners = np.array([position[name] for name in labels])
@@ -62,6 +67,15 @@ def _scenarios(table: Table) -> Scenarios:
         once[n][:, 0] if n in once else None for n in ("probability", "revealed_at")
     )
     return Scenarios(tables, shares, list(counts), revealed_at)
+
+
+def _has_numbers(table: Table, position: int) -> bool:
+    """A column of remarks has none, and no path as its header."""
+    return bool(table.header[position]) and any(
+        parse_number(cell, table.decimal_of(position)) is not None
+        for cell in table.cells(position)
+        if cell
+    )
 
 
 def _numbers(table: Table, position: int) -> Floats:

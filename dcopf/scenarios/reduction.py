@@ -1,6 +1,6 @@
 """Fast forward selection (Heitsch and Römisch, 2003), without a matrix of all distances."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -26,23 +26,20 @@ def comparable_points(tables: Mapping[str, Floats], shares: Floats) -> Floats:
     )
 
 
-def fast_forward(
-    points: Floats, shares: Floats, keep: int, forced: Sequence[int] = ()
-) -> tuple[Indices, Floats, list[float]]:
+def fast_forward(points: Floats, shares: Floats, keep: int) -> tuple[Indices, Floats, list[float]]:
     """The points kept, in their order; their probabilities; the distance left after each choice.
 
     Each choice is the point that lowers Σ p·(distance to the nearest kept point) most. That sum
     is known for every candidate, and is mended only for the points that a choice comes nearer to.
     """
-    points = points - shares @ points
+    points = points - np.average(points, axis=0, weights=shares)
     nearest, owner = np.full(len(points), np.inf), np.zeros(len(points), dtype=np.intp)
     left = np.zeros(len(points))
     for rows, distances in _distances(points, np.arange(len(points))):
         left += shares[rows] @ distances
     history: list[float] = []
     while len(history) < keep and nearest.any():
-        waiting = (point for point in forced if nearest[point] > 0)
-        best = next(waiting, int(np.where(nearest > 0, left, np.inf).argmin()))
+        best = int(np.where(nearest > 0, left, np.inf).argmin())
         to_best = np.linalg.norm(points - points[best], axis=1)
         closer = np.flatnonzero(to_best < nearest)
         for rows, distances in _distances(points, closer):

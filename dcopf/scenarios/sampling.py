@@ -43,21 +43,30 @@ def draw_scenarios(case: Case, samples: int, seed: int = 0) -> Scenarios:
             f"samples: with steps and series they come to {size:,}; the limit is {MOST_VALUES:,}"
         )
 
-    sizes, directions = np.linalg.eigh(correlations)
-    root = directions * np.sqrt(sizes.clip(min=0)) @ directions.T  # unique, unlike its factors
-    noise = (
-        np.random.default_rng(seed).standard_normal((samples, case.time.steps, len(by_path))) @ root
-    )
     hours = np.array([entry.correlation_hours for entry in by_path.values()])
-    if hours.any():
-        memory = np.exp(-case.time.step_hours / hours.clip(min=1e-300))
-        for step in range(1, case.time.steps):
-            noise[:, step] = memory * noise[:, step - 1] + np.sqrt(1 - memory**2) * noise[:, step]
+    memory = np.exp(-case.time.step_hours / hours.clip(min=1e-300))
+    draws = np.random.default_rng(seed).standard_normal((samples, case.time.steps, len(by_path)))
+    # What each step adds must make up for what the memories forget of the covariance.
+    noise = draws @ _root(correlations * (1 - np.outer(memory, memory)))
+    noise[:, 0] = draws[:, 0] @ _root(correlations)
+    for step in range(1, case.time.steps) if hours.any() else ():
+        noise[:, step] += memory * noise[:, step - 1]
     values = {
         path: _values(entry, places[path], case.time.values(places[path].value), noise[:, :, k])
         for k, (path, entry) in enumerate(by_path.items())
     }
     return Scenarios(values, origin=Origin(int(samples), int(seed), assumption))
+
+
+def _root(covariance: Floats) -> Floats:
+    """The symmetric one is unique, so that a seed gives the same draws on every machine."""
+    sizes, directions = np.linalg.eigh(covariance)
+    if sizes[0] < -1e-9:
+        raise InputError(
+            "uncertainty: series whose correlation_hours differ so much cannot be so strongly "
+            "correlated; bring the hours closer, or lower the correlation"
+        )
+    return np.asarray(directions * np.sqrt(sizes.clip(min=0)) @ directions.T, dtype=np.float64)
 
 
 def _values(entry: Uncertainty, place: Place, mean: Floats, normal: Floats) -> Floats:

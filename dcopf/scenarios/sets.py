@@ -76,8 +76,12 @@ class Scenarios:
             for key, items in given.items()
             if items is not None and len(items) != count
         ]
-        if shares.min() <= 0 or abs(shares.sum() - 1) > 1e-3:
-            problems.append(f"probabilities: must be above 0 and add up to 1, not {shares.sum():g}")
+        if shares.min() <= 0:
+            problems.append(f"probabilities: each must be above 0, not {shares.min():g}")
+        elif abs(shares.sum() - 1) > 1e-3:
+            problems.append(f"probabilities: must add up to 1, not {shares.sum():g}")
+        if steps is not None and (steps.min() < 0 or (steps != np.array(revealed_at, float)).any()):
+            problems.append("revealed_at: must be whole steps, from 0 on")
         if len(set(labels)) < len(labels):
             problems.append("names: two scenarios have the same")
         if problems:
@@ -107,9 +111,12 @@ class Scenarios:
         if keep >= len(self):
             return self
         points = comparable_points(self.values, self.probabilities)
-        chosen, shares, distances = fast_forward(
-            points, self.probabilities, keep, [] if self.revealed_at is None else [0]
-        )
+        chosen, shares, distances = fast_forward(points, self.probabilities, keep)
+        if self.revealed_at is not None:  # else the first would swallow the surprises
+            if keep < 2:
+                raise InputError("keep: must be at least 2: the usual course, and one surprise")
+            chosen, shares, distances = fast_forward(points[1:], self.probabilities[1:], keep - 1)
+            chosen, shares = np.append(0, chosen + 1), np.append(self.probabilities[0], shares)
         spread = spread_of(points, self.probabilities)
         origin = replace(
             self.origin,
@@ -149,10 +156,13 @@ def scenario_problems(case: Case, scenarios: object) -> list[str]:
     """Why these scenarios do not fit this case."""
     if not isinstance(scenarios, Scenarios):
         return [f"scenarios: must be Scenarios, not {type(scenarios).__name__}"]
-    places, problems = series_of(case), []
+    places, problems, taken = series_of(case), [], set[str]()
     for path, table in scenarios.values.items():
         try:
             checks = {places[found].field.check for found in matching(path, places)}
+            if twice := taken.intersection(paths := matching(path, places)):
+                raise ValueError(f"another path gives {min(twice)} too")
+            taken.update(paths)
             if table.shape[1] != case.time.steps:
                 raise ValueError(f"has {table.shape[1]} steps, but the case has {case.time.steps}")
             for name, row in zip(scenarios.names, table, strict=True):

@@ -80,7 +80,12 @@ def _cost_rows(outcomes: Outcomes) -> Iterator[tuple[str, str]]:
     among = ", of those with a schedule" * bool(outcomes.probability_unsolved)
     yield "Expected cost", _money(outcomes.expected_cost) + among
     if interval := outcomes.confidence_interval():
-        yield "  95 % confidence", " to ".join(map(_money, interval))
+        yield (
+            "  95 % confidence",
+            " to ".join(map(_money, interval))
+            + " (for sampling; reduction may err by more)"
+            * bool(outcomes.scenarios.origin.distance),
+        )
     quantiles = outcomes.cost_quantiles([0.05, 0.5, 0.95])
     yield "  5, 50 and 95 % quantiles", ", ".join(map(_money, quantiles))
 

@@ -142,11 +142,10 @@ class Battery(Device):
         """Its `state_of_health` is the faded one already. The derating is that of the whole."""
         real = site.in_whole(self)
         usable_kwh = real.usable_kwh(site.whole) * self.state_of_health / real.state_of_health
-        stored_kwh = site.window.last(self.name, "energy_kwh", self.soc_initial * usable_kwh)
         changes = {
             "state_of_health": usable_kwh / (self.capacity_kwh or np.inf),
             "ageing": self.ageing and self.ageing.model_copy(update={"derate_capacity": False}),
-            "soc_initial": stored_kwh / (usable_kwh or np.inf),
+            "soc_initial": site.window.last(self.name, "soc", self.soc_initial),
             "soc_final": self._soc_end,
         }
         return self.model_copy(update=changes)
@@ -265,7 +264,10 @@ class Battery(Device):
         rise_kwh = np.diff(usable, prepend=self.usable_kwh(site))
         yield Check("energy_kwh", "capacity only fades", rise_kwh)
         yield equal(
-            "energy_kwh", "stored energy", energy, self._stored_kwh(charge, discharge, site)
+            "energy_kwh",
+            "stored energy",
+            energy,
+            self._stored_kwh(charge, discharge, schedule, site),
         )
         yield equal("energy_kwh", "state of charge", schedule["soc"] * usable, energy)
         yield within("energy_kwh", "soc_min", energy, self.soc_min * usable, np.inf)
@@ -314,7 +316,9 @@ class Battery(Device):
             schedule["energy_kwh"],
             self.soc_min * self._faded_kwh(schedule, site),
         )
-        before_kwh = np.append(self.soc_initial * self.usable_kwh(site), energy_kwh[:-1])
+        before_kwh = np.append(self.soc_initial, schedule["soc"][:-1]) * self._faded_kwh(
+            schedule, site
+        )
         least_kwh = (np.minimum(energy_kwh, before_kwh) - floor_kwh).clip(min=0)
         room_kw = self.max_discharge_kw - schedule["discharge_kw"]
         lasting_kw = floats(np.minimum(room_kw, least_kwh * self.efficiencies[1] / hours))
@@ -322,7 +326,7 @@ class Battery(Device):
 
     def following(self, power_kw: Floats, schedule: Schedule, site: Site) -> Schedule:
         charge, discharge = -power_kw.clip(max=0), power_kw.clip(min=0)
-        energy = self._stored_kwh(charge, discharge, site)
+        energy = self._stored_kwh(charge, discharge, schedule, site)
         return {
             **schedule,
             **Modes.following(power_kw),
@@ -330,18 +334,25 @@ class Battery(Device):
             "charge_kw": charge,
             "discharge_kw": discharge,
             "energy_kwh": energy,
-            "soc": energy / (self.usable_kwh(site) or np.inf),
+            "soc": energy / np.maximum(self._faded_kwh(schedule, site), 1e-300),
         }
 
-    def _stored_kwh(self, charge_kw: Floats, discharge_kw: Floats, site: Site) -> Floats:
+    def _stored_kwh(
+        self, charge_kw: Floats, discharge_kw: Floats, schedule: Schedule, site: Site
+    ) -> Floats:
+        """Capacity that fades takes its share of the charge with it."""
         (eta_in, eta_out), kept = self.efficiencies, self._kept_share(site)
         gained_kwh = (charge_kw * eta_in - discharge_kw / eta_out) * site.time.step_hours
+        health = (
+            site.time.values(schedule.get("state_of_health", self.state_of_health))
+            / self.state_of_health
+        )
         levels = itertools.accumulate(
-            gained_kwh.tolist(),
+            (gained_kwh / health).tolist(),
             lambda before, gain: kept * before + gain,
             initial=self.soc_initial * self.usable_kwh(site),
         )
-        return np.fromiter(levels, np.float64)[1:]
+        return floats(np.fromiter(levels, np.float64)[1:] * health)
 
     def forced_kw(self, site: Site) -> tuple[float, float]:
         return 0, self.max_charge_kw * bool(self.self_discharge_per_hour)

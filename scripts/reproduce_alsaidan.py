@@ -1,0 +1,150 @@
+"""Regenerate the studies of Alsaidan (2018) on stand-in data, to compare their findings."""
+
+import argparse
+import sys
+from collections.abc import Callable, Mapping
+
+import pandas as pd
+
+import dcopf
+import output
+
+Cases = Mapping[str, dcopf.Case]
+
+
+def island(
+    peak_kw: float, diesel_kw: float, price: float, critical: float, **plan: object
+) -> dcopf.Case:
+    """The microgrid of chapters 2 and 3. Assumed: its diesel set is always on, at any output."""
+    year = dcopf.load_case("plan_alsaidan_5_bus")
+    series = {
+        name: year.time.values(dict(year.device(name))[key])
+        for name, key in (("load3", "demand_kw"), ("pv", "available_kw"), ("wind", "available_kw"))
+    }
+    demand_kw = series["load3"] * peak_kw / series["load3"].max()
+    return dcopf.Case(
+        time=year.time,
+        devices=[
+            dcopf.Generator(name="diesel", max_kw=diesel_kw, cost_per_kwh=price),
+            dcopf.PV(name="pv", available_kw=series["pv"] * 1.5),
+            dcopf.Wind(name="wind", available_kw=series["wind"] / 1.5),
+            dcopf.Load(
+                name="town", demand_kw=demand_kw, critical_share=critical, value_of_lost_load=30
+            ),
+        ],
+        reserve=dcopf.Reserve(share_of_critical_load=0.1),
+        plan=dcopf.Planning.checked(plan, "plan"),
+    )
+
+
+def section_2_4() -> Cases:
+    kinds = ["lead_acid_2_6", "nas_2_6", "vrb_2_6", "nicd_2_6"]
+    battery = {"name": "battery", "technologies": kinds, "max_kw": 8000, "max_hours": 4}
+    case = island(8000, 7000, 0.36, 0.4, years=10, discount_rate=0.05, battery=[battery])
+    single = {f"only {k}": case.with_values({"plan.battery.*.technologies": k}) for k in kinds}
+    return {"any technology": case, **single}
+
+
+def section_3_2() -> Cases:
+    battery = {"name": "battery", "technologies": "lead_acid_3_2", "max_kw": 5000}
+    keys = {
+        "discount_rate": 0.04,
+        "budget": 3e6,
+        "battery": [battery | {"min_hours": 3, "max_hours": 3}],
+    }
+    return {
+        f"{years} years": island(8490, 7000, 0.2, 0.4, years=years, **keys)
+        for years in (10, 20, 30)
+    }
+
+
+def section_3_3() -> Cases:
+    battery = {"name": "battery", "technologies": "li_ion_3_7", "max_kwh": 4000, "module_kwh": 200}
+    keys = {
+        "years": 40,
+        "discount_rate": 0.04,
+        "battery": [battery | {"min_hours": 1, "max_hours": 4}],
+    }
+    return {
+        life: island(8490, 7200, 0.15, 0.3, life=life, **keys) for life in ("cycles", "weighted")
+    }
+
+
+def section_4_3() -> Cases:
+    case = dcopf.load_case("plan_alsaidan_5_bus")
+    errors = {"hours_per_year": 1000, "load_error": 0.1, "renewable_error": 0.2}
+    return {
+        **{f"{years} years": case.with_values({"plan.years": years}) for years in (10, 15, 20)},
+        "life ignored": case.with_values({"plan.life": "ignored"}),
+        "robust": case.with_values({"plan.robust": errors, "plan.battery.*.buses": ["2", "5"]}),
+    }
+
+
+def section_5_1() -> Cases:
+    case = dcopf.load_case("plan_demand_charge")
+    return {
+        "life ignored": case.with_values({"plan.life": "ignored"}),
+        **{
+            f"{price} per kW": case.with_values({"utility.demand_charge.price_per_kw": price})
+            for price in (9, 13, 17)
+        },
+    }
+
+
+def section_5_2() -> Cases:
+    case = dcopf.load_case("plan_feeder_33")
+    return {"lines only": case.with_values({"plan.battery": []}), "lines or batteries": case}
+
+
+def section_5_3() -> Cases:
+    case = dcopf.load_case("plan_ramp_rate")
+    kinds = ("lead_acid_5_13", "li_ion_5_13")
+    single = {f"only {k}": case.with_values({"plan.battery.*.technologies": k}) for k in kinds}
+    return {"both": case, **single}
+
+
+SECTIONS: dict[str, Callable[[], Cases]] = {
+    "2.4": section_2_4,
+    "3.2": section_3_2,
+    "3.3": section_3_3,
+    "4.3": section_4_3,
+    "5.1": section_5_1,
+    "5.2": section_5_2,
+    "5.3": section_5_3,
+}
+
+
+def rows(plan: dcopf.Plan) -> pd.DataFrame:
+    units = plan.built[["technology", "power_kw", "energy_kwh", "depth"]]
+    units = units.join(plan.life[["cycles_per_year", "rainflow_years"]])
+    return (units if len(units) else units.reindex(["nothing"])).assign(
+        annual_cost=plan.annual_cost,
+        saving=plan.annual_saving,
+        replay_difference=plan.replay_difference,
+        gap=plan.gap,
+    )
+
+
+def study(arguments: argparse.Namespace) -> output.Files:
+    files = {}
+    for section in arguments.section or SECTIONS:
+        plans = {
+            name: dcopf.plan(
+                case.during(0, min(int(case.time.in_steps(24 * arguments.days)), case.time.steps)),
+                progress=sys.stderr.isatty(),
+            )
+            for name, case in SECTIONS[section]().items()
+        }
+        table = pd.concat({name: rows(plan) for name, plan in plans.items()}, names=["study"])
+        files[f"section_{section.replace('.', '_')}.csv"] = table = table.reset_index()
+        print(f"\nSection {section}")
+        output.show(table.set_index("study"))
+    print("\nThe hourly data are stand-ins: compare the findings with the thesis, not the dollars.")
+    return files
+
+
+if __name__ == "__main__":
+    parser = output.parser(__doc__, takes_case=False)
+    parser.add_argument("--section", choices=SECTIONS, action="append", help="only these")
+    parser.add_argument("--days", type=int, default=365, help="only the first so many")
+    output.run(study, parser)
