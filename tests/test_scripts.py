@@ -74,3 +74,11 @@ def test_the_script_of_a_paper_writes_its_files(paper, options, table, tmp_path,
     runpy.run_path(str(SCRIPTS / f"reproduce_{paper}.py"), run_name="__main__")
     assert pd.read_csv(tmp_path / table).notna().all(axis=None)
     assert list(tmp_path.glob("*.png"))
+
+
+def test_a_study_of_the_thesis(tmp_path, monkeypatch):
+    options = ["--section", "3.3", "--section", "5.1", "--days", "1"]
+    monkeypatch.setattr(sys, "argv", ["alsaidan", "--out", str(tmp_path), *options])
+    runpy.run_path(str(SCRIPTS / "reproduce_alsaidan.py"), run_name="__main__")
+    table = pd.read_csv(tmp_path / "section_5_1.csv", index_col="study")
+    assert table.loc["life ignored", "annual_cost"] <= table.loc["13 per kW", "annual_cost"] * 1.001

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import logsumexp, softmax
 
-from dcopf.arrays import Floats
+from dcopf.arrays import Floats, floats
 from dcopf.candidates.planning import Planning
 from dcopf.case.case import Case, circuit_of, series_of, site_of
 from dcopf.devices.demand.block import Block
@@ -111,9 +111,10 @@ def _calibrated(shares: Floats, sums: Floats) -> Floats:
     def exponents(tilt: Floats) -> Floats:
         return floats(np.log(shares[kept]) + offsets[kept] @ tilt)
 
-    best = minimize(
-        lambda tilt: logsumexp(exponents(tilt)) + _RIDGE * tilt @ tilt, np.zeros(sums.shape[1])
-    )
+    def dual(tilt: Floats) -> float:
+        return float(logsumexp(exponents(tilt)) + _RIDGE * tilt @ tilt)
+
+    best = minimize(dual, np.zeros(sums.shape[1]))
     return floats(np.bincount(kept, softmax(exponents(best.x)), len(shares)))
 
 
