@@ -4,7 +4,10 @@ import argparse
 import sys
 from collections.abc import Callable, Mapping
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
+from scipy.optimize import brentq
 
 import dcopf
 import output
@@ -13,24 +16,41 @@ Cases = Mapping[str, dcopf.Case]
 
 
 def island(
-    peak_kw: float, diesel_kw: float, price: float, critical: float, **plan: object
+    peak_kw: float, diesel: tuple[float, float], load: tuple[float, float, float], **plan: object
 ) -> dcopf.Case:
-    """The microgrid of chapters 2 and 3. Assumed: its diesel set is always on, at any output."""
+    """The microgrid of chapters 2 and 3. Assumed: its diesel set is always on, at any output.
+
+    `diesel` is its rating and price. `load` is its critical share, its value, and the MWh that the
+    thesis leaves unserved with no battery, to which the flatness of the load is calibrated.
+    """
+    (diesel_kw, price), (critical, value, unserved_mwh) = diesel, load
     year = dcopf.load_case("plan_alsaidan_5_bus")
-    series = {
-        name: year.time.values(dict(year.device(name))[key])
+    shops, sun_kw, wind_kw = (
+        year.time.values(dict(year.device(name))[key])
         for name, key in (("load3", "demand_kw"), ("pv", "available_kw"), ("wind", "available_kw"))
-    }
-    demand_kw = series["load3"] * peak_kw / series["load3"].max()
+    )
+    sun_kw, wind_kw = sun_kw * 1.5, wind_kw / 1.5
+
+    def demand_kw(exponent: float) -> NDArray[np.float64]:
+        return np.asarray(peak_kw * (shops / shops.max()) ** exponent, dtype=np.float64)
+
+    def excess_mwh(exponent: float) -> float:
+        short_kw = demand_kw(exponent) * (1 + 0.1 * critical) - diesel_kw - sun_kw - wind_kw
+        return float(short_kw.clip(min=0).sum() / 1000 - unserved_mwh)
+
+    town = dcopf.Load(
+        name="town",
+        demand_kw=demand_kw(brentq(excess_mwh, 0, 2)),
+        critical_share=critical,
+        value_of_lost_load=value,
+    )
     return dcopf.Case(
         time=year.time,
         devices=[
             dcopf.Generator(name="diesel", max_kw=diesel_kw, cost_per_kwh=price),
-            dcopf.PV(name="pv", available_kw=series["pv"] * 1.5),
-            dcopf.Wind(name="wind", available_kw=series["wind"] / 1.5),
-            dcopf.Load(
-                name="town", demand_kw=demand_kw, critical_share=critical, value_of_lost_load=30
-            ),
+            dcopf.PV(name="pv", available_kw=sun_kw),
+            dcopf.Wind(name="wind", available_kw=wind_kw),
+            town,
         ],
         reserve=dcopf.Reserve(share_of_critical_load=0.1),
         plan=dcopf.Planning.checked(plan, "plan"),
@@ -40,7 +60,9 @@ def island(
 def section_2_4() -> Cases:
     kinds = ["lead_acid_2_6", "nas_2_6", "vrb_2_6", "nicd_2_6"]
     battery = {"name": "battery", "technologies": kinds, "max_kw": 8000, "max_hours": 4}
-    case = island(8000, 7000, 0.36, 0.4, years=10, discount_rate=0.05, battery=[battery])
+    case = island(
+        8000, (8000, 0.36), (0.4, 20, 50.033), years=10, discount_rate=0.05, battery=[battery]
+    )
     single = {f"only {k}": case.with_values({"plan.battery.*.technologies": k}) for k in kinds}
     return {"any technology": case, **single}
 
@@ -53,7 +75,7 @@ def section_3_2() -> Cases:
         "battery": [battery | {"min_hours": 3, "max_hours": 3}],
     }
     return {
-        f"{years} years": island(8490, 7000, 0.2, 0.4, years=years, **keys)
+        f"{years} years": island(8490, (7000, 0.2), (0.4, 30, 23.4), years=years, **keys)
         for years in (10, 20, 30)
     }
 
@@ -66,7 +88,8 @@ def section_3_3() -> Cases:
         "battery": [battery | {"min_hours": 1, "max_hours": 4}],
     }
     return {
-        life: island(8490, 7200, 0.15, 0.3, life=life, **keys) for life in ("cycles", "weighted")
+        life: island(8490, (7200, 0.15), (0.3, 30, 52.68), life=life, **keys)
+        for life in ("cycles", "weighted")
     }
 
 

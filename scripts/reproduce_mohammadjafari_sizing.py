@@ -80,6 +80,6 @@ def study(arguments: argparse.Namespace) -> output.Files:
 
 if __name__ == "__main__":
     parser = output.parser(__doc__, takes_case=False)
-    parser.add_argument("--points", type=int, default=13, help="sizes on each curve")
+    parser.add_argument("--points", type=int, default=7, help="sizes on each curve")
     parser.add_argument("--soc", type=float, action="append", help="only this initial charge")
     output.run(study, parser)

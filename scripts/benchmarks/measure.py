@@ -1,5 +1,6 @@
 """Time and memory of a piece of work."""
 
+import os
 import pickle
 import resource
 import subprocess
@@ -17,13 +18,14 @@ def timed(work: Callable[[], _Answer]) -> tuple[_Answer, float]:
     return work(), time.perf_counter() - began
 
 
-def apart(work: Callable[[], _Answer]) -> tuple[_Answer, float, float]:
+def apart(work: Callable[[], _Answer], *, one_core: bool = False) -> tuple[_Answer, float, float]:
     """With the seconds comes the peak memory in GB of a fresh process, imports included."""
     child = subprocess.run(
         [sys.executable, "-m", __name__],
         input=pickle.dumps(work),
         stdout=subprocess.PIPE,
         cwd=Path(__file__).parents[1],
+        env=os.environ | dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS") * one_core, "1"),
         check=True,
     )
     found: tuple[_Answer, float, float] = pickle.loads(child.stdout)
@@ -38,4 +40,6 @@ def peak_gb() -> float:
 
 
 if __name__ == "__main__":
-    pickle.dump((*timed(pickle.load(sys.stdin.buffer)), peak_gb()), sys.stdout.buffer)
+    with os.fdopen(os.dup(1), "wb") as answers:
+        os.dup2(2, 1)  # whatever a solver prints stays out of the answer
+        pickle.dump((*timed(pickle.load(sys.stdin.buffer)), peak_gb()), answers)

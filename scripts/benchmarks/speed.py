@@ -1,0 +1,99 @@
+"""dcopf beside its peers on one core, how it scales, and how fast the command starts."""
+
+import importlib.util
+import math
+import statistics
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import pandas as pd
+
+import dcopf
+from benchmarks.feeders import as_case, feeder
+from benchmarks.measure import apart, peak_gb, timed
+
+SIZES = ((6, 24), (33, 96), (69, 96), (1000, 24), (6, 8760))
+TENFOLD = (((100, 24), (1000, 24)), ((6, 876), (6, 8760)))
+GEKKO_S = 60
+_ENOUGH_S, _MOST_RUNS = 4, 15
+
+
+def _work(tool: str, buses: int, steps: int) -> Callable[[], float]:
+    given = feeder(buses, steps)
+    if tool in ("auto", "gekko"):
+        case = as_case(given)
+        return lambda: dcopf.solve(case, tool, time_limit=GEKKO_S).total_cost
+    from benchmarks import peers
+
+    return partial(peers.by_ipopt if tool == "ipopt" else peers.by_pypsa, given)
+
+
+def measured(tool: str, buses: int, steps: int) -> dict[str, float]:
+    """The median of the runs that fit in a few seconds, after one that loads the libraries."""
+    _work(tool, 6, 24)()
+    work, before_gb, runs = _work(tool, buses, steps), peak_gb(), list[tuple[float, float]]()
+    try:
+        while len(runs) < _MOST_RUNS and sum(seconds for _, seconds in runs) < _ENOUGH_S:
+            runs.append(timed(work))
+    except dcopf.NoSolutionError:
+        return dict.fromkeys(("cost", "seconds", "gb", "added_gb"), math.nan)
+    seconds = statistics.median(seconds for _, seconds in runs)
+    return {
+        "cost": runs[0][0],
+        "seconds": seconds,
+        "gb": peak_gb(),
+        "added_gb": peak_gb() - before_gb,
+    }
+
+
+def _alone(tool: str, size: tuple[int, int]) -> dict[str, float]:
+    print(f"{tool}: {size[0]} buses, {size[1]} steps", file=sys.stderr)
+    return apart(partial(measured, tool, *size), one_core=True)[0]
+
+
+def peer_verdicts() -> Iterator[tuple[bool, str]]:
+    if importlib.util.find_spec("pypsa") is None:
+        sys.exit("This part needs PyPSA: pip install '.[benchmark]'")
+    tools = ("auto", "ipopt", "gekko", "pypsa")
+    table = pd.DataFrame(
+        {(f"{b} x {s}", tool): _alone(tool, (b, s)) for b, s in SIZES for tool in tools}
+    ).T
+    seconds, cost = (table[name].unstack(sort=False) for name in ("seconds", "cost"))
+    print(pd.concat({"seconds": seconds.round(3), "cost": cost.round(4)}, axis=1).to_string())
+    apart_by = (cost["ipopt"] / cost["auto"] - 1).abs().max(skipna=False)
+    apart_by = max(apart_by, (cost["gekko"] / cost["auto"] - 1).abs().max())
+    yield apart_by < 1e-4, f"the costs of the exact models agree within {apart_by:.0e}"
+    ipopt, pypsa = (seconds[tool] / seconds["auto"] for tool in ("ipopt", "pypsa"))
+    mean = statistics.geometric_mean(ipopt)
+    yield mean >= 3, f"{mean:.1f} times as fast as the IPOPT model, as a geometric mean (target 3)"
+    yield ipopt.min() >= 1.5, f"at least {ipopt.min():.1f} times as fast at every size (target 1.5)"
+    yield pypsa.min() > 1, f"at least {pypsa.min():.1f} times as fast as PyPSA"
+
+
+def scaling_verdicts() -> Iterator[tuple[bool, str]]:
+    for sizes in TENFOLD:
+        small, large = (_alone("auto", size) for size in sizes)
+        time, memory = (large[name] / small[name] for name in ("seconds", "added_gb"))
+        text = f"{time:.1f} times the time, {memory:.1f} times the added memory"
+        text += f", {large['gb']:.2f} GB in all"
+        yield (
+            time <= 15 and memory <= 12 and large["gb"] < 1,
+            f"from {sizes[0]} to {sizes[1]}: {text}",
+        )
+
+
+def shell_verdicts() -> Iterator[tuple[bool, str]]:
+    for arguments, most_s in ((["--help"], 0.3), (["solve", "six_bus_brest_summer"], 1.5)):
+        run = partial(
+            subprocess.run,
+            [sys.executable, "-m", "dcopf", *arguments],
+            capture_output=True,
+            check=True,
+        )
+        seconds = statistics.median(timed(run)[1] for _ in range(7))
+        yield (
+            seconds < most_s,
+            f"`dcopf {' '.join(arguments)}` takes {seconds:.2f} s (target {most_s})",
+        )
