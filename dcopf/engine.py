@@ -12,6 +12,7 @@ from dcopf.case.formulation import Aim, Formulation, formulate
 from dcopf.defaults import GAP, TIME_LIMIT_S
 from dcopf.diagnosis.explanation import remedies
 from dcopf.errors import DcopfError, InfeasibleError, InputError, NoSolutionError, listing, unknown
+from dcopf.extras import optional
 from dcopf.program.builder import Scaling
 from dcopf.program.program import Program
 from dcopf.results.audit import audit
@@ -21,7 +22,7 @@ from dcopf.schema.fields import is_number
 from dcopf.solvers.outcome import Deadline, Goal, Outcome
 from dcopf.solvers.rescaling import solve_rescaling
 
-Solver = Literal["auto", "ipopt", "gekko"]
+Solver = Literal["auto", "scip", "ipopt", "gekko"]
 _EXPLAINING_S, _EXPLAINING_GAP = 5, 1e-4
 
 
@@ -34,9 +35,9 @@ def solve(
 ) -> Result:
     """The cheapest schedule of a case under the exact network equations.
 
-    `auto` proves a lower bound, and stops once the relative gap is within `gap`. `ipopt` and
-    `gekko` find a local optimum with no proof. After `time_limit` seconds (None for no limit),
-    the best schedule so far comes back with its true gap.
+    `auto` proves a lower bound, and stops once the relative gap is within `gap`. So does `scip`,
+    by a global solver. `ipopt` and `gekko` find a local optimum with no proof. After `time_limit`
+    seconds (None for no limit), the best schedule so far comes back with its true gap.
 
     Raises InfeasibleError if it is proven that no schedule exists, and NoSolutionError if none
     was found.
@@ -115,6 +116,11 @@ def option_problems(solver: str, gap: float, time_limit: float | None) -> list[s
     problems = []
     if solver not in get_args(Solver):
         problems.append(unknown("solver", str(solver), get_args(Solver)))
+    try:
+        if solver == "scip":
+            optional("pyscipopt", "solver: scip")
+    except InputError as error:
+        problems += error.problems
     if not (is_number(gap) and 0 <= gap < math.inf):
         problems.append(f"gap: must be a fraction of at least 0, such as 0.001, not {gap!r}")
     if not (time_limit is None or (is_number(time_limit) and time_limit > 0)):
@@ -131,6 +137,10 @@ def _route(solver: str) -> Callable[..., Outcome]:
         from dcopf.solvers.auto import solve_auto
 
         return solve_auto
+    if solver == "scip":
+        from dcopf.solvers.spatial import solve_spatially
+
+        return solve_spatially
     from dcopf.solvers.local import solve_locally
 
     if solver == "ipopt":

@@ -140,6 +140,7 @@ SECTIONS: dict[str, Callable[[], Cases]] = {
 def rows(plan: dcopf.Plan) -> pd.DataFrame:
     units = plan.built[["technology", "power_kw", "energy_kwh", "depth"]]
     units = units.join(plan.life[["cycles_per_year", "rainflow_years"]])
+    units = units.astype({"cycles_per_year": float, "rainflow_years": float})
     return (units if len(units) else units.reindex(["nothing"])).assign(
         annual_cost=plan.annual_cost,
         saving=plan.annual_saving,

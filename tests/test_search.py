@@ -71,7 +71,9 @@ def test_a_wide_gap_stops_early_and_a_gap_of_zero_is_not_claimed():
 
 
 def test_a_schedule_is_found_if_the_cone_solver_fails(monkeypatch):
-    monkeypatch.setattr("dcopf.solvers.search.solve_relaxation", lambda *_: Outcome(failure="no"))
+    monkeypatch.setattr(
+        "dcopf.solvers.search.solve_relaxation", lambda *_, **__: Outcome(failure="no")
+    )
     result = dcopf.solve(reference("line_limit"))
     assert result.total_cost == pytest.approx(13.38483, rel=2e-4)
 

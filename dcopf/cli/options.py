@@ -22,7 +22,7 @@ CaseName = Annotated[
 ]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the results here.")]
 SolverName = Annotated[
-    str, typer.Option(metavar="NAME", help="auto (with a proof), ipopt or gekko (local optima).")
+    str, typer.Option(metavar="NAME", help="auto or scip (proven), ipopt or gekko (local).")
 ]
 Gap = Annotated[float, typer.Option(metavar="G", help="Stop once this relative gap is proven.")]
 TimeLimit = Annotated[

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
@@ -61,7 +62,13 @@ class Site:
         return next(other for other in self._whole.all(type(device)) if other.name == device.name)
 
     def all(self, kind: type[_Kind]) -> list[_Kind]:
-        return [device for device in self.devices if isinstance(device, kind)]
+        if kind not in self._by_kind:  # each of a thousand loads asks for the grids
+            self._by_kind[kind] = [device for device in self.devices if isinstance(device, kind)]
+        return list(self._by_kind[kind])
+
+    @cached_property
+    def _by_kind(self) -> dict[type, list[Any]]:
+        return {}
 
 
 class Rule(ABC):
@@ -144,7 +151,9 @@ class Device(Record):
 
     @classmethod
     def label(cls, fields: object) -> str:
-        name = dict(fields).get("name") if isinstance(fields, Mapping | Device) else None
+        name = fields.name if isinstance(fields, Device) else None
+        if isinstance(fields, Mapping):
+            name = fields.get("name")
         return cls.kind if name is None else f"{cls.kind} {str(name)!r}"
 
     def conflicts(self, site: Site) -> Iterable[str]:

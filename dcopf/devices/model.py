@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dcopf.arrays import Floats, Indices
+from dcopf.arrays import Floats, Indices, Mask
 from dcopf.errors import InputError
 from dcopf.network.branch_flow import BranchFlow
 from dcopf.program.builder import Builder
 from dcopf.program.expression import Expression
+from dcopf.program.program import AT_LOWER
 
 _WIDEST_SWITCH = 1e4  # a binary is whole only to 1e-6, and so leaks that share of its power
 
@@ -34,10 +35,18 @@ class DeviceModel:
     _costs: list[tuple[str, Expression]] = field(default_factory=list)
     _square_costs: list[tuple[str, Expression, float]] = field(default_factory=list)
 
-    def power(self, at_most_kw: Floats | float, at_least_kw: Floats | float = 0) -> Expression:
-        """A power variable for each step."""
+    def power(
+        self,
+        at_most_kw: Floats | float,
+        at_least_kw: Floats | float = 0,
+        *,
+        unlikely: Mask | bool = False,
+    ) -> Expression:
+        """A power variable for each step. Where it is `unlikely`, solvers first try without it."""
         upper = np.full(self.supply_kw.shape, np.maximum(at_most_kw, at_least_kw))
-        return self.builder.variables(at_least_kw, upper, scale=self.scale_kw)
+        return self.builder.variables(
+            at_least_kw, upper, scale=self.scale_kw, guess=np.where(unlikely, AT_LOWER, 0)
+        )
 
     def state(self, power_kw: Expression, at_most_kw: Floats) -> Expression:
         """A binary for each step, without which this power is 0."""

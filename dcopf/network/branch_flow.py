@@ -17,6 +17,7 @@ from dcopf.arrays import Floats, Indices, of_the_others
 from dcopf.network.circuit import Circuit
 from dcopf.program.builder import Builder
 from dcopf.program.expression import Expression
+from dcopf.program.program import ABOVE_LOWER, BELOW_UPPER
 
 _LOSSLESS_DROP_PU = 1e-9  # a line that drops less at its largest current is an ideal link
 _FAINT_DROP_PU = 1e-4  # below this, losses cost too little to hold the current in check
@@ -68,12 +69,18 @@ class BranchFlow:
 
 def add_network(builder: Builder, circuit: Circuit, ranges: BusRanges) -> BranchFlow:
     lowest_pu, highest_pu = _voltage_ranges_pu(circuit, ranges.held_voltage_pu)
-    square_voltage = builder.variables(lowest_pu**2, highest_pu**2, scale=1.0, internal=True)
+    likely_kw, likely_drop_pu = _typical_flow(circuit, ranges)
+    # Voltage peaks at a source, and stays off its floor unless the peak loads drop it that far.
+    is_far_off = highest_pu.min() - likely_drop_pu > lowest_pu
+    guess = ABOVE_LOWER * is_far_off + BELOW_UPPER * (ranges.supply_kw == 0)
+    square_voltage = builder.variables(
+        lowest_pu**2, highest_pu**2, scale=1.0, internal=True, guess=guess
+    )
     r = circuit.drop_pu_per_kw[:, None]
     rating = (circuit.max_current_a * circuit.kw_per_ampere)[:, None]
     reachable = _reachable_current(circuit, ranges)
     largest = np.minimum(rating, reachable)
-    typical = np.minimum(_typical_flow(circuit, ranges)[:, None], rating)
+    typical = np.minimum(likely_kw[:, None], rating)
     is_rated = rating < reachable
     is_exact_link = (r * largest < _LOSSLESS_DROP_PU) & ~is_rated
 
@@ -87,6 +94,7 @@ def add_network(builder: Builder, circuit: Circuit, ranges: BusRanges) -> Branch
         scale=typical**2,
         implied=~is_rated & (r * typical > _FAINT_DROP_PU),
         internal=True,
+        guess=ABOVE_LOWER + BELOW_UPPER * (typical < 0.9 * rating),
     )
     sending, receiving = square_voltage[circuit.from_bus], square_voltage[circuit.to_bus]
     drops = builder.rows(largest.shape, 0, 0)
@@ -135,21 +143,30 @@ def _reachable_current(circuit: Circuit, ranges: BusRanges) -> Floats:
     return current
 
 
-def _typical_flow(circuit: Circuit, ranges: BusRanges) -> Floats:
-    """Each line's flow if the largest source served every sink, or every source the largest sink.
+def _typical_flow(circuit: Circuit, ranges: BusRanges) -> tuple[Floats, float]:
+    """Each line's flow if the largest source served every sink, or every source the largest sink;
+    and the widest drop of voltage in the first.
 
     Scaling by it keeps a feeder's twigs as accurate as its trunk.
     """
     if not circuit.line_names:
-        return np.empty(0)
+        return np.empty(0), 0
     peaks = np.column_stack([ranges.supply_kw.max(axis=1), ranges.intake_kw.max(axis=1)])
     peaks = peaks.clip(max=ranges.plausible_kw)
     # A leak to ground at the largest bus of each part makes the system regular.
     largest_first = np.argsort(-peaks.max(axis=1), kind="stable")
-    leak = np.zeros(len(peaks))
-    leak[largest_first[np.unique(circuit.parts[largest_first], return_index=True)[1]]] = 1e3
-    system = circuit.laplacian(np.ones(len(circuit.line_names))) + sparse.diags_array(leak)
-    flows = np.abs(circuit.incidence @ splu(sparse.csc_array(system)).solve(peaks)).max(axis=1)
+    leaking = largest_first[np.unique(circuit.parts[largest_first], return_index=True)[1]]
+    first, second, count = circuit.from_bus, circuit.to_bus, len(peaks)
+    rows, columns = (
+        np.concatenate([first, second, *ends, leaking])
+        for ends in ((first, second), (second, first))
+    )
+    weights = np.repeat([1, -1, 1e3], [2 * len(first), 2 * len(first), len(leaking)])
+    factors = splu(sparse.csc_array((weights, (rows, columns)), (count, count)))
+    potentials = factors.solve(peaks)
+    signed = potentials[first] - potentials[second]
+    drops = circuit.drop_pu_per_kw * signed[:, 1]
+    voltages = factors.solve(np.bincount(first, drops, count) - np.bincount(second, drops, count))
+    flows = np.abs(signed).max(axis=1)
     smallest = peaks[peaks > 0].min() if peaks.any() else 1.0
-    typical: Floats = np.maximum(flows, max(smallest, 1e-3 * flows.max()))
-    return typical
+    return np.maximum(flows, max(smallest, 1e-3 * flows.max())), float(np.ptp(voltages))

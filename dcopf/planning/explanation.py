@@ -15,9 +15,9 @@ from dcopf.planning.program import Problem
 from dcopf.planning.search import DesignSearch, Solved
 from dcopf.planning.sizing import Chosen
 from dcopf.results.summary import figure
-from dcopf.solvers.outcome import Deadline
+from dcopf.solvers.outcome import ANY_GAP, Deadline
 
-_GAP, _ANY_GAP = 1e-3, 1e3
+_GAP = 1e-3
 
 
 def refusal(problem: Problem, deadline: Deadline) -> InfeasibleError:
@@ -52,7 +52,7 @@ def _remedies(problem: Problem, deadline: Deadline) -> Iterator[str]:
         for load in site.all(Load)
         if load.critical(site).any() or load.value_of_lost_load is None
     ]
-    if firm and _best(_with_sheddable(problem, firm), _ANY_GAP, deadline):
+    if firm and _best(_with_sheddable(problem, firm), ANY_GAP, deadline):
         when = ", in outages too" * bool(plan.outage)
         yield f"the critical load of {listing(map(repr, firm))} must always be served{when}"
     lifted: list[tuple[bool, dict[str, object], str]] = [
@@ -67,7 +67,7 @@ def _remedies(problem: Problem, deadline: Deadline) -> Iterator[str]:
     yield from (
         text
         for applies, changes, text in lifted
-        if applies and _best(problem, _ANY_GAP, deadline, **changes)
+        if applies and _best(problem, ANY_GAP, deadline, **changes)
     )
 
 
@@ -104,7 +104,7 @@ def _with_all_built(problem: Problem, deadline: Deadline) -> Iterator[str]:
         try:
             solve(
                 as_built(period.case, largest),
-                gap=_ANY_GAP,
+                gap=ANY_GAP,
                 time_limit=max(deadline.seconds_left, 1),
             )
         except InfeasibleError as error:

@@ -40,18 +40,20 @@ class _Blocks:
 
     def add(self, shape: tuple[int, ...], *blocks: object) -> Indices:
         for column, block in zip(self._columns, blocks, strict=True):
-            column.append(np.full(shape, block, dtype=column[0].dtype).ravel())
-        start, self.length = self.length, self.length + len(self._columns[0][-1])
+            column.append(filled := np.empty(shape, column[0].dtype))
+            filled[...] = block
+        start, self.length = self.length, self.length + filled.size
         return np.arange(start, self.length).reshape(shape)
 
     def joined(self) -> list[NDArray[Any]]:
-        self._columns = [[np.concatenate(column)] for column in self._columns]
+        if len(self._columns[0]) > 1:
+            self._columns = [[np.concatenate(column, axis=None)] for column in self._columns]
         return [column[0] for column in self._columns]
 
 
 class Builder:
     def __init__(self) -> None:
-        self._variables = _Blocks(float, float, float, bool, bool, bool)
+        self._variables = _Blocks(float, float, float, bool, bool, bool, np.intp)
         self._rows = _Blocks(float, float)
         self._entries = _Blocks(np.intp, np.intp, float)
         self._row_constants = _Blocks(np.intp, float)
@@ -70,17 +72,23 @@ class Builder:
         binary: bool = False,
         implied: Mask | bool = False,
         internal: bool = False,
+        guess: Indices | int = 0,
     ) -> Expression:
         """A block shaped like `upper`. `scale` is a typical size, by default the largest bound."""
         if scale is None:
             scale = max(np.abs(upper).max(initial=0), np.abs(lower).max(initial=0)) or 1.0
-        columns = self._variables.add(upper.shape, lower, upper, scale, binary, implied, internal)
+        columns = self._variables.add(
+            upper.shape, lower, upper, scale, binary, implied, internal, guess
+        )
         return Expression(np.zeros(upper.shape), ((columns, np.ones(upper.shape)),))
 
     def range_of(self, expression: Expression) -> tuple[Floats, Floats]:
         """The least and the most that the bounds of its variables allow each element."""
-        bounds = np.array(self._variables.joined()[:2])
-        ends = [weights * bounds[:, columns] for columns, weights in expression.terms]
+        lower, upper, *_ = self._variables.joined()
+        ends = [
+            weights * np.array([lower[columns], upper[columns]])
+            for columns, weights in expression.terms
+        ]
         least, most = (
             sum((how(end, axis=0) for end in ends), expression.constant) for how in (np.min, np.max)
         )
@@ -93,7 +101,8 @@ class Builder:
     def add_to(self, rows: Indices, expression: Expression) -> None:
         """Add each element to its row. A row that is named twice gets the sum."""
         shape = expression.constant.shape
-        self._row_constants.add(shape, rows, expression.constant)
+        if expression.constant.any():
+            self._row_constants.add(shape, rows, expression.constant)
         for columns, weights in expression.terms:
             self._entries.add(shape, rows, columns, weights)
 
@@ -178,7 +187,7 @@ class Builder:
         self._costs, self._constant_cost = _Blocks(np.intp, float, float), 0.0
 
     def build(self) -> tuple[Program, Scaling]:
-        lower, upper, scale, binary, implied, internal = self._variables.joined()
+        lower, upper, scale, binary, implied, internal, guesses = self._variables.joined()
         matrix, row_lower, row_upper, row_scale = self._scaled_rows(scale)
         columns, linear, quadratic = self._costs.joined()
         cost = np.bincount(columns, linear, len(scale)) * scale
@@ -204,6 +213,7 @@ class Builder:
             pairs=pairs[kept],
             parts=parts,
             lines=np.column_stack(self._lines.joined()),
+            guesses=guesses,
         )
         return program, Scaling(scale, row_scale, cost_scale, pairs[cancelling])
 

@@ -15,15 +15,22 @@ _CERTAIN_MARGIN = 1e-9  # of a certificate scaled to 1, against rounding
 def lower_bound(program: Program, duals: Floats, square_voltage: Floats) -> float:
     """No feasible point costs less than this."""
     duals, paid = leaning_on_bounds(program, duals)
-    slope = program.cost - duals @ program.matrix
+    slope = program.cost - program.column_sums(duals)
     terms = least_terms(program, slope, program.quadratic_cost, square_voltage)
     return float(program.constant + paid.sum() + terms.sum())
+
+
+def least_cost(program: Program) -> float:
+    """The bound with no multipliers at all."""
+    return float(
+        program.constant + _least_in_box(program, program.cost, program.quadratic_cost).sum()
+    )
 
 
 def proves_infeasible(program: Program, ray: Floats, square_voltage: Floats) -> bool:
     """Whether these multipliers combine the rows into one that no point can meet."""
     duals, paid = leaning_on_bounds(program, ray / (np.abs(ray).max(initial=0) or 1))
-    terms = least_terms(program, -duals @ program.matrix, 0, square_voltage)
+    terms = least_terms(program, -program.column_sums(duals), 0, square_voltage)
     return bool(paid.sum() + terms.sum() > _CERTAIN_MARGIN)
 
 
@@ -51,6 +58,10 @@ def least_terms(
     slope[f] += 2 * weight * rho
     slope[j] -= weight
 
+    return _least_in_box(program, slope, curvature)
+
+
+def _least_in_box(program: Program, slope: Floats, curvature: Floats | float) -> Floats:
     least = np.where(slope > 0, -np.inf, np.inf)
     np.divide(-slope, 2 * curvature, out=least, where=np.asarray(curvature) > 0)
     x = np.clip(least, program.lower, program.upper)

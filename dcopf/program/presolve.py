@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from dcopf.program.program import Program
+from dcopf.program.program import AT_LOWER, Program
 
 _TOLERANCE = 1e-9
 
@@ -19,6 +19,7 @@ def presolved(program: Program) -> Program | None:
     pattern = sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
     lower, upper, implied = program.lower.copy(), program.upper.copy(), program.implied.copy()
     row_lower, row_upper = program.row_lower.copy(), program.row_upper.copy()
+    guesses = None if program.guesses is None else program.guesses.copy()
     while True:
         free = lower < upper
         count = pattern @ free.astype(np.float64)
@@ -37,10 +38,18 @@ def presolved(program: Program) -> Program | None:
         np.maximum.at(lower, column, ends[0])
         np.minimum.at(upper, column, ends[1])
         implied[column] = False
+        if guesses is not None:
+            guesses[column] &= AT_LOWER
         if (lower > upper + _TOLERANCE).any():
             return None
         pinned = column[upper[column] - lower[column] < _TOLERANCE]
         lower[pinned] = upper[pinned] = np.clip(lower, program.lower, program.upper)[pinned]
     return replace(
-        program, lower=lower, upper=upper, implied=implied, row_lower=row_lower, row_upper=row_upper
+        program,
+        lower=lower,
+        upper=upper,
+        implied=implied,
+        guesses=guesses,
+        row_lower=row_lower,
+        row_upper=row_upper,
     )

@@ -6,11 +6,15 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from dcopf.arrays import Floats, Indices, Mask
+from dcopf.arrays import Floats, Indices, Mask, floats
 
 NEGLIGIBLE = 1e-5
 """A breach this small is a solver's tolerance, which polishing removes."""
 _STRAY_SLACK = 1e-2
+
+
+ABOVE_LOWER, BELOW_UPPER, AT_LOWER = 1, 2, 4
+"""Guesses of where a variable ends up, as flags. They save time if right, and cost only time."""
 
 
 def _no_indices(width: int) -> Indices:
@@ -46,6 +50,7 @@ class Program:
     parts: Indices = field(default_factory=lambda: _no_indices(2))
     """(pair, variable): the variable is a share of that pair's first member, so zero with it."""
     lines: Indices = field(default_factory=lambda: _no_indices(3))
+    guesses: Indices | None = None
 
     @property
     def size(self) -> int:
@@ -53,6 +58,11 @@ class Program:
 
     def objective(self, x: Floats) -> float:
         return float(self.constant + self.cost @ x + self.quadratic_cost @ x**2)
+
+    def column_sums(self, row_weights: Floats) -> Floats:
+        """row_weights · matrix."""
+        weights = self.matrix.data * np.repeat(row_weights, np.diff(self.matrix.indptr))
+        return floats(np.bincount(self.matrix.indices, weights, self.size))
 
     def flat_start(self) -> Floats:
         """No power anywhere, and every voltage nominal."""

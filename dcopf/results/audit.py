@@ -1,5 +1,6 @@
 """Recompute a result's physics and cost from the case, sharing nothing with the program."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
@@ -51,7 +52,7 @@ def audit(case: Case, result: Result) -> Audit:
                 *_network_checks(result, schedules, site, circuit),
                 *_cost_checks(result, costs),
             ]
-            tolerances = _tolerances(result, costs, site, circuit)
+            tolerances = _tolerances(schedules, costs, site, circuit)
     except KeyError as missing:
         return Audit({}, (f"the result does not fit the case: it lacks {missing}",))
 
@@ -59,7 +60,8 @@ def audit(case: Case, result: Result) -> Audit:
     failures = []
     for place, (kind, rule, excess) in checks:
         worst = float(excess.max(initial=0))
-        residuals[kind] = float(np.maximum(residuals[kind], worst))
+        if worst > residuals[kind] or math.isnan(worst):
+            residuals[kind] = worst
         if not worst <= tolerances[kind]:  # so that NaN fails
             step, *column = np.unravel_index(np.argmax(excess), excess.shape)
             where = place if isinstance(place, str) else place[column[0]]
@@ -71,13 +73,14 @@ def audit(case: Case, result: Result) -> Audit:
 def _values(frame: pd.DataFrame, columns: list[str], site: Site) -> Floats:
     if len(frame) != site.time.steps:
         raise KeyError("a row for each step")
-    return (frame if list(frame.columns) == columns else frame[columns]).to_numpy(np.float64)
+    return (frame if frame.columns.tolist() == columns else frame[columns]).to_numpy(np.float64)
 
 
 def _schedules(result: Result, site: Site) -> dict[str, Schedule]:
     def columns(frame: pd.DataFrame) -> dict[str, Floats]:
-        names = list(frame.columns)
-        return dict(zip(names, _values(frame, names, site).T, strict=True))
+        if len(frame) != site.time.steps:
+            raise KeyError("a row for each step")
+        return dict(zip(frame.columns.tolist(), frame.to_numpy(np.float64).T, strict=True))
 
     power_kw, energy_kwh = columns(result.power_kw), columns(result.energy_kwh)
     voltage_pu = columns(result.voltage_pu)
@@ -152,8 +155,9 @@ def _cost_checks(
     for name, parts in costs.items():
         total += sum(float(amounts.sum()) for amounts in parts.values())
         for part in {*parts, *reported[name]}:
-            recomputed = float(np.sum(parts.get(part, 0.0)))
-            yield repr(name), same(f"cost of {part}", reported[name][part], recomputed)
+            if part in parts or reported[name][part] != 0:
+                recomputed = float(np.sum(parts.get(part, 0.0)))
+                yield repr(name), same(f"cost of {part}", reported[name][part], recomputed)
     yield "result", same("total_cost", result.total_cost, total)
     if result.lower_bound is not None:
         yield "result", Check("cost", "lower_bound", np.array([result.lower_bound - total]))
@@ -162,20 +166,25 @@ def _cost_checks(
 
 
 def _tolerances(
-    result: Result, costs: Mapping[str, Mapping[str, Floats]], site: Site, circuit: Circuit
+    schedules: Mapping[str, Schedule],
+    costs: Mapping[str, Mapping[str, Floats]],
+    site: Site,
+    circuit: Circuit,
 ) -> dict[Kind, float]:
+    def of_all(*outputs: str) -> list[Floats]:
+        return [own[name] for own in schedules.values() for name in outputs if name in own]
+
     def allowed(values: object) -> float:
         sizes = np.abs(np.asarray(values, dtype=np.float64))
         return _ABSOLUTE + _RELATIVE * float(sizes[np.isfinite(sizes)].max(initial=0))
 
-    wanted_kw = (frame["demand_kw"] for frame in result.details.values() if "demand_kw" in frame)
-    power_kw = max(map(allowed, (result.power_kw, *wanted_kw)))
+    power_kw = allowed(of_all("power_kw", "demand_kw"))
     turnover = sum(np.abs(amounts).sum() for parts in costs.values() for amounts in parts.values())
     return {
         "balance_kw": power_kw,
         "limit_kw": power_kw,
         "exclusivity_kw": power_kw,
-        "energy_kwh": max(allowed(result.energy_kwh), power_kw * site.time.step_hours),
+        "energy_kwh": max(allowed(of_all("energy_kwh")), power_kw * site.time.step_hours),
         "voltage_pu": _VOLTAGE_PU,
         "current_a": power_kw / float(circuit.kw_per_ampere.min(initial=np.inf)),
         "loss_kw": power_kw,

@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -60,7 +62,8 @@ def unproven_result(
     circuit, index = circuit_of(case), case.time.index()
 
     def frame(values: Floats, columns: list[str]) -> pd.DataFrame:
-        return pd.DataFrame(values + 0.0, index, columns)  # adding 0 turns −0 into 0
+        # Adding 0 turns −0 into 0.
+        return pd.DataFrame(values + 0.0, index, _labels(tuple(columns)).view(), copy=False)
 
     def stacked(columns: dict[str, Floats]) -> pd.DataFrame:
         return frame(np.reshape(list(columns.values()), (-1, len(index))).T, list(columns))
@@ -90,7 +93,15 @@ def unproven_result(
     )
 
 
+@lru_cache(maxsize=64)
+def _labels(names: tuple[str, ...]) -> Any:
+    """Making an index of texts takes longer than all the rest of a frame."""
+    return pd.Index(list(names))
+
+
 def cost_table(by_device: dict[str, dict[str, float]]) -> pd.DataFrame:
     parts = list(dict.fromkeys(part for costs in by_device.values() for part in costs))
     amounts = np.array([[costs.get(part, 0.0) for part in parts] for costs in by_device.values()])
-    return pd.DataFrame(amounts + 0.0, pd.Index(list(by_device), name="device"), parts)
+    return pd.DataFrame(
+        amounts + 0.0, _labels(tuple(by_device)).rename("device"), _labels(tuple(parts)).view()
+    )

@@ -3,24 +3,17 @@
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
-from typing import Any
 
 from dcopf import __version__
 from dcopf.errors import InputError
+from dcopf.extras import optional
 
 _CONNECT_S, _FIRST_WORKER_S = 10, 60
 
 
 @contextmanager
 def cluster_executor(address: str) -> Iterator[Executor]:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError(
-            "scheduler: this needs Dask; install it with `pip install distributed`, which is the "
-            "extra `cluster` of dcopf"
-        ) from None
-    connect: Any = distributed.Client
+    connect = optional("distributed", "scheduler: a cluster").Client
     try:
         client = connect(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:

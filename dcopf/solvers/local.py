@@ -15,12 +15,10 @@ from dcopf.solvers.adapters.clarabel import solve_relaxation
 from dcopf.solvers.adapters.highs import solve_linear
 from dcopf.solvers.adapters.nonlinear import Adapter, solve_exact
 from dcopf.solvers.auto import solve_auto
-from dcopf.solvers.outcome import INFEASIBLE, Deadline, Goal, Outcome
+from dcopf.solvers.outcome import ANY_GAP, INFEASIBLE, Deadline, Goal, Outcome
 from dcopf.solvers.outer.approximation import OuterApproximation
 from dcopf.solvers.pairs import separate_pairs
 from dcopf.solvers.polish import polished
-
-_ANY_GAP = 1e3
 
 
 def solve_locally(adapter: Adapter, program: Program, goal: Goal, deadline: Deadline) -> Outcome:
@@ -35,7 +33,7 @@ def solve_locally(adapter: Adapter, program: Program, goal: Goal, deadline: Dead
     if outcome.x is not None:
         return outcome
     # Else the discrete choices are at fault. Any schedule at all shows some that will do.
-    if (found := solve_auto(program, replace(goal, gap=_ANY_GAP), deadline)).is_infeasible:
+    if (found := solve_auto(program, replace(goal, gap=ANY_GAP), deadline)).is_infeasible:
         return INFEASIBLE
     if found.x is not None:
         fixed = program.with_binaries(found.x).with_larger_members(found.x)

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from dcopf.arrays import Floats
 
 TIME_LIMIT = "the time limit was reached"
+ANY_GAP = 1e3
+"""With this, a search ends at its first schedule."""
 _FINEST_GAP = 1e-7  # the solvers' tolerances prove no less, so no time is spent on it
 
 

@@ -1,17 +1,19 @@
 """Move a solver's answer onto the exact equations, to the precision of a double."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from dcopf.arrays import Floats
+from dcopf.arrays import Floats, Mask
 from dcopf.program.program import Program
-from dcopf.program.rows import rows_of
 
 _AT_BOUND = 1e-6
 _CONVERGED = 1e-13
 _ACCEPTED = 1e-9
-_MOST_STEPS = 8
+_MOST_STEPS = 12
+_QUICK = 1e-2  # while residuals fall faster than this, the last factors serve again
 
 
 def polished(program: Program, x: Floats) -> Floats | None:
@@ -37,31 +39,55 @@ def _projected(program: Program, x: Floats, reach: float) -> Floats:
     x = np.where(np.abs(x - nearest_bound) <= reach, nearest_bound, x)
     x[j] = np.minimum(x[f] ** 2 / x[v], upper[j])
 
-    held = program.row_lower == program.row_upper
+    held, step_for, before = program.row_lower == program.row_upper, None, np.inf
     for _ in range(_MOST_STEPS):
         activity = program.matrix @ x
         row_residual = np.clip(activity, program.row_lower, program.row_upper) - activity
         line_residual = x[f] ** 2 - x[j] * x[v]
-        if np.abs(np.concatenate([row_residual, line_residual])).max(initial=0) <= _CONVERGED:
+        if (
+            worst := np.abs(np.concatenate([row_residual, line_residual])).max(initial=0)
+        ) <= _CONVERGED:
             break
         room = np.minimum(activity - program.row_lower, program.row_upper - activity)
-        held = held | (room <= reach)
-        # Each variable moves in proportion to its room, so few are pushed against a bound.
-        weights = np.minimum(np.minimum(x - lower, upper - x), 1)
-        lines = rows_of(program.size, (f, -2 * x[f]), (j, x[v]), (v, x[j]))
-        jacobian = sparse.vstack([program.matrix[held], lines], format="csr")
-        weighted = jacobian.copy()
-        weighted.data *= weights[weighted.indices]
-        normal = weighted @ jacobian.T + 1e-14 * sparse.eye_array(jacobian.shape[0])
-        try:
-            factors = splu(
-                sparse.csc_array(normal),
-                permc_spec="MMD_AT_PLUS_A",
-                diag_pivot_thresh=0,
-                options={"SymmetricMode": True},
-            )
-        except RuntimeError:
-            break
-        step = factors.solve(np.concatenate([row_residual[held], line_residual])) @ weighted
-        x = np.clip(x + step, lower, upper)
+        is_new = (room <= reach) & ~held
+        if step_for is None or is_new.any() or worst > _QUICK * before:
+            held = held | is_new
+            # Each variable moves in proportion to its room, so few are pushed against a bound.
+            weights = np.minimum(np.minimum(x - lower, upper - x), 1)
+            if (step_for := _least_step(program, held, x, weights)) is None:
+                break
+        x = np.clip(x + step_for(np.concatenate([row_residual[held], line_residual])), lower, upper)
+        before = worst
     return np.maximum(x, program.lower)
+
+
+def _least_step(
+    program: Program, held: Mask, x: Floats, weights: Floats
+) -> Callable[[Floats], Floats] | None:
+    """From residuals to the step of least weighted size that removes them, to first order."""
+    matrix, (f, j, v), roots = program.matrix, program.lines.T, np.sqrt(weights)
+    counts = np.diff(matrix.indptr)
+    kept = np.repeat(held, counts)
+    columns = np.concatenate([matrix.indices[kept], program.lines.ravel()])
+    slopes = np.concatenate([matrix.data[kept], np.column_stack([-2 * x[f], x[v], x[j]]).ravel()])
+    starts = np.cumsum(np.concatenate([[0], counts[held], np.full(len(f), 3)]))
+    height = len(starts) - 1
+    # A last entry in each row, in a column of its own, keeps the normal matrix regular.
+    columns = np.insert(columns, starts[1:], program.size + np.arange(height))
+    slopes = np.insert(slopes, starts[1:], 1e-7) * np.append(roots, np.ones(height))[columns]
+    jacobian = sparse.csr_array(
+        (slopes, columns, starts + np.arange(height + 1)), (height, program.size + height)
+    )
+    transposed = jacobian.T
+    try:
+        factors = splu(
+            (jacobian @ transposed).T,
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=0,
+            relax=1,
+            panel_size=1,
+            options={"SymmetricMode": True},
+        )
+    except RuntimeError:
+        return None
+    return lambda residuals: roots * (transposed @ factors.solve(residuals))[: program.size]

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from dcopf.arrays import Floats
 from dcopf.program.program import Program
-from dcopf.solvers.adapters.clarabel import solve_relaxation
+from dcopf.solvers.adapters.clarabel import WRONG_GUESS, solve_relaxation
 from dcopf.solvers.adapters.nonlinear import solve_exact
 from dcopf.solvers.outcome import INFEASIBLE, TIME_LIMIT, Deadline, Goal, Outcome
 from dcopf.solvers.pairs import separate_pairs
@@ -24,6 +24,7 @@ class Search:
         self._best = Outcome(failure="the search met no point on the exact equations")
         self._bounds = [-math.inf]
         self._visited: list[Outcome] = []
+        self._is_guessing = True
 
     @property
     def bound(self) -> float:
@@ -52,7 +53,9 @@ class Search:
         return visited
 
     def relax(self, program: Program, _start: Floats | None = None) -> Outcome:
-        outcome = solve_relaxation(program, self.deadline)
+        outcome = solve_relaxation(program, self.deadline, guessing=self._is_guessing)
+        if outcome.failure == WRONG_GUESS:
+            self._is_guessing, outcome = False, solve_relaxation(program, self.deadline)
         self._visited.append(outcome)
         return outcome
 

@@ -7,7 +7,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import AfterValidator, StrictBool, ValidationInfo
 
-from dcopf.arrays import Floats, Indices
+from dcopf.arrays import Floats, Indices, Mask
 from dcopf.checks import Check, capped, in_state, within
 from dcopf.devices.base import Outputs, Schedule, Site
 from dcopf.devices.model import DeviceModel
@@ -42,12 +42,13 @@ class Reduction(NamedTuple):
     fee: float = 0
     caps: tuple[tuple[str, Indices, int], ...] = ()
     """Each a rule, its periods, and the most steps in the state in each of them."""
+    unlikely: Mask | bool = False
 
     def formulate(self, model: DeviceModel, site: Site, wanted: Wanted) -> Outputs:
         most_kw = np.minimum(self.share * wanted.most_kw, self.most_kw).clip(
             max=wanted.most_flexible_kw
         )
-        outputs = {self.output: (less_kw := model.power(most_kw))}
+        outputs = {self.output: (less_kw := model.power(most_kw, unlikely=self.unlikely))}
         if wanted.kw.terms:
             is_partial = (self.share < 1) & (most_kw > 0)
             model.builder.require((less_kw - self.share * wanted.kw)[is_partial], at_most=0)
@@ -83,10 +84,18 @@ class Shedding(Record):
     """Paid for each step in which any is shed."""
 
     def reduction(self, site: Site, price: Floats) -> Reduction:
-        share = site.time.values(self.max_share) * (islanded(site) if self.only_islanded else 1)
+        is_out = islanded(site)
+        share = site.time.values(self.max_share) * (is_out if self.only_islanded else 1)
         state = "shedding" if self.fee_per_step else ""
         return Reduction(
-            "lost_kw", "lost_load", "lost load", price, share, state=state, fee=self.fee_per_step
+            "lost_kw",
+            "lost_load",
+            "lost load",
+            price,
+            share,
+            state=state,
+            fee=self.fee_per_step,
+            unlikely=is_out == 0,
         )
 
 

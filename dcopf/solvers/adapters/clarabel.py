@@ -1,36 +1,53 @@
 """The cone relaxation by Clarabel: binaries and pairs are let go, and f² ≤ j·v is enough."""
 
 from dataclasses import dataclass, replace
+from types import SimpleNamespace
 from typing import Any
 
 import clarabel
 import numpy as np
 from scipy import sparse
 
-from dcopf.arrays import Floats, Indices
+from dcopf.arrays import Floats, Indices, floats
 from dcopf.interrupts import deferred_interrupt
-from dcopf.program.duality import lower_bound, proves_infeasible
+from dcopf.program.duality import least_cost, lower_bound, proves_infeasible
 from dcopf.program.presolve import presolved
-from dcopf.program.program import Program
+from dcopf.program.program import ABOVE_LOWER, AT_LOWER, BELOW_UPPER, Program
 from dcopf.program.rows import rows_of
 from dcopf.solvers.outcome import INFEASIBLE, TIME_LIMIT, Deadline, Outcome
 
+WRONG_GUESS = "a guess was wrong"
+_SLIGHT = 1e-6
 _INFEASIBLE = ("PrimalInfeasible", "AlmostPrimalInfeasible")
 
 
-def solve_relaxation(program: Program, deadline: Deadline) -> Outcome:
+def solve_relaxation(program: Program, deadline: Deadline, *, guessing: bool = False) -> Outcome:
+    """With `guessing`, it leaves out the bounds and the variables that the program's guesses say
+    will not matter. Its bound is still that of the whole program.
+    """
     if (reduced := presolved(_with_part_rows(program))) is None:
         return INFEASIBLE
     if (reduced.lower == reduced.upper).all():
         x = reduced.lower
         return Outcome(x, np.zeros(len(program.row_lower)), program.objective(x))
-    form = _ConicForm.of(reduced)
+    form = _ConicForm.of(reduced, reduced.guesses if guessing else None)
     outcome = form.solve(deadline, careful=False)
+    if guessing and not (outcome.is_infeasible or _guessed_right(reduced, outcome)):
+        return Outcome(bound=outcome.bound, failure=WRONG_GUESS)
     if outcome.failure and not outcome.is_infeasible and not deadline.passed:
         outcome = form.solve(deadline, careful=True)
     if outcome.duals is None:
         return outcome
     return replace(outcome, duals=outcome.duals[: len(program.row_lower)])
+
+
+def _guessed_right(program: Program, outcome: Outcome) -> bool:
+    if (x := outcome.x) is None or outcome.duals is None or program.guesses is None:
+        return x is not None
+    is_within = (program.lower - _SLIGHT <= x) & (x <= program.upper + _SLIGHT)
+    is_left_out = ((program.guesses & AT_LOWER) > 0) & (program.lower < program.upper)
+    slopes = program.cost - program.column_sums(outcome.duals)
+    return bool((is_within | program.implied).all() and (slopes[is_left_out] > -_SLIGHT).all())
 
 
 def _with_part_rows(program: Program) -> Program:
@@ -62,8 +79,9 @@ class _ConicForm:
     inequalities: int
 
     @classmethod
-    def of(cls, program: Program) -> "_ConicForm":
-        is_free = program.lower < program.upper
+    def of(cls, program: Program, guesses: Indices | None) -> "_ConicForm":
+        guesses = np.zeros(program.size, dtype=np.intp) if guesses is None else guesses
+        is_free = (program.lower < program.upper) & (guesses & AT_LOWER == 0)
         is_equality = program.row_lower == program.row_upper
         equal = np.flatnonzero(is_equality)
         capped = np.flatnonzero(~is_equality & np.isfinite(program.row_upper))
@@ -71,48 +89,53 @@ class _ConicForm:
         rows = np.concatenate([equal, capped, floored])
         signs = np.repeat([1.0, -1.0], [len(equal) + len(capped), len(floored)])
         linear = program.matrix[rows]
-        linear.data *= np.repeat(signs, np.diff(linear.indptr))
+        owners = np.repeat(np.arange(len(rows)), np.diff(linear.indptr))
 
-        bounded = np.flatnonzero(is_free & ~program.implied)
-        box = rows_of(program.size, (np.tile(bounded, 2), np.repeat([1.0, -1.0], len(bounded))))
+        is_bounded = is_free & ~program.implied
+        tops, bottoms = (
+            np.flatnonzero(is_bounded & (guesses & side == 0))
+            for side in (BELOW_UPPER, ABOVE_LOWER)
+        )
+        boxes = len(tops) + len(bottoms)
         # f² ≤ j·v is ‖(j − v, 2·f)‖ ≤ j + v.
         f, j, v = program.lines.T
-        cones = rows_of(
-            program.size,
-            (np.column_stack([j, j, f]).ravel(), np.tile([-1.0, -1.0, -2.0], len(f))),
-            (np.repeat(v, 3), np.tile([-1.0, 1.0, 0.0], len(f))),
+        cone = len(rows) + boxes + 3 * np.arange(len(f))
+        at = np.concatenate(
+            [owners, len(rows) + np.arange(boxes), cone, cone, cone + 1, cone + 1, cone + 2]
         )
-        matrix = sparse.vstack([linear, box, cones], format="csr")
+        columns = np.concatenate([linear.indices, tops, bottoms, j, v, j, v, f])
+        constants = np.repeat(
+            [1.0, -1, -1, -1, -1, 1, -2], [len(tops), len(bottoms), *[len(f)] * 5]
+        )
+        weights = np.concatenate([linear.data * signs[owners], constants])
+        sides = np.where(signs > 0, program.row_upper[rows], -program.row_lower[rows])
         rhs = np.concatenate(
-            [
-                np.where(signs > 0, program.row_upper[rows], -program.row_lower[rows]),
-                program.upper[bounded],
-                -program.lower[bounded],
-                np.zeros(3 * len(f)),
-            ]
+            [sides, program.upper[tops], -program.lower[bottoms], np.zeros(3 * len(f))]
         )
-        rhs -= matrix @ np.where(is_free, 0, program.lower)
-        free = np.flatnonzero(is_free)
-        columns = sparse.csc_array(matrix)[:, free]
-        columns.eliminate_zeros()
-        inequalities = len(rows) - len(equal) + 2 * len(bounded)
-        return cls(program, free, columns, rhs, rows, signs, len(equal), inequalities)
+        rhs -= np.bincount(at, weights * np.where(is_free, 0, program.lower)[columns], len(rhs))
+        free, kept = np.flatnonzero(is_free), is_free[columns] & (weights != 0)
+        entries = weights[kept], (at[kept], (np.cumsum(is_free) - 1)[columns[kept]])
+        matrix = sparse.csc_array(entries, (len(rhs), len(free)))
+        return cls(
+            program, free, matrix, rhs, rows, signs, len(equal), len(rows) - len(equal) + boxes
+        )
 
     def solve(self, deadline: Deadline, *, careful: bool) -> Outcome:
-        if deadline.passed:
+        if deadline.passed or not len(self.free):
             return Outcome(failure=TIME_LIMIT)
         answer = self._run(deadline, careful)
         status, z = str(answer.status), np.array(answer.z)
         if not np.isfinite(z).all():
             return Outcome(failure=f"Clarabel ended with {status}")
         program = self.program
-        duals = np.zeros(len(program.row_lower))
-        np.add.at(duals, self.rows, -self.signs * z[: len(self.rows)])
+        duals = floats(
+            np.bincount(self.rows, -self.signs * z[: len(self.rows)], len(program.row_lower))
+        )
         voltage = self._voltage_at_current_limit(z)
         if status in _INFEASIBLE and proves_infeasible(program, duals, voltage):
             return INFEASIBLE
         # No multipliers at all give the better bound when nothing need be paid.
-        bound = max(lower_bound(program, share * duals, voltage) for share in (1, 0))
+        bound = max(lower_bound(program, duals, voltage), least_cost(program))
         if status != "Solved" and not (careful and status == "AlmostSolved"):
             failure = TIME_LIMIT if deadline.passed else f"Clarabel ended with {status}"
             return Outcome(bound=bound, failure=failure)
@@ -142,10 +165,22 @@ class _ConicForm:
         curvature = 2 * self.program.quadratic_cost[self.free]
         curved = np.flatnonzero(curvature)
         starts = np.searchsorted(curved, np.arange(len(curvature) + 1))
-        hessian = sparse.csc_array((curvature[curved], curved, starts), (len(curvature),) * 2)
+        hessian = _listed(curvature[curved], curved, starts, len(curvature))
+        matrix = _listed(self.matrix.data, self.matrix.indices, self.matrix.indptr, len(self.rhs))
         with deferred_interrupt() as interrupted:
             solver = clarabel.DefaultSolver(
-                hessian, self.program.cost[self.free], self.matrix, self.rhs, cones, settings
+                hessian,
+                self.program.cost[self.free].tolist(),
+                matrix,
+                self.rhs.tolist(),
+                cones,
+                settings,
             )
             solver.set_termination_callback(lambda _info: interrupted() or deadline.passed)
             return solver.solve()
+
+
+def _listed(data: Floats, rows: Any, starts: Any, height: int) -> SimpleNamespace:
+    """A matrix by columns. Clarabel reads lists several times as fast as arrays."""
+    parts = {"data": data.tolist(), "indices": rows.tolist(), "indptr": starts.tolist()}
+    return SimpleNamespace(**parts, shape=(height, len(starts) - 1), has_canonical_format=True)

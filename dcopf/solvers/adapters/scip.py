@@ -1,0 +1,93 @@
+"""The exact program by SCIP's spatial branch and bound, which is global."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyscipopt
+
+from dcopf.arrays import Floats
+from dcopf.interrupts import deferred_interrupt
+from dcopf.program.program import Program
+from dcopf.solvers.outcome import INFEASIBLE, TIME_LIMIT, Deadline, Outcome
+
+_scip: Any = pyscipopt
+
+
+def solve_globally(
+    program: Program, start: Floats | None, deadline: Deadline, *, absolute_gap: float
+) -> Outcome:
+    model = _scip.Model()
+    model.hideOutput()
+    x = _add_variables(model, program)
+    _add_rows(model, program, x)
+    curved = np.flatnonzero(program.quadratic_cost).tolist()
+    squares = [model.addVar(obj=program.quadratic_cost[k]) for k in curved]
+    for k, square in zip(curved, squares, strict=True):
+        model.addCons(x[k] * x[k] <= square)
+    switches = [model.addVar(vtype="B") for _ in program.pairs]
+    for (first, second), switch in zip(program.pairs.tolist(), switches, strict=True):
+        model.addCons(x[first] <= program.upper[first] * switch)
+        model.addCons(x[second] <= program.upper[second] * (1 - switch))
+    model.addObjoffset(program.constant)
+    if start is not None:
+        values = [*start, *start[curved] ** 2, *(start[program.pairs[:, 0]] > 0)]
+        guess = model.createSol()
+        for variable, value in zip([*x, *squares, *switches], values, strict=True):
+            model.setSolVal(guess, variable, float(value))
+        model.addSol(guess)
+
+    limits = {"limits/absgap": absolute_gap, "limits/time": min(deadline.seconds_left, 1e19)}
+    # Its own IPOPT is left out: the search polishes what comes back.
+    model.setParams(limits | {"misc/catchctrlc": False, "nlp/disable": True})
+    with deferred_interrupt() as interrupted:
+        model.includeEventhdlr(_Watch(interrupted), "watch", "")
+        model.optimize()
+    if (status := model.getStatus()) == "infeasible":
+        return INFEASIBLE
+    bound = -math.inf if model.isInfinity(abs(model.getDualbound())) else model.getDualbound()
+    if not model.getNSols():
+        return Outcome(
+            bound=bound, failure=TIME_LIMIT if deadline.passed else f"SCIP ended with {status}"
+        )
+    return Outcome(np.array([model.getVal(variable) for variable in x]), bound=bound)
+
+
+def _add_variables(model: Any, program: Program) -> list[Any]:
+    columns = (program.lower, program.upper, program.cost, program.binary)
+    return [
+        model.addVar(lb=lower, ub=upper, obj=cost, vtype="I" if is_binary else "C")
+        for lower, upper, cost, is_binary in zip(*(c.tolist() for c in columns), strict=True)
+    ]
+
+
+def _add_rows(model: Any, program: Program, x: list[Any]) -> None:
+    matrix = program.matrix
+    for row, ends in enumerate(
+        zip(program.row_lower.tolist(), program.row_upper.tolist(), strict=True)
+    ):
+        entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
+        terms = zip(matrix.indices[entries].tolist(), matrix.data[entries].tolist(), strict=True)
+        if sides := {
+            side: end for side, end in zip(("lhs", "rhs"), ends, strict=True) if math.isfinite(end)
+        }:
+            activity = _scip.quicksum(weight * x[column] for column, weight in terms)
+            model.addCons(_scip.scip.ExprCons(activity, **sides))
+    for f, j, v in program.lines.tolist():
+        model.addCons(x[f] * x[f] == x[j] * x[v])
+
+
+class _Watch(_scip.Eventhdlr):  # type: ignore[misc]
+    """Python code must run now and then, or Ctrl-C would never be seen."""
+
+    def __init__(self, should_stop: Callable[[], bool]) -> None:
+        self._should_stop = should_stop
+
+    def eventinit(self) -> None:
+        events = _scip.SCIP_EVENTTYPE
+        self.model.catchEvent(events.LPSOLVED | events.NODESOLVED, self)
+
+    def eventexec(self, _event: object) -> None:
+        if self._should_stop():
+            self.model.interruptSolve()
