@@ -13,6 +13,7 @@ import pandas as pd
 
 from dcopf.arrays import Floats
 from dcopf.errors import InputError, unknown
+from dcopf.extras import optional
 from dcopf.files.cells import Row
 from dcopf.files.numbers import parse_number
 from dcopf.files.tables import Sheet, Table, header_key
@@ -71,22 +72,17 @@ class Weather:
             return self._values("Gb(i)") + self._values("Gd(i)") + self._values("Gr(i)")
         if tilt_deg is None or (azimuth_deg is None and tilt_deg):
             raise InputError("poa needs tilt_deg and azimuth_deg (180 is south)")
-        try:
-            from pvlib import irradiance, solarposition
-        except ImportError:
-            raise InputError(
-                "a tilted plane needs pvlib: install dcopf's extra `weather`"
-            ) from None
-        sun = solarposition.get_solarposition(self.sampled, *self.site)
+        pvlib = optional("pvlib", "a tilted plane")
+        sun = pvlib.solarposition.get_solarposition(self.sampled, *self.site)
         dni, ghi, dhi = map(self._values, ("dni", "ghi", "dhi"))
-        plane = irradiance.get_total_irradiance(
+        plane = pvlib.irradiance.get_total_irradiance(
             tilt_deg,
             azimuth_deg or 0,
             *sun[["apparent_zenith", "azimuth"]].to_numpy().T,
             dni,
             ghi,
             dhi,
-            dni_extra=irradiance.get_extra_radiation(self.sampled.dayofyear.to_numpy()),
+            dni_extra=pvlib.irradiance.get_extra_radiation(self.sampled.dayofyear.to_numpy()),
             model="haydavies",
         )
         return np.asarray(plane["poa_global"], dtype=np.float64)

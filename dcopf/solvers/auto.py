@@ -74,7 +74,9 @@ def _search_with_network(search: Search, outer: OuterApproximation, deadline: De
     _tighten_at_visited(search, outer)
     while not search.is_over:
         most_nodes = _MOST_NODES if outer.envelopes.cells and search.cost < math.inf else None
-        if (x := _choose(search, outer.linear_program(program), deadline, most_nodes)) is None:
+        if (
+            x := _choose(search, outer.linear_program(outer.program), deadline, most_nodes)
+        ) is None:
             return
         fixed = outer.with_choices(x)
         relaxed = search.relax(fixed)
@@ -88,6 +90,8 @@ def _search_with_network(search: Search, outer: OuterApproximation, deadline: De
         gaps_when_split.append(search.cost - search.bound)
         if _is_spent(gaps_when_split, outer.envelopes.cells) or not (is_new or len(burning)):
             return
+        if outer.envelopes.cells and (best := search.outcome().x) is not None:
+            outer.settle_pairs(best, search.cost, gaps_when_split[-1], deadline)
         outer.cap_losses(burning, x, relaxed.x, search.cost, deadline)
 
 

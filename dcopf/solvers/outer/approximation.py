@@ -13,6 +13,7 @@ from dcopf.solvers.outer.envelopes import Envelopes
 
 _SAME_TANGENT = 1e-4
 _FIRST_TANGENTS = (0.0, -0.15, 0.15)  # about the relaxed current, as shares of a typical one
+_PROBES, _PROBE_NODES = 3, 100
 _SHRINKING_PASSES = 2
 _SHRINKING_BUDGET = 1e8  # simplex iterations times rows, over all passes: a few seconds
 
@@ -38,7 +39,7 @@ class OuterApproximation:
     """Lines and square costs become tangents, and pairs get a binary once they have overlapped."""
 
     def __init__(self, program: Program, x: Floats) -> None:
-        self._program = program
+        self.program = program
         self._curved = np.flatnonzero(program.quadratic_cost)
         self._line_tangents, self._cost_tangents = _Tangents(), _Tangents()
         self._switched: Mask = np.zeros(len(program.pairs), dtype=np.bool_)
@@ -53,7 +54,7 @@ class OuterApproximation:
 
     def tighten_at(self, x: Floats) -> bool:
         """Add tangents at x and binaries where x overlaps. False if nothing was new."""
-        program = self._program
+        program = self.program
         flow, _, square_voltage = x[program.lines].T
         added = self._line_tangents.add(flow / square_voltage)
         added += self._cost_tangents.add(x[self._curved])
@@ -73,11 +74,11 @@ class OuterApproximation:
         envelopes = self.envelopes
         envelopes.split(np.setdiff1d(lines, envelopes.cover(lines)), x)
         if relaxed is not None:
-            envelopes.cover(np.flatnonzero(self._program.burnt(relaxed) > NEGLIGIBLE))
+            envelopes.cover(np.flatnonzero(self.program.burnt(relaxed) > NEGLIGIBLE))
         for _ in range(_SHRINKING_PASSES):
             if self._shrinking_budget <= 0:
                 return
-            linear = self.linear_program(self._program)
+            linear = self.linear_program(self.program)
             if cost < math.inf:
                 most = np.array([cost - linear.constant + 1e-6 * max(abs(cost), 1)])
                 linear = linear.with_rows(sparse.csr_array(linear.cost[None]), most - np.inf, most)
@@ -85,6 +86,36 @@ class OuterApproximation:
             ranges, work = variable_ranges(linear, variables, self._shrinking_budget, deadline)
             self._shrinking_budget -= work
             envelopes.shrink(variables, ranges)
+
+    def settle_pairs(self, best: Floats, cost: float, gap: float, deadline: Deadline) -> None:
+        """Fix the pairs that no cheaper point can turn round, as one MILP proves for many at once.
+
+        Relaxed, they would make the ranges that `cap_losses` finds far too wide.
+        """
+        from dcopf.solvers.adapters.highs import solve_linear
+
+        program = self.program
+        at_stake = np.abs(program.cost * best)[program.pairs].max(axis=1)
+        tried = self._switched & (at_stake > gap) & (program.upper[program.pairs].min(axis=1) > 0)
+        switch = program.size + np.cumsum(self._switched) - 1
+        is_first = best[program.pairs[:, 0]] > 0
+        for _ in range(_PROBES):
+            if not tried.any():
+                return
+            linear = self.linear_program(program)
+            turned = np.bincount(switch[tried], np.where(is_first, -1.0, 1.0)[tried], linear.size)
+            least = np.array([1.0 - is_first[tried].sum()])
+            probe = linear.with_rows(sparse.csr_array(turned[None]), least, least + np.inf)
+            outcome = solve_linear(
+                probe, deadline, absolute_gap=gap, enough=cost, most_nodes=_PROBE_NODES
+            )
+            if outcome.bound >= cost:
+                self.program = program.with_larger_members(best, tried)
+                self._shrinking_budget = _SHRINKING_BUDGET
+                return
+            if outcome.x is None:
+                return
+            tried[tried] = (outcome.x[switch[tried]] > 0.5) == is_first[tried]
 
     def linear_program(self, base: Program) -> Program:
         """Of the exact program or a projection of it, whose variables come first, in order."""
@@ -96,7 +127,7 @@ class OuterApproximation:
         square = linear.add_variables(widest**2, cost=base.quadratic_cost[curved])
         linear.add_rows((curved[index], 2 * point), (square[index], -1), at_most=point**2)
 
-        touched = self._program.lines[self._line_tangents.index]
+        touched = self.program.lines[self._line_tangents.index]
         is_kept = np.isin(touched[:, 0], base.lines[:, 0])
         (f, j, v), slope = touched[is_kept].T, self._line_tangents.point[is_kept]
         linear.add_rows((f, 2 * slope), (v, -(slope**2)), (j, -1), at_most=0)
@@ -105,14 +136,14 @@ class OuterApproximation:
 
     def with_choices(self, solution: Floats) -> Program:
         """The exact program with the discrete choices of a solution of `linear_program`."""
-        program = self._program
+        program = self.program
         x = solution[: program.size].copy()
         allows_first = solution[program.size :][: self._switched.sum()].round()
         x[program.pairs[self._switched]] = np.column_stack([allows_first, 1 - allows_first])
         return program.with_binaries(x).with_larger_members(x, self._switched)
 
     def _add_switches(self, linear: LinearExtension) -> None:
-        program, upper = self._program, self._program.upper
+        program, upper = self.program, self.program.upper
         first, second = program.pairs[self._switched].T
         allows_first = linear.add_variables(np.ones(len(first)), binary=True)
         linear.add_rows((second, 1), (allows_first, upper[second]), at_most=upper[second])
