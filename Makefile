@@ -14,8 +14,10 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 benchmark: .venv/installed
+	$(BIN)/pip install --quiet --editable '.[benchmark]'
 	$(BIN)/python scripts/benchmark.py
 
 $(BIN)/pip:

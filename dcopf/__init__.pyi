@@ -1,6 +1,7 @@
 """The public API, whole. Every other name in the package may change."""
 
 from . import economics as economics
+from . import extension as extension
 from . import plots as plots
 from . import studies as studies
 from .candidates.equipment import BatteryCandidate as BatteryCandidate
@@ -61,9 +62,9 @@ from .importers.imported import Imported as Imported
 from .importers.matpower import from_matpower as from_matpower
 from .importers.pandapower import from_pandapower as from_pandapower
 from .network.circuit import admittance_matrix as admittance_matrix
-from .network.description import Bus as Bus
-from .network.description import Line as Line
 from .network.description import Network as Network
+from .network.elements import Bus as Bus
+from .network.elements import Line as Line
 from .planning.result import Plan as Plan
 from .planning.run import plan as plan
 from .planning.summary import plan_text as plan_text

@@ -4,119 +4,41 @@ Run it on an otherwise idle machine. It exits with 1 if a target is missed.
 """
 
 import argparse
-import itertools
 import os
 import platform
-import statistics
 import sys
-from collections.abc import Callable, Iterable, Iterator
-from functools import partial
-
-import pandas as pd
 
 import dcopf
-from benchmarks import planning, uncertainty
+from benchmarks import papers, planning, speed, uncertainty
 
-SOLVERS = ("auto", "ipopt", "gekko")
-LEAST_SPEEDUP = {"plain": 15, "shifting": 4}
-SILVA_S = 2
-PARTS = ("solvers", "silva", "uncertainty", "planning")
-ISLANDED = dcopf.TimeOfUse({"20:00": 1, "23:00": 0})
-SITES = ("brest_summer", "brest_winter", "dammam_summer", "dammam_winter")
-
-
-def days(*, every_window: bool) -> Iterator[tuple[str, str, dcopf.Case]]:
-    """Each bundled day as it is, and with a fifth of its load free to move."""
-    for site in SITES:
-        yield "plain", site, dcopf.load_case(f"six_bus_{site}")
-    windows = (3, 5, 23) if every_window else (3,)
-    for site, hours, is_islanded in itertools.product(SITES, windows, (False, True)):
-        values = {
-            "load.shift.max_share": 0.2,
-            "load.shift.window_hours": hours,
-            "utility.islanded": ISLANDED if is_islanded else 0,
-        }
-        name = f"{site} {hours} h" + " islanded" * is_islanded
-        yield "shifting", name, dcopf.load_case(f"six_bus_{site}").with_values(values)
-
-
-def race(case: dcopf.Case, solver: str, repeats: int) -> dict[str, float | None]:
-    """The run of median time."""
-    try:
-        runs = [dcopf.solve(case, solver) for _ in range(repeats)]
-    except dcopf.NoSolutionError as error:
-        print(f"{solver}: {error}", file=sys.stderr)
-        return {}
-    result = sorted(runs, key=lambda run: run.solve_seconds)[repeats // 2]
-    return {
-        **{f"{stage}_s": seconds for stage, seconds in result.seconds.items()},
-        "total_s": result.solve_seconds,
-        "cost": result.total_cost,
-        "gap": result.gap,
-    }
-
-
-def verdicts(table: pd.DataFrame) -> Iterator[tuple[bool, str]]:
-    seconds, cost, gap = (
-        table.pivot(index=["kind", "day"], columns="solver", values=name)
-        for name in ("total_s", "cost", "gap")
-    )
-    for kind, target in LEAST_SPEEDUP.items():
-        speedups = seconds.loc[[kind]].div(seconds.loc[[kind], "auto"], axis=0)
-        ipopt, gekko = (statistics.geometric_mean(speedups[name].dropna()) for name in SOLVERS[1:])
-        yield (
-            gekko >= target,
-            f"{kind} days: auto is {gekko:.1f} times as fast as gekko (target {target}) "
-            f"and {ipopt:.1f} times as fast as ipopt, as geometric means",
-        )
-    excess = (cost["auto"] - cost.min(axis=1)) / cost["auto"].abs()
-    yield bool((excess <= gap["auto"] + 1e-9).all()), "auto is never dearer beyond its gap"
-
-
-def race_solvers(*, every_window: bool) -> Iterator[tuple[bool, str]]:
-    rows = []
-    for kind, day, case in days(every_window=every_window):
-        print(f"{kind}: {day}", file=sys.stderr)
-        for solver in SOLVERS:
-            timings = race(case, solver, repeats=5 if kind == "plain" else 1)
-            rows.append({"kind": kind, "day": day, "solver": solver, **timings})
-    table = pd.DataFrame(rows)
-    shown = table.assign(
-        cost=table["cost"].map("{:.5f}".format),
-        gap=table["gap"].map("{:.1e}".format, na_action="ignore"),
-    )
-    print(shown.to_string(index=False, float_format="{:.3f}".format, na_rep=""))
-    return verdicts(table)
-
-
-def silva_verdicts() -> Iterator[tuple[bool, str]]:
-    results = [dcopf.solve(dcopf.load_case(f"silva_{number}")) for number in (1, 2, 3)]
-    is_met = all(run.status == "optimal" and run.solve_seconds < SILVA_S for run in results)
-    times = ", ".join(f"{run.solve_seconds:.2f} s ({run.status})" for run in results)
-    yield is_met, f"silva_1 to silva_3 take {times}; the target is a proof in {SILVA_S} s"
+PARTS = {
+    "peers": speed.peer_verdicts,
+    "scaling": speed.scaling_verdicts,
+    "shell": speed.shell_verdicts,
+    "solvers": papers.solver_verdicts,
+    "zia": papers.zia_verdicts,
+    "silva": papers.silva_verdicts,
+    "uncertainty": uncertainty.verdicts,
+    "planning": planning.verdicts,
+}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--all", action="store_true", help="also windows of 5 and 23 hours")
-    parser.add_argument("--only", choices=PARTS, help="one part of the benchmark")
+    parser.add_argument("--only", choices=PARTS, action="append", help="only these parts")
+    parser.add_argument("--all", action="store_true", help="race also on windows of 5 and 23 hours")
     arguments = parser.parse_args()
     print(f"dcopf {dcopf.__version__}, Python {platform.python_version()}, {os.cpu_count()} cores")
-    for solver in SOLVERS:  # so that no import is timed
+    for solver in papers.SOLVERS:  # so that no import is timed
         dcopf.solve(dcopf.load_case("six_bus_brest_summer"), solver)
 
-    parts: dict[str, Callable[[], Iterable[tuple[bool, str]]]] = {
-        "solvers": partial(race_solvers, every_window=arguments.all),
-        "silva": silva_verdicts,
-        "uncertainty": uncertainty.verdicts,
-        "planning": planning.verdicts,
-    }
-    findings = [
-        found for name in PARTS if arguments.only in (None, name) for found in parts[name]()
-    ]
-    for is_met, text in findings:
-        print("met:   " if is_met else "MISSED:", text)
-    sys.exit(not all(is_met for is_met, _ in findings))
+    is_missed = False
+    for name in arguments.only or PARTS:
+        is_wide = name == "solvers" and arguments.all
+        for is_met, text in papers.race_solvers(every_window=True) if is_wide else PARTS[name]():
+            print("met:   " if is_met else "MISSED:", text, flush=True)
+            is_missed |= not is_met
+    sys.exit(is_missed)
 
 
 if __name__ == "__main__":

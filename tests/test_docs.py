@@ -1,23 +1,42 @@
 import re
+import shlex
 from pathlib import Path
 
 import pytest
 
 import case_keys
 import dcopf
+from dcopf.cli.app import app
+from dcopf.devices import base
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def examples(page):
-    return re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+def blocks(page):
+    """Each with its language, and the name of the file that it shows, if any."""
+    text = page.read_text(encoding="utf-8")
+    return re.findall(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```', text, re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
-def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
+def has_examples(page):
+    return any(language == "python" for language, _, _ in blocks(page))
+
+
+@pytest.mark.parametrize("page", list(filter(has_examples, PAGES)), ids=lambda page: page.name)
+def test_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    exec("\n".join(examples(page)), {})
+    monkeypatch.setattr(base, "DEFINED_KINDS", kinds := dict(base.DEFINED_KINDS))
+    monkeypatch.setattr("dcopf.devices.kinds.DEFINED_KINDS", kinds)
+    names = {"__name__": "example"}
+    for language, title, text in blocks(page):
+        if title:
+            Path(title).write_text(text, encoding="utf-8")
+        elif language == "python":
+            exec(text, names)
+        elif language == "sh":
+            for line in (line for line in text.splitlines() if line.startswith("dcopf ")):
+                assert not app(shlex.split(line, comments=True)[1:], standalone_mode=False)
     assert capsys.readouterr().out
 
 
@@ -34,3 +53,5 @@ def test_the_page_of_keys_is_current():
 def test_the_manual_lists_the_public_api():
     manual = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
     assert [name for name in dcopf.__all__ if f"`{name}`" not in manual] == []
+    own = (ROOT / "docs" / "adding-a-device.md").read_text(encoding="utf-8")
+    assert [name for name in dcopf.extension.__all__ if f"`{name}`" not in own] == []

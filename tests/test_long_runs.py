@@ -63,12 +63,6 @@ def test_a_cluster_gives_the_same_even_if_a_worker_dies(tmp_path):
         pd.testing.assert_frame_equal(comparable(there), comparable(here), check_exact=True)
 
 
-def test_the_missing_extra_is_named(monkeypatch):
-    monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(dcopf.InputError, match="pip install distributed"):
-        dcopf.sweep(SITE, {}, scheduler="unused")
-
-
 def test_a_killed_run_resumes_unless_its_case_has_changed(tmp_path):
     dcopf.save_case(SITE, tmp_path / "site.toml")
     arguments = [

@@ -48,3 +48,13 @@ def test_more_freedom_never_costs_more(seed):
     freer = case.with_values({"load.shift": {"max_share": 0.3, "window_hours": 2}})
     bound, cost = dcopf.solve(freer).lower_bound, dcopf.solve(case).total_cost
     assert bound <= cost + 1e-6 * abs(cost)
+
+
+@pytest.mark.parametrize("seed", range(200, 208))
+def test_scip_and_auto_do_not_refute_each_other(seed):
+    case = rich_case(seed, negative_prices=True, most_steps=2)
+    auto, scip = schedule(case, "auto"), schedule(case, "scip")
+    assert (auto is None) == (scip is None)
+    if auto is not None:
+        least = min(auto.total_cost, scip.total_cost)
+        assert max(auto.lower_bound, scip.lower_bound) <= least + 1e-6 * max(abs(least), 0.01)

@@ -36,3 +36,9 @@ def test_least_loss_of_the_21_node_feeder_is_the_published_one():
 @pytest.mark.parametrize("name", [n for n in dcopf.bundled_cases() if not n.startswith("plan_")])
 def test_bundled_cases_are_proven(name):
     assert dcopf.solve(dcopf.load_case(name)).status == "optimal"
+
+
+def test_scip_proves_the_case_of_negative_prices():
+    result = dcopf.solve(reference("negative_price"), "scip")
+    assert (result.status, result.total_cost) == ("optimal", near(OPTIMA["negative_price"]))
+    assert result.lower_bound <= OPTIMA["negative_price"] + 1e-6

@@ -1,6 +1,8 @@
 """How the search ends: proven, stopped early, or with no schedule."""
 
 import itertools
+import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ import pytest
 import dcopf
 from dcopf.case.formulation import formulate
 from dcopf.program.duality import lower_bound
+from dcopf.program.program import ABOVE_LOWER, AT_LOWER, BELOW_UPPER
 from dcopf.solvers import auto
 from dcopf.solvers.adapters.clarabel import solve_relaxation
 from dcopf.solvers.outcome import Deadline, Goal, Outcome
@@ -120,3 +123,36 @@ def test_bounds_and_cuts_hold_for_any_multipliers(name, noise):
         projection.cut_at(optimum.x, duals)
     assert len(projection.program.row_lower) >= 20
     assert projection.program.violation(optimum.x) < 1e-6
+
+
+@pytest.mark.parametrize("sell_share", [0, 0.8])
+def test_negative_hours_are_proven_within_a_percent_whatever_selling_pays(sell_share):
+    per_mwh = [60, 55, 50, 50, 55, 70, 90, 80, 50, 20, -10, -40, -60, -60, -30, 10]
+    price = np.array([*per_mwh, 50, 90, 130, 140, 110, 90, 75, 65]) / 1000
+    values = {"utility.buy_price": price, "utility.sell_price": sell_share * price}
+    assert dcopf.solve(reference("six_bus_day").with_values(values), gap=1e-3).status == "optimal"
+
+
+def test_a_wrong_guess_changes_nothing():
+    """Guess that every bound is slack, and then that every variable is at its lowest."""
+    program = formulate(reference("line_limit")).program
+    right = Search(replace(program, guesses=None), Goal(1e-4, 0), NEVER).relax(
+        replace(program, guesses=None)
+    )
+    for flags in (ABOVE_LOWER + BELOW_UPPER, AT_LOWER):
+        misled = replace(program, guesses=np.where(program.cost > 0, flags, 0))
+        found = Search(misled, Goal(1e-4, 0), NEVER).relax(misled)
+        assert (found.bound, program.objective(found.x)) == pytest.approx((right.bound,) * 2)
+
+
+@pytest.mark.parametrize(
+    ("library", "use"),
+    [
+        ("pyscipopt", lambda: dcopf.solve(reference("line_limit"), "scip")),
+        ("distributed", lambda: dcopf.sweep(reference("line_limit"), {}, scheduler="unused")),
+    ],
+)
+def test_a_missing_extra_names_the_command(library, use, monkeypatch):
+    monkeypatch.setitem(sys.modules, library, None)
+    with pytest.raises(dcopf.InputError, match=f"`pip install {library}`"):
+        use()

@@ -6,7 +6,7 @@ from pydantic import AfterValidator, BeforeValidator, ValidationInfo
 
 from dcopf.devices.base import known_bus
 from dcopf.errors import listing
-from dcopf.network.description import Line
+from dcopf.network.elements import Line
 from dcopf.schema.fields import (
     Efficiency,
     Name,

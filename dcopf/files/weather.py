@@ -17,7 +17,8 @@ from dcopf.extras import optional
 from dcopf.files.cells import Row
 from dcopf.files.numbers import parse_number
 from dcopf.files.tables import Sheet, Table, header_key
-from dcopf.files.time_columns import Times, read_times
+from dcopf.files.time_columns import read_times
+from dcopf.files.time_texts import Times
 
 _ALIASES = {
     "ghi": ["G(h)"],

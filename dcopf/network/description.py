@@ -1,116 +1,23 @@
-"""Lines and voltage limits, as a user describes them."""
+"""A whole network as a user describes it, with its lines and buses checked against each other."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
-from typing import Annotated, Any, Literal, TypeVar
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
-from pydantic import AfterValidator, Field, PlainValidator, ValidationInfo
+from pydantic import PlainValidator, ValidationInfo
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from dcopf.errors import InputError, unknown
 from dcopf.limits import MOST_LINES
+from dcopf.network.elements import Bus, Line, VoltagePu, named_ends
 from dcopf.schema.context import Context
-from dcopf.schema.fields import Name, NonNegative, Positive, as_name, not_below, number
+from dcopf.schema.fields import Positive, not_below
 from dcopf.schema.record import Record
 from dcopf.schema.record_tables import as_table_file, read_records
 
-VoltagePu = Annotated[float, number(above=0, at_most=2)]
 _Entry = TypeVar("_Entry", bound=Record)
-
-# Sourced from IEC 60287-1-1: Ω·mm²/m at 20 °C, and the rise for each degree.
-_CONDUCTORS = {"copper": (0.017241, 0.00393), "aluminium": (0.028264, 0.00403)}
-
-
-def _another_bus(bus: str, info: ValidationInfo) -> str:
-    if bus == info.data.get("from_bus"):
-        raise ValueError("must differ from the bus where the line begins")
-    return bus
-
-
-def _one_way_to_resistance(r_ohm: float | None, info: ValidationInfo) -> float | None:
-    if "length_m" in info.data and "cross_section_mm2" in info.data:
-        has_size = None not in (info.data["length_m"], info.data["cross_section_mm2"])
-        if r_ohm is None and not has_size:
-            raise ValueError("is missing; give it, or length_m and cross_section_mm2")
-        if r_ohm is not None and has_size:
-            raise ValueError("give either this or length_m and cross_section_mm2, not both")
-    return r_ohm
-
-
-class Line(Record):
-    """A pair of conductors between two buses. In Python, `from` and `to` end in `_bus`."""
-
-    from_bus: Annotated[Name, Field(alias="from")]
-    """Where it begins. Current is counted positive away from here."""
-    to_bus: Annotated[Name, Field(alias="to"), AfterValidator(_another_bus)]
-    """Where it ends."""
-    length_m: NonNegative | None = None
-    """One way. With `cross_section_mm2`, in place of `r_ohm`."""
-    cross_section_mm2: Positive | None = None
-    """Of each conductor."""
-    material: Literal["copper", "aluminium"] = "copper"
-    """`copper` or `aluminium`, for a line given by its size."""
-    temperature_c: Annotated[float, number(at_least=-60, at_most=250)] = 20
-    """Of the conductors, for a line given by its size."""
-    r_ohm: Annotated[NonNegative | None, AfterValidator(_one_way_to_resistance)] = None
-    """Resistance, out and return together. 0 is an ideal link."""
-    max_current_a: Positive | None = None
-    """Limit on the current in either direction."""
-
-    @property
-    def resistance_ohm(self) -> float:
-        """`r_ohm`, or else 2·ρ₂₀·(1 + α·(T − 20))·length / cross-section."""
-        if self.length_m is None or self.cross_section_mm2 is None:
-            return self.r_ohm or 0.0
-        resistivity, rise_per_c = _CONDUCTORS[self.material]
-        warming = 1 + rise_per_c * (self.temperature_c - 20)
-        return 2 * resistivity * warming * self.length_m / self.cross_section_mm2
-
-    @classmethod
-    def label(cls, fields: object) -> str:
-        return f"line {'->'.join(ends)}" if len(ends := _ends(fields)) == 2 else "line"
-
-
-class Bus(Record):
-    """What sets one bus apart from the network: its voltage level, its limits, or being AC."""
-
-    bus: Name
-    """A bus that some line names. With `kind = "ac"` or a `nominal_voltage_v`, it may have none."""
-    kind: Literal["dc", "ac"] = "dc"
-    """An `ac` bus is a balance of active power. It has no lines, and its voltage reads 1 pu."""
-    nominal_voltage_v: Positive | None = None
-    """Of this bus, and of all that lines join it to."""
-    v_min_pu: VoltagePu | None = None
-    """Lowest voltage allowed."""
-    v_max_pu: Annotated[VoltagePu | None, not_below("v_min_pu")] = None
-    """Highest voltage allowed."""
-
-    @classmethod
-    def label(cls, fields: object) -> str:
-        name = dict(fields).get("bus") if isinstance(fields, Mapping | Bus) else None
-        return "bus" if name is None else f"bus {str(name)!r}"
-
-    @property
-    def may_stand_alone(self) -> bool:
-        return self.kind == "ac" or self.nominal_voltage_v is not None
-
-    def band_pu(self, v_min_pu: float, v_max_pu: float) -> tuple[float, float]:
-        if self.kind == "ac":
-            return 1, 1
-        return self.v_min_pu or v_min_pu, self.v_max_pu or v_max_pu
-
-
-def _ends(line: object) -> list[str]:
-    """The buses that a line names, whatever else is wrong with it."""
-    fields = dict(line) if isinstance(line, Mapping | Line) else {}
-    ends = []
-    for key in ("from", "from_bus", "to", "to_bus"):
-        with suppress(ValueError):
-            ends.append(as_name(fields[key]) if key in fields else "")
-    return list(filter(None, ends))
 
 
 def _entries(
@@ -141,7 +48,7 @@ def _checked(record: type[_Entry], entries: Sequence[object], problems: list[str
 def _lines(value: Any, info: ValidationInfo) -> tuple[Line, ...]:
     context: Context = info.context or Context()
     entries = _entries(Line, value, ("from", "to", "material"), context)
-    context.buses = dict.fromkeys(bus for entry in entries for bus in _ends(entry))
+    context.buses = dict.fromkeys(bus for entry in entries for bus in named_ends(entry))
     problems: list[str] = []
     lines = _checked(Line, entries, problems)
     if problems:

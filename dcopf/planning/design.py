@@ -11,7 +11,8 @@ from dcopf.case.case import Case
 from dcopf.devices.base import Device
 from dcopf.devices.sources.pv import PV
 from dcopf.devices.storage.battery import Battery
-from dcopf.network.description import Line, Network
+from dcopf.network.description import Network
+from dcopf.network.elements import Line
 from dcopf.planning.options import Option
 from dcopf.planning.sizing import Chosen
 

@@ -11,7 +11,8 @@ from dcopf.arrays import Floats
 from dcopf.errors import InputError, listing
 from dcopf.files.column_units import named_unit
 from dcopf.files.tables import Sheet, Table
-from dcopf.files.time_columns import Times, clock_seconds, read_times
+from dcopf.files.time_columns import clock_seconds, read_times
+from dcopf.files.time_texts import Times
 from dcopf.files.units import Quantity, Unit, parse_unit
 from dcopf.files.weather import read_weather
 from dcopf.schema.alignment import Unreadable, aligned, localised, rows_of

@@ -16,7 +16,7 @@ from benchmarks.measure import apart, peak_gb, timed
 
 SIZES = ((6, 24), (33, 96), (69, 96), (1000, 24), (6, 8760))
 TENFOLD = (((100, 24), (1000, 24)), ((6, 876), (6, 8760)))
-GEKKO_S = 60
+GEKKO_S = 40
 _ENOUGH_S, _MOST_RUNS = 4, 15
 
 
@@ -56,10 +56,12 @@ def _alone(tool: str, size: tuple[int, int]) -> dict[str, float]:
 def peer_verdicts() -> Iterator[tuple[bool, str]]:
     if importlib.util.find_spec("pypsa") is None:
         sys.exit("This part needs PyPSA: pip install '.[benchmark]'")
-    tools = ("auto", "ipopt", "gekko", "pypsa")
-    table = pd.DataFrame(
-        {(f"{b} x {s}", tool): _alone(tool, (b, s)) for b, s in SIZES for tool in tools}
-    ).T
+    tools, rows = ["auto", "ipopt", "gekko", "pypsa"], {}
+    for buses, steps in SIZES:
+        rows |= {(f"{buses} x {steps}", tool): _alone(tool, (buses, steps)) for tool in tools}
+        if "gekko" in tools and math.isnan(rows[f"{buses} x {steps}", "gekko"]["cost"]):
+            tools.remove("gekko")  # the sizes only grow
+    table = pd.DataFrame(rows).T
     seconds, cost = (table[name].unstack(sort=False) for name in ("seconds", "cost"))
     print(pd.concat({"seconds": seconds.round(3), "cost": cost.round(4)}, axis=1).to_string())
     apart_by = (cost["ipopt"] / cost["auto"] - 1).abs().max(skipna=False)
