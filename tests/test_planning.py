@@ -322,3 +322,61 @@ def test_bad_settings_are_named(keys, message):
 def test_a_device_may_still_be_named_plan():
     site = case(grid(), load(1, name="plan")).with_values({"plan.demand_kw": 2})
     assert site.device("plan").demand_kw == 2
+
+
+def test_a_dark_day_off_grid_is_bridged_on_all_steps(monkeypatch):
+    monkeypatch.setattr("dcopf.planning.days._AFFORDABLE", 0)
+    sun = np.tile([0] * 8 + [40.0] * 8 + [0] * 8, 6) * np.repeat([1, 1, 0.3, 1, 1, 1], 24)
+    site = case(pv(sun), load(10), steps=144, plan=settings())
+    assert planned(site).built["energy_kwh"].tolist() == close([2 * 160 - 16])
+    with pytest.raises(dcopf.InfeasibleError, match="if each day must stand alone"):
+        dcopf.plan(site.with_values({"plan.days": 2}))
+
+
+def test_modules_that_no_float_holds_exactly():
+    found = planned(flat(candidate={"module_kwh": 5.12, "max_kwh": 30.72}, budget_per_year=1028))
+    assert found.built["energy_kwh"].tolist() == close([25.6])
+
+
+def test_rounding_breaks_no_duration_and_no_budget():
+    prices = {"investment_per_kwh": 70, "upkeep_per_kw_year": 5, "discharge_efficiency": 0.9}
+    keys = {"budget": 5000, "robust": {"hours_per_year": 100, "load_error": 0.1}}
+    found = planned(flat(technology=prices, candidate={"min_hours": 3, "max_hours": 3}, **keys))
+    assert found.investment == pytest.approx(5000, rel=1e-7)
+
+
+def test_a_last_part_of_a_day_is_planned_too():
+    site = case(
+        grid(0.1, max_import_kw=20), load([10] * 138 + [40, 10]), steps=140, plan=settings(days=2)
+    )
+    assert planned(site).built["energy_kwh"].tolist() == close([20])
+
+
+def test_the_replay_prices_demand_charges_as_the_plan_does():
+    site = flat().with_values({"grid.demand_charge": {"price_per_kw": 10, "peak_so_far_kw": 30}})
+    assert planned(site).replay_difference == pytest.approx(0, abs=0.1)
+
+
+def test_the_reserve_is_held_in_the_hours_of_error():
+    plan = settings({"upkeep_per_kwh_year": 10}, robust={"hours_per_year": 100, "load_error": 0.15})
+    site = case(
+        generator(0.2, max_kw=12), load(10), steps=4, reserve={"share_of_load": 0.15}, plan=plan
+    )
+    assert planned(site).built["energy_kwh"].tolist() == close([11.5 * 1.15 - 12])
+
+
+def test_planned_days_are_those_of_the_calendar():
+    site = flat(days=6).with_values(
+        {
+            "time.start": "2025-01-01 12:00",
+            "plan.days": 1,
+            "load.demand_kw": np.repeat([5, 9, 6, 7, 6, 8, 5], [12, 24, 24, 24, 24, 24, 12]),
+        }
+    )
+    assert set(planned(site, replay=False).days["first_step"]) <= {0, 12, 36, 60, 84, 108, 120}
+
+
+def test_an_outage_that_can_never_begin_is_refused():
+    plan = settings(outage=[{"hours": 1, "probability_per_day": 1, "at_hours": [18]}])
+    with pytest.raises(dcopf.InputError, match="no connected step"):
+        dcopf.plan(case(grid(), load(1), steps=6, plan=plan))

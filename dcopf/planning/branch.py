@@ -1,9 +1,9 @@
 """Another course that the same steps may take, on a copy of the network."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
-from dcopf.arrays import Floats, Indices
+from dcopf.arrays import Floats
 from dcopf.case.case import Case, checked_case
 from dcopf.case.formulation import Formulation, add_case
 from dcopf.case.validation import Parts
@@ -44,6 +44,13 @@ class Branch:
     def own_kw(self, generator: Generator) -> Expression:
         return wiring.own_schedule(generator, self.outputs[generator.name])["power_kw"]
 
+    def commit(self, builder: Builder, generator: Generator, on: Expression | float) -> None:
+        """While off, it gives neither power nor reserve."""
+        held_kw, most_kw = self.own_kw(generator), self.models[generator.name].supply_kw
+        if (reserve_kw := self.outputs[generator.name].get("reserve_kw")) is not None:
+            held_kw, most_kw = held_kw + reserve_kw, most_kw + builder.range_of(reserve_kw)[1]
+        builder.require(held_kw - on * most_kw, at_most=0)
+
     def formulation(self, program: Program, scaling: Scaling) -> Formulation:
         return Formulation(program, scaling, self.network, self.models, self.outputs)
 
@@ -51,10 +58,6 @@ class Branch:
         parts = Parts(self.site.time, self.site.devices, network, DemandResponse(), None)
         case: Case = checked_case(parts, "", "")
         audited(case, extract_result(case, self.formulation(program, scaling), Outcome(x), "", 0))
-
-
-StepAmounts = Sequence[tuple[Indices, Expression]]
-"""Amounts of money or energy, each with the steps that they belong to."""
 
 
 def unfettered(generator: Generator) -> Generator:

@@ -107,8 +107,9 @@ def _splits(unit: Chosen, is_crowded: bool) -> Iterator[tuple[float, list[Option
             and size > span.least
             and (off := abs(math.remainder(size, span.module))) > _WHOLE * span.module
         ):
-            below = math.floor(size / span.module) * span.module
-            smaller, larger = span._replace(most=below), span._replace(least=below + span.module)
+            below = math.floor(size / span.module)  # products, so that equal ends are equal floats
+            smaller = span._replace(most=below * span.module)
+            larger = span._replace(least=(below + 1) * span.module)
             yield (
                 price * off,
                 [

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import logsumexp, softmax
 
-from dcopf.arrays import Floats, floats
-from dcopf.candidates.planning import Planning
+from dcopf.arrays import Floats, Indices, floats
+from dcopf.candidates.planning import Outage, Planning
 from dcopf.case.case import Case, circuit_of, series_of, site_of
 from dcopf.devices.demand.block import Block
 from dcopf.devices.demand.load import Load
@@ -20,6 +20,7 @@ from dcopf.devices.trade.grid import Grid, islanded
 from dcopf.errors import InputError
 from dcopf.scenarios.reduction import comparable_points, fast_forward
 from dcopf.schema import calendar
+from dcopf.schema.time import Time
 
 _TYPICAL_DAYS = 8
 _AFFORDABLE = 20_000  # steps times lines and devices: a few seconds a solve
@@ -39,22 +40,39 @@ class Period:
     reason: str
 
 
+def size_of(case: Case, plan: Planning, options: int) -> float:
+    """Of the whole horizon's program: steps times copies of the network times lines and devices."""
+    width = len(case.devices) + options + len(circuit_of(case).line_names)
+    copies = 1 + sum(
+        case.time.in_steps(o.hours) * _share_of_steps(o, case.time) for o in plan.outage
+    )
+    return case.time.steps * width * copies * (2 if plan.robust else 1)
+
+
+def _share_of_steps(outage: Outage, time: Time) -> float:
+    return min(len(outage.at_hours) * time.step_hours / 24, 1) if outage.at_hours else 1
+
+
+def first_steps(time: Time) -> Indices:
+    """Of each calendar day. A part of a day at either end is filled up from its neighbour."""
+    firsts = np.flatnonzero(np.diff(calendar.days(time), prepend=-1))
+    return np.unique(firsts.clip(max=max(time.steps - int(time.in_steps(24)), 0)))
+
+
 def periods_of(case: Case, plan: Planning, options: int, needed: Mapping[int, str]) -> list[Period]:
     """`needed` are further days to keep, each with its reason."""
     time, obstacle = case.time, next(_obstacles(case, plan), "")
     if obstacle and isinstance(plan.days, int):
         raise InputError(f'plan: days: must be "all", since {obstacle}')
-    width = len(case.devices) + options + len(circuit_of(case).line_names)
-    copies = (1 + sum(time.in_steps(o.hours) for o in plan.outage)) * (2 if plan.robust else 1)
-    is_small = time.steps * width * copies <= _AFFORDABLE or time.steps * time.step_hours <= 48
+    is_small = size_of(case, plan, options) <= _AFFORDABLE or time.steps * time.step_hours <= 48
     if obstacle or plan.days == "all" or (plan.days is None and is_small):
         return [Period(_alone(case), slice(0, time.steps), 1 / calendar.years(time), "all steps")]
 
-    length = int(time.in_steps(24))
-    count = time.steps // length
+    length, firsts = int(time.in_steps(24)), first_steps(time)
+    count = len(firsts)
 
     def by_day(values: Floats) -> Floats:
-        return values[: count * length].reshape(count, length)
+        return floats(values[firsts[:, None] + np.arange(length)])
 
     series = {p: place.value for p, place in series_of(case).items()}
     series |= {f"new {pv.name}": pv.output_per_kw for pv in plan.pv}
@@ -65,7 +83,7 @@ def periods_of(case: Case, plan: Planning, options: int, needed: Mapping[int, st
     groups = np.zeros(count, dtype=np.intp)
     tail: tuple[int, ...] = _TAIL
     if any(tie.demand_charge for tie in site_of(case).all(Grid)):
-        groups, tail = calendar.months(time)[: count * length : length], _MONTHLY_TAIL
+        groups, tail = calendar.months(time)[firsts], _MONTHLY_TAIL
     typical = plan.days if isinstance(plan.days, int) else _TYPICAL_DAYS
     weights, pool = np.zeros(count), []
     weights[list(reasons)] = 1
@@ -87,8 +105,8 @@ def periods_of(case: Case, plan: Planning, options: int, needed: Mapping[int, st
         weights[pool] = len(pool) * _calibrated(weights[pool] / len(pool), sums[pool])
     return [
         Period(
-            _day(case, day * length, length),
-            slice(day * length, (day + 1) * length),
+            _day(case, int(firsts[day]), length),
+            slice(int(firsts[day]), int(firsts[day]) + length),
             float(weights[day] * 365 / count),
             reasons.get(day, "typical"),
         )

@@ -7,6 +7,7 @@ import numpy as np
 
 from dcopf.arrays import Floats
 from dcopf.candidates.equipment import BatteryCandidate, LineCandidate, PVCandidate
+from dcopf.candidates.planning import Planning
 from dcopf.case.case import Case
 from dcopf.devices.base import Device
 from dcopf.devices.sources.pv import PV
@@ -74,8 +75,22 @@ def as_built(case: Case, design: Sequence[Chosen]) -> Case:
     return case.replace(devices=devices, network=network, plan=None)
 
 
-def tidied(unit: Chosen, step_hours: float) -> Chosen:
-    """Ratings rounded up to six digits. A power that costs nothing is all that could be used."""
+def final_design(design: Sequence[Chosen], plan: Planning, step_hours: float) -> list[Chosen]:
+    """The units in use, with ratings rounded up to six digits if the budgets allow."""
+    units = [_with_free_power(unit, step_hours) for unit in design if unit.is_used]
+    rounded = [_rounded(unit) for unit in units]
+    paid = sum(
+        (np.array([u.option.investment, u.option.per_year]) @ u.amounts for u in rounded),
+        np.zeros(2),
+    )
+    budgets = [
+        np.inf if budget is None else budget for budget in (plan.budget, plan.budget_per_year)
+    ]
+    return rounded if (paid <= budgets).all() else units
+
+
+def _with_free_power(unit: Chosen, step_hours: float) -> Chosen:
+    """A power that costs nothing is all that could be used."""
     option, kw = unit.option, unit.kw
     given, kind = option.candidate, option.technology
     if (
@@ -87,7 +102,12 @@ def tidied(unit: Chosen, step_hours: float) -> Chosen:
             given.min_hours, min(step_hours * kind.charge_efficiency, given.max_hours or np.inf)
         )
         kw = max(min(unit.kwh / hours, option.kw.most), option.kw.least)
-    kw, kwh = min(_rounded_up(kw), option.kw.most), min(_rounded_up(unit.kwh), option.kwh.most)
+    return unit._replace(kw=kw)
+
+
+def _rounded(unit: Chosen) -> Chosen:
+    option = unit.option
+    kw, kwh = min(_rounded_up(unit.kw), option.kw.most), min(_rounded_up(unit.kwh), option.kwh.most)
     start_kwh = round(unit.start_kwh / (unit.kwh or np.inf), 9) * kwh
     return unit._replace(kw=kw, kwh=kwh, start_kwh=start_kwh)
 

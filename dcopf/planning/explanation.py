@@ -25,6 +25,12 @@ def refusal(problem: Problem, deadline: Deadline) -> InfeasibleError:
     lead = "Relaxing any one of these would give it one:" if len(found) > 1 else "The cause:"
     causes = "".join(f"\n  - {text}" for text in found)
     message = f"{problem.case.name} is infeasible: it is proven that no plan meets every limit."
+    if not problem.is_whole:
+        message = (
+            f"{problem.case.name} is infeasible on its {len(problem.periods)} weighted days: it is "
+            "proven that no plan meets every limit if each day must stand alone. With "
+            'days = "all", storage may bridge them.'
+        )
     return InfeasibleError(message + f" {lead}{causes}" * bool(found), found)
 
 

@@ -26,6 +26,7 @@ _BUILT = [
     "investment",
     "cost_per_year",
 ]
+_FAR = 0.03
 _PENALTIES = ("lost_load", "outages")
 
 
@@ -42,6 +43,8 @@ class Findings:
     """Whether its operation has binaries."""
     replayed: Year | None = None
     note: str = ""
+    has_failed: bool = False
+    """Whether its replay has no schedule."""
 
 
 def plan_of(found: Findings, wanted_gap: float, seconds: dict[str, float]) -> Plan:
@@ -74,7 +77,9 @@ def plan_of(found: Findings, wanted_gap: float, seconds: dict[str, float]) -> Pl
     ]
     description = f"{found.built.name} with what its plan builds.\n\n{found.built.description}"
     return Plan(
-        status="optimal" if gap is not None and gap <= wanted_gap else "feasible",
+        status="optimal"
+        if gap is not None and gap <= wanted_gap and not found.has_failed
+        else "feasible",
         annual_cost=planned.total,
         worst_case_cost=found.worst_case,
         lower_bound=bound,
@@ -129,9 +134,10 @@ def _built(design: Sequence[Chosen]) -> pd.DataFrame:
 
 def _model(problem: Problem) -> str:
     settings, periods = problem.plan, problem.periods
-    is_whole = periods[0].case.time.steps == problem.case.time.steps
     parts = [
-        f"all {problem.case.time.steps:,} steps" if is_whole else f"{len(periods)} weighted days",
+        f"all {problem.case.time.steps:,} steps"
+        if problem.is_whole
+        else f"{len(periods)} weighted days",
         "the exact network" if problem.case.network else "one bus",
         {"cycles": "a budget of full cycles", "weighted": "a depth-weighted budget of cycles"}.get(
             settings.life, "no limit on cycles"
@@ -149,6 +155,10 @@ def _model(problem: Problem) -> str:
 def _notes(found: Findings, life: pd.DataFrame) -> Iterator[str]:
     if found.note:
         yield found.note
+    if found.replayed and abs(found.replayed.total - found.planned.total) > _FAR * abs(
+        found.planned.total
+    ):
+        yield "the replay differs much: trust the saving only after more days, or more time"
     if found.nothing is None:
         yield "with nothing built, no schedule was found to compare with"
     for name, years in life.loc[~life["lasts"].astype(bool), "rainflow_years"].items():

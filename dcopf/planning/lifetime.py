@@ -58,24 +58,29 @@ def _planned_years(unit: Chosen, plan: Planning, planned: Year) -> float:
     return life.throughput(depth) / depth / cycles if cycles > 1e-9 else math.inf
 
 
-def allowed_cycles_per_year(unit: Chosen, plan: Planning, planned: Year) -> float | None:
+def allowed_cycles_per_year(
+    unit: Chosen, plan: Planning, planned: Year, margin: float
+) -> float | None:
     """For `max_full_cycles_per_year`. The weighted budget allows as many as the plan's own mix."""
     if (life := unit.option.life) is None or plan.life == "ignored":
         return None
     depth = unit.option.depths[0]
     cycles = life.throughput(depth) / depth
     if plan.life == "weighted" and math.isfinite(years := _planned_years(unit, plan, planned)):
-        cycles = years * _cycles_per_year(unit, planned)
+        cycles = years * _cycles_per_year(unit, planned) / margin
     return cycles / plan.years
 
 
-def overuse_of(design: Sequence[Chosen], built: Case, final: Year) -> float:
-    """How many times its allowance the most used of the new batteries has cycled."""
+def overuse_of(design: Sequence[Chosen], plan: Planning, built: Case, final: Year) -> float:
+    """How many times its cycles, or its life, the most used of the new batteries has used."""
     allowed = {b.name: b.max_full_cycles_per_year for b in site_of(built).all(Battery)}
-    units = (unit for unit in design if allowed.get(unit.option.name))
-    return max(
-        (_cycles_per_year(u, final) / (allowed[u.option.name] or 1) for u in units), default=1
-    )
+    shares = [1.0]
+    for unit in design:
+        if (cycles := allowed.get(unit.option.name)) and (life := unit.option.life):
+            shares.append(_cycles_per_year(unit, final) / cycles)
+            if getattr(unit.option.candidate, "soc_final", None) is None:
+                shares.append(plan.years / _years(unit, life, final))
+    return max(shares)
 
 
 def life_table(

@@ -54,7 +54,7 @@ def add_outages(
     nothing = Expression(np.zeros(site.time.steps))
     exposure = Exposure(nothing, nothing)
     for outage in outages:
-        if not len(starts := np.flatnonzero(chances := _chances(outage, site))):
+        if not len(starts := np.flatnonzero(chances := chances_of(outage, site))):
             continue
         position = np.searchsorted(starts, np.arange(site.time.steps)).clip(max=len(starts) - 1)
         for branch in _steps(builder, outage, starts, normal, site, reserve):
@@ -68,7 +68,7 @@ def add_outages(
     return exposure
 
 
-def _chances(outage: Outage, site: Site) -> Floats:
+def chances_of(outage: Outage, site: Site) -> Floats:
     """That it begins in each step. None begins while the site is islanded anyway."""
     shares = site.time.values(site.time.step_hours / 24)
     if outage.at_hours is not None:
@@ -114,14 +114,7 @@ def _steps(
         for unit in generators:
             output_kw = branch.own_kw(unit)
             if unit.commitment:
-                most_kw = branch.models[unit.name].supply_kw
-                held_kw = output_kw
-                if "reserve_kw" in branch.outputs[unit.name]:
-                    most_kw = most_kw + builder.range_of(branch.outputs[unit.name]["reserve_kw"])[1]
-                    held_kw = output_kw + branch.outputs[unit.name]["reserve_kw"]
-                builder.require(
-                    held_kw - most_kw * normal.outputs[unit.name]["on"][steps], at_most=0
-                )
+                branch.commit(builder, unit, normal.outputs[unit.name]["on"][steps])
             if unit.ramp_kw_per_hour is not None:
                 rise_kw = unit.ramp_kw_per_hour * time.step_hours
                 builder.require(output_kw - before_kw[unit.name], at_most=rise_kw)

@@ -36,6 +36,10 @@ class Problem:
     least: str = ""
     """The key of a budget, whose use is then minimised in place of the cost."""
 
+    @property
+    def is_whole(self) -> bool:
+        return self.periods[0].case.time.steps == self.case.time.steps
+
 
 @dataclass(eq=False)
 class Operation:
@@ -145,7 +149,7 @@ def _add_errors(builder: Builder, operations: list[Operation], plan: Planning) -
         for amount in (*amounts, operation.exposure.cost):
             builder.minimise(period.weight * amount)
         adverse = robustness.adverse_site(normal.site, plan.robust)
-        operation.twin = twin = robustness.add_twin(builder, normal, adverse)
+        operation.twin = twin = robustness.add_twin(builder, normal, adverse, period.case.reserve)
         exposure = add_outages(builder, plan.outage, normal, adverse, period.case.reserve)
         operation.others += [twin, *exposure.branches]
         extra = robustness.extra_cost(twin, costs) + exposure.cost - operation.exposure.cost

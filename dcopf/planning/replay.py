@@ -8,6 +8,7 @@ from dcopf.case.case import Case, circuit_of, site_of
 from dcopf.devices.storage.battery import Battery
 from dcopf.errors import NoSolutionError
 from dcopf.planning.appraisal import Run
+from dcopf.planning.days import size_of
 from dcopf.planning.outages import Readiness
 from dcopf.rolling.run import roll
 from dcopf.rolling.step import WindowInfeasibleError, WindowSolver
@@ -61,8 +62,7 @@ def _attempts(
 ) -> Iterator[tuple[Case, int, int, str]]:
     time = case.time
     day = max(round(time.in_steps(24)), 1)
-    width = len(case.devices) + len(circuit_of(case).line_names)
-    size = time.steps * width * (1 + sum(time.in_steps(outage.hours) for outage in plan.outage))
+    size = size_of(case, plan.model_copy(update={"robust": None}), 0)
     if time.steps <= 3 * day or (size <= _AT_ONCE and not has_choices):
         yield case, time.steps, time.steps, ""
     elif has_choices:

@@ -17,6 +17,7 @@ class Plan:
     """
 
     status: Literal["optimal", "feasible"]
+    """`optimal` only if the gap is within the one asked for, and the replay did not fail."""
     annual_cost: float
     """Of what is built and of operation, on the days that were planned."""
     worst_case_cost: float | None

@@ -8,6 +8,7 @@ duality of Bertsimas and Sim (2004). That is part of the program, so no worst ca
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from dcopf.devices import wiring
 from dcopf.devices.base import Device, Site
 from dcopf.devices.converter import Converter
 from dcopf.devices.demand.load import Load
+from dcopf.devices.rules.reserve import Reserve
 from dcopf.devices.sources.generator import Generator
 from dcopf.devices.sources.renewable import Renewable
 from dcopf.devices.trade.partner import Partner
@@ -43,17 +45,21 @@ def _adverse(device: Device, site: Site, errors: Robustness) -> Device:
     return device.model_copy(update=changes)
 
 
-def add_twin(builder: Builder, normal: Branch, adverse: Site) -> Branch:
+def add_twin(builder: Builder, normal: Branch, adverse: Site, reserve: Reserve | None) -> Branch:
     pairs = zip(normal.site.devices, adverse.devices, strict=True)
     devices = tuple(part for usual, worse in pairs for part in _following(usual, worse, normal))
-    site = replace(adverse, devices=devices, holds_reserve=False)
-    rules = (rule for device in devices for rule in device.rules(site))
+    site = replace(adverse, devices=devices)
+    rules = [rule for device in devices for rule in device.rules(site)]
+    if reserve:
+        rules.append(
+            Reserve(required_kw=reserve.needed_kw(adverse), duration_hours=reserve.duration_hours)
+        )
     twin = Branch.added(builder, site, normal.network.circuit, rules)
     for unit in normal.site.all(Generator):
         if not _has_ramps(unit):
-            on, most_kw = normal.outputs[unit.name].get("on", 1.0), twin.models[unit.name].supply_kw
+            on = normal.outputs[unit.name].get("on", 1.0)
             builder.require(twin.own_kw(unit) - on * unit.min_kw, at_least=0)
-            builder.require(twin.own_kw(unit) - on * most_kw, at_most=0)
+            twin.commit(builder, unit, on)
     return twin
 
 
@@ -77,6 +83,11 @@ def _following(usual: Device, worse: Device, normal: Branch) -> Iterator[Device]
             bus=usual.bus,
             power_kw=normal.outputs[usual.name]["power_kw"],
             limits_kw=(terminal.supply_kw, terminal.intake_kw),
+            spare=partial(
+                usual.reserve_limits,
+                wiring.own_schedule(usual, normal.outputs[usual.name]),
+                normal.site,
+            ),
         )
     if is_flexible and isinstance(worse, Load) and isinstance(usual, Load):
         values = normal.site.time.values

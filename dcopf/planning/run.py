@@ -4,19 +4,23 @@ import math
 import time
 from dataclasses import replace
 
+import numpy as np
+
 from dcopf.candidates.planning import Planning
 from dcopf.case.case import Case, case_problems, site_of
 from dcopf.defaults import PLAN_GAP, TIME_LIMIT_S
 from dcopf.devices.demand.load import Load
+from dcopf.devices.trade.grid import Grid
 from dcopf.engine import deadline_after, option_problems
 from dcopf.errors import InputError, NoSolutionError
 from dcopf.planning.appraisal import audited_year, year_of
-from dcopf.planning.days import periods_of
-from dcopf.planning.design import as_built, tidied
+from dcopf.planning.days import first_steps, periods_of, size_of
+from dcopf.planning.design import as_built, final_design
 from dcopf.planning.explanation import refusal
 from dcopf.planning.findings import Findings, plan_of
 from dcopf.planning.lifetime import allowed_cycles_per_year, overuse_of
 from dcopf.planning.options import Node, Span, options_of
+from dcopf.planning.outages import chances_of
 from dcopf.planning.program import Problem
 from dcopf.planning.replay import Replay
 from dcopf.planning.replay import replay as replay_plan
@@ -29,6 +33,7 @@ from dcopf.solvers.outcome import TIME_LIMIT, Deadline
 _MOST_ROUNDS = 4
 _MOST_OVERUSE = 1.5
 _AFTERWARDS_S = 60
+_LAST_RESORT = 100_000
 
 
 def plan(
@@ -53,6 +58,11 @@ def plan(
     if (settings := case.plan) is None:
         raise InputError(f"{case.name} has no [plan], which says what may be built")
     case, deadline = _grown(case, settings), deadline_after(time_limit)
+    for position, outage in enumerate(settings.outage):
+        if not chances_of(outage, site_of(case)).any():
+            raise InputError(
+                f"plan: outage[{position}]: there is no connected step at which it can begin"
+            )
     root, needed = options_of(case, settings), dict[int, str]()
     seconds, margin = {"search": 0.0, "replay": 0.0}, 1.0
     for _ in range(_MOST_ROUNDS):
@@ -70,9 +80,11 @@ def plan(
         outcome = replay_plan(found.built, settings, (gap, time_limit), found.has_choices, progress)
         seconds["replay"] += time.perf_counter() - searched
         final = year_of(case, found.design, [outcome.run]) if outcome.run else None
-        found = replace(found, replayed=final, note=outcome.note)
-        days = _unplanned_days(problem, outcome)
-        overuse = overuse_of(found.design, found.built, final) if final else 1
+        found = replace(
+            found, replayed=final, note=outcome.note, has_failed=bool(outcome.failed_steps)
+        )
+        days = _unplanned_days(found.problem, outcome)
+        overuse = overuse_of(found.design, settings, found.built, final) if final else 1
         if deadline.passed or not (days or overuse > 1.001):
             break
         margin *= min(overuse * 1.01, _MOST_OVERUSE) if overuse > 1 else 1
@@ -92,13 +104,11 @@ def _grown(case: Case, settings: Planning) -> Case:
 
 
 def _unplanned_days(problem: Problem, outcome: Replay) -> set[int]:
-    length = problem.periods[0].case.time.steps
-    days = {
-        step // length
-        for step in outcome.failed_steps
-        if step // length < problem.case.time.steps // length
-    }
-    return days - {period.steps.start // length for period in problem.periods}
+    if problem.is_whole:
+        return set()
+    firsts, planned = first_steps(problem.case.time), {p.steps.start for p in problem.periods}
+    days = np.searchsorted(firsts, outcome.failed_steps, side="right") - 1
+    return {int(day) for day in days if firsts[day] not in planned}
 
 
 def _search(
@@ -114,6 +124,11 @@ def _search(
         nothing, _ = search.try_leaf(())
         search.run(root)
     if search.bound == math.inf:
+        size = size_of(problem.case, problem.plan, len(root))
+        if not problem.is_whole and problem.plan.days is None and size <= _LAST_RESORT:
+            every_day = problem.plan.model_copy(update={"days": "all"})  # storage may bridge days
+            whole = replace(problem, periods=periods_of(problem.case, every_day, len(root), {}))
+            return _search(whole, root, gap, deadline, progress)
         raise refusal(problem, deadline)
     if (best := search.best) is None:
         cause = TIME_LIMIT if deadline.passed else "the search met no point on the exact equations"
@@ -131,21 +146,26 @@ def _search(
             replace(problem, plan=settings.model_copy(update={"robust": None})),
         )
         nothing = _operated(problem, (), gap)
-        if (best := _operated(problem, _fixed(best, case), gap)) is None:
+        if (best := _operated(problem, _fixed(best), gap)) is None:
             raise NoSolutionError("the robust plan was found, but not its schedule without errors")
     planned = audited_year(case, best)
-    design = [tidied(unit, case.time.step_hours) for unit in best.design if unit.is_used]
-    cycles = {
+    design = final_design(best.design, settings, case.time.step_hours)
+    values: dict[str, object] = {
         f"{unit.option.name}.max_full_cycles_per_year": allowed_cycles_per_year(
-            unit, settings, planned
+            unit, settings, planned, problem.life_margin
         )
         for unit in design
         if unit.option.kind == "battery"
     }
+    for tie in site_of(case).all(Grid):
+        if tie.demand_charge:  # as the plan has priced it
+            values[f"{tie.name}.demand_charge"] = tie.demand_charge.replace(
+                prorate=True, peak_so_far_kw=0
+            )
     return Findings(
         problem=replace(problem, plan=settings),
         design=design,
-        built=as_built(case, design).with_values(cycles),
+        built=as_built(case, design).with_values(values),
         planned=year_of(case, design, planned.runs),
         nothing=audited_year(case, nothing) if nothing else None,
         worst_case=worst_case,
@@ -161,6 +181,10 @@ def _operated(problem: Problem, node: Node, gap: float) -> Solved | None:
     )[0]
 
 
-def _fixed(solved: Solved, case: Case) -> Node:
-    units = (tidied(unit, case.time.step_hours) for unit in solved.design if unit.is_used)
-    return tuple(replace(u.option, kw=Span(u.kw, u.kw), kwh=Span(u.kwh, u.kwh)) for u in units)
+def _fixed(solved: Solved) -> Node:
+    def just(size: float) -> Span:
+        return Span(size * (1 + 1e-8), size * (1 + 1e-8))  # a hair more, to leave an interior
+
+    return tuple(
+        replace(u.option, kw=just(u.kw), kwh=just(u.kwh)) for u in solved.design if u.is_used
+    )

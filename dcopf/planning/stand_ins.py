@@ -81,6 +81,12 @@ class Scheduled(Device):
 
     power_kw: Expression
     limits_kw: tuple[Floats | float, Floats | float]
+    spare: Callable[[float, Floats], tuple[Expression, ...]]
+
+    def reserve_limits(
+        self, outputs: Mapping[str, Expression], site: Site, hours: float, enough_kw: Floats
+    ) -> tuple[Expression, ...]:
+        return self.spare(hours, enough_kw)
 
     def ratings_kw(self, site: Site) -> tuple[Floats | float, Floats | float]:
         return self.limits_kw

@@ -16,7 +16,7 @@ _COLUMNS = {"nothing": "building nothing", "plan": "the plan", "replay": "its re
 
 def plan_costs(case: Case, plan: Plan, ax: Axes | None = None) -> Axes:
     """A year's costs by part, and in all: with nothing built, as planned and in the replay."""
-    ax, table = style.axes(ax), plan.costs.dropna(axis=1, how="all")
+    ax, table = style.axes(ax), plan.costs.dropna(axis=1, how="all").copy()
     table.loc["total"] = table.sum()
     places, width = np.arange(len(table)), 0.8 / len(table.columns)
     colours = {"nothing": style.GREY, "plan": style.BLUE, "replay": style.SKY}

@@ -10,6 +10,8 @@ from functools import partial
 import pandas as pd
 
 import dcopf
+from benchmarks.measure import timed
+from zia import tables
 
 SOLVERS = ("auto", "ipopt", "gekko")
 LEAST_SPEEDUP = {"plain": 15, "shifting": 4}
@@ -116,7 +118,7 @@ def zia_verdicts() -> Iterator[tuple[bool, str]]:
     mean = statistics.geometric_mean(speedups)
     yield (
         mean >= 8,
-        f"Zia's {len(results)} solves: {mean:.1f} times as fast as gekko (target 8), at least {min(speedups):.1f}",
+        f"Zia's {len(results)} solves: {mean:.1f} times as fast as gekko (target 8)",
     )
     proven = sum(result.status == "optimal" for result in results)
     slowest_s = max(result.solve_seconds for result in results)

@@ -56,7 +56,8 @@ def _alone(tool: str, size: tuple[int, int]) -> dict[str, float]:
 def peer_verdicts() -> Iterator[tuple[bool, str]]:
     if importlib.util.find_spec("pypsa") is None:
         sys.exit("This part needs PyPSA: pip install '.[benchmark]'")
-    tools, rows = ["auto", "ipopt", "gekko", "pypsa"], {}
+    tools = ["auto", "ipopt", "gekko", "pypsa"]
+    rows: dict[tuple[str, str], dict[str, float]] = {}
     for buses, steps in SIZES:
         rows |= {(f"{buses} x {steps}", tool): _alone(tool, (buses, steps)) for tool in tools}
         if "gekko" in tools and math.isnan(rows[f"{buses} x {steps}", "gekko"]["cost"]):
