@@ -15,19 +15,22 @@ from dcopf.runs.parallel import Runner
 from tests.random_cases import random_case
 from tests.random_resources import rich_case
 
-TIME_LIMIT_S, GAP = 10, 1e-3
+TIME_LIMIT_S = 10
 GOOD = ("optimal", "feasible", "infeasible")
 
 
 def drawn(seed):
     """Half have every kind of device, and half have prices of both signs."""
-    return (rich_case if seed % 2 else random_case)(seed, negative_prices=seed % 4 > 1)
+    try:
+        return (rich_case if seed % 2 else random_case)(seed, negative_prices=seed % 4 > 1)
+    except dcopf.InputError:  # such as a load with no supply, which is no case at all
+        return drawn(seed + 1_000_000)
 
 
 def ending(seed):
     case, began = drawn(seed), time.perf_counter()
     try:
-        result = dcopf.solve(case, gap=GAP, time_limit=TIME_LIMIT_S)
+        result = dcopf.solve(case, time_limit=TIME_LIMIT_S)
     except dcopf.InfeasibleError as error:
         result, status = None, "infeasible" if error.remedies else "infeasible, unexplained"
     else:
@@ -35,7 +38,7 @@ def ending(seed):
     if time.perf_counter() - began > 2 * TIME_LIMIT_S:
         return "overran its time limit"
     with suppress(dcopf.InfeasibleError, dcopf.NoSolutionError):
-        cost = dcopf.solve(case, "ipopt", gap=GAP, time_limit=TIME_LIMIT_S).total_cost
+        cost = dcopf.solve(case, "ipopt", time_limit=TIME_LIMIT_S).total_cost
         if result is None or result.lower_bound > cost + 1e-6 * max(abs(cost), 0.01):
             return "refuted"
     return status

@@ -19,6 +19,7 @@ from dcopf.solvers.outer.projection import Projection
 from dcopf.solvers.search import Search
 
 _PROJECTED_ROUNDS = 6
+_MANY_BINARIES = 300  # beyond it, branching alone finds only poor commitments
 _SOLVES_AFTER_A_MILP = 5  # time is kept back for these, or the MILP's last find would be lost
 # Step 3 can take for ever, so its effort is capped by counts, which keep results reproducible.
 _SPLITTING_ROUNDS = 20
@@ -124,6 +125,7 @@ def _choose(
         absolute_gap=0.5 * search.goal.allowance(known),
         enough=search.goal.enough(search.cost),
         most_nodes=most_nodes,
+        needs_heuristics=search.program.binary.sum() > _MANY_BINARIES,
     )
     search.add_bound(milp.bound)
     return None if search.is_over else milp.x

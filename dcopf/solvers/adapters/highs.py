@@ -15,7 +15,6 @@ _Status = highspy.HighsModelStatus
 _NO_SOLUTION = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)  # every variable is bounded
 # Chosen on days with shifting: the search has its own incumbents, and needs the bound above all.
 _MILP_OPTIONS: dict[str, bool | int | float] = {
-    "mip_rel_gap": 0.0,
     "mip_allow_restart": False,
     "mip_allow_cut_separation_at_nodes": False,
     "mip_pscost_minreliable": 2,
@@ -33,12 +32,14 @@ def solve_linear(
     absolute_gap: float = 0,
     enough: float = math.inf,
     most_nodes: int | None = None,
+    needs_heuristics: bool = False,
 ) -> Outcome:
     """Stops at `absolute_gap`, or once the bound is `enough`."""
     if deadline.passed:
         return Outcome(failure=TIME_LIMIT)
     highs = _loaded(program)
-    for name, value in {**_MILP_OPTIONS, "mip_abs_gap": absolute_gap}.items():
+    gaps = {"mip_rel_gap": 0.0, "mip_abs_gap": absolute_gap}
+    for name, value in (gaps if needs_heuristics else _MILP_OPTIONS | gaps).items():
         highs.setOptionValue(name, value)
     if most_nodes is not None:
         highs.setOptionValue("mip_max_nodes", most_nodes)
