@@ -38,7 +38,8 @@ def voltages(
 def losses(case: Case, state: Result | PowerFlow, ax: Axes | None = None) -> Axes:
     """Stacked losses of lines and converters. Of many, only the lossiest are named."""
     timeline = Timeline(case, ax := style.axes(ax))
-    table = state.loss_kw.join(_converter_losses_kw(case, state), rsuffix=" ")
+    of_converters = _converter_losses_kw(case, state).add_suffix(" ")  # a line may have its name
+    table = state.loss_kw.join(of_converters)
     if len(table.columns) > style.MOST_SERIES:
         named = table.sum().nlargest(style.MOST_SERIES - 1).index
         rest = table.drop(columns=named)
@@ -47,7 +48,7 @@ def losses(case: Case, state: Result | PowerFlow, ax: Axes | None = None) -> Axe
     top = np.zeros(len(timeline.edges) - 1)
     for (name, loss_kw), colour in zip(table.items(), style.PALETTE, strict=False):
         band = timeline.band(top, top := top + timeline.means(loss_kw.to_numpy()), color=colour)
-        entries.append((band, style.short(str(name).replace("->", "→"))))
+        entries.append((band, style.short(str(name).rstrip().replace("->", "→"))))
     ax.set_ylim(bottom=0)
     return style.finish(ax, timeline.label("Losses", "kW"), entries + timeline.shade_islanding())
 
