@@ -11,7 +11,14 @@ from dcopf.case.case import Case, case_problems
 from dcopf.case.formulation import Aim, Formulation, formulate
 from dcopf.defaults import GAP, TIME_LIMIT_S
 from dcopf.diagnosis.explanation import remedies
-from dcopf.errors import DcopfError, InfeasibleError, InputError, NoSolutionError, listing, unknown
+from dcopf.errors import (
+    DcopfError,
+    InputError,
+    NoSolutionError,
+    infeasible,
+    listing,
+    unknown,
+)
 from dcopf.extras import optional
 from dcopf.program.builder import Scaling
 from dcopf.program.program import Program
@@ -101,11 +108,11 @@ def _refusal(case: Case, outcome: Outcome, deadline: Deadline, spent_s: float) -
         return _run("auto", formulation.program, Goal(_EXPLAINING_GAP, 1e-3), until)
 
     found = () if deadline.passed else remedies(case, solve_relaxed)
-    lead = "Relaxing any one of these would give it one:" if len(found) > 1 else "The cause:"
-    causes = "".join(f"\n  - {text}" for text in found)
     if outcome.is_infeasible:
-        message = f"{case.name} is infeasible: it is proven that no schedule meets every limit."
-        return InfeasibleError(message + f" {lead}{causes}" * bool(found), found)
+        return infeasible(
+            f"{case.name} is infeasible: it is proven that no schedule meets every limit.", found
+        )
+    causes = "".join(f"\n  - {text}" for text in found)
     return NoSolutionError(
         f"no schedule was found for {case.name}: {outcome.failure}. It is not proven that none "
         "exists." + f" The nearest that was found breaks a limit:{causes}" * bool(found)

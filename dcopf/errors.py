@@ -93,3 +93,9 @@ def listing(items: Iterable[object], most: int = 5, separator: str = ", ") -> st
     texts = [str(item) for item in items]
     rest = f" and {len(texts) - most} more" if len(texts) > most else ""
     return separator.join(texts[:most]) + rest
+
+
+def infeasible(claim: str, remedies: tuple[str, ...]) -> InfeasibleError:
+    lead = "Relaxing any one of these would give it one:" if len(remedies) > 1 else "The cause:"
+    causes = "".join(f"\n  - {text}" for text in remedies)
+    return InfeasibleError(claim + f" {lead}{causes}" * bool(remedies), remedies)

@@ -380,3 +380,10 @@ def test_an_outage_that_can_never_begin_is_refused():
     plan = settings(outage=[{"hours": 1, "probability_per_day": 1, "at_hours": [18]}])
     with pytest.raises(dcopf.InputError, match="no connected step"):
         dcopf.plan(case(grid(), load(1), steps=6, plan=plan))
+
+
+def test_a_margin_that_cannot_be_met_keeps_the_earlier_plan(monkeypatch):
+    monkeypatch.setattr("dcopf.planning.run.overuse_of", lambda *_: 1.5)
+    plan = settings({"upkeep_per_kwh_year": 1, "cycle_life": [[1, 3650]]}, {"max_kwh": 11})
+    site = case(grid(max_import_kw=20), load([10] * 23 + [30]), steps=24, plan=plan)
+    assert dcopf.plan(site).built["energy_kwh"].tolist() == close([10])

@@ -12,8 +12,9 @@ from dcopf.case.ratings import plausible_kw, usable_ratings
 from dcopf.devices import wiring
 from dcopf.devices.base import Outputs, Rule, Site
 from dcopf.devices.model import DeviceModel
-from dcopf.network.branch_flow import BranchFlow, BusRanges, add_network
+from dcopf.network.branch_flow import BranchFlow, add_network
 from dcopf.network.circuit import Circuit
+from dcopf.network.estimates import BusRanges
 from dcopf.program.builder import Builder, Scaling
 from dcopf.program.expression import Expression
 from dcopf.program.program import Program

@@ -6,7 +6,7 @@ import typer
 
 import dcopf
 from dcopf.cli.check import check
-from dcopf.cli.convert import import_network
+from dcopf.cli.importing import import_network
 from dcopf.cli.init import init
 from dcopf.cli.plan import plan
 from dcopf.cli.powerflow import powerflow

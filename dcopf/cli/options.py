@@ -1,21 +1,9 @@
 """Arguments that several commands take."""
 
-import json
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
-
-import dcopf
-from dcopf.errors import InfeasibleError, InputError
-from dcopf.files.atomic import writing_problems
-
-if TYPE_CHECKING:
-    from dcopf.case.case import Case
-
-_MOST_WARNINGS = 10
 
 CaseName = Annotated[
     str, typer.Argument(metavar="CASE", help="A case file, or a name from `dcopf cases`.")
@@ -33,48 +21,3 @@ Workers = Annotated[int | None, typer.Option(metavar="N", help="Processes; by de
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")
 ]
-
-
-def folder_problems(out: Path | None, command: str) -> list[str]:
-    """Besides those of writing: the results of two commands would mix in one folder."""
-    if out is None:
-        return []
-    try:
-        summary = json.loads((out / "summary.json").read_text(encoding="utf-8"))
-        maker = summary.get("study", "rolling" if "windows" in summary else "solve")
-    except (OSError, ValueError, AttributeError):
-        maker = command
-    mixed = f"{out} holds results of `dcopf {maker}`; name another folder"
-    return writing_problems(out) + [mixed] * (maker != command)
-
-
-@contextmanager
-def progress_file(out: Path | None) -> Iterator[Path | None]:
-    """Where a run saves as it goes. It stays only if the run is cut short."""
-    if out is None:
-        yield None
-        return
-    path = out / "progress.sqlite"
-    if path.exists():
-        typer.echo(f"Resuming from {path}", err=True)
-    try:
-        yield path
-    except InfeasibleError:  # the case must change, and then nothing could resume
-        path.unlink(missing_ok=True)
-        raise
-    path.unlink(missing_ok=True)
-
-
-def load_case_beside(name: str, other_problems: list[str]) -> "Case":
-    """The case, or one error with its problems and those of the other arguments."""
-    try:
-        found = dcopf.check_case(name)
-    except InputError as error:
-        raise InputError(*error.problems, *other_problems) from None
-    if other_problems:
-        raise InputError(*other_problems)
-    for warning in found.warnings[:_MOST_WARNINGS]:
-        typer.echo(f"warning: {warning}", err=True)
-    if len(found.warnings) > _MOST_WARNINGS:
-        typer.echo(f"`dcopf check` shows all {len(found.warnings)} warnings", err=True)
-    return found.case

@@ -5,7 +5,8 @@ from typing import Annotated
 import typer
 
 import dcopf
-from dcopf.cli.options import CaseName, Gap, Out, Report, folder_problems, load_case_beside
+from dcopf.cli.folders import folder_problems, load_case_beside
+from dcopf.cli.options import CaseName, Gap, Out, Report
 from dcopf.defaults import PLAN_GAP, TIME_LIMIT_S
 
 

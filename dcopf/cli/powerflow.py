@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import dcopf
-from dcopf.cli.options import CaseName, Out, load_case_beside
+from dcopf.cli.folders import load_case_beside
+from dcopf.cli.options import CaseName, Out
 from dcopf.files.atomic import write_files, writing_problems
 
 if TYPE_CHECKING:

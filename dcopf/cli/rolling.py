@@ -5,18 +5,8 @@ from typing import Annotated
 import typer
 
 import dcopf
-from dcopf.cli.options import (
-    CaseName,
-    Gap,
-    Out,
-    Report,
-    SolverName,
-    TimeLimit,
-    folder_problems,
-    load_case_beside,
-    progress_file,
-)
-from dcopf.cli.solve import report_page
+from dcopf.cli.folders import folder_problems, load_case_beside, progress_file, report_page
+from dcopf.cli.options import CaseName, Gap, Out, Report, SolverName, TimeLimit
 from dcopf.defaults import GAP, TIME_LIMIT_S
 from dcopf.errors import InputError
 from dcopf.files.atomic import write_files
@@ -47,6 +37,7 @@ def rolling(
     """
     from dcopf.files.spreadsheet import csv_text
     from dcopf.results.storage import result_files
+    from dcopf.rolling.summary import rolling_text
 
     given = load_case_beside(case, folder_problems(out, "rolling"))
     foreseen = _forecast(given, forecast, forecast_seed)
@@ -63,15 +54,16 @@ def rolling(
             checkpoint=checkpoint,
             progress=True,
         )
+        ageing = dcopf.studies.battery_ageing(given, run.result)
         if out:
             files = {
                 **result_files(run.result, windows=len(run.windows), window=window, commit=commit),
                 "windows.csv": csv_text(run.windows, index=False),
-                "ageing.csv": csv_text(dcopf.studies.battery_ageing(given, run.result)),
+                "ageing.csv": csv_text(ageing),
                 "report.html": report_page(given, run.result, is_wanted=report),
             }
             write_files(out, files)
-    typer.echo(_summary(given, run))
+    typer.echo(rolling_text(given, run, ageing))
     if out:
         typer.echo(f"\nResults are in {out}")
 
@@ -85,24 +77,3 @@ def _forecast(case: "dcopf.Case", name: str | None, seed: int | None) -> "dcopf.
     if drawn.origin.assumption:
         typer.echo(f"warning: the case has no [[uncertainty]]; {drawn.origin.assumption}", err=True)
     return drawn.case(case, 0)
-
-
-def _summary(case: "dcopf.Case", run: "dcopf.Rolling") -> str:
-    from dcopf.results.summary import aligned, figure, percent, summary_rows
-
-    windows, notes = run.windows, run.windows.loc[run.windows["note"] != "", "note"].value_counts()
-    texts = [str(len(windows)), *(f"{count} {note}" for note, count in notes.items())]
-    if windows["gap"].notna().all():
-        texts.append(f"widest gap {percent(windows['gap'].max())}")
-    rows = [("Case", case.name), *summary_rows(run.result), ("Windows", "; ".join(texts))]
-    for name, used in dcopf.studies.battery_ageing(case, run.result).iterrows():
-        life = f"{figure(100 * used['life_used'], 3)} % of its life"
-        years = f"so {used['expected_life_years']:.3g} years in all"
-        assumed = " (an assumed model)" * (used["model"] == "assumed")
-        rows.append(
-            (
-                f"Ageing of {name}",
-                f"{used['full_cycles']:.0f} full cycles, {life}, {years}{assumed}",
-            )
-        )
-    return aligned(rows)

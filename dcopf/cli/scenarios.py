@@ -6,19 +6,8 @@ from typing import Annotated
 import typer
 
 import dcopf
-from dcopf.cli.options import (
-    CaseName,
-    Gap,
-    Out,
-    Report,
-    Scheduler,
-    SolverName,
-    TimeLimit,
-    Workers,
-    folder_problems,
-    load_case_beside,
-    progress_file,
-)
+from dcopf.cli.folders import folder_problems, load_case_beside, progress_file
+from dcopf.cli.options import CaseName, Gap, Out, Report, Scheduler, SolverName, TimeLimit, Workers
 from dcopf.defaults import GAP, TIME_LIMIT_S
 from dcopf.errors import InfeasibleError, InputError, NoSolutionError
 

@@ -3,16 +3,8 @@
 import typer
 
 import dcopf
-from dcopf.cli.options import (
-    CaseName,
-    Gap,
-    Out,
-    Report,
-    SolverName,
-    TimeLimit,
-    folder_problems,
-    load_case_beside,
-)
+from dcopf.cli.folders import folder_problems, load_case_beside, report_page
+from dcopf.cli.options import CaseName, Gap, Out, Report, SolverName, TimeLimit
 from dcopf.defaults import GAP, TIME_LIMIT_S
 from dcopf.files.atomic import write_files
 
@@ -42,12 +34,3 @@ def solve(
     typer.echo(dcopf.summary_text(result))
     if out:
         typer.echo(f"\nResults are in {out}")
-
-
-def report_page(case: "dcopf.Case", result: "dcopf.Result", *, is_wanted: bool) -> str | None:
-    """None removes an earlier report, which would now mislead."""
-    if not is_wanted:
-        return None
-    from dcopf.report.page import report_html
-
-    return report_html(case, result)

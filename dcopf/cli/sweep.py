@@ -1,6 +1,7 @@
 """`dcopf sweep`."""
 
 import re
+import sys
 import tomllib
 from decimal import Decimal
 from typing import Annotated
@@ -8,17 +9,8 @@ from typing import Annotated
 import typer
 
 import dcopf
-from dcopf.cli.options import (
-    CaseName,
-    Gap,
-    Out,
-    Scheduler,
-    SolverName,
-    TimeLimit,
-    Workers,
-    load_case_beside,
-    progress_file,
-)
+from dcopf.cli.folders import load_case_beside, progress_file
+from dcopf.cli.options import CaseName, Gap, Out, Scheduler, SolverName, TimeLimit, Workers
 from dcopf.defaults import GAP, TIME_LIMIT_S
 from dcopf.errors import InputError, NoSolutionError
 from dcopf.files.atomic import write_files, writing_problems
@@ -72,7 +64,7 @@ def sweep(
             workers=workers,
             scheduler=scheduler,
             checkpoint=checkpoint,
-            progress=True,
+            progress=sys.stderr.isatty(),
         )
         if out:
             write_files(out, {"sweep.csv": csv_text(table, index=False)})

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from dcopf.errors import InputError, listing, unknown
-from dcopf.files.numbers import Exact, is_number
+from dcopf.files.numbers import Exact, looks_like_number
 from dcopf.files.stamps import looks_like_clock, looks_like_date
 from dcopf.files.text import decoded, read_bytes, table_encoding
 from dcopf.limits import MOST_FILE_BYTES
@@ -38,7 +38,7 @@ class Cells(NamedTuple):
 
 
 def is_datum(cell: str) -> bool:
-    return is_number(cell) or looks_like_date(cell) or looks_like_clock(cell)
+    return looks_like_number(cell) or looks_like_date(cell) or looks_like_clock(cell)
 
 
 def read_cells(
@@ -118,7 +118,8 @@ def _sheet(data: bytes, name: str, wanted: str | None) -> tuple[str, list[Row]]:
     tables = [
         title
         for title, rows in sheets.items()
-        if len(rows) > 1 and any(is_number(cell) for row in rows[:200] for cell in row.cells)
+        if len(rows) > 1
+        and any(looks_like_number(cell) for row in rows[:200] for cell in row.cells)
     ]
     if len(tables) > 1:
         raise InputError(

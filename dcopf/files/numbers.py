@@ -37,7 +37,7 @@ def parse_number(cell: str, decimal: str) -> float | None:
     return math.nan if value in _SENTINELS else value if math.isfinite(value) else None
 
 
-def is_number(cell: str) -> bool:
+def looks_like_number(cell: str) -> bool:
     text = _plain(cell)
     return any(pattern.fullmatch(text) for pattern in _PATTERNS.values())
 

@@ -11,7 +11,7 @@ import pandas as pd
 from dcopf.arrays import Floats
 from dcopf.errors import InputError
 from dcopf.files import stamps
-from dcopf.files.numbers import is_number
+from dcopf.files.numbers import looks_like_number
 from dcopf.files.tables import Table
 from dcopf.files.time_parts import from_parts, with_hours
 from dcopf.files.time_texts import MIDNIGHT, Times, from_text, says_end
@@ -55,7 +55,7 @@ def _from_named_column(table: Table, day_first: bool | None) -> Times | None:
     for at, cell in enumerate(table.rows[0].cells):
         if not _SAYS_TIME.search(stamps.spaced(table.header[at]).lower()):
             continue
-        if not is_number(cell):
+        if not looks_like_number(cell):
             if re.search(r"\d{4}|\d[-/.]\d+[-/.]", cell):
                 return from_text(table, [at], day_first)
             continue

@@ -10,29 +10,16 @@ and delivers F − r·j. Voltages are in pu and currents in kW at nominal voltag
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
-from dcopf.arrays import Floats, Indices, of_the_others
+from dcopf.arrays import Floats, Indices
 from dcopf.network.circuit import Circuit
+from dcopf.network.estimates import BusRanges, reachable_current, typical_flow
 from dcopf.program.builder import Builder
 from dcopf.program.expression import Expression
 from dcopf.program.program import ABOVE_LOWER, BELOW_UPPER
 
 _LOSSLESS_DROP_PU = 1e-9  # a line that drops less at its largest current is an ideal link
 _FAINT_DROP_PU = 1e-4  # below this, losses cost too little to hold the current in check
-
-
-@dataclass(frozen=True, eq=False)
-class BusRanges:
-    """What the devices can do at each bus (rows) and step (columns)."""
-
-    supply_kw: Floats
-    intake_kw: Floats
-    held_voltage_pu: Floats
-    """NaN where the voltage is free."""
-    plausible_kw: float
-    """More than is likely to flow, however large the ratings."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +56,7 @@ class BranchFlow:
 
 def add_network(builder: Builder, circuit: Circuit, ranges: BusRanges) -> BranchFlow:
     lowest_pu, highest_pu = _voltage_ranges_pu(circuit, ranges.held_voltage_pu)
-    likely_kw, likely_drop_pu = _typical_flow(circuit, ranges)
+    likely_kw, likely_drop_pu = typical_flow(circuit, ranges)
     # Voltage peaks at a source, and stays off its floor unless the peak loads drop it that far.
     is_far_off = highest_pu.min() - likely_drop_pu > lowest_pu
     guess = ABOVE_LOWER * is_far_off + BELOW_UPPER * (ranges.supply_kw == 0)
@@ -78,7 +65,7 @@ def add_network(builder: Builder, circuit: Circuit, ranges: BusRanges) -> Branch
     )
     r = circuit.drop_pu_per_kw[:, None]
     rating = (circuit.max_current_a * circuit.kw_per_ampere)[:, None]
-    reachable = _reachable_current(circuit, ranges)
+    reachable = reachable_current(circuit, ranges)
     largest = np.minimum(rating, reachable)
     typical = np.minimum(likely_kw[:, None], rating)
     is_rated = rating < reachable
@@ -124,49 +111,3 @@ def _voltage_ranges_pu(circuit: Circuit, held_pu: Floats) -> tuple[Floats, Float
         for limit in (circuit.bus_min_pu, circuit.bus_max_pu)
     )
     return lowest, highest
-
-
-def _reachable_current(circuit: Circuit, ranges: BusRanges) -> Floats:
-    """A current that no line reaches in any schedule.
-
-    Current runs downhill from sources to sinks, so no line carries more than all sources give,
-    than all sinks take, or than the voltage band can drive through it. No bus is both at once.
-    """
-    supply_kw, intake_kw = ranges.supply_kw, ranges.intake_kw
-    as_source = np.minimum(supply_kw.sum(axis=0), of_the_others(intake_kw))
-    as_sink = np.minimum(of_the_others(supply_kw), intake_kw.sum(axis=0))
-    through_kw = np.maximum(as_source, as_sink).min(axis=0)
-    band_pu = circuit.v_max_pu - circuit.v_min_pu
-    driven = band_pu / np.maximum(circuit.drop_pu_per_kw, 1e-30) if band_pu else np.inf
-    driven = np.broadcast_to(driven, circuit.r_ohm.shape)
-    current: Floats = 1.01 * np.minimum(through_kw / circuit.v_min_pu, driven[:, None])
-    return current
-
-
-def _typical_flow(circuit: Circuit, ranges: BusRanges) -> tuple[Floats, float]:
-    """Each line's flow if the largest source served every sink, or every source the largest sink;
-    and the widest drop of voltage in the first.
-
-    Scaling by it keeps a feeder's twigs as accurate as its trunk.
-    """
-    if not circuit.line_names:
-        return np.empty(0), 0
-    peaks = np.column_stack([ranges.supply_kw.max(axis=1), ranges.intake_kw.max(axis=1)])
-    peaks = peaks.clip(max=ranges.plausible_kw)
-    # A leak to ground at the largest bus of each part makes the system regular.
-    largest_first = np.argsort(-peaks.max(axis=1), kind="stable")
-    leaking = largest_first[np.unique(circuit.parts[largest_first], return_index=True)[1]]
-    first, second, count = circuit.from_bus, circuit.to_bus, len(peaks)
-    rows, columns = (
-        np.concatenate([first, second, *ends, leaking])
-        for ends in ((first, second), (second, first))
-    )
-    weights = np.repeat([1, -1, 1e3], [2 * len(first), 2 * len(first), len(leaking)])
-    factors = splu(sparse.csc_array((weights, (rows, columns)), (count, count)))
-    potentials = factors.solve(peaks)
-    signed = potentials[first] - potentials[second]
-    drops = circuit.drop_pu_per_kw * signed[:, 1]
-    voltages = factors.solve(np.bincount(first, drops, count) - np.bincount(second, drops, count))
-    flows = np.abs(signed).max(axis=1)
-    smallest = peaks[peaks > 0].min() if peaks.any() else 1.0
-    return np.maximum(flows, max(smallest, 1e-3 * flows.max())), float(np.ptp(voltages))

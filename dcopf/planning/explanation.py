@@ -8,7 +8,7 @@ import numpy as np
 from dcopf.case.case import site_of
 from dcopf.devices.demand.load import Load
 from dcopf.engine import solve
-from dcopf.errors import DcopfError, InfeasibleError, listing
+from dcopf.errors import DcopfError, InfeasibleError, infeasible, listing
 from dcopf.planning.design import as_built
 from dcopf.planning.options import Node, options_of
 from dcopf.planning.program import Problem
@@ -22,8 +22,6 @@ _GAP = 1e-3
 
 def refusal(problem: Problem, deadline: Deadline) -> InfeasibleError:
     found = tuple(_remedies(problem, deadline)) or tuple(_with_all_built(problem, deadline))
-    lead = "Relaxing any one of these would give it one:" if len(found) > 1 else "The cause:"
-    causes = "".join(f"\n  - {text}" for text in found)
     message = f"{problem.case.name} is infeasible: it is proven that no plan meets every limit."
     if not problem.is_whole:
         message = (
@@ -31,7 +29,7 @@ def refusal(problem: Problem, deadline: Deadline) -> InfeasibleError:
             "proven that no plan meets every limit if each day must stand alone. With "
             'days = "all", storage may bridge them.'
         )
-    return InfeasibleError(message + f" {lead}{causes}" * bool(found), found)
+    return infeasible(message, found)
 
 
 def _best(problem: Problem, gap: float, deadline: Deadline, **changes: object) -> Solved | None:

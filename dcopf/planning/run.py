@@ -12,7 +12,7 @@ from dcopf.defaults import PLAN_GAP, TIME_LIMIT_S
 from dcopf.devices.demand.load import Load
 from dcopf.devices.trade.grid import Grid
 from dcopf.engine import deadline_after, option_problems
-from dcopf.errors import InputError, NoSolutionError
+from dcopf.errors import InfeasibleError, InputError, NoSolutionError
 from dcopf.planning.appraisal import audited_year, year_of
 from dcopf.planning.days import first_steps, periods_of, size_of
 from dcopf.planning.design import as_built, final_design
@@ -74,6 +74,10 @@ def plan(
             if not (needed or margin > 1):
                 raise
             break  # the earlier plan stands, with its notes
+        except InfeasibleError:
+            if margin == 1:
+                raise
+            break  # the margin was only a guess, so this proves nothing of the case
         seconds["search"] += (searched := time.perf_counter()) - began
         if not replay:
             break

@@ -127,7 +127,13 @@ class DesignSearch:
         outcome = engine.search(model.program, model.scaling, "auto", self._goal.gap / 2, until)
         self._current = max(self._current, outcome.bound * model.scaling.cost)
         if outcome.x is not None:
-            self.try_leaf(rounded(_sizes_at(model, outcome.x), plan, 0.5), share_of_time=1)
+            leaf = rounded(_sizes_at(model, outcome.x), plan, 0.5)
+            if (cost := model.program.objective(outcome.x) * model.scaling.cost) < self.cost:
+                if key_of(leaf) == key_of(node):
+                    self.best = Solved(model, outcome.x, cost)
+                else:  # an earlier try may have run out of time
+                    self._leaves.pop(key_of(leaf), None)
+                    self.try_leaf(leaf, share_of_time=1)
         return []
 
     def _round(self, sizes: Sequence[Chosen]) -> None:

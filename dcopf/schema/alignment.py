@@ -63,10 +63,10 @@ def localised(stamped: Stamped, zone: tzinfo, context: Context, place: str) -> S
             raise InputError(f"it {doubt}")
         context.warnings.append(f"{place} {doubt}")
     kept = np.flatnonzero(stamps.notna())
-    return rows_of(stamped, kept, stamps[kept])
+    return with_rows(stamped, kept, stamps[kept])
 
 
-def rows_of(stamped: Stamped, rows: Indices, stamps: pd.DatetimeIndex) -> Stamped:
+def with_rows(stamped: Stamped, rows: Indices, stamps: pd.DatetimeIndex) -> Stamped:
     """Those rows, under new stamps."""
     faulty = np.flatnonzero(np.isin(rows, list(stamped.unreadable)))
     return replace(

@@ -15,7 +15,7 @@ from dcopf.files.time_columns import clock_seconds, read_times
 from dcopf.files.time_texts import Times
 from dcopf.files.units import Quantity, Unit, parse_unit
 from dcopf.files.weather import read_weather
-from dcopf.schema.alignment import Unreadable, aligned, localised, rows_of
+from dcopf.schema.alignment import Unreadable, aligned, localised, with_rows
 from dcopf.schema.clocks import from_hour_numbers, in_years
 from dcopf.schema.context import Context, Reading
 from dcopf.schema.filling import FILL_ADVICE, filling
@@ -163,7 +163,7 @@ def _by_time(
         if time.start is None:
             raise InputError("it stands for any year, so [time] needs a start")
         stamps, rows = in_years(stamped.stamps, time.edges())
-        stamped = rows_of(stamped, rows, stamps)
+        stamped = with_rows(stamped, rows, stamps)
     # A case with no zone keeps the clock of a local file. UTC is too seldom the local clock.
     has_no_zone = time.start is not None and _zone_of(time) is None
     if zone and stamped.stamps.tz is None and (source.zone or zone is UTC or not has_no_zone):

@@ -6,10 +6,7 @@ cannot keep a variable whole, so binaries are chosen once, by a MILP about the r
 
 from dataclasses import replace
 
-import numpy as np
-
 from dcopf.arrays import Floats
-from dcopf.program.linear import LinearExtension
 from dcopf.program.program import Program
 from dcopf.solvers.adapters.clarabel import solve_relaxation
 from dcopf.solvers.adapters.highs import solve_linear
@@ -19,6 +16,7 @@ from dcopf.solvers.outcome import ANY_GAP, INFEASIBLE, Deadline, Goal, Outcome
 from dcopf.solvers.outer.approximation import OuterApproximation
 from dcopf.solvers.pairs import separate_pairs
 from dcopf.solvers.polish import polished
+from dcopf.solvers.prices import duals_at
 
 
 def solve_locally(adapter: Adapter, program: Program, goal: Goal, deadline: Deadline) -> Outcome:
@@ -63,18 +61,4 @@ def _local_optimum(
         return outcome
     if (x := polished(exact, outcome.x)) is None:
         return Outcome(failure="the solver's answer does not meet the equations")
-    if outcome.duals is None:
-        outcome = solve_linear(_linearised(program, x), deadline)
-    return Outcome(x, outcome.duals)
-
-
-def _linearised(program: Program, x: Floats) -> Program:
-    """The LP that touches the program at x. At a local optimum, its duals are the program's."""
-    slopes = program.cost + 2 * program.quadratic_cost * x
-    continuous = np.zeros_like(program.binary)
-    linear = LinearExtension(replace(program.with_binaries(x), cost=slopes, binary=continuous))
-    f, j, v = program.lines.T
-    slope = x[f] / x[v]
-    linear.lower[j] = -1  # the tangent, unlike the curve, passes below zero
-    linear.add_rows((f, 2 * slope), (v, -(slope**2)), (j, -1), at_least=0, at_most=0)
-    return linear.program()
+    return Outcome(x, duals_at(program, x, deadline) if outcome.duals is None else outcome.duals)

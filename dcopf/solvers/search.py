@@ -55,7 +55,8 @@ class Search:
     def relax(self, program: Program, _start: Floats | None = None) -> Outcome:
         outcome = solve_relaxation(program, self.deadline, guessing=self._is_guessing)
         if outcome.failure == WRONG_GUESS:
-            self._is_guessing, outcome = False, solve_relaxation(program, self.deadline)
+            self._is_guessing, whole = False, solve_relaxation(program, self.deadline)
+            outcome = replace(whole, bound=max(whole.bound, outcome.bound))
         self._visited.append(outcome)
         return outcome
 

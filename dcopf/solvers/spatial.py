@@ -6,8 +6,10 @@ from dcopf.program.program import Program
 from dcopf.solvers.adapters.scip import solve_globally
 from dcopf.solvers.auto import solve_auto
 from dcopf.solvers.outcome import ANY_GAP, Deadline, Goal, Outcome
+from dcopf.solvers.prices import duals_at
 from dcopf.solvers.search import Search
 
+_PRICING_S = 5
 _SHARE_FOR_SCIP = 0.9  # the rest of the time makes its answer exact
 
 
@@ -21,11 +23,12 @@ def solve_spatially(program: Program, goal: Goal, deadline: Deadline) -> Outcome
     if search.is_over:
         return search.outcome()
     until = Deadline.after(_SHARE_FOR_SCIP * deadline.seconds_left)
-    known = 0 if first.x is None else search.cost
-    found = solve_globally(program, first.x, until, absolute_gap=0.5 * goal.allowance(known))
+    found = solve_globally(program, first.x, until, 0.5 * goal.gap, 0.5 * goal.allowance(0))
     search.add_bound(found.bound)
-    if found.x is not None and not search.is_over:
-        search.descend(program.with_binaries(found.x).with_larger_members(found.x), found.x)
-        if not search.is_over:
-            search.offer(found)
+    if found.x is None or search.bound >= goal.enough(search.cost):
+        return search.outcome()
+    chosen = program.with_binaries(found.x).with_larger_members(found.x)
+    search.descend(chosen, found.x)
+    if search.bound < goal.enough(search.cost):
+        search.offer(replace(found, duals=duals_at(chosen, found.x, Deadline.after(_PRICING_S))))
     return search.outcome()

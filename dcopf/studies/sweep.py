@@ -19,7 +19,7 @@ from dcopf.runs.checkpoint import CheckpointPath, open_checkpoint
 from dcopf.runs.parallel import Runner
 from dcopf.runs.rows import FIGURES, failure_row, result_row, row_columns
 
-Grid: TypeAlias = Mapping[Any, Iterable[Any]]
+Axes: TypeAlias = Mapping[Any, Iterable[Any]]
 
 
 class _Choice(NamedTuple):
@@ -31,7 +31,7 @@ class _Choice(NamedTuple):
 
 def sweep(
     case: Case | Mapping[str, Case],
-    grid: Grid,
+    grid: Axes,
     *,
     solver: str = "auto",
     gap: float = GAP,

@@ -16,7 +16,11 @@ _scip: Any = pyscipopt
 
 
 def solve_globally(
-    program: Program, start: Floats | None, deadline: Deadline, *, absolute_gap: float
+    program: Program,
+    start: Floats | None,
+    deadline: Deadline,
+    relative_gap: float,
+    absolute_gap: float,
 ) -> Outcome:
     model = _scip.Model()
     model.hideOutput()
@@ -38,7 +42,11 @@ def solve_globally(
             model.setSolVal(guess, variable, float(value))
         model.addSol(guess)
 
-    limits = {"limits/absgap": absolute_gap, "limits/time": min(deadline.seconds_left, 1e19)}
+    limits = {
+        "limits/gap": relative_gap,
+        "limits/absgap": absolute_gap,
+        "limits/time": min(deadline.seconds_left, 1e19),
+    }
     # Its own IPOPT is left out: the search polishes what comes back.
     model.setParams(limits | {"misc/catchctrlc": False, "nlp/disable": True})
     with deferred_interrupt() as interrupted:
