@@ -29,7 +29,7 @@ from dcopf.schema.fields import is_number
 from dcopf.solvers.outcome import Deadline, Goal, Outcome
 from dcopf.solvers.rescaling import solve_rescaling
 
-Solver = Literal["auto", "scip", "ipopt", "gekko"]
+Solver = Literal["auto", "ipopt", "gekko", "scip"]
 _EXPLAINING_S, _EXPLAINING_GAP = 5, 1e-4
 
 

@@ -90,8 +90,8 @@ def test_a_killed_run_resumes_unless_its_case_has_changed(tmp_path):
     assert (refused.returncode, "another case" in refused.stderr) == (2, True)
     dcopf.save_case(SITE, tmp_path / "site.toml")
     assert command.dcopf(*arguments, cwd=tmp_path).returncode == 0
-    table = pd.read_csv(tmp_path / "out" / "outcomes.csv", float_precision="round_trip")
-    assert repr(float(table.loc[0, "solve_seconds"])) in first  # it was not solved again
+    table = pd.read_csv(tmp_path / "out" / "outcomes.csv", dtype=str)
+    assert table.loc[0, "solve_seconds"] in first  # it was not solved again
     assert (len(table), set(table["status"]), saved.exists()) == (300, {"optimal"}, False)
 
 

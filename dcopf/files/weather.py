@@ -83,7 +83,7 @@ class Weather:
             dni,
             ghi,
             dhi,
-            dni_extra=pvlib.irradiance.get_extra_radiation(self.sampled.dayofyear.to_numpy()),
+            dni_extra=pvlib.irradiance.get_extra_radiation(self.sampled.day_of_year.to_numpy()),
             model="haydavies",
         )
         return np.asarray(plane["poa_global"], dtype=np.float64)

@@ -18,6 +18,7 @@ from dcopf.flow.problem import Droops, FlowProblem, State
 from dcopf.network.circuit import Circuit
 
 _MOST_ROUNDS = 200
+_POWER, _VOLTAGE, _LEAST, _MOST, _BY_CURRENT, _BY_RESISTANCE = range(6)  # layers of the settings
 
 
 class Settled(NamedTuple):
@@ -66,9 +67,9 @@ class Controls:
             replace(self, settings=self.settings.copy()),
             self._reversed(links, sources),
         )
-        controls.settings[1][is_reversed] = np.nan
+        controls.settings[_VOLTAGE][is_reversed] = np.nan
         steps, columns = np.nonzero(is_reversed)
-        power_kw = controls.settings[0].copy()
+        power_kw = controls.settings[_POWER].copy()
         for _ in range(_MOST_ROUNDS):
             problem, drawn_kw = (
                 controls._problem(),
@@ -88,14 +89,14 @@ class Controls:
             power_kw[:, links] += change_kw
             if np.abs(change_kw).max(initial=0) <= 1e-11 * np.abs(power_kw).max():
                 return Settled(problem, state, found_kw)
-            controls.settings[0][is_reversed] = power_kw[is_reversed]
+            controls.settings[_POWER][is_reversed] = power_kw[is_reversed]
         raise NoSolutionError(
             "the converters find no steady state: they feed each other in a ring. "
             "Give one of them a control with power_kw"
         )
 
     def _reversed(self, links: list[int], sources: Indices) -> Mask:
-        is_reversed = np.zeros(self.settings[0].shape, dtype=np.bool_)
+        is_reversed = np.zeros(self.settings[_POWER].shape, dtype=np.bool_)
         if links:
             is_adrift, parts = self._problem().unreferenced(), self.circuit.parts
             for column in links:
@@ -133,20 +134,22 @@ class Controls:
 
     def _power_kw(self, problem: FlowProblem, state: State) -> tuple[Floats, Floats]:
         """By device; and what each bus lacks, which the devices that hold it share equally."""
-        power_kw, droops = self.settings[0].copy(), self.droop_pu_per_kw > 0
-        holds = ~np.isnan(self.settings[1]) & ~droops
+        power_kw, droops = self.settings[_POWER].copy(), self.droop_pu_per_kw > 0
+        holds = ~np.isnan(self.settings[_VOLTAGE]) & ~droops
         power_kw[:, droops], power_kw[holds] = state.droop_kw, 0
         lacking_kw = self.circuit.bus_power_kw(state.voltage_pu, state.current_a)
         lacking_kw += problem.load_at_kw(state.voltage_pu)
         lacking_kw -= problem.supply_kw + self._by_bus(power_kw * droops)
         voltage_pu = state.voltage_pu[:, self.bus]
-        power_kw -= (self.settings[4] + self.settings[5] * voltage_pu) * voltage_pu
+        power_kw -= (
+            self.settings[_BY_CURRENT] + self.settings[_BY_RESISTANCE] * voltage_pu
+        ) * voltage_pu
         share_kw = lacking_kw / self._by_bus(holds * 1.0).clip(min=1)
         return np.where(holds, share_kw[:, self.bus], power_kw), lacking_kw
 
     def rating_checks(self, power_kw: Floats) -> Iterator[tuple[list[str], Check]]:
         places = [device.label(device) for device in self.devices]
-        yield places, within("limit_kw", "power rating", power_kw, *self.settings[2:4])
+        yield places, within("limit_kw", "power rating", power_kw, *self.settings[[_LEAST, _MOST]])
 
     def _by_bus(self, by_device: Floats, how: np.ufunc = np.add, start: float = 0) -> Floats:
         totals = np.full((len(by_device), len(self.circuit.buses)), float(start))

@@ -26,7 +26,7 @@ class State(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Droops:
-    """Converters that give power + gain·(voltage − V), within their limits. A column for each."""
+    """Devices that give power + gain·(voltage − V), within their limits. A column for each."""
 
     power_kw: Floats
     voltage_pu: Floats
@@ -49,7 +49,7 @@ class FlowProblem:
     loads_kw: Floats
     """At 1 pu, by bus, in three layers: constant power, constant current, constant resistance."""
     held_pu: Floats
-    """By bus; NaN where no converter holds the voltage."""
+    """By bus; NaN where no device holds the voltage."""
     droops: Droops
     droop_bus: Indices
 
@@ -72,12 +72,12 @@ class FlowProblem:
         )
 
     def unreferenced(self) -> Mask:
-        """The buses in a part of the network where no converter sets the voltage."""
+        """The buses in a part of the network where no device sets the voltage."""
         setting = ~np.isnan(self.held_pu) + self._by_bus(self.droops.gain_kw_per_pu)
         return np.equal(self.circuit.part_totals(setting), 0)
 
     def solve(self) -> State:
-        """Converters whose droop leads beyond a limit are held at it, a group at a time."""
+        """Devices whose droop leads beyond a limit are held at it, a group at a time."""
         droops = self.droops
         at_limit = np.zeros(droops.power_kw.shape)  # −1 at the lower one, 1 at the upper
         tolerance_kw = 1e-7 * self._scale_kw()
@@ -148,10 +148,10 @@ class FlowProblem:
         powers = (self.supply_kw, self.load_kw, np.abs(self.droops.power_kw))
         return float(max(*(power.max(initial=0) for power in powers), driven_kw)) or 1.0
 
-    def _by_bus(self, by_converter: Floats) -> Floats:
+    def _by_bus(self, by_device: Floats) -> Floats:
         totals = np.zeros(self.held_pu.shape)
-        np.add.at(totals.T, self.droop_bus, by_converter.T)
+        np.add.at(totals.T, self.droop_bus, by_device.T)
         return totals
 
-    def _part_sums(self, by_converter: Floats) -> Floats:
-        return self.circuit.part_totals(self._by_bus(by_converter))[:, self.droop_bus]
+    def _part_sums(self, by_device: Floats) -> Floats:
+        return self.circuit.part_totals(self._by_bus(by_device))[:, self.droop_bus]

@@ -190,5 +190,7 @@ def _fixed(solved: Solved) -> Node:
         return Span(size * (1 + 1e-8), size * (1 + 1e-8))  # a hair more, to leave an interior
 
     return tuple(
-        replace(u.option, kw=just(u.kw), kwh=just(u.kwh)) for u in solved.design if u.is_used
+        replace(u.option, kw=just(u.kw), kwh=just(u.kwh), is_built=True)
+        for u in solved.design
+        if u.is_used
     )

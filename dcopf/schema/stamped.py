@@ -146,7 +146,7 @@ def _filled(
 def _is_clock_change(covers: Indices, cuts: Floats, edges: pd.DatetimeIndex) -> bool:
     faulty = np.flatnonzero(covers != 1)
     at = edges[0] + pd.Timedelta(seconds=cuts[faulty[0]])
-    return edges.tz is None and at.dayofweek == 6 and at.hour < 4 and at.month in (3, 4, 10, 11)
+    return edges.tz is None and at.day_of_week == 6 and at.hour < 4 and at.month in (3, 4, 10, 11)
 
 
 def _shown(stamp: pd.Timestamp) -> str:
