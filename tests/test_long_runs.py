@@ -11,6 +11,8 @@ import pytest
 
 import dcopf
 from dcopf.rolling.step import WindowSolver
+from dcopf.runs.checkpoint import Checkpoint
+from dcopf.runs.parallel import Runner
 from tests import command
 from tests.small_cases import battery, case, grid, load
 
@@ -126,3 +128,14 @@ def test_another_file_is_never_taken_for_a_checkpoint(tmp_path):
     with pytest.raises(dcopf.InputError, match="cannot keep the progress"):
         dcopf.sweep(SITE, {}, checkpoint=tmp_path / "notes.txt")
     assert (tmp_path / "notes.txt").read_text().startswith("my notes")
+
+
+def test_a_worker_that_dies_in_a_batch_loses_nothing(tmp_path):
+    def doubled(number, marker=tmp_path / "died"):
+        if number == 150 and not marker.exists():
+            marker.touch()
+            os._exit(1)
+        return 2 * number
+
+    answers = Runner(workers=2).run_all(doubled, range(205), Checkpoint(None), "task")
+    assert (answers, (tmp_path / "died").exists()) == (list(range(0, 410, 2)), True)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from queue import SimpleQueue
 from typing import TypeVar
 
@@ -18,6 +19,7 @@ from dcopf.schema.fields import whole_number_problems
 
 _Task = TypeVar("_Task")
 _Answer = TypeVar("_Answer")
+_BATCHES_A_WORKER, _LARGEST_BATCH = 50, 10
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,7 @@ class Runner:
         elif self.executor is not None:
             yield from _on_executor(function, tasks, self.executor)
         elif workers > 1:
-            yield from _on_own_processes(function, tasks, workers)
+            yield from _in_batches(function, tasks, workers)
         else:
             yield from ((number, _attempt(function, task)) for number, task in tasks.items())
 
@@ -112,6 +114,31 @@ def _on_executor(
         if not isinstance(executor, loky.ProcessPoolExecutor):  # its own shutdown fails on them
             for future in numbers:
                 future.cancel()
+
+
+def _attempt_each(
+    function: Callable[[_Task], _Answer], tasks: Mapping[int, _Task]
+) -> dict[int, _Answer | BaseException]:
+    return {number: _attempt(function, task) for number, task in tasks.items()}
+
+
+def _in_batches(
+    function: Callable[[_Task], _Answer], tasks: Mapping[int, _Task], workers: int
+) -> Iterator[tuple[int, _Answer | BaseException]]:
+    """Sending a quick task costs a tenth of its time, so many travel a few at once. Those of a
+    batch that fails are sent again one by one.
+    """
+    rest, numbers = dict(tasks), list(tasks)
+    if (size := min(len(tasks) // (_BATCHES_A_WORKER * workers), _LARGEST_BATCH)) > 1:
+        batches = {
+            k: {n: tasks[n] for n in numbers[k : k + size]} for k in range(0, len(tasks), size)
+        }
+        with process_pool(workers) as pool:
+            for _, answers in _on_executor(partial(_attempt_each, function), batches, pool):
+                for number, answer in answers.items() if isinstance(answers, dict) else ():
+                    del rest[number]
+                    yield number, answer
+    yield from _on_own_processes(function, rest, workers)
 
 
 def _on_own_processes(

@@ -30,7 +30,12 @@ def verdicts() -> Iterator[tuple[bool, str]]:
         seconds < MOST_S and gb < MOST_GB,
         f"10,000 scenarios reduce to {len(kept):,} in {seconds:.1f} s and {gb:.2f} GB",
     )
-    one_s, two_s = (apart(partial(dcopf.solve_scenarios, day, kept, workers=n))[1] for n in (1, 2))
+    # A ratio of two single runs swings widely, so each is the median of three, taken in turns.
+    turns = [
+        [apart(partial(dcopf.solve_scenarios, day, kept, workers=n))[1] for n in (1, 2)]
+        for _ in range(3)
+    ]
+    one_s, two_s = np.median(turns, axis=0)
     yield (
         two_s < MOST_S and one_s / two_s >= LEAST_SPEEDUP,
         f"they solve in {two_s:.1f} s on two cores, {one_s / two_s:.2f} times as fast as on one",
