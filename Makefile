@@ -8,7 +8,8 @@ run: .venv/installed
 	$(BIN)/dcopf solve $(CASE) --out results
 
 test: .venv/installed-dev
-	$(BIN)/pytest -q -n auto
+	@$(BIN)/python -m compileall -q dcopf  # many tests start the command anew
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
