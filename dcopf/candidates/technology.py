@@ -66,8 +66,7 @@ class Technology(Record):
 
     @classmethod
     def label(cls, fields: object) -> str:
-        name = dict(fields).get("name") if isinstance(fields, Mapping | Technology) else None
-        return "technology" if name is None else f"technology {str(name)!r}"
+        return cls._named("technology", fields)
 
     @model_validator(mode="before")
     @classmethod

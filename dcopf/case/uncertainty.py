@@ -60,8 +60,7 @@ class Uncertainty(Record):
 
     @classmethod
     def label(cls, fields: object) -> str:
-        path = dict(fields).get("series") if isinstance(fields, Mapping | Uncertainty) else None
-        return "uncertainty" if path is None else f"uncertainty of {str(path)!r}"
+        return cls._named("uncertainty", fields, "series", " of ")
 
 
 def resolved(

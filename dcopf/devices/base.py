@@ -151,10 +151,7 @@ class Device(Record):
 
     @classmethod
     def label(cls, fields: object) -> str:
-        name = fields.name if isinstance(fields, Device) else None
-        if isinstance(fields, Mapping):
-            name = fields.get("name")
-        return cls.kind if name is None else f"{cls.kind} {str(name)!r}"
+        return cls._named(cls.kind, fields)
 
     def conflicts(self, site: Site) -> Iterable[str]:
         """Problems, as `field: cause`, that show only beside the other devices."""

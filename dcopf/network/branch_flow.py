@@ -38,7 +38,7 @@ class BranchFlow:
     def switch(self, builder: Builder, line: int, is_closed: Expression) -> None:
         """While open, the line carries nothing, and the voltages at its ends are unrelated."""
         flow = self.flow_kw[line]
-        is_closed = is_closed[np.zeros(len(flow.constant), dtype=np.intp)]
+        is_closed = is_closed.repeated(len(flow.constant))
         span = np.full(len(flow.constant), self.highest_pu.max() ** 2 - self.lowest_pu.min() ** 2)
         step = builder.variables(-span, span, internal=True)
         builder.add_to(self.drops[line], step)

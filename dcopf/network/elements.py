@@ -81,8 +81,7 @@ class Bus(Record):
 
     @classmethod
     def label(cls, fields: object) -> str:
-        name = dict(fields).get("bus") if isinstance(fields, Mapping | Bus) else None
-        return "bus" if name is None else f"bus {str(name)!r}"
+        return cls._named("bus", fields, "bus")
 
     @property
     def may_stand_alone(self) -> bool:

@@ -5,8 +5,6 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.special import logsumexp, softmax
 
 from dcopf.arrays import Floats, Indices, floats
 from dcopf.candidates.planning import Outage, Planning
@@ -120,6 +118,9 @@ def _calibrated(shares: Floats, sums: Floats) -> Floats:
     Central days lack the spread of the rest. This is raking (Deville and Särndal, 1992), held back
     by a ridge where the days kept cannot match.
     """
+    from scipy.optimize import minimize
+    from scipy.special import logsumexp, softmax
+
     spread = sums.std(axis=0)
     offsets = (sums - sums.mean(axis=0)) / np.where(
         spread > 1e-9 * np.abs(sums).max(axis=0), spread, np.inf

@@ -91,11 +91,7 @@ def plan_of(found: Findings, wanted_gap: float, seconds: dict[str, float]) -> Pl
             {name: year.unserved_kwh if year else math.nan for name, year in years.items()}
         ),
         investment=investment,
-        payback_years=math.nan
-        if math.isnan(cash) or not investment
-        else investment / cash
-        if cash > 0
-        else math.inf,
+        payback_years=_payback_years(investment, cash),
         net_present_value=saving / annuity_factor(settings.years, settings.discount_rate),
         lcoe_per_kwh=paid / planned.served_kwh if planned.served_kwh > 0 else math.nan,
         life=life,
@@ -105,6 +101,12 @@ def plan_of(found: Findings, wanted_gap: float, seconds: dict[str, float]) -> Pl
         notes=tuple(_notes(found, life)),
         seconds=seconds,
     )
+
+
+def _payback_years(investment: float, cash_per_year: float) -> float:
+    if math.isnan(cash_per_year) or not investment:
+        return math.nan
+    return investment / cash_per_year if cash_per_year > 0 else math.inf
 
 
 def _repayment(unit: Chosen, problem: Problem) -> float:

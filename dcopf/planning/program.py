@@ -20,7 +20,7 @@ from dcopf.planning.design import battery_of, pv_of, with_lines
 from dcopf.planning.options import Node
 from dcopf.planning.outages import Exposure, add_outages
 from dcopf.planning.sizing import Sizes, add_sizes
-from dcopf.planning.stand_ins import SizedBattery, SizedPV, at_each_step
+from dcopf.planning.stand_ins import SizedBattery, SizedPV
 from dcopf.program.builder import Builder, Scaling
 from dcopf.program.expression import Expression
 from dcopf.program.program import Program
@@ -132,7 +132,7 @@ def _stand_ins(case: Case, sizes: list[Sizes]) -> Iterable[Device]:
 def _room(unit: Sizes, soc_max: float, energy_kwh: Expression) -> Room:
     steps = len(energy_kwh.constant)
     start_kwh, ceiling_kwh, usable_kwh, kw = (
-        at_each_step(size, steps)
+        size.repeated(steps)
         for size in (unit.start_kwh, soc_max * unit.kwh, unit.usable_kwh, unit.kw)
     )
     before_kwh = energy_kwh.delayed(1) + start_kwh * np.eye(1, steps)[0]

@@ -22,7 +22,7 @@ from dcopf.devices.sources.generator import Generator
 from dcopf.devices.sources.renewable import Renewable
 from dcopf.devices.trade.partner import Partner
 from dcopf.planning.branch import Branch, unfettered
-from dcopf.planning.stand_ins import Scheduled, at_each_step
+from dcopf.planning.stand_ins import Scheduled
 from dcopf.program.builder import Builder
 from dcopf.program.expression import Expression, total
 
@@ -118,5 +118,5 @@ def minimise_worst_hours(
     builder.minimise(steps_per_year * threshold)
     for weight, extra in extras:
         beyond = builder.variables(0, np.full(extra.constant.shape, most), scale=scale)
-        builder.require(extra - at_each_step(threshold, len(extra.constant)) - beyond, at_most=0)
+        builder.require(extra - threshold.repeated(len(extra.constant)) - beyond, at_most=0)
         builder.minimise(weight * beyond)

@@ -125,7 +125,7 @@ def _search(
             show(f"best {cost:,.0f} a year{proof}" if cost < math.inf else "no plan yet")
 
         search = DesignSearch(problem, gap, deadline, watch)
-        nothing, _ = search.try_leaf(())
+        nothing = search.try_leaf(())
         search.run(root)
     if search.bound == math.inf:
         size = size_of(problem.case, problem.plan, len(root))
@@ -145,10 +145,7 @@ def _search(
     worst_case = None
     if settings.robust:  # its program settles only the dearer course of each step
         audited_year(case, best)
-        worst_case, problem = (
-            best.cost,
-            replace(problem, plan=settings.model_copy(update={"robust": None})),
-        )
+        worst_case = best.cost
         nothing = _operated(problem, (), gap)
         if (best := _operated(problem, _fixed(best), gap)) is None:
             raise NoSolutionError("the robust plan was found, but not its schedule without errors")
@@ -167,7 +164,7 @@ def _search(
                 prorate=True, peak_so_far_kw=0
             )
     return Findings(
-        problem=replace(problem, plan=settings),
+        problem=problem,
         design=design,
         built=as_built(case, design).with_values(values),
         planned=year_of(case, design, planned.runs),
@@ -179,7 +176,10 @@ def _search(
 
 
 def _operated(problem: Problem, node: Node, gap: float) -> Solved | None:
-    unlimited = problem.plan.model_copy(update={"budget": None, "budget_per_year": None})
+    """Without forecast errors, and without budgets, as what is built is settled."""
+    unlimited = problem.plan.model_copy(
+        update=dict.fromkeys(("robust", "budget", "budget_per_year"))
+    )
     return solve_settled(
         replace(problem, plan=unlimited), node, gap / 2, Deadline.after(_AFTERWARDS_S)
     )[0]

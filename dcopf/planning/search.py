@@ -5,6 +5,7 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from dcopf import engine
 from dcopf.arrays import Floats
@@ -26,9 +27,12 @@ class Solved:
 
     model: Model
     x: Floats
-    cost: float
 
-    @property
+    @cached_property
+    def cost(self) -> float:
+        return self.model.program.objective(self.x) * self.model.scaling.cost
+
+    @cached_property
     def design(self) -> list[Chosen]:
         return _sizes_at(self.model, self.x)
 
@@ -42,12 +46,13 @@ def solve_settled(
     problem: Problem, node: Node, gap: float, deadline: Deadline
 ) -> tuple[Solved | None, float]:
     """The best point of a node whose choices are made, if one is found; and the node's bound."""
-    model = model_of(problem, node)
+    return _solve(model_of(problem, node), gap, deadline)
+
+
+def _solve(model: Model, gap: float, deadline: Deadline) -> tuple[Solved | None, float]:
     outcome = engine.search(model.program, model.scaling, "auto", gap, deadline)
-    bound = outcome.bound * model.scaling.cost
-    if outcome.x is None:
-        return None, bound
-    return Solved(model, outcome.x, model.program.objective(outcome.x) * model.scaling.cost), bound
+    solved = None if outcome.x is None else Solved(model, outcome.x)
+    return solved, outcome.bound * model.scaling.cost
 
 
 class DesignSearch:
@@ -90,15 +95,15 @@ class DesignSearch:
                 self._closed = min(self._closed, self._current)
             self._watch(self.cost, self.bound)
 
-    def try_leaf(self, node: Node, share_of_time: float = 0.5) -> tuple[Solved | None, float]:
+    def try_leaf(self, node: Node, share_of_time: float = 0.5) -> Solved | None:
         if (key := key_of(node)) in self._leaves:
-            return None, self._leaves[key]
+            return None
         until = Deadline.after(share_of_time * self._deadline.seconds_left)
         solved, self._leaves[key] = solve_settled(self._problem, node, self._goal.gap / 2, until)
         if solved and solved.cost < self.cost:
             self.best = solved
             self._watch(self.cost, self.bound)
-        return solved, self._leaves[key]
+        return solved
 
     def _is_enough(self, bound: float) -> bool:
         return bound >= self._goal.enough(self.cost)
@@ -124,16 +129,15 @@ class DesignSearch:
             self._current = max(self._current, known)
             return []
         until = Deadline.after(0.7 * self._deadline.seconds_left)
-        outcome = engine.search(model.program, model.scaling, "auto", self._goal.gap / 2, until)
-        self._current = max(self._current, outcome.bound * model.scaling.cost)
-        if outcome.x is not None:
-            leaf = rounded(_sizes_at(model, outcome.x), plan, 0.5)
-            if (cost := model.program.objective(outcome.x) * model.scaling.cost) < self.cost:
-                if key_of(leaf) == key_of(node):
-                    self.best = Solved(model, outcome.x, cost)
-                else:  # an earlier try may have run out of time
-                    self._leaves.pop(key_of(leaf), None)
-                    self.try_leaf(leaf, share_of_time=1)
+        solved, bound = _solve(model, self._goal.gap / 2, until)
+        self._current = max(self._current, bound)
+        if solved and solved.cost < self.cost:
+            leaf = rounded(solved.design, plan, 0.5)
+            if key_of(leaf) == key_of(node):
+                self.best = solved
+            else:  # an earlier try may have run out of time
+                self._leaves.pop(key_of(leaf), None)
+                self.try_leaf(leaf, share_of_time=1)
         return []
 
     def _round(self, sizes: Sequence[Chosen]) -> None:

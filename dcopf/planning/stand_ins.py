@@ -14,10 +14,6 @@ from dcopf.devices.storage.battery import Battery, Room
 from dcopf.program.expression import Expression
 
 
-def at_each_step(size: Expression, steps: int) -> Expression:
-    return size[np.zeros(steps, dtype=np.intp)]
-
-
 class SizedBattery(Battery):
     """Its own keys are the widest that it may have; `room_for` gives those that it has."""
 
@@ -65,7 +61,7 @@ class SizedPV(PV):
 
     def formulate(self, model: DeviceModel, site: Site) -> Outputs:
         outputs, most_kw = super().formulate(model, site), self._available_kw(site)
-        spare_kw = most_kw * at_each_step(self.share, len(most_kw)) - outputs["power_kw"]
+        spare_kw = most_kw * self.share.repeated(len(most_kw)) - outputs["power_kw"]
         model.builder.require(spare_kw[most_kw > 0], at_least=0)
         return outputs | {"spare_kw": spare_kw}
 

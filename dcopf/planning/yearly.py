@@ -13,7 +13,6 @@ from dcopf.devices.trade.grid import Grid
 from dcopf.planning.branch import Branch
 from dcopf.planning.days import Period
 from dcopf.planning.sizing import Sizes
-from dcopf.planning.stand_ins import at_each_step
 from dcopf.program.builder import Builder
 from dcopf.program.expression import Expression, total
 from dcopf.schema import calendar
@@ -109,8 +108,8 @@ def _damage_kwh(builder: Builder, unit: Sizes, runs: Runs) -> list[Expression]:
         levels = [amounts(steps) for _ in widths]
         builder.require_zero(total(levels) + own["room_floor_kwh"] - own["energy_kwh"])
         for level, start, width, slope in zip(levels, starts, widths, slopes, strict=True):
-            builder.require(level - width * at_each_step(unit.kwh, steps), at_most=0)
-            before = level.delayed(1) + at_each_step(start, steps) * np.eye(1, steps)[0]
+            builder.require(level - width * unit.kwh.repeated(steps), at_most=0)
+            before = level.delayed(1) + start.repeated(steps) * np.eye(1, steps)[0]
             builder.require(before - level - (fall := amounts(steps)), at_most=0)
             damages.append(period.weight * slope * fall)
             if is_cyclic:

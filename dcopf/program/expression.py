@@ -56,6 +56,10 @@ class Expression:
         terms = tuple((columns[key], weights[key]) for columns, weights in self.terms)
         return Expression(self.constant[key], terms)
 
+    def repeated(self, count: int) -> "Expression":
+        """Its one element, so many times."""
+        return self[np.zeros(count, dtype=np.intp)]
+
     def delayed(self, steps: int, outside: float = 0) -> "Expression":
         """At each step, the value `steps` earlier; `outside` where that is beyond the horizon."""
         horizon = self.constant.shape[-1]

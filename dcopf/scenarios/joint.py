@@ -145,7 +145,7 @@ class Joint:
         threshold = builder.variables(least, np.full(1, most), scale=scale)
         excess = builder.variables(0, np.full(len(shares), most - least), scale=scale)
         rows = builder.rows(shares.shape, -np.inf, 0)
-        builder.add_to(rows, -excess - threshold[np.zeros(len(shares), dtype=np.intp)])
+        builder.add_to(rows, -excess - threshold.repeated(len(shares)))
         for own, row, share in zip(costs, rows, shares, strict=True):
             for cost in own:
                 builder.add_to(np.full(cost.constant.shape, row), cost)

@@ -1,6 +1,6 @@
 """The base of every part of a case: frozen, checked, and plain about what is wrong."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self, get_args
 
 import numpy as np
@@ -46,6 +46,13 @@ class Record(BaseModel):
     def label(cls, fields: object) -> str:
         """How messages refer to a record with these fields."""
         return cls.__name__
+
+    @staticmethod
+    def _named(noun: str, fields: object, key: str = "name", link: str = " ") -> str:
+        """A label with the value of a key, if the fields have one, whatever else is wrong."""
+        given = vars(fields) if isinstance(fields, Record) else fields
+        name = given.get(key) if isinstance(given, Mapping) else None
+        return noun if name is None else f"{noun}{link}{str(name)!r}"
 
     @classmethod
     def checked(cls, fields: object, place: str, context: object = None) -> Self:

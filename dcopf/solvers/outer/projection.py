@@ -46,7 +46,7 @@ class Projection:
         cuts = sparse.csr_array(mix @ exact.matrix)
         cuts.data *= ~exact.internal[cuts.indices]
         cuts.eliminate_zeros()
-        terms = least_terms(exact, -duals @ exact.matrix, 0, x[exact.lines[:, 2]])
+        terms = least_terms(exact, -exact.column_sums(duals), 0, x[exact.lines[:, 2]])
         floors = np.bincount(section, paid[rows], count) + np.bincount(
             self._variable_section[exact.internal], terms[exact.internal], count
         )
