@@ -20,14 +20,14 @@ from dcopf.errors import (
     unknown,
 )
 from dcopf.extras import optional
-from dcopf.program.builder import Scaling
-from dcopf.program.program import Program
+from dcopf.program.problem import Problem
 from dcopf.results.audit import audit
 from dcopf.results.extraction import extract_result
 from dcopf.results.result import LEAST_COST, Result
 from dcopf.schema.fields import is_number
 from dcopf.solvers.outcome import Deadline, Goal, Outcome
 from dcopf.solvers.rescaling import solve_rescaling
+from dcopf.solvers.whole import solve_whole
 
 Solver = Literal["auto", "ipopt", "gekko", "scip"]
 _EXPLAINING_S, _EXPLAINING_GAP = 5, 1e-4
@@ -68,29 +68,31 @@ def optimise(
     began, deadline = time.perf_counter(), deadline_after(time_limit)
     formulation = formulate(case, aim)
     built = time.perf_counter()
-    outcome = search(formulation.program, formulation.scaling, solver, gap, deadline)
+    outcome = search(formulation.problem, solver, gap, deadline)
     solved = time.perf_counter()
     if outcome.x is None:
         raise _refusal(case, outcome, deadline if explain else Deadline(0), solved - built)
 
-    of_cost = outcome if aim is None else Outcome(outcome.x)
+    of_cost = outcome if aim is None else outcome.schedule()
     result = audited(case, extract_result(case, formulation, of_cost, solver, gap))
     seconds = {
         "build": built - began,
         "solve": solved - built,
         "audit": time.perf_counter() - solved,
     }
-    return replace(result, seconds=seconds), outcome.bound * formulation.scaling.cost
+    return replace(result, seconds=seconds), outcome.bound * formulation.problem.scaling.cost
 
 
 def deadline_after(time_limit: float | None) -> Deadline:
     return Deadline.after(math.inf if time_limit is None else time_limit)
 
 
-def search(
-    program: Program, scaling: Scaling, solver: str, gap: float, deadline: Deadline
-) -> Outcome:
-    return _run(solver, program, Goal(gap, least_cost=LEAST_COST / scaling.cost), deadline)
+def search(problem: Problem, solver: str, gap: float, deadline: Deadline) -> Outcome:
+    return _run(solver, problem, goal_of(problem, gap), deadline)
+
+
+def goal_of(problem: Problem, gap: float) -> Goal:
+    return Goal(gap, LEAST_COST / problem.scaling.cost)
 
 
 def audited(case: Case, result: Result) -> Result:
@@ -105,7 +107,7 @@ def audited(case: Case, result: Result) -> Result:
 def _refusal(case: Case, outcome: Outcome, deadline: Deadline, spent_s: float) -> DcopfError:
     def solve_relaxed(formulation: Formulation) -> Outcome:
         until = min(deadline, Deadline.after(max(_EXPLAINING_S, 3 * spent_s)))
-        return _run("auto", formulation.program, Goal(_EXPLAINING_GAP, 1e-3), until)
+        return _run("auto", formulation.problem, Goal(_EXPLAINING_GAP, 1e-3), until)
 
     found = () if deadline.passed else remedies(case, solve_relaxed)
     if outcome.is_infeasible:
@@ -135,8 +137,8 @@ def option_problems(solver: str, gap: float, time_limit: float | None) -> list[s
     return problems
 
 
-def _run(solver: str, program: Program, goal: Goal, deadline: Deadline) -> Outcome:
-    return solve_rescaling(partial(_route(solver), deadline=deadline), program, goal)
+def _run(solver: str, problem: Problem, goal: Goal, deadline: Deadline) -> Outcome:
+    return solve_rescaling(partial(_route(solver), deadline=deadline), problem, goal)
 
 
 def _route(solver: str) -> Callable[..., Outcome]:
@@ -147,11 +149,11 @@ def _route(solver: str) -> Callable[..., Outcome]:
     if solver == "scip":
         from dcopf.solvers.spatial import solve_spatially
 
-        return solve_spatially
+        return partial(solve_whole, solve_spatially)
     from dcopf.solvers.local import solve_locally
 
     if solver == "ipopt":
         from dcopf.solvers.adapters.ipopt import solve_nonlinear
     else:
         from dcopf.solvers.adapters.gekko import solve_nonlinear
-    return partial(solve_locally, solve_nonlinear)
+    return partial(solve_whole, partial(solve_locally, solve_nonlinear))

@@ -27,9 +27,10 @@ def random_network(rng, buses, *, voltage_v=380.0, power_kw=10.0, ideal_links=Fa
     return dcopf.Network(nominal_voltage_v=voltage_v, lines=lines)
 
 
-def random_case(seed, *, negative_prices=False, most_buses=6, most_steps=8):
+def random_case(seed, *, negative_prices=False, most_buses=6, most_steps=8, steps=None):
     rng = np.random.default_rng(seed)
-    steps, buses = int(rng.integers(1, most_steps + 1)), int(rng.integers(1, most_buses + 1))
+    steps = steps or int(rng.integers(1, most_steps + 1))
+    buses = int(rng.integers(1, most_buses + 1))
     time = dcopf.Time(step_minutes=rng.choice([15, 30, 60, 120]), steps=steps)
     voltage_v, kw = [(48, 0.5), (380, 10), (1500, 300), (20_000, 5000)][rng.integers(4)]
     makers = {
@@ -44,6 +45,10 @@ def random_case(seed, *, negative_prices=False, most_buses=6, most_steps=8):
         for make, count in makers.items()
         for number in range(count)
     ]
+    for bus in range(6, buses):  # a large network gets a small device at each further bus
+        make = (_load, _load, _pv, _load, _battery, _load)[rng.integers(6)]
+        small = make(rng, time, kw / buses, name=f"small{bus}", bus=str(bus))
+        devices.append(small.replace(shift=None) if make is _load and bus % 8 else small)
     if negative_prices:
         devices = [_with_negative_prices(rng, device) for device in devices]
     network = None

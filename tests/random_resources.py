@@ -6,8 +6,14 @@ import dcopf
 from tests.random_cases import random_case
 
 
-def rich_case(seed, *, negative_prices=False, most_steps=6):
-    base = random_case(seed, negative_prices=negative_prices, most_buses=4, most_steps=most_steps)
+def rich_case(seed, *, negative_prices=False, most_buses=4, most_steps=6, steps=None):
+    base = random_case(
+        seed,
+        negative_prices=negative_prices,
+        most_buses=most_buses,
+        most_steps=most_steps,
+        steps=steps,
+    )
     draw = _Draw(np.random.default_rng([seed, 1]), base)
     network, converters = draw.levels()
     devices = [draw.enriched(device) for device in base.devices] + converters

@@ -73,7 +73,7 @@ def test_a_load_with_no_path_to_any_supply_is_named():
 
 def test_infeasibility_that_is_not_proven_says_so(monkeypatch):
     monkeypatch.setattr("dcopf.solvers.local.solve_relaxation", lambda *_: Outcome())
-    monkeypatch.setattr("dcopf.solvers.local.solve_auto", lambda *_: Outcome())
+    monkeypatch.setattr("dcopf.solvers.local.solve_by_cones", lambda *_: Outcome())
     with pytest.raises(dcopf.NoSolutionError, match=r"(?s)not proven.*short of 0.5 kW"):
         dcopf.solve(case(grid(voltage_pu=1), load(2.1), network=one_line(1)), "ipopt")
 

@@ -11,10 +11,11 @@ import dcopf
 from dcopf.case.formulation import formulate
 from dcopf.program.duality import lower_bound
 from dcopf.program.program import ABOVE_LOWER, AT_LOWER, BELOW_UPPER
-from dcopf.solvers import auto
 from dcopf.solvers.adapters.clarabel import solve_relaxation
+from dcopf.solvers.cone.projection import Projection
+from dcopf.solvers.cone.schedules import ConeSchedules
 from dcopf.solvers.outcome import Deadline, Goal, Outcome
-from dcopf.solvers.outer.projection import Projection
+from dcopf.solvers.reduced.branch_and_bound import BranchAndBound
 from dcopf.solvers.search import Search
 from tests.random_cases import random_case
 from tests.small_cases import case, generator, grid, load, one_line, pv, reference
@@ -52,13 +53,10 @@ def test_no_time_gives_no_schedule(solver):
 
 
 def test_the_time_limit_gives_the_best_schedule_with_its_true_gap(monkeypatch):
-    choose = auto._choose
+    def out_of_time(milps):
+        milps._search.deadline = Deadline(0)
 
-    def out_of_time(search, *arguments):
-        search.deadline = Deadline(0)
-        return choose(search, *arguments)
-
-    monkeypatch.setattr(auto, "_choose", out_of_time)
+    monkeypatch.setattr(BranchAndBound, "run", out_of_time)
     result = dcopf.solve(reference("six_bus_shift"))
     assert result.status == "feasible"
     assert result.lower_bound < SHIFT_OPTIMUM < result.total_cost
@@ -73,10 +71,13 @@ def test_a_wide_gap_stops_early_and_a_gap_of_zero_is_not_claimed():
     assert (exact.status == "optimal") == (exact.gap == 0)
 
 
-def test_a_schedule_is_found_if_the_cone_solver_fails(monkeypatch):
-    monkeypatch.setattr(
-        "dcopf.solvers.search.solve_relaxation", lambda *_, **__: Outcome(failure="no")
-    )
+@pytest.mark.parametrize("cone_solver_fails", [False, True])
+def test_a_schedule_is_found_if_the_first_solvers_fail(cone_solver_fails, monkeypatch):
+    monkeypatch.setattr("dcopf.solvers.reduced.quadratic.QuadraticSolver.solve", lambda *_: None)
+    if cone_solver_fails:
+        monkeypatch.setattr(
+            "dcopf.solvers.cone.schedules.solve_relaxation", lambda *_, **__: Outcome(failure="no")
+        )
     result = dcopf.solve(reference("line_limit"))
     assert result.total_cost == pytest.approx(13.38483, rel=2e-4)
 
@@ -101,19 +102,19 @@ def test_a_day_of_negative_prices_burns_no_power():
 
 
 def test_a_bound_that_a_schedule_refutes_is_dropped():
-    program = formulate(reference("line_limit")).program
-    search = Search(program, Goal(1e-4, 0), NEVER)
-    search.offer(search.relax(program))
+    program = formulate(reference("line_limit")).problem.whole()
+    schedules = ConeSchedules(program, search := Search(Goal(1e-4, 0), NEVER))
+    schedules.offer(schedules.relax(program))
     for bound in (0.5 * search.cost, 1.1 * search.cost, np.inf):
         search.add_bound(bound)
-    assert search.outcome().bound == 0.5 * search.cost
+    assert search.bound == 0.5 * search.cost
 
 
 @pytest.mark.parametrize(
     ("name", "noise"), list(itertools.product(["line_limit", "voltage_rise"], [1e-4, 0.1, 10]))
 )
 def test_bounds_and_cuts_hold_for_any_multipliers(name, noise):
-    program = formulate(reference(name)).program
+    program = formulate(reference(name)).problem.whole()
     optimum, rng = solve_relaxation(program, NEVER), np.random.default_rng(0)
     projection = Projection(program, optimum.x)
     for _ in range(20):
@@ -135,13 +136,11 @@ def test_negative_hours_are_proven_within_a_percent_whatever_selling_pays(sell_s
 
 def test_a_wrong_guess_changes_nothing():
     """Guess that every bound is slack, and then that every variable is at its lowest."""
-    program = formulate(reference("line_limit")).program
-    right = Search(replace(program, guesses=None), Goal(1e-4, 0), NEVER).relax(
-        replace(program, guesses=None)
-    )
+    program = formulate(reference("line_limit")).problem.whole()
+    right = solve_relaxation(program, NEVER)
     for flags in (ABOVE_LOWER + BELOW_UPPER, AT_LOWER):
         misled = replace(program, guesses=np.where(program.cost > 0, flags, 0))
-        found = Search(misled, Goal(1e-4, 0), NEVER).relax(misled)
+        found = ConeSchedules(misled, Search(Goal(1e-4, 0), NEVER)).relax(misled)
         assert (found.bound, program.objective(found.x)) == pytest.approx((right.bound,) * 2)
 
 

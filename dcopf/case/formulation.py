@@ -12,24 +12,23 @@ from dcopf.case.ratings import plausible_kw, usable_ratings
 from dcopf.devices import wiring
 from dcopf.devices.base import Outputs, Rule, Site
 from dcopf.devices.model import DeviceModel
-from dcopf.network.branch_flow import BranchFlow, add_network
 from dcopf.network.circuit import Circuit
 from dcopf.network.estimates import BusRanges
-from dcopf.program.builder import Builder, Scaling
+from dcopf.network.model import NetworkCopy, add_network
+from dcopf.program.builder import Builder
 from dcopf.program.expression import Expression
-from dcopf.program.program import Program
+from dcopf.program.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
 class Formulation:
-    program: Program
-    scaling: Scaling
-    network: BranchFlow
+    problem: Problem
+    network: NetworkCopy
     models: dict[str, DeviceModel]
     outputs: dict[str, Outputs]
 
 
-Aim: TypeAlias = Callable[[Builder, BranchFlow, dict[str, Outputs]], Expression]
+Aim: TypeAlias = Callable[[Builder, NetworkCopy, dict[str, Outputs]], Expression]
 """Gives what to minimise in place of the cost, and may add rows of its own."""
 
 
@@ -49,7 +48,7 @@ def formulate_site(
         for strain in (strain for model in models.values() for strain in model.strains):
             builder.minimise(strain)
         builder.minimise(aim(builder, network, outputs))
-    return Formulation(*builder.build(), network, models, outputs)
+    return Formulation(Problem.of(builder), network, models, outputs)
 
 
 def add_case(
@@ -60,7 +59,7 @@ def add_case(
     may_yield: bool = False,
     *,
     weight: float = 1,
-) -> tuple[BranchFlow, dict[str, DeviceModel], dict[str, Outputs]]:
+) -> tuple[NetworkCopy, dict[str, DeviceModel], dict[str, Outputs]]:
     buses, supply_kw, intake_kw, first_rows = usable_ratings(site, circuit)
     likely_kw = plausible_kw(site, np.maximum(supply_kw, intake_kw).max(axis=1))
     supply, intake = np.zeros((2, len(circuit.buses), site.time.steps))
@@ -87,7 +86,7 @@ def add_case(
         )
         models[device.name], outputs[device.name] = model, wiring.formulate(device, model, site)
         for bus, power_kw in wiring.injections(device, outputs[device.name]):
-            builder.add_to(network.balances[circuit.position(bus)], power_kw)
+            network.inject(np.array([circuit.position(bus)]), power_kw[None])
     for rule in rules:
         rule.formulate(models, outputs, site)
     return network, models, outputs

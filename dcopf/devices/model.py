@@ -7,10 +7,10 @@ import numpy as np
 
 from dcopf.arrays import Floats, Indices, Mask
 from dcopf.errors import InputError
-from dcopf.network.branch_flow import BranchFlow
+from dcopf.network.model import NetworkCopy
 from dcopf.program.builder import Builder
 from dcopf.program.expression import Expression
-from dcopf.program.program import AT_LOWER
+from dcopf.program.program import ABOVE_LOWER, AT_LOWER
 
 _WIDEST_SWITCH = 1e4  # a binary is whole only to 1e-6, and so leaks that share of its power
 
@@ -19,7 +19,7 @@ _WIDEST_SWITCH = 1e4  # a binary is whole only to 1e-6, and so leaks that share 
 class DeviceModel:
     name: str
     builder: Builder
-    network: BranchFlow
+    network: NetworkCopy
     bus: int
     step_hours: float
     supply_kw: Floats
@@ -48,6 +48,10 @@ class DeviceModel:
             at_least_kw, upper, scale=self.scale_kw, guess=np.where(unlikely, AT_LOWER, 0)
         )
 
+    def total(self, at_most_kw: Floats) -> Expression:
+        """A power variable that a row makes the sum of others, which are at least 0."""
+        return self.builder.variables(0, at_most_kw, scale=self.scale_kw, guess=ABOVE_LOWER)
+
     def state(self, power_kw: Expression, at_most_kw: Floats) -> Expression:
         """A binary for each step, without which this power is 0."""
         if (most_kw := at_most_kw.max()) > _WIDEST_SWITCH * self.scale_kw:
@@ -65,16 +69,11 @@ class DeviceModel:
 
     def square_voltage(self) -> Expression:
         """V² at the device's bus, in pu."""
-        return self.network.square_voltage[self.bus]
+        return self.network.square_voltage(self.bus)
 
     def voltage(self) -> Expression:
-        """V at the device's bus, as 1 + d with V² = 1 + 2·d + d²."""
-        low, high = self.network.lowest_pu[self.bus] - 1, self.network.highest_pu[self.bus] - 1
-        scale = float(np.abs([low, high]).max()) or 1.0
-        deviation = self.builder.variables(low, high, scale=scale, internal=True)
-        square = self.builder.square(deviation, low, high, scale, internal=True)
-        self.builder.require_zero((1 + 2 * deviation + square - self.square_voltage())[low < high])
-        return 1 + deviation
+        """V at the device's bus, in pu."""
+        return self.network.voltage(self.bus)
 
     def cap(self, amounts: Expression, periods: Indices, most: float, spent: float) -> None:
         """The amounts of each period add up to `most` at most. Of the first, some is spent."""

@@ -33,9 +33,9 @@ def remedies(case: Case, solve: Callable[[Formulation], Outcome]) -> tuple[str, 
 def _remedy(case: Case, relaxation: Relaxation, solve: Callable[[Formulation], Outcome]) -> str:
     loosened = relaxation.loosened(case)
     formulation = relaxation.formulation(case, loosened)
-    if (x := solve(formulation).x) is None:
+    if (outcome := solve(formulation)).x is None:
         return ""
-    result = extract_result(loosened, formulation, Outcome(x), "auto", 0)
+    result = extract_result(loosened, formulation, outcome.schedule(), "auto", 0)
     findings = [*_power(loosened, result), *_network(case, result), *_devices(case, result)]
     return listing(findings, _MOST_FINDINGS, separator="; ")
 

@@ -12,8 +12,8 @@ from dcopf.checks import Check
 from dcopf.devices import wiring
 from dcopf.devices.base import Device, Outputs, Schedule, Site
 from dcopf.devices.model import DeviceModel
-from dcopf.network.branch_flow import BranchFlow
 from dcopf.network.circuit import Circuit
+from dcopf.network.model import NetworkCopy
 from dcopf.program.builder import Builder
 from dcopf.program.expression import Expression
 
@@ -67,7 +67,7 @@ class Relaxation:
 
     def formulation(self, case: Case, loosened: Case) -> Formulation:
         def strain(
-            builder: Builder, network: BranchFlow, outputs: dict[str, Outputs]
+            builder: Builder, network: NetworkCopy, outputs: dict[str, Outputs]
         ) -> Expression:
             circuit = circuit_of(case)
             strains = [own["strain"] for own in outputs.values() if "strain" in own]
@@ -76,23 +76,27 @@ class Relaxation:
                 builder.minimise(excess)
             if self.held_voltage:
                 held = held_voltages_pu(site_of(case), circuit)
-                v, wanted = network.square_voltage[~np.isnan(held)], held[~np.isnan(held)] ** 2
+                v = network.branch_flow.square_voltage[~np.isnan(held)]
+                wanted = held[~np.isnan(held)] ** 2
                 builder.minimise(_excess(builder, v, wanted, wanted))
             return total
 
         return formulate(loosened, strain, may_yield=self.devices)
 
     def _network_excesses(
-        self, builder: Builder, network: BranchFlow, circuit: Circuit
+        self, builder: Builder, network: NetworkCopy, circuit: Circuit
     ) -> Iterator[Expression]:
-        v = network.square_voltage
         if self.voltage and circuit.line_names:
+            v = network.branch_flow.square_voltage
             yield _excess(
                 builder, v, circuit.bus_min_pu[:, None] ** 2, circuit.bus_max_pu[:, None] ** 2
             )
         if self.current and len(rated := np.flatnonzero(np.isfinite(circuit.max_current_a))):
             limit_kw = (circuit.max_current_a * circuit.kw_per_ampere)[rated, None]
-            loading = network.flow_kw[rated] / limit_kw
+            v, loading = (
+                network.branch_flow.square_voltage,
+                network.branch_flow.flow_kw[rated] / limit_kw,
+            )
             excess = builder.variables(0, np.full(loading.constant.shape, 1e4), scale=1.0)
             # |F| ≤ I·V, with the chord that lies below V = √v across the band.
             low, high = circuit.v_min_pu, circuit.v_max_pu

@@ -16,6 +16,7 @@ from dcopf.network.circuit import Circuit
 from dcopf.network.estimates import BusRanges, reachable_current, typical_flow
 from dcopf.program.builder import Builder
 from dcopf.program.expression import Expression
+from dcopf.program.network import NetworkState
 from dcopf.program.program import ABOVE_LOWER, BELOW_UPPER
 
 _LOSSLESS_DROP_PU = 1e-9  # a line that drops less at its largest current is an ideal link
@@ -31,7 +32,6 @@ class BranchFlow:
     highest_pu: Floats
     square_voltage: Expression
     flow_kw: Expression
-    loss_kw: Expression
     drops: Indices
     """The row of each line and step that sets its voltage drop."""
 
@@ -46,16 +46,14 @@ class BranchFlow:
             for signed in (amount, -amount):
                 builder.require(signed - builder.range_of(amount)[1] * share, at_most=0)
 
-    def voltage_pu(self, point: Floats) -> Floats:
-        return np.sqrt(self.square_voltage.value(point)).T
-
-    def current_a(self, point: Floats) -> Floats:
-        sending_pu = self.voltage_pu(point)[:, self.circuit.from_bus]
-        return self.flow_kw.value(point).T / sending_pu / self.circuit.kw_per_ampere
+    def state_at(self, point: Floats) -> NetworkState:
+        voltage = np.sqrt(self.square_voltage.value(point))
+        return NetworkState(voltage, self.flow_kw.value(point) / voltage[self.circuit.from_bus])
 
 
-def add_network(builder: Builder, circuit: Circuit, ranges: BusRanges) -> BranchFlow:
-    lowest_pu, highest_pu = _voltage_ranges_pu(circuit, ranges.held_voltage_pu)
+def add_branch_flow(
+    builder: Builder, circuit: Circuit, ranges: BusRanges, lowest_pu: Floats, highest_pu: Floats
+) -> BranchFlow:
     likely_kw, likely_drop_pu = typical_flow(circuit, ranges)
     # Voltage peaks at a source, and stays off its floor unless the peak loads drop it that far.
     is_far_off = highest_pu.min() - likely_drop_pu > lowest_pu
@@ -91,23 +89,4 @@ def add_network(builder: Builder, circuit: Circuit, ranges: BusRanges) -> Branch
     balances = builder.rows(lowest_pu.shape, 0, 0)
     builder.add_to(balances[circuit.from_bus], -flow)
     builder.add_to(balances[circuit.to_bus], flow - r * square_current)
-    return BranchFlow(
-        circuit,
-        balances,
-        lowest_pu,
-        highest_pu,
-        square_voltage,
-        flow,
-        r * square_current,
-        drops,
-    )
-
-
-def _voltage_ranges_pu(circuit: Circuit, held_pu: Floats) -> tuple[Floats, Floats]:
-    """A bus with no line stands at its nominal voltage, unless a device holds another."""
-    nominal = np.clip(1, circuit.bus_min_pu, circuit.bus_max_pu)
-    lowest, highest = (
-        np.where(np.isnan(held_pu), np.where(circuit.has_no_line, nominal, limit)[:, None], held_pu)
-        for limit in (circuit.bus_min_pu, circuit.bus_max_pu)
-    )
-    return lowest, highest
+    return BranchFlow(circuit, balances, lowest_pu, highest_pu, square_voltage, flow, drops)

@@ -54,25 +54,25 @@ class Circuit:
         none, nothing, one = np.empty(0, dtype=np.intp), np.empty(0), np.ones(1)
         return cls([name], [], none, none, nothing, nothing, one, one, one, one < 0)
 
-    @property
+    @cached_property
     def v_min_pu(self) -> float:
         """The lowest voltage that any bus may have."""
         return float(self.bus_min_pu.min())
 
-    @property
+    @cached_property
     def v_max_pu(self) -> float:
         return float(self.bus_max_pu.max())
 
-    @property
+    @cached_property
     def line_nominal_v(self) -> Floats:
         return self.bus_nominal_v[self.from_bus]
 
-    @property
+    @cached_property
     def kw_per_ampere(self) -> Floats:
         """The power that one ampere carries in each line at nominal voltage."""
         return self.line_nominal_v / 1000
 
-    @property
+    @cached_property
     def drop_pu_per_kw(self) -> Floats:
         """Each line's resistance, for voltages in pu and powers in kW."""
         return self.r_ohm / (self.line_nominal_v * self.kw_per_ampere)
@@ -99,6 +99,13 @@ class Circuit:
             shape=(count, len(self.buses)),
         )
 
+    @cached_property
+    def ends(self) -> sparse.csc_array:
+        """Buses by the beginnings and then the ends of all lines: 1 where they meet."""
+        buses = np.append(self.from_bus, self.to_bus)
+        entries = np.ones(len(buses)), buses, np.arange(len(buses) + 1)
+        return sparse.csc_array(entries, shape=(len(self.buses), len(buses)))
+
     def laplacian(self, line_weights: Floats) -> sparse.csr_array:
         """Aᵀ·diag(w)·A. With conductances as weights, this is the admittance matrix."""
         return sparse.csr_array(self.incidence.T @ (self.incidence * line_weights[:, None]))
@@ -108,6 +115,11 @@ class Circuit:
         """For each bus, the number of the connected part of the network that it lies in."""
         ties = self.laplacian(np.ones(len(self.line_names)))
         return connected_components(ties, directed=False)[1].astype(np.intp)
+
+    def largest_buses(self, sizes: Floats) -> Indices:
+        """For each part, its bus of the largest size."""
+        largest_first = np.argsort(-sizes, kind="stable")
+        return largest_first[np.unique(self.parts[largest_first], return_index=True)[1]]
 
     def part_totals(self, by_bus: Floats) -> Floats:
         """At each bus, the sum over its part of the network."""

@@ -50,8 +50,7 @@ def typical_flow(circuit: Circuit, ranges: BusRanges) -> tuple[Floats, float]:
     peaks = np.column_stack([ranges.supply_kw.max(axis=1), ranges.intake_kw.max(axis=1)])
     peaks = peaks.clip(max=ranges.plausible_kw)
     # A leak to ground at the largest bus of each part makes the system regular.
-    largest_first = np.argsort(-peaks.max(axis=1), kind="stable")
-    leaking = largest_first[np.unique(circuit.parts[largest_first], return_index=True)[1]]
+    leaking = circuit.largest_buses(peaks.max(axis=1))
     first, second, count = circuit.from_bus, circuit.to_bus, len(peaks)
     rows, columns = (
         np.concatenate([first, second, *ends, leaking])

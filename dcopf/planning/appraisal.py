@@ -15,7 +15,6 @@ from dcopf.planning.sizing import Chosen
 from dcopf.planning.yearly import demand_charges
 from dcopf.results.extraction import solution_of, unproven_result
 from dcopf.results.result import Result
-from dcopf.solvers.outcome import Outcome
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,17 +78,17 @@ def audited_year(case: Case, solved: Solved) -> Year:
     model = solved.model
     for operation in model.operations:
         for branch in operation.others:
-            branch.audit(model.network, model.program, model.scaling, solved.x)
+            branch.audit(model.network, model.problem, solved.outcome)
     return year_of(case, solved.design, [_run(operation, solved) for operation in model.operations])
 
 
 def _run(operation: Operation, solved: Solved) -> Run:
     period, normal, model = operation.period, operation.normal, solved.model
     formulation, point = (
-        normal.formulation(model.program, model.scaling),
-        model.scaling.physical(solved.x),
+        normal.formulation(model.problem),
+        solved.point,
     )
-    solution = solution_of(formulation, Outcome(solved.x), period.case.time.step_hours)
+    solution = solution_of(formulation, solved.outcome, period.case.time.step_hours)
     for unit in solved.design:
         own = solution.outputs.get(unit.option.name, {})
         if unit.option.kind == "battery":

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from dcopf.arrays import Floats
 from dcopf.case.case import Case, checked_case
 from dcopf.case.formulation import Formulation, add_case
 from dcopf.case.validation import Parts
@@ -13,12 +12,12 @@ from dcopf.devices.model import DeviceModel
 from dcopf.devices.rules.demand_response import DemandResponse
 from dcopf.devices.sources.generator import Generator
 from dcopf.engine import audited
-from dcopf.network.branch_flow import BranchFlow
 from dcopf.network.circuit import Circuit
 from dcopf.network.description import Network
-from dcopf.program.builder import Builder, Scaling
+from dcopf.network.model import NetworkCopy
+from dcopf.program.builder import Builder
 from dcopf.program.expression import Expression
-from dcopf.program.program import Program
+from dcopf.program.problem import Problem
 from dcopf.results.extraction import extract_result
 from dcopf.solvers.outcome import Outcome
 
@@ -26,7 +25,7 @@ from dcopf.solvers.outcome import Outcome
 @dataclass(frozen=True, eq=False)
 class Branch:
     site: Site
-    network: BranchFlow
+    network: NetworkCopy
     models: dict[str, DeviceModel]
     outputs: dict[str, Outputs]
 
@@ -51,13 +50,13 @@ class Branch:
             held_kw, most_kw = held_kw + reserve_kw, most_kw + builder.range_of(reserve_kw)[1]
         builder.require(held_kw - on * most_kw, at_most=0)
 
-    def formulation(self, program: Program, scaling: Scaling) -> Formulation:
-        return Formulation(program, scaling, self.network, self.models, self.outputs)
+    def formulation(self, problem: Problem) -> Formulation:
+        return Formulation(problem, self.network, self.models, self.outputs)
 
-    def audit(self, network: Network | None, program: Program, scaling: Scaling, x: Floats) -> None:
+    def audit(self, network: Network | None, problem: Problem, outcome: Outcome) -> None:
         parts = Parts(self.site.time, self.site.devices, network, DemandResponse(), None)
         case: Case = checked_case(parts, "", "")
-        audited(case, extract_result(case, self.formulation(program, scaling), Outcome(x), "", 0))
+        audited(case, extract_result(case, self.formulation(problem), outcome, "", 0))
 
 
 def unfettered(generator: Generator) -> Generator:

@@ -11,7 +11,7 @@ from dcopf.engine import solve
 from dcopf.errors import DcopfError, InfeasibleError, infeasible, listing
 from dcopf.planning.design import as_built
 from dcopf.planning.options import Node, options_of
-from dcopf.planning.program import Problem
+from dcopf.planning.program import PlanningProblem
 from dcopf.planning.search import DesignSearch, Solved
 from dcopf.planning.sizing import Chosen
 from dcopf.results.summary import figure
@@ -20,7 +20,7 @@ from dcopf.solvers.outcome import ANY_GAP, Deadline
 _GAP = 1e-3
 
 
-def refusal(problem: Problem, deadline: Deadline) -> InfeasibleError:
+def refusal(problem: PlanningProblem, deadline: Deadline) -> InfeasibleError:
     found = tuple(_remedies(problem, deadline)) or tuple(_with_all_built(problem, deadline))
     message = f"{problem.case.name} is infeasible: it is proven that no plan meets every limit."
     if not problem.is_whole:
@@ -32,7 +32,9 @@ def refusal(problem: Problem, deadline: Deadline) -> InfeasibleError:
     return infeasible(message, found)
 
 
-def _best(problem: Problem, gap: float, deadline: Deadline, **changes: object) -> Solved | None:
+def _best(
+    problem: PlanningProblem, gap: float, deadline: Deadline, **changes: object
+) -> Solved | None:
     plan = problem.plan.model_copy(update=changes)
     until = Deadline.after(deadline.seconds_left / 2)
     search = DesignSearch(replace(problem, plan=plan), gap, until, lambda _cost, _bound: None)
@@ -40,7 +42,7 @@ def _best(problem: Problem, gap: float, deadline: Deadline, **changes: object) -
     return search.best
 
 
-def _remedies(problem: Problem, deadline: Deadline) -> Iterator[str]:
+def _remedies(problem: PlanningProblem, deadline: Deadline) -> Iterator[str]:
     plan = problem.plan
     budgets = {k: v for k in ("budget", "budget_per_year") if (v := getattr(plan, k)) is not None}
     for key, budget in budgets.items():
@@ -82,7 +84,7 @@ def _described(unit: Chosen) -> str:
     return unit.option.name + f" ({', '.join(sizes)})" * bool(sizes)
 
 
-def _with_sheddable(problem: Problem, names: list[str]) -> Problem:
+def _with_sheddable(problem: PlanningProblem, names: list[str]) -> PlanningProblem:
     keys = {"critical_share": 0, "critical_kw": None, "shedding": None, "value_of_lost_load": 1}
     values = {f"{name}.{key}": value for name in names for key, value in keys.items()}
     return replace(
@@ -90,7 +92,7 @@ def _with_sheddable(problem: Problem, names: list[str]) -> Problem:
     )
 
 
-def _with_all_built(problem: Problem, deadline: Deadline) -> Iterator[str]:
+def _with_all_built(problem: PlanningProblem, deadline: Deadline) -> Iterator[str]:
     """What the first period that fails lacks even then."""
     node: Node = options_of(problem.case, problem.plan)
     largest = [

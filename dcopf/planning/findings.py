@@ -10,7 +10,7 @@ from dcopf.case.case import Case
 from dcopf.economics import annuity_factor
 from dcopf.planning.appraisal import Year
 from dcopf.planning.lifetime import life_table
-from dcopf.planning.program import Problem
+from dcopf.planning.program import PlanningProblem
 from dcopf.planning.result import Plan
 from dcopf.planning.sizing import Chosen
 from dcopf.results.result import relative_gap
@@ -32,7 +32,7 @@ _PENALTIES = ("lost_load", "outages")
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    problem: Problem
+    problem: PlanningProblem
     design: Sequence[Chosen]
     built: Case
     planned: Year
@@ -109,7 +109,7 @@ def _payback_years(investment: float, cash_per_year: float) -> float:
     return investment / cash_per_year if cash_per_year > 0 else math.inf
 
 
-def _repayment(unit: Chosen, problem: Problem) -> float:
+def _repayment(unit: Chosen, problem: PlanningProblem) -> float:
     years = getattr(unit.option.candidate, "life_years", None) or problem.plan.years
     return float(unit.option.investment @ unit.amounts) * annuity_factor(
         years, problem.plan.discount_rate
@@ -134,7 +134,7 @@ def _built(design: Sequence[Chosen]) -> pd.DataFrame:
     return pd.DataFrame(rows, index, _BUILT).astype(dict.fromkeys(_BUILT[3:], float))
 
 
-def _model(problem: Problem) -> str:
+def _model(problem: PlanningProblem) -> str:
     settings, periods = problem.plan, problem.periods
     parts = [
         f"all {problem.case.time.steps:,} steps"

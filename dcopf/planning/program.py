@@ -21,13 +21,13 @@ from dcopf.planning.options import Node
 from dcopf.planning.outages import Exposure, add_outages
 from dcopf.planning.sizing import Sizes, add_sizes
 from dcopf.planning.stand_ins import SizedBattery, SizedPV
-from dcopf.program.builder import Builder, Scaling
+from dcopf.program.builder import Builder
 from dcopf.program.expression import Expression
-from dcopf.program.program import Program
+from dcopf.program.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class PlanningProblem:
     case: Case
     plan: Planning
     periods: Sequence[Period]
@@ -55,14 +55,13 @@ class Operation:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    program: Program
-    scaling: Scaling
+    problem: Problem
     sizes: list[Sizes]
     network: Network | None
     operations: list[Operation]
 
 
-def model_of(problem: Problem, node: Node) -> Model:
+def model_of(problem: PlanningProblem, node: Node) -> Model:
     case, plan, builder = problem.case, problem.plan, Builder()
     peak_kw = float(np.abs(net_load_kw(case)).max()) or np.inf
     sizes = add_sizes(builder, node, plan, peak_kw)
@@ -81,7 +80,7 @@ def model_of(problem: Problem, node: Node) -> Model:
     for position, line in enumerate(lines, start=len(circuit.line_names) - len(lines)):
         for operation in operations if line.built.terms else ():
             for branch in (operation.normal, *operation.others):
-                branch.network.switch(builder, position, line.built)
+                branch.network.branch_flow.switch(builder, position, line.built)
     runs = [(operation.period, operation.normal) for operation in operations]
     twins = [(operation.period, operation.twin) for operation in operations if operation.twin]
     yearly.add_demand_charges(builder, case, [*runs, *twins])
@@ -95,7 +94,7 @@ def model_of(problem: Problem, node: Node) -> Model:
         builder.minimise(
             unit.priced(unit.option.investment if is_up_front else unit.option.per_year)
         )
-    return Model(*builder.build(), sizes, network, operations)
+    return Model(Problem.of(builder), sizes, network, operations)
 
 
 def _operation(

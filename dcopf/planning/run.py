@@ -21,7 +21,7 @@ from dcopf.planning.findings import Findings, plan_of
 from dcopf.planning.lifetime import allowed_cycles_per_year, overuse_of
 from dcopf.planning.options import Node, Span, options_of
 from dcopf.planning.outages import chances_of
-from dcopf.planning.program import Problem
+from dcopf.planning.program import PlanningProblem
 from dcopf.planning.replay import Replay
 from dcopf.planning.replay import replay as replay_plan
 from dcopf.planning.result import Plan
@@ -67,7 +67,9 @@ def plan(
     seconds, margin = {"search": 0.0, "replay": 0.0}, 1.0
     for _ in range(_MOST_ROUNDS):
         began = time.perf_counter()
-        problem = Problem(case, settings, periods_of(case, settings, len(root), needed), margin)
+        problem = PlanningProblem(
+            case, settings, periods_of(case, settings, len(root), needed), margin
+        )
         try:
             found = _search(problem, root, gap, deadline, progress)
         except NoSolutionError:
@@ -107,7 +109,7 @@ def _grown(case: Case, settings: Planning) -> Case:
     return case.with_values(values) if values else case
 
 
-def _unplanned_days(problem: Problem, outcome: Replay) -> set[int]:
+def _unplanned_days(problem: PlanningProblem, outcome: Replay) -> set[int]:
     if problem.is_whole:
         return set()
     firsts, planned = first_steps(problem.case.time), {p.steps.start for p in problem.periods}
@@ -116,7 +118,7 @@ def _unplanned_days(problem: Problem, outcome: Replay) -> set[int]:
 
 
 def _search(
-    problem: Problem, root: Node, gap: float, deadline: Deadline, progress: bool
+    problem: PlanningProblem, root: Node, gap: float, deadline: Deadline, progress: bool
 ) -> Findings:
     with status_line("Planning", is_shown=progress) as show:
 
@@ -171,11 +173,11 @@ def _search(
         nothing=audited_year(case, nothing) if nothing else None,
         worst_case=worst_case,
         bound=search.bound,
-        has_choices=bool(best.model.program.binary.any()),
+        has_choices=bool(best.model.problem.program.binary.any()),
     )
 
 
-def _operated(problem: Problem, node: Node, gap: float) -> Solved | None:
+def _operated(problem: PlanningProblem, node: Node, gap: float) -> Solved | None:
     """Without forecast errors, and without budgets, as what is built is settled."""
     unlimited = problem.plan.model_copy(
         update=dict.fromkeys(("robust", "budget", "budget_per_year"))

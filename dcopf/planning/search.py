@@ -11,11 +11,11 @@ from dcopf import engine
 from dcopf.arrays import Floats
 from dcopf.planning.branching import children, key_of, rounded
 from dcopf.planning.options import Node
-from dcopf.planning.program import Model, Problem, model_of
+from dcopf.planning.program import Model, PlanningProblem, model_of
 from dcopf.planning.sizing import Chosen
 from dcopf.results.result import LEAST_COST
-from dcopf.solvers.adapters.clarabel import solve_relaxation
-from dcopf.solvers.outcome import Deadline, Goal
+from dcopf.solvers.auto import relax
+from dcopf.solvers.outcome import Deadline, Goal, Outcome
 
 _THRESHOLDS = (1e-3, 0.5)
 _ROUNDING_EVERY = 5
@@ -26,39 +26,41 @@ class Solved:
     """A point on the exact equations, with every choice whole."""
 
     model: Model
-    x: Floats
+    outcome: Outcome
+
+    @cached_property
+    def point(self) -> Floats:
+        assert self.outcome.x is not None
+        return self.model.problem.scaling.physical(self.outcome.x)
 
     @cached_property
     def cost(self) -> float:
-        return self.model.program.objective(self.x) * self.model.scaling.cost
+        assert self.outcome.x is not None
+        problem = self.model.problem
+        return problem.program.objective(self.outcome.x) * problem.scaling.cost
 
     @cached_property
     def design(self) -> list[Chosen]:
-        return _sizes_at(self.model, self.x)
-
-
-def _sizes_at(model: Model, x: Floats) -> list[Chosen]:
-    point = model.scaling.physical(x)
-    return [unit.at(point) for unit in model.sizes]
+        return [unit.at(self.point) for unit in self.model.sizes]
 
 
 def solve_settled(
-    problem: Problem, node: Node, gap: float, deadline: Deadline
+    problem: PlanningProblem, node: Node, gap: float, deadline: Deadline
 ) -> tuple[Solved | None, float]:
     """The best point of a node whose choices are made, if one is found; and the node's bound."""
     return _solve(model_of(problem, node), gap, deadline)
 
 
 def _solve(model: Model, gap: float, deadline: Deadline) -> tuple[Solved | None, float]:
-    outcome = engine.search(model.program, model.scaling, "auto", gap, deadline)
-    solved = None if outcome.x is None else Solved(model, outcome.x)
-    return solved, outcome.bound * model.scaling.cost
+    outcome = engine.search(model.problem, "auto", gap, deadline)
+    solved = None if outcome.x is None else Solved(model, outcome.schedule())
+    return solved, outcome.bound * model.problem.scaling.cost
 
 
 class DesignSearch:
     def __init__(
         self,
-        problem: Problem,
+        problem: PlanningProblem,
         gap: float,
         deadline: Deadline,
         watch: Callable[[float, float], None],
@@ -111,12 +113,15 @@ class DesignSearch:
     def _visit(self, node: Node, may_round: bool) -> list[Node]:
         """Raise the node's bound, look for a plan in it, and give its halves if they are needed."""
         model, plan = model_of(self._problem, node), self._problem.plan
-        relaxed = solve_relaxation(model.program, self._deadline)
-        self._current = max(self._current, relaxed.bound * model.scaling.cost)
+        relaxed = relax(
+            model.problem, engine.goal_of(model.problem, self._goal.gap / 4), self._deadline
+        )
+        self._current = max(self._current, relaxed.bound * model.problem.scaling.cost)
         if self._is_enough(self._current):
             return []
         if relaxed.x is not None:
-            sizes = _sizes_at(model, relaxed.x)
+            point = model.problem.scaling.physical(relaxed.x)
+            sizes = [unit.at(point) for unit in model.sizes]
             halves = children(sizes, plan)
             if may_round or not halves:
                 self._round(sizes)

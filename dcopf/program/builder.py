@@ -9,6 +9,7 @@ from scipy import sparse
 
 from dcopf.arrays import Floats, Indices, Mask
 from dcopf.program.expression import Expression
+from dcopf.program.network import NetworkModel
 from dcopf.program.program import Program
 
 
@@ -25,10 +26,6 @@ class Scaling:
         point = x * self.variables
         point[self.cancelling] -= point[self.cancelling].min(axis=1, keepdims=True)
         return point
-
-    def marginal_costs(self, duals: Floats) -> Floats:
-        """For each row, the cost of raising its bounds by one physical unit."""
-        return duals[: len(self.rows)] * self.cost / self.rows
 
 
 class _Blocks:
@@ -62,6 +59,7 @@ class Builder:
         self._pairs = _Blocks(np.intp, np.intp, bool)
         self._parts = _Blocks(np.intp, np.intp)
         self._lines = _Blocks(np.intp, np.intp, np.intp)
+        self.network: NetworkModel | None = None
 
     def variables(
         self,
@@ -192,7 +190,7 @@ class Builder:
         columns, linear, quadratic = self._costs.joined()
         cost = np.bincount(columns, linear, len(scale)) * scale
         quadratic_cost = np.bincount(columns, quadratic, len(scale)) * scale**2
-        cost_scale = _typical((np.abs(cost) + quadratic_cost)[lower < upper])
+        cost_scale = typical_cost((np.abs(cost) + quadratic_cost)[lower < upper])
         first, second, cancelling = self._pairs.joined()
         pairs = np.column_stack([first, second])
         kept = ~cancelling & (upper[pairs].min(axis=1) > 0)
@@ -234,7 +232,7 @@ class Builder:
         return matrix, (lower - offset) / row_scale, (upper - offset) / row_scale, row_scale
 
 
-def _typical(costs: Floats) -> float:
+def typical_cost(costs: Floats) -> float:
     """A low quantile, since penalties on lost load are many and huge but seldom paid."""
-    paid = np.sort(costs[costs > 1e-9 * costs.max(initial=0)])
-    return float(paid[len(paid) // 4]) if len(paid) else 1.0
+    paid = costs[costs > 1e-9 * costs.max(initial=0)]
+    return float(np.partition(paid, len(paid) // 4)[len(paid) // 4]) if len(paid) else 1.0

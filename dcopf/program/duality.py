@@ -23,7 +23,7 @@ def lower_bound(program: Program, duals: Floats, square_voltage: Floats) -> floa
 def least_cost(program: Program) -> float:
     """The bound with no multipliers at all."""
     return float(
-        program.constant + _least_in_box(program, program.cost, program.quadratic_cost).sum()
+        program.constant + least_in_box(program, program.cost, program.quadratic_cost).sum()
     )
 
 
@@ -58,12 +58,16 @@ def least_terms(
     slope[f] += 2 * weight * rho
     slope[j] -= weight
 
-    return _least_in_box(program, slope, curvature)
+    return least_in_box(program, slope, curvature)
 
 
-def _least_in_box(program: Program, slope: Floats, curvature: Floats | float) -> Floats:
-    least = np.where(slope > 0, -np.inf, np.inf)
+def least_in_box(program: Program, slope: Floats, curvature: Floats | float) -> Floats:
+    """For each variable, the least of slope·x + curvature·x² between its bounds."""
+    lower, upper = program.lower, program.upper
+    if not np.any(curvature):
+        return np.minimum(slope * lower, slope * upper)
+    least = np.where(slope + curvature * (lower + upper) > 0, -np.inf, np.inf)
     np.divide(-slope, 2 * curvature, out=least, where=np.asarray(curvature) > 0)
-    x = np.clip(least, program.lower, program.upper)
+    x = np.clip(least, lower, upper)
     terms: Floats = (slope + curvature * x) * x
     return terms

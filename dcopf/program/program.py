@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from dcopf.arrays import Floats, Indices, Mask, floats
+from dcopf.arrays import Floats, Indices, Mask
+from dcopf.program.rows import Entries, rows_of
 
 NEGLIGIBLE = 1e-5
 """A breach this small is a solver's tolerance, which polishing removes."""
@@ -59,10 +60,13 @@ class Program:
     def objective(self, x: Floats) -> float:
         return float(self.constant + self.cost @ x + self.quadratic_cost @ x**2)
 
+    @cached_property
+    def entries(self) -> Entries:
+        return Entries.of(self.matrix)
+
     def column_sums(self, row_weights: Floats) -> Floats:
         """row_weights · matrix."""
-        weights = self.matrix.data * np.repeat(row_weights, np.diff(self.matrix.indptr))
-        return floats(np.bincount(self.matrix.indices, weights, self.size))
+        return self.entries.column_sums(row_weights, self.size)
 
     def flat_start(self) -> Floats:
         """No power anywhere, and every voltage nominal."""
@@ -83,6 +87,14 @@ class Program:
 
     def overlapping(self, x: Floats) -> Mask:
         return self.overlap(x) > NEGLIGIBLE
+
+    def contested(self, x: Floats) -> Mask:
+        """The pairs that overlap. If one that has parts does, then all of that kind: shut out of
+        one step, relaying just moves to the next.
+        """
+        overlapping = self.overlapping(x)
+        overlapping[self.parts[:, 0]] = overlapping[self.parts[:, 0]].any()
+        return overlapping
 
     def fractional(self, x: Floats) -> bool:
         return bool((np.abs(x - x.round())[self.binary] > NEGLIGIBLE).any())
@@ -124,16 +136,60 @@ class Program:
             row_upper=np.concatenate([self.row_upper, upper]),
         )
 
+    def with_variables(self, upper: Floats) -> "Program":
+        """Further ones from 0 to `upper`, which cost nothing and stand in no row yet."""
+        zeros, unmarked, matrix = np.zeros(len(upper)), upper < 0, self.matrix
+        shape = matrix.shape[0], self.size + len(upper)
+        return replace(
+            self,
+            lower=np.append(self.lower, zeros),
+            upper=np.append(self.upper, upper),
+            implied=np.append(self.implied, unmarked),
+            internal=np.append(self.internal, unmarked),
+            binary=np.append(self.binary, unmarked),
+            cost=np.append(self.cost, zeros),
+            quadratic_cost=np.append(self.quadratic_cost, zeros),
+            matrix=sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), shape),
+            guesses=None,
+        )
+
+    def with_part_rows(self) -> "Program":
+        """A part and the pair's other member exclude each other: their shares add to 1 at most."""
+        upper, part, other = self.upper, self.parts[:, 1], self.pairs[self.parts[:, 0], 1]
+        is_open = (upper[part] > 0) & (upper[other] > 0)
+        if not is_open.any():
+            return self
+        part, other = part[is_open], other[is_open]
+        smaller = np.minimum(upper[part], upper[other])
+        rows = rows_of(self.size, (part, smaller / upper[part]), (other, smaller / upper[other]))
+        return self.with_rows(rows, np.full(len(part), -np.inf), smaller)
+
     def with_binaries(self, x: Floats) -> "Program":
         """Fix the binaries as in x."""
         lower, upper = (np.where(self.binary, x.round(), end) for end in (self.lower, self.upper))
         return replace(self, lower=lower, upper=upper)
 
+    def with_binaries_on(self, is_on: Mask) -> "Program":
+        return replace(self, lower=np.where(self.binary & is_on, self.upper, self.lower))
+
+    def member_sizes(self, x: Floats) -> tuple[Floats, Floats]:
+        """Of each pair. One with parts is measured by its fullest part, as a share of that."""
+        first, second = x[self.pairs.T]
+        if len(self.parts):
+            (pair, part), reach = self.parts.T, np.maximum(self.upper, 1e-100)
+            first[pair] *= 1e-9  # what is owed from before the horizon has no part
+            second[pair] /= reach[self.pairs[pair, 1]]
+            np.maximum.at(first, pair, x[part] / reach[part])
+        return first, second
+
     def with_larger_members(self, x: Floats, pairs: Mask | bool = True) -> "Program":
         """In the marked pairs, shut the member that is the smaller one in x."""
+        return self.with_members(np.greater(*self.member_sizes(x)), pairs)
+
+    def with_members(self, keeps_first: Mask, pairs: Mask | bool) -> "Program":
         upper = self.upper.copy()
         first, second = self.pairs.T
-        upper[np.where(x[first] > x[second], second, first)[pairs]] = 0
+        upper[np.where(keeps_first, second, first)[pairs]] = 0
         pair, part = self.parts.T
         upper[part[upper[first[pair]] == 0]] = 0
         return replace(self, upper=upper)

@@ -1,9 +1,12 @@
-"""Sparse rows that all have the same few terms."""
+"""Ways to put sparse rows together."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from dcopf.arrays import Floats, Indices
+from dcopf.arrays import Floats, Indices, Mask, floats
 
 
 def rows_of(width: int, *terms: tuple[Indices, Floats | float]) -> sparse.csr_array:
@@ -13,3 +16,56 @@ def rows_of(width: int, *terms: tuple[Indices, Floats | float]) -> sparse.csr_ar
     weights = np.column_stack([np.full(count, weight, np.float64) for _, weight in terms]).ravel()
     starts = np.arange(count + 1) * len(terms)
     return sparse.csr_array((weights, columns, starts), shape=(count, width))
+
+
+class Entries(NamedTuple):
+    """A sparse matrix as a plain list, which is far quicker to join and to filter than SciPy's."""
+
+    rows: Indices
+    columns: Indices
+    values: Floats
+
+    @classmethod
+    def of(cls, matrix: sparse.csr_array) -> "Entries":
+        rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+        return cls(rows, matrix.indices.astype(np.intp), matrix.data)
+
+    @classmethod
+    def joined(cls, parts: Iterable["Entries"]) -> "Entries":
+        return cls(*(np.concatenate(part, axis=None) for part in zip(*parts, strict=True)))
+
+    def where(self, chosen: Mask | Indices) -> "Entries":
+        return Entries(self.rows[chosen], self.columns[chosen], self.values[chosen])
+
+    def in_rows(self, chosen: Mask) -> "Entries":
+        """Only these rows, numbered anew."""
+        rows, columns, values = self.where(chosen[self.rows])
+        return Entries((np.cumsum(chosen) - 1)[rows], columns, values)
+
+    def in_columns(self, chosen: Mask) -> "Entries":
+        """Only these columns, numbered anew."""
+        rows, columns, values = self.where(chosen[self.columns])
+        return Entries(rows, (np.cumsum(chosen) - 1)[columns], values)
+
+    def times(self, x: Floats, height: int) -> Floats:
+        return floats(np.bincount(self.rows, self.values * x[self.columns], height))
+
+    def column_sums(self, row_weights: Floats, width: int) -> Floats:
+        return floats(np.bincount(self.columns, self.values * row_weights[self.rows], width))
+
+    def row_ranges(self, lower: Floats, upper: Floats, height: int) -> tuple[Floats, Floats]:
+        """The least and the most that each row can be within these bounds."""
+        ends = self.values * lower[self.columns], self.values * upper[self.columns]
+        least = np.bincount(self.rows, np.minimum(*ends), height)
+        return floats(least), floats(np.bincount(self.rows, np.maximum(*ends), height))
+
+    def matrix(self, height: int, width: int) -> sparse.csr_array:
+        return sparse.csr_array((self.values, (self.rows, self.columns)), shape=(height, width))
+
+
+def members_of(groups: Indices, wanted: Indices) -> tuple[Indices, Indices]:
+    """All pairs (k, m) with wanted[k] = groups[m], in the order of k."""
+    order = np.argsort(groups, kind="stable")
+    first, stop = (np.searchsorted(groups[order], wanted, side) for side in ("left", "right"))
+    owners = np.repeat(np.arange(len(wanted)), stop - first)
+    return owners, order[np.arange(len(owners)) + (stop - np.cumsum(stop - first))[owners]]

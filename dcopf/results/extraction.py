@@ -27,29 +27,32 @@ class Solution:
 
 def solution_of(formulation: Formulation, outcome: Outcome, step_hours: float) -> Solution:
     assert outcome.x is not None
-    scaling, network = formulation.scaling, formulation.network
+    assert outcome.state is not None
+    scaling, network = formulation.problem.scaling, formulation.network
     point = scaling.physical(outcome.x)
-    duals = np.full(len(scaling.rows), np.nan) if outcome.duals is None else outcome.duals
     outputs = {
         name: {quantity: output.value(point) for quantity, output in own.items()}
         for name, own in formulation.outputs.items()
     }
-    prices = scaling.marginal_costs(duals)[network.balances].T / step_hours
-    return Solution(outputs, network.voltage_pu(point), network.current_a(point), prices)
+    voltage_pu, current = (values[:, network.steps].T for values in outcome.state)
+    prices = np.full(voltage_pu.shape, np.nan)
+    if outcome.prices is not None:
+        prices = outcome.prices[:, network.steps].T * scaling.cost / step_hours
+    return Solution(outputs, voltage_pu, current / network.circuit.kw_per_ampere, prices)
 
 
 def extract_result(
     case: Case, formulation: Formulation, outcome: Outcome, solver: str, wanted_gap: float
 ) -> Result:
     assert outcome.x is not None
-    point = formulation.scaling.physical(outcome.x)
+    point = formulation.problem.scaling.physical(outcome.x)
     costs = {name: model.costs(point) for name, model in formulation.models.items()}
     result = unproven_result(
         case, solution_of(formulation, outcome, case.time.step_hours), costs, solver
     )
     if not math.isfinite(outcome.bound):
         return result
-    bound = min(outcome.bound * formulation.scaling.cost, result.total_cost)
+    bound = min(outcome.bound * formulation.problem.scaling.cost, result.total_cost)
     gap = relative_gap(result.total_cost, bound)
     return replace(
         result, lower_bound=bound, gap=gap, status="optimal" if gap <= wanted_gap else "feasible"

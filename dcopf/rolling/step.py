@@ -16,6 +16,7 @@ from dcopf.errors import DcopfError, InfeasibleError, NoSolutionError
 from dcopf.network.circuit import Circuit
 from dcopf.program.builder import Builder
 from dcopf.program.expression import Expression
+from dcopf.program.problem import Problem
 from dcopf.results.extraction import Solution, solution_of
 from dcopf.results.result import relative_gap
 from dcopf.solvers.outcome import Outcome
@@ -63,8 +64,11 @@ class WindowSolver:
             site, rules = make(span, commit_stop)
             formulation, outcome = self._solved(site, rules, fixed)
             if outcome.x is not None:
-                unit = formulation.scaling.cost
-                cost, bound = formulation.program.objective(outcome.x) * unit, outcome.bound * unit
+                unit = formulation.problem.scaling.cost
+                cost, bound = (
+                    formulation.problem.program.objective(outcome.x) * unit,
+                    outcome.bound * unit,
+                )
                 gap = max(relative_gap(cost, bound), 0) if np.isfinite(bound) else None
                 return Answer(
                     span.start, solution_of(formulation, outcome, site.time.step_hours), gap, note
@@ -95,12 +99,12 @@ class WindowSolver:
         network, models, outputs = add_case(builder, site, self.circuit, rules)
         for (name, output), values in fixed.items():
             builder.require_zero(outputs[name][output][: len(values)] - values)
-        formulation = Formulation(*builder.build(), network, models, outputs)
+        formulation = Formulation(Problem.of(builder), network, models, outputs)
         return formulation, self._search(formulation, self.solver)
 
     def _search(self, formulation: Formulation, solver: str) -> Outcome:
         deadline = deadline_after(self.time_limit)
-        return search(formulation.program, formulation.scaling, solver, self.gap, deadline)
+        return search(formulation.problem, solver, self.gap, deadline)
 
     def _refusal(self, site: Site, rules: list[Rule], outcome: Outcome) -> DcopfError:
         place = f"the window from step {site.steps.start} to step {site.steps.stop - 1}"
@@ -127,7 +131,7 @@ class WindowSolver:
             power_kw = {name: own["power_kw"] for name, own in outputs.items()}
             faint_kw = 1e-6 * float(np.abs(list(power_kw.values())).max())
             found = tuple(power_findings(helped, self.circuit, power_kw, faint_kw))
-            point = formulation.scaling.physical(relaxed.x)
+            point = formulation.problem.scaling.physical(relaxed.x)
             found += tuple(
                 f"{name!r} cannot keep to its limits"
                 + ", such as soc_final" * ("soc" in outputs[name])

@@ -15,6 +15,7 @@ from dcopf.devices.trade.partner import Partner
 from dcopf.engine import audited, deadline_after, search
 from dcopf.errors import NoSolutionError, listing
 from dcopf.program.builder import Builder
+from dcopf.program.problem import Problem
 from dcopf.results.extraction import extract_result
 from dcopf.results.result import Result
 from dcopf.scenarios.sets import Scenarios
@@ -77,24 +78,23 @@ class Joint:
         self._tie(builder, [outputs for _, _, outputs in parts], plan)
         if self.risk.weight:
             self._minimise_risk(builder, [models for _, models, _ in parts])
-        program, scaling = builder.build()
-        outcome = search(program, scaling, solver, gap, deadline_after(time_limit))
-        results, has_prices = [], not self.risk.weight  # CVaR weighs each scenario anew
+        problem = Problem.of(builder)
+        outcome = search(problem, solver, gap, deadline_after(time_limit))
+        results, prices = [], None if self.risk.weight else outcome.prices  # CVaR weighs anew
         for case, part, share in (
             zip(self.cases, parts, shares, strict=True) if outcome.x is not None else ()
         ):
-            own = Outcome(
-                outcome.x,
-                outcome.duals / share if outcome.duals is not None and has_prices else None,
+            own = extract_result(
+                case,
+                Formulation(problem, *part),
+                replace(outcome.schedule(), prices=prices),
+                solver,
+                gap,
             )
-            results.append(
-                audited(
-                    case,
-                    extract_result(case, Formulation(program, scaling, *part), own, solver, gap),
-                )
-            )
+            results.append(audited(case, replace(own, price_per_kwh=own.price_per_kwh / share)))
         self._audit_ties(results)
-        return results, replace(outcome, x=None, duals=None), outcome.bound * scaling.cost
+        ending = Outcome(bound=outcome.bound, failure=outcome.failure)
+        return results, ending, outcome.bound * problem.scaling.cost
 
     def _ties(self, number: int) -> list[tuple[Decision, slice]]:
         steps = self.scenarios.revealed_at

@@ -1,131 +1,51 @@
-"""The default route: an exactly feasible point, and a proven bound on what any could cost.
+"""The default: the reduced route, and then the cone route for what that does not settle."""
 
-1. Solve the cone relaxation. If it is exact, it is the global optimum.
-2. Else let a MILP choose the binaries and raise the bound, solve for the rest, cut, and repeat:
-   first with the network projected out, then with tangents on every line.
-3. Where the bound rests on burning power in lines, cap their losses from above, piece by piece.
-"""
+import logging
 
-import math
-import time
-
-import numpy as np
-
-from dcopf.arrays import Floats
-from dcopf.program.program import NEGLIGIBLE, Program
+from dcopf.program.problem import Problem
 from dcopf.solvers.outcome import Deadline, Goal, Outcome
-from dcopf.solvers.outer.approximation import OuterApproximation
-from dcopf.solvers.outer.projection import Projection
+from dcopf.solvers.reduced.route import Ending, search_reduced
+from dcopf.solvers.reduced.schedules import Schedules, outcome_of
 from dcopf.solvers.search import Search
+from dcopf.solvers.whole import in_terms_of
 
-_PROJECTED_ROUNDS = 6
-_MANY_BINARIES = 300  # beyond it, branching alone finds only poor commitments
-_SOLVES_AFTER_A_MILP = 5  # time is kept back for these, or the MILP's last find would be lost
-# Step 3 can take for ever, so its effort is capped by counts, which keep results reproducible.
-_SPLITTING_ROUNDS = 20
-_FEW_CELLS = 40
-_MANY_CELLS = 100
-_MOST_NODES = 200
+_log = logging.getLogger(__name__)
+# With a schedule in hand, the cone route is tried up to so many buses times steps.
+_MOST_NODES = 100_000
+_MOST_NODES_IF_LOSING_PAYS = 400  # it then branches on the range of each line's flow
 
 
-def solve_auto(program: Program, goal: Goal, deadline: Deadline) -> Outcome:
-    search = Search(program, goal, deadline)
-    began = time.perf_counter()
-    root = search.relax(program)
-    milp_deadline = deadline.earlier(_SOLVES_AFTER_A_MILP * (time.perf_counter() - began))
-    search.add_bound(root.bound)
-    if root.x is not None and not program.fractional(root.x):
-        fixed = program.with_binaries(root.x)
-        search.realise(fixed, search.relax(fixed) if program.binary.any() else root)
-    if search.is_over:
-        return search.outcome()
+def solve_auto(problem: Problem, goal: Goal, deadline: Deadline) -> Outcome:
+    search = Search(goal, deadline)
+    ending = Ending(Outcome()) if problem.network is None else search_reduced(problem, search)
+    best = ending.schedule
+    if not search.is_over and (best.x is None or _may_gain(problem, ending)):
+        from dcopf.solvers.cone.route import search_cones
 
-    x = program.flat_start() if root.x is None else root.x
-    outer = OuterApproximation(program, x)
-    if root.x is not None and not program.burns(x) and program.internal[program.lines].any():
-        _search_without_network(search, outer, Projection(program, x), milp_deadline)
-    _search_with_network(search, outer, milp_deadline)
-    return search.outcome()
+        _log.debug("the cone route takes over")
+        known_cost, found = search.cost, search_cones(problem.whole(), search)
+        if best.x is None or search.cost < known_cost:
+            best = in_terms_of(problem, found)
+    return search.ended_with(best)
 
 
-def _search_without_network(
-    search: Search, outer: OuterApproximation, projection: Projection, deadline: Deadline
-) -> None:
-    for _ in range(_PROJECTED_ROUNDS):
-        for visited in search.take_visited():
-            if visited.x is not None:
-                outer.tighten_at(visited.x)
-                if visited.duals is not None:
-                    projection.cut_at(visited.x, visited.duals)
-        gap_before = search.cost - search.bound
-        if (x := _choose(search, outer.linear_program(projection.program), deadline)) is None:
-            return
-        fixed = outer.with_choices(x)
-        relaxed = search.relax(fixed)
-        burns = search.realise(fixed, relaxed)
-        is_new = outer.tighten_at(x)
-        has_stalled = not is_new and search.cost - search.bound > 0.9 * gap_before
-        if relaxed.x is None or burns or has_stalled:
-            return
-
-
-def _search_with_network(search: Search, outer: OuterApproximation, deadline: Deadline) -> None:
-    program = search.program
-    gaps_when_split: list[float] = []
-    _tighten_at_visited(search, outer)
-    while not search.is_over:
-        most_nodes = _MOST_NODES if outer.envelopes.cells and search.cost < math.inf else None
-        if (
-            x := _choose(search, outer.linear_program(outer.program), deadline, most_nodes)
-        ) is None:
-            return
-        fixed = outer.with_choices(x)
-        relaxed = search.relax(fixed)
-        burns = search.realise(fixed, relaxed, start=x[: program.size])
-        if relaxed.x is None and not relaxed.is_infeasible:
-            search.descend(fixed, x[: program.size])
-        is_new = outer.tighten_at(x) | _tighten_at_visited(search, outer)
-        if search.is_over or (is_new and not burns and most_nodes is None):
-            continue
-        burning = np.flatnonzero(program.burnt(x) > NEGLIGIBLE / 10)
-        gaps_when_split.append(search.cost - search.bound)
-        if _is_spent(gaps_when_split, outer.envelopes.cells) or not (is_new or len(burning)):
-            return
-        if outer.envelopes.cells and (best := search.outcome().x) is not None:
-            outer.settle_pairs(best, search.cost, gaps_when_split[-1], deadline)
-        outer.cap_losses(burning, x, relaxed.x, search.cost, deadline)
-
-
-def _is_spent(gaps: list[float], cells: int) -> bool:
-    if len(gaps) < 2 or cells <= _FEW_CELLS:
-        return len(gaps) > _SPLITTING_ROUNDS
-    has_stalled = gaps[-1] > 0.7 * gaps[-2]
-    return has_stalled or len(gaps) > (2 if cells > _MANY_CELLS else _SPLITTING_ROUNDS)
-
-
-def _tighten_at_visited(search: Search, outer: OuterApproximation) -> bool:
-    points = [visited.x for visited in search.take_visited() if visited.x is not None]
-    return sum(outer.tighten_at(x) for x in points) > 0
-
-
-def _choose(
-    search: Search, linear: Program, deadline: Deadline, most_nodes: int | None = None
-) -> Floats | None:
-    """Raise the bound by a MILP. Its answer comes back if the search must go on."""
-    from dcopf.solvers.adapters.highs import solve_linear
-
-    if search.is_over:
-        return None
-    if search.cost == math.inf:  # with nothing in hand, a late answer beats none
-        deadline = max(deadline, Deadline.after(search.deadline.seconds_left / 2))
-    known = next((cost for cost in (search.cost, search.bound) if math.isfinite(cost)), 0)
-    milp = solve_linear(
-        linear,
-        deadline,
-        absolute_gap=0.5 * search.goal.allowance(known),
-        enough=search.goal.enough(search.cost),
-        most_nodes=most_nodes,
-        needs_heuristics=search.program.binary.sum() > _MANY_BINARIES,
+def _may_gain(problem: Problem, ending: Ending) -> bool:
+    most = _MOST_NODES_IF_LOSING_PAYS if ending.pays_to_lose else _MOST_NODES
+    return problem.network is None or (
+        problem.network.fixed_kw.size <= most and not ending.is_spent
     )
-    search.add_bound(milp.bound)
-    return None if search.is_over else milp.x
+
+
+def relax(problem: Problem, goal: Goal, deadline: Deadline) -> Outcome:
+    """A solution with binaries and pairs let go, and a bound."""
+    if problem.network is not None:
+        found = Schedules(problem, Search(goal, deadline)).relax(problem.program)
+        if (
+            found
+            and found.is_stationary
+            and found.bound >= goal.enough(problem.program.objective(found.point.x))
+        ):
+            return outcome_of(found)
+    from dcopf.solvers.adapters.clarabel import solve_relaxation
+
+    return in_terms_of(problem, solve_relaxation(problem.whole(), deadline))

@@ -11,7 +11,7 @@ from dcopf.program.program import Program
 from dcopf.solvers.adapters.clarabel import solve_relaxation
 from dcopf.solvers.adapters.highs import solve_linear
 from dcopf.solvers.adapters.nonlinear import Adapter, solve_exact
-from dcopf.solvers.auto import solve_auto
+from dcopf.solvers.cone.route import solve_by_cones
 from dcopf.solvers.outcome import ANY_GAP, INFEASIBLE, Deadline, Goal, Outcome
 from dcopf.solvers.outer.approximation import OuterApproximation
 from dcopf.solvers.pairs import separate_pairs
@@ -31,7 +31,7 @@ def solve_locally(adapter: Adapter, program: Program, goal: Goal, deadline: Dead
     if outcome.x is not None:
         return outcome
     # Else the discrete choices are at fault. Any schedule at all shows some that will do.
-    if (found := solve_auto(program, replace(goal, gap=ANY_GAP), deadline)).is_infeasible:
+    if (found := solve_by_cones(program, replace(goal, gap=ANY_GAP), deadline)).is_infeasible:
         return INFEASIBLE
     if found.x is not None:
         fixed = program.with_binaries(found.x).with_larger_members(found.x)

@@ -2,9 +2,14 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 from dcopf.arrays import Floats
+from dcopf.program.network import NetworkState
+
+Watch: TypeAlias = Callable[[float, float], None]
 
 TIME_LIMIT = "the time limit was reached"
 ANY_GAP = 1e3
@@ -40,14 +45,26 @@ class Outcome:
     bound: float = -math.inf
     """Proven: nothing costs less. Infinite when nothing is feasible."""
     failure: str = ""
-    """Why there is no x."""
+    """Why there is no x, or why the search ended short of its goal."""
+    state: NetworkState | None = None
+    """The network at x, where the program holds only the devices."""
+    prices: Floats | None = None
+    """With that state: by bus and step, the rise in cost for each kW of load."""
 
     @property
     def is_infeasible(self) -> bool:
         return self.bound == math.inf
 
+    def schedule(self) -> "Outcome":
+        """Without the bound and the prices, for where they are not those of the cost."""
+        return Outcome(self.x, state=self.state)
+
 
 INFEASIBLE = Outcome(bound=math.inf, failure="no schedule meets every limit")
+
+
+def unwatched(cost: float, bound: float) -> None:
+    pass
 
 
 @dataclass(frozen=True)
@@ -56,6 +73,8 @@ class Goal:
 
     gap: float
     least_cost: float
+    watch: Watch = unwatched
+    """Is told the best cost and the bound whenever they move."""
 
     def allowance(self, cost: float) -> float:
         return max(self.gap, _FINEST_GAP) * max(abs(cost), self.least_cost)

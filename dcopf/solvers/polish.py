@@ -3,11 +3,11 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from dcopf.arrays import Floats, Mask
 from dcopf.program.program import Program
+from dcopf.program.rows import Entries
+from dcopf.solvers.least_step import least_step
 
 _AT_BOUND = 1e-6
 _CONVERGED = 1e-13
@@ -65,29 +65,9 @@ def _least_step(
     program: Program, held: Mask, x: Floats, weights: Floats
 ) -> Callable[[Floats], Floats] | None:
     """From residuals to the step of least weighted size that removes them, to first order."""
-    matrix, (f, j, v), roots = program.matrix, program.lines.T, np.sqrt(weights)
-    counts = np.diff(matrix.indptr)
-    kept = np.repeat(held, counts)
-    columns = np.concatenate([matrix.indices[kept], program.lines.ravel()])
-    slopes = np.concatenate([matrix.data[kept], np.column_stack([-2 * x[f], x[v], x[j]]).ravel()])
-    starts = np.cumsum(np.concatenate([[0], counts[held], np.full(len(f), 3)]))
-    height = len(starts) - 1
-    # A last entry in each row, in a column of its own, keeps the normal matrix regular.
-    columns = np.insert(columns, starts[1:], program.size + np.arange(height))
-    slopes = np.insert(slopes, starts[1:], 1e-7) * np.append(roots, np.ones(height))[columns]
-    jacobian = sparse.csr_array(
-        (slopes, columns, starts + np.arange(height + 1)), (height, program.size + height)
+    (f, j, v), first = program.lines.T, np.count_nonzero(held)
+    slopes = np.column_stack([-2 * x[f], x[v], x[j]])
+    lines = Entries(first + np.repeat(np.arange(len(f)), 3), program.lines, slopes)
+    return least_step(
+        Entries.joined([program.entries.in_rows(held), lines]), first + len(f), weights
     )
-    transposed = jacobian.T
-    try:
-        factors = splu(
-            (jacobian @ transposed).T,
-            permc_spec="MMD_AT_PLUS_A",
-            diag_pivot_thresh=0,
-            relax=1,
-            panel_size=1,
-            options={"SymmetricMode": True},
-        )
-    except RuntimeError:
-        return None
-    return lambda residuals: roots * (transposed @ factors.solve(residuals))[: program.size]

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dcopf.program.program import Program
+from dcopf.program.problem import Problem
 from dcopf.solvers.outcome import Goal, Outcome
 
 _FAINT = 1e-3
@@ -18,9 +18,9 @@ _DEAREST = 1e4
 
 
 def solve_rescaling(
-    solve: Callable[[Program, Goal], Outcome], program: Program, goal: Goal
+    solve: Callable[[Problem, Goal], Outcome], problem: Problem, goal: Goal
 ) -> Outcome:
-    outcome = solve(program, goal)
+    program, outcome = problem.program, solve(problem, goal)
     if (x := outcome.x) is None:
         return outcome
     sizes = np.abs(program.cost) + program.quadratic_cost
@@ -38,8 +38,11 @@ def solve_rescaling(
         quadratic_cost=program.quadratic_cost / unit,
         constant=program.constant / unit,
     )
-    second = solve_rescaling(solve, finer, replace(goal, least_cost=goal.least_cost / unit))
+    second = solve_rescaling(
+        solve, replace(problem, program=finer), replace(goal, least_cost=goal.least_cost / unit)
+    )
     bound = -math.inf if second.is_infeasible else second.bound * unit
     if second.x is None or program.objective(second.x) > program.objective(x):
         return replace(outcome, bound=bound)
-    return Outcome(second.x, None if second.duals is None else second.duals * unit, bound)
+    duals, prices = (None if m is None else m * unit for m in (second.duals, second.prices))
+    return replace(second, duals=duals, prices=prices, bound=bound)

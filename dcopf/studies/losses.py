@@ -11,9 +11,9 @@ from dcopf.defaults import GAP, TIME_LIMIT_S
 from dcopf.devices.base import Outputs
 from dcopf.engine import optimise
 from dcopf.flow.result import PowerFlow
-from dcopf.network.branch_flow import BranchFlow
+from dcopf.network.model import NetworkCopy
 from dcopf.program.builder import Builder
-from dcopf.program.expression import Expression
+from dcopf.program.expression import Expression, total
 from dcopf.results.result import Result, relative_gap
 
 
@@ -55,17 +55,17 @@ def least_loss(
     hours, steps = case.time.step_hours, case.time.steps
 
     def unserved(
-        _builder: Builder, _network: BranchFlow, outputs: dict[str, Outputs]
+        _builder: Builder, _network: NetworkCopy, outputs: dict[str, Outputs]
     ) -> Expression:
         lost_kw = (own["lost_kw"] for own in outputs.values() if "lost_kw" in own)
         return sum(lost_kw, Expression(np.zeros(steps))) * hours
 
     least_unserved_kwh = optimise(case, unserved, "auto", gap, time_limit)[0].lost_load_kwh
 
-    def loss(builder: Builder, network: BranchFlow, outputs: dict[str, Outputs]) -> Expression:
+    def loss(builder: Builder, network: NetworkCopy, outputs: dict[str, Outputs]) -> Expression:
         row = builder.rows((1,), -np.inf, least_unserved_kwh * (1 + 1e-6))
         builder.add_to(row, unserved(builder, network, outputs))
-        return network.loss_kw * hours
+        return total(own["power_kw"] for own in outputs.values()) * hours  # all that lines lose
 
     result, bound_kwh = optimise(case, loss, "auto", gap, time_limit)
     bound_kwh = min(max(bound_kwh, 0), result.loss_kwh)

@@ -140,7 +140,7 @@ class Shift(Record):
         pledged, owed_kw = self._carried_kw(model.name, site)
         pledged_kw = sum(pledged.values(), np.zeros(site.time.steps))
         most_sent = most_sent * (owed_kw == 0)
-        sent, received = model.power(most_sent), model.power(most_received * (pledged_kw == 0))
+        sent, received = model.total(most_sent), model.total(most_received * (pledged_kw == 0))
         moves = {
             offset: model.power(most_sent * _later(np.ones(site.time.steps), -offset))
             for offset in self.offsets(whole)

@@ -1,4 +1,7 @@
-"""The cone relaxation by Clarabel: binaries and pairs are let go, and f² ≤ j·v is enough."""
+"""The cone relaxation by Clarabel: binaries and pairs are let go, and f² ≤ j·v is enough.
+
+It also takes the quadratic programs that PIQP does not finish.
+"""
 
 from dataclasses import dataclass, replace
 from types import SimpleNamespace
@@ -13,7 +16,7 @@ from dcopf.interrupts import deferred_interrupt
 from dcopf.program.duality import least_cost, lower_bound, proves_infeasible
 from dcopf.program.presolve import presolved
 from dcopf.program.program import ABOVE_LOWER, AT_LOWER, BELOW_UPPER, Program
-from dcopf.program.rows import rows_of
+from dcopf.program.quadratic import QuadraticProgram, QuadraticSolution
 from dcopf.solvers.outcome import INFEASIBLE, TIME_LIMIT, Deadline, Outcome
 
 WRONG_GUESS = "a guess was wrong"
@@ -25,7 +28,7 @@ def solve_relaxation(program: Program, deadline: Deadline, *, guessing: bool = F
     """With `guessing`, it leaves out the bounds and the variables that the program's guesses say
     will not matter. Its bound is still that of the whole program.
     """
-    if (reduced := presolved(_with_part_rows(program))) is None:
+    if (reduced := presolved(program.with_part_rows())) is None:
         return INFEASIBLE
     if (reduced.lower == reduced.upper).all():
         x = reduced.lower
@@ -48,20 +51,6 @@ def _guessed_right(program: Program, outcome: Outcome) -> bool:
     is_left_out = ((program.guesses & AT_LOWER) > 0) & (program.lower < program.upper)
     slopes = program.cost - program.column_sums(outcome.duals)
     return bool((is_within | program.implied).all() and (slopes[is_left_out] > -_SLIGHT).all())
-
-
-def _with_part_rows(program: Program) -> Program:
-    """A part and the pair's other member exclude each other: their shares add to 1 at most."""
-    part, other = program.parts[:, 1], program.pairs[program.parts[:, 0], 1]
-    is_open = (program.upper[part] > 0) & (program.upper[other] > 0)
-    if not is_open.any():
-        return program
-    part, other = part[is_open], other[is_open]
-    smaller = np.minimum(program.upper[part], program.upper[other])
-    rows = rows_of(
-        program.size, (part, smaller / program.upper[part]), (other, smaller / program.upper[other])
-    )
-    return program.with_rows(rows, np.full(len(part), -np.inf), smaller)
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,32 +141,64 @@ class _ConicForm:
         return np.clip(voltage, self.program.lower[v], self.program.upper[v])
 
     def _run(self, deadline: Deadline, careful: bool) -> Any:
-        settings = clarabel.DefaultSettings()
-        settings.verbose = False
-        settings.max_threads = 1
-        settings.direct_solve_method = "qdldl"
+        settings = _settings()
         settings.iterative_refinement_enable = settings.equilibrate_enable = careful
         cones = [
             clarabel.ZeroConeT(self.equalities),
             clarabel.NonnegativeConeT(self.inequalities),
             *[clarabel.SecondOrderConeT(3)] * len(self.program.lines),
         ]
-        curvature = 2 * self.program.quadratic_cost[self.free]
-        curved = np.flatnonzero(curvature)
-        starts = np.searchsorted(curved, np.arange(len(curvature) + 1))
-        hessian = _listed(curvature[curved], curved, starts, len(curvature))
-        matrix = _listed(self.matrix.data, self.matrix.indices, self.matrix.indptr, len(self.rhs))
-        with deferred_interrupt() as interrupted:
-            solver = clarabel.DefaultSolver(
-                hessian,
-                self.program.cost[self.free].tolist(),
-                matrix,
-                self.rhs.tolist(),
-                cones,
-                settings,
-            )
-            solver.set_termination_callback(lambda _info: interrupted() or deadline.passed)
-            return solver.solve()
+        costs = self.program.cost[self.free], 2 * self.program.quadratic_cost[self.free]
+        return _solved(*costs, self.matrix, self.rhs, cones, settings, deadline)
+
+
+def solve_quadratic(
+    qp: QuadraticProgram, absolute_gap: float, deadline: Deadline
+) -> QuadraticSolution:
+    size, height = len(qp.cost), len(qp.row_lower)
+    rows = sparse.vstack([qp.entries.matrix(height, size), sparse.eye_array(size)], format="csr")
+    lower, upper = np.append(qp.row_lower, qp.lower), np.append(qp.row_upper, qp.upper)
+    equal = np.flatnonzero(lower == upper)
+    capped, floored = (np.flatnonzero((lower < upper) & np.isfinite(end)) for end in (upper, lower))
+    order = np.concatenate([equal, capped, floored])
+    signs = np.repeat([1.0, -1.0], [len(equal) + len(capped), len(floored)])
+    matrix = sparse.csc_array(rows[order] * signs[:, None])
+    rhs = np.where(signs > 0, upper[order], -lower[order])
+    cones = [clarabel.ZeroConeT(len(equal)), clarabel.NonnegativeConeT(len(order) - len(equal))]
+    settings = _settings()
+    settings.tol_gap_abs, settings.iterative_refinement_max_iter = absolute_gap, 2
+    answer = _solved(qp.cost, qp.curvature, matrix, rhs, cones, settings, deadline)
+    if str(answer.status) not in ("Solved", "AlmostSolved"):
+        return QuadraticSolution()
+    duals = np.bincount(order, -signs * np.array(answer.z), len(lower))
+    return QuadraticSolution(np.array(answer.x), floats(duals[:height]))
+
+
+def _settings() -> Any:
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.max_threads, settings.direct_solve_method = False, 1, "qdldl"
+    return settings
+
+
+def _solved(
+    cost: Floats,
+    curvature: Floats,
+    matrix: sparse.csc_array,
+    rhs: Floats,
+    cones: list[Any],
+    settings: Any,
+    deadline: Deadline,
+) -> Any:
+    curved = np.flatnonzero(curvature)
+    starts = np.searchsorted(curved, np.arange(len(curvature) + 1))
+    hessian = _listed(curvature[curved], curved, starts, len(curvature))
+    listed = _listed(matrix.data, matrix.indices, matrix.indptr, len(rhs))
+    with deferred_interrupt() as interrupted:
+        solver = clarabel.DefaultSolver(
+            hessian, cost.tolist(), listed, rhs.tolist(), cones, settings
+        )
+        solver.set_termination_callback(lambda _info: interrupted() or deadline.passed)
+        return solver.solve()
 
 
 def _listed(data: Floats, rows: Any, starts: Any, height: int) -> SimpleNamespace:

@@ -1,7 +1,10 @@
 """Linear programs, with or without binaries, by HiGHS."""
 
+import logging
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import highspy
 import numpy as np
@@ -11,13 +14,14 @@ from dcopf.interrupts import deferred_interrupt
 from dcopf.program.program import Program
 from dcopf.solvers.outcome import INFEASIBLE, TIME_LIMIT, Deadline, Outcome
 
+_log = logging.getLogger(__name__)
 _Status = highspy.HighsModelStatus
 _NO_SOLUTION = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)  # every variable is bounded
 # Chosen on days with shifting: the search has its own incumbents, and needs the bound above all.
 _MILP_OPTIONS: dict[str, bool | int | float] = {
     "mip_allow_restart": False,
     "mip_allow_cut_separation_at_nodes": False,
-    "mip_pscost_minreliable": 2,
+    "mip_pscost_minreliable": 0,
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_feasibility_jump": False,
@@ -25,16 +29,26 @@ _MILP_OPTIONS: dict[str, bool | int | float] = {
 }
 
 
+class Progress(NamedTuple):
+    """Of a MILP that is being solved."""
+
+    cost: float
+    bound: float
+    nodes: int
+
+
 def solve_linear(
     program: Program,
     deadline: Deadline,
     *,
     absolute_gap: float = 0,
-    enough: float = math.inf,
+    start: Floats | None = None,
+    should_stop: Callable[[Progress], bool] = lambda _: False,
+    on_solution: Callable[[Floats, float], None] | None = None,
     most_nodes: int | None = None,
     needs_heuristics: bool = False,
 ) -> Outcome:
-    """Stops at `absolute_gap`, or once the bound is `enough`."""
+    """`start` gives the binaries of a known solution, and each better one goes to `on_solution`."""
     if deadline.passed:
         return Outcome(failure=TIME_LIMIT)
     highs = _loaded(program)
@@ -43,12 +57,18 @@ def solve_linear(
         highs.setOptionValue(name, value)
     if most_nodes is not None:
         highs.setOptionValue("mip_max_nodes", most_nodes)
-    status = _run(highs, deadline, has_binaries=bool(program.binary.any()), enough=enough)
+    has_binaries = bool(program.binary.any())
+    if start is not None and len(start):
+        highs.setSolution(len(start), np.flatnonzero(program.binary).astype(np.int32), start)
+    status = _run(highs, deadline, should_stop if has_binaries else None, on_solution)
     if status in _NO_SOLUTION:
         return INFEASIBLE
+    _log.debug(
+        "HiGHS: %s after %.2f s, %d binaries", status.name, highs.getRunTime(), program.binary.sum()
+    )
     info, solution = highs.getInfo(), highs.getSolution()
     bound, duals = -math.inf, None
-    if program.binary.any():
+    if has_binaries:
         bound = info.mip_dual_bound if info.valid and info.mip_dual_bound < math.inf else bound
     elif status == _Status.kOptimal:
         bound, duals = info.objective_function_value, np.array(solution.row_dual)
@@ -56,6 +76,21 @@ def solve_linear(
         ending = f"HiGHS ended with {highs.modelStatusToString(status)}"
         return Outcome(bound=bound, failure=TIME_LIMIT if deadline.passed else ending)
     return Outcome(np.array(solution.col_value), duals, bound)
+
+
+class Simplex:
+    """A program with its binaries let go, which starts each solve from the last basis."""
+
+    def __init__(self, program: Program) -> None:
+        self._highs = _loaded(replace(program, binary=np.zeros_like(program.binary)))
+
+    def bound(self, columns: Indices, lower: Floats, upper: Floats) -> None:
+        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
+
+    def solve(self, deadline: Deadline) -> Floats | None:
+        if deadline.passed or _run(self._highs, deadline) != _Status.kOptimal:
+            return None
+        return np.array(self._highs.getSolution().col_value)
 
 
 def variable_ranges(
@@ -76,7 +111,7 @@ def variable_ranges(
             if deadline.passed or work > most_work:
                 return ranges, work
             highs.changeColCost(column, sign)
-            if _run(highs, deadline, has_binaries=False) == _Status.kOptimal:
+            if _run(highs, deadline) == _Status.kOptimal:
                 ends[end] = sign * highs.getObjectiveValue()
             work += (1 + highs.getInfo().simplex_iteration_count) * len(program.row_lower)
         highs.changeColCost(column, 0.0)
@@ -108,17 +143,38 @@ def _loaded(program: Program) -> highspy.Highs:
 
 
 def _run(
-    highs: highspy.Highs, deadline: Deadline, *, has_binaries: bool, enough: float = math.inf
+    highs: highspy.Highs,
+    deadline: Deadline,
+    should_stop: Callable[[Progress], bool] | None = None,
+    on_solution: Callable[[Floats, float], None] | None = None,
 ) -> highspy.HighsModelStatus:
+    """`should_stop` is for a MILP. HiGHS would swallow an error in a callback, so that is kept."""
     highs.setOptionValue("time_limit", highs.getRunTime() + deadline.seconds_left)
+    errors: list[Exception] = []
     with deferred_interrupt() as interrupted:
 
         def stop_if_done(event: highspy.HighsCallbackEvent) -> None:
-            if interrupted() or (has_binaries and event.data_out.mip_dual_bound >= enough):
+            data = event.data_out
+            progress = Progress(data.mip_primal_bound, data.mip_dual_bound, data.mip_node_count)
+            if errors or interrupted() or (should_stop and should_stop(progress)):
                 event.interrupt()
 
-        callback = highs.cbMipInterrupt if has_binaries else highs.cbSimplexInterrupt
+        def pass_on(event: highspy.HighsCallbackEvent) -> None:
+            try:
+                if on_solution and not interrupted():
+                    on_solution(
+                        np.array(event.data_out.mip_solution),
+                        event.data_out.objective_function_value,
+                    )
+            except Exception as error:
+                errors.append(error)
+
+        callback = highs.cbMipInterrupt if should_stop else highs.cbSimplexInterrupt
         callback.subscribe(stop_if_done)
+        if on_solution:
+            highs.cbMipImprovingSolution.subscribe(pass_on)
         highs.run()
         callback.unsubscribe(stop_if_done)
+    if errors:
+        raise errors[0]
     return highs.getModelStatus()

@@ -42,7 +42,7 @@ class OuterApproximation:
         self.program = program
         self._curved = np.flatnonzero(program.quadratic_cost)
         self._line_tangents, self._cost_tangents = _Tangents(), _Tangents()
-        self._switched: Mask = np.zeros(len(program.pairs), dtype=np.bool_)
+        self.switched: Mask = np.zeros(len(program.pairs), dtype=np.bool_)
         self._shrinking_budget = _SHRINKING_BUDGET
         self.envelopes = Envelopes(program)
         flow, _, square_voltage = x[program.lines].T
@@ -58,11 +58,8 @@ class OuterApproximation:
         flow, _, square_voltage = x[program.lines].T
         added = self._line_tangents.add(flow / square_voltage)
         added += self._cost_tangents.add(x[self._curved])
-        overlapping = program.overlapping(x) & ~self._switched
-        with_parts = np.unique(program.parts[:, 0])
-        if overlapping[with_parts].any():
-            overlapping[with_parts] = True  # shut out of one step, relaying just moves to the next
-        self._switched |= overlapping
+        overlapping = program.contested(x) & ~self.switched
+        self.switched |= overlapping
         return bool(added or overlapping.any())
 
     def cap_losses(
@@ -96,8 +93,8 @@ class OuterApproximation:
 
         program = self.program
         at_stake = np.abs(program.cost * best)[program.pairs].max(axis=1)
-        tried = self._switched & (at_stake > gap) & (program.upper[program.pairs].min(axis=1) > 0)
-        switch = program.size + np.cumsum(self._switched) - 1
+        tried = self.switched & (at_stake > gap) & (program.upper[program.pairs].min(axis=1) > 0)
+        switch = program.size + np.cumsum(self.switched) - 1
         is_first = best[program.pairs[:, 0]] > 0
         for _ in range(_PROBES):
             if not tried.any():
@@ -107,7 +104,11 @@ class OuterApproximation:
             least = np.array([1.0 - is_first[tried].sum()])
             probe = linear.with_rows(sparse.csr_array(turned[None]), least, least + np.inf)
             outcome = solve_linear(
-                probe, deadline, absolute_gap=gap, enough=cost, most_nodes=_PROBE_NODES
+                probe,
+                deadline,
+                absolute_gap=gap,
+                should_stop=lambda milp: milp.bound >= cost,
+                most_nodes=_PROBE_NODES,
             )
             if outcome.bound >= cost:
                 self.program = program.with_larger_members(best, tried)
@@ -134,21 +135,27 @@ class OuterApproximation:
         self.envelopes.add_to(linear)
         return linear.program()
 
-    def with_choices(self, solution: Floats) -> Program:
+    def with_choices(self, solution: Floats, exact: Program | None = None) -> Program:
         """The exact program with the discrete choices of a solution of `linear_program`."""
-        program = self.program
-        x = solution[: program.size].copy()
-        allows_first = solution[program.size :][: self._switched.sum()].round()
-        x[program.pairs[self._switched]] = np.column_stack([allows_first, 1 - allows_first])
-        return program.with_binaries(x).with_larger_members(x, self._switched)
+        program = exact or self.program
+        keeps_first = self.switched.copy()
+        keeps_first[self.switched] = solution[self.program.size :][: self.switched.sum()] > 0.5
+        return program.with_binaries(solution[: program.size]).with_members(
+            keeps_first, self.switched
+        )
+
+    def choices_at(self, x: Floats) -> Floats:
+        """The first binaries of `linear_program` at an exact point."""
+        first, second = self.program.pairs[self.switched].T
+        return np.append(x[np.flatnonzero(self.program.binary)], x[first] >= x[second])
 
     def _add_switches(self, linear: LinearExtension) -> None:
         program, upper = self.program, self.program.upper
-        first, second = program.pairs[self._switched].T
+        first, second = program.pairs[self.switched].T
         allows_first = linear.add_variables(np.ones(len(first)), binary=True)
         linear.add_rows((second, 1), (allows_first, upper[second]), at_most=upper[second])
-        pair, part = program.parts[self._switched[program.parts[:, 0]]].T
-        switch = allows_first[np.cumsum(self._switched)[pair] - 1]
+        pair, part = program.parts[self.switched[program.parts[:, 0]]].T
+        switch = allows_first[np.cumsum(self.switched)[pair] - 1]
         linear.add_rows((part, 1), (switch, -upper[part]), at_most=0)
         whole = ~np.isin(allows_first, switch)
         linear.add_rows((first[whole], 1), (allows_first[whole], -upper[first[whole]]), at_most=0)

@@ -1,0 +1,156 @@
+"""The network while a problem is built. Its equations are written only if they are needed."""
+
+from functools import cached_property
+
+import numpy as np
+
+from dcopf.arrays import Floats, Indices
+from dcopf.network.branch_flow import BranchFlow, add_branch_flow
+from dcopf.network.circuit import Circuit
+from dcopf.network.estimates import BusRanges
+from dcopf.network.monopolar import MonopolarNetwork
+from dcopf.program.builder import Builder
+from dcopf.program.expression import Expression
+from dcopf.program.network import Limits, NetworkInterface, NetworkState, Observed
+from dcopf.program.rows import Entries
+
+
+class NetworkCopy:
+    """The network in one run of steps: a day, a scenario or an outage."""
+
+    def __init__(self, builder: Builder, circuit: Circuit, ranges: BusRanges, first: int) -> None:
+        self._builder, self.circuit, self.ranges = builder, circuit, ranges
+        self.lowest_pu, self.highest_pu = _voltage_ranges_pu(circuit, ranges.held_voltage_pu)
+        self.steps = slice(first, first + ranges.supply_kw.shape[1])
+        """Where it stands among the steps of all copies."""
+        self.injections: list[tuple[Indices, Expression]] = []
+        self.deviations: dict[int, Expression] = {}
+        self.square_voltages: dict[int, Expression] = {}
+
+    def inject(self, buses: Indices, power_kw: Expression) -> None:
+        """The power has a row for each of the buses."""
+        self.injections.append((buses, power_kw))
+
+    def square_voltage(self, bus: int) -> Expression:
+        if bus not in self.square_voltages:
+            self.square_voltages[bus] = self._builder.variables(
+                self.lowest_pu[bus] ** 2, self.highest_pu[bus] ** 2, scale=1.0, internal=True
+            )
+        return self.square_voltages[bus]
+
+    def voltage(self, bus: int) -> Expression:
+        if bus not in self.deviations:
+            self.deviations[bus] = self._builder.variables(
+                self.lowest_pu[bus] - 1, self.highest_pu[bus] - 1, internal=True
+            )
+        return 1 + self.deviations[bus]
+
+    @cached_property
+    def branch_flow(self) -> BranchFlow:
+        """Asking for it puts the lines' variables into the program, for rows that need them."""
+        band_pu = self.lowest_pu, self.highest_pu
+        return add_branch_flow(self._builder, self.circuit, self.ranges, *band_pu)
+
+    def write(self) -> Indices:
+        builder, lines = self._builder, self.branch_flow
+        for buses, power_kw in self.injections:
+            builder.add_to(lines.balances[buses], power_kw)
+        for bus, square in self.square_voltages.items():
+            is_free = self.lowest_pu[bus] < self.highest_pu[bus]
+            builder.require_zero((square - lines.square_voltage[bus])[is_free])
+        for bus, deviation in self.deviations.items():  # V = 1 + d, so V² = 1 + 2·d + d²
+            low, high = self.lowest_pu[bus] - 1, self.highest_pu[bus] - 1
+            scale = float(np.abs([low, high]).max()) or 1.0
+            square = builder.square(deviation, low, high, scale, internal=True)
+            builder.require_zero(
+                (1 + 2 * deviation + square - lines.square_voltage[bus])[low < high]
+            )
+        return lines.balances
+
+
+class NetworkCopies:
+    """All copies of one circuit in a problem."""
+
+    def __init__(self) -> None:
+        self.copies: list[NetworkCopy] = []
+
+    @property
+    def is_written(self) -> bool:
+        return any("branch_flow" in vars(copy) for copy in self.copies)
+
+    def write(self) -> Indices:
+        return np.hstack([copy.write() for copy in self.copies])
+
+    def state_at(self, point: Floats) -> NetworkState:
+        states = [copy.branch_flow.state_at(point) for copy in self.copies]
+        return NetworkState(*map(np.hstack, zip(*states, strict=True)))
+
+    def interface(self, scales: Floats) -> NetworkInterface:
+        circuit = self.copies[0].circuit
+        lowest_pu, highest_pu, supply_kw, intake_kw = (
+            np.hstack(arrays)
+            for arrays in zip(
+                *(
+                    (c.lowest_pu, c.highest_pu, c.ranges.supply_kw, c.ranges.intake_kw)
+                    for c in self.copies
+                ),
+                strict=True,
+            )
+        )
+        # Current runs downhill, so no line carries more than all sources give or all sinks take.
+        through_kw = np.minimum(supply_kw.sum(axis=0), intake_kw.sum(axis=0))
+        return NetworkInterface(
+            _equations(circuit, circuit.largest_buses((supply_kw + intake_kw).sum(axis=1))),
+            Limits(lowest_pu, highest_pu, 1.01 * through_kw / circuit.v_min_pu),
+            *self._injections(lowest_pu.shape, scales),
+            self._observed([copy.deviations for copy in self.copies], scales),
+            self._observed([copy.square_voltages for copy in self.copies], scales),
+        )
+
+    def _nodes(self, copy: NetworkCopy, buses: Indices) -> Indices:
+        steps = np.arange(copy.steps.start, copy.steps.stop)
+        return buses[:, None] * self.copies[-1].steps.stop + steps
+
+    def _injections(self, shape: tuple[int, ...], scales: Floats) -> tuple[Floats, Entries]:
+        constants, terms = [], [(np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0))]
+        for copy in self.copies:
+            for buses, power_kw in copy.injections:
+                nodes = self._nodes(copy, buses)
+                constants.append((nodes, power_kw.constant))
+                terms += [(nodes, columns, weights) for columns, weights in power_kw.terms]
+        nodes, kw = (np.concatenate(part, axis=None) for part in zip(*constants, strict=True))
+        fixed_kw = np.bincount(nodes, kw, shape[0] * shape[1]).reshape(shape)
+        node, column, kw = (np.concatenate(part, axis=None) for part in zip(*terms, strict=True))
+        return fixed_kw, Entries(node, column, kw * scales[column])
+
+    def _observed(self, by_copy: list[dict[int, Expression]], scales: Floats) -> Observed:
+        nodes, columns = [np.empty(0, np.intp)], [np.empty(0, np.intp)]
+        for copy, variables in zip(self.copies, by_copy, strict=True):
+            if variables:
+                nodes.append(self._nodes(copy, np.array(list(variables))))
+                columns += [variable.columns for variable in variables.values()]
+        column = np.concatenate(columns)
+        return Observed(np.concatenate(nodes, axis=None), column, scales[column])
+
+
+def add_network(builder: Builder, circuit: Circuit, ranges: BusRanges) -> NetworkCopy:
+    if builder.network is None:
+        builder.network = NetworkCopies()
+    assert isinstance(builder.network, NetworkCopies)
+    copies = builder.network.copies
+    copies.append(NetworkCopy(builder, circuit, ranges, copies[-1].steps.stop if copies else 0))
+    return copies[-1]
+
+
+def _equations(circuit: Circuit, references: Indices) -> MonopolarNetwork:
+    return MonopolarNetwork(circuit, references)
+
+
+def _voltage_ranges_pu(circuit: Circuit, held_pu: Floats) -> tuple[Floats, Floats]:
+    """A bus with no line stands at its nominal voltage, unless a device holds another."""
+    nominal = np.clip(1, circuit.bus_min_pu, circuit.bus_max_pu)
+    lowest, highest = (
+        np.where(np.isnan(held_pu), np.where(circuit.has_no_line, nominal, limit)[:, None], held_pu)
+        for limit in (circuit.bus_min_pu, circuit.bus_max_pu)
+    )
+    return lowest, highest

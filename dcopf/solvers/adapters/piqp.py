@@ -1,0 +1,40 @@
+"""Convex quadratic programs by PIQP (Schwan, Jiang, Kuhn and Jones, 2023)."""
+
+import numpy as np
+import piqp
+from scipy import sparse
+
+from dcopf.arrays import Mask
+from dcopf.program.quadratic import QuadraticProgram, QuadraticSolution
+
+_MOST_ITERATIONS = 50
+_NEARLY_SOLVED = 1e-7
+
+
+def solve_quadratic(qp: QuadraticProgram, absolute_gap: float) -> QuadraticSolution:
+    """It cannot be interrupted."""
+    size, is_equality = len(qp.cost), qp.row_lower == qp.row_upper
+    solver = piqp.SparseSolver()
+    settings = solver.settings
+    settings.max_iter, settings.preconditioner_iter = _MOST_ITERATIONS, 2
+    settings.eps_duality_gap_abs = absolute_gap
+    diagonal = np.arange(size + 1, dtype=np.int32)
+    hessian = sparse.csc_matrix((qp.curvature, diagonal[:-1], diagonal), (size, size))
+    equalities = _rows(qp, is_equality), qp.row_lower[is_equality]
+    inequalities = None, None, None
+    if not is_equality.all():
+        rest = ~is_equality
+        inequalities = _rows(qp, rest), qp.row_lower[rest], qp.row_upper[rest]
+    solver.setup(hessian, qp.cost, *equalities, *inequalities, qp.lower, qp.upper)
+    status, result = solver.solve(), solver.result
+    is_near = max(result.info.primal_res, 0.1 * result.info.dual_res) < _NEARLY_SOLVED
+    if status != piqp.PIQP_SOLVED and not (is_near and result.info.duality_gap < 10 * absolute_gap):
+        return QuadraticSolution(seems_infeasible=status == piqp.PIQP_PRIMAL_INFEASIBLE)
+    duals = np.empty(len(is_equality))
+    duals[is_equality], duals[~is_equality] = -result.y, result.z_l - result.z_u
+    return QuadraticSolution(result.x.copy(), duals)
+
+
+def _rows(qp: QuadraticProgram, chosen: Mask) -> sparse.csc_matrix:
+    rows, columns, values = qp.entries if chosen.all() else qp.entries.in_rows(chosen)
+    return sparse.csc_matrix((values, (rows, columns)), (np.count_nonzero(chosen), len(qp.cost)))

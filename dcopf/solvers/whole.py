@@ -1,0 +1,25 @@
+"""Run a route that needs the network's equations in its program."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeAlias
+
+from dcopf.program.problem import Problem
+from dcopf.program.program import Program
+from dcopf.solvers.outcome import Deadline, Goal, Outcome
+
+WholeRoute: TypeAlias = Callable[[Program, Goal, Deadline], Outcome]
+
+
+def solve_whole(route: WholeRoute, problem: Problem, goal: Goal, deadline: Deadline) -> Outcome:
+    return in_terms_of(problem, route(problem.whole(), goal, deadline))
+
+
+def in_terms_of(problem: Problem, whole: Outcome) -> Outcome:
+    if (x := whole.x) is None:
+        return whole
+    outcome = replace(whole, x=x[: problem.program.size], state=problem.state_at(x))
+    if (duals := whole.duals) is None:
+        return outcome
+    own = duals[: len(problem.program.row_lower)]
+    return replace(outcome, duals=own, prices=problem.prices_at(duals))
