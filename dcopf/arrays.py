@@ -20,3 +20,10 @@ def of_the_others(values: Floats) -> Floats:
     others[1:] += np.cumsum(values[:-1], axis=0)
     others[:-1] += np.cumsum(values[:0:-1], axis=0)[::-1]
     return others
+
+
+def row_sums(values: Floats, groups: Indices, count: int) -> Floats:
+    """A row for each group: the sum of the rows that belong to it."""
+    width = values.shape[1]
+    places = groups[:, None] * width + np.arange(width)
+    return floats(np.bincount(places.ravel(), values.ravel(), count * width)).reshape(count, width)

@@ -24,8 +24,9 @@ from dcopf.program.problem import Problem
 from dcopf.results.audit import audit
 from dcopf.results.extraction import extract_result
 from dcopf.results.result import LEAST_COST, Result
+from dcopf.results.summary import progress_text
 from dcopf.schema.fields import is_number
-from dcopf.solvers.outcome import Deadline, Goal, Outcome
+from dcopf.solvers.outcome import Deadline, Goal, Outcome, Watch, unwatched
 from dcopf.solvers.rescaling import solve_rescaling
 from dcopf.solvers.whole import solve_whole
 
@@ -39,17 +40,30 @@ def solve(
     *,
     gap: float = GAP,
     time_limit: float | None = TIME_LIMIT_S,
+    progress: bool = False,
 ) -> Result:
     """The cheapest schedule of a case under the exact network equations.
 
     `auto` proves a lower bound, and stops once the relative gap is within `gap`. So does `scip`,
     by a global solver. `ipopt` and `gekko` find a local optimum with no proof. After `time_limit`
-    seconds (None for no limit), the best schedule so far comes back with its true gap.
+    seconds (None for no limit), or once the gap no longer moves, the best schedule so far comes
+    back with its true gap and a `stop_reason`. With `progress`, a solve that lasts over two seconds
+    shows its time, cost, bound and gap on the standard error stream.
 
     Raises InfeasibleError if it is proven that no schedule exists, and NoSolutionError if none
     was found.
     """
-    return optimise(case, None, solver, gap, time_limit)[0]
+    if not progress:
+        return optimise(case, None, solver, gap, time_limit)[0]
+    from dcopf.progress import late_status_line
+
+    ends = [math.inf, -math.inf]
+
+    def watch(cost: float, bound: float) -> None:
+        ends[:] = cost, bound
+
+    with late_status_line("Solving", lambda: progress_text(*ends)):
+        return optimise(case, None, solver, gap, time_limit, watch=watch)[0]
 
 
 def optimise(
@@ -60,6 +74,7 @@ def optimise(
     time_limit: float | None,
     *,
     explain: bool = True,
+    watch: Watch = unwatched,
 ) -> tuple[Result, float]:
     """An audited result and the bound on its objective. Under an aim, it has no bound on cost."""
     if problems := option_problems(solver, gap, time_limit) + case_problems(case):
@@ -68,7 +83,7 @@ def optimise(
     began, deadline = time.perf_counter(), deadline_after(time_limit)
     formulation = formulate(case, aim)
     built = time.perf_counter()
-    outcome = search(formulation.problem, solver, gap, deadline)
+    outcome = search(formulation.problem, solver, gap, deadline, watch)
     solved = time.perf_counter()
     if outcome.x is None:
         raise _refusal(case, outcome, deadline if explain else Deadline(0), solved - built)
@@ -87,12 +102,14 @@ def deadline_after(time_limit: float | None) -> Deadline:
     return Deadline.after(math.inf if time_limit is None else time_limit)
 
 
-def search(problem: Problem, solver: str, gap: float, deadline: Deadline) -> Outcome:
-    return _run(solver, problem, goal_of(problem, gap), deadline)
+def search(
+    problem: Problem, solver: str, gap: float, deadline: Deadline, watch: Watch = unwatched
+) -> Outcome:
+    return _run(solver, problem, goal_of(problem, gap, watch), deadline)
 
 
-def goal_of(problem: Problem, gap: float) -> Goal:
-    return Goal(gap, LEAST_COST / problem.scaling.cost)
+def goal_of(problem: Problem, gap: float, watch: Watch = unwatched) -> Goal:
+    return Goal(gap, LEAST_COST, watch).in_units_of(problem.scaling.cost)
 
 
 def audited(case: Case, result: Result) -> Result:

@@ -1,5 +1,6 @@
 """The immutable description of one scheduling problem."""
 
+import copy
 import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -7,11 +8,19 @@ from typing import Any
 
 import numpy as np
 
+from dcopf.arrays import Floats
 from dcopf.candidates.planning import Planning
 from dcopf.case.paths import Draft
-from dcopf.case.series import Place, map_series, series_places
+from dcopf.case.series import Place, map_series, series_places, with_series
 from dcopf.case.uncertainty import Uncertainty
-from dcopf.case.validation import SECTIONS, Parts, checked_parts, series_owners, site_for
+from dcopf.case.validation import (
+    SECTIONS,
+    Parts,
+    checked_parts,
+    device_conflicts,
+    series_owners,
+    site_for,
+)
 from dcopf.devices.base import Device, Rule, Site
 from dcopf.devices.converter import Converter
 from dcopf.devices.rules.demand_response import DemandResponse
@@ -125,6 +134,24 @@ def checked_case(parts: Parts, name: str, description: str) -> Case:
     case = object.__new__(Case)
     vars(case).update(parts._asdict(), name=name, description=description)
     return case
+
+
+def with_checked_series(
+    case: Case, places: Mapping[str, Place], values: Mapping[str, Floats]
+) -> Case:
+    """As `with_values`, but several times as fast, for series that have passed their own checks."""
+    owners = series_owners(case.devices, case.reserve)
+    for path, series in values.items():
+        place, own = places[path], np.array(series, dtype=np.float64)
+        own.flags.writeable = False
+        owners[place.owner] = with_series(owners[place.owner], place.keys, own)
+    changed = copy.copy(case)
+    vars(changed).update(
+        devices=tuple(owners[d.name] for d in case.devices), _circuit=circuit_of(case)
+    )
+    if problems := device_conflicts(site_of(changed)):
+        raise InputError(*problems)
+    return changed
 
 
 def sections_of(case: Case) -> dict[str, Record | None]:

@@ -1,16 +1,18 @@
 """Turn a case into the program that solvers see, keeping the way back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 
-from dcopf.arrays import Floats
+from dcopf.arrays import Floats, row_sums
 from dcopf.case.case import Case, circuit_of, rules_of, site_of
+from dcopf.case.formulated import FormulatedDevices, FormulatedFleet
 from dcopf.case.ratings import plausible_kw, usable_ratings
 from dcopf.devices import wiring
 from dcopf.devices.base import Outputs, Rule, Site
+from dcopf.devices.fleet import fleets_of
 from dcopf.devices.model import DeviceModel
 from dcopf.network.circuit import Circuit
 from dcopf.network.estimates import BusRanges
@@ -24,11 +26,10 @@ from dcopf.program.problem import Problem
 class Formulation:
     problem: Problem
     network: NetworkCopy
-    models: dict[str, DeviceModel]
-    outputs: dict[str, Outputs]
+    devices: FormulatedDevices
 
 
-Aim: TypeAlias = Callable[[Builder, NetworkCopy, dict[str, Outputs]], Expression]
+Aim: TypeAlias = Callable[[Builder, NetworkCopy, Mapping[str, Outputs]], Expression]
 """Gives what to minimise in place of the cost, and may add rows of its own."""
 
 
@@ -42,13 +43,13 @@ def formulate_site(
 ) -> Formulation:
     """With `may_yield`, devices may pass their soft limits, and that is minimised with the aim."""
     builder = Builder()
-    network, models, outputs = add_case(builder, site, circuit, rules, may_yield)
+    network, devices = add_case(builder, site, circuit, rules, may_yield)
     if aim is not None:
         builder.forget_costs()
-        for strain in (strain for model in models.values() for strain in model.strains):
+        for strain in (strain for model in devices.models.values() for strain in model.strains):
             builder.minimise(strain)
-        builder.minimise(aim(builder, network, outputs))
-    return Formulation(Problem.of(builder), network, models, outputs)
+        builder.minimise(aim(builder, network, devices.outputs))
+    return Formulation(Problem.of(builder), network, devices)
 
 
 def add_case(
@@ -59,37 +60,45 @@ def add_case(
     may_yield: bool = False,
     *,
     weight: float = 1,
-) -> tuple[NetworkCopy, dict[str, DeviceModel], dict[str, Outputs]]:
-    buses, supply_kw, intake_kw, first_rows = usable_ratings(site, circuit)
-    likely_kw = plausible_kw(site, np.maximum(supply_kw, intake_kw).max(axis=1))
-    supply, intake = np.zeros((2, len(circuit.buses), site.time.steps))
-    ranges = BusRanges(supply, intake, held_voltages_pu(site, circuit), likely_kw)
-    np.add.at(ranges.supply_kw, buses, supply_kw)
-    np.add.at(ranges.intake_kw, buses, intake_kw)
-    network = add_network(builder, circuit, ranges)
+) -> tuple[NetworkCopy, FormulatedDevices]:
+    fleets = fleets_of(site, may_join=not may_yield)
+    buses, supply_kw, intake_kw, first_rows = usable_ratings(site, fleets, circuit)
+    peaks_kw = np.maximum(supply_kw, intake_kw).max(axis=1)
+    likely_kw = plausible_kw(site, fleets, peaks_kw)
+    scales_kw = np.where(peaks_kw > 0, np.minimum(peaks_kw, likely_kw), likely_kw)
+    by_bus = (row_sums(kw, buses, len(circuit.buses)) for kw in (supply_kw, intake_kw))
+    held_pu = held_voltages_pu(site, circuit)
+    network = add_network(
+        builder, circuit, BusRanges(next(by_bus), next(by_bus), held_pu, likely_kw)
+    )
 
-    models, outputs = {}, {}
-    for device, row in zip(site.devices, first_rows, strict=True):
-        supply, intake = supply_kw[row], intake_kw[row]
-        scale_kw = min(max(supply.max(), intake.max()) or np.inf, likely_kw)
+    formulated = []
+    for fleet, first in zip(fleets, first_rows, strict=True):
+        device, rows = fleet.device, slice(first, first + len(fleet.members))
+        own = first if fleet.is_alone else rows
         model = DeviceModel(
             device.name,
             builder,
             network,
-            buses[row],
+            buses[rows],
             site.time.step_hours,
-            supply,
-            intake,
-            scale_kw,
+            supply_kw[own],
+            intake_kw[own],
+            float(scales_kw[first]) if fleet.is_alone else scales_kw[rows, None],
             may_yield,
             weight,
         )
-        models[device.name], outputs[device.name] = model, wiring.formulate(device, model, site)
-        for bus, power_kw in wiring.injections(device, outputs[device.name]):
-            network.inject(np.array([circuit.position(bus)]), power_kw[None])
+        formulated.append(
+            FormulatedFleet(fleet, model, outputs := wiring.formulate(device, model, site))
+        )
+        for bus, power_kw in wiring.injections(device, outputs):
+            network.inject(
+                fleet.buses(circuit, bus), power_kw[None] if fleet.is_alone else power_kw
+            )
+    devices = FormulatedDevices(site.devices, formulated)
     for rule in rules:
-        rule.formulate(models, outputs, site)
-    return network, models, outputs
+        rule.formulate(devices.models, devices.outputs, site)
+    return network, devices
 
 
 def held_voltages_pu(site: Site, circuit: Circuit) -> Floats:

@@ -106,7 +106,7 @@ def checked_parts(
     if zone := getattr(getattr(context.time.start, "tzinfo", None), "key", None):
         context.time = context.time.replace(timezone=zone)  # so that files can name it
     site = site_for(context.time, tuple(filter(None, attempts)), checked_network, reserve)
-    problems += _conflicts(site)
+    problems += device_conflicts(site)
     if plan and (checked_network or network is None):
         problems += [f"plan: {cause}" for cause in plan.conflicts(site, checked_network)]
     try:
@@ -123,7 +123,7 @@ def checked_parts(
     return Parts(site.time, site.devices, checked_network, rules, reserve, spreads, plan)
 
 
-def _conflicts(site: Site) -> list[str]:
+def device_conflicts(site: Site) -> list[str]:
     """Those of the wiring need every device's ratings, and so wait until all else is right."""
     problems = [f"{d.label(d)}: {cause}" for d in site.devices for cause in d.conflicts(site)]
     return problems or [

@@ -23,11 +23,12 @@ def solve(
     found, and 130 if interrupted.
     """
     from dcopf.engine import option_problems
+    from dcopf.progress import is_on_terminal
     from dcopf.results.storage import result_files
 
     problems = option_problems(solver, gap, time_limit) + folder_problems(out, "solve")
     given = load_case_beside(case, problems)
-    result = dcopf.solve(given, solver, gap=gap, time_limit=time_limit)
+    result = dcopf.solve(given, solver, gap=gap, time_limit=time_limit, progress=is_on_terminal())
     if out:
         page = report_page(given, result, is_wanted=report)
         write_files(out, {**result_files(result), "report.html": page})

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self, TypeAlias, TypeVar
@@ -30,6 +30,7 @@ Models: TypeAlias = Mapping[str, DeviceModel]
 
 DEFINED_KINDS: dict[str, type["Device"]] = {}
 """Each class that names a `kind` enters itself here, which lets case files hold it."""
+_Value = TypeVar("_Value")
 _Kind = TypeVar("_Kind", bound="Device")
 
 
@@ -65,6 +66,17 @@ class Site:
         if kind not in self._by_kind:  # each of a thousand loads asks for the grids
             self._by_kind[kind] = [device for device in self.devices if isinstance(device, kind)]
         return list(self._by_kind[kind])
+
+    def remembered(self, compute: Callable[..., _Value], *records: Record) -> _Value:
+        """compute(*records, site), which is asked for many times. It must not be written to."""
+        if (key := (compute, *map(id, records))) not in self._remembered:
+            self._remembered[key] = compute(*records, self), records  # kept, so no id is reused
+        value: _Value = self._remembered[key][0]
+        return value
+
+    @cached_property
+    def _remembered(self) -> dict[object, tuple[Any, object]]:
+        return {}
 
     @cached_property
     def _by_kind(self) -> dict[type, list[Any]]:
@@ -134,6 +146,8 @@ class Device(Record):
     """The outputs that are settled before it is known what happens."""
     may_yield: ClassVar[bool] = False
     """Whether it has soft limits, which an explanation of infeasibility tries."""
+    fleet_fields: ClassVar[tuple[str, ...]] = ()
+    """Those in which the members of a fleet may differ. With none, each device stays alone."""
 
     name: Annotated[Name, AfterValidator(_unique)]
     """Unique in the case; it heads the device's column in results."""
@@ -156,6 +170,9 @@ class Device(Record):
     def conflicts(self, site: Site) -> Iterable[str]:
         """Problems, as `field: cause`, that show only beside the other devices."""
         return ()
+
+    def may_join_fleet(self, site: Site) -> bool:
+        return True
 
     def rules(self, site: Site) -> Iterable[Rule]:
         """Those by which it ties other devices to itself."""

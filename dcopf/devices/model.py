@@ -1,7 +1,8 @@
 """A device's handle on the program."""
 
-from collections import defaultdict
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from dcopf.arrays import Floats, Indices, Mask
 from dcopf.errors import InputError
 from dcopf.network.model import NetworkCopy
 from dcopf.program.builder import Builder
-from dcopf.program.expression import Expression
+from dcopf.program.expression import Expression, stacked
 from dcopf.program.program import ABOVE_LOWER, AT_LOWER
 
 _WIDEST_SWITCH = 1e4  # a binary is whole only to 1e-6, and so leaks that share of its power
@@ -20,13 +21,15 @@ class DeviceModel:
     name: str
     builder: Builder
     network: NetworkCopy
-    bus: int
+    buses: Indices
+    """Its bus, or that of each member of a fleet."""
     step_hours: float
     supply_kw: Floats
     """More than the rest of the case could ever take from the device, at each step."""
     intake_kw: Floats
     """More than the rest of the case could ever give to it."""
-    scale_kw: float
+    scale_kw: Any
+    """A number, or a column with one for each member."""
     may_yield: bool = False
     weight: float = 1
     """How often its costs count in the objective."""
@@ -43,9 +46,9 @@ class DeviceModel:
         unlikely: Mask | bool = False,
     ) -> Expression:
         """A power variable for each step. Where it is `unlikely`, solvers first try without it."""
-        upper = np.full(self.supply_kw.shape, np.maximum(at_most_kw, at_least_kw))
+        upper = np.maximum(at_most_kw, at_least_kw, out=np.empty(self.supply_kw.shape))
         return self.builder.variables(
-            at_least_kw, upper, scale=self.scale_kw, guess=np.where(unlikely, AT_LOWER, 0)
+            at_least_kw, upper, scale=self.scale_kw, guess=AT_LOWER * unlikely
         )
 
     def total(self, at_most_kw: Floats) -> Expression:
@@ -69,11 +72,28 @@ class DeviceModel:
 
     def square_voltage(self) -> Expression:
         """V² at the device's bus, in pu."""
-        return self.network.square_voltage(self.bus)
+        return self._at_buses(self.network.square_voltage)
 
     def voltage(self) -> Expression:
         """V at the device's bus, in pu."""
-        return self.network.voltage(self.bus)
+        return self._at_buses(self.network.voltage)
+
+    def _at_buses(self, of_bus: Callable[[int], Expression]) -> Expression:
+        values = [of_bus(bus) for bus in self.buses.tolist()]
+        return values[0] if self.supply_kw.ndim == 1 else stacked(values)
+
+    def of_member(self, name: str, row: int) -> "DeviceModel":
+        return replace(
+            self,
+            name=name,
+            buses=self.buses[row : row + 1],
+            supply_kw=self.supply_kw[row],
+            intake_kw=self.intake_kw[row],
+            scale_kw=float(self.scale_kw[row, 0]),
+            strains=[],
+            _costs=[(part, amount[row]) for part, amount in self._costs],
+            _square_costs=[(part, kw[row], price) for part, kw, price in self._square_costs],
+        )
 
     def cap(self, amounts: Expression, periods: Indices, most: float, spent: float) -> None:
         """The amounts of each period add up to `most` at most. Of the first, some is spent."""
@@ -103,7 +123,7 @@ class DeviceModel:
 
     def pay(self, part: str, amount: Expression) -> None:
         """Add an amount of money at each step to a part of the cost."""
-        self.builder.minimise(self.weight * amount)
+        self.builder.minimise(amount if self.weight == 1 else self.weight * amount)
         self._costs.append((part, amount))
 
     def pay_per_day(self, part: str, amount: float) -> None:
@@ -127,11 +147,14 @@ class DeviceModel:
                 costs.append((part, price * square))
         return costs
 
-    def costs(self, point: Floats) -> dict[str, float]:
-        """Each part's share of the objective at a solution."""
-        totals: defaultdict[str, float] = defaultdict(float)
+    def costs(self, point: Floats) -> dict[str, Any]:
+        """Each part's share of the objective at a solution: a number, or one for each member."""
+        totals: dict[str, Any] = {}
+        time = None if self.supply_kw.ndim == 1 else -1
         for part, amount in self._costs:
-            totals[part] += float(amount.value(point).sum())
+            totals[part] = totals.get(part, 0) + amount.value(point).sum(axis=time)
         for part, power_kw, weight in self._square_costs:
-            totals[part] += weight * float(np.sum(power_kw.value(point) ** 2))
+            totals[part] = totals.get(part, 0) + weight * (power_kw.value(point) ** 2).sum(
+                axis=time
+            )
         return totals

@@ -1,6 +1,6 @@
 """Ways to loosen a case until it has a schedule, each with the measure of how far that goes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,7 +67,7 @@ class Relaxation:
 
     def formulation(self, case: Case, loosened: Case) -> Formulation:
         def strain(
-            builder: Builder, network: NetworkCopy, outputs: dict[str, Outputs]
+            builder: Builder, network: NetworkCopy, outputs: Mapping[str, Outputs]
         ) -> Expression:
             circuit = circuit_of(case)
             strains = [own["strain"] for own in outputs.values() if "strain" in own]

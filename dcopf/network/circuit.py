@@ -113,7 +113,10 @@ class Circuit:
     @cached_property
     def parts(self) -> Indices:
         """For each bus, the number of the connected part of the network that it lies in."""
-        ties = self.laplacian(np.ones(len(self.line_names)))
+        if len(self.buses) == 1:
+            return np.zeros(1, dtype=np.intp)
+        ends, shape = (self.from_bus, self.to_bus), (len(self.buses),) * 2
+        ties = sparse.csr_array((np.ones(len(self.from_bus)), ends), shape)
         return connected_components(ties, directed=False)[1].astype(np.intp)
 
     def largest_buses(self, sizes: Floats) -> Indices:
@@ -137,7 +140,7 @@ class Circuit:
 
     def bus_power_kw(self, voltage_pu: Floats, current_a: Floats) -> Floats:
         """P_i = V_i·Σ_j I_ij, which is Σ_j V_i·(V_i − V_j)·y_ij. Zia (39)."""
-        leaving_a: Floats = current_a @ self.incidence
+        leaving_a: Floats = (self.ends @ np.vstack([current_a.T, -current_a.T])).T
         return voltage_pu * leaving_a * self.bus_nominal_v / 1000
 
     def loss_kw(self, current_a: Floats) -> Floats:

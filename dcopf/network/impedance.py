@@ -6,6 +6,7 @@ from scipy.sparse.linalg import splu
 
 from dcopf.arrays import Floats, Indices
 from dcopf.network.circuit import Circuit
+from dcopf.program.rows import Entries
 
 _MOST_DENSE = 160  # up to this size, a product with the inverse beats the sparse factors
 _LINK = 1e-6  # of the largest resistance
@@ -40,7 +41,7 @@ class Impedance:
         values = np.append(values, np.ones(len(references)))
         self._inverse: Floats | None = None
         if size <= _MOST_DENSE:
-            dense = np.bincount(rows * size + columns, values, size**2).reshape(size, size)
+            dense = Entries(rows, columns, values).dense(size, size)
             self._inverse = np.linalg.inv(dense) * is_free * self._unit
         else:
             matrix = sparse.csc_array((values / self._unit, (rows, columns)), (size, size))

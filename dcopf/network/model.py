@@ -1,6 +1,6 @@
 """The network while a problem is built. Its equations are written only if they are needed."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -99,8 +99,9 @@ class NetworkCopies:
         )
         # Current runs downhill, so no line carries more than all sources give or all sinks take.
         through_kw = np.minimum(supply_kw.sum(axis=0), intake_kw.sum(axis=0))
+        references = circuit.largest_buses((supply_kw + intake_kw).sum(axis=1))
         return NetworkInterface(
-            _equations(circuit, circuit.largest_buses((supply_kw + intake_kw).sum(axis=1))),
+            _equations(circuit, tuple(references.tolist())),
             Limits(lowest_pu, highest_pu, 1.01 * through_kw / circuit.v_min_pu),
             *self._injections(lowest_pu.shape, scales),
             self._observed([copy.deviations for copy in self.copies], scales),
@@ -142,8 +143,10 @@ def add_network(builder: Builder, circuit: Circuit, ranges: BusRanges) -> Networ
     return copies[-1]
 
 
-def _equations(circuit: Circuit, references: Indices) -> MonopolarNetwork:
-    return MonopolarNetwork(circuit, references)
+@lru_cache(maxsize=2)
+def _equations(circuit: Circuit, references: tuple[int, ...]) -> MonopolarNetwork:
+    """Scenarios and rolling windows share a circuit, and so its factors."""
+    return MonopolarNetwork(circuit, np.array(references, dtype=np.intp))
 
 
 def _voltage_ranges_pu(circuit: Circuit, held_pu: Floats) -> tuple[Floats, Floats]:

@@ -22,7 +22,8 @@ from dcopf.program.network import (
 
 _MOST_ITERATIONS = 80
 _WIDEST_DROP = 0.35  # each iteration gains little beyond this, and nothing at 0.5
-_ADJOINT_TOLERANCE = 1e-10
+_SLOW_PU = 1e-3
+_ADJOINT_TOLERANCE = 1e-9
 _NARROWING_PASSES = 4
 
 
@@ -49,13 +50,14 @@ class MonopolarNetwork:
             room = control.target - (rise if sign is None else sign * rise)
             level = buses.spread(buses.min(room))
             voltage, before = rise + (level if sign is None else sign * level), voltage
-            if voltage.min() < (1 - _WIDEST_DROP) * voltage.max():
+            change = np.abs(voltage - before).max()
+            if change > _SLOW_PU and voltage.min() < (1 - _WIDEST_DROP) * voltage.max():
                 drop = 1 - buses.min(voltage) / buses.max(voltage)
                 if (is_far := drop > _WIDEST_DROP).any():
                     power_kw = power_kw * buses.spread(np.where(is_far, 0.5, 1))
                     voltage, is_exact = np.where(buses.spread(is_far * 1.0), before, voltage), False
                     continue
-            if np.abs(voltage - before).max() <= tolerance_pu:
+            if change <= tolerance_pu:
                 break
         else:
             is_exact = False
@@ -63,7 +65,7 @@ class MonopolarNetwork:
         current[self.references] -= buses.sum(current)
         return FlowSolution(state, current * voltage, buses.argmin(room), is_exact)
 
-    def adjoint(self, flow: FlowSolution, weights: Weights) -> Adjoint:
+    def adjoint(self, flow: FlowSolution, weights: Weights, start: Floats | None = None) -> Adjoint:
         """At nodal prices λ, the products λ·V are the voltages of the same network under the
         currents −λ·P/V − ∂J/∂V, whose sum the held bus takes.
         """
@@ -73,15 +75,18 @@ class MonopolarNetwork:
         if weights.square_voltage is not None:
             slopes.append(2 * voltage * weights.square_voltage)
         direct = sum(slope for slope in slopes if slope is not None)
-        held = flow.held_bus, np.arange(voltage.shape[1])
+        held = flow.held_bus * voltage.shape[1] + np.arange(voltage.shape[1])
         at_reference = buses.spread(weights.power * voltage[self.references])
-        nodal = at_reference / voltage
+        nodal = at_reference / voltage if start is None else start
+        emf = None if weights.current_limit is None else -weights.current_limit
+        tolerance = 0.0
         for _ in range(_MOST_ITERATIONS):
-            taken = nodal * current + direct
-            taken[held] -= (level := buses.sum(taken))
-            fall = self.impedance.rise(taken, _negated(weights.current_limit))
+            taken = np.add(nodal * current, direct, order="C")
+            taken.ravel()[held] -= (level := buses.sum(taken))
+            fall = self.impedance.rise(taken, emf)
             nodal, before = (at_reference - fall) / voltage, nodal
-            if np.abs(nodal - before).max() <= _ADJOINT_TOLERANCE * np.abs(nodal).max():
+            tolerance = tolerance or _ADJOINT_TOLERANCE * np.abs(nodal).max()
+            if np.abs(nodal - before).max() <= tolerance:
                 break
         return Adjoint(nodal, level, self.impedance.line_currents(-taken, weights.current_limit))
 
@@ -143,7 +148,3 @@ class MonopolarNetwork:
     @cached_property
     def distribution_factors(self) -> Floats:
         return self.impedance.line_currents(np.eye(len(self.parts)))
-
-
-def _negated(values: Floats | None) -> Floats | None:
-    return None if values is None else -values

@@ -96,7 +96,7 @@ def _run(operation: Operation, solved: Solved) -> Run:
         elif unit.option.kind == "pv":
             own["curtailed_kw"] = own.pop("spare_kw")
     case = as_built(period.case, solved.design)
-    costs = {name: own.costs(point) for name, own in normal.models.items()}
+    costs = formulation.devices.costs_at(point)
     result = audited(case, unproven_result(case, solution, costs, "auto"))
     exposure = operation.exposure
     cost, kwh = (

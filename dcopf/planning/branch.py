@@ -1,14 +1,14 @@
 """Another course that the same steps may take, on a copy of the network."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from dcopf.case.case import Case, checked_case
+from dcopf.case.formulated import FormulatedDevices
 from dcopf.case.formulation import Formulation, add_case
 from dcopf.case.validation import Parts
 from dcopf.devices import wiring
-from dcopf.devices.base import Outputs, Rule, Site
-from dcopf.devices.model import DeviceModel
+from dcopf.devices.base import Models, Outputs, Rule, Site
 from dcopf.devices.rules.demand_response import DemandResponse
 from dcopf.devices.sources.generator import Generator
 from dcopf.engine import audited
@@ -26,8 +26,10 @@ from dcopf.solvers.outcome import Outcome
 class Branch:
     site: Site
     network: NetworkCopy
-    models: dict[str, DeviceModel]
-    outputs: dict[str, Outputs]
+    models: Models
+    outputs: Mapping[str, Outputs]
+    devices: FormulatedDevices | None = None
+    """Where it is a formulation of its own."""
 
     @classmethod
     def added(
@@ -38,7 +40,8 @@ class Branch:
         rules: Iterable[Rule],
         weight: float = 0,
     ) -> "Branch":
-        return cls(site, *add_case(builder, site, circuit, list(rules), weight=weight))
+        network, devices = add_case(builder, site, circuit, list(rules), weight=weight)
+        return cls(site, network, devices.models, devices.outputs, devices)
 
     def own_kw(self, generator: Generator) -> Expression:
         return wiring.own_schedule(generator, self.outputs[generator.name])["power_kw"]
@@ -51,7 +54,8 @@ class Branch:
         builder.require(held_kw - on * most_kw, at_most=0)
 
     def formulation(self, problem: Problem) -> Formulation:
-        return Formulation(problem, self.network, self.models, self.outputs)
+        assert self.devices is not None
+        return Formulation(problem, self.network, self.devices)
 
     def audit(self, network: Network | None, problem: Problem, outcome: Outcome) -> None:
         parts = Parts(self.site.time, self.site.devices, network, DemandResponse(), None)

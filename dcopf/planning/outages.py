@@ -166,7 +166,7 @@ class Readiness(Rule):
 
     def formulate(self, models: Models, outputs: Mapping[str, Outputs], site: Site) -> None:
         first = next(iter(models.values()))
-        normal = Branch(site, first.network, dict(models), dict(outputs))
+        normal = Branch(site, first.network, models, outputs)
         reserve = self.reserve and map_series(
             self.reserve, lambda kw: site.whole.time.values(kw)[site.steps]
         )

@@ -26,8 +26,8 @@ from dcopf.planning.replay import Replay
 from dcopf.planning.replay import replay as replay_plan
 from dcopf.planning.result import Plan
 from dcopf.planning.search import DesignSearch, Solved, solve_settled
+from dcopf.progress import status_line
 from dcopf.results.result import relative_gap
-from dcopf.runs.progress import status_line
 from dcopf.solvers.outcome import TIME_LIMIT, Deadline
 
 _MOST_ROUNDS = 4

@@ -72,9 +72,12 @@ class Builder:
         internal: bool = False,
         guess: Indices | int = 0,
     ) -> Expression:
-        """A block shaped like `upper`. `scale` is a typical size, by default the largest bound."""
+        """A block shaped like `upper`. `scale` is a typical size, by default its row's largest bound."""
         if scale is None:
-            scale = max(np.abs(upper).max(initial=0), np.abs(lower).max(initial=0)) or 1.0
+            largest = np.maximum(np.abs(upper), np.abs(lower)).max(
+                axis=-1, initial=0, keepdims=True
+            )
+            scale = np.where(largest, largest, 1)
         columns = self._variables.add(
             upper.shape, lower, upper, scale, binary, implied, internal, guess
         )

@@ -1,7 +1,7 @@
 """Arrays of affine expressions, so that a constraint over all steps is one line of algebra."""
 
 import operator
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any, TypeAlias
@@ -44,7 +44,10 @@ class Expression:
         return self * -1.0
 
     def __sub__(self, other: Operand) -> "Expression":
-        return self + -other
+        if isinstance(other, Expression):
+            negated = tuple((columns, -weights) for columns, weights in other.terms)
+            return Expression(self.constant - other.constant, self.terms + negated)
+        return Expression(self.constant - other, self.terms)
 
     def __rsub__(self, other: Operand) -> "Expression":
         return -self + other
@@ -78,3 +81,12 @@ class Expression:
 def total(expressions: Iterable[Expression]) -> Expression:
     """The sum of one or more."""
     return reduce(operator.add, expressions)
+
+
+def stacked(expressions: Sequence[Expression]) -> Expression:
+    """A row for each. They must have as many terms."""
+    terms = zip(*(expression.terms for expression in expressions), strict=True)
+    return Expression(
+        np.array([expression.constant for expression in expressions]),
+        tuple((np.array([c for c, _ in term]), np.array([w for _, w in term])) for term in terms),
+    )

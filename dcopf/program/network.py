@@ -97,7 +97,9 @@ class NetworkEquations(Protocol):
         self, power_kw: Floats, control: VoltageControl, start_pu: Floats, tolerance_pu: float
     ) -> FlowSolution: ...
 
-    def adjoint(self, flow: FlowSolution, weights: Weights) -> Adjoint: ...
+    def adjoint(
+        self, flow: FlowSolution, weights: Weights, start: Floats | None = None
+    ) -> Adjoint: ...
 
     def curvature(
         self, flow: FlowSolution, adjoint: Adjoint, weights: Weights, kept: Mask, least_price: float

@@ -99,6 +99,10 @@ class Program:
     def fractional(self, x: Floats) -> bool:
         return bool((np.abs(x - x.round())[self.binary] > NEGLIGIBLE).any())
 
+    def is_settled(self, x: Floats) -> bool:
+        """Whether its binaries are whole and its pairs exclusive."""
+        return not (self.fractional(x) or self.overlapping(x).any())
+
     def burnt(self, x: Floats) -> Floats:
         """For each line, the most that its slack moves any row: power that no real line loses."""
         return self.slack(x) * self.loss_weights
@@ -166,6 +170,8 @@ class Program:
 
     def with_binaries(self, x: Floats) -> "Program":
         """Fix the binaries as in x."""
+        if not self.binary.any():
+            return self
         lower, upper = (np.where(self.binary, x.round(), end) for end in (self.lower, self.upper))
         return replace(self, lower=lower, upper=upper)
 

@@ -59,6 +59,10 @@ class Entries(NamedTuple):
         least = np.bincount(self.rows, np.minimum(*ends), height)
         return floats(least), floats(np.bincount(self.rows, np.maximum(*ends), height))
 
+    def dense(self, height: int, width: int) -> Floats:
+        sums = np.bincount(self.rows * width + self.columns, self.values, height * width)
+        return floats(sums).reshape(height, width)
+
     def matrix(self, height: int, width: int) -> sparse.csr_array:
         return sparse.csr_array((self.values, (self.rows, self.columns)), shape=(height, width))
 

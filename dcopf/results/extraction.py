@@ -1,8 +1,8 @@
 """Read a result out of a solver's answer."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,9 @@ import pandas as pd
 from dcopf.arrays import Floats
 from dcopf.case.case import Case, circuit_of
 from dcopf.case.formulation import Formulation
+from dcopf.results.details import Columns, Details, frame_of, labels
 from dcopf.results.result import Result, relative_gap
-from dcopf.solvers.outcome import Outcome
+from dcopf.solvers.outcome import TIME_LIMIT, Outcome
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +31,7 @@ def solution_of(formulation: Formulation, outcome: Outcome, step_hours: float) -
     assert outcome.state is not None
     scaling, network = formulation.problem.scaling, formulation.network
     point = scaling.physical(outcome.x)
-    outputs = {
-        name: {quantity: output.value(point) for quantity, output in own.items()}
-        for name, own in formulation.outputs.items()
-    }
+    outputs = formulation.devices.outputs_at(point)
     voltage_pu, current = (values[:, network.steps].T for values in outcome.state)
     prices = np.full(voltage_pu.shape, np.nan)
     if outcome.prices is not None:
@@ -46,7 +44,7 @@ def extract_result(
 ) -> Result:
     assert outcome.x is not None
     point = formulation.problem.scaling.physical(outcome.x)
-    costs = {name: model.costs(point) for name, model in formulation.models.items()}
+    costs = formulation.devices.costs_at(point)
     result = unproven_result(
         case, solution_of(formulation, outcome, case.time.step_hours), costs, solver
     )
@@ -54,26 +52,26 @@ def extract_result(
         return result
     bound = min(outcome.bound * formulation.problem.scaling.cost, result.total_cost)
     gap = relative_gap(result.total_cost, bound)
-    return replace(
-        result, lower_bound=bound, gap=gap, status="optimal" if gap <= wanted_gap else "feasible"
-    )
+    proven = replace(result, lower_bound=bound, gap=gap, status="optimal", stop_reason="proven")
+    if gap <= wanted_gap:
+        return proven
+    is_late = outcome.failure == TIME_LIMIT
+    return replace(proven, status="feasible", stop_reason="time_limit" if is_late else "stalled")
 
 
 def unproven_result(
-    case: Case, solution: Solution, costs: dict[str, dict[str, float]], solver: str
+    case: Case, solution: Solution, costs: Mapping[str, Mapping[str, Any]], solver: str
 ) -> Result:
     circuit, index = circuit_of(case), case.time.index()
 
     def frame(values: Floats, columns: list[str]) -> pd.DataFrame:
-        # Adding 0 turns −0 into 0.
-        return pd.DataFrame(values + 0.0, index, _labels(tuple(columns)).view(), copy=False)
-
-    def stacked(columns: dict[str, Floats]) -> pd.DataFrame:
-        return frame(np.reshape(list(columns.values()), (-1, len(index))).T, list(columns))
+        return frame_of(values, index, columns)
 
     values = {name: dict(own) for name, own in solution.outputs.items()}
     power_kw, energy_kwh = (
-        stacked({name: own.pop(quantity) for name, own in values.items() if quantity in own})
+        Columns(
+            {name: own.pop(quantity) for name, own in values.items() if quantity in own}, index
+        ).frame()
         for quantity in ("power_kw", "energy_kwh")
     )
     device_costs = cost_table(costs)
@@ -92,19 +90,11 @@ def unproven_result(
         current_a=frame(solution.current_a, circuit.line_names),
         loss_kw=frame(circuit.loss_kw(solution.current_a), circuit.line_names),
         price_per_kwh=frame(solution.price_per_kwh, circuit.buses),
-        details={name: stacked(own) for name, own in values.items()},
+        details=Details({name: Columns(own, index) for name, own in values.items()}),
     )
 
 
-@lru_cache(maxsize=64)
-def _labels(names: tuple[str, ...]) -> Any:
-    """Making an index of texts takes longer than all the rest of a frame."""
-    return pd.Index(list(names))
-
-
-def cost_table(by_device: dict[str, dict[str, float]]) -> pd.DataFrame:
+def cost_table(by_device: Mapping[str, Mapping[str, Any]]) -> pd.DataFrame:
     parts = list(dict.fromkeys(part for costs in by_device.values() for part in costs))
     amounts = np.array([[costs.get(part, 0.0) for part in parts] for costs in by_device.values()])
-    return pd.DataFrame(
-        amounts + 0.0, _labels(tuple(by_device)).rename("device"), _labels(tuple(parts)).view()
-    )
+    return frame_of(amounts, labels(tuple(by_device), "device").view(), parts)

@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+import numpy as np
 import pandas as pd
 
+from dcopf.results.details import columns_of
 from dcopf.schema.time import Time
 
 LEAST_COST = 1e-3
@@ -52,6 +54,9 @@ class Result:
     """The audit's largest residual of each kind."""
     seconds: Mapping[str, float] = field(default_factory=dict)
     """The time spent to `build`, to `solve` and to `audit`."""
+    stop_reason: Literal["proven", "stalled", "time_limit", ""] = ""
+    """Why the search ended: the gap was proven, it no longer moved, or the time ran out. It is
+    empty where no bound was sought."""
 
     @property
     def costs(self) -> "pd.Series[float]":
@@ -78,8 +83,10 @@ class Result:
         return self._total_kwh("lost_kw")
 
     def _total_kwh(self, detail: str) -> float:
-        sums = (frame[detail].sum() for frame in self.details.values() if detail in frame)
-        return float(sum(sums)) * self.time.step_hours
+        columns = (columns_of(self.details, name) for name in self.details)
+        return (
+            float(np.sum([own[detail] for own in columns if detail in own])) * self.time.step_hours
+        )
 
     def __repr__(self) -> str:
         gap = "no bound" if self.gap is None else f"gap {self.gap:.1e}"

@@ -37,6 +37,7 @@ def result_files(result: Result, **further_figures: object) -> dict[str, str]:
         "dcopf_version": __version__,
         "case": result.case_name,
         **{name: getattr(result, name) for name in _PLAIN_FIELDS},
+        "stop_reason": result.stop_reason,
         "solve_seconds": result.solve_seconds,
         "loss_kwh": result.loss_kwh,
         "converter_loss_kwh": result.converter_loss_kwh,
@@ -98,6 +99,7 @@ def _assembled(folder: Path, summary: dict[str, Any], read: Callable[[Path], str
         details={
             name: pd.DataFrame(own, details.index, list(own)) for name, own in columns.items()
         },
+        stop_reason=summary.get("stop_reason", ""),
         **{name: summary[name] for name in _PLAIN_FIELDS},
         **tables,
     )

@@ -5,7 +5,9 @@ import math
 import numpy as np
 import pandas as pd
 
-from dcopf.results.result import Result
+from dcopf.results.result import Result, relative_gap
+
+_REASONS = {"stalled": ": the gap no longer moved", "time_limit": ": the time limit was reached"}
 
 
 def summary_rows(result: Result) -> list[tuple[str, str]]:
@@ -50,7 +52,19 @@ def part_label(part: str) -> str:
 
 
 def _status(result: Result) -> str:
-    return "optimal" if result.status == "optimal" else "feasible (not proven to be the cheapest)"
+    if result.status == "optimal":
+        return "optimal"
+    return f"feasible (not proven to be the cheapest{_REASONS.get(result.stop_reason, '')})"
+
+
+def progress_text(cost: float, bound: float) -> str:
+    """The two ends of a search that is running."""
+    parts = [f"cost {figure(cost, 6)}" if math.isfinite(cost) else "no schedule yet"]
+    if math.isfinite(bound):
+        parts.append(f"bound {figure(bound, 6)}")
+    if math.isfinite(cost) and math.isfinite(bound):
+        parts.append(f"gap {percent(relative_gap(cost, bound))}")
+    return ", ".join(parts)
 
 
 def percent(share: float) -> str:

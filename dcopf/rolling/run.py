@@ -19,13 +19,13 @@ from dcopf.devices.storage.battery import Battery
 from dcopf.devices.storage.life import has_life_model, wear
 from dcopf.engine import audited, option_problems
 from dcopf.errors import InputError
+from dcopf.progress import progress_bar
 from dcopf.results.audit import schedule_costs
 from dcopf.results.extraction import Solution, unproven_result
 from dcopf.results.result import Result
 from dcopf.rolling.step import WindowSolver
 from dcopf.rolling.windows import Windows
 from dcopf.runs.checkpoint import CheckpointPath, open_checkpoint
-from dcopf.runs.progress import progress_bar
 from dcopf.schema.fields import whole_number_problems
 
 _LEAST_HEALTH = 0.01

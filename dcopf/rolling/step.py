@@ -1,6 +1,6 @@
 """Solve one window: plan on the forecast, then dispatch on what happens."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeAlias
 
@@ -96,10 +96,10 @@ class WindowSolver:
         self, site: Site, rules: list[Rule], fixed: _Decisions
     ) -> tuple[Formulation, Outcome]:
         builder = Builder()
-        network, models, outputs = add_case(builder, site, self.circuit, rules)
+        network, devices = add_case(builder, site, self.circuit, rules)
         for (name, output), values in fixed.items():
-            builder.require_zero(outputs[name][output][: len(values)] - values)
-        formulation = Formulation(Problem.of(builder), network, models, outputs)
+            builder.require_zero(devices.outputs[name][output][: len(values)] - values)
+        formulation = Formulation(Problem.of(builder), network, devices)
         return formulation, self._search(formulation, self.solver)
 
     def _search(self, formulation: Formulation, solver: str) -> Outcome:
@@ -119,7 +119,9 @@ class WindowSolver:
         return error
 
     def _causes(self, site: Site, rules: list[Rule]) -> tuple[str, ...]:
-        def strain(_builder: Builder, _network: object, outputs: dict[str, Outputs]) -> Expression:
+        def strain(
+            _builder: Builder, _network: object, outputs: Mapping[str, Outputs]
+        ) -> Expression:
             strains = (own["strain"] for own in outputs.values() if "strain" in own)
             return sum(strains, Expression(np.zeros(site.time.steps)))
 
@@ -135,7 +137,7 @@ class WindowSolver:
             found += tuple(
                 f"{name!r} cannot keep to its limits"
                 + ", such as soc_final" * ("soc" in outputs[name])
-                for name, model in formulation.models.items()
+                for name, model in formulation.devices.models.items()
                 if any(excess.value(point).max() > 1e-6 for excess in model.strains)
             )
         return found

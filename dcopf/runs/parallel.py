@@ -11,10 +11,10 @@ from typing import TypeVar
 import loky
 
 from dcopf.errors import NoSolutionError
+from dcopf.progress import progress_bar
 from dcopf.runs.checkpoint import Checkpoint
 from dcopf.runs.cluster import cluster_executor
 from dcopf.runs.processes import interrupts_blocked, process_pool
-from dcopf.runs.progress import progress_bar
 from dcopf.schema.fields import whole_number_problems
 
 _Task = TypeVar("_Task")

@@ -18,11 +18,16 @@ FIGURES = (
 
 
 def result_row(result: Result) -> dict[str, Any]:
-    voltage_pu = result.voltage_pu.to_numpy()
+    voltage_pu, costs = result.voltage_pu.to_numpy(), result.device_costs
     row = {"lowest_voltage_pu": voltage_pu.min(), "highest_voltage_pu": voltage_pu.max()}
     return {
         **{name: row[name] if name in row else getattr(result, name) for name in FIGURES},
-        **{f"cost_{part}": amount for part, amount in result.costs.items()},
+        **{
+            f"cost_{part}": amount
+            for part, amount in zip(
+                costs.columns.tolist(), costs.to_numpy().sum(axis=0), strict=True
+            )
+        },
         "status": result.status,
         "reason": "",
     }

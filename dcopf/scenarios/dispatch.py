@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from dcopf.arrays import Floats
-from dcopf.case.case import Case, case_problems
+from dcopf.case.case import Case, case_problems, series_of, with_checked_series
+from dcopf.case.series import Place
 from dcopf.defaults import GAP, TIME_LIMIT_S
 from dcopf.engine import optimise, option_problems, solve
 from dcopf.errors import DcopfError, InfeasibleError, InputError
@@ -47,7 +48,12 @@ def solve_scenarios(
     ]
     options = solver, gap, time_limit
     with open_checkpoint(checkpoint, "scenarios", case, scenarios.values, options) as saved:
-        answers = runner.run_all(partial(_solve_one, case, options), tasks, saved, "scenario")
+        answers = runner.run_all(
+            partial(_solve_one, case, _plain_places(case, scenarios), options),
+            tasks,
+            saved,
+            "scenario",
+        )
     rows = [answer if isinstance(answer, dict) else failure_row(answer) for answer in answers]
     likeliest = np.argsort(-scenarios.probabilities, kind="stable")
     for number in [k for k in likeliest if rows[k]["status"] == "infeasible"][:_MOST_EXPLAINED]:
@@ -58,10 +64,28 @@ def solve_scenarios(
     return outcomes_of(case, scenarios, rows)
 
 
+def _plain_places(case: Case, scenarios: Scenarios) -> dict[str, Place] | None:
+    """Where each path names one series of one device, which `scenario_problems` has checked."""
+    places = series_of(case)
+    names = {device.name for device in case.devices} - {"reserve"}
+    if not all(path in places and places[path].owner in names for path in scenarios.values):
+        return None
+    try:
+        scenarios.case(case, 0)  # some keys exclude each other, whatever their values
+    except InputError:
+        return None
+    return {path: places[path] for path in scenarios.values}
+
+
 def _solve_one(
-    case: Case, options: tuple[str, float, float | None], values: dict[str, Floats]
+    case: Case,
+    places: dict[str, Place] | None,
+    options: tuple[str, float, float | None],
+    values: dict[str, Floats],
 ) -> dict[str, Any]:
-    changed = case.with_values(values)
+    changed = (
+        case.with_values(values) if places is None else with_checked_series(case, places, values)
+    )
     try:
         return digest(changed, optimise(changed, None, *options, explain=False)[0])
     except InfeasibleError as error:

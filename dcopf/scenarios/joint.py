@@ -1,6 +1,6 @@
 """All scenarios in one program, in which some decisions are the same for all."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeAlias
 
@@ -75,9 +75,9 @@ class Joint:
             site, weight = site_of(case), 0 if self.risk.weight else share
             rules = rules_of(case, site)
             parts.append(add_case(builder, site, circuit_of(case), rules, weight=weight))
-        self._tie(builder, [outputs for _, _, outputs in parts], plan)
+        self._tie(builder, [devices.outputs for _, devices in parts], plan)
         if self.risk.weight:
-            self._minimise_risk(builder, [models for _, models, _ in parts])
+            self._minimise_risk(builder, [devices.models for _, devices in parts])
         problem = Problem.of(builder)
         outcome = search(problem, solver, gap, deadline_after(time_limit))
         results, prices = [], None if self.risk.weight else outcome.prices  # CVaR weighs anew
@@ -103,7 +103,7 @@ class Joint:
         return [*((d, slice(None)) for d in self.shared), *((d, before) for d in unshared)]
 
     def _tie(
-        self, builder: Builder, outputs: list[dict[str, Outputs]], plan: Result | None
+        self, builder: Builder, outputs: list[Mapping[str, Outputs]], plan: Result | None
     ) -> None:
         for number, own in enumerate(outputs[1:], start=1):
             for (name, output), steps in self._ties(number):

@@ -11,6 +11,7 @@ from dcopf.arrays import Floats, Mask, floats
 from dcopf.case.case import Case, circuit_of, site_of
 from dcopf.case.formulation import held_voltages_pu
 from dcopf.errors import InputError, unknown
+from dcopf.results.details import columns_of
 from dcopf.results.result import Result
 from dcopf.runs.rows import FIGURES, result_row, row_columns
 from dcopf.scenarios import statistics
@@ -111,10 +112,11 @@ def digest(case: Case, result: Result) -> dict[str, Any]:
     series = {
         f"{name}.{quantity}": values
         for quantity, frame in (("power_kw", result.power_kw), ("energy_kwh", result.energy_kwh))
-        for name, values in zip(frame.columns, frame.to_numpy().T, strict=True)
+        for name, values in zip(frame.columns.tolist(), frame.to_numpy().T, strict=True)
     }
     dc_pu = voltage_pu[:, ~circuit.is_ac | circuit.is_ac.all()]
-    lost_kw = [own["lost_kw"].to_numpy() for own in result.details.values() if "lost_kw" in own]
+    details = (columns_of(result.details, name) for name in result.details)
+    lost_kw = [own["lost_kw"] for own in details if "lost_kw" in own]
     series["lost_load_kw"] = sum(lost_kw, np.zeros(case.time.steps))
     series["lowest_voltage_pu"], series["highest_voltage_pu"] = dc_pu.min(axis=1), dc_pu.max(axis=1)
     row = result_row(result)

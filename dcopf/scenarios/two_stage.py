@@ -151,7 +151,7 @@ def _mean_value_plan(
 
 
 def _decisions(cases: list[Case], paths: list[str]) -> list[Decision]:
-    devices, outputs = cases[0].devices, formulate(cases[0]).outputs
+    devices, outputs = cases[0].devices, formulate(cases[0]).devices.outputs
     known = {f"{d.name}.{output}": (d, output) for d in devices for output in outputs[d.name]}
     chosen = [path for path, (device, output) in known.items() if output in device.day_ahead]
     for pattern in map(str, paths):

@@ -2,6 +2,7 @@
 
 import zoneinfo
 from datetime import date, datetime
+from functools import lru_cache
 from typing import Annotated
 
 import numpy as np
@@ -14,6 +15,14 @@ from dcopf.limits import MOST_STEPS
 from dcopf.schema.fields import count, number
 from dcopf.schema.record import Record
 from dcopf.schema.time_of_use import TimeOfUse
+
+_FEW_STEPS = 1000
+
+
+@lru_cache(maxsize=64)
+def _means_from_midnight(series: TimeOfUse, step_minutes: float, steps: int) -> Floats:
+    """A day's tariff is asked for some twenty times in each solve."""
+    return series.means(np.arange(steps, dtype=np.float64) * step_minutes, step_minutes)
 
 
 def _zone(name: object) -> str:
@@ -76,8 +85,14 @@ class Time(Record):
     def values(self, series: object) -> Floats:
         """One value a step, from a series field of a checked case."""
         if isinstance(series, TimeOfUse):
+            if self.start is None and self.steps <= _FEW_STEPS:
+                return _means_from_midnight(series, self.step_minutes, self.steps).copy()
             return series.means(self.clock_minutes(), self.step_minutes)
-        return np.full(self.steps, series, dtype=np.float64)
+        # The series of a fleet of devices have a row for each.
+        rows = series.shape[:-1] if isinstance(series, np.ndarray) else ()
+        values = np.empty((*rows, self.steps))
+        values[...] = series
+        return values
 
     def clock_minutes(self) -> Floats:
         if self.start is None:

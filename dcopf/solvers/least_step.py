@@ -3,12 +3,14 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf, dpotrs
 from scipy.sparse.linalg import splu
 
 from dcopf.arrays import Floats
 from dcopf.program.rows import Entries
 
 _REGULARISATION = 1e-7
+_MOST_DENSE = 40_000
 
 
 def least_step(
@@ -18,6 +20,11 @@ def least_step(
     rows, columns, values = jacobian.where(weights[jacobian.columns] > 0)
     roots, width, diagonal = np.sqrt(weights), len(weights), np.arange(height)
     scaled = Entries(rows, columns, values * roots[columns])
+    if height * width <= _MOST_DENSE:
+        dense = scaled.dense(height, width)
+        normal, failure = dpotrf(dense @ dense.T + _REGULARISATION**2 * np.eye(height))
+        if not failure:
+            return lambda residuals: roots * (dpotrs(normal, residuals)[0] @ dense)
     # A last entry in each row, in a column of its own, keeps the normal matrix regular.
     last = Entries(diagonal, width + diagonal, np.full(height, _REGULARISATION))
     matrix = Entries.joined([scaled, last]).matrix(height, width + height)

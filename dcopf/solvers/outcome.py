@@ -76,6 +76,14 @@ class Goal:
     watch: Watch = unwatched
     """Is told the best cost and the bound whenever they move."""
 
+    def in_units_of(self, unit: float) -> "Goal":
+        """For a program whose costs are divided by this."""
+        return Goal(
+            self.gap,
+            self.least_cost / unit,
+            lambda cost, bound: self.watch(cost * unit, bound * unit),
+        )
+
     def allowance(self, cost: float) -> float:
         return max(self.gap, _FINEST_GAP) * max(abs(cost), self.least_cost)
 

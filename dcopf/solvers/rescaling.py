@@ -38,11 +38,9 @@ def solve_rescaling(
         quadratic_cost=program.quadratic_cost / unit,
         constant=program.constant / unit,
     )
-    second = solve_rescaling(
-        solve, replace(problem, program=finer), replace(goal, least_cost=goal.least_cost / unit)
-    )
+    second = solve_rescaling(solve, replace(problem, program=finer), goal.in_units_of(unit))
     bound = -math.inf if second.is_infeasible else second.bound * unit
     if second.x is None or program.objective(second.x) > program.objective(x):
-        return replace(outcome, bound=bound)
+        return replace(outcome, bound=bound, failure=second.failure)
     duals, prices = (None if m is None else m * unit for m in (second.duals, second.prices))
     return replace(second, duals=duals, prices=prices, bound=bound)

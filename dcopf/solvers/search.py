@@ -15,6 +15,7 @@ class Search:
         self.goal, self.deadline = goal, deadline
         self.cost = math.inf
         self._bounds = [-math.inf]
+        self._was_cut_short = False
 
     @property
     def bound(self) -> float:
@@ -44,6 +45,11 @@ class Search:
         self._bounds.append(bound)
         self._report()
 
+    def note(self, step: Outcome) -> Outcome:
+        """A step may run out of its own share of the time, before the search does."""
+        self._was_cut_short |= step.failure == TIME_LIMIT
+        return step
+
     def add_cost(self, cost: float) -> None:
         self.cost = min(self.cost, cost)
         self._report()
@@ -52,11 +58,11 @@ class Search:
         """The best schedule, if there is one, with the bound and the reason for stopping."""
         if self.bound == math.inf:
             return INFEASIBLE
-        if self.deadline.passed and not self.is_proven:
+        if (self.deadline.passed or self._was_cut_short) and not self.is_proven:
             return replace(best, bound=self.bound, failure=TIME_LIMIT)
         failure = "the search met no point on the exact equations" if best.x is None else ""
         return replace(best, bound=self.bound, failure=failure)
 
     def _report(self) -> None:
-        _log.debug("bound %.9g, cost %.9g (scaled)", self.bound, self.cost)
-        self.goal.watch(self.cost, self.bound)
+        _log.debug("bound %.9g, cost %.9g (scaled)", bound := self.bound, self.cost)
+        self.goal.watch(self.cost, bound)

@@ -26,7 +26,7 @@ def solve_spatially(program: Program, goal: Goal, deadline: Deadline) -> Outcome
         return search.ended_with(schedules.best)
     until = Deadline.after(_SHARE_FOR_SCIP * deadline.seconds_left)
     found = solve_globally(program, first.x, until, 0.5 * goal.gap, 0.5 * goal.allowance(0))
-    search.add_bound(found.bound)
+    search.add_bound(search.note(found).bound)
     if found.x is None or search.bound >= goal.enough(search.cost):
         return search.ended_with(schedules.best)
     chosen = program.with_binaries(found.x).with_larger_members(found.x)

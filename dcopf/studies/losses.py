@@ -1,5 +1,6 @@
 """Where power is lost, and how little could be."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -55,14 +56,14 @@ def least_loss(
     hours, steps = case.time.step_hours, case.time.steps
 
     def unserved(
-        _builder: Builder, _network: NetworkCopy, outputs: dict[str, Outputs]
+        _builder: Builder, _network: NetworkCopy, outputs: Mapping[str, Outputs]
     ) -> Expression:
         lost_kw = (own["lost_kw"] for own in outputs.values() if "lost_kw" in own)
         return sum(lost_kw, Expression(np.zeros(steps))) * hours
 
     least_unserved_kwh = optimise(case, unserved, "auto", gap, time_limit)[0].lost_load_kwh
 
-    def loss(builder: Builder, network: NetworkCopy, outputs: dict[str, Outputs]) -> Expression:
+    def loss(builder: Builder, network: NetworkCopy, outputs: Mapping[str, Outputs]) -> Expression:
         row = builder.rows((1,), -np.inf, least_unserved_kwh * (1 + 1e-6))
         builder.add_to(row, unserved(builder, network, outputs))
         return total(own["power_kw"] for own in outputs.values()) * hours  # all that lines lose

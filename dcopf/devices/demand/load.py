@@ -38,6 +38,7 @@ class Load(Device):
 
     kind = "load"
     role = "demand"
+    fleet_fields = ("demand_kw", "critical_share", "critical_kw", "value_of_lost_load")
 
     demand_kw: PowerSeries
     """Demand at nominal voltage, before any shifting."""
@@ -76,6 +77,9 @@ class Load(Device):
         return np.minimum(values(self.critical_kw), values(self.demand_kw))
 
     def _reductions(self, site: Site) -> list[Reduction]:
+        return site.remembered(Load._all_reductions, self)
+
+    def _all_reductions(self, site: Site) -> list[Reduction]:
         found = [part.reduction(site) for part in (self.curtailment, self.interruption) if part]
         if self.value_of_lost_load is not None:
             shedding = self.shedding or _ANY_SHEDDING
@@ -94,6 +98,9 @@ class Load(Device):
 
         A window sends no more than is really there, or it could pledge what never comes.
         """
+        return site.remembered(Load._shift_limits_kw, self) if self.shift else None
+
+    def _shift_limits_kw(self, site: Site) -> tuple[Floats, Floats] | None:
         real, whole = site.in_whole(self), site.whole.time
         if self.shift is None or real.shift is None:
             return None
@@ -110,7 +117,7 @@ class Load(Device):
 
     def formulate(self, model: DeviceModel, site: Site) -> Outputs:
         demand, critical = site.time.values(self.demand_kw), self.critical(site)
-        factor = Expression(np.ones_like(demand))
+        factor = Expression(np.ones(demand.shape))
         if self.constant_current_share:
             factor += self.constant_current_share * (model.voltage() - 1)
         if self.constant_resistance_share:

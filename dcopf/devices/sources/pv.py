@@ -93,6 +93,7 @@ class PV(Renewable):
     """A source with a given available power."""
 
     kind = "pv"
+    fleet_fields = ("available_kw", "cost_per_kwh", "out_of_service")
 
     array: PVArray | None = None
     """Rating and weather, in place of `available_kw`."""

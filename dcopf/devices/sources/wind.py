@@ -77,6 +77,7 @@ class Wind(Renewable):
     """One turbine, or a farm."""
 
     kind = "wind"
+    fleet_fields = ("available_kw", "cost_per_kwh", "out_of_service")
 
     turbine: Turbine | None = None
     """Wind speed and a power curve, in place of `available_kw`."""

@@ -30,6 +30,20 @@ class Battery(BatterySpecification):
 
     kind = "battery"
     may_yield = True
+    fleet_fields = (
+        *("capacity_kwh", "state_of_health", "max_charge_kw", "max_discharge_kw"),
+        *("charge_efficiency", "discharge_efficiency", "wear_cost_per_kwh"),
+        *("soc_min", "soc_max", "soc_initial", "soc_final"),
+    )
+
+    def may_join_fleet(self, site: Site) -> bool:
+        limits = (
+            self.max_cycles_per_day,
+            self.max_full_cycles_per_day,
+            self.max_full_cycles_per_year,
+        )
+        has_fees = self.charge_fee_per_step or self.discharge_fee_per_step
+        return site.window.is_last and not has_fees and limits == (None, None, None)
 
     @property
     def _modes(self) -> Modes:
@@ -61,7 +75,7 @@ class Battery(BatterySpecification):
         usable_kwh, wear_price = self.usable_kwh(site), self._wear_price(site)
         eta_in, eta_out = self.efficiencies
         charge, discharge = model.power(model.intake_kw), model.power(model.supply_kw)
-        is_harmless = eta_in == eta_out == 1 and not site.holds_reserve
+        is_harmless = (eta_in == 1) & (eta_out == 1) & (not site.holds_reserve)
         model.builder.exclusive(charge, discharge, cancelling=is_harmless)
 
         energy = self._energy(model, site)
@@ -77,7 +91,7 @@ class Battery(BatterySpecification):
             "energy_kwh": energy,
             "charge_kw": charge,
             "discharge_kw": discharge,
-            "soc": energy / (usable_kwh or np.inf),
+            "soc": energy / np.where(usable_kwh, usable_kwh, np.inf),
             "wear_cost_per_kwh": Expression(wear_price),
             **self._modes.formulate(model, site, charge, discharge),
         }
@@ -98,7 +112,7 @@ class Battery(BatterySpecification):
         usable_kwh = self.usable_kwh(site)
         lowest, highest = site.time.values(self.soc_min), site.time.values(self.soc_max)
         if site.window.is_last:
-            lowest[-1] = highest[-1] = self._soc_end
+            lowest[..., -1:] = highest[..., -1:] = self._soc_end
         energy = model.stored_energy(lowest * usable_kwh, highest * usable_kwh, usable_kwh)
         if not site.window.is_last:
             short_kwh = model.builder.variables(0, np.full(1, usable_kwh))
@@ -135,7 +149,7 @@ class Battery(BatterySpecification):
         yield equal("energy_kwh", "state of charge", schedule["soc"] * usable, energy)
         yield within("energy_kwh", "soc_min", energy, self.soc_min * usable, np.inf)
         yield within("energy_kwh", "soc_max", energy, -np.inf, self.soc_max * usable)
-        is_last = np.arange(len(energy)) == len(energy) - 1
+        is_last = np.arange(site.time.steps) == site.time.steps - 1
         yield equal("energy_kwh", "soc_final", energy * is_last, self._soc_end * usable * is_last)
         yield equal("cost", "wear price", schedule["wear_cost_per_kwh"], self._wear_price(site))
         yield from self._modes.audit(schedule, site)
@@ -201,9 +215,10 @@ class Battery(BatterySpecification):
             site.time.values(schedule.get("state_of_health", self.state_of_health))
             / self.state_of_health
         )
+        gains_kwh, initial_kwh = gained_kwh / health, self.soc_initial * self.usable_kwh(site)
+        if kept == 1:
+            return (initial_kwh + np.cumsum(gains_kwh, axis=-1)) * health
         levels = itertools.accumulate(
-            (gained_kwh / health).tolist(),
-            lambda before, gain: kept * before + gain,
-            initial=self.soc_initial * self.usable_kwh(site),
+            gains_kwh.T, lambda before, gain: kept * before + gain, initial=np.squeeze(initial_kwh)
         )
-        return floats(np.fromiter(levels, np.float64)[1:] * health)
+        return floats(list(levels)[1:]).T * health

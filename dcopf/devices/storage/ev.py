@@ -77,7 +77,13 @@ class EV(Device):
     def _spans_hours(self, time: Time) -> Floats:
         return spans_hours(time, self.arrival, self.departure, daily=self.daily)
 
-    def _visits(self, time: Time) -> _Visits:
+    def _visits(self, site: Site) -> _Visits:
+        return site.remembered(EV._visits_of, self)
+
+    def _visits_of(self, site: Site) -> _Visits:
+        return self._visits_in(site.time)
+
+    def _visits_in(self, time: Time) -> _Visits:
         visits = _Visits(np.zeros(time.steps), *np.zeros((2, time.steps), dtype=np.bool_))
         for begin, end in (self._spans_hours(time) / time.step_hours).round(9):
             steps = np.arange(int(begin), max(int(np.ceil(end)), int(begin) + 1))
@@ -109,7 +115,7 @@ class EV(Device):
             )
 
     def ratings_kw(self, site: Site) -> tuple[Floats, Floats]:
-        presence = self._visits(site.whole.time).presence[site.steps]
+        presence = site.in_whole(self)._visits(site.whole).presence[site.steps]
         sweep_kw = (self._full_kwh - self.min_kwh) / site.time.step_hours
         return (
             np.minimum(presence * self.max_discharge_kw, sweep_kw * self.discharge_efficiency),
@@ -117,7 +123,7 @@ class EV(Device):
         )
 
     def formulate(self, model: DeviceModel, site: Site) -> Outputs:
-        whole, builder = self._visits(site.whole.time), model.builder
+        whole, builder = site.in_whole(self)._visits(site.whole), model.builder
         visits = _Visits(
             whole.presence[site.steps], whole.is_first[site.steps], whole.is_last[site.steps]
         )
@@ -172,13 +178,13 @@ class EV(Device):
     def _most_short_kwh(self) -> float:
         return self.max_shortfall_share * self.energy_needed_kwh
 
-    def _stored_kwh(self, charge_kw: Floats, discharge_kw: Floats, time: Time) -> Floats:
-        visits = self._visits(time)
+    def _stored_kwh(self, charge_kw: Floats, discharge_kw: Floats, site: Site) -> Floats:
+        visits, time = self._visits(site), site.time
         gain_kw = charge_kw * self.charge_efficiency - discharge_kw / self.discharge_efficiency
         return visits.so_far(gain_kw * time.step_hours + self.arrival_kwh * visits.is_first)
 
     def audit(self, schedule: Schedule, site: Site) -> Iterator[Check]:
-        presence, _, is_last = self._visits(site.time)
+        presence, _, is_last = self._visits(site)
         charge, discharge = schedule["charge_kw"], schedule["discharge_kw"]
         yield within("limit_kw", "charge limit", charge, 0, presence * self.max_charge_kw)
         yield within("limit_kw", "discharge limit", discharge, 0, presence * self.max_discharge_kw)
@@ -186,7 +192,7 @@ class EV(Device):
         yield equal("balance_kw", "net power", schedule["power_kw"], discharge - charge)
         stored, short = schedule["stored_kwh"], schedule["shortfall_kwh"]
         yield equal(
-            "energy_kwh", "stored energy", stored, self._stored_kwh(charge, discharge, site.time)
+            "energy_kwh", "stored energy", stored, self._stored_kwh(charge, discharge, site)
         )
         least_kwh = self.min_kwh * floats(presence > 0)
         yield within("energy_kwh", "min_kwh and capacity_kwh", stored, least_kwh, self._full_kwh)
@@ -205,14 +211,14 @@ class EV(Device):
 
     def charge_at_edges(self, stored_kwh: Floats, time: Time) -> Floats:
         """As a share of its capacity, where each step begins or ends; NaN while it is away."""
-        presence, is_first, _ = self._visits(time)
+        presence, is_first, _ = self._visits_in(time)
         edges_kwh = np.append(np.nan, np.where(presence > 0, stored_kwh, np.nan))
         edges_kwh[:-1][is_first] = self.arrival_kwh
         return floats(edges_kwh / (self._full_kwh or np.inf))
 
     def left_alone(self, site: Site) -> Setting:
         """It charges at full power from its arrival, until it has what it needs."""
-        visits, hours = self._visits(site.whole.time), site.time.step_hours
+        visits, hours = site.in_whole(self)._visits(site.whole), site.time.step_hours
         full_kwh = visits.presence * self.max_charge_kw * hours
         owed_kwh = (
             self.energy_needed_kwh / self.charge_efficiency - visits.so_far(full_kwh) + full_kwh

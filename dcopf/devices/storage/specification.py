@@ -40,6 +40,12 @@ def _unless_chained(efficiency: float | None, info: ValidationInfo) -> float | N
     return efficiency
 
 
+def _capacity_factor(ageing: Ageing, site: Site) -> float:
+    temperature_c = site.time.values(ageing.temperature_c)
+    mean_c = np.clip(temperature_c.mean(), temperature_c.min(), temperature_c.max())
+    return float(economics.capacity_factor(mean_c))
+
+
 class BatterySpecification(Device):
     capacity_kwh: NonNegative
     """Rated capacity."""
@@ -98,18 +104,20 @@ class BatterySpecification(Device):
         """Of charge and of discharge."""
         chain = self.efficiency_chain
         each_way = economics.storage_efficiency(**dict(chain)) if chain else 1
-        return self.charge_efficiency or each_way, self.discharge_efficiency or each_way
+        charge, discharge = self.charge_efficiency, self.discharge_efficiency
+        return each_way if charge is None else charge, each_way if discharge is None else discharge
 
     def usable_kwh(self, site: Site) -> float:
         """Ξ_max = Ξ_ref·SOH·χ(mean T). Zia (29), and Silva (11)."""
         healthy_kwh = self.capacity_kwh * self.state_of_health
         if self.ageing is None or not self.ageing.derate_capacity:
             return healthy_kwh
-        temperature_c = site.time.values(self.ageing.temperature_c)
-        mean_c = np.clip(temperature_c.mean(), temperature_c.min(), temperature_c.max())
-        return healthy_kwh * float(economics.capacity_factor(mean_c))
+        return healthy_kwh * site.remembered(_capacity_factor, self.ageing)
 
     def _wear_price(self, site: Site) -> Floats:
+        return site.remembered(BatterySpecification._wear_per_kwh, self)
+
+    def _wear_per_kwh(self, site: Site) -> Floats:
         depth = self.soc_max - self.soc_min
         if self.availability is not None:
             life = dict(self.availability)
@@ -140,11 +148,14 @@ class BatterySpecification(Device):
         return float((1 - self.self_discharge_per_hour) ** site.time.step_hours)
 
     def ratings_kw(self, site: Site) -> tuple[float, float]:
-        span = max(self.soc_max, self.soc_initial) - min(self.soc_min, self.soc_initial)
-        span += 1 - self._kept_share(site)
-        sweep_kw = span * self.usable_kwh(site) / site.time.step_hours
+        span = np.maximum(self.soc_max, self.soc_initial) - np.minimum(
+            self.soc_min, self.soc_initial
+        )
+        sweep_kw = (
+            (span + 1 - self._kept_share(site)) * self.usable_kwh(site) / site.time.step_hours
+        )
         eta_in, eta_out = self.efficiencies
-        return min(self.max_discharge_kw, sweep_kw * eta_out), min(
+        return np.minimum(self.max_discharge_kw, sweep_kw * eta_out), np.minimum(
             self.max_charge_kw, sweep_kw / eta_in
         )
 

@@ -138,5 +138,9 @@ def chosen_grid(site: Site, name: str | None) -> Grid:
 
 def islanded(site: Site) -> Floats:
     """1 at the steps where no tie is connected: all of them, in a case that has none."""
+    return site.remembered(_islanded)
+
+
+def _islanded(site: Site) -> Floats:
     connected = [np.zeros(site.time.steps), *(grid.connected(site) for grid in site.all(Grid))]
     return np.asarray(1 - np.max(connected, axis=0), dtype=np.float64)

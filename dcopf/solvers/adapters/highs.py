@@ -67,15 +67,15 @@ def solve_linear(
         "HiGHS: %s after %.2f s, %d binaries", status.name, highs.getRunTime(), program.binary.sum()
     )
     info, solution = highs.getInfo(), highs.getSolution()
-    bound, duals = -math.inf, None
+    bound, duals, is_late = -math.inf, None, status == _Status.kTimeLimit
     if has_binaries:
         bound = info.mip_dual_bound if info.valid and info.mip_dual_bound < math.inf else bound
     elif status == _Status.kOptimal:
         bound, duals = info.objective_function_value, np.array(solution.row_dual)
     if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
         ending = f"HiGHS ended with {highs.modelStatusToString(status)}"
-        return Outcome(bound=bound, failure=TIME_LIMIT if deadline.passed else ending)
-    return Outcome(np.array(solution.col_value), duals, bound)
+        return Outcome(bound=bound, failure=TIME_LIMIT if is_late else ending)
+    return Outcome(np.array(solution.col_value), duals, bound, TIME_LIMIT if is_late else "")
 
 
 class Simplex:

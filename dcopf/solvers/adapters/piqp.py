@@ -7,6 +7,7 @@ from scipy import sparse
 from dcopf.arrays import Mask
 from dcopf.program.quadratic import QuadraticProgram, QuadraticSolution
 
+_FEW_ENTRIES = 1000
 _MOST_ITERATIONS = 50
 _NEARLY_SOLVED = 1e-7
 
@@ -37,4 +38,13 @@ def solve_quadratic(qp: QuadraticProgram, absolute_gap: float) -> QuadraticSolut
 
 def _rows(qp: QuadraticProgram, chosen: Mask) -> sparse.csc_matrix:
     rows, columns, values = qp.entries if chosen.all() else qp.entries.in_rows(chosen)
-    return sparse.csc_matrix((values, (rows, columns)), (np.count_nonzero(chosen), len(qp.cost)))
+    height, width = np.count_nonzero(chosen), len(qp.cost)
+    if len(values) > _FEW_ENTRIES:
+        return sparse.csc_matrix((values, (rows, columns)), (height, width))
+    # On a small matrix, SciPy's checks take longer than sorting it here.
+    places, entry = np.unique(columns * height + rows, return_inverse=True)
+    starts = np.searchsorted(places, np.arange(width + 1) * height).astype(np.int32)
+    sums = np.bincount(entry, values, len(places)).astype(np.float64, copy=False)
+    return sparse.csc_matrix(
+        (sums, (places % max(height, 1)).astype(np.int32), starts), (height, width)
+    )

@@ -59,7 +59,11 @@ def solve_globally(
         return Outcome(
             bound=bound, failure=TIME_LIMIT if deadline.passed else f"SCIP ended with {status}"
         )
-    return Outcome(np.array([model.getVal(variable) for variable in x]), bound=bound)
+    return Outcome(
+        np.array([model.getVal(variable) for variable in x]),
+        bound=bound,
+        failure=TIME_LIMIT if status == "timelimit" else "",
+    )
 
 
 def _add_variables(model: Any, program: Program) -> list[Any]:

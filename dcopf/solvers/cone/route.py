@@ -141,5 +141,5 @@ def _choose(
         most_nodes=most_nodes,
         needs_heuristics=schedules.program.binary.sum() > _MANY_BINARIES,
     )
-    search.add_bound(milp.bound)
+    search.add_bound(search.note(milp).bound)
     return None if search.is_over else milp.x

@@ -130,7 +130,7 @@ class BranchAndBound:
             milp = solve_linear(
                 own := blocks.program(block), until, absolute_gap=gap, most_nodes=_most_nodes(own)
             )
-            if not milp.is_infeasible:
+            if not search.note(milp).is_infeasible:
                 blocks.raise_bound(block, milp.bound)
             x[blocks.blocks == block] = np.nan if milp.x is None else milp.x
             left_open += math.inf if milp.x is None else own.objective(milp.x) - milp.bound

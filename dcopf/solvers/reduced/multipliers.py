@@ -23,8 +23,10 @@ class Multipliers(NamedTuple):
     """Of the Lagrangian in each variable, without its square cost."""
 
 
-def loss_factors(space: ReducedSpace, point: Point) -> Adjoint:
-    return space.equations.adjoint(point.flow, Weights(np.ones((space.parts, space.steps))))
+def loss_factors(space: ReducedSpace, point: Point, near: Adjoint | None = None) -> Adjoint:
+    return space.equations.adjoint(
+        point.flow, Weights(np.ones((space.parts, space.steps))), near and near.nodal
+    )
 
 
 def multipliers_at(
@@ -58,7 +60,7 @@ def multipliers_at(
             square_voltage=_weights(space, space.network.square_voltages, slope),
         )
         slope[space.observed] = 0
-        further = equations.adjoint(point.flow, weights)
+        further = equations.adjoint(point.flow, weights, adjoint.nodal)
         change = np.abs(further.nodal - adjoint.nodal).max()
         if passes == _MOST_PASSES or change <= _SETTLED * np.abs(adjoint.nodal).max():
             break

@@ -9,9 +9,9 @@ from dcopf.solvers.reduced.space import Point, ReducedSpace
 from dcopf.solvers.reduced.working_set import WorkingSet
 
 _AT_BOUND = 1e-6
-_CONVERGED = 1e-12
+_CONVERGED = 1e-11
 _ACCEPTED = 1e-9
-_TOLERANCE_PU = 1e-13
+_TOLERANCE_PU = 1e-12
 _MOST_STEPS = 16
 
 

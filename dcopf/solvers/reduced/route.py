@@ -28,8 +28,11 @@ class Ending(NamedTuple):
 
 def search_reduced(problem: Problem, search: Search) -> Ending:
     program = (schedules := Schedules(problem, search)).program
-    search.add_bound(least_cost(program))
     root = _relaxed_and_rounded(schedules)
+    if (
+        not search.is_proven
+    ):  # no multipliers at all give the better bound when nothing need be paid
+        search.add_bound(least_cost(program))
     if root is None or search.is_over:
         return Ending(schedules.outcome())
 

@@ -35,6 +35,7 @@ _EARLY_ROUNDS = 3
 _WIDEST_GAP = 1e-4  # rounds are cheap, so a wide gap is left to the search on top of them
 _STATIONARY = 0.25  # of the gap: what is then left to gain leaves prices right to about 1e-4
 _GUIDE = 100  # a slow solution with fractional binaries may be so much rougher
+_FIRST_TOLERANCE_PU = 1e-6
 _WIDE = 40  # with so many buses that have a choice, and steps, curvature fills the factors
 
 
@@ -102,7 +103,7 @@ class Sqp:
                     gains.clear()
                 continue
             current = replace(self._with_bound(program, current), is_stationary=not has_stalled)
-            if program.fractional(current.point.x) or program.overlapping(current.point.x).any():
+            if not program.is_settled(current.point.x):
                 return current
             if schedule := self._restored(program, current):
                 excess = program.objective(schedule.point.x) - schedule.bound
@@ -112,14 +113,16 @@ class Sqp:
                 found, share = schedule, share / 20
         if found is None or found.is_schedule:
             return found
-        return self._with_bound(program, self._restored(program, found) or found)
+        if program.is_settled(found.point.x):
+            found = self._restored(program, found) or found
+        return self._with_bound(program, found)
 
     def _allowance(self, program: Program, at: Iterate) -> float:
         return self._goal.allowance(program.objective(at.point.x))
 
     def _first(self, program: Program, start: Floats | None, near: Iterate | None) -> Iterate:
         space, x = self.space, np.clip(self.guesses.start(start), program.lower, program.upper)
-        point = space.point_at(x, self.working.control, near and near.point, TOLERANCE_PU)
+        point = space.point_at(x, self.working.control, near and near.point, _FIRST_TOLERANCE_PU)
         self._add_broken(point)
         factors = loss_factors(space, point)
         weights = near.multipliers.weights if near else Weights(self._first_price)
@@ -151,7 +154,7 @@ class Sqp:
         values, lower, upper = linear.columns_at(at.point.x)
         values = np.clip(values + answer[0][: linear.width], lower, upper)
         point = linear.moved_to(values, at.point, TOLERANCE_PU)
-        factors = loss_factors(self.space, point)
+        factors = loss_factors(self.space, point, at.factors)
         given = multipliers_at(self.space, program, point, factors, *linear.multipliers(answer[1]))
         return Iterate(point, factors, given, at.may_move)
 
@@ -189,8 +192,6 @@ class Sqp:
         return replace(at, bound=lower_bound(self.space, program, at.point, at.multipliers))
 
     def _restored(self, program: Program, at: Iterate) -> Iterate | None:
-        if program.fractional(at.point.x) or program.overlapping(at.point.x).any():
-            return None
         point = restored(program, self._linearised(program, at), at.point)
         _log.debug("restored: %s", point is not None)
         return None if point is None else replace(at, point=point, is_schedule=True)
