@@ -1,8 +1,12 @@
 """Sums and extremes over the buses or the lines of each connected part."""
 
+from typing import TypeVar
+
 import numpy as np
 
-from dcopf.arrays import Floats, Indices
+from dcopf.arrays import Floats, Indices, Mask
+
+_Array = TypeVar("_Array", Floats, Mask)
 
 
 class Grouping:
@@ -22,12 +26,12 @@ class Grouping:
 
     def argmin(self, values: Floats) -> Indices:
         if self._count == 1:
-            return np.argmin(values, axis=0, keepdims=True)
+            return np.asarray(values.argmin(axis=0, keepdims=True))
         rows = np.arange(len(values), dtype=np.float64)[:, None]
         is_least = ~(values > self.spread(self.min(values)))
         return self.min(np.where(is_least, rows, np.inf)).astype(np.intp)
 
-    def spread(self, by_group: Floats) -> Floats:
+    def spread(self, by_group: _Array) -> _Array:
         """Each member gets its group's value, at least by broadcasting."""
         return by_group if self._count == 1 else by_group[self._groups]
 

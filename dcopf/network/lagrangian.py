@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from dcopf.arrays import Floats
+from dcopf.arrays import Floats, Mask
 from dcopf.network.circuit import Circuit
 from dcopf.network.grouping import Grouping
 from dcopf.network.impedance import Impedance
@@ -70,8 +70,8 @@ def _with_voltage_terms(
 ) -> Floats:
     """Add weight·(V − 1), which lies c·(ξ − 1)² below its tangent in v, where ξ = V/V*.
 
-    The cones' tangents leave out ω·(V*/r)²·(ξ_i − ξ_j)², which usually covers that for all but a
-    common shift of the voltages. Split ξ − 1 at the reference and the held bus to see it.
+    The cones' tangents leave out ω·(V*/r)²·(ξ_i − ξ_j)², a share θ of which covers Σ c·(ξ − ξ_h)²,
+    where h is the held bus. As (a + b)² ≤ a²/θ + b²/(1 − θ), only Σ c·(ξ_h − 1)²/(1 − θ) is left.
     """
     circuit, buses, voltage = network.circuit, network.buses, flow.state.voltage
     r, bend = circuit.drop_pu_per_kw[:, None], np.maximum(weight * voltage / 2, 0)
@@ -80,9 +80,10 @@ def _with_voltage_terms(
     is_held = np.zeros(voltage.shape)
     is_held[flow.held_bus, np.arange(voltage.shape[1])] = 1
     at_held = buses.spread(buses.sum(bend)) * is_held
-    needed = buses.max(network.impedance.rise(bend)) + buses.max(network.impedance.rise(at_held))
-    is_covered = 3 * needed <= network.lines.min(stiffness)
-    bend = np.where(buses.spread(is_covered * 1.0), 3 * at_held, bend)
+    spans = (np.sqrt(buses.max(network.impedance.rise(c)).clip(min=0)) for c in (bend, at_held))
+    share = sum(spans) ** 2 / np.maximum(network.lines.min(stiffness), 1e-100)
+    is_covered: Mask = share < 0.5
+    bend = np.where(buses.spread(is_covered), at_held / buses.spread(1 - share * is_covered), bend)
     ends = np.array([limits.lowest_pu, limits.highest_pu])
     tangent = weight * ((voltage + ends**2 / voltage) / 2 - 1)
     least: Floats = (slope * ends**2 + tangent - bend * (ends / voltage - 1) ** 2).min(axis=0)

@@ -4,7 +4,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from dcopf.arrays import Floats, Indices
+from dcopf.arrays import Floats, Indices, floats
 from dcopf.network.branch_flow import BranchFlow, add_branch_flow
 from dcopf.network.circuit import Circuit
 from dcopf.network.estimates import BusRanges
@@ -110,7 +110,7 @@ class NetworkCopies:
 
     def _nodes(self, copy: NetworkCopy, buses: Indices) -> Indices:
         steps = np.arange(copy.steps.start, copy.steps.stop)
-        return buses[:, None] * self.copies[-1].steps.stop + steps
+        return np.add.outer(buses * self.copies[-1].steps.stop, steps)
 
     def _injections(self, shape: tuple[int, ...], scales: Floats) -> tuple[Floats, Entries]:
         constants, terms = [], [(np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0))]
@@ -120,7 +120,7 @@ class NetworkCopies:
                 constants.append((nodes, power_kw.constant))
                 terms += [(nodes, columns, weights) for columns, weights in power_kw.terms]
         nodes, kw = (np.concatenate(part, axis=None) for part in zip(*constants, strict=True))
-        fixed_kw = np.bincount(nodes, kw, shape[0] * shape[1]).reshape(shape)
+        fixed_kw = floats(np.bincount(nodes, kw, shape[0] * shape[1])).reshape(shape)
         node, column, kw = (np.concatenate(part, axis=None) for part in zip(*terms, strict=True))
         return fixed_kw, Entries(node, column, kw * scales[column])
 

@@ -55,7 +55,7 @@ class MonopolarNetwork:
                 drop = 1 - buses.min(voltage) / buses.max(voltage)
                 if (is_far := drop > _WIDEST_DROP).any():
                     power_kw = power_kw * buses.spread(np.where(is_far, 0.5, 1))
-                    voltage, is_exact = np.where(buses.spread(is_far * 1.0), before, voltage), False
+                    voltage, is_exact = np.where(buses.spread(is_far), before, voltage), False
                     continue
             if change <= tolerance_pu:
                 break
@@ -97,7 +97,7 @@ class MonopolarNetwork:
 
         In a mesh, the flows of least such cost obey Kirchhoff's voltage law by themselves.
         """
-        buses = kept.any(axis=1)
+        buses = np.asarray(kept.any(axis=1))
         buses[self.references] = True
         last = self._last_reduction
         if last is None or last[0] != buses.tobytes():
@@ -110,8 +110,8 @@ class MonopolarNetwork:
         # At each step, a branch carries nothing if no kept node lies beyond it.
         probe = self.impedance.line_currents(kept * self._uneven)[lines[starts]]
         branch, step = np.nonzero(np.abs(probe) > 1e-7)
-        ends = (bus[branch] * kept.shape[1] + step for bus in (from_bus, to_bus))
-        return Curvature(*ends, weight[branch, step])
+        from_node, to_node = (bus[branch] * kept.shape[1] + step for bus in (from_bus, to_bus))
+        return Curvature(from_node, to_node, weight[branch, step])
 
     def least_value(
         self, flow: FlowSolution, adjoint: Adjoint, weights: Weights, limits: Limits

@@ -72,7 +72,7 @@ class Builder:
         internal: bool = False,
         guess: Indices | int = 0,
     ) -> Expression:
-        """A block shaped like `upper`. `scale` is a typical size, by default its row's largest bound."""
+        """Shaped like `upper`. `scale` is a typical size, by default each row's largest bound."""
         if scale is None:
             largest = np.maximum(np.abs(upper), np.abs(lower)).max(
                 axis=-1, initial=0, keepdims=True

@@ -108,7 +108,7 @@ class NetworkEquations(Protocol):
     def least_value(
         self, flow: FlowSolution, adjoint: Adjoint, weights: Weights, limits: Limits
     ) -> Floats:
-        """By part, a bound on Σ nodal·P and the weighted V − 1 and V², over every state in the limits."""
+        """By part, a bound on Σ nodal·P and the weighted V − 1 and V², within the limits."""
 
     def current_ranges(
         self, least_kw: Floats, most_kw: Floats, limits: Limits
@@ -118,7 +118,7 @@ class NetworkEquations(Protocol):
     def loss_ranges(
         self, least_kw: Floats, most_kw: Floats, limits: Limits
     ) -> tuple[Floats, Floats]:
-        """By part, the least and the most that its lines can lose with injections in these ranges."""
+        """By part, the least and the most that lines can lose with injections in these ranges."""
 
     @property
     def distribution_factors(self) -> Floats:

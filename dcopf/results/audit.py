@@ -68,7 +68,7 @@ def audit(case: Case, result: Result) -> Audit:
         return Audit({}, (f"the result does not fit the case: it lacks {missing}",))
 
     residuals: dict[str, float] = dict.fromkeys(tolerances, 0.0)
-    failures = []
+    failures: list[str] = []
     for place, (kind, rule, excess) in checks:
         worst = float(excess.max(initial=0))
         if worst > residuals[kind] or math.isnan(worst):

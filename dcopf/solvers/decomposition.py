@@ -55,7 +55,7 @@ class Decomposition:
 
 
 def steps_of(program: Program, columns: Indices, steps: Indices) -> Indices:
-    """The step of every variable, from those of some: the earliest at which one of its rows ends."""
+    """Each variable's step, from those of some: the earliest at which one of its rows ends."""
     rows, own, _ = program.entries
     unknown = steps.max(initial=0) + 1
     found = np.full(program.size, -1, dtype=np.intp)

@@ -65,7 +65,7 @@ def _least_step(
     program: Program, held: Mask, x: Floats, weights: Floats
 ) -> Callable[[Floats], Floats] | None:
     """From residuals to the step of least weighted size that removes them, to first order."""
-    (f, j, v), first = program.lines.T, np.count_nonzero(held)
+    (f, j, v), first = program.lines.T, int(held.sum())
     slopes = np.column_stack([-2 * x[f], x[v], x[j]])
     lines = Entries(first + np.repeat(np.arange(len(f)), 3), program.lines, slopes)
     return least_step(

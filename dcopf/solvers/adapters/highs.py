@@ -83,6 +83,7 @@ class Simplex:
 
     def __init__(self, program: Program) -> None:
         self._highs = _loaded(replace(program, binary=np.zeros_like(program.binary)))
+        _limit_iterations(self._highs, program)
 
     def bound(self, columns: Indices, lower: Floats, upper: Floats) -> None:
         self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
@@ -104,6 +105,7 @@ def variable_ranges(
     highs = _loaded(replace(program, cost=nothing, constant=0.0, binary=nothing > 0))
     highs.setOptionValue("presolve", "off")
     highs.setOptionValue("simplex_strategy", 4)  # primal: only the objective changes
+    _limit_iterations(highs, program)
     ranges = np.column_stack([program.lower, program.upper])[columns]
     work = 0
     for column, ends in zip(columns.tolist(), ranges, strict=True):
@@ -116,6 +118,13 @@ def variable_ranges(
             work += (1 + highs.getInfo().simplex_iteration_count) * len(program.row_lower)
         highs.changeColCost(column, 0.0)
     return ranges, work
+
+
+def _limit_iterations(highs: highspy.Highs, program: Program) -> None:
+    """The simplex method can cycle on a degenerate program until the time runs out."""
+    highs.setOptionValue(
+        "simplex_iteration_limit", 1000 + 5 * (program.size + len(program.row_lower))
+    )
 
 
 def _loaded(program: Program) -> highspy.Highs:

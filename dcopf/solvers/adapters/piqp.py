@@ -22,7 +22,7 @@ def solve_quadratic(qp: QuadraticProgram, absolute_gap: float) -> QuadraticSolut
     diagonal = np.arange(size + 1, dtype=np.int32)
     hessian = sparse.csc_matrix((qp.curvature, diagonal[:-1], diagonal), (size, size))
     equalities = _rows(qp, is_equality), qp.row_lower[is_equality]
-    inequalities = None, None, None
+    inequalities: tuple[object, ...] = None, None, None
     if not is_equality.all():
         rest = ~is_equality
         inequalities = _rows(qp, rest), qp.row_lower[rest], qp.row_upper[rest]

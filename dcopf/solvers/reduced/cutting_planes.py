@@ -107,6 +107,7 @@ class CuttingPlanes:
         if self.pays_to_lose:
             sections = np.flatnonzero(wasted > faint)
             added += relaxation.add_loss_ceilings(sections, x, faint[sections])
+            added += relaxation.add_voltage_ceilings(point, self.root.multipliers.weights, x)
             added += relaxation.add(square_cuts(relaxation.program, x), x, _LEAST_BREACH)
         return added + self.outer.tighten_at(x)
 
@@ -165,7 +166,7 @@ class CuttingPlanes:
         return linear
 
     def _narrow_by_reduced_costs(self, slope: Floats, bound: float) -> None:
-        """A variable that strays further than the gap over its reduced cost gives nothing cheaper."""
+        """Nothing is cheaper where a variable strays further than the gap over its slope."""
         if (cost := self._search.cost) == math.inf:
             return
         lower, upper = self.relaxation.program.lower, self.relaxation.program.upper

@@ -14,7 +14,7 @@ _RESTART_EFFORT = 200_000  # variables times restarts
 _MOST_RESTARTS, _MOST_FAILURES = 30, 8
 
 
-def dive(schedules: Schedules, root: Iterate) -> None:
+def settle_pairs_in_turn(schedules: Schedules, root: Iterate) -> None:
     """Settle the clearest third of the overlapping pairs, and let the others make up for it."""
     program, found = schedules.program, root
     x = root.point.x
@@ -44,7 +44,7 @@ def restart_at_random(schedules: Schedules, settled_pairs: Mask) -> None:
     for _ in range(min(_RESTART_EFFORT // program.size, _MOST_RESTARTS)):
         if search.is_over or failures > _MOST_FAILURES or (best := schedules.best) is None:
             return
-        pays = (best.multipliers.adjoint.nodal < 0).any(axis=0)
+        pays = best.multipliers.adjoint.nodal.min(axis=0) < 0
         is_moved = (pays & (random.random(space.steps) < 0.5))[nodes % space.steps] & (kw < 0)
         is_full = (random.random(space.steps * space.buses) < 0.5)[nodes]
         x = best.point.x.copy()

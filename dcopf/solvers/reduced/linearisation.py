@@ -54,6 +54,7 @@ class Linearisation:
         if len(working.steps):
             parts += self._limit_entries(point)
         self.entries = Entries.joined(parts)
+        self.limit_entries = len(parts[-2].values) if len(working.steps) else 0
 
     def _limit_entries(self, point: Point) -> list[Entries]:
         space, working, count = self.space, self.working, len(self.working.steps)

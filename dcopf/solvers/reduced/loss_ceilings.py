@@ -104,9 +104,8 @@ def _rated_ceiling(
 
     def below_chord(current: Floats) -> Floats:
         low, high = knee[..., None], cap[..., None]
-        return np.where(
-            current > low, (low + high) * current - low * high, current.clip(min=0) ** 2
-        )
+        chord: Floats = (low + high) * current - low * high
+        return np.where(current > low, chord, current.clip(min=0) ** 2)
 
     slopes, constant = envelope_plane(below_chord, offset, weights, share)
     return slopes + steepness[..., None] * extra, constant - steepness * extra.clip(max=0).sum(

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcopf.arrays import Floats, Mask
+from dcopf.arrays import Floats, Indices, Mask, floats
 from dcopf.program.program import AT_LOWER, Program
 from dcopf.solvers.reduced.space import ReducedSpace
 
@@ -22,76 +22,85 @@ class MeritOrder(NamedTuple):
     """By part and step."""
 
 
-def merit_order(space: ReducedSpace, program: Program) -> MeritOrder:
-    """Clear each section without losses, while whatever links steps or buses is at rest.
+class _Offers:
+    """The variables that stand in one balance and nowhere else, by section and rising price.
 
-    An offer is left out if it would stay at its bound whatever those links did.
+    Powers count from their values in x. Whatever else gives or takes power is a link.
     """
-    lower, upper, size = program.lower, program.upper, program.size
-    x = np.clip(0, lower, upper)
-    is_settled, is_unlikely = np.zeros((2, size), dtype=np.bool_)
+
+    def __init__(self, space: ReducedSpace, program: Program, x: Floats, is_free: Mask) -> None:
+        self._count = space.sections
+        nodes, columns, kw = space.injections.where(is_free[space.injections.columns])
+        uses = np.bincount(np.append(columns, program.matrix.indices), minlength=program.size)
+        is_offer = ((uses == 1) & (program.quadratic_cost == 0))[columns] & (kw != 0)
+        sections, prices = space.section_of[nodes], program.cost[columns] / np.where(kw, kw, np.inf)
+        ends_kw = kw * ([program.lower[columns], program.upper[columns]] - x[columns])
+        less_kw, more_kw = ends_kw.min(axis=0), ends_kw.max(axis=0)
+        self.links_less_kw = self._sums(sections, less_kw * ~is_offer)
+        self.links_more_kw = self._sums(sections, more_kw * ~is_offer)
+        self.dearest = float(np.abs(prices).max(initial=0))
+
+        order = np.flatnonzero(is_offer)
+        order = order[np.lexsort((prices[order], sections[order]))]
+        self.sections, self.columns = sections[order], columns[order]
+        self.kw, self.prices, self._less_kw = kw[order], prices[order], less_kw[order]
+        self._width_kw = more_kw[order] - self._less_kw
+        given_kw = space.given_kw(x)
+        self.losses_kw = _LOSS_SHARE * space.by_section(np.abs(given_kw)).ravel()
+        self._least_kw = space.by_section(given_kw).ravel() + self._sums(
+            self.sections, self._less_kw
+        )
+        before_kw = np.cumsum(self._width_kw) - self._width_kw
+        before_kw -= before_kw[np.searchsorted(self.sections, self.sections)]
+        self._surplus_kw = before_kw + self._least_kw[self.sections]
+        """Of its section, once all cheaper offers give all that they can."""
+
+    def _sums(self, sections: Indices, values: Floats) -> Floats:
+        return floats(np.bincount(sections, values, self._count))
+
+    def moves(self) -> Floats:
+        """How far each variable goes to close its balance."""
+        return floats(self._less_kw + np.clip(-self._surplus_kw, 0, self._width_kw)) / self.kw
+
+    def clearing_price(self, further_kw: Floats, in_surplus: float, in_shortage: float) -> Floats:
+        """By section, that of the offer that closes the balance."""
+        found = np.full(self._count, in_shortage)
+        is_enough = self._surplus_kw + self._width_kw + further_kw[self.sections] >= 0
+        found[self.sections[is_enough][::-1]] = self.prices[is_enough][::-1]
+        return np.where(self._least_kw + further_kw > 0, in_surplus, found)
+
+    def price_range(self) -> tuple[Floats, Floats]:
+        """For each offer, that of its section, whatever the links do."""
+        lowest = self.clearing_price(self.links_more_kw + self.losses_kw, -np.inf, self.dearest)
+        highest = self.clearing_price(self.links_less_kw - self.losses_kw, -self.dearest, np.inf)
+        # Storage may outbid the dearest plant, but seldom at several times the usual price.
+        at_rest = np.abs(self.clearing_price(-self.losses_kw, 0, np.inf))
+        usual = np.partition(at_rest, rank := 9 * len(at_rest) // 10)[rank]
+        highest = np.minimum(highest, _PRICE_SPIKE * np.maximum(at_rest, usual))
+        return lowest[self.sections], highest[self.sections]
+
+
+def merit_order(space: ReducedSpace, program: Program) -> MeritOrder:
+    """Clear each section without losses, while whatever links steps or buses is at rest."""
+    lower, upper, x = program.lower, program.upper, np.clip(0, program.lower, program.upper)
+    is_settled, is_unlikely, is_both_ways = np.zeros((3, program.size), dtype=np.bool_)
     if program.guesses is not None:
         is_unlikely = (program.guesses & AT_LOWER > 0) & (lower < upper)
     is_free = (lower < upper) & ~is_unlikely
-    is_free[space.observed] = False
-    x[space.network.square_voltages.column] = 1
-    surplus_kw = space.by_section(given_kw := space.given_kw(x)).ravel()
-    margin_kw = _LOSS_SHARE * space.by_section(np.abs(given_kw)).ravel()
+    is_free[space.observed], x[space.network.square_voltages.column] = False, 1
+    offers = _Offers(space, program, x, is_free)
+    x[offers.columns] += offers.moves()
 
-    nodes, columns, kw = space.injections.where(is_free[space.injections.columns])
-    uses = np.bincount(np.append(columns, program.matrix.indices), minlength=size)
-    is_offer = ((uses == 1) & (program.quadratic_cost == 0))[columns] & (kw != 0)
-    sections, ends_kw = (
-        space.section_of[nodes],
-        kw * ([lower[columns], upper[columns]] - x[columns]),
-    )
-    less_kw, more_kw = ends_kw.min(axis=0), ends_kw.max(axis=0)
-    link_less_kw, link_more_kw = (
-        np.bincount(sections, change_kw * ~is_offer, space.sections)
-        for change_kw in (less_kw, more_kw)
-    )
-    prices = program.cost[columns] / np.where(kw == 0, np.inf, kw)
-    dearest = float(np.abs(prices).max(initial=0))
-    order = np.flatnonzero(is_offer)
-    order = order[np.lexsort((prices[order], sections[order]))]
-    sections, columns, kw, prices, less_kw, more_kw = (
-        values[order] for values in (sections, columns, kw, prices, less_kw, more_kw)
-    )
+    lowest, highest = offers.price_range()
+    gives_all = offers.prices < lowest - _LOSS_SHARE * np.abs(lowest)
+    is_sure = gives_all | (offers.prices > highest + _LOSS_SHARE * np.abs(highest))
+    is_both_ways[program.pairs[program.overlapping(x)]] = True  # as where selling pays more
+    is_sure &= np.bincount(offers.sections, is_both_ways[offers.columns])[offers.sections] == 0
+    is_settled[settled := offers.columns[is_sure]] = True
+    x[settled] = np.where((gives_all == (offers.kw > 0))[is_sure], upper[settled], lower[settled])
 
-    width_kw = more_kw - less_kw
-    before_kw = np.cumsum(width_kw) - width_kw
-    before_kw -= before_kw[np.searchsorted(sections, sections)]
-    before_kw += (surplus_kw + np.bincount(sections, less_kw, space.sections))[sections]
-    x[columns] += (less_kw + np.clip(-before_kw, 0, width_kw)) / kw
-
-    def clearing(further_kw: Floats, cheapest: float, beyond: float) -> Floats:
-        """The price of the offer that closes each balance."""
-        found = np.full(space.sections, beyond)
-        is_enough = before_kw + width_kw + further_kw[sections] >= 0
-        found[sections[is_enough][::-1]] = prices[is_enough][::-1]
-        least_kw = surplus_kw + np.bincount(sections, less_kw, space.sections) + further_kw
-        return np.where(least_kw > 0, cheapest, found)
-
-    lowest = clearing(link_more_kw + margin_kw, -np.inf, dearest)[sections]
-    # Storage may outbid the dearest plant, but seldom at several times the usual price.
-    at_rest = np.abs(clearing(-margin_kw, 0, np.inf))
-    usual = np.partition(at_rest, rank := 9 * len(at_rest) // 10)[rank]
-    ceiling = _PRICE_SPIKE * np.maximum(at_rest, usual)
-    highest = np.minimum(clearing(link_less_kw - margin_kw, -dearest, np.inf), ceiling)[sections]
-    gives_all = prices < lowest - _LOSS_SHARE * np.abs(lowest)
-    gives_none = prices > highest + _LOSS_SHARE * np.abs(highest)
-    is_both_ways = np.zeros(size, dtype=np.bool_)  # as where selling pays more than buying
-    is_both_ways[program.pairs[program.overlapping(x)]] = True
-    is_sure = np.bincount(sections, is_both_ways[columns], space.sections)[sections] == 0
-    gives_all, gives_none = gives_all & is_sure, gives_none & is_sure
-    settled = columns[gives_all | gives_none]
-    is_settled[settled] = True
-    x[settled] = np.where(
-        (gives_all == (kw > 0))[gives_all | gives_none], upper[settled], lower[settled]
-    )
-
-    price = clearing(np.zeros(space.sections), np.nan, np.nan).reshape(space.parts, space.steps)
+    price = offers.clearing_price(np.zeros(space.sections), np.nan, np.nan).reshape(-1, space.steps)
     if (is_unknown := np.isnan(price)).any():
-        of_others = np.fmax.reduce(price, axis=0)
-        price = np.where(is_unknown, np.where(np.isnan(of_others), dearest, of_others), price)
+        of_other_parts = np.fmax.reduce(price, axis=0)
+        price = np.where(is_unknown, np.nan_to_num(of_other_parts, nan=offers.dearest), price)
     return MeritOrder(np.clip(x, lower, upper), is_settled, is_unlikely, price)

@@ -25,7 +25,7 @@ class Multipliers(NamedTuple):
 
 def loss_factors(space: ReducedSpace, point: Point, near: Adjoint | None = None) -> Adjoint:
     return space.equations.adjoint(
-        point.flow, Weights(np.ones((space.parts, space.steps))), near and near.nodal
+        point.flow, Weights(np.ones((space.parts, space.steps))), near.nodal if near else None
     )
 
 

@@ -118,6 +118,21 @@ class Relaxation:
         )
         return self.add(cuts, x, 1e-6)
 
+    def add_voltage_ceilings(self, point: Point, priced: Weights, x: Floats) -> int:
+        """Where loads that follow the voltage are paid to draw more, cap their voltages."""
+        if priced.voltage is None and priced.square_voltage is None:
+            return 0
+        linear, square = (
+            None if w is None else w.clip(max=0) for w in (priced.voltage, priced.square_voltage)
+        )
+        weights = Weights(0 * priced.power, voltage=linear, square_voltage=square)
+        given = Multipliers(
+            x[:0], weights, self._space.equations.adjoint(point.flow, weights), x[:0]
+        )
+        return self.add(
+            self._cuts_of(point, given, priced.power.ravel() < 0, weighs_losses=False), x, 1e-6
+        )
+
     def _multipliers(self, point: Point, weights: Weights) -> Multipliers:
         space, devices = self._space, self._devices
         costless = replace(devices, cost=np.zeros(devices.size))
@@ -150,7 +165,8 @@ class Relaxation:
             parts.append(Entries(self._sections, self.losses, -size))
         else:
             size[:] = 0
-            np.maximum.at(size, sections, np.abs(parts[0].values))
+            for part in parts:
+                np.maximum.at(size, part.rows, np.abs(part.values))
             wanted, size = wanted & (size > 0), np.where(size > 0, size, 1)
         rows, columns, values = Entries.joined(parts)
         return Cuts(

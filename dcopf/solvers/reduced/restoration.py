@@ -53,7 +53,7 @@ def _projected(chosen: Program, linear: Linearisation, point: Point, reach: floa
         is_new = (np.minimum(-least, most) <= reach) & ~held
         if step_for is None or is_new.any() or (room < 0.1 * weights).any():
             held, weights = held | is_new, room
-            step_for = least_step(linear.entries.in_rows(held), np.count_nonzero(held), weights)
+            step_for = least_step(linear.entries.in_rows(held), int(held.sum()), weights)
             if step_for is None:
                 break
         values = np.clip(values + step_for(residual[held]), lower, upper)

@@ -27,48 +27,28 @@ class Ending(NamedTuple):
 
 
 def search_reduced(problem: Problem, search: Search) -> Ending:
-    program = (schedules := Schedules(problem, search)).program
+    schedules = Schedules(problem, search)
     root = _relaxed_and_rounded(schedules)
-    if (
-        not search.is_proven
-    ):  # no multipliers at all give the better bound when nothing need be paid
-        search.add_bound(least_cost(program))
+    if not search.is_proven:  # no multipliers at all do best when nothing need be paid
+        search.add_bound(least_cost(schedules.program))
     if root is None or search.is_over:
         return Ending(schedules.outcome())
 
-    from dcopf.solvers.reduced import heuristics
-    from dcopf.solvers.reduced.branch_and_bound import BranchAndBound
-    from dcopf.solvers.reduced.cutting_planes import CuttingPlanes
+    from dcopf.solvers.reduced.improvement import improve
 
-    planes, x = CuttingPlanes(schedules, problem.scaling.cancelling, root), root.point.x
-    milps, needs_cuts = (
-        BranchAndBound(schedules, planes),
-        planes.pays_to_lose or planes.has_plain_overlap(x),
-    )
-    if schedules.has_many_parts and not (program.fractional(x) or planes.pays_to_lose):
-        heuristics.dive(schedules, root)
-    if needs_cuts:
-        planes.cap_losses()
-    if schedules.best is None or not (needs_cuts or schedules.has_many_parts):
-        milps.dive()
-    if needs_cuts:
-        planes.tighten()
-        if program.binary.any():
-            milps.dive()
-    is_spent = not search.is_over and milps.run()
-    if planes.pays_to_lose:
-        heuristics.restart_at_random(schedules, planes.outer.switched)
-    return Ending(schedules.outcome(), planes.pays_to_lose, is_spent)
+    pays_to_lose, is_spent = improve(schedules, root, problem.scaling.cancelling)
+    return Ending(schedules.outcome(), pays_to_lose, is_spent)
 
 
 def _relaxed_and_rounded(schedules: Schedules) -> Iterate | None:
-    program, search, root = schedules.program, schedules.search, None
+    program, search, start, root = schedules.program, schedules.search, None, None
     for roughness in (_ROUGH, 1) if schedules.has_many_parts else (1,):
-        if (root := schedules.relax(program, root and root.point.x, root, roughness)) is None:
+        if (found := schedules.relax(program, start, root, roughness)) is None:
             break
+        root, start = found, found.point.x
         search.add_bound(root.bound)
-        if not (root.is_schedule or search.is_over or program.fractional(root.point.x)):
-            schedules.round(root.point.x, root, roughness=roughness)
+        if not (root.is_schedule or search.is_over or program.fractional(start)):
+            schedules.round(start, root, roughness=roughness)
         if search.is_over:
             break
     return root

@@ -36,6 +36,7 @@ _WIDEST_GAP = 1e-4  # rounds are cheap, so a wide gap is left to the search on t
 _STATIONARY = 0.25  # of the gap: what is then left to gain leaves prices right to about 1e-4
 _GUIDE = 100  # a slow solution with fractional binaries may be so much rougher
 _FIRST_TOLERANCE_PU = 1e-6
+_MANY_ENTRIES = 60_000  # in the rows of limits
 _WIDE = 40  # with so many buses that have a choice, and steps, curvature fills the factors
 
 
@@ -86,12 +87,18 @@ class Sqp:
         for rounds in range(_MOST_ROUNDS):
             if self._deadline.passed:
                 break
-            if (step := self._step(program, current)) is None:
+            linear = self._linearised(program, current)
+            if linear.limit_entries > max(_MANY_ENTRIES, 2 * self.space.network.fixed_kw.size):
+                _log.debug("so many limits bind that the network's own equations are sparser")
+                return found if found and found.is_schedule else None
+            if (step := self._step(program, linear, current)) is None:
                 if self.guesses.call_all():
                     continue
                 break
             before, (current, gain) = current, self._reviewed(program, step, rounds)
             found = found if found and found.is_schedule else current
+            if roughness > 1 and rounds and not program.is_settled(current.point.x):
+                break
             if gain == math.inf:
                 continue
             gains.append(gain)
@@ -122,7 +129,9 @@ class Sqp:
 
     def _first(self, program: Program, start: Floats | None, near: Iterate | None) -> Iterate:
         space, x = self.space, np.clip(self.guesses.start(start), program.lower, program.upper)
-        point = space.point_at(x, self.working.control, near and near.point, _FIRST_TOLERANCE_PU)
+        point = space.point_at(
+            x, self.working.control, near.point if near else None, _FIRST_TOLERANCE_PU
+        )
         self._add_broken(point)
         factors = loss_factors(space, point)
         weights = near.multipliers.weights if near else Weights(self._first_price)
@@ -146,8 +155,7 @@ class Sqp:
             subspace = self._subspace = Subspace(self.space, program, at.point.x, is_left_out)
         return Linearisation(self.space, subspace, self.working, at.point, at.factors)
 
-    def _step(self, program: Program, at: Iterate) -> Iterate | None:
-        linear = self._linearised(program, at)
+    def _step(self, program: Program, linear: Linearisation, at: Iterate) -> Iterate | None:
         qp = subproblem(linear, at.point, at.multipliers, at.may_move)
         if (answer := self.solver.solve(qp, 1e-3 * self._allowance(program, at))) is None:
             return None
@@ -180,7 +188,7 @@ class Sqp:
             point = space.point_at(point.x, working.control, point, TOLERANCE_PU)
             at = replace(at, point=point, factors=loss_factors(space, point))
         if self._add_broken(point) or has_turned or not point.flow.is_exact:
-            return replace(at, may_move=may_move | ~self.guesses.is_left_out), math.inf
+            return at, math.inf
         return at, float(gain.sum())
 
     def _add_broken(self, point: Point) -> bool:

@@ -12,7 +12,7 @@ from dcopf.program.network import FlowSolution, VoltageControl, Weights
 from dcopf.solvers.reduced.space import ReducedSpace
 
 _BROKEN = 1e-10
-_MOST_NEW = 6  # in a section and a round: mending the worst mends most of their neighbours
+_MOST_NEW = 10  # in a section and a round: mending the worst mends most of their neighbours
 
 
 class WorkingSet:
@@ -38,7 +38,7 @@ class WorkingSet:
 
     @property
     def sections(self) -> Indices:
-        return self.parts * self._space.steps + self.steps
+        return np.asarray(self.parts * self._space.steps + self.steps)
 
     def values(self, flow: FlowSolution) -> Floats:
         return np.vstack(flow.state)[self.quantities, self.steps]
@@ -85,7 +85,11 @@ class WorkingSet:
         quantities = np.append(np.arange(space.buses), space.buses + self._rated)[rows]
         parts = np.append(space.equations.parts, space.equations.line_parts)[quantities]
         groups = 2 * (parts * space.steps + steps) + (rows >= space.buses)
-        order = np.lexsort((-excess[rows, steps], groups))
+        # Voltage peaks at a source and sags at a load, and the buses between only follow.
+        at = np.minimum(rows, space.buses - 1), steps
+        is_over = flow.state.voltage[at] > space.limits.highest_pu[at]
+        follows = (rows < space.buses) & (is_over != (flow.power_kw[at] > 0))
+        order = np.lexsort((-excess[rows, steps], follows, groups))
         rank = np.arange(len(order)) - np.searchsorted(groups[order], groups[order])
         worst = order[rank < count]
         return quantities[worst], steps[worst]
