@@ -11,6 +11,7 @@ from dcopf.solvers.reduced.choices import Choices
 from dcopf.solvers.search import Search
 
 _MOST_ROUNDS = 30
+_ROUNDS_IN_VAIN = 5  # with no schedule, before the cone route gets its turn
 _STALLED = 0.8  # of the gap, after two rounds or after twice the nodes
 _LEAST_WORK = 4e6  # nodes times rows, before a MILP may count as stalled
 _MANY_BINARIES = 300  # beyond it, branching alone finds only poor schedules
@@ -44,6 +45,8 @@ def branch_and_bound(choices: Choices) -> bool:
             break
         choices.realise(milp.x)
         gaps.append(search.gap)
+        if search.cost == math.inf and len(gaps) > _ROUNDS_IN_VAIN:
+            break
         if monitor.has_stalled or gaps[-1] > _STALLED * gaps[-3] or not choices.cut():
             return monitor.has_stalled
     return False

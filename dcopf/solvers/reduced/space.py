@@ -67,7 +67,9 @@ class ReducedSpace:
         return Point(x, given_kw, flow._replace(is_exact=False))
 
     def _observe(self, x: Floats, voltage: Floats) -> None:
+        """Beyond its limits, a voltage would take a device's other variables beyond theirs."""
         if len(self.observed):
+            voltage = np.clip(voltage, self.limits.lowest_pu, self.limits.highest_pu)
             linear, square = self.network.voltages, self.network.square_voltages
             x[linear.column] = (voltage.ravel()[linear.node] - 1) / linear.scale
             x[square.column] = voltage.ravel()[square.node] ** 2 / square.scale
