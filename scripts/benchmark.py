@@ -9,11 +9,12 @@ import platform
 import sys
 
 import dcopf
-from benchmarks import papers, planning, speed, uncertainty
+from benchmarks import everyday, papers, planning, speed, uncertainty
 
 PARTS = {
     "peers": speed.peer_verdicts,
     "scaling": speed.scaling_verdicts,
+    "everyday": everyday.verdicts,
     "shell": speed.shell_verdicts,
     "solvers": papers.solver_verdicts,
     "zia": papers.zia_verdicts,

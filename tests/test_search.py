@@ -15,7 +15,7 @@ from dcopf.solvers.adapters.clarabel import solve_relaxation
 from dcopf.solvers.cone.projection import Projection
 from dcopf.solvers.cone.schedules import ConeSchedules
 from dcopf.solvers.outcome import Deadline, Goal, Outcome
-from dcopf.solvers.reduced.branch_and_bound import BranchAndBound
+from dcopf.solvers.reduced import improvement
 from dcopf.solvers.search import Search
 from tests.random_cases import random_case
 from tests.small_cases import case, generator, grid, load, one_line, pv, reference
@@ -53,10 +53,10 @@ def test_no_time_gives_no_schedule(solver):
 
 
 def test_the_time_limit_gives_the_best_schedule_with_its_true_gap(monkeypatch):
-    def out_of_time(milps):
-        milps._search.deadline = Deadline(0)
+    def out_of_time(choices):
+        choices.search.deadline = Deadline(0)
 
-    monkeypatch.setattr(BranchAndBound, "run", out_of_time)
+    monkeypatch.setattr(improvement, "_branch", out_of_time)
     result = dcopf.solve(reference("six_bus_shift"))
     assert result.status == "feasible"
     assert result.lower_bound < SHIFT_OPTIMUM < result.total_cost

@@ -61,7 +61,7 @@ class Case:
             Context(),
             [f"devices: {item!r} is no device" for item in given if not isinstance(item, Device)],
         )
-        for name, part in parts._asdict().items():
+        for name, part in parts.attributes().items():
             object.__setattr__(self, name, part)
 
     def __eq__(self, other: object) -> bool:
@@ -132,7 +132,7 @@ class Case:
 def checked_case(parts: Parts, name: str, description: str) -> Case:
     """A case of parts that have just been checked, without doing that again."""
     case = object.__new__(Case)
-    vars(case).update(parts._asdict(), name=name, description=description)
+    vars(case).update(parts.attributes(), name=name, description=description)
     return case
 
 

@@ -44,6 +44,14 @@ class Parts(NamedTuple):
     reserve: Reserve | None
     uncertainty: tuple[Uncertainty, ...] = ()
     plan: Planning | None = None
+    circuit: Circuit | None = None
+    """Of the network, where checking it has made that already."""
+
+    def attributes(self) -> dict[str, object]:
+        """As a case holds them."""
+        fields = self._asdict()
+        circuit = fields.pop("circuit")
+        return fields if circuit is None else fields | {"_circuit": circuit}
 
 
 def series_owners(devices: Iterable[Device], reserve: Reserve | None) -> dict[str, Record]:
@@ -114,13 +122,14 @@ def checked_parts(
             resolved(spreads, series_places(series_owners(site.devices, reserve)))
     except InputError as error:
         problems += error.problems
+    circuit = Circuit.of(checked_network) if checked_network else None
     if network is None:
         problems += [f"{d.label(d)}: needs a [network] with its buses" for d in site.all(Converter)]
-    elif checked_network:
-        problems += _cut_off_loads(site, Circuit.of(checked_network))
+    elif circuit:
+        problems += _cut_off_loads(site, circuit)
     if problems:
         raise InputError(*problems)
-    return Parts(site.time, site.devices, checked_network, rules, reserve, spreads, plan)
+    return Parts(site.time, site.devices, checked_network, rules, reserve, spreads, plan, circuit)
 
 
 def device_conflicts(site: Site) -> list[str]:

@@ -110,7 +110,7 @@ class NetworkCopies:
 
     def _nodes(self, copy: NetworkCopy, buses: Indices) -> Indices:
         steps = np.arange(copy.steps.start, copy.steps.stop)
-        return np.add.outer(buses * self.copies[-1].steps.stop, steps)
+        return np.asarray(buses[:, None] * self.copies[-1].steps.stop + steps)
 
     def _injections(self, shape: tuple[int, ...], scales: Floats) -> tuple[Floats, Entries]:
         constants, terms = [], [(np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0))]

@@ -81,9 +81,17 @@ def row_spans(program: Program, labels: Indices, among: Mask | None = None) -> I
     return spans
 
 
-def window_edges(linear: Program, relaxed: Floats, steps: Indices, length: int) -> Indices:
-    """The first step of each later window, at times when the relaxed binaries are nearly whole."""
-    doubt = np.bincount(steps, np.abs(relaxed - relaxed.round()) * linear.binary)
+def window_edges(
+    linear: Program, relaxed: Floats, duals: Floats, steps: Indices, length: int
+) -> Indices:
+    """The first step of each later window: where the relaxed binaries are nearly whole, and what
+    is carried over, such as stored energy, is worth little.
+    """
+    fractions = np.bincount(steps, np.abs(relaxed - relaxed.round()) * linear.binary)
+    row_ends = np.zeros(len(duals), dtype=np.intp)
+    np.maximum.at(row_ends, linear.entries.rows, steps[linear.entries.columns])
+    stakes = np.bincount(row_ends, np.abs(duals) * (row_spans(linear, steps) > 0), len(fractions))
+    doubt = fractions / (fractions.mean() or 1) + stakes / (stakes.mean() or 1)
     nearby = np.convolve(doubt, np.bartlett(_NEARBY_STEPS), "same")
     edges = [0]
     while edges[-1] + 1.5 * length < len(doubt):

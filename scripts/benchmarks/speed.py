@@ -11,13 +11,14 @@ from functools import partial
 import pandas as pd
 
 import dcopf
+from benchmarks import pyflow
 from benchmarks.feeders import as_case, feeder
 from benchmarks.measure import apart, peak_gb, timed
 
 SIZES = ((6, 24), (33, 96), (69, 96), (1000, 24), (6, 8760))
 TENFOLD = (((100, 24), (1000, 24)), ((6, 876), (6, 8760)))
-GEKKO_S = 40
-_ENOUGH_S, _MOST_RUNS = 4, 15
+GEKKO_S, PYFLOW_S = 40, 12
+_ENOUGH_S, _MOST_RUNS = 4, 100
 
 
 def _work(tool: str, buses: int, steps: int) -> Callable[[], float]:
@@ -27,7 +28,8 @@ def _work(tool: str, buses: int, steps: int) -> Callable[[], float]:
         return lambda: dcopf.solve(case, tool, time_limit=GEKKO_S).total_cost
     from benchmarks import peers
 
-    return partial(peers.by_ipopt if tool == "ipopt" else peers.by_pypsa, given)
+    models = {"ipopt": peers.by_ipopt, "pypsa": peers.by_pypsa, "pyflow": pyflow.by_pyflow}
+    return partial(models[tool], given)
 
 
 def measured(tool: str, buses: int, steps: int) -> dict[str, float]:
@@ -37,6 +39,7 @@ def measured(tool: str, buses: int, steps: int) -> dict[str, float]:
     try:
         while len(runs) < _MOST_RUNS and sum(seconds for _, seconds in runs) < _ENOUGH_S:
             runs.append(timed(work))
+            work = _work(tool, buses, steps)  # a new case, so that nothing is kept between runs
     except dcopf.NoSolutionError:
         return dict.fromkeys(("cost", "seconds", "gb", "added_gb"), math.nan)
     seconds = statistics.median(seconds for _, seconds in runs)
@@ -57,21 +60,30 @@ def peer_verdicts() -> Iterator[tuple[bool, str]]:
     if importlib.util.find_spec("pypsa") is None:
         sys.exit("This part needs PyPSA: pip install '.[benchmark]'")
     tools = ["auto", "ipopt", "gekko", "pypsa"]
+    if pyflow.is_available():
+        tools.append("pyflow")
+    else:
+        print("pyflow_acdc is left out: it needs an `ipopt` executable on the PATH")
     rows: dict[tuple[str, str], dict[str, float]] = {}
     for buses, steps in SIZES:
         rows |= {(f"{buses} x {steps}", tool): _alone(tool, (buses, steps)) for tool in tools}
         if "gekko" in tools and math.isnan(rows[f"{buses} x {steps}", "gekko"]["cost"]):
             tools.remove("gekko")  # the sizes only grow
+        if "pyflow" in tools and rows[f"{buses} x {steps}", "pyflow"]["seconds"] > PYFLOW_S:
+            tools.remove("pyflow")
     table = pd.DataFrame(rows).T
     seconds, cost = (table[name].unstack(sort=False) for name in ("seconds", "cost"))
     print(pd.concat({"seconds": seconds.round(3), "cost": cost.round(4)}, axis=1).to_string())
     apart_by = (cost["ipopt"] / cost["auto"] - 1).abs().max(skipna=False)
-    apart_by = max(apart_by, (cost["gekko"] / cost["auto"] - 1).abs().max())
+    for tool in {"gekko", "pyflow"}.intersection(cost):
+        apart_by = max(apart_by, (cost[tool] / cost["auto"] - 1).abs().max())
     yield apart_by < 1e-4, f"the costs of the exact models agree within {apart_by:.0e}"
     ipopt, pypsa = (seconds[tool] / seconds["auto"] for tool in ("ipopt", "pypsa"))
     mean = statistics.geometric_mean(ipopt)
-    yield mean >= 3, f"{mean:.1f} times as fast as the IPOPT model, as a geometric mean (target 3)"
-    yield ipopt.min() >= 1.5, f"at least {ipopt.min():.1f} times as fast at every size (target 1.5)"
+    yield mean >= 10, f"{mean:.1f} times as fast as the IPOPT model as a geometric mean (target 10)"
+    smallest, others = ipopt.iloc[0], ipopt.iloc[1:].min()
+    yield smallest >= 3, f"{smallest:.1f} times as fast at the smallest size (target 3)"
+    yield others >= 8, f"at least {others:.1f} times as fast at every other size (target 8)"
     yield pypsa.min() > 1, f"at least {pypsa.min():.1f} times as fast as PyPSA"
 
 
@@ -82,7 +94,7 @@ def scaling_verdicts() -> Iterator[tuple[bool, str]]:
         text = f"{time:.1f} times the time, {memory:.1f} times the added memory"
         text += f", {large['gb']:.2f} GB in all"
         yield (
-            time <= 15 and memory <= 12 and large["gb"] < 1,
+            time <= 12 and memory <= 12 and large["gb"] < 1,
             f"from {sizes[0]} to {sizes[1]}: {text}",
         )
 

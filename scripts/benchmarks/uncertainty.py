@@ -9,6 +9,7 @@ import dcopf
 from benchmarks.measure import apart
 
 MOST_S, MOST_GB, LEAST_SPEEDUP = 30, 2, 1.7
+THOUSAND_S = 5
 
 
 def six_bus_year() -> dcopf.Case:
@@ -37,7 +38,7 @@ def verdicts() -> Iterator[tuple[bool, str]]:
     ]
     one_s, two_s = np.median(turns, axis=0)
     yield (
-        two_s < MOST_S and one_s / two_s >= LEAST_SPEEDUP,
+        two_s < THOUSAND_S and one_s / two_s >= LEAST_SPEEDUP,
         f"they solve in {two_s:.1f} s on two cores, {one_s / two_s:.2f} times as fast as on one",
     )
     year = six_bus_year()

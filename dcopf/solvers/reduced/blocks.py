@@ -35,7 +35,7 @@ def solve_in_windows(choices: Choices) -> bool:
             relaxed = planes.solve_continuous(linear)
             if relaxed.x is None or relaxed.duals is None:
                 break
-            edges = window_edges(linear, relaxed.x, steps, length)
+            edges = window_edges(linear, relaxed.x, relaxed.duals, steps, length)
             is_priced = row_spans(linear, np.searchsorted(edges, steps, "right")) > 0
             blocks = Decomposition(linear, relaxed.duals, is_priced)
             x, left_open = _solve_blocks(search, blocks, linear, relaxed.x)
@@ -73,7 +73,8 @@ def _solve_blocks(
     x, left_open = relaxed.copy(), 0.0
     unsettled = np.unique(blocks.blocks[linear.binary & (np.abs(x - x.round()) > NEGLIGIBLE)])
     for done, block in enumerate(unsettled.tolist()):
-        own, solution, gap = blocks.program(block), np.full(1, np.nan), math.inf
+        own, is_own, gap = blocks.program(block), blocks.blocks == block, math.inf
+        x[is_own] = np.nan
         share = min(2 / (len(unsettled) - done + 1), 1 - 2 * _TIME_KEPT)
         if own.size <= _LARGEST_BLOCK:
             milp = solve_linear(
@@ -82,11 +83,12 @@ def _solve_blocks(
                 absolute_gap=0.3 * search.allowance / len(unsettled),
                 most_nodes=node_budget(own),
             )
-            if search.note(milp).x is not None:
-                solution, gap = milp.x, own.objective(milp.x) - milp.bound
+            search.note(milp)
+            if milp.x is not None:
+                x[is_own], gap = milp.x, own.objective(milp.x) - milp.bound
             if not milp.is_infeasible:
                 blocks.raise_bound(block, milp.bound)
-        x[blocks.blocks == block], left_open = solution, left_open + gap
+        left_open += gap
         search.goal.watch(search.cost, max(search.bound, min(blocks.bound + offset, search.cost)))
     return x, left_open
 

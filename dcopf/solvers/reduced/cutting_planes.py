@@ -7,6 +7,7 @@ import numpy as np
 
 from dcopf.arrays import Floats, Indices
 from dcopf.program.duality import leaning_on_bounds, lower_bound
+from dcopf.program.network import Weights
 from dcopf.program.program import Program
 from dcopf.solvers.outcome import Outcome
 from dcopf.solvers.outer.approximation import OuterApproximation
@@ -36,10 +37,14 @@ class CuttingPlanes:
         self._pairs = np.vstack([program.pairs[~self.has_parts], cancelling])
         prices = np.abs(root.multipliers.weights.power).ravel()
         self._loss_price = np.maximum(prices, 0.1 * prices.mean() or 1) * space.unit_kw
-        nodal = root.multipliers.adjoint.nodal
-        self.pays_to_lose = bool(nodal.min() < -1e-4 * np.abs(nodal).mean())
+        self._negative_prices: Weights | None = None
+        """Of the last solution at which losing power would pay somewhere."""
         self._pooled = dear_offers(space, program, root.point.x, prices)
         self.cut_at_visited()
+
+    @property
+    def pays_to_lose(self) -> bool:
+        return self._negative_prices is not None
 
     @property
     def _faint(self) -> Floats:
@@ -76,6 +81,8 @@ class CuttingPlanes:
     def cut_at_visited(self) -> int:
         added, relaxation = 0, self.relaxation
         for visited in self._schedules.take_visited():
+            if (nodal := visited.multipliers.adjoint.nodal).min() < -1e-4 * np.abs(nodal).mean():
+                self._negative_prices = visited.multipliers.weights
             added += relaxation.add_tangents(relaxation.point_at(visited.point.x), self._faint)
             added += relaxation.add_limit_cuts(visited.point, visited.multipliers)
             added += self.outer.tighten_at(relaxation.extended(visited.point))
@@ -104,10 +111,10 @@ class CuttingPlanes:
         self._pooled, added = self._pooled.where(~is_used), added + int(is_used.any())
         added += relaxation.add_feasibility_cuts(point, x)
         added += relaxation.add(pair_cuts(relaxation.program, self._pairs, x), x, _LEAST_BREACH)
-        if self.pays_to_lose:
+        if (prices := self._negative_prices) is not None:
             sections = np.flatnonzero(wasted > faint)
             added += relaxation.add_loss_ceilings(sections, x, faint[sections])
-            added += relaxation.add_voltage_ceilings(point, self.root.multipliers.weights, x)
+            added += relaxation.add_voltage_ceilings(point, prices, x)
             added += relaxation.add(square_cuts(relaxation.program, x), x, _LEAST_BREACH)
         return added + self.outer.tighten_at(x)
 
@@ -125,8 +132,8 @@ class CuttingPlanes:
         """The first cuts from above, at the root."""
         relaxation, x = self.relaxation, self.relaxation.extended(self.root.point)
         relaxation.narrow(relaxation.program.lower, relaxation.program.upper)
-        is_negative = (self.root.multipliers.weights.power.ravel() < 0) & self.pays_to_lose
-        relaxation.add_loss_ceilings(np.flatnonzero(is_negative), x, -np.inf)
+        if (prices := self._negative_prices) is not None:
+            relaxation.add_loss_ceilings(np.flatnonzero(prices.power < 0), x, -np.inf)
         self.cut_off(x)
 
     def tighten(self) -> None:
