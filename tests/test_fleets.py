@@ -98,4 +98,7 @@ def test_details_still_serve_as_a_dictionary_of_frames():
     changed = result.details | {"pv1": result.details["pv1"] + 1}
     assert all(isinstance(frame, pd.DataFrame) for frame in dict(changed).values())
     assert dcopf.audit(site, result).passed
+    result.details["load0"]["note"] = "text"
+    assert result.lost_load_kwh >= 0
+    del result.details["load0"]["note"]
     assert not dcopf.audit(site, replace(result, details=changed)).passed

@@ -3,15 +3,16 @@
 import itertools
 import math
 
+import numpy as np
 import pytest
 
 import dcopf
 from benchmarks import sites
 from benchmarks.everyday import TARGETS
-from dcopf.extension import Device, within
+from dcopf.extension import Device, equal, within
 from dcopf.solvers.reduced import improvement
 from tests.routes import by_cones, cone_result, reduced_result, refutes
-from tests.small_cases import battery, case, grid, one_line, reference
+from tests.small_cases import battery, case, generator, grid, load, one_line, reference
 from tests.stress import drawn
 from tests.test_reference_cases import OPTIMA
 
@@ -148,6 +149,68 @@ def test_a_device_that_limits_its_own_voltage_is_served():
 
     site = case(grid(voltage_pu=1), Watchful(name="own", bus="b"), network=one_line(1))
     assert dcopf.solve(site).total_cost == pytest.approx(-0.105 * 5, abs=2e-5)  # 105 V, 5 A
+
+
+def test_a_small_variable_under_a_huge_bound_is_not_taken_for_zero():
+    class Heater(Device):
+        """Half of what it draws, up to 4 kW, is heat that is worth 1 a kWh."""
+
+        kind = "_heater"
+
+        def ratings_kw(self, site):
+            return 0, 4
+
+        def formulate(self, model, site):
+            drawn_kw = model.power(model.intake_kw)
+            heat_kw = model.builder.variables(0, np.full(site.time.steps, 1e9))
+            model.builder.require(heat_kw - 0.5 * drawn_kw, at_most=0)
+            model.pay_per_kwh("heat", -1, heat_kw)
+            return {"power_kw": -drawn_kw, "heat_kw": heat_kw}
+
+        def audit(self, schedule, site):
+            yield within("limit_kw", "heat", schedule["heat_kw"], 0, -0.5 * schedule["power_kw"])
+
+        def costs(self, schedule, site):
+            return {"heat": -schedule["heat_kw"] * site.time.step_hours}
+
+    unit = generator(0.3, min_kw=1, commitment=dcopf.Commitment())
+    result = dcopf.solve(case(grid(0.1), unit, Heater(name="heater"), steps=4))
+    assert not refutes(4 * (0.4 - 2), result.lower_bound)
+
+
+def test_a_steep_droop_is_left_to_the_cone_route():
+    class Droop(Device):
+        kind = "_droop"
+
+        def ratings_kw(self, site):
+            return 100, 100
+
+        def formulate(self, model, site):
+            return {"power_kw": 30 * (1 - model.voltage())}
+
+        def audit(self, schedule, site):
+            yield equal(
+                "balance_kw", "droop", schedule["power_kw"], 30 * (1 - schedule["voltage_pu"])
+            )
+
+        def costs(self, schedule, site):
+            return {}
+
+    site = case(grid(voltage_pu=1), Droop(name="droop", bus="b"), load(3.9), network=one_line(1))
+    assert reduced_result(site) is None
+    assert dcopf.solve(site).voltage_pu["b"][0] == pytest.approx(0.9)  # 3 kW, and 0.9 by the line
+
+
+def test_an_idle_part_has_the_price_of_its_next_kwh():
+    lines = [dcopf.Line(from_bus=a, to_bus=b, r_ohm=0.1) for a, b in ("ab", "cd")]
+    buses = [dcopf.Bus(bus="c", nominal_voltage_v=48)]
+    feed = dcopf.Converter(
+        name="feed", bus="a", to_bus="c", max_kw=5, max_reverse_kw=0, efficiency=0.8
+    )
+    network = dcopf.Network(nominal_voltage_v=380, lines=lines, buses=buses)
+    devices = grid([0.1, 0.2]), load(1), feed, load(0, name="idle", bus="d")
+    result = dcopf.solve(case(*devices, steps=2, network=network))
+    assert result.price_per_kwh["d"].tolist() == pytest.approx([0.125, 0.25], rel=1e-3)
 
 
 @pytest.mark.parametrize(("gap", "seed"), list(itertools.product([0.0, 1e-7], range(2))))

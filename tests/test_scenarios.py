@@ -3,13 +3,16 @@
 import itertools
 import json
 import math
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
 import pytest
+from pydantic import AfterValidator
 from scipy import stats
 
 import dcopf
+from dcopf.extension import PowerSeries
 from tests import command
 from tests.small_cases import case, grid, load, near, one_line, pv, refusal
 
@@ -228,3 +231,18 @@ def test_another_time_limit_does_not_resume(tmp_path):
     dcopf.solve_scenarios(site, time_limit=1, **options)
     with pytest.raises(dcopf.InputError, match="other options"):
         dcopf.solve_scenarios(site, time_limit=9, **options)
+
+
+def test_each_scenario_of_a_users_device_is_validated():
+    def not_below_low(high, info):
+        if (np.asarray(high) < info.data["demand_kw"]).any():
+            raise ValueError("must be at least demand_kw")
+        return high
+
+    class Banded(dcopf.Load):
+        high_kw: Annotated[PowerSeries, AfterValidator(not_below_low)]
+
+    site = case(grid(), Banded(name="load", demand_kw=1, high_kw=2))
+    scenarios = dcopf.Scenarios({"load.demand_kw": [[1.0], [3.0]]})
+    table = dcopf.solve_scenarios(site, scenarios, workers=1).table
+    assert table["status"].tolist() == ["optimal", "invalid"]

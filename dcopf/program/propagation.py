@@ -49,7 +49,10 @@ def propagated(program: Program, passes: int) -> Program | None:
 
 
 def with_forced_bounds(program: Program) -> Program | None:
-    """Only the variables that the rows force onto a bound are changed, and fixed there."""
+    """Only the variables that the rows force onto a bound are changed, and fixed there.
+
+    It fixes within a tolerance, so it serves to find schedules and proves nothing.
+    """
     if (narrowed := propagated(program, passes=3)) is None:
         return None
     at_lower = narrowed.upper < program.lower + 10 * _MARGIN

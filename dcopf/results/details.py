@@ -33,10 +33,15 @@ class Details(UserDict[str, Any]):
         return repr(dict(self))
 
 
-def columns_of(details: Mapping[str, pd.DataFrame], name: str) -> Mapping[str, Floats]:
-    """What the device's frame holds, or will hold."""
+def held_by(details: Mapping[str, pd.DataFrame], name: str) -> Mapping[str, Floats] | pd.DataFrame:
+    """The device's frame, or what that will hold."""
     own = details.data[name] if isinstance(details, Details) else details[name]
-    return own.values if isinstance(own, Columns) else frame_columns(own)
+    return own.values if isinstance(own, Columns) else own
+
+
+def columns_of(details: Mapping[str, pd.DataFrame], name: str) -> Mapping[str, Floats]:
+    own = held_by(details, name)
+    return frame_columns(own) if isinstance(own, pd.DataFrame) else own
 
 
 def frame_columns(frame: pd.DataFrame) -> dict[str, Floats]:

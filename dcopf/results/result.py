@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from dcopf.results.details import columns_of
+from dcopf.results.details import held_by
 from dcopf.schema.time import Time
 
 LEAST_COST = 1e-3
@@ -83,7 +83,7 @@ class Result:
         return self._total_kwh("lost_kw")
 
     def _total_kwh(self, detail: str) -> float:
-        columns = (columns_of(self.details, name) for name in self.details)
+        columns = (held_by(self.details, name) for name in self.details)
         return (
             float(np.sum([own[detail] for own in columns if detail in own])) * self.time.step_hours
         )

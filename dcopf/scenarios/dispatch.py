@@ -10,6 +10,7 @@ from dcopf.arrays import Floats
 from dcopf.case.case import Case, case_problems, series_of, with_checked_series
 from dcopf.case.series import Place
 from dcopf.defaults import GAP, TIME_LIMIT_S
+from dcopf.devices.kinds import BUILT_IN
 from dcopf.engine import optimise, option_problems, solve
 from dcopf.errors import DcopfError, InfeasibleError, InputError
 from dcopf.runs.checkpoint import CheckpointPath, open_checkpoint
@@ -67,7 +68,8 @@ def solve_scenarios(
 def _plain_places(case: Case, scenarios: Scenarios) -> dict[str, Place] | None:
     """Where each path names one series of one device, which `scenario_problems` has checked."""
     places = series_of(case)
-    names = {device.name for device in case.devices} - {"reserve"}
+    # A user's own device may compare its series with each other when it is made.
+    names = {device.name for device in case.devices if type(device) in BUILT_IN} - {"reserve"}
     if not all(path in places and places[path].owner in names for path in scenarios.values):
         return None
     try:

@@ -5,7 +5,7 @@ import logging
 from dcopf.program.problem import Problem
 from dcopf.solvers.outcome import Deadline, Goal, Outcome
 from dcopf.solvers.reduced.route import Ending, search_reduced
-from dcopf.solvers.reduced.schedules import Schedules, outcome_of
+from dcopf.solvers.reduced.schedules import Schedules
 from dcopf.solvers.search import Search
 from dcopf.solvers.whole import in_terms_of
 
@@ -39,13 +39,13 @@ def _may_gain(problem: Problem, ending: Ending) -> bool:
 def relax(problem: Problem, goal: Goal, deadline: Deadline) -> Outcome:
     """A solution with binaries and pairs let go, and a bound."""
     if problem.network is not None:
-        found = Schedules(problem, Search(goal, deadline)).relax(problem.program)
+        found = (schedules := Schedules(problem, Search(goal, deadline))).relax(problem.program)
         if (
             found
             and found.is_stationary
             and found.bound >= goal.enough(problem.program.objective(found.point.x))
         ):
-            return outcome_of(found)
+            return schedules.outcome_of(found)
     from dcopf.solvers.adapters.clarabel import solve_relaxation
 
     return in_terms_of(problem, solve_relaxation(problem.whole(), deadline))

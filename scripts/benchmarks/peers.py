@@ -75,7 +75,8 @@ def by_pypsa(given: Feeder) -> float:
 
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")
-    network, names = pypsa.Network(), np.arange(given.buses).astype(str)
+    network: Any = pypsa.Network()
+    names = np.arange(given.buses).astype(str)
     network.set_snapshots(range(len(given.price)))
     network.snapshot_weightings = network.snapshot_weightings * given.step_hours
 

@@ -7,7 +7,7 @@ import numpy as np
 from dcopf.arrays import Floats
 from dcopf.program.duality import leaning_on_bounds, least_in_box
 from dcopf.program.network import Adjoint, Observed, Weights
-from dcopf.program.program import Program
+from dcopf.program.program import NEGLIGIBLE, Program
 from dcopf.solvers.reduced.space import Point, ReducedSpace
 
 _MOST_PASSES = 12
@@ -106,3 +106,24 @@ def first_order_gains(program: Program, x: Floats, slope: Floats) -> Floats:
     """What moving each variable alone would save. All are zero at a stationary point."""
     curvature = program.quadratic_cost
     return (slope + curvature * x) * x - least_in_box(program, slope, curvature)
+
+
+def prices_of_more_load(
+    space: ReducedSpace, program: Program, factors: Adjoint, x: Floats, given: Multipliers
+) -> Floats:
+    """The nodal prices. In an idle part behind a converter any lower price would fit as well, so
+    each section's is raised to that of its cheapest way to get more power.
+    """
+    if space.parts == 1:
+        return given.adjoint.nodal
+    nodes, columns, kw = space.injections
+    slope = linearised_slope(program, x, given.slope) + 2 * program.quadratic_cost * x
+    room = np.where(kw > 0, (program.upper - x)[columns], (x - program.lower)[columns])
+    nodes, columns, kw = space.injections.where((room > NEGLIGIBLE) & (kw != 0))
+    rise = np.full(space.sections, np.inf)
+    np.minimum.at(
+        rise, space.section_of[nodes], slope[columns] / (kw * factors.nodal.ravel()[nodes])
+    )
+    rise = np.where(np.isfinite(rise), rise.clip(min=0), 0).reshape(space.parts, space.steps)
+    prices: Floats = given.adjoint.nodal + rise[space.equations.parts] * factors.nodal
+    return prices

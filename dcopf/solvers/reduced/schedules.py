@@ -5,6 +5,7 @@ from dcopf.program.problem import Problem
 from dcopf.program.program import Program
 from dcopf.program.propagation import with_forced_bounds
 from dcopf.solvers.outcome import Outcome
+from dcopf.solvers.reduced.multipliers import prices_of_more_load
 from dcopf.solvers.reduced.space import ReducedSpace
 from dcopf.solvers.reduced.sqp import Iterate, Sqp
 from dcopf.solvers.search import Search
@@ -16,8 +17,6 @@ class Schedules:
     def __init__(self, problem: Problem, search: Search) -> None:
         assert problem.network is not None
         self.program, self.search = problem.program, search
-        if self.program.binary.any():  # such as a stop in the first step of a unit that is off
-            self.program = with_forced_bounds(self.program) or self.program
         self.space = ReducedSpace(problem.network, self.program.lines)
         self.sqp = Sqp(self.space, self.program, search.goal, search.deadline)
         self.has_many_parts = len(self.sqp.guesses.parts) > 0
@@ -25,7 +24,7 @@ class Schedules:
         self._visited: list[Iterate] = []
 
     def outcome(self) -> Outcome:
-        return Outcome() if self.best is None else outcome_of(self.best)
+        return Outcome() if self.best is None else self.outcome_of(self.best)
 
     def take_visited(self) -> list[Iterate]:
         """The solutions met since the last call, which are good places for cuts."""
@@ -77,9 +76,7 @@ class Schedules:
         )
         return self.descend(fixed, x, near, roughness)
 
-
-def outcome_of(found: Iterate) -> Outcome:
-    point, given = found.point, found.multipliers
-    return Outcome(
-        point.x, given.duals, found.bound, state=point.flow.state, prices=given.adjoint.nodal
-    )
+    def outcome_of(self, found: Iterate) -> Outcome:
+        point, given = found.point, found.multipliers
+        prices = prices_of_more_load(self.space, self.program, found.factors, point.x, given)
+        return Outcome(point.x, given.duals, found.bound, state=point.flow.state, prices=prices)

@@ -10,7 +10,7 @@ from dcopf.program.program import Program
 
 TOLERANCE_PU = 1e-9
 """Of a power flow that only serves to linearise."""
-_MOST_PASSES = 40
+_MOST_PASSES, _SLOWEST = 60, 0.7
 
 
 class Point(NamedTuple):
@@ -57,13 +57,19 @@ class ReducedSpace:
         root, square, _ = self.squares.T
         x[square] = x[root] ** 2
         voltage = np.ones((self.buses, self.steps)) if near is None else near.flow.state.voltage
+        change = np.inf
         for _ in range(_MOST_PASSES):
             self._observe(x, before := voltage)
             given_kw = self.given_kw(x)
             flow = self.equations.power_flow(given_kw, control, voltage, tolerance_pu)
-            voltage = flow.state.voltage
-            if not len(self.observed) or np.abs(voltage - before).max() <= 10 * tolerance_pu:
+            voltage, last_change = flow.state.voltage, change
+            if (
+                not len(self.observed)
+                or (change := np.abs(voltage - before).max()) <= 10 * tolerance_pu
+            ):
                 return Point(x, given_kw, flow)
+            if change > _SLOWEST * last_change:  # as with a steep droop
+                break
         return Point(x, given_kw, flow._replace(is_exact=False))
 
     def _observe(self, x: Floats, voltage: Floats) -> None:

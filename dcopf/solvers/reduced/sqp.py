@@ -97,6 +97,11 @@ class Sqp:
                 break
             before, (current, gain) = current, self._reviewed(program, step, rounds)
             found = found if found and found.is_schedule else current
+            if rounds >= _EARLY_ROUNDS and not (
+                before.point.flow.is_exact or current.point.flow.is_exact
+            ):
+                _log.debug("the power flow does not converge")
+                return found if found.is_schedule else None
             if roughness > 1 and rounds and not program.is_settled(current.point.x):
                 break
             if gain == math.inf:
