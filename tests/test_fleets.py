@@ -27,6 +27,8 @@ def crowded(seed, steps):
         "constant_current_share": 0.2 * (seed % 2),
         "constant_resistance_share": 0.1 * (seed % 2),
     }
+    if seed in (2, 4):
+        alike["shift"] = {"max_share": 0, "window_hours": 2, "incentive": 0.01}
     for number in range(3):
         place = {"bus": str(rng.integers(4))}
         keys = {"value_of_lost_load": series(1, 3), "critical_share": series(0, 0.2), **alike}

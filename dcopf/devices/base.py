@@ -148,6 +148,8 @@ class Device(Record):
     """Whether it has soft limits, which an explanation of infeasibility tries."""
     fleet_fields: ClassVar[tuple[str, ...]] = ()
     """Those in which the members of a fleet may differ. With none, each device stays alone."""
+    fleet_tables: ClassVar[tuple[str, ...]] = ()
+    """The nested tables that the members may have, if they have the same."""
 
     name: Annotated[Name, AfterValidator(_unique)]
     """Unique in the case; it heads the device's column in results."""

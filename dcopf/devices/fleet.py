@@ -14,8 +14,10 @@ import numpy as np
 from dcopf.arrays import Floats, Indices
 from dcopf.devices.base import Device, Schedule, Site
 from dcopf.network.circuit import Circuit
+from dcopf.schema.record import Record
+from dcopf.schema.time_of_use import TimeOfUse
 
-_PLAIN_TYPES = {type(None), bool, int, float, str}
+_PLAIN_TYPES = {type(None), bool, int, float, str, TimeOfUse}
 
 
 class Fleet(NamedTuple):
@@ -79,7 +81,18 @@ def _likeness(device: Device, site: Site) -> Hashable:
         return None
     varying, same = getters[0](vars(device)), getters[1](vars(device))
     if not _PLAIN_TYPES.issuperset(map(type, same)):
-        return None
+        tables = [getattr(device, name) for name in device.fleet_tables]
+        if not all(
+            type(value) in _PLAIN_TYPES or any(value is t for t in tables) for value in same
+        ):
+            return None
+        same = tuple(
+            key
+            for value in same
+            for key in (vars(value).values() if isinstance(value, Record) else [value])
+        )
+        if not _PLAIN_TYPES.issuperset(map(type, same)):
+            return None
     return type(device), same, *[value is None for value in varying]
 
 

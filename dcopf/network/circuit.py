@@ -79,7 +79,8 @@ class Circuit:
 
     @cached_property
     def has_no_line(self) -> Mask:
-        return ~np.isin(np.arange(len(self.buses)), [self.from_bus, self.to_bus])
+        ends = np.append(self.from_bus, self.to_bus)
+        return np.asarray(np.bincount(ends, minlength=len(self.buses)) == 0)
 
     def position(self, bus: str | None) -> int:
         """The index of a device's bus. Without a network, every device is at the one bus."""
@@ -121,6 +122,8 @@ class Circuit:
 
     def largest_buses(self, sizes: Floats) -> Indices:
         """For each part, its bus of the largest size."""
+        if not self.parts.any():
+            return np.array([sizes.argmax()])
         largest_first = np.argsort(-sizes, kind="stable")
         return largest_first[np.unique(self.parts[largest_first], return_index=True)[1]]
 

@@ -12,8 +12,9 @@ _Array = TypeVar("_Array", Floats, Mask)
 class Grouping:
     def __init__(self, groups: Indices, count: int) -> None:
         self._groups, self._count = groups, count
-        self._order = np.argsort(groups, kind="stable")
-        self._present, self._starts = np.unique(groups[self._order], return_index=True)
+        if count > 1:
+            self._order = np.argsort(groups, kind="stable")
+            self._present, self._starts = np.unique(groups[self._order], return_index=True)
 
     def sum(self, values: Floats) -> Floats:
         return self._reduced(np.add, values, 0)

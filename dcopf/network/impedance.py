@@ -56,7 +56,8 @@ class Impedance:
         unknowns, circuit = self._solved(current, emf), self._circuit
         drop = unknowns[circuit.from_bus] - unknowns[circuit.to_bus]
         lines: Floats = self._admittance * (drop if emf is None else drop + emf)
-        lines[self._links] = unknowns[len(current) :] / self._unit
+        if len(self._links):
+            lines[self._links] = unknowns[len(current) :] / self._unit
         return lines
 
     def _solved(self, current: Floats, emf: Floats | None) -> Floats:

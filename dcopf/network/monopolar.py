@@ -23,7 +23,6 @@ from dcopf.program.network import (
 _MOST_ITERATIONS = 80
 _WIDEST_DROP = 0.35  # each iteration gains little beyond this, and nothing at 0.5
 _SLOW_PU = 1e-3
-_ADJOINT_TOLERANCE = 1e-9
 _NARROWING_PASSES = 4
 
 
@@ -65,7 +64,13 @@ class MonopolarNetwork:
         current[self.references] -= buses.sum(current)
         return FlowSolution(state, current * voltage, buses.argmin(room), is_exact)
 
-    def adjoint(self, flow: FlowSolution, weights: Weights, start: Floats | None = None) -> Adjoint:
+    def adjoint(
+        self,
+        flow: FlowSolution,
+        weights: Weights,
+        start: Floats | None = None,
+        tolerance: float = 1e-9,
+    ) -> Adjoint:
         """At nodal prices λ, the products λ·V are the voltages of the same network under the
         currents −λ·P/V − ∂J/∂V, whose sum the held bus takes.
         """
@@ -74,19 +79,19 @@ class MonopolarNetwork:
         slopes = [weights.voltage_limit, weights.voltage]
         if weights.square_voltage is not None:
             slopes.append(2 * voltage * weights.square_voltage)
-        direct = sum(slope for slope in slopes if slope is not None)
+        direct = sum((slope for slope in slopes if slope is not None), np.zeros(voltage.shape))
         held = flow.held_bus * voltage.shape[1] + np.arange(voltage.shape[1])
         at_reference = buses.spread(weights.power * voltage[self.references])
         nodal = at_reference / voltage if start is None else start
         emf = None if weights.current_limit is None else -weights.current_limit
-        tolerance = 0.0
+        allowed = 0.0
         for _ in range(_MOST_ITERATIONS):
             taken = np.add(nodal * current, direct, order="C")
             taken.ravel()[held] -= (level := buses.sum(taken))
             fall = self.impedance.rise(taken, emf)
             nodal, before = (at_reference - fall) / voltage, nodal
-            tolerance = tolerance or _ADJOINT_TOLERANCE * np.abs(nodal).max()
-            if np.abs(nodal - before).max() <= tolerance:
+            allowed = allowed or tolerance * np.abs(nodal).max()
+            if np.abs(nodal - before).max() <= allowed:
                 break
         return Adjoint(nodal, level, self.impedance.line_currents(-taken, weights.current_limit))
 
@@ -108,8 +113,12 @@ class MonopolarNetwork:
         voltage = flow.state.voltage[self.references[self.parts[from_bus]]]
         weight = 2 * np.add.reduceat(cost, starts) / voltage**2
         # At each step, a branch carries nothing if no kept node lies beyond it.
-        probe = self.impedance.line_currents(kept * self._uneven)[lines[starts]]
-        branch, step = np.nonzero(np.abs(probe) > 1e-7)
+        is_used = np.ones(weight.shape, dtype=np.bool_)
+        if np.count_nonzero(kept) < (buses.sum() - len(self.references)) * kept.shape[1]:
+            is_used = (
+                np.abs(self.impedance.line_currents(kept * self._uneven)[lines[starts]]) > 1e-7
+            )
+        branch, step = np.nonzero(is_used)
         from_node, to_node = (bus[branch] * kept.shape[1] + step for bus in (from_bus, to_bus))
         return Curvature(from_node, to_node, weight[branch, step])
 

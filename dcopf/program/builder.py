@@ -11,6 +11,7 @@ from dcopf.arrays import Floats, Indices, Mask
 from dcopf.program.expression import Expression
 from dcopf.program.network import NetworkModel
 from dcopf.program.program import Program
+from dcopf.program.rows import Entries
 
 
 @dataclass(frozen=True, eq=False)
@@ -228,9 +229,7 @@ class Builder:
         row_scale = np.zeros(count)
         np.maximum.at(row_scale, rows, np.abs(weights))
         row_scale[row_scale == 0] = 1
-        matrix = sparse.csr_array(
-            (weights / row_scale[rows], (rows, columns)), shape=(count, len(scale))
-        )
+        matrix = Entries(rows, columns, weights / row_scale[rows]).matrix(count, len(scale))
         matrix.eliminate_zeros()
         return matrix, (lower - offset) / row_scale, (upper - offset) / row_scale, row_scale
 

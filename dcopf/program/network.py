@@ -98,7 +98,11 @@ class NetworkEquations(Protocol):
     ) -> FlowSolution: ...
 
     def adjoint(
-        self, flow: FlowSolution, weights: Weights, start: Floats | None = None
+        self,
+        flow: FlowSolution,
+        weights: Weights,
+        start: Floats | None = None,
+        tolerance: float = 1e-9,
     ) -> Adjoint: ...
 
     def curvature(

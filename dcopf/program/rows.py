@@ -1,12 +1,17 @@
 """Ways to put sparse rows together."""
 
+import copy
 from collections.abc import Iterable
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy import sparse
 
 from dcopf.arrays import Floats, Indices, Mask, floats
+
+_FEW_ENTRIES = 1500
+_Matrix = TypeVar("_Matrix", sparse.csr_array, sparse.csc_matrix)
 
 
 def rows_of(width: int, *terms: tuple[Indices, Floats | float]) -> sparse.csr_array:
@@ -64,7 +69,36 @@ class Entries(NamedTuple):
         return floats(sums).reshape(height, width)
 
     def matrix(self, height: int, width: int) -> sparse.csr_array:
-        return sparse.csr_array((self.values, (self.rows, self.columns)), shape=(height, width))
+        if len(self.values) > _FEW_ENTRIES:
+            return sparse.csr_array((self.values, (self.rows, self.columns)), (height, width))
+        return _compressed(sparse.csr_array, (height, width), self, height, width)
+
+    def by_columns(self, height: int, width: int) -> sparse.csc_matrix:
+        if len(self.values) > _FEW_ENTRIES:
+            return sparse.csc_matrix((self.values, (self.rows, self.columns)), (height, width))
+        transposed = Entries(self.columns, self.rows, self.values)
+        return _compressed(sparse.csc_matrix, (height, width), transposed, width, height)
+
+
+def _compressed(
+    kind: type[_Matrix], shape: tuple[int, int], entries: Entries, major: int, minor: int
+) -> _Matrix:
+    """On a small matrix, SciPy's checks take several times as long as sorting it here."""
+    places = entries.rows * minor + entries.columns
+    order = np.argsort(places, kind="stable")
+    places, values = places[order], entries.values[order]
+    if (is_repeat := places[1:] == places[:-1]).any():
+        firsts = np.flatnonzero(np.append(True, ~is_repeat))
+        places, values = places[firsts], np.add.reduceat(values, firsts)
+    matrix: _Matrix = copy.copy(_empty(kind, shape))
+    matrix.data, matrix.indices = values, (places % max(minor, 1)).astype(np.int32)
+    matrix.indptr = np.searchsorted(places, np.arange(major + 1) * minor).astype(np.int32)
+    return matrix
+
+
+@lru_cache(maxsize=32)
+def _empty(kind: Any, shape: tuple[int, int]) -> Any:
+    return kind(shape)
 
 
 def members_of(groups: Indices, wanted: Indices) -> tuple[Indices, Indices]:

@@ -16,7 +16,7 @@ class Columns(NamedTuple):
     steps: pd.Index
 
     def frame(self) -> pd.DataFrame:
-        table = np.reshape(list(self.values.values()), (-1, len(self.steps))).T
+        table = np.array(list(self.values.values()), np.float64).reshape(-1, len(self.steps)).T
         return frame_of(table, self.steps, list(self.values))
 
 

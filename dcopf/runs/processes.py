@@ -1,5 +1,6 @@
 """Worker processes on this machine."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -42,6 +43,7 @@ def _prepare(parent: int, scratch: str) -> None:
     tempfile.tempdir = os.environ["TMPDIR"] = scratch
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     _end_with(parent)
+    gc.freeze()  # or each collection would walk through, and so copy, all that a fork inherits
 
 
 def _end_with(parent: int) -> None:

@@ -39,6 +39,7 @@ class Load(Device):
     kind = "load"
     role = "demand"
     fleet_fields = ("demand_kw", "critical_share", "critical_kw", "value_of_lost_load")
+    fleet_tables = ("shift",)
 
     demand_kw: PowerSeries
     """Demand at nominal voltage, before any shifting."""
@@ -68,6 +69,11 @@ class Load(Device):
             yield from self.shift.conflicts(site)
             if self.constant_current_share or self.constant_resistance_share:
                 yield "shift: only constant power can move; make the rest a load of its own"
+
+    def may_join_fleet(self, site: Site) -> bool:
+        return self.shift is None or (
+            isinstance(share := self.shift.max_share, int | float) and not share
+        )
 
     def critical(self, site: Site) -> Floats:
         """In kW at nominal voltage."""

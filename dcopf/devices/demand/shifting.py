@@ -174,7 +174,12 @@ class Shift(Record):
         yield within("limit_kw", "max_share", sent, 0, most_sent)
         yield within("limit_kw", "load received", received, 0, np.inf)
         yield one_direction(sent, received)
-        yield equal("balance_kw", "all shifted load returns", np.sum([sent - received], 1), 0)
+        yield equal(
+            "balance_kw",
+            "all shifted load returns",
+            (sent - received).sum(axis=-1, keepdims=True),
+            0,
+        )
         if self._reaches_everywhere(time) or not most_sent.any():
             return
         leaving, arriving = np.zeros(time.steps), np.zeros(time.steps)

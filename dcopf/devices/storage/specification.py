@@ -1,7 +1,8 @@
 """The keys of a battery, and the ratings and prices that follow from them."""
 
 from collections.abc import Iterator
-from typing import Annotated
+from functools import lru_cache
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import AfterValidator, ValidationInfo
@@ -38,6 +39,14 @@ def _unless_chained(efficiency: float | None, info: ValidationInfo) -> float | N
         if efficiency is not None and info.data["efficiency_chain"] is not None:
             raise ValueError("give either this or efficiency_chain, not both")
     return efficiency
+
+
+@lru_cache(maxsize=8)
+def _wear_cost_per_kwh(temperatures_c: bytes, **keys: Any) -> Floats:
+    """The same for each of a thousand scenarios, and several times in each."""
+    price = economics.wear_cost_per_kwh(temperature_c=np.frombuffer(temperatures_c), **keys)
+    price.flags.writeable = False
+    return price
 
 
 def _capacity_factor(ageing: Ageing, site: Site) -> float:
@@ -115,9 +124,6 @@ class BatterySpecification(Device):
         return healthy_kwh * site.remembered(_capacity_factor, self.ageing)
 
     def _wear_price(self, site: Site) -> Floats:
-        return site.remembered(BatterySpecification._wear_per_kwh, self)
-
-    def _wear_per_kwh(self, site: Site) -> Floats:
         depth = self.soc_max - self.soc_min
         if self.availability is not None:
             life = dict(self.availability)
@@ -126,7 +132,8 @@ class BatterySpecification(Device):
             return site.time.values(investment / throughput)
         if (ageing := self.ageing) is None or self.capacity_kwh == 0:
             return site.time.values(self.wear_cost_per_kwh)
-        return economics.wear_cost_per_kwh(
+        return _wear_cost_per_kwh(
+            site.time.values(ageing.temperature_c).tobytes(),
             capacity_kwh=self.capacity_kwh,
             investment=ageing.investment_per_kwh * self.capacity_kwh,
             upkeep_per_year=ageing.upkeep_per_kw_year
@@ -134,7 +141,6 @@ class BatterySpecification(Device):
             life_years=ageing.life_years,
             discount_rate=ageing.discount_rate,
             residual_share=ageing.residual_share,
-            temperature_c=site.time.values(ageing.temperature_c),
             depth=depth,
             reference_cycles=ageing.reference_cycles,
         )

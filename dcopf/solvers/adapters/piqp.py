@@ -6,8 +6,8 @@ from scipy import sparse
 
 from dcopf.arrays import Mask
 from dcopf.program.quadratic import QuadraticProgram, QuadraticSolution
+from dcopf.program.rows import Entries
 
-_FEW_ENTRIES = 1000
 _MOST_ITERATIONS = 50
 _NEARLY_SOLVED = 1e-7
 
@@ -19,8 +19,8 @@ def solve_quadratic(qp: QuadraticProgram, absolute_gap: float) -> QuadraticSolut
     settings = solver.settings
     settings.max_iter, settings.preconditioner_iter = _MOST_ITERATIONS, 2
     settings.eps_duality_gap_abs = absolute_gap
-    diagonal = np.arange(size + 1, dtype=np.int32)
-    hessian = sparse.csc_matrix((qp.curvature, diagonal[:-1], diagonal), (size, size))
+    curved = np.flatnonzero(qp.curvature)
+    hessian = Entries(curved, curved, qp.curvature[curved]).by_columns(size, size)
     equalities = _rows(qp, is_equality), qp.row_lower[is_equality]
     inequalities: tuple[object, ...] = None, None, None
     if not is_equality.all():
@@ -37,14 +37,5 @@ def solve_quadratic(qp: QuadraticProgram, absolute_gap: float) -> QuadraticSolut
 
 
 def _rows(qp: QuadraticProgram, chosen: Mask) -> sparse.csc_matrix:
-    rows, columns, values = qp.entries if chosen.all() else qp.entries.in_rows(chosen)
-    height, width = np.count_nonzero(chosen), len(qp.cost)
-    if len(values) > _FEW_ENTRIES:
-        return sparse.csc_matrix((values, (rows, columns)), (height, width))
-    # On a small matrix, SciPy's checks take longer than sorting it here.
-    places, entry = np.unique(columns * height + rows, return_inverse=True)
-    starts = np.searchsorted(places, np.arange(width + 1) * height).astype(np.int32)
-    sums = np.bincount(entry, values, len(places)).astype(np.float64, copy=False)
-    return sparse.csc_matrix(
-        (sums, (places % max(height, 1)).astype(np.int32), starts), (height, width)
-    )
+    entries = qp.entries if chosen.all() else qp.entries.in_rows(chosen)
+    return entries.by_columns(int(chosen.sum()), len(qp.cost))

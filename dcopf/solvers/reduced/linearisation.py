@@ -10,7 +10,7 @@ from dcopf.arrays import Floats
 from dcopf.program.network import Adjoint, Weights
 from dcopf.program.program import Program
 from dcopf.program.rows import Entries, members_of
-from dcopf.solvers.reduced.space import Point, ReducedSpace
+from dcopf.solvers.reduced.space import TOLERANCE_PU, Point, ReducedSpace
 from dcopf.solvers.reduced.subspace import Subspace
 from dcopf.solvers.reduced.working_set import WorkingSet
 
@@ -109,11 +109,14 @@ class Linearisation:
         )
         return value, lower, upper
 
-    def moved_to(self, values: Floats, point: Point, tolerance_pu: float) -> Point:
+    def moved_to(self, values: Floats, point: Point, tolerance_pu: float | None) -> Point:
+        """With no tolerance, it keeps the point's power flow unless voltages are variables."""
         x, free = point.x.copy(), len(self.subspace.columns)
         x[self.subspace.columns] = values[:free]
+        if tolerance_pu is None and not len(self.working.levels):
+            return Point(x, self.space.given_kw(x), point.flow)
         self.working.set_levels(values[free:] * VOLTAGE_UNIT_PU)
-        return self.space.point_at(x, self.working.control, point, tolerance_pu)
+        return self.space.point_at(x, self.working.control, point, tolerance_pu or TOLERANCE_PU)
 
     def multipliers(self, duals: Floats) -> tuple[Floats, Weights]:
         """From these rows' duals: those of the devices' program, and the network's weights."""

@@ -8,7 +8,7 @@ from dcopf.arrays import Floats
 from dcopf.program.duality import leaning_on_bounds, least_in_box
 from dcopf.program.network import Adjoint, Observed, Weights
 from dcopf.program.program import NEGLIGIBLE, Program
-from dcopf.solvers.reduced.space import Point, ReducedSpace
+from dcopf.solvers.reduced.space import TOLERANCE_PU, Point, ReducedSpace
 
 _MOST_PASSES = 12
 _SETTLED = 1e-8
@@ -23,9 +23,14 @@ class Multipliers(NamedTuple):
     """Of the Lagrangian in each variable, without its square cost."""
 
 
-def loss_factors(space: ReducedSpace, point: Point, near: Adjoint | None = None) -> Adjoint:
+def loss_factors(
+    space: ReducedSpace, point: Point, near: Adjoint | None = None, tolerance: float = TOLERANCE_PU
+) -> Adjoint:
     return space.equations.adjoint(
-        point.flow, Weights(np.ones((space.parts, space.steps))), near.nodal if near else None
+        point.flow,
+        Weights(np.ones((space.parts, space.steps))),
+        near.nodal if near else None,
+        tolerance,
     )
 
 

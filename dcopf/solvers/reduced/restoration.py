@@ -42,11 +42,12 @@ def _projected(chosen: Program, linear: Linearisation, point: Point, reach: floa
         values - lower <= reach, lower, np.where(upper - values <= reach, upper, values)
     )
     held, step_for, weights = np.zeros(linear.height, dtype=np.bool_), None, np.zeros(len(values))
-    for _ in range(_MOST_STEPS):
-        point = linear.moved_to(values, point, _TOLERANCE_PU)
+    for steps in range(_MOST_STEPS):
+        # The first step needs no power flow, since the loss factors tell what the snapping did.
+        point = linear.moved_to(values, point, _TOLERANCE_PU if steps else None)
         least, most = linear.row_ranges(point)
         residual = np.clip(0, least, most)
-        if np.abs(residual).max() <= _CONVERGED:
+        if steps and np.abs(residual).max() <= _CONVERGED:
             break
         # Each variable moves in proportion to its room, so few are pushed against a bound.
         room = np.minimum(np.minimum(values - lower, upper - values), 1)

@@ -8,7 +8,7 @@ from dcopf.arrays import Floats, Indices
 from dcopf.program.network import FlowSolution, NetworkInterface, VoltageControl
 from dcopf.program.program import Program
 
-TOLERANCE_PU = 1e-9
+TOLERANCE_PU = 1e-8
 """Of a power flow that only serves to linearise."""
 _MOST_PASSES, _SLOWEST = 60, 0.7
 

@@ -35,8 +35,9 @@ _EARLY_ROUNDS = 3
 _WIDEST_GAP = 1e-4  # rounds are cheap, so a wide gap is left to the search on top of them
 _STATIONARY = 0.25  # of the gap: what is then left to gain leaves prices right to about 1e-4
 _GUIDE = 100  # a slow solution with fractional binaries may be so much rougher
-_FIRST_TOLERANCE_PU = 1e-6
+_FIRST_TOLERANCE_PU = 1e-4
 _MANY_ENTRIES = 60_000  # in the rows of limits
+_FEW_VARIABLES = 1000
 _WIDE = 40  # with so many buses that have a choice, and steps, curvature fills the factors
 
 
@@ -138,7 +139,7 @@ class Sqp:
             x, self.working.control, near.point if near else None, _FIRST_TOLERANCE_PU
         )
         self._add_broken(point)
-        factors = loss_factors(space, point)
+        factors = loss_factors(space, point, near.factors if near else None, _FIRST_TOLERANCE_PU)
         weights = near.multipliers.weights if near else Weights(self._first_price)
         given = multipliers_at(
             space, program, point, factors, np.zeros(len(program.row_lower)), weights
@@ -181,8 +182,12 @@ class Sqp:
         slope = linearised_slope(program, point.x, at.multipliers.slope)
         gain = first_order_gains(program, point.x, slope)
         _log.debug("cost %.9g, to gain %.3g (scaled)", program.objective(point.x), gain.sum())
-        may_move = _may_move(program, point.x, slope, (gain > faint) & ~self.guesses.is_left_out)
-        may_move |= self.guesses.call(gain, faint)
+        may_move = at.may_move
+        if program.size > _FEW_VARIABLES:
+            may_move = _may_move(
+                program, point.x, slope, (gain > faint) & ~self.guesses.is_left_out
+            )
+        may_move = may_move | self.guesses.call(gain, faint)
         if not (is_early := rounds < _EARLY_ROUNDS):
             may_move |= at.may_move
         elif rounds == 1:
