@@ -4,7 +4,7 @@ Building and auditing a thousand loads then takes a few operations on arrays. A 
 naming its `fleet_fields`, and its methods must then treat only the last axis as time.
 """
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -80,20 +80,24 @@ def _likeness(device: Device, site: Site) -> Hashable:
     if (getters := _getters(type(device))) is None or not device.may_join_fleet(site):
         return None
     varying, same = getters[0](vars(device)), getters[1](vars(device))
-    if not _PLAIN_TYPES.issuperset(map(type, same)):
-        tables = [getattr(device, name) for name in device.fleet_tables]
-        if not all(
-            type(value) in _PLAIN_TYPES or any(value is t for t in tables) for value in same
-        ):
-            return None
-        same = tuple(
-            key
-            for value in same
-            for key in (vars(value).values() if isinstance(value, Record) else [value])
-        )
-        if not _PLAIN_TYPES.issuperset(map(type, same)):
+    if not _is_plain(same):
+        same = tuple(_spelt_out(same, [getattr(device, name) for name in device.fleet_tables]))
+        if not _is_plain(same):
             return None
     return type(device), same, *[value is None for value in varying]
+
+
+def _is_plain(values: Iterable[object]) -> bool:
+    return _PLAIN_TYPES.issuperset(map(type, values))
+
+
+def _spelt_out(values: Iterable[object], tables: list[object]) -> Iterator[object]:
+    """With the keys of these tables in their place."""
+    for value in values:
+        if isinstance(value, Record) and any(value is table for table in tables):
+            yield from vars(value).values()
+        else:
+            yield value
 
 
 def _stacked(members: list[Device], site: Site) -> Device:

@@ -175,9 +175,6 @@ class Program:
         lower, upper = (np.where(self.binary, x.round(), end) for end in (self.lower, self.upper))
         return replace(self, lower=lower, upper=upper)
 
-    def with_binaries_on(self, is_on: Mask) -> "Program":
-        return replace(self, lower=np.where(self.binary & is_on, self.upper, self.lower))
-
     def member_sizes(self, x: Floats) -> tuple[Floats, Floats]:
         """Of each pair. One with parts is measured by its fullest part, as a share of that."""
         first, second = x[self.pairs.T]

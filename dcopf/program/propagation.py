@@ -29,9 +29,8 @@ def propagated(program: Program, passes: int) -> Program | None:
         floors, ceilings = upper[columns] - fall.clip(min=0), lower[columns] + rise.clip(min=0)
         np.maximum.at(lower, columns, floors)
         np.minimum.at(upper, columns, ceilings)
-        upper[first[lower[second] > 1e3 * _MARGIN]] = upper[
-            second[lower[first] > 1e3 * _MARGIN]
-        ] = 0
+        for member, other in ((first, second), (second, first)):
+            upper[member[lower[other] > 1e3 * _MARGIN]] = 0
         upper[square] = np.minimum(
             upper[square], np.maximum(lower[root] ** 2, upper[root] ** 2) + _MARGIN
         )

@@ -49,9 +49,8 @@ def restart_at_random(schedules: Schedules, settled_pairs: Mask) -> None:
         is_full = (random.random(space.steps * space.buses) < 0.5)[nodes]
         x = best.point.x.copy()
         fixed = program.with_binaries(x).with_larger_members(x, settled_pairs)
-        x[columns[is_moved]] = np.where(is_full, program.upper[columns], program.lower[columns])[
-            is_moved
-        ]
+        ends = np.where(is_full, program.upper[columns], program.lower[columns])
+        x[columns[is_moved]] = ends[is_moved]
         enough = search.goal.enough(search.cost, share=0.01)
         schedules.descend(fixed, x, best)
         failures = 0 if search.cost < enough else failures + 1

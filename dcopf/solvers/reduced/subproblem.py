@@ -37,10 +37,8 @@ def subproblem(
         cost += _cost_through_voltages(linear, point, given.weights)
     if program.guesses is not None:  # bounds that other rows imply would leave the duals open
         guesses, own = program.guesses[columns], slice(len(columns))
-        lower[own][guesses & ABOVE_LOWER > 0], upper[own][guesses & BELOW_UPPER > 0] = (
-            -np.inf,
-            np.inf,
-        )
+        lower[own][guesses & ABOVE_LOWER > 0] = -np.inf
+        upper[own][guesses & BELOW_UPPER > 0] = np.inf
     qp = QuadraticProgram(
         cost, curvature, lower - value, upper - value, linear.entries, *linear.row_ranges(point)
     )

@@ -37,8 +37,6 @@ class Subspace:
 
     def bounds(self, program: Program) -> tuple[Floats, Floats]:
         lower, upper = program.lower[self.columns], program.upper[self.columns]
-        lower[self.squares], upper[self.squares] = (
-            -4 * upper[self.squares] - 1,
-            4 * upper[self.squares] + 1,
-        )  # a tangent passes below zero
+        reach = 4 * upper[self.squares] + 1  # a tangent passes below zero
+        lower[self.squares], upper[self.squares] = -reach, reach
         return lower, upper
