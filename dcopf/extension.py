@@ -2,12 +2,12 @@
 which of their members are.
 """
 
-from dcopf.checks import Check, equal, in_state, one_direction, within
+from dcopf.base.checks import Check, equal, in_state, one_direction, within
+from dcopf.data.schema.fields import Efficiency, NonNegative, Positive, Share
+from dcopf.data.schema.series import FlagSeries, PowerSeries, PriceSeries
 from dcopf.devices.base import Device, Outputs, Schedule, Site
 from dcopf.devices.model import DeviceModel
-from dcopf.program.expression import Expression
-from dcopf.schema.fields import Efficiency, NonNegative, Positive, Share
-from dcopf.schema.series import FlagSeries, PowerSeries, PriceSeries
+from dcopf.solvers.program.expression import Expression
 
 __all__ = [
     "Check",

@@ -9,8 +9,8 @@ from pathlib import Path
 from pydantic.fields import FieldInfo
 
 import dcopf
+from dcopf.data.schema.record import Record, nested_records
 from dcopf.devices.kinds import BUILT_IN
-from dcopf.schema.record import Record, nested_records
 
 PAGE = Path(__file__).parents[1] / "docs" / "case-keys.md"
 _HEAD = """\

@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import dcopf
-from dcopf.files.atomic import write_files, writing_problems
-from dcopf.files.spreadsheet import csv_text
+from dcopf.data.files.atomic import write_files, writing_problems
+from dcopf.data.files.spreadsheet import csv_text
 
 Files = Mapping[str, pd.DataFrame | Figure]
 

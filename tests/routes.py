@@ -2,9 +2,9 @@
 
 import math
 
-from dcopf.case.formulation import formulate
-from dcopf.engine import audited, goal_of
-from dcopf.results.extraction import extract_result
+from dcopf.analyses.dispatch.solve import audited, goal_of
+from dcopf.analyses.results.extraction import extract_result
+from dcopf.model.formulation import formulate
 from dcopf.solvers.cone.route import solve_by_cones
 from dcopf.solvers.outcome import Deadline
 from dcopf.solvers.reduced.route import search_reduced

@@ -13,8 +13,8 @@ from contextlib import suppress
 from functools import partial
 
 import dcopf
-from dcopf.runs.checkpoint import Checkpoint
-from dcopf.runs.parallel import Runner
+from dcopf.analyses.parallel.checkpoint import Checkpoint
+from dcopf.analyses.parallel.runner import Runner
 from tests.random_cases import random_case
 from tests.random_resources import rich_case
 from tests.routes import by_cones, refutes

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from dcopf.arrays import Floats
-from dcopf.candidates.planning import Planning
+from dcopf.base.arrays import Floats
+from dcopf.base.errors import InputError, unknown
+from dcopf.case.candidates.planning import Planning
 from dcopf.case.paths import Draft
 from dcopf.case.series import Place, map_series, series_places, with_series
 from dcopf.case.uncertainty import Uncertainty
@@ -21,19 +22,18 @@ from dcopf.case.validation import (
     series_owners,
     site_for,
 )
-from dcopf.devices.base import Device, Rule, Site
+from dcopf.data.schema.calendar import dated
+from dcopf.data.schema.context import Context
+from dcopf.data.schema.fields import whole_number_problems
+from dcopf.data.schema.record import Record
+from dcopf.data.schema.time import Time
+from dcopf.devices.base import Device, JointConstraints, Site
 from dcopf.devices.converter import Converter
-from dcopf.devices.rules.demand_response import DemandResponse
-from dcopf.devices.rules.reserve import Reserve
+from dcopf.devices.joint.demand_response import DemandResponse
+from dcopf.devices.joint.reserve import Reserve
 from dcopf.devices.trade.grid import Grid
-from dcopf.errors import InputError, unknown
 from dcopf.network.circuit import Circuit
 from dcopf.network.description import Network
-from dcopf.schema.calendar import dated
-from dcopf.schema.context import Context
-from dcopf.schema.fields import whole_number_problems
-from dcopf.schema.record import Record
-from dcopf.schema.time import Time
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -177,7 +177,7 @@ def site_of(case: Case) -> Site:
     return site_for(case.time, tuple(case.devices), case.network, case.reserve)
 
 
-def rules_of(case: Case, site: Site) -> list[Rule]:
+def joint_constraints_of(case: Case, site: Site) -> list[JointConstraints]:
     of_devices = (rule for device in site.devices for rule in device.rules(site))
     return [*of_devices, case.demand_response, *filter(None, [case.reserve])]
 

@@ -7,13 +7,13 @@ from dataclasses import astuple, dataclass, fields
 import numpy as np
 import pandas as pd
 
+from dcopf.base.errors import listing
 from dcopf.case.case import Case, circuit_of, site_of
 from dcopf.case.loading import read_case
+from dcopf.data.schema.context import Reading
 from dcopf.devices.base import Site
 from dcopf.devices.demand.load import Load
-from dcopf.errors import listing
 from dcopf.network.circuit import Circuit
-from dcopf.schema.context import Reading
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,15 +33,15 @@ def check_case(source: Case | str | os.PathLike[str]) -> CaseCheck:
     site = site_of(case)
     warnings = [
         *(context.warnings if context else ()),
-        *(f"{d.label(d)}: {doubt}" for d in site.devices for doubt in d.doubts(site)),
-        *_doubts_of_scale(case, site),
+        *(f"{d.label(d)}: {text}" for d in site.devices for text in d.warnings(site)),
+        *_warnings_of_scale(case, site),
     ]
     readings = pd.DataFrame(list(rows), columns=[field.name for field in fields(Reading)])
     return CaseCheck(case, readings, tuple(dict.fromkeys(warnings)))
 
 
-def _doubts_of_scale(case: Case, site: Site) -> Iterator[str]:
-    firm_kw = {d.name: site.time.values(d.left_alone(site).power_kw) for d in site.devices}
+def _warnings_of_scale(case: Case, site: Site) -> Iterator[str]:
+    firm_kw = {d.name: site.time.values(d.default_set_point(site).power_kw) for d in site.devices}
     ratings_kw = np.sum([[np.max(kw) for kw in d.ratings_kw(site)] for d in site.devices], axis=0)
     for device in site.devices:
         given_kw, taken_kw = firm_kw[device.name].max(), -firm_kw[device.name].min()
@@ -60,10 +60,10 @@ def _doubts_of_scale(case: Case, site: Site) -> Iterator[str]:
             for device in site.devices
             if isinstance(device, Load)
         ]
-        yield from _doubts_of_network(circuit_of(case), loads)
+        yield from _warnings_of_network(circuit_of(case), loads)
 
 
-def _doubts_of_network(circuit: Circuit, loads: list[tuple[str | None, float]]) -> Iterator[str]:
+def _warnings_of_network(circuit: Circuit, loads: list[tuple[str | None, float]]) -> Iterator[str]:
     if len(odd := [volts for volts in circuit.bus_nominal_v if not 12 <= volts <= 1.5e6]):
         yield f"network: nominal_voltage_v is {odd[0]:g}; is it in volts?"
         return

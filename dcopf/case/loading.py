@@ -5,17 +5,17 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from dcopf.base.errors import InputError, nearest, unknown
 from dcopf.case.case import Case, checked_case
 from dcopf.case.validation import SECTIONS, checked_parts
+from dcopf.data.files.bundled import bundled_paths
+from dcopf.data.files.text import leading_comment, read_text
+from dcopf.data.schema.context import Context
+from dcopf.data.schema.record_tables import as_table_file
+from dcopf.data.schema.source import TableFile
+from dcopf.data.schema.time import Time
 from dcopf.devices.base import Device
 from dcopf.devices.kinds import device_kinds
-from dcopf.errors import InputError, nearest, unknown
-from dcopf.files.bundled import bundled_paths
-from dcopf.files.text import leading_comment, read_text
-from dcopf.schema.context import Context
-from dcopf.schema.record_tables import as_table_file
-from dcopf.schema.source import TableFile
-from dcopf.schema.time import Time
 
 FORMAT = 1
 

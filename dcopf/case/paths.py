@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from typing import Any
 
+from dcopf.base.errors import InputError, unknown
 from dcopf.case.validation import SECTIONS
+from dcopf.data.schema.record import Record, nested_records
 from dcopf.devices.base import Device
-from dcopf.errors import InputError, unknown
 from dcopf.network.description import Network
-from dcopf.schema.record import Record, nested_records
 
 
 @dataclass(eq=False)

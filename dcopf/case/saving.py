@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import tomli_w
 
+from dcopf.base.errors import InputError
 from dcopf.case.case import Case, sections_of
 from dcopf.case.loading import FORMAT
+from dcopf.data.files.atomic import write_files
+from dcopf.data.schema.record import Record
+from dcopf.data.schema.time_of_use import TimeOfUse, by_clock
 from dcopf.devices.kinds import device_kinds
-from dcopf.errors import InputError
-from dcopf.files.atomic import write_files
-from dcopf.schema.record import Record
-from dcopf.schema.time_of_use import TimeOfUse, by_clock
 
 
 def save_case(case: Case, path: str | os.PathLike[str]) -> None:

@@ -5,10 +5,10 @@ from fnmatch import fnmatchcase
 from functools import cache
 from typing import NamedTuple, TypeVar
 
+from dcopf.base.errors import InputError, unknown
+from dcopf.data.schema.record import Record
+from dcopf.data.schema.series import SeriesField, series_field
 from dcopf.devices.base import Device
-from dcopf.errors import InputError, unknown
-from dcopf.schema.record import Record
-from dcopf.schema.series import SeriesField, series_field
 
 _Record = TypeVar("_Record", bound=Record)
 

@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import AfterValidator, PlainValidator, ValidationInfo
 
-from dcopf.arrays import Floats
+from dcopf.base.arrays import Floats
+from dcopf.base.errors import InputError
 from dcopf.case.series import Place, matching
-from dcopf.errors import InputError
-from dcopf.schema.fields import Name, NonNegative, Number, Range, as_float, not_below, number
-from dcopf.schema.record import Record
+from dcopf.data.schema.fields import Name, NonNegative, Number, Range, as_float, not_below, number
+from dcopf.data.schema.record import Record
 
 
 def _correlations(value: Any) -> dict[str, float]:

@@ -7,22 +7,22 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from dcopf.candidates.planning import Planning
+from dcopf.base.errors import InputError
+from dcopf.base.limits import MOST_VALUES
+from dcopf.case.candidates.planning import Planning
 from dcopf.case.series import series_places
 from dcopf.case.uncertainty import Uncertainty, resolved
+from dcopf.data.schema.context import Context
+from dcopf.data.schema.record import Record
+from dcopf.data.schema.time import Time
 from dcopf.devices import wiring
 from dcopf.devices.base import Device, Site
 from dcopf.devices.converter import Converter
-from dcopf.devices.rules.demand_response import DemandResponse
-from dcopf.devices.rules.reserve import Reserve
+from dcopf.devices.joint.demand_response import DemandResponse
+from dcopf.devices.joint.reserve import Reserve
 from dcopf.devices.trade.grid import Grid
-from dcopf.errors import InputError
-from dcopf.limits import MOST_VALUES
 from dcopf.network.circuit import Circuit
 from dcopf.network.description import Network, voltage_bands_pu
-from dcopf.schema.context import Context
-from dcopf.schema.record import Record
-from dcopf.schema.time import Time
 
 _Part = TypeVar("_Part", bound=Record)
 

@@ -5,7 +5,7 @@ import signal
 import sys
 from types import FrameType
 
-from dcopf.errors import DcopfError
+from dcopf.base.errors import DcopfError
 
 _INTERRUPTED = 130
 

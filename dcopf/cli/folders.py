@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import typer
 
 import dcopf
-from dcopf.errors import InfeasibleError, InputError
-from dcopf.files.atomic import writing_problems
+from dcopf.base.errors import InfeasibleError, InputError
+from dcopf.data.files.atomic import writing_problems
 
 if TYPE_CHECKING:
     from dcopf.case.case import Case

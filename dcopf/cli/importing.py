@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import dcopf
-from dcopf.errors import InputError
+from dcopf.base.errors import InputError
 
 
 def import_network(

@@ -8,9 +8,9 @@ from typing import Annotated
 
 import typer
 
-from dcopf.errors import InputError
-from dcopf.files.atomic import write_files
-from dcopf.files.text import read_text
+from dcopf.base.errors import InputError
+from dcopf.data.files.atomic import write_files
+from dcopf.data.files.text import read_text
 
 _TEMPLATE = Path(__file__).parent / "template"
 

@@ -5,9 +5,9 @@ from typing import Annotated
 import typer
 
 import dcopf
+from dcopf.base.defaults import PLAN_GAP, TIME_LIMIT_S
 from dcopf.cli.folders import folder_problems, load_case_beside
 from dcopf.cli.options import CaseName, Gap, Out, Report
-from dcopf.defaults import PLAN_GAP, TIME_LIMIT_S
 
 
 def plan(

@@ -8,7 +8,7 @@ import typer
 import dcopf
 from dcopf.cli.folders import load_case_beside
 from dcopf.cli.options import CaseName, Out
-from dcopf.files.atomic import write_files, writing_problems
+from dcopf.data.files.atomic import write_files, writing_problems
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,8 +28,8 @@ def powerflow(
 
     Each device follows its `control` table. Exits with 3 on voltage collapse.
     """
-    from dcopf.files.spreadsheet import csv_text
-    from dcopf.results.summary import aligned, network_rows
+    from dcopf.analyses.results.summary import aligned, network_rows
+    from dcopf.data.files.spreadsheet import csv_text
 
     problems = writing_problems(out) if out else []
     if out and (out / "summary.json").exists():

@@ -5,11 +5,11 @@ from typing import Annotated
 import typer
 
 import dcopf
+from dcopf.base.defaults import GAP, TIME_LIMIT_S
+from dcopf.base.errors import InputError
 from dcopf.cli.folders import folder_problems, load_case_beside, progress_file, report_page
 from dcopf.cli.options import CaseName, Gap, Out, Report, SolverName, TimeLimit
-from dcopf.defaults import GAP, TIME_LIMIT_S
-from dcopf.errors import InputError
-from dcopf.files.atomic import write_files
+from dcopf.data.files.atomic import write_files
 
 
 def rolling(
@@ -35,9 +35,9 @@ def rolling(
 
     The gap and the time limit hold for each window. With --out, a run that was cut short resumes.
     """
-    from dcopf.files.spreadsheet import csv_text
-    from dcopf.results.storage import result_files
-    from dcopf.rolling.summary import rolling_text
+    from dcopf.analyses.results.storage import result_files
+    from dcopf.analyses.rolling.summary import rolling_text
+    from dcopf.data.files.spreadsheet import csv_text
 
     given = load_case_beside(case, folder_problems(out, "rolling"))
     foreseen = _forecast(given, forecast, forecast_seed)

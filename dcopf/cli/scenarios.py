@@ -6,10 +6,10 @@ from typing import Annotated
 import typer
 
 import dcopf
+from dcopf.base.defaults import GAP, TIME_LIMIT_S
+from dcopf.base.errors import InfeasibleError, InputError, NoSolutionError
 from dcopf.cli.folders import folder_problems, load_case_beside, progress_file
 from dcopf.cli.options import CaseName, Gap, Out, Report, Scheduler, SolverName, TimeLimit, Workers
-from dcopf.defaults import GAP, TIME_LIMIT_S
-from dcopf.errors import InfeasibleError, InputError, NoSolutionError
 
 _SAMPLES, _TWO_STAGE_KEEP, _OUTAGE = 1000, 10, 0.1
 
@@ -42,7 +42,7 @@ def scenarios(
     Draws follow the case's [[uncertainty]]. With --out, a run that was cut short resumes. Exits
     with 3 or 4 only if no scenario has a schedule.
     """
-    from dcopf.engine import option_problems
+    from dcopf.analyses.dispatch.solve import option_problems
 
     problems = option_problems(solver, gap, time_limit) + folder_problems(out, "scenarios")
     loaded = load_case_beside(case, problems)

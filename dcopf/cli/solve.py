@@ -3,10 +3,10 @@
 import typer
 
 import dcopf
+from dcopf.base.defaults import GAP, TIME_LIMIT_S
 from dcopf.cli.folders import folder_problems, load_case_beside, report_page
 from dcopf.cli.options import CaseName, Gap, Out, Report, SolverName, TimeLimit
-from dcopf.defaults import GAP, TIME_LIMIT_S
-from dcopf.files.atomic import write_files
+from dcopf.data.files.atomic import write_files
 
 
 def solve(
@@ -22,9 +22,9 @@ def solve(
     Exits with 0 for an audited schedule, 2 for bad input, 3 if no schedule exists, 4 if none was
     found, and 130 if interrupted.
     """
-    from dcopf.engine import option_problems
-    from dcopf.progress import is_on_terminal
-    from dcopf.results.storage import result_files
+    from dcopf.analyses.dispatch.solve import option_problems
+    from dcopf.analyses.results.storage import result_files
+    from dcopf.base.progress import is_on_terminal
 
     problems = option_problems(solver, gap, time_limit) + folder_problems(out, "solve")
     given = load_case_beside(case, problems)

@@ -9,11 +9,11 @@ from typing import Annotated
 import typer
 
 import dcopf
+from dcopf.base.defaults import GAP, TIME_LIMIT_S
+from dcopf.base.errors import InputError, NoSolutionError
 from dcopf.cli.folders import load_case_beside, progress_file
 from dcopf.cli.options import CaseName, Gap, Out, Scheduler, SolverName, TimeLimit, Workers
-from dcopf.defaults import GAP, TIME_LIMIT_S
-from dcopf.errors import InputError, NoSolutionError
-from dcopf.files.atomic import write_files, writing_problems
+from dcopf.data.files.atomic import write_files, writing_problems
 
 _NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?)\s*"
 _MOST_VALUES = 100_000
@@ -42,7 +42,7 @@ def sweep(
     A point that fails is a row with its reason. Exits with 4 if every point fails. With --out,
     a run that was cut short resumes.
     """
-    from dcopf.files.spreadsheet import csv_text
+    from dcopf.data.files.spreadsheet import csv_text
 
     problems, grid = writing_problems(out) if out else [], {}
     for text in vary:

@@ -10,17 +10,17 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self, TypeAlia
 import numpy as np
 from pydantic import AfterValidator, ValidationInfo
 
-from dcopf.arrays import Floats
-from dcopf.checks import Check
+from dcopf.base.arrays import Floats
+from dcopf.base.checks import Check
+from dcopf.base.errors import unknown
+from dcopf.data.schema.fields import Name
+from dcopf.data.schema.record import Record
+from dcopf.data.schema.time import Time
 from dcopf.devices.control import Control
 from dcopf.devices.losses import Losses
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.window import Window
-from dcopf.errors import unknown
-from dcopf.program.expression import Expression
-from dcopf.schema.fields import Name
-from dcopf.schema.record import Record
-from dcopf.schema.time import Time
+from dcopf.solvers.program.expression import Expression
 
 Outputs: TypeAlias = dict[str, Expression]
 """What a device reports, by name: always `power_kw`, and `energy_kwh` if it stores any."""
@@ -83,7 +83,7 @@ class Site:
         return {}
 
 
-class Rule(ABC):
+class JointConstraints(ABC):
     """Ties several devices together. Mappings are by the names of devices."""
 
     may_yield: ClassVar[bool] = False
@@ -105,7 +105,7 @@ class Rule(ABC):
         return {}
 
 
-class Setting(NamedTuple):
+class SetPoint(NamedTuple):
     """The power that a converter injects, or else the voltage that it holds."""
 
     power_kw: Floats | float = 0
@@ -176,11 +176,11 @@ class Device(Record):
     def may_join_fleet(self, site: Site) -> bool:
         return True
 
-    def rules(self, site: Site) -> Iterable[Rule]:
+    def rules(self, site: Site) -> Iterable[JointConstraints]:
         """Those by which it ties other devices to itself."""
         return ()
 
-    def doubts(self, site: Site) -> Iterable[str]:
+    def warnings(self, site: Site) -> Iterable[str]:
         """Values, as `field: cause`, that are allowed but look like a slip of units."""
         return ()
 
@@ -233,11 +233,11 @@ class Device(Record):
         """The same for the audit."""
         return np.zeros(site.time.steps)
 
-    def left_alone(self, site: Site) -> Setting:
+    def default_set_point(self, site: Site) -> SetPoint:
         """What it does in a power flow if it has no `control`."""
-        return Setting()
+        return SetPoint()
 
-    def leeway_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
+    def headroom_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
         """The least and the most that it could inject at once, in place of what is scheduled."""
         supply_kw, intake_kw = self.ratings_kw(site)
         return site.time.values(-intake_kw), site.time.values(supply_kw)

@@ -4,9 +4,9 @@ from typing import Annotated
 
 from pydantic import AfterValidator, ValidationInfo
 
-from dcopf.schema.fields import NonNegative, Range
-from dcopf.schema.record import Record
-from dcopf.schema.series import SeriesLike, series
+from dcopf.data.schema.fields import NonNegative, Range
+from dcopf.data.schema.record import Record
+from dcopf.data.schema.series import SeriesLike, series
 
 _SignedPower = Annotated[SeriesLike, series("power", Range())]
 

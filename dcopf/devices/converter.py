@@ -6,13 +6,13 @@ from typing import Annotated
 import numpy as np
 from pydantic import AfterValidator, ValidationInfo
 
-from dcopf.arrays import Floats
-from dcopf.checks import Check, equal, within
-from dcopf.devices.base import Device, Outputs, Schedule, Setting, Site, known_bus
+from dcopf.base.arrays import Floats
+from dcopf.base.checks import Check, equal, within
+from dcopf.data.schema.fields import Efficiency, Name, NonNegative
+from dcopf.devices.base import Device, Outputs, Schedule, SetPoint, Site, known_bus
 from dcopf.devices.held_voltage import held_voltage
 from dcopf.devices.losses import NO_LOSSES
 from dcopf.devices.model import DeviceModel
-from dcopf.schema.fields import Efficiency, Name, NonNegative
 
 
 def _another_bus(bus: str, info: ValidationInfo) -> str:
@@ -85,10 +85,10 @@ class Converter(Device):
     def costs(self, schedule: Schedule, site: Site) -> dict[str, Floats]:
         return {}
 
-    def left_alone(self, site: Site) -> Setting:
-        return Setting(voltage_pu=self.voltage_pu or 1)
+    def default_set_point(self, site: Site) -> SetPoint:
+        return SetPoint(voltage_pu=self.voltage_pu or 1)
 
-    def leeway_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
+    def headroom_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
         forward_kw, reverse_kw = self.delivery_limits_kw
         return site.time.values(-reverse_kw), site.time.values(forward_kw)
 

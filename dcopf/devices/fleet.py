@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dcopf.arrays import Floats, Indices
+from dcopf.base.arrays import Floats, Indices
+from dcopf.data.schema.record import Record
+from dcopf.data.schema.time_of_use import TimeOfUse
 from dcopf.devices.base import Device, Schedule, Site
 from dcopf.network.circuit import Circuit
-from dcopf.schema.record import Record
-from dcopf.schema.time_of_use import TimeOfUse
 
 _PLAIN_TYPES = {type(None), bool, int, float, str, TimeOfUse}
 

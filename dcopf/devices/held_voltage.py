@@ -2,7 +2,7 @@
 
 from pydantic import PlainValidator, ValidationInfo
 
-from dcopf.schema.fields import Range, as_float, require
+from dcopf.data.schema.fields import Range, as_float, require
 
 
 def held_voltage(bus_key: str) -> PlainValidator:

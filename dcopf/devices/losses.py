@@ -4,11 +4,11 @@ from typing import Annotated
 
 import numpy as np
 
-from dcopf.arrays import Floats
+from dcopf.base.arrays import Floats
+from dcopf.data.schema.fields import NonNegative, number
+from dcopf.data.schema.record import Record
 from dcopf.devices.model import DeviceModel
-from dcopf.program.expression import Expression
-from dcopf.schema.fields import NonNegative, number
-from dcopf.schema.record import Record
+from dcopf.solvers.program.expression import Expression
 
 
 class Losses(Record):

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from dcopf.arrays import Floats, Indices, Mask
-from dcopf.errors import InputError
+from dcopf.base.arrays import Floats, Indices, Mask
+from dcopf.base.errors import InputError
 from dcopf.network.model import NetworkCopy
-from dcopf.program.builder import Builder
-from dcopf.program.expression import Expression, stacked
-from dcopf.program.program import ABOVE_LOWER, AT_LOWER
+from dcopf.solvers.program.builder import Builder
+from dcopf.solvers.program.expression import Expression, stacked
+from dcopf.solvers.program.program import ABOVE_LOWER, AT_LOWER
 
 _WIDEST_SWITCH = 1e4  # a binary is whole only to 1e-6, and so leaks that share of its power
 
@@ -33,7 +33,7 @@ class DeviceModel:
     may_yield: bool = False
     weight: float = 1
     """How often its costs count in the objective."""
-    strains: list[Expression] = field(default_factory=list)
+    slacks: list[Expression] = field(default_factory=list)
     """How far each limit that yields is passed."""
     _costs: list[tuple[str, Expression]] = field(default_factory=list)
     _square_costs: list[tuple[str, Expression, float]] = field(default_factory=list)
@@ -90,7 +90,7 @@ class DeviceModel:
             supply_kw=self.supply_kw[row],
             intake_kw=self.intake_kw[row],
             scale_kw=float(self.scale_kw[row, 0]),
-            strains=[],
+            slacks=[],
             _costs=[(part, amount[row]) for part, amount in self._costs],
             _square_costs=[(part, kw[row], price) for part, kw, price in self._square_costs],
         )
@@ -106,7 +106,7 @@ class DeviceModel:
         if not self.may_yield or not size:
             return Expression(np.zeros(self.supply_kw.shape))
         excess = self.builder.variables(0, np.full(self.supply_kw.shape, size))
-        self.strains.append(excess / size)
+        self.slacks.append(excess / size)
         return excess
 
     def stored_energy(self, lowest_kwh: Floats, highest_kwh: Floats, full_kwh: float) -> Expression:
@@ -118,7 +118,7 @@ class DeviceModel:
         )
         self.builder.require(energy + excess, at_least=lowest_kwh)
         self.builder.require(energy - excess, at_most=highest_kwh)
-        self.strains.append(excess / full_kwh)
+        self.slacks.append(excess / full_kwh)
         return energy
 
     def pay(self, part: str, amount: Expression) -> None:

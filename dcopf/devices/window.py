@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dcopf.arrays import Floats
+from dcopf.base.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

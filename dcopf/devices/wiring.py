@@ -5,13 +5,13 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from dcopf.arrays import Floats, floats
-from dcopf.checks import Check, equal
+from dcopf.base.arrays import Floats, floats
+from dcopf.base.checks import Check, equal
 from dcopf.devices.base import Device, Outputs, Schedule, Site
 from dcopf.devices.converter import Converter
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.trade.partner import Partner
-from dcopf.program.expression import Expression
+from dcopf.solvers.program.expression import Expression
 
 _Power = TypeVar("_Power", Floats, Expression)
 
@@ -35,7 +35,7 @@ def terminals(device: Device, site: Site) -> list[Terminal]:
         return [near, Terminal(device.to_bus, *limits_kw)]
     if device.losses:
         return [Terminal(device.bus, supply_kw, intake_kw + device.losses.at(intake_kw))]
-    group = device.tie(site).name if isinstance(device, Partner) else ""
+    group = device.connection(site).name if isinstance(device, Partner) else ""
     return [Terminal(device.bus, supply_kw, intake_kw, group)]
 
 
@@ -59,8 +59,8 @@ def controlled_kw(device: Device, own_kw: Floats) -> Floats:
     return own_kw - device.losses.at(own_kw)
 
 
-def leeway_kw(device: Device, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
-    least_kw, most_kw = device.leeway_kw(own_schedule(device, schedule), site)
+def headroom_kw(device: Device, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
+    least_kw, most_kw = device.headroom_kw(own_schedule(device, schedule), site)
     return controlled_kw(device, least_kw), controlled_kw(device, most_kw)
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dcopf.arrays import Floats
+from dcopf.base.arrays import Floats
+from dcopf.base.errors import InputError
 from dcopf.economics.finance import present_value_factor
-from dcopf.errors import InputError
 
 # Just inside the zeros of the fits: (2) at -38.20 °C and (3) at 79.95 °C.
 COLDEST_C = -38.2

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dcopf.arrays import Floats
+from dcopf.base.arrays import Floats
 
 
 def shift_incentive_per_kwh(

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dcopf.arrays import Floats
+from dcopf.base.arrays import Floats
 
 STC_IRRADIANCE_W_M2 = 1000
 STC_CELL_C = 25

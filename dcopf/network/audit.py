@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dcopf.arrays import Floats
-from dcopf.checks import Check, equal
+from dcopf.base.arrays import Floats
+from dcopf.base.checks import Check, equal
 from dcopf.network.circuit import Circuit
 
 

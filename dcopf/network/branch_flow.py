@@ -11,13 +11,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dcopf.arrays import Floats, Indices
+from dcopf.base.arrays import Floats, Indices
 from dcopf.network.circuit import Circuit
 from dcopf.network.estimates import BusRanges, reachable_current, typical_flow
-from dcopf.program.builder import Builder
-from dcopf.program.expression import Expression
-from dcopf.program.network import NetworkState
-from dcopf.program.program import ABOVE_LOWER, BELOW_UPPER
+from dcopf.solvers.program.builder import Builder
+from dcopf.solvers.program.expression import Expression
+from dcopf.solvers.program.network import NetworkState
+from dcopf.solvers.program.program import ABOVE_LOWER, BELOW_UPPER
 
 _LOSSLESS_DROP_PU = 1e-9  # a line that drops less at its largest current is an ideal link
 _FAINT_DROP_PU = 1e-4  # below this, losses cost too little to hold the current in check

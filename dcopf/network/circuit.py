@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from dcopf.arrays import Floats, Indices, Mask
-from dcopf.errors import InputError, listing
+from dcopf.base.arrays import Floats, Indices, Mask
+from dcopf.base.errors import InputError, listing
 from dcopf.network.description import Network, nominal_voltages_v, voltage_bands_pu
 
 # Below this drop, two voltages held as doubles no longer tell the current between them.
@@ -117,8 +117,8 @@ class Circuit:
         if len(self.buses) == 1:
             return np.zeros(1, dtype=np.intp)
         ends, shape = (self.from_bus, self.to_bus), (len(self.buses),) * 2
-        ties = sparse.csr_array((np.ones(len(self.from_bus)), ends), shape)
-        return connected_components(ties, directed=False)[1].astype(np.intp)
+        adjacency = sparse.csr_array((np.ones(len(self.from_bus)), ends), shape)
+        return connected_components(adjacency, directed=False)[1].astype(np.intp)
 
     def largest_buses(self, sizes: Floats) -> Indices:
         """For each part, its bus of the largest size."""

@@ -9,13 +9,13 @@ from pydantic import PlainValidator, ValidationInfo
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from dcopf.errors import InputError, unknown
-from dcopf.limits import MOST_LINES
+from dcopf.base.errors import InputError, unknown
+from dcopf.base.limits import MOST_LINES
+from dcopf.data.schema.context import Context
+from dcopf.data.schema.fields import Positive, not_below
+from dcopf.data.schema.record import Record
+from dcopf.data.schema.record_tables import as_table_file, read_records
 from dcopf.network.elements import Bus, Line, VoltagePu, named_ends
-from dcopf.schema.context import Context
-from dcopf.schema.fields import Positive, not_below
-from dcopf.schema.record import Record
-from dcopf.schema.record_tables import as_table_file, read_records
 
 _Entry = TypeVar("_Entry", bound=Record)
 
@@ -104,8 +104,10 @@ def _parts(lines: Sequence[Line]) -> dict[str, int]:
     ends = [bus for line in lines for bus in (line.from_bus, line.to_bus)]
     position = {bus: index for index, bus in enumerate(dict.fromkeys(ends))}
     first, second = np.array([position[bus] for bus in ends], dtype=np.intp).reshape(-1, 2).T
-    ties = sparse.csr_array((np.ones(len(lines)), (first, second)), (len(position),) * 2)
-    return dict(zip(position, connected_components(ties, directed=False)[1].tolist(), strict=True))
+    adjacency = sparse.csr_array((np.ones(len(lines)), (first, second)), (len(position),) * 2)
+    return dict(
+        zip(position, connected_components(adjacency, directed=False)[1].tolist(), strict=True)
+    )
 
 
 class Network(Record):

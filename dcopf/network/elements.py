@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, ValidationInfo
 
-from dcopf.schema.fields import Name, NonNegative, Positive, as_name, not_below, number
-from dcopf.schema.record import Record
+from dcopf.data.schema.fields import Name, NonNegative, Positive, as_name, not_below, number
+from dcopf.data.schema.record import Record
 
 VoltagePu = Annotated[float, number(above=0, at_most=2)]
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from dcopf.arrays import Floats, of_the_others
+from dcopf.base.arrays import Floats, of_the_others
 from dcopf.network.circuit import Circuit
 
 

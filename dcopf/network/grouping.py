@@ -4,7 +4,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from dcopf.arrays import Floats, Indices, Mask
+from dcopf.base.arrays import Floats, Indices, Mask
 
 _Array = TypeVar("_Array", Floats, Mask)
 

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from dcopf.arrays import Floats, Indices
+from dcopf.base.arrays import Floats, Indices
 from dcopf.network.circuit import Circuit
-from dcopf.program.rows import Entries
+from dcopf.solvers.program.rows import Entries
 
 _MOST_DENSE = 160  # up to this size, a product with the inverse beats the sparse factors
 _LINK = 1e-6  # of the largest resistance

@@ -9,11 +9,11 @@ from typing import Protocol
 
 import numpy as np
 
-from dcopf.arrays import Floats, Mask
+from dcopf.base.arrays import Floats, Mask
 from dcopf.network.circuit import Circuit
 from dcopf.network.grouping import Grouping
 from dcopf.network.impedance import Impedance
-from dcopf.program.network import Adjoint, FlowSolution, Limits, NetworkState, Weights
+from dcopf.solvers.program.network import Adjoint, FlowSolution, Limits, NetworkState, Weights
 
 
 class _Network(Protocol):

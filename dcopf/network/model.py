@@ -4,15 +4,15 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from dcopf.arrays import Floats, Indices, floats
+from dcopf.base.arrays import Floats, Indices, floats
 from dcopf.network.branch_flow import BranchFlow, add_branch_flow
 from dcopf.network.circuit import Circuit
 from dcopf.network.estimates import BusRanges
 from dcopf.network.monopolar import MonopolarNetwork
-from dcopf.program.builder import Builder
-from dcopf.program.expression import Expression
-from dcopf.program.network import Limits, NetworkInterface, NetworkState, Observed
-from dcopf.program.rows import Entries
+from dcopf.solvers.program.builder import Builder
+from dcopf.solvers.program.expression import Expression
+from dcopf.solvers.program.network import Limits, NetworkInterface, NetworkState, Observed
+from dcopf.solvers.program.rows import Entries
 
 
 class NetworkCopy:

@@ -4,13 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
-from dcopf.arrays import Floats, Indices, Mask
+from dcopf.base.arrays import Floats, Indices, Mask
 from dcopf.network.circuit import Circuit
 from dcopf.network.grouping import Grouping
 from dcopf.network.impedance import Impedance
 from dcopf.network.lagrangian import least_value, loss_multipliers
 from dcopf.network.reduction import Reduction, reduced
-from dcopf.program.network import (
+from dcopf.solvers.program.network import (
     Adjoint,
     Curvature,
     FlowSolution,

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
-from dcopf.arrays import Floats, Indices, Mask
+from dcopf.base.arrays import Floats, Indices, Mask
 from dcopf.network.circuit import Circuit
 
 _MOST_ITERATIONS = 60

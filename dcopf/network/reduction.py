@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcopf.arrays import Indices, Mask
+from dcopf.base.arrays import Indices, Mask
 from dcopf.network.circuit import Circuit
 
 

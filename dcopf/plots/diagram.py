@@ -10,15 +10,15 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, Normalize
 
-from dcopf.arrays import Floats
+from dcopf.analyses.power_flow.result import PowerFlow
+from dcopf.analyses.results.result import Result
+from dcopf.base.arrays import Floats
+from dcopf.base.errors import InputError, listing
 from dcopf.case.case import Case, circuit_of
 from dcopf.devices.converter import Converter
 from dcopf.devices.trade.grid import Grid
-from dcopf.errors import InputError, listing
-from dcopf.flow.result import PowerFlow
 from dcopf.network.circuit import Circuit
 from dcopf.plots import layout, style
-from dcopf.results.result import Result
 
 SIZE_INCHES = (8.0, 4.8)
 _MOST_NAMED_BUSES, _MOST_BUSES_WITH_DEVICES = 40, 12
@@ -36,7 +36,7 @@ def one_line(
     """Buses coloured by voltage and lines by loading, at one step: by default the lossiest.
 
     Loading is a share of the current limit if every line has one, and else the current itself.
-    Grid ties are squares. `positions` gives x and y for each bus.
+    Grid connections are squares. `positions` gives x and y for each bus.
     """
     circuit = circuit_of(case)
     if step is None:
@@ -66,7 +66,7 @@ def one_line(
     when = (
         f"step {step}" if case.time.start is None else f"{case.time.index()[step]:%Y-%m-%d %H:%M}"
     )
-    keys = "; a square is a grid tie" * bool(ties)
+    keys = "; a square is a grid connection" * bool(ties)
     keys += "; a diamond is a converter" * (len(drawn.line_names) > count)
     ax.set_title(f"At {when}{keys}", fontsize=9, loc="left")
     ax.margins(0.14 if len(places) <= _MOST_BUSES_WITH_DEVICES else 0.05)

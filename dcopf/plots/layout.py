@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, depth_first_order, shortest_path
 
-from dcopf.arrays import Floats
+from dcopf.base.arrays import Floats
 from dcopf.network.circuit import Circuit
 
 _MOST_BUSES_BY_DISTANCE = 60
@@ -13,22 +13,22 @@ _MOST_BUSES_BY_DISTANCE = 60
 def positions(circuit: Circuit, root: int) -> Floats:
     """A small mesh is laid out by distances, and anything else as a tree that grows rightward."""
     count = len(circuit.buses)
-    ties = abs(circuit.laplacian(np.ones(len(circuit.line_names))))
-    is_meshed = (ties.nnz - count) // 2 > count - len(np.unique(circuit.parts))
+    adjacency = abs(circuit.laplacian(np.ones(len(circuit.line_names))))
+    is_meshed = (adjacency.nnz - count) // 2 > count - len(np.unique(circuit.parts))
     if is_meshed and count <= _MOST_BUSES_BY_DISTANCE:
-        return _by_distance(ties, root)
+        return _by_distance(adjacency, root)
     places, floor = np.zeros((count, 2)), 0.0
     starts = np.append(root, np.arange(count))
     for start in starts[np.sort(np.unique(circuit.parts[starts], return_index=True)[1])]:
-        floor = _place_tree(ties, int(start), places, floor) - 1
+        floor = _place_tree(adjacency, int(start), places, floor) - 1
     return places
 
 
-def _place_tree(ties: sparse.csr_array, root: int, places: Floats, top: float) -> float:
+def _place_tree(adjacency: sparse.csr_array, root: int, places: Floats, top: float) -> float:
     """Each leaf gets a row, and each bus the middle of its children's. Returns the last row."""
-    reached, parent = breadth_first_order(ties, root, directed=False)
+    reached, parent = breadth_first_order(adjacency, root, directed=False)
     branches = reached[1:]
-    tree = sparse.csr_array((np.ones(len(branches)), (parent[branches], branches)), ties.shape)
+    tree = sparse.csr_array((np.ones(len(branches)), (parent[branches], branches)), adjacency.shape)
     order = depth_first_order(tree, root, return_predecessors=False)
     leaves = order[np.diff(tree.indptr)[order] == 0]
     places[leaves, 1] = top - np.arange(len(leaves))
@@ -40,9 +40,9 @@ def _place_tree(ties: sparse.csr_array, root: int, places: Floats, top: float) -
     return top - len(leaves) + 1
 
 
-def _by_distance(ties: sparse.csr_array, root: int) -> Floats:
+def _by_distance(adjacency: sparse.csr_array, root: int) -> Floats:
     """Stress majorisation from classical scaling (Gansner, Koren and North, 2005)."""
-    hops = shortest_path(ties, directed=False, unweighted=True)
+    hops = shortest_path(adjacency, directed=False, unweighted=True)
     hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
     centring = np.eye(len(hops)) - 1 / len(hops)
     sizes, directions = np.linalg.eigh(-centring @ hops**2 @ centring / 2)

@@ -5,12 +5,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from dcopf.analyses.power_flow.result import PowerFlow
+from dcopf.analyses.results.result import Result
 from dcopf.case.case import Case, circuit_of
 from dcopf.devices.converter import Converter
-from dcopf.flow.result import PowerFlow
 from dcopf.plots import style
 from dcopf.plots.timeline import Entries, Timeline
-from dcopf.results.result import Result
 
 _MOST_LIMITS = 4
 

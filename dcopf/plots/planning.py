@@ -5,11 +5,11 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import StrMethodFormatter
 
+from dcopf.analyses.planning.days import net_load_kw
+from dcopf.analyses.planning.result import Plan
+from dcopf.analyses.results.summary import part_label
 from dcopf.case.case import Case
-from dcopf.planning.days import net_load_kw
-from dcopf.planning.result import Plan
 from dcopf.plots import style
-from dcopf.results.summary import part_label
 
 _COLUMNS = {"nothing": "building nothing", "plan": "the plan", "replay": "its replay"}
 
@@ -56,7 +56,7 @@ def plan_sizes(case: Case, plan: Plan, ax: Axes | None = None) -> Axes:
 
 
 def plan_days(case: Case, plan: Plan, ax: Axes | None = None) -> Axes:
-    """The duration curve of the case's net load, over all steps and over the weighted days."""
+    """The duration curve of the case's net load, over all steps and over the representative days."""
     ax, net_kw = style.axes(ax), net_load_kw(case)
     weights = np.zeros(len(net_kw))
     for first, steps, weight in plan.days[["first_step", "steps", "weight"]].itertuples(

@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.patheffects import withStroke
 
-from dcopf.arrays import Floats, floats
+from dcopf.analyses.results.result import Result
+from dcopf.base.arrays import Floats, floats
 from dcopf.case.case import Case, site_of
 from dcopf.devices.converter import Converter
 from dcopf.devices.demand.load import CUTS, Load
@@ -17,7 +18,6 @@ from dcopf.devices.storage.ev import EV
 from dcopf.devices.trade.grid import Grid
 from dcopf.plots import style
 from dcopf.plots.timeline import Entries, Timeline
-from dcopf.results.result import Result
 
 _KINDS = {
     "generator": ("generators", style.PINK),

@@ -10,7 +10,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
-from dcopf.arrays import Floats
+from dcopf.base.arrays import Floats
 from dcopf.case.case import Case, site_of
 from dcopf.devices.trade.grid import Grid
 from dcopf.plots.style import BLUE, MOST_SERIES, PALETTE, short
@@ -103,7 +103,7 @@ class Timeline:
         ]
 
     def shade_islanding(self) -> Entries:
-        """Where no grid tie is connected, in a case that has one."""
+        """Where no grid is connected, in a case that has one."""
         site = site_of(self._case)
         ties = [device.connected(site) for device in site.devices if isinstance(device, Grid)]
         if not ties or (is_connected := np.any(ties, axis=0)).all():

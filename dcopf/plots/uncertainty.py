@@ -3,10 +3,10 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from dcopf.analyses.stochastic.outcomes import Outcomes
 from dcopf.case.case import Case
 from dcopf.plots import style
 from dcopf.plots.timeline import Timeline
-from dcopf.scenarios.outcomes import Outcomes
 
 _LABELS = {
     "power_kw": ("Power", "kW"),

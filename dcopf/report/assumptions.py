@@ -5,16 +5,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dcopf.candidates.planning import Planning
+from dcopf.case.candidates.planning import Planning
 from dcopf.case.case import Case, circuit_of
-from dcopf.schema.record import Record
-from dcopf.schema.time_of_use import TimeOfUse, by_clock
+from dcopf.data.schema.record import Record
+from dcopf.data.schema.time_of_use import TimeOfUse, by_clock
 
 OF_THE_MODEL = (
     "The network is in steady state, and obeys the exact direct-current equations.",
     "Powers are means over each step. They follow the voltage only where a load says so.",
     "Each solve knows its own prices, demand and weather. Money is in the currency of the case.",
-    "Storage, a grid tie, a converter or a shifting load goes one way in a step.",
+    "Storage, a grid connection, a converter or a shifting load goes one way in a step.",
 )
 
 

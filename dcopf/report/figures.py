@@ -12,11 +12,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dcopf import plots
+from dcopf.analyses.planning.result import Plan
+from dcopf.analyses.results.result import Result
+from dcopf.analyses.stochastic.outcomes import Outcomes
 from dcopf.case.case import Case
-from dcopf.planning.result import Plan
 from dcopf.plots import diagram, style
-from dcopf.results.result import Result
-from dcopf.scenarios.outcomes import Outcomes
 
 _Plot = Callable[[Case, Result, Axes], Axes]
 _MOST_FANS = 4

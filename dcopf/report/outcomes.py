@@ -9,12 +9,12 @@ from pathlib import Path
 import pandas as pd
 
 from dcopf import __version__
+from dcopf.analyses.stochastic.outcomes import Outcomes
+from dcopf.analyses.stochastic.summary import summary_rows
+from dcopf.analyses.stochastic.two_stage import TwoStage
 from dcopf.case.case import Case
-from dcopf.files.atomic import write_files
-from dcopf.files.spreadsheet import csv_text
-from dcopf.scenarios.outcomes import Outcomes
-from dcopf.scenarios.summary import summary_rows
-from dcopf.scenarios.two_stage import TwoStage
+from dcopf.data.files.atomic import write_files
+from dcopf.data.files.spreadsheet import csv_text
 
 FORMAT = 1
 _MOST_LISTED = 50

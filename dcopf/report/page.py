@@ -10,15 +10,15 @@ import jinja2
 import pandas as pd
 
 from dcopf import __version__
+from dcopf.analyses.results.audit import audit
+from dcopf.analyses.results.result import Result
+from dcopf.analyses.results.summary import summary_rows
+from dcopf.base.errors import InputError, listing
 from dcopf.case.case import Case
-from dcopf.errors import InputError, listing
-from dcopf.files.atomic import write_files
-from dcopf.files.text import read_text
+from dcopf.data.files.atomic import write_files
+from dcopf.data.files.text import read_text
 from dcopf.report.assumptions import OF_THE_MODEL, setting_rows
 from dcopf.report.figures import figures
-from dcopf.results.audit import audit
-from dcopf.results.result import Result
-from dcopf.results.summary import summary_rows
 from dcopf.studies.ageing import battery_ageing
 
 

@@ -5,15 +5,15 @@ import os
 from pathlib import Path
 
 from dcopf import __version__
+from dcopf.analyses.planning.result import Plan
+from dcopf.analyses.planning.summary import summary_rows
+from dcopf.analyses.results.summary import part_label
 from dcopf.case.case import Case
 from dcopf.case.saving import case_text
-from dcopf.files.atomic import write_files
-from dcopf.files.spreadsheet import csv_text
-from dcopf.planning.result import Plan
-from dcopf.planning.summary import summary_rows
+from dcopf.data.files.atomic import write_files
+from dcopf.data.files.spreadsheet import csv_text
 from dcopf.report.assumptions import plan_rows
 from dcopf.report.outcomes import finite
-from dcopf.results.summary import part_label
 
 FORMAT = 1
 _FIGURES = (

@@ -2,8 +2,8 @@
 
 import logging
 
-from dcopf.program.problem import Problem
 from dcopf.solvers.outcome import Deadline, Goal, Outcome
+from dcopf.solvers.program.problem import Problem
 from dcopf.solvers.reduced.route import Ending, search_reduced
 from dcopf.solvers.reduced.schedules import Schedules
 from dcopf.solvers.search import Search

@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from dcopf.arrays import Floats, Indices, Mask
-from dcopf.program.duality import leaning_on_bounds, least_in_box
-from dcopf.program.program import Program
-from dcopf.program.rows import Entries
+from dcopf.base.arrays import Floats, Indices, Mask
+from dcopf.solvers.program.duality import leaning_on_bounds, least_in_box
+from dcopf.solvers.program.program import Program
+from dcopf.solvers.program.rows import Entries
 
 _PASSES = 4
 _NEARBY_STEPS = 13

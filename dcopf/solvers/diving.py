@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dcopf.arrays import Floats, Mask
-from dcopf.program.program import NEGLIGIBLE, Program
+from dcopf.base.arrays import Floats, Mask
 from dcopf.solvers.adapters.highs import Simplex
 from dcopf.solvers.outcome import Deadline
+from dcopf.solvers.program.program import NEGLIGIBLE, Program
 
 _SHARE_AT_ONCE = 0.25
 _MOST_SOLVES = 200

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
 from scipy.sparse.linalg import splu
 
-from dcopf.arrays import Floats
-from dcopf.program.rows import Entries
+from dcopf.base.arrays import Floats
+from dcopf.solvers.program.rows import Entries
 
 _REGULARISATION = 1e-7
 _MOST_DENSE = 40_000

@@ -6,17 +6,17 @@ cannot keep a variable whole, so binaries are chosen once, by a MILP about the r
 
 from dataclasses import replace
 
-from dcopf.arrays import Floats
-from dcopf.program.program import Program
+from dcopf.base.arrays import Floats
 from dcopf.solvers.adapters.clarabel import solve_relaxation
 from dcopf.solvers.adapters.highs import solve_linear
 from dcopf.solvers.adapters.nonlinear import Adapter, solve_exact
+from dcopf.solvers.complementarity import separate_pairs
 from dcopf.solvers.cone.route import solve_by_cones
 from dcopf.solvers.outcome import ANY_GAP, INFEASIBLE, Deadline, Goal, Outcome
 from dcopf.solvers.outer.approximation import OuterApproximation
-from dcopf.solvers.pairs import separate_pairs
 from dcopf.solvers.polish import polished
 from dcopf.solvers.prices import duals_at
+from dcopf.solvers.program.program import Program
 
 
 def solve_locally(adapter: Adapter, program: Program, goal: Goal, deadline: Deadline) -> Outcome:
@@ -48,7 +48,7 @@ def _local_optimum(
     program, outcome = exact, solve(exact, first)
     if outcome.x is not None and program.binary.any():
         linear = OuterApproximation(program, outcome.x).linear_program(program)
-        gap = goal.allowance(program.objective(outcome.x))
+        gap = goal.absolute_gap(program.objective(outcome.x))
         outcome = solve_linear(linear, deadline, absolute_gap=gap)
         if outcome.x is not None:
             start = outcome.x[: program.size]

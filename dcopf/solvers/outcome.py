@@ -6,8 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from dcopf.arrays import Floats
-from dcopf.program.network import NetworkState
+from dcopf.base.arrays import Floats
+from dcopf.solvers.program.network import NetworkState
 
 Watch: TypeAlias = Callable[[float, float], None]
 
@@ -84,9 +84,9 @@ class Goal:
             lambda cost, bound: self.watch(cost * unit, bound * unit),
         )
 
-    def allowance(self, cost: float) -> float:
+    def absolute_gap(self, cost: float) -> float:
         return max(self.gap, _FINEST_GAP) * max(abs(cost), self.least_cost)
 
     def enough(self, cost: float, share: float = 0.999) -> float:
         """The bound that proves a cost, using this share of the gap."""
-        return cost - share * self.allowance(cost) if cost < math.inf else math.inf
+        return cost - share * self.absolute_gap(cost) if cost < math.inf else math.inf

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dcopf.arrays import Floats, Mask
-from dcopf.program.program import Program
-from dcopf.program.rows import Entries
+from dcopf.base.arrays import Floats, Mask
 from dcopf.solvers.least_step import least_step
+from dcopf.solvers.program.program import Program
+from dcopf.solvers.program.rows import Entries
 
 _AT_BOUND = 1e-6
 _CONVERGED = 1e-13

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from dcopf.arrays import Floats
-from dcopf.program.linear import LinearExtension
-from dcopf.program.program import Program
+from dcopf.base.arrays import Floats
 from dcopf.solvers.adapters.highs import solve_linear
 from dcopf.solvers.outcome import Deadline
+from dcopf.solvers.program.linear import LinearExtension
+from dcopf.solvers.program.program import Program
 
 
 def duals_at(program: Program, x: Floats, deadline: Deadline) -> Floats | None:

@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from dcopf.program.problem import Problem
 from dcopf.solvers.outcome import Goal, Outcome
+from dcopf.solvers.program.problem import Problem
 
 _FAINT = 1e-3
 _DEAREST = 1e4

@@ -28,10 +28,10 @@ class Search:
         return self.cost - self.bound
 
     @property
-    def allowance(self) -> float:
+    def absolute_gap(self) -> float:
         """The absolute gap that is asked for, as far as the size of the cost is known."""
         known = next((cost for cost in (self.cost, self.bound) if math.isfinite(cost)), 0)
-        return self.goal.allowance(known)
+        return self.goal.absolute_gap(known)
 
     @property
     def is_proven(self) -> bool:

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from dcopf.program.program import Program
 from dcopf.solvers.adapters.scip import solve_globally
 from dcopf.solvers.cone.route import solve_by_cones
 from dcopf.solvers.cone.schedules import ConeSchedules
 from dcopf.solvers.outcome import ANY_GAP, Deadline, Goal, Outcome
 from dcopf.solvers.prices import duals_at
+from dcopf.solvers.program.program import Program
 from dcopf.solvers.search import Search
 
 _PRICING_S = 5
@@ -25,7 +25,7 @@ def solve_spatially(program: Program, goal: Goal, deadline: Deadline) -> Outcome
     if search.is_over:
         return search.ended_with(schedules.best)
     until = Deadline.after(_SHARE_FOR_SCIP * deadline.seconds_left)
-    found = solve_globally(program, first.x, until, 0.5 * goal.gap, 0.5 * goal.allowance(0))
+    found = solve_globally(program, first.x, until, 0.5 * goal.gap, 0.5 * goal.absolute_gap(0))
     search.add_bound(search.note(found).bound)
     if found.x is None or search.bound >= goal.enough(search.cost):
         return search.ended_with(schedules.best)

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeAlias
 
-from dcopf.program.problem import Problem
-from dcopf.program.program import Program
 from dcopf.solvers.outcome import Deadline, Goal, Outcome
+from dcopf.solvers.program.problem import Problem
+from dcopf.solvers.program.program import Program
 
 WholeRoute: TypeAlias = Callable[[Program, Goal, Deadline], Outcome]
 

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from dcopf.analyses.results.audit import fitting_schedules
+from dcopf.analyses.results.result import Result
 from dcopf.case.case import Case, site_of
+from dcopf.data.schema import calendar
 from dcopf.devices.storage.battery import Battery
 from dcopf.devices.storage.life import Wear, wear
-from dcopf.results.audit import fitting_schedules
-from dcopf.results.result import Result
-from dcopf.schema import calendar
 
 _COLUMNS = [*Wear._fields, "expected_life_years", "wear_charged", "investment_used", "model"]
 

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dcopf.analyses.results.result import Result
+from dcopf.base.errors import InputError
 from dcopf.case.case import Case, site_of
-from dcopf.errors import InputError
-from dcopf.results.result import Result
 
 
 def normalised_bill(case: Case, result: Result, reference_price: ArrayLike) -> float:
@@ -21,7 +21,7 @@ def normalised_bill(case: Case, result: Result, reference_price: ArrayLike) -> f
         raise InputError(
             f"reference_price: must be a number, or {case.time.steps} of them"
         ) from None
-    demands = (d.left_alone(site).power_kw for d in site.devices if d.role == "demand")
+    demands = (d.default_set_point(site).power_kw for d in site.devices if d.role == "demand")
     reference = -sum(float(price @ case.time.values(kw)) for kw in demands) * case.time.step_hours
     if not 0 < reference < np.inf:
         raise InputError(f"the reference bill must be above 0, not {reference + 0.0:g}")

@@ -8,15 +8,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
-from dcopf.arrays import Floats
+from dcopf.analyses.power_flow.by_device import ADVICE
+from dcopf.analyses.power_flow.controls import Controls
+from dcopf.analyses.power_flow.result import require_reference, solved_state
+from dcopf.base.arrays import Floats
+from dcopf.base.errors import InputError, unknown
 from dcopf.case.case import Case, site_of
+from dcopf.data.schema.fields import as_name
 from dcopf.devices.sources.pv import PV
-from dcopf.errors import InputError, unknown
-from dcopf.flow.by_device import ADVICE
-from dcopf.flow.controls import Controls
-from dcopf.flow.result import require_reference, solved_state
 from dcopf.network.audit import limit_checks
-from dcopf.schema.fields import as_name
 
 _MOST_KW = 1e9
 _SLACK = 1e-9

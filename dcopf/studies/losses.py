@@ -7,15 +7,15 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from dcopf.analyses.dispatch.solve import optimise
+from dcopf.analyses.power_flow.result import PowerFlow
+from dcopf.analyses.results.result import Result, relative_gap
+from dcopf.base.defaults import GAP, TIME_LIMIT_S
 from dcopf.case.case import Case, circuit_of
-from dcopf.defaults import GAP, TIME_LIMIT_S
 from dcopf.devices.base import Outputs
-from dcopf.engine import optimise
-from dcopf.flow.result import PowerFlow
 from dcopf.network.model import NetworkCopy
-from dcopf.program.builder import Builder
-from dcopf.program.expression import Expression, total
-from dcopf.results.result import Result, relative_gap
+from dcopf.solvers.program.builder import Builder
+from dcopf.solvers.program.expression import Expression, total
 
 
 def losses_by_line(case: Case, state: Result | PowerFlow) -> pd.DataFrame:

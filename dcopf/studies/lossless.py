@@ -5,19 +5,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from dcopf.arrays import Floats
-from dcopf.case.case import Case, circuit_of, rules_of, site_of, without_held_voltages
-from dcopf.defaults import GAP, TIME_LIMIT_S
+from dcopf.analyses.dispatch.solve import solve
+from dcopf.analyses.power_flow.by_device import flow_of
+from dcopf.analyses.power_flow.controls import Controls
+from dcopf.analyses.power_flow.result import PowerFlow, violations
+from dcopf.analyses.results.audit import device_checks, fitting_schedules, schedule_costs
+from dcopf.analyses.results.result import Result
+from dcopf.base.arrays import Floats
+from dcopf.base.defaults import GAP, TIME_LIMIT_S
+from dcopf.base.errors import InfeasibleError, InputError
+from dcopf.case.case import Case, circuit_of, joint_constraints_of, site_of, without_held_voltages
 from dcopf.devices import wiring
 from dcopf.devices.base import Schedule
 from dcopf.devices.converter import Converter
-from dcopf.engine import solve
-from dcopf.errors import InfeasibleError, InputError
-from dcopf.flow.by_device import flow_of
-from dcopf.flow.controls import Controls
-from dcopf.flow.result import PowerFlow, violations
-from dcopf.results.audit import device_checks, fitting_schedules, schedule_costs
-from dcopf.results.result import Result
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ def replay_lossless(
 ) -> Replay:
     """Schedule without the network, then run that schedule through the exact power flow.
 
-    A connected grid tie holds its `voltage_pu`, or 1 pu, and makes up the losses. Without one, the
+    A connected grid holds its `voltage_pu`, or 1 pu, and makes up the losses. Without one, the
     device with the most power to spare does. The plan knows no `[[converter]]`; in the replay,
     each holds its `to_bus`. Raises VoltageCollapseError if the loads cannot be served.
     """
@@ -63,7 +63,7 @@ def replay_lossless(
         }
         for device, given_kw in zip(site.devices, power_kw.T, strict=True)
     }
-    rules = rules_of(case, site)
+    rules = joint_constraints_of(case, site)
     costs = schedule_costs(own, site, rules)
     cost = sum(float(amounts.sum()) for parts in costs.values() for amounts in parts.values())
     checks = device_checks(own, site, rules)
@@ -84,9 +84,9 @@ def _controls(case: Case, plans: dict[str, Schedule]) -> Controls:
     idle = dict.fromkeys(("power_kw", "converter_loss_kw"), np.zeros(len(steps)))
     power_kw = np.column_stack([plans.get(d.name, idle)["power_kw"] for d in devices])
     low, high = np.stack(
-        [wiring.leeway_kw(d, plans.get(d.name, idle), site) for d in devices], axis=2
+        [wiring.headroom_kw(d, plans.get(d.name, idle), site) for d in devices], axis=2
     )
-    own_pu = np.array([device.left_alone(site).voltage_pu for device in devices])
+    own_pu = np.array([device.default_set_point(site).voltage_pu for device in devices])
     rank: Floats = np.where(np.isnan(own_pu), (high - power_kw).clip(max=1e99), 1e100)
     rank[:, [isinstance(device, Converter) for device in devices]] = np.inf
     rank[high <= low] = -np.inf

@@ -3,16 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from dcopf.arrays import Floats, Mask
+from dcopf.analyses.power_flow.result import PowerFlow
+from dcopf.analyses.results.result import Result
+from dcopf.base.arrays import Floats, Mask
+from dcopf.base.errors import InputError, unknown
 from dcopf.case.case import Case, circuit_of
+from dcopf.data.schema.fields import as_name
 from dcopf.devices.converter import Converter
 from dcopf.devices.trade.grid import Grid
-from dcopf.errors import InputError, unknown
-from dcopf.flow.result import PowerFlow
 from dcopf.network.circuit import Circuit
 from dcopf.network.newton import Equations
-from dcopf.results.result import Result
-from dcopf.schema.fields import as_name
 
 
 def loss_factors(
@@ -20,9 +20,9 @@ def loss_factors(
 ) -> pd.DataFrame:
     """∂loss/∂P by step and bus: the kW lost in all lines for one more kW injected there.
 
-    The slack bus holds its voltage and takes up the difference. It is that of the first grid tie,
-    else that which a converter feeds, else the first bus, in each part that lines connect.
-    Powers count as constant, and the answer stays within the part.
+    The slack bus holds its voltage and takes up the difference. It is that of the first grid
+    connection, else that which a converter feeds, else the first bus, in each part that lines
+    connect. Powers count as constant, and the answer stays within the part.
     """
     equations, voltage_pu, slope, is_free = _linearised(case, state, slack_bus)
     factors, unknowns = equations.factored(slope, is_free)

@@ -10,14 +10,14 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
+from dcopf.analyses.dispatch.solve import option_problems, solve
+from dcopf.analyses.parallel.checkpoint import CheckpointPath, open_checkpoint
+from dcopf.analyses.parallel.rows import FIGURES, failure_row, result_row, row_columns
+from dcopf.analyses.parallel.runner import Runner
+from dcopf.analyses.results.storage import result_files, result_from
+from dcopf.base.defaults import GAP, TIME_LIMIT_S
+from dcopf.base.errors import InfeasibleError, InputError
 from dcopf.case.case import Case, draft_of
-from dcopf.defaults import GAP, TIME_LIMIT_S
-from dcopf.engine import option_problems, solve
-from dcopf.errors import InfeasibleError, InputError
-from dcopf.results.storage import result_files, result_from
-from dcopf.runs.checkpoint import CheckpointPath, open_checkpoint
-from dcopf.runs.parallel import Runner
-from dcopf.runs.rows import FIGURES, failure_row, result_row, row_columns
 
 Axes: TypeAlias = Mapping[Any, Iterable[Any]]
 

@@ -68,7 +68,7 @@ def feeder(buses: int, steps: int) -> Feeder:
 def as_case(given: Feeder) -> dcopf.Case:
     ends = zip(given.parents, range(1, given.buses), given.r_ohm, strict=True)
     lines = [dcopf.Line(from_bus=str(a), to_bus=str(b), r_ohm=r) for a, b, r in ends]
-    tie = dcopf.Grid(
+    utility = dcopf.Grid(
         name="grid",
         bus="0",
         max_import_kw=given.tie_kw,
@@ -105,5 +105,5 @@ def as_case(given: Feeder) -> dcopf.Case:
         network=dcopf.Network(
             nominal_voltage_v=NOMINAL_V, v_min_pu=V_MIN, v_max_pu=V_MAX, lines=lines
         ),
-        devices=[tie, *loads, *plants, *batteries],
+        devices=[utility, *loads, *plants, *batteries],
     )

@@ -44,7 +44,7 @@ class Site:
         self.case.setdefault(kind, []).append({"name": name, "bus": str(bus), **keys})
 
     def feeder(
-        self, buses: int, volts: float, peak_kw: float, drop: float = 0.04, ties: int = 0
+        self, buses: int, volts: float, peak_kw: float, drop: float = 0.04, loops: int = 0
     ) -> None:
         """A tree from bus 0 that drops this much when every other bus draws peak_kw."""
         rng = self.rng
@@ -63,7 +63,7 @@ class Site:
             fall[i] = fall[parent[i]] + ohms[i] * flow[i] * 1e3 / volts**2
         ohms *= drop / fall.max()
         ends: list[Any] = [(parent[i], i, ohms[i]) for i in range(1, buses)]
-        ends += [(*rng.choice(buses, 2, replace=False), 3 * ohms.mean()) for _ in range(ties)]
+        ends += [(*rng.choice(buses, 2, replace=False), 3 * ohms.mean()) for _ in range(loops)]
         lines = [{"from": str(a), "to": str(b), "r_ohm": round(float(r), 6)} for a, b, r in ends]
         self.case["network"] = {"nominal_voltage_v": volts, "lines": lines}
 

@@ -13,12 +13,12 @@ def street(
     minutes: int = 15,
     pv_kw: float = 8,
     dip: float = 0.05,
-    ties: int = 0,
+    loops: int = 0,
     home: dict[str, Any] | None = None,
     **grid: Any,
 ) -> Site:
     site = Site(seed, days, minutes)
-    site.feeder(buses, 700, 4, ties=ties)
+    site.feeder(buses, 700, 4, loops=loops)
     prices = {} if "buy_price" in grid else {"buy_price": site.spot(dip)}
     selling: dict[str, Any] = {} if "sell_price" in grid else {"sell_share": 0.8}
     site.grid(8 * buses, voltage_pu=1.0, **prices, **selling, **grid)
@@ -165,7 +165,7 @@ SITES: dict[str, Callable[[int], Site]] = {
     "street_shifting_hourly": lambda seed: street(seed, minutes=60, home=SHIFT),
     "street_shifting": lambda seed: street(seed, home=SHIFT),
     "street_appliances": appliances,
-    "town_meshed": lambda seed: street(seed, buses=300, ties=30),
+    "town_meshed": lambda seed: street(seed, buses=300, loops=30),
     "office": lambda seed: office(seed, 0.05),
     "office_negative_prices": lambda seed: office(seed, 0.16),
     "office_month": lambda seed: office(seed, 0.12, days=30, minutes=60),

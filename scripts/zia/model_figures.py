@@ -66,11 +66,11 @@ def _legend(figure: Figure, ax: Axes) -> None:
 def _tariffs() -> Figure:
     figure, panels = _panels(2, 1, 6, 4.8)
     for ax, season in zip(panels, ("summer", "winter"), strict=True):
-        tie = day(f"brest_{season}").device("utility")
-        assert isinstance(tie, dcopf.Grid) and tie.sell_share
-        buy = day(f"brest_{season}").time.values(tie.buy_price)
+        utility = day(f"brest_{season}").device("utility")
+        assert isinstance(utility, dcopf.Grid) and utility.sell_share
+        buy = day(f"brest_{season}").time.values(utility.buy_price)
         _hourly(ax, buy, "Price ($/kWh)", "buying", plots.PALETTE[0], "-")
-        _hourly(ax, tie.sell_share * buy, "Price ($/kWh)", "selling", plots.PALETTE[1], "--")
+        _hourly(ax, utility.sell_share * buy, "Price ($/kWh)", "selling", plots.PALETTE[1], "--")
         ax.set(title=season.title(), ylim=(0, 0.15))
     _legend(figure, panels[0])
     return figure

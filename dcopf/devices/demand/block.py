@@ -6,15 +6,15 @@ from collections.abc import Iterator
 import numpy as np
 from pydantic import StrictBool
 
-from dcopf.arrays import Floats, Indices, floats
-from dcopf.checks import Check, equal, within
-from dcopf.devices.base import Device, Outputs, Schedule, Setting, Site
+from dcopf.base.arrays import Floats, Indices, floats
+from dcopf.base.checks import Check, equal, within
+from dcopf.data.schema.fields import NonNegative, Positive
+from dcopf.data.schema.moments import Moment, spans_hours
+from dcopf.data.schema.series import CostSeries
+from dcopf.data.schema.time import Time
+from dcopf.devices.base import Device, Outputs, Schedule, SetPoint, Site
 from dcopf.devices.model import DeviceModel
-from dcopf.program.expression import total
-from dcopf.schema.fields import NonNegative, Positive
-from dcopf.schema.moments import Moment, spans_hours
-from dcopf.schema.series import CostSeries
-from dcopf.schema.time import Time
+from dcopf.solvers.program.expression import total
 
 
 class Block(Device):
@@ -118,13 +118,13 @@ class Block(Device):
         price = site.time.values(self.cost_per_kwh)
         return {"block_loads": price * drawn_kwh, "fees": self.fee_per_step * running}
 
-    def left_alone(self, site: Site) -> Setting:
+    def default_set_point(self, site: Site) -> SetPoint:
         """It starts as early as it may."""
         whole = site.whole.time
         first = np.isin(np.arange(whole.steps), self._start_ranges(whole)[:, 0])
-        return Setting(-self.power_kw * self._running(floats(first), whole)[site.steps])
+        return SetPoint(-self.power_kw * self._running(floats(first), whole)[site.steps])
 
-    def leeway_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
+    def headroom_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
         return schedule["power_kw"], schedule["power_kw"]
 
     def forced_kw(self, site: Site) -> tuple[float, float]:

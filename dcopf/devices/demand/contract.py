@@ -5,14 +5,14 @@ from typing import Annotated
 
 import numpy as np
 
-from dcopf.arrays import Floats
-from dcopf.checks import Check, equal, in_state, within
+from dcopf.base.arrays import Floats
+from dcopf.base.checks import Check, equal, in_state, within
+from dcopf.data.schema.fields import NonNegative, number
+from dcopf.data.schema.record import Record
+from dcopf.data.schema.series import CostSeries, PowerSeries, PriceSeries, ShareSeries
 from dcopf.devices.base import Outputs, Schedule, Site
 from dcopf.devices.model import DeviceModel
-from dcopf.program.expression import Expression
-from dcopf.schema.fields import NonNegative, number
-from dcopf.schema.record import Record
-from dcopf.schema.series import CostSeries, PowerSeries, PriceSeries, ShareSeries
+from dcopf.solvers.program.expression import Expression
 
 _HULL_POINTS = np.geomspace(1 / 64, 1, 13)
 

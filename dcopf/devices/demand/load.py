@@ -6,16 +6,16 @@ from typing import Annotated
 import numpy as np
 from pydantic import AfterValidator, ValidationInfo
 
-from dcopf.arrays import Floats
-from dcopf.checks import Check, equal
-from dcopf.devices.base import Device, Outputs, Schedule, Setting, Site
+from dcopf.base.arrays import Floats
+from dcopf.base.checks import Check, equal
+from dcopf.data.schema.fields import Share, instead_of, require
+from dcopf.data.schema.series import CostSeries, PowerSeries, ShareSeries
+from dcopf.devices.base import Device, Outputs, Schedule, SetPoint, Site
 from dcopf.devices.demand.contract import Contract
 from dcopf.devices.demand.reductions import Curtailment, Interruption, Reduction, Shedding, Wanted
 from dcopf.devices.demand.shifting import Shift
 from dcopf.devices.model import DeviceModel
-from dcopf.program.expression import Expression
-from dcopf.schema.fields import Share, instead_of, require
-from dcopf.schema.series import CostSeries, PowerSeries, ShareSeries
+from dcopf.solvers.program.expression import Expression
 
 CUTS = ("curtailed_kw", "interrupted_kw", "voluntary_kw", "mandatory_kw")
 """The outputs by which a load is reduced under some contract, rather than lost."""
@@ -180,14 +180,14 @@ class Load(Device):
                 costs["fees"] = costs.get("fees", 0) + reduction.fee * schedule[reduction.state]
         return costs | (self.contract.costs(schedule, site) if self.contract else {})
 
-    def left_alone(self, site: Site) -> Setting:
-        return Setting(
+    def default_set_point(self, site: Site) -> SetPoint:
+        return SetPoint(
             -site.time.values(self.demand_kw),
             current_share=self.constant_current_share,
             resistance_share=self.constant_resistance_share,
         )
 
-    def leeway_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
+    def headroom_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
         return schedule["power_kw"], schedule["power_kw"]
 
     def forced_kw(self, site: Site) -> tuple[float, float]:

@@ -7,16 +7,16 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import AfterValidator, StrictBool, ValidationInfo
 
-from dcopf.arrays import Floats, Indices, Mask
-from dcopf.checks import Check, capped, in_state, within
+from dcopf.base.arrays import Floats, Indices, Mask
+from dcopf.base.checks import Check, capped, in_state, within
+from dcopf.data.schema import calendar
+from dcopf.data.schema.fields import NonNegative
+from dcopf.data.schema.record import Record
+from dcopf.data.schema.series import CostSeries, PowerSeries, ShareSeries
 from dcopf.devices.base import Outputs, Schedule, Site
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.trade.grid import islanded
-from dcopf.program.expression import Expression
-from dcopf.schema import calendar
-from dcopf.schema.fields import NonNegative
-from dcopf.schema.record import Record
-from dcopf.schema.series import CostSeries, PowerSeries, ShareSeries
+from dcopf.solvers.program.expression import Expression
 
 
 class Wanted(NamedTuple):
@@ -79,7 +79,7 @@ class Shedding(Record):
     max_share: ShareSeries = 1
     """The share of the demand that may be shed."""
     only_islanded: StrictBool = False
-    """Whether it may be shed only while no grid tie is connected."""
+    """Whether it may be shed only while no grid is connected."""
     fee_per_step: NonNegative = 0
     """Paid for each step in which any is shed."""
 

@@ -8,16 +8,16 @@ import numpy as np
 from pydantic import AfterValidator, PlainValidator, ValidationInfo
 
 from dcopf import economics
-from dcopf.arrays import Floats
-from dcopf.checks import Check, equal, one_direction, within
+from dcopf.base.arrays import Floats
+from dcopf.base.checks import Check, equal, one_direction, within
+from dcopf.data.schema.fields import Name, NonNegative, Range, as_float, require
+from dcopf.data.schema.record import Record
+from dcopf.data.schema.series import CostSeries, ShareSeries
+from dcopf.data.schema.time import Time
 from dcopf.devices.base import Outputs, Schedule, Site
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.trade.grid import chosen_grid, grid_problem
-from dcopf.program.expression import Expression
-from dcopf.schema.fields import Name, NonNegative, Range, as_float, require
-from dcopf.schema.record import Record
-from dcopf.schema.series import CostSeries, ShareSeries
-from dcopf.schema.time import Time
+from dcopf.solvers.program.expression import Expression
 
 _WINDOWS = ("forward_hours", "backward_hours", "offsets_hours")
 
@@ -69,7 +69,7 @@ class Shift(Record):
     islanded_price_share: ShareSeries = 0
     """ρ: added to `price_share` while islanded."""
     grid: Name | None = None
-    """The grid tie whose price and islanding count, where the case has several."""
+    """The grid connection whose price and islanding count, where the case has several."""
 
     def conflicts(self, site: Site) -> Iterator[str]:
         is_needed = self._follows_grid(site.time) or self.grid is not None

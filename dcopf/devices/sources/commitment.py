@@ -7,13 +7,13 @@ from typing import Self
 import numpy as np
 from pydantic import StrictBool
 
-from dcopf.arrays import Floats, floats
-from dcopf.checks import Check, equal
+from dcopf.base.arrays import Floats, floats
+from dcopf.base.checks import Check, equal
+from dcopf.data.schema.fields import NonNegative
+from dcopf.data.schema.record import Record
+from dcopf.data.schema.time import Time
 from dcopf.devices.model import DeviceModel
-from dcopf.program.expression import Expression
-from dcopf.schema.fields import NonNegative
-from dcopf.schema.record import Record
-from dcopf.schema.time import Time
+from dcopf.solvers.program.expression import Expression
 
 
 class Commitment(Record):

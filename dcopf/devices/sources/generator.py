@@ -5,14 +5,14 @@ from typing import Annotated, Self
 
 import numpy as np
 
-from dcopf.arrays import Floats
-from dcopf.checks import Check, within
-from dcopf.devices.base import Device, Outputs, Schedule, Setting, Site, dear_price
+from dcopf.base.arrays import Floats
+from dcopf.base.checks import Check, within
+from dcopf.data.schema.fields import NonNegative, not_above
+from dcopf.data.schema.series import PriceSeries
+from dcopf.devices.base import Device, Outputs, Schedule, SetPoint, Site, dear_price
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.sources.commitment import Commitment
-from dcopf.program.expression import Expression
-from dcopf.schema.fields import NonNegative, not_above
-from dcopf.schema.series import PriceSeries
+from dcopf.solvers.program.expression import Expression
 
 
 class Generator(Device):
@@ -169,14 +169,14 @@ class Generator(Device):
     def reserve_kw(self, schedule: Schedule, site: Site, hours: float) -> Floats:
         return np.where(self._on(schedule) > 0.5, self.max_kw - schedule["power_kw"], 0)
 
-    def left_alone(self, site: Site) -> Setting:
-        return Setting(0 if self.commitment else self.min_kw)
+    def default_set_point(self, site: Site) -> SetPoint:
+        return SetPoint(0 if self.commitment else self.min_kw)
 
-    def leeway_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
+    def headroom_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
         return self.min_kw * self._on(schedule), self.max_kw * self._on(schedule)
 
     def forced_kw(self, site: Site) -> tuple[float, float]:
         return max(self.min_kw, self.initial_kw or 0), 0
 
-    def doubts(self, site: Site) -> Iterator[str]:
+    def warnings(self, site: Site) -> Iterator[str]:
         yield from dear_price("cost_per_kwh", site.time.values(self.cost_per_kwh))

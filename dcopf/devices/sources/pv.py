@@ -6,10 +6,8 @@ from typing import Annotated
 from pydantic import AfterValidator, ValidationInfo
 
 from dcopf import economics
-from dcopf.arrays import Floats
-from dcopf.devices.base import Site
-from dcopf.devices.sources.renewable import Renewable
-from dcopf.schema.fields import (
+from dcopf.base.arrays import Floats
+from dcopf.data.schema.fields import (
     NonNegative,
     Range,
     Share,
@@ -19,8 +17,10 @@ from dcopf.schema.fields import (
     number,
     require,
 )
-from dcopf.schema.record import Record
-from dcopf.schema.series import PowerSeries, SeriesLike, series
+from dcopf.data.schema.record import Record
+from dcopf.data.schema.series import PowerSeries, SeriesLike, series
+from dcopf.devices.base import Site
+from dcopf.devices.sources.renewable import Renewable
 
 
 class PVArray(Record):
@@ -121,6 +121,6 @@ class PV(Renewable):
     def costs_per_day(self) -> dict[str, float]:
         return {"pv_availability": self.availability.per_day} if self.availability else {}
 
-    def doubts(self, site: Site) -> Iterator[str]:
+    def warnings(self, site: Site) -> Iterator[str]:
         if self.array and 0 < (peak := site.time.values(self.array.irradiance_w_m2).max()) < 12:
             yield f"array.irradiance_w_m2: its peak is {peak:.3g}; is it in kW/m² or kWh/m²?"

@@ -4,11 +4,11 @@ from abc import abstractmethod
 from collections.abc import Iterator
 from typing import Literal
 
-from dcopf.arrays import Floats
-from dcopf.checks import Check, equal, within
-from dcopf.devices.base import Device, Outputs, Schedule, Setting, Site
+from dcopf.base.arrays import Floats
+from dcopf.base.checks import Check, equal, within
+from dcopf.data.schema.series import CostSeries, FlagSeries, PriceSeries
+from dcopf.devices.base import Device, Outputs, Schedule, SetPoint, Site
 from dcopf.devices.model import DeviceModel
-from dcopf.schema.series import CostSeries, FlagSeries, PriceSeries
 
 
 class Renewable(Device):
@@ -60,8 +60,8 @@ class Renewable(Device):
             costs["curtailed_generation"] = penalty * schedule["curtailed_kw"] * hours
         return costs
 
-    def left_alone(self, site: Site) -> Setting:
-        return Setting(self._available_kw(site))
+    def default_set_point(self, site: Site) -> SetPoint:
+        return SetPoint(self._available_kw(site))
 
     def following(self, power_kw: Floats, schedule: Schedule, site: Site) -> Schedule:
         return {"power_kw": power_kw, "curtailed_kw": self._available_kw(site) - power_kw}

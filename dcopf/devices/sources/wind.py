@@ -8,12 +8,20 @@ import numpy as np
 from pydantic import AfterValidator, PlainValidator, ValidationInfo
 
 from dcopf import economics
-from dcopf.arrays import Floats
+from dcopf.base.arrays import Floats
+from dcopf.data.schema.fields import (
+    NonNegative,
+    Positive,
+    Range,
+    Share,
+    as_float,
+    instead_of,
+    require,
+)
+from dcopf.data.schema.record import Record
+from dcopf.data.schema.series import PowerSeries, SeriesLike, series
 from dcopf.devices.base import Site
 from dcopf.devices.sources.renewable import Renewable
-from dcopf.schema.fields import NonNegative, Positive, Range, Share, as_float, instead_of, require
-from dcopf.schema.record import Record
-from dcopf.schema.series import PowerSeries, SeriesLike, series
 
 
 def _curve(value: Any) -> tuple[tuple[float, float], ...]:
@@ -87,6 +95,6 @@ class Wind(Renewable):
     def _potential_kw(self, site: Site) -> Floats:
         return self.turbine.power_kw(site) if self.turbine else site.time.values(self.available_kw)
 
-    def doubts(self, site: Site) -> Iterator[str]:
+    def warnings(self, site: Site) -> Iterator[str]:
         if self.turbine and (mean := site.time.values(self.turbine.speed_m_s).mean()) > 20:
             yield f"turbine.speed_m_s: its mean is {mean:.3g}; is it in km/h or knots?"

@@ -6,14 +6,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from dcopf.arrays import Floats, floats
-from dcopf.checks import Check, equal, one_direction, within
+from dcopf.base.arrays import Floats, floats
+from dcopf.base.checks import Check, equal, one_direction, within
 from dcopf.devices.base import Outputs, Schedule, Site
 from dcopf.devices.model import DeviceModel
-from dcopf.devices.storage.allowance import Allowance
+from dcopf.devices.storage.cycle_limits import CycleLimits
 from dcopf.devices.storage.modes import Modes
 from dcopf.devices.storage.specification import BatterySpecification
-from dcopf.program.expression import Expression
+from dcopf.solvers.program.expression import Expression
 
 
 class Room(NamedTuple):
@@ -66,10 +66,10 @@ class Battery(BatterySpecification):
         }
         return self.model_copy(update=changes)
 
-    def _allowance(self, site: Site) -> Allowance:
+    def _cycle_limits(self, site: Site) -> CycleLimits:
         sweep_kwh = (self.soc_max - self.soc_min) * self.usable_kwh(site)
         cycles = self.max_full_cycles_per_day, self.max_full_cycles_per_year
-        return Allowance(sweep_kwh, self.efficiencies[1], *cycles)
+        return CycleLimits(sweep_kwh, self.efficiencies[1], *cycles)
 
     def formulate(self, model: DeviceModel, site: Site) -> Outputs:
         usable_kwh, wear_price = self.usable_kwh(site), self._wear_price(site)
@@ -82,7 +82,7 @@ class Battery(BatterySpecification):
         stored, drawn = charge * eta_in, discharge / eta_out
         kept = self.room(energy, site).before_kwh * self._kept_share(site)
         model.builder.require_zero(kept + (stored - drawn) * model.step_hours - energy)
-        self._allowance(site).formulate(model, site, discharge)
+        self._cycle_limits(site).formulate(model, site, discharge)
         model.pay_per_kwh("battery_wear", wear_price, stored + drawn)
         if price := self.depletion_cost_per_kwh_hour:
             model.pay("battery_depletion", price * model.step_hours * (usable_kwh - energy))
@@ -153,7 +153,7 @@ class Battery(BatterySpecification):
         yield equal("energy_kwh", "soc_final", energy * is_last, self._soc_end * usable * is_last)
         yield equal("cost", "wear price", schedule["wear_cost_per_kwh"], self._wear_price(site))
         yield from self._modes.audit(schedule, site)
-        yield from self._allowance(site).audit(discharge, site)
+        yield from self._cycle_limits(site).audit(discharge, site)
 
     def costs(self, schedule: Schedule, site: Site) -> dict[str, Floats]:
         (eta_in, eta_out), hours = self.efficiencies, site.time.step_hours

@@ -6,15 +6,15 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import StrictBool
 
-from dcopf.arrays import Floats, Mask, floats
-from dcopf.checks import Check, equal, one_direction, within
-from dcopf.devices.base import Device, Outputs, Schedule, Setting, Site
+from dcopf.base.arrays import Floats, Mask, floats
+from dcopf.base.checks import Check, equal, one_direction, within
+from dcopf.data.schema.fields import Efficiency, NonNegative, Share, not_above
+from dcopf.data.schema.moments import Moment, spans_hours
+from dcopf.data.schema.series import CostSeries
+from dcopf.data.schema.time import Time
+from dcopf.devices.base import Device, Outputs, Schedule, SetPoint, Site
 from dcopf.devices.model import DeviceModel
-from dcopf.program.expression import Expression
-from dcopf.schema.fields import Efficiency, NonNegative, Share, not_above
-from dcopf.schema.moments import Moment, spans_hours
-from dcopf.schema.series import CostSeries
-from dcopf.schema.time import Time
+from dcopf.solvers.program.expression import Expression
 
 
 class _Visits(NamedTuple):
@@ -216,16 +216,16 @@ class EV(Device):
         edges_kwh[:-1][is_first] = self.arrival_kwh
         return floats(edges_kwh / (self._full_kwh or np.inf))
 
-    def left_alone(self, site: Site) -> Setting:
+    def default_set_point(self, site: Site) -> SetPoint:
         """It charges at full power from its arrival, until it has what it needs."""
         visits, hours = site.in_whole(self)._visits(site.whole), site.time.step_hours
         full_kwh = visits.presence * self.max_charge_kw * hours
         owed_kwh = (
             self.energy_needed_kwh / self.charge_efficiency - visits.so_far(full_kwh) + full_kwh
         )
-        return Setting(-owed_kwh.clip(0, full_kwh)[site.steps] / hours)
+        return SetPoint(-owed_kwh.clip(0, full_kwh)[site.steps] / hours)
 
-    def leeway_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
+    def headroom_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
         return schedule["power_kw"], schedule["power_kw"]
 
     def forced_kw(self, site: Site) -> tuple[float, float]:

@@ -6,9 +6,9 @@ import numpy as np
 import rainflow
 
 from dcopf import economics
-from dcopf.arrays import Floats
+from dcopf.base.arrays import Floats
+from dcopf.data.schema.time import Time
 from dcopf.devices.storage.battery import Battery
-from dcopf.schema.time import Time
 
 _SHALLOWEST = 0.1
 """Assumed: shallower cycles count in proportion, as the fit gives even a ripple a finite life."""

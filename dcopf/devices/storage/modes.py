@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dcopf.arrays import Floats, floats
-from dcopf.checks import Check, capped, in_state
+from dcopf.base.arrays import Floats, floats
+from dcopf.base.checks import Check, capped, in_state
+from dcopf.data.schema import calendar
 from dcopf.devices.base import Outputs, Schedule, Site
 from dcopf.devices.model import DeviceModel
-from dcopf.program.expression import Expression
-from dcopf.schema import calendar
+from dcopf.solvers.program.expression import Expression
 
 
 @dataclass(frozen=True)

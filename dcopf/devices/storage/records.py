@@ -4,10 +4,10 @@ from typing import Annotated
 
 from pydantic import StrictBool
 
+from dcopf.data.schema.fields import Efficiency, NonNegative, Positive, Range, Share, Years, number
+from dcopf.data.schema.record import Record
+from dcopf.data.schema.series import SeriesLike, series
 from dcopf.economics.ageing import COLDEST_C, HOTTEST_C, within_fits
-from dcopf.schema.fields import Efficiency, NonNegative, Positive, Range, Share, Years, number
-from dcopf.schema.record import Record
-from dcopf.schema.series import SeriesLike, series
 
 
 class Ageing(Record):

@@ -8,11 +8,19 @@ import numpy as np
 from pydantic import AfterValidator, ValidationInfo
 
 from dcopf import economics
-from dcopf.arrays import Floats
+from dcopf.base.arrays import Floats
+from dcopf.data.schema.fields import (
+    Efficiency,
+    NonNegative,
+    Share,
+    count,
+    instead_of,
+    not_below,
+    number,
+)
+from dcopf.data.schema.series import CostSeries
 from dcopf.devices.base import Device, Site, dear_price
 from dcopf.devices.storage.records import Ageing, BatteryAvailability, Capital, EfficiencyChain
-from dcopf.schema.fields import Efficiency, NonNegative, Share, count, instead_of, not_below, number
-from dcopf.schema.series import CostSeries
 
 
 def _reachable_end(soc_final: float | None, info: ValidationInfo) -> float | None:
@@ -101,7 +109,7 @@ class BatterySpecification(Device):
     self_discharge_per_hour: Annotated[float, number(at_least=0, at_most=0.5)] = 0
     """The share of the stored energy that is lost in an hour. 5 % a month is 0.00007."""
     max_cycles_per_day: Annotated[int, count(at_most=100_000)] | None = None
-    """How many spells of discharge, parted by charging, a calendar day may hold."""
+    """How many discharge periods, parted by charging, a calendar day may hold."""
     max_full_cycles_per_day: NonNegative | None = None
     """Limit on a calendar day's discharge from the cells, in sweeps from `soc_max` to `soc_min`."""
 
@@ -177,7 +185,7 @@ class BatterySpecification(Device):
     def forced_kw(self, site: Site) -> tuple[float, float]:
         return 0, self.max_charge_kw * bool(self.self_discharge_per_hour)
 
-    def doubts(self, site: Site) -> Iterator[str]:
+    def warnings(self, site: Site) -> Iterator[str]:
         yield from dear_price("wear_cost_per_kwh", site.time.values(self.wear_cost_per_kwh))
         power_kw = max(self.max_charge_kw, self.max_discharge_kw)
         if (

@@ -1,1 +1,1 @@
-"""Buying and selling: the grid tie, and neighbours behind it."""
+"""Buying and selling: the grid connection, and neighbours behind it."""

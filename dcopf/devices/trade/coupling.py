@@ -1,19 +1,19 @@
-"""Limits on all trade through one tie. The first of `partners` is the grid that owns it."""
+"""Limits on all trade through one connection. The first of `partners` is the grid that owns it."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from dcopf.arrays import Floats, Mask
-from dcopf.checks import Check, one_direction
-from dcopf.devices.base import Models, Outputs, Rule, Schedule, Site
-from dcopf.devices.trade.partner import Tie
-from dcopf.program.expression import Expression, total
+from dcopf.base.arrays import Floats, Mask
+from dcopf.base.checks import Check, one_direction
+from dcopf.devices.base import JointConstraints, Models, Outputs, Schedule, Site
+from dcopf.devices.trade.partner import Connection
+from dcopf.solvers.program.expression import Expression, total
 
 
 @dataclass(frozen=True, eq=False)
-class _TieRule(Rule):
+class _TieRule(JointConstraints):
     partners: list[str]
 
     @property
@@ -31,35 +31,35 @@ class _TieRule(Rule):
 class Coupling(_TieRule):
     """Silva et al. (2020), (4) and (6)."""
 
-    tie: Tie
+    connection: Connection
 
     def formulate(self, models: Models, outputs: Mapping[str, Outputs], site: Site) -> None:
-        if not self.tie.is_shared:  # the grid's own ratings say it all
+        if not self.connection.is_shared:  # the grid's own ratings say it all
             return
-        model, eta = models[self.partners[0]], self.tie.efficiency
+        model, eta = models[self.partners[0]], self.connection.efficiency
         supply_kw = np.sum([models[name].supply_kw for name in self.partners], axis=0)
         intake_kw = np.sum([models[name].intake_kw for name in self.partners], axis=0)
-        bought = model.power(np.minimum(supply_kw / eta, self.tie.most_kw))
-        sold = model.power(np.minimum(intake_kw * eta, self.tie.most_kw))
+        bought = model.power(np.minimum(supply_kw / eta, self.connection.most_kw))
+        sold = model.power(np.minimum(intake_kw * eta, self.connection.most_kw))
         model.builder.require_zero(self._planned(outputs, "import_kw") - bought)
         model.builder.require_zero(self._planned(outputs, "export_kw") - sold)
         model.builder.exclusive(bought, sold)
-        if self.tie.one_partner:
+        if self.connection.one_partner:
             trading = self._planned(outputs, "importing") + self._planned(outputs, "exporting")
             model.builder.require(trading, at_most=1)
 
     def audit(self, schedules: Mapping[str, Schedule], site: Site) -> Iterator[Check]:
         bought, sold = (self._scheduled(schedules, name) for name in ("import_kw", "export_kw"))
-        yield Check("limit_kw", "coupling_kw", np.maximum(bought, sold) - self.tie.most_kw)
+        yield Check("limit_kw", "coupling_kw", np.maximum(bought, sold) - self.connection.most_kw)
         yield one_direction(bought, sold)
-        if self.tie.one_partner:
+        if self.connection.one_partner:
             trading = sum(self._scheduled(schedules, name) for name in ("importing", "exporting"))
             yield Check("commitment", "one_partner_a_step", np.subtract(trading, 1.0))
 
 
 @dataclass(frozen=True, eq=False)
 class Ramp(_TieRule):
-    """Alsaidan (2018), sections 2.2.1 and 5.3. Opening or closing the tie is no ramp."""
+    """Alsaidan (2018), sections 2.2.1 and 5.3. Opening or closing the connection is no ramp."""
 
     may_yield = True
 

@@ -3,15 +3,15 @@
 import numpy as np
 from pydantic import StrictBool
 
-from dcopf.arrays import Floats
+from dcopf.base.arrays import Floats
+from dcopf.data.schema import calendar
+from dcopf.data.schema.fields import NonNegative
+from dcopf.data.schema.record import Record
+from dcopf.data.schema.series import FlagSeries
+from dcopf.data.schema.time import Time
 from dcopf.devices.base import Site
 from dcopf.devices.model import DeviceModel
-from dcopf.program.expression import Expression
-from dcopf.schema import calendar
-from dcopf.schema.fields import NonNegative
-from dcopf.schema.record import Record
-from dcopf.schema.series import FlagSeries
-from dcopf.schema.time import Time
+from dcopf.solvers.program.expression import Expression
 
 
 class DemandCharge(Record):

@@ -1,4 +1,4 @@
-"""The tie to the utility grid, and the neighbours behind it.
+"""The connection to the utility grid, and the neighbours behind it.
 
 Zia et al. (2019), (14), (16) and (17); Silva et al. (2020), (3) to (6).
 """
@@ -9,16 +9,16 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import StrictBool
 
-from dcopf.arrays import Floats
-from dcopf.devices.base import Outputs, Rule, Schedule, Setting, Site
+from dcopf.base.arrays import Floats
+from dcopf.base.errors import unknown
+from dcopf.data.schema.fields import Efficiency, Name, NonNegative, Number
+from dcopf.data.schema.series import FlagSeries
+from dcopf.devices.base import JointConstraints, Outputs, Schedule, SetPoint, Site
 from dcopf.devices.held_voltage import held_voltage
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.trade.coupling import Coupling, Ramp
 from dcopf.devices.trade.demand_charge import DemandCharge
-from dcopf.devices.trade.partner import Partner, Tie
-from dcopf.errors import unknown
-from dcopf.schema.fields import Efficiency, Name, NonNegative, Number
-from dcopf.schema.series import FlagSeries
+from dcopf.devices.trade.partner import Connection, Partner
 
 
 class Grid(Partner):
@@ -27,7 +27,7 @@ class Grid(Partner):
     kind = "grid"
 
     islanded: FlagSeries = 0
-    """1 at the steps where the tie is open."""
+    """1 at the steps where the connection is open."""
     efficiency: Efficiency = 1
     """Of the converter: the bus receives η·import and gives export/η."""
     voltage_pu: Annotated[float, held_voltage("bus")] | None = None
@@ -39,7 +39,7 @@ class Grid(Partner):
     initial_kw: Number | None = None
     """Net import before the first step. Without it, no ramp limit leads into that step."""
     coupling_kw: NonNegative | None = None
-    """Limit on all trade through the tie together, that with neighbours included."""
+    """Limit on all trade through the connection together, that with neighbours included."""
     one_partner_a_step: StrictBool = False
     """Whether it may trade with only one of the grid and its neighbours at a time."""
 
@@ -49,18 +49,18 @@ class Grid(Partner):
     def _neighbours(self, site: Site) -> list["Neighbour"]:
         return [other for other in site.all(Neighbour) if other.grid in (None, self.name)]
 
-    def tie(self, site: Site) -> Tie:
+    def connection(self, site: Site) -> Connection:
         is_shared = bool(self._neighbours(site))
         most_kw = np.inf if self.coupling_kw is None else self.coupling_kw
         one_partner = is_shared and self.one_partner_a_step
-        return Tie(
+        return Connection(
             self.name, self.connected(site), self.efficiency, most_kw, is_shared, one_partner
         )
 
-    def rules(self, site: Site) -> Iterator[Rule]:
+    def rules(self, site: Site) -> Iterator[JointConstraints]:
         names = [self.name, *(neighbour.name for neighbour in self._neighbours(site))]
         if len(names) > 1 or self.coupling_kw is not None:
-            yield Coupling(names, self.tie(site))
+            yield Coupling(names, self.connection(site))
         if self.ramp_kw_per_hour is not None:
             yield Ramp(names, self.connected(site), self.ramp_kw_per_hour, self.initial_kw)
 
@@ -97,29 +97,30 @@ class Grid(Partner):
             costs["demand_charges"] = self.demand_charge.costs(schedule["import_kw"], site.time)
         return costs
 
-    def left_alone(self, site: Site) -> Setting:
-        return Setting(voltage_pu=self.voltage_pu or 1)
+    def default_set_point(self, site: Site) -> SetPoint:
+        return SetPoint(voltage_pu=self.voltage_pu or 1)
 
 
 class Neighbour(Partner):
-    """Another microgrid, reached through a grid's tie, whose islanding and efficiency it shares.
+    """Another microgrid, reached through a grid's connection, whose islanding and efficiency it
+    shares.
 
-    The tie never buys from one partner while it sells to another.
+    The connection never buys from one partner while it sells to another.
     """
 
     kind = "neighbour"
 
     grid: Name | None = None
-    """The grid whose tie it uses, where the case has several. Both stand at the same bus."""
+    """The grid whose connection it uses, where the case has several. Both stand at the same bus."""
 
-    def tie(self, site: Site) -> Tie:
-        return chosen_grid(site, self.grid).tie(site)
+    def connection(self, site: Site) -> Connection:
+        return chosen_grid(site, self.grid).connection(site)
 
     def conflicts(self, site: Site) -> Iterator[str]:
         if problem := grid_problem(site, self.grid):
             yield f"grid: {problem}"
         elif (bus := chosen_grid(site, self.grid).bus) != self.bus:
-            yield f"bus: must be that of its grid tie, {bus!r}"
+            yield f"bus: must be that of its grid connection, {bus!r}"
 
 
 def grid_problem(site: Site, name: str | None) -> str:
@@ -137,7 +138,7 @@ def chosen_grid(site: Site, name: str | None) -> Grid:
 
 
 def islanded(site: Site) -> Floats:
-    """1 at the steps where no tie is connected: all of them, in a case that has none."""
+    """1 at the steps where no grid is connected: all of them, in a case that has none."""
     return site.remembered(_islanded)
 
 

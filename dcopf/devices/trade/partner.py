@@ -6,15 +6,15 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from dcopf.arrays import Floats
-from dcopf.checks import Check, equal, in_state, one_direction, within
+from dcopf.base.arrays import Floats
+from dcopf.base.checks import Check, equal, in_state, one_direction, within
+from dcopf.data.schema.fields import NonNegative, Share, instead_of
+from dcopf.data.schema.series import PriceSeries
 from dcopf.devices.base import Device, Outputs, Schedule, Site, dear_price
 from dcopf.devices.model import DeviceModel
-from dcopf.schema.fields import NonNegative, Share, instead_of
-from dcopf.schema.series import PriceSeries
 
 
-class Tie(NamedTuple):
+class Connection(NamedTuple):
     """The coupling point through which a partner trades."""
 
     name: str
@@ -42,7 +42,7 @@ class Partner(Device):
     """Paid for each step in which anything is sold."""
 
     @abstractmethod
-    def tie(self, site: Site) -> Tie: ...
+    def connection(self, site: Site) -> Connection: ...
 
     def prices(self, site: Site) -> tuple[Floats, Floats]:
         """The buying and the selling price at each step."""
@@ -52,46 +52,58 @@ class Partner(Device):
         return buy, self.sell_share * buy
 
     def supply_price(self, site: Site) -> Floats:
-        return self.prices(site)[0] / self.tie(site).efficiency
+        return self.prices(site)[0] / self.connection(site).efficiency
 
-    def _states(self, tie: Tie) -> list[tuple[str, str, float]]:
+    def _states(self, connection: Connection) -> list[tuple[str, str, float]]:
         """Each state that counts, with its power and its fee."""
         both = [
             ("importing", "import_kw", self.import_fee_per_step),
             ("exporting", "export_kw", self.export_fee_per_step),
         ]
-        return [state for state in both if state[2] or tie.one_partner]
+        return [state for state in both if state[2] or connection.one_partner]
 
     def ratings_kw(self, site: Site) -> tuple[Floats, Floats]:
-        tie = self.tie(site)
+        connection = self.connection(site)
         return (
-            tie.connected * min(self.max_import_kw, tie.most_kw) * tie.efficiency,
-            tie.connected * min(self.max_export_kw, tie.most_kw) / tie.efficiency,
+            connection.connected
+            * min(self.max_import_kw, connection.most_kw)
+            * connection.efficiency,
+            connection.connected
+            * min(self.max_export_kw, connection.most_kw)
+            / connection.efficiency,
         )
 
     def formulate(self, model: DeviceModel, site: Site) -> Outputs:
-        (buy, sell), tie = self.prices(site), self.tie(site)
-        eta = tie.efficiency
+        (buy, sell), connection = self.prices(site), self.connection(site)
+        eta = connection.efficiency
         most_kw = {"import_kw": model.supply_kw / eta, "export_kw": model.intake_kw * eta}
         outputs = {name: model.power(limit_kw) for name, limit_kw in most_kw.items()}
         bought, sold = outputs.values()
-        if not tie.is_shared:  # else the coupling point keeps all its partners to one direction
+        if (
+            not connection.is_shared
+        ):  # else the coupling point keeps all its partners to one direction
             model.builder.exclusive(bought, sold, cancelling=(eta == 1) & (sell <= buy))
         model.pay_per_kwh("grid_purchases", buy, bought)
         model.pay_per_kwh("grid_sales", -sell, sold)
-        for state, power, fee in self._states(tie):
+        for state, power, fee in self._states(connection):
             outputs[state] = model.state(outputs[power], most_kw[power])
             model.pay("fees", fee * outputs[state])
         return {"power_kw": eta * bought - sold / eta, **outputs}
 
     def audit(self, schedule: Schedule, site: Site) -> Iterator[Check]:
-        bought, sold, tie = schedule["import_kw"], schedule["export_kw"], self.tie(site)
-        yield within("limit_kw", "import limit", bought, 0, tie.connected * self.max_import_kw)
-        yield within("limit_kw", "export limit", sold, 0, tie.connected * self.max_export_kw)
+        bought, sold, connection = (
+            schedule["import_kw"],
+            schedule["export_kw"],
+            self.connection(site),
+        )
+        yield within(
+            "limit_kw", "import limit", bought, 0, connection.connected * self.max_import_kw
+        )
+        yield within("limit_kw", "export limit", sold, 0, connection.connected * self.max_export_kw)
         yield one_direction(bought, sold)
-        at_bus = bought * tie.efficiency - sold / tie.efficiency
+        at_bus = bought * connection.efficiency - sold / connection.efficiency
         yield equal("balance_kw", "converter balance", schedule["power_kw"], at_bus)
-        for state, power, _ in self._states(tie):
+        for state, power, _ in self._states(connection):
             yield from in_state(state, schedule[state], schedule[power])
 
     def costs(self, schedule: Schedule, site: Site) -> dict[str, Floats]:
@@ -100,12 +112,12 @@ class Partner(Device):
             "grid_purchases": buy * schedule["import_kw"] * site.time.step_hours,
             "grid_sales": -sell * schedule["export_kw"] * site.time.step_hours,
         }
-        if fees := [fee * schedule[state] for state, _, fee in self._states(self.tie(site))]:
+        if fees := [fee * schedule[state] for state, _, fee in self._states(self.connection(site))]:
             costs["fees"] = np.sum(fees, axis=0)
         return costs
 
     def following(self, power_kw: Floats, schedule: Schedule, site: Site) -> Schedule:
-        eta = self.tie(site).efficiency
+        eta = self.connection(site).efficiency
         return {
             "power_kw": power_kw,
             "import_kw": power_kw.clip(min=0) / eta,
@@ -114,7 +126,7 @@ class Partner(Device):
             "exporting": np.where(power_kw < -1e-9, 1.0, 0.0),
         }
 
-    def doubts(self, site: Site) -> Iterator[str]:
+    def warnings(self, site: Site) -> Iterator[str]:
         buy, sell = self.prices(site)
         yield from dear_price("buy_price", buy)
         yield from dear_price("sell_price", site.time.values(self.sell_price))

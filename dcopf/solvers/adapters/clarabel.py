@@ -11,13 +11,13 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from dcopf.arrays import Floats, Indices, floats
-from dcopf.interrupts import deferred_interrupt
-from dcopf.program.duality import least_cost, lower_bound, proves_infeasible
-from dcopf.program.presolve import presolved
-from dcopf.program.program import ABOVE_LOWER, AT_LOWER, BELOW_UPPER, Program
-from dcopf.program.quadratic import QuadraticProgram, QuadraticSolution
+from dcopf.base.arrays import Floats, Indices, floats
+from dcopf.base.interrupts import deferred_interrupt
 from dcopf.solvers.outcome import INFEASIBLE, TIME_LIMIT, Deadline, Outcome
+from dcopf.solvers.program.duality import least_cost, lower_bound, proves_infeasible
+from dcopf.solvers.program.presolve import presolved
+from dcopf.solvers.program.program import ABOVE_LOWER, AT_LOWER, BELOW_UPPER, Program
+from dcopf.solvers.program.quadratic import QuadraticProgram, QuadraticSolution
 
 WRONG_GUESS = "a guess was wrong"
 _SLIGHT = 1e-6

@@ -11,10 +11,10 @@ from contextlib import redirect_stdout
 import numpy as np
 from gekko import GEKKO
 
-from dcopf.arrays import Floats, Indices
-from dcopf.program.program import Program
+from dcopf.base.arrays import Floats, Indices
 from dcopf.solvers.adapters.nonlinear import IPOPT_OPTIONS, PRODUCT_LIMIT, used_rows, working_bounds
 from dcopf.solvers.outcome import TIME_LIMIT, Deadline, Outcome
+from dcopf.solvers.program.program import Program
 
 _IPOPT, _STEADY_STATE = 3, 3
 _TERMS_A_LINE = 200  # GEKKO refuses a line of more than 15,000 characters

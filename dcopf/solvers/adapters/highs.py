@@ -9,10 +9,10 @@ from typing import NamedTuple
 import highspy
 import numpy as np
 
-from dcopf.arrays import Floats, Indices
-from dcopf.interrupts import deferred_interrupt
-from dcopf.program.program import Program
+from dcopf.base.arrays import Floats, Indices
+from dcopf.base.interrupts import deferred_interrupt
 from dcopf.solvers.outcome import INFEASIBLE, TIME_LIMIT, Deadline, Outcome
+from dcopf.solvers.program.program import Program
 
 _log = logging.getLogger(__name__)
 _Status = highspy.HighsModelStatus

@@ -7,11 +7,11 @@ import casadi
 import numpy as np
 from scipy import sparse
 
-from dcopf.arrays import Floats, Indices
-from dcopf.interrupts import deferred_interrupt
-from dcopf.program.program import Program
+from dcopf.base.arrays import Floats, Indices
+from dcopf.base.interrupts import deferred_interrupt
 from dcopf.solvers.adapters.nonlinear import IPOPT_OPTIONS, PRODUCT_LIMIT, used_rows, working_bounds
 from dcopf.solvers.outcome import TIME_LIMIT, Deadline, Outcome
+from dcopf.solvers.program.program import Program
 
 _SOLVED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found")
 

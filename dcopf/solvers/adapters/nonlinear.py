@@ -6,10 +6,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from dcopf.arrays import Floats, Indices
-from dcopf.program.presolve import presolved
-from dcopf.program.program import Program
+from dcopf.base.arrays import Floats, Indices
 from dcopf.solvers.outcome import INFEASIBLE, TIME_LIMIT, Deadline, Outcome
+from dcopf.solvers.program.presolve import presolved
+from dcopf.solvers.program.program import Program
 
 Adapter: TypeAlias = Callable[[Program, Floats, Indices, Deadline], Outcome]
 """Solves a presolved program from a start, holding the given pairs' products near zero."""

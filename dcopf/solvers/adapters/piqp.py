@@ -4,9 +4,9 @@ import numpy as np
 import piqp
 from scipy import sparse
 
-from dcopf.arrays import Mask
-from dcopf.program.quadratic import QuadraticProgram, QuadraticSolution
-from dcopf.program.rows import Entries
+from dcopf.base.arrays import Mask
+from dcopf.solvers.program.quadratic import QuadraticProgram, QuadraticSolution
+from dcopf.solvers.program.rows import Entries
 
 _MOST_ITERATIONS = 50
 _NEARLY_SOLVED = 1e-7

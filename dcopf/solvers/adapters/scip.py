@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pyscipopt
 
-from dcopf.arrays import Floats
-from dcopf.interrupts import deferred_interrupt
-from dcopf.program.program import Program
+from dcopf.base.arrays import Floats
+from dcopf.base.interrupts import deferred_interrupt
 from dcopf.solvers.outcome import INFEASIBLE, TIME_LIMIT, Deadline, Outcome
+from dcopf.solvers.program.program import Program
 
 _scip: Any = pyscipopt
 

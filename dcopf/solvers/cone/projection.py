@@ -11,10 +11,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from dcopf.arrays import Floats, Indices
-from dcopf.program.duality import leaning_on_bounds, least_terms
-from dcopf.program.program import Program
-from dcopf.program.rows import rows_of
+from dcopf.base.arrays import Floats, Indices
+from dcopf.solvers.program.duality import leaning_on_bounds, least_terms
+from dcopf.solvers.program.program import Program
+from dcopf.solvers.program.rows import rows_of
 
 _FAINTEST_PRICE = 1e-6  # below it, multipliers are a solver's noise
 
@@ -65,8 +65,8 @@ def _sections(program: Program) -> tuple[Indices, Indices]:
     A row with no internal variable, like a variable that is not internal, gets −1.
     """
     lines = rows_of(program.size, *((columns, 1) for columns in program.lines.T))
-    ties = abs(sparse.vstack([program.matrix, lines], format="csr")[:, program.internal])
-    _, group = connected_components(ties.T @ ties, directed=False)
+    adjacency = abs(sparse.vstack([program.matrix, lines], format="csr")[:, program.internal])
+    _, group = connected_components(adjacency.T @ adjacency, directed=False)
     of_variable = np.full(program.size, -1, dtype=np.intp)
     of_variable[program.internal] = group
     of_row = np.full(len(program.row_lower), -1, dtype=np.intp)

@@ -3,7 +3,7 @@
 1. Solve the cone relaxation. If it is exact, it is the global optimum.
 2. Else let a MILP choose the binaries and raise the bound, solve for the rest, cut, and repeat:
    first with the network projected out, then with tangents on every line.
-3. Where the bound rests on burning power in lines, cap their losses from above, piece by piece.
+3. Where the bound rests on fictitious losses, cap the lines' losses from above, piece by piece.
 """
 
 import math
@@ -11,12 +11,12 @@ import time
 
 import numpy as np
 
-from dcopf.arrays import Floats
-from dcopf.program.program import NEGLIGIBLE, Program
+from dcopf.base.arrays import Floats
 from dcopf.solvers.cone.projection import Projection
 from dcopf.solvers.cone.schedules import ConeSchedules
 from dcopf.solvers.outcome import Deadline, Goal, Outcome
 from dcopf.solvers.outer.approximation import OuterApproximation
+from dcopf.solvers.program.program import NEGLIGIBLE, Program
 from dcopf.solvers.search import Search
 
 _PROJECTED_ROUNDS = 6
@@ -50,7 +50,7 @@ def search_cones(program: Program, search: Search) -> Outcome:
 
     x = program.flat_start() if root.x is None else root.x
     outer = OuterApproximation(program, x)
-    if root.x is not None and not program.burns(x) and program.internal[program.lines].any():
+    if root.x is not None and not program.is_inexact(x) and program.internal[program.lines].any():
         _search_without_network(schedules, outer, Projection(program, x), milp_deadline)
     _search_with_network(schedules, outer, milp_deadline)
     return schedules.best
@@ -71,10 +71,10 @@ def _search_without_network(
             return
         fixed = outer.with_choices(x)
         relaxed = schedules.relax(fixed)
-        burns = schedules.realise(fixed, relaxed)
+        is_inexact = schedules.realise(fixed, relaxed)
         is_new = outer.tighten_at(x)
         has_stalled = not is_new and search.cost - search.bound > 0.9 * gap_before
-        if relaxed.x is None or burns or has_stalled:
+        if relaxed.x is None or is_inexact or has_stalled:
             return
 
 
@@ -96,19 +96,19 @@ def _search_with_network(
             return
         fixed = outer.with_choices(x)
         relaxed = schedules.relax(fixed)
-        burns = schedules.realise(fixed, relaxed, start=x[: program.size])
+        is_inexact = schedules.realise(fixed, relaxed, start=x[: program.size])
         if relaxed.x is None and not relaxed.is_infeasible:
             schedules.descend(fixed, x[: program.size])
         is_new = outer.tighten_at(x) | _tighten_at_visited(schedules, outer)
-        if search.is_over or (is_new and not burns and most_nodes is None):
+        if search.is_over or (is_new and not is_inexact and most_nodes is None):
             continue
-        burning = np.flatnonzero(program.burnt(x) > NEGLIGIBLE / 10)
+        inexact = np.flatnonzero(program.fictitious_losses(x) > NEGLIGIBLE / 10)
         gaps_when_split.append(search.cost - search.bound)
-        if _is_spent(gaps_when_split, outer.envelopes.cells) or not (is_new or len(burning)):
+        if _is_spent(gaps_when_split, outer.envelopes.cells) or not (is_new or len(inexact)):
             return
         if outer.envelopes.cells and (best := schedules.best.x) is not None:
             outer.settle_pairs(best, search.cost, gaps_when_split[-1], deadline)
-        outer.cap_losses(burning, x, relaxed.x, search.cost, deadline)
+        outer.cap_losses(inexact, x, relaxed.x, search.cost, deadline)
 
 
 def _is_spent(gaps: list[float], cells: int) -> bool:
@@ -136,7 +136,7 @@ def _choose(
     milp = solve_linear(
         linear,
         deadline,
-        absolute_gap=0.5 * search.allowance,
+        absolute_gap=0.5 * search.absolute_gap,
         should_stop=lambda milp: milp.bound >= search.goal.enough(search.cost),
         most_nodes=most_nodes,
         needs_heuristics=schedules.program.binary.sum() > _MANY_BINARIES,

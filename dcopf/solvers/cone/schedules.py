@@ -3,13 +3,13 @@
 import math
 from dataclasses import replace
 
-from dcopf.arrays import Floats
-from dcopf.program.program import Program
+from dcopf.base.arrays import Floats
 from dcopf.solvers.adapters.clarabel import WRONG_GUESS, solve_relaxation
 from dcopf.solvers.adapters.nonlinear import solve_exact
+from dcopf.solvers.complementarity import separate_pairs
 from dcopf.solvers.outcome import Outcome
-from dcopf.solvers.pairs import separate_pairs
 from dcopf.solvers.polish import polished
+from dcopf.solvers.program.program import Program
 from dcopf.solvers.search import Search
 
 _LOSS_PENALTY = 1e-3  # of a typical price: it breaks ties and hardly moves the optimum
@@ -38,7 +38,7 @@ class ConeSchedules:
     def realise(self, program: Program, relaxed: Outcome, start: Floats | None = None) -> bool:
         """Seek an exact point near a cone solution of the program, whose binaries are fixed.
 
-        True if that cost more than the cone solution, which then gains by burning power in lines.
+        True if that cost more than the cone solution, which then gains by fictitious losses.
         """
         separated, relaxed_apart = separate_pairs(program, relaxed, self.relax)
         if relaxed_apart.x is None:
@@ -47,7 +47,7 @@ class ConeSchedules:
             return False
         if relaxed_apart.bound >= self._best_cost:
             return False
-        if separated.burns(relaxed_apart.x):
+        if separated.is_inexact(relaxed_apart.x):
             self._offer_frugal(separated, relaxed_apart)
         else:
             self.offer(relaxed_apart)
@@ -56,12 +56,14 @@ class ConeSchedules:
         return relaxed_apart.bound < self.search.goal.enough(self._best_cost, share=0.25)
 
     def _offer_frugal(self, program: Program, relaxed: Outcome) -> None:
-        """With free surplus, burning ties with curtailing. A slight price on losses decides."""
+        """When PV is in surplus, wasting power in a line costs the same as curtailing it, so the
+        relaxation may do either. A slight price on losses makes it curtail.
+        """
         cost = program.cost.copy()
         cost[program.lines[:, 1]] += _LOSS_PENALTY * program.loss_weights
         frugal = replace(program, cost=cost)
         _, tidy = separate_pairs(frugal, self.relax(frugal), self.relax)
-        if tidy.x is not None and not program.burns(tidy.x):
+        if tidy.x is not None and not program.is_inexact(tidy.x):
             self.offer(replace(tidy, duals=relaxed.duals))
 
     def descend(self, program: Program, start: Floats) -> None:

@@ -5,11 +5,11 @@ import math
 import numpy as np
 from scipy import sparse
 
-from dcopf.arrays import Floats, Indices, Mask
-from dcopf.program.linear import LinearExtension
-from dcopf.program.program import NEGLIGIBLE, Program
+from dcopf.base.arrays import Floats, Indices, Mask
 from dcopf.solvers.outcome import Deadline
 from dcopf.solvers.outer.envelopes import Envelopes
+from dcopf.solvers.program.linear import LinearExtension
+from dcopf.solvers.program.program import NEGLIGIBLE, Program
 
 _SAME_TANGENT = 1e-4
 _FIRST_TANGENTS = (0.0, -0.15, 0.15)  # about the relaxed current, as shares of a typical one
@@ -65,13 +65,13 @@ class OuterApproximation:
     def cap_losses(
         self, lines: Indices, x: Floats, relaxed: Floats | None, cost: float, deadline: Deadline
     ) -> None:
-        """Cut off x, which burns power in these lines, but no exact point cheaper than `cost`."""
+        """Cut off x, which is inexact in these lines, but no exact point cheaper than `cost`."""
         from dcopf.solvers.adapters.highs import variable_ranges
 
         envelopes = self.envelopes
         envelopes.split(np.setdiff1d(lines, envelopes.cover(lines)), x)
         if relaxed is not None:
-            envelopes.cover(np.flatnonzero(self.program.burnt(relaxed) > NEGLIGIBLE))
+            envelopes.cover(np.flatnonzero(self.program.fictitious_losses(relaxed) > NEGLIGIBLE))
         for _ in range(_SHRINKING_PASSES):
             if self._shrinking_budget <= 0:
                 return

@@ -1,17 +1,17 @@
-"""Cap each line's loss from above, piece by piece, where the relaxation burns power in it.
+"""Cap each line's loss from above, piece by piece, where the relaxation is inexact.
 
 j = f²/v is convex, so over a box of (f, v) it lies below the mix of its values at the corners.
 A line's box is cut into cells, and a binary picks the cell; cutting on where the relaxation
-still burns power closes in on the exact equation.
+has fictitious losses closes in on the exact equation.
 """
 
 import numpy as np
 from scipy import sparse
 
-from dcopf.arrays import Floats, Indices
-from dcopf.program.linear import LinearExtension
-from dcopf.program.program import Program
-from dcopf.program.rows import rows_of
+from dcopf.base.arrays import Floats, Indices
+from dcopf.solvers.program.linear import LinearExtension
+from dcopf.solvers.program.program import Program
+from dcopf.solvers.program.rows import rows_of
 
 _MARGIN = 1e-6  # keeps a range valid despite the tolerances of the LP that found it
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from dcopf.arrays import Floats, Mask
-from dcopf.program.program import NEGLIGIBLE, Program
+from dcopf.base.arrays import Floats, Mask
 from dcopf.solvers.adapters.highs import solve_linear
 from dcopf.solvers.decomposition import Decomposition, row_spans, steps_of, window_edges
 from dcopf.solvers.outcome import Deadline
 from dcopf.solvers.outer.approximation import OuterApproximation
+from dcopf.solvers.program.program import NEGLIGIBLE, Program
 from dcopf.solvers.reduced.branch_and_bound import node_budget
 from dcopf.solvers.reduced.choices import Choices
 from dcopf.solvers.search import Search
@@ -80,7 +80,7 @@ def _solve_blocks(
             milp = solve_linear(
                 own,
                 Deadline.after(share * search.deadline.seconds_left),
-                absolute_gap=0.3 * search.allowance / len(unsettled),
+                absolute_gap=0.3 * search.absolute_gap / len(unsettled),
                 most_nodes=node_budget(own),
             )
             search.note(milp)
@@ -100,7 +100,7 @@ def _join(choices: Choices, linear: Program, x: Floats, is_near_edge: Mask) -> N
     joined = solve_linear(
         replace(linear, lower=lower, upper=upper),
         Deadline.after((1 - _TIME_KEPT) * search.deadline.seconds_left),
-        absolute_gap=search.allowance,
+        absolute_gap=search.absolute_gap,
         most_nodes=node_budget(linear),
     )
     for solution in (joined.x, x):

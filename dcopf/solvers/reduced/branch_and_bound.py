@@ -5,8 +5,8 @@ Effort is counted in rounds and nodes, so only a time limit makes a result depen
 
 import math
 
-from dcopf.program.program import Program
 from dcopf.solvers.adapters.highs import Progress, solve_linear
+from dcopf.solvers.program.program import Program
 from dcopf.solvers.reduced.choices import Choices
 from dcopf.solvers.search import Search
 
@@ -33,7 +33,7 @@ def branch_and_bound(choices: Choices) -> bool:
         milp = solve_linear(
             linear,
             search.deadline,
-            absolute_gap=0.5 * search.allowance,
+            absolute_gap=0.5 * search.absolute_gap,
             start=choices.of_best(),
             needs_heuristics=is_far and linear.binary.sum() > _MANY_BINARIES,
             should_stop=monitor.should_stop,
@@ -67,11 +67,11 @@ class _Monitor:
         if milp.bound >= search.goal.enough(search.cost):
             return True
         if milp.nodes >= self._next_nodes:
-            gap = search.cost - bound - search.allowance
+            gap = search.cost - bound - search.absolute_gap
             self.has_stalled |= gap > _STALLED * self._last_gap
             self._next_nodes, self._last_gap = 2 * milp.nodes, gap
         error = search.cost - milp.cost
-        is_coarse = search.allowance < error < math.inf
+        is_coarse = search.absolute_gap < error < math.inf
         return self.has_stalled or (
             is_coarse and milp.cost - milp.bound < self._error_share * error
         )

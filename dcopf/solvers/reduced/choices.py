@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dcopf.arrays import Floats
+from dcopf.base.arrays import Floats
 from dcopf.solvers.diving import dived
 from dcopf.solvers.reduced.cutting_planes import CuttingPlanes
 from dcopf.solvers.reduced.schedules import Schedules

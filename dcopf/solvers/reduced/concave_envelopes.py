@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcopf.arrays import Floats, Indices
-from dcopf.program.program import NEGLIGIBLE, Program
-from dcopf.program.rows import Entries, members_of
+from dcopf.base.arrays import Floats, Indices
+from dcopf.solvers.program.program import NEGLIGIBLE, Program
+from dcopf.solvers.program.rows import Entries, members_of
 
 _LONGEST_ROW = 3000
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from dcopf.arrays import Floats, Indices
-from dcopf.program.duality import leaning_on_bounds, lower_bound
-from dcopf.program.network import Weights
-from dcopf.program.program import Program
+from dcopf.base.arrays import Floats, Indices
 from dcopf.solvers.outcome import Outcome
 from dcopf.solvers.outer.approximation import OuterApproximation
+from dcopf.solvers.program.duality import leaning_on_bounds, lower_bound
+from dcopf.solvers.program.network import Weights
+from dcopf.solvers.program.program import Program
 from dcopf.solvers.reduced.concave_envelopes import pair_cuts, square_cuts
 from dcopf.solvers.reduced.multipliers import first_order_gains
 from dcopf.solvers.reduced.pooling import dear_offers, pooled
@@ -49,7 +49,7 @@ class CuttingPlanes:
     @property
     def _faint(self) -> Floats:
         """For each section, an error in its losses that does not matter."""
-        return _ERROR_SHARE * self._search.allowance / len(self._loss_price) / self._loss_price
+        return _ERROR_SHARE * self._search.absolute_gap / len(self._loss_price) / self._loss_price
 
     def has_plain_overlap(self, x: Floats) -> bool:
         return bool((self._schedules.program.overlapping(x) & ~self.has_parts).any())
@@ -122,7 +122,7 @@ class CuttingPlanes:
         """Its bound is recomputed from the multipliers, with every variable."""
         search, solver = self._search, self._schedules.sqp.solver
         if (
-            solved := solver.solve_linear(self.restricted(linear), 1e-2 * search.allowance)
+            solved := solver.solve_linear(self.restricted(linear), 1e-2 * search.absolute_gap)
         ) is None:
             return Outcome()
         search.add_bound(bound := lower_bound(linear, solved[1], np.empty(0)))
@@ -148,14 +148,14 @@ class CuttingPlanes:
             if search.is_over or outcome.x is None or outcome.duals is None:
                 return
             # With no schedule yet, progress is measured against the bound itself.
-            gap_before = min(gap_before, 0.1 * abs(bound_before) + search.allowance)
+            gap_before = min(gap_before, 0.1 * abs(bound_before) + search.absolute_gap)
             progress = (search.bound - bound_before) / gap_before if rounds > 1 else 1
             slope = linear.cost - linear.column_sums(leaning_on_bounds(linear, outcome.duals)[0])
             x, own = outcome.x[: program.size], slice(program.size)
             gain = first_order_gains(linear, outcome.x, slope)[own]
             is_called = (
                 schedules.has_many_parts
-                and schedules.sqp.guesses.call(gain, 1e-4 * search.allowance).any()
+                and schedules.sqp.guesses.call(gain, 1e-4 * search.absolute_gap).any()
             )
             self._narrow_by_reduced_costs(slope, outcome.bound)
             is_last = not (self.cut_off(outcome.x) or is_called) or progress < _STALLED
@@ -178,7 +178,9 @@ class CuttingPlanes:
             return
         lower, upper = self.relaxation.program.lower, self.relaxation.program.upper
         slope = slope[: len(lower)]
-        reach = max(cost - bound, self._search.allowance) / np.maximum(np.abs(slope), 1e-100) + 1e-9
+        reach = (
+            max(cost - bound, self._search.absolute_gap) / np.maximum(np.abs(slope), 1e-100) + 1e-9
+        )
         self.relaxation.narrow(
             np.where(slope < 0, np.maximum(lower, upper - reach), lower),
             np.where(slope > 0, np.minimum(upper, lower + reach), upper),

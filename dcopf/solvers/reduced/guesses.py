@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dcopf.arrays import Floats, Indices, Mask
-from dcopf.program.program import NEGLIGIBLE, Program
+from dcopf.base.arrays import Floats, Indices, Mask
+from dcopf.solvers.program.program import NEGLIGIBLE, Program
 from dcopf.solvers.reduced.merit_order import MeritOrder
 from dcopf.solvers.reduced.space import ReducedSpace
 

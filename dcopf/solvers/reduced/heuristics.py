@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dcopf.arrays import Mask
-from dcopf.program.program import NEGLIGIBLE
-from dcopf.program.propagation import with_forced_bounds
+from dcopf.base.arrays import Mask
+from dcopf.solvers.program.program import NEGLIGIBLE
+from dcopf.solvers.program.propagation import with_forced_bounds
 from dcopf.solvers.reduced.schedules import Schedules
 from dcopf.solvers.reduced.sqp import Iterate
 

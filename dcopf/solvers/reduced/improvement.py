@@ -1,6 +1,6 @@
 """The order in which heuristics, cuts and MILPs work on a gap that rounding has left."""
 
-from dcopf.arrays import Indices
+from dcopf.base.arrays import Indices
 from dcopf.solvers.reduced import heuristics
 from dcopf.solvers.reduced.blocks import bound_by_device, solve_in_windows
 from dcopf.solvers.reduced.branch_and_bound import branch_and_bound

@@ -6,10 +6,10 @@ devices' own, each section's balance, the squares, and the limits of the working
 
 import numpy as np
 
-from dcopf.arrays import Floats
-from dcopf.program.network import Adjoint, Weights
-from dcopf.program.program import Program
-from dcopf.program.rows import Entries, members_of
+from dcopf.base.arrays import Floats
+from dcopf.solvers.program.network import Adjoint, Weights
+from dcopf.solvers.program.program import Program
+from dcopf.solvers.program.rows import Entries, members_of
 from dcopf.solvers.reduced.space import TOLERANCE_PU, Point, ReducedSpace
 from dcopf.solvers.reduced.subspace import Subspace
 from dcopf.solvers.reduced.working_set import WorkingSet

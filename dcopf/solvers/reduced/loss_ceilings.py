@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcopf.arrays import Floats, Indices
-from dcopf.program.program import Program
-from dcopf.program.rows import members_of
+from dcopf.base.arrays import Floats, Indices
+from dcopf.solvers.program.program import Program
+from dcopf.solvers.program.rows import members_of
 from dcopf.solvers.reduced.concave_envelopes import envelope_plane, padded
 from dcopf.solvers.reduced.space import ReducedSpace
 

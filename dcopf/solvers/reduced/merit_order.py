@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcopf.arrays import Floats, Indices, Mask, floats
-from dcopf.program.program import AT_LOWER, Program
+from dcopf.base.arrays import Floats, Indices, Mask, floats
+from dcopf.solvers.program.program import AT_LOWER, Program
 from dcopf.solvers.reduced.space import ReducedSpace
 
 _PRICE_SPIKE = 4

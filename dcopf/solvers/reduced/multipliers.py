@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcopf.arrays import Floats
-from dcopf.program.duality import leaning_on_bounds, least_in_box
-from dcopf.program.network import Adjoint, Observed, Weights
-from dcopf.program.program import NEGLIGIBLE, Program
+from dcopf.base.arrays import Floats
+from dcopf.solvers.program.duality import leaning_on_bounds, least_in_box
+from dcopf.solvers.program.network import Adjoint, Observed, Weights
+from dcopf.solvers.program.program import NEGLIGIBLE, Program
 from dcopf.solvers.reduced.space import TOLERANCE_PU, Point, ReducedSpace
 
 _MOST_PASSES = 12

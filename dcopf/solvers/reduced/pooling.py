@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from dcopf.arrays import Floats, Indices
-from dcopf.program.program import NEGLIGIBLE, Program
-from dcopf.program.rows import Entries
+from dcopf.base.arrays import Floats, Indices
+from dcopf.solvers.program.program import NEGLIGIBLE, Program
+from dcopf.solvers.program.rows import Entries
 from dcopf.solvers.reduced.space import ReducedSpace
 
 _DEAR = 3

@@ -4,12 +4,12 @@ import logging
 
 import numpy as np
 
-from dcopf.arrays import Floats
-from dcopf.program.program import ABOVE_LOWER, Program
-from dcopf.program.propagation import rows_that_matter
-from dcopf.program.quadratic import QuadraticProgram, QuadraticSolution
+from dcopf.base.arrays import Floats
 from dcopf.solvers.adapters import piqp
 from dcopf.solvers.outcome import Deadline
+from dcopf.solvers.program.program import ABOVE_LOWER, Program
+from dcopf.solvers.program.propagation import rows_that_matter
+from dcopf.solvers.program.quadratic import QuadraticProgram, QuadraticSolution
 
 _log = logging.getLogger(__name__)
 _THIN = 1e-7  # a narrower range leaves an interior-point method no interior

@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from dcopf.arrays import Floats, Indices, Mask
-from dcopf.program.network import Weights
-from dcopf.program.program import Program
-from dcopf.program.propagation import propagated
-from dcopf.program.rows import Entries
+from dcopf.base.arrays import Floats, Indices, Mask
+from dcopf.solvers.program.network import Weights
+from dcopf.solvers.program.program import Program
+from dcopf.solvers.program.propagation import propagated
+from dcopf.solvers.program.rows import Entries
 from dcopf.solvers.reduced.concave_envelopes import Cuts, cuts_under
 from dcopf.solvers.reduced.loss_ceilings import loss_ceilings
 from dcopf.solvers.reduced.multipliers import Multipliers, loss_factors, multipliers_at

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dcopf.program.program import Program
 from dcopf.solvers.least_step import least_step
+from dcopf.solvers.program.program import Program
 from dcopf.solvers.reduced.linearisation import Linearisation
 from dcopf.solvers.reduced.space import Point, ReducedSpace
 from dcopf.solvers.reduced.working_set import WorkingSet

@@ -8,9 +8,9 @@
 
 from typing import NamedTuple
 
-from dcopf.program.duality import least_cost
-from dcopf.program.problem import Problem
 from dcopf.solvers.outcome import Outcome
+from dcopf.solvers.program.duality import least_cost
+from dcopf.solvers.program.problem import Problem
 from dcopf.solvers.reduced.schedules import Schedules
 from dcopf.solvers.reduced.sqp import Iterate
 from dcopf.solvers.search import Search

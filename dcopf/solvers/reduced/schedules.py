@@ -1,10 +1,10 @@
 """From relaxed solutions and discrete choices to exact schedules, of which the best is kept."""
 
-from dcopf.arrays import Floats, Mask
-from dcopf.program.problem import Problem
-from dcopf.program.program import Program
-from dcopf.program.propagation import with_forced_bounds
+from dcopf.base.arrays import Floats, Mask
 from dcopf.solvers.outcome import Outcome
+from dcopf.solvers.program.problem import Problem
+from dcopf.solvers.program.program import Program
+from dcopf.solvers.program.propagation import with_forced_bounds
 from dcopf.solvers.reduced.multipliers import prices_of_more_load
 from dcopf.solvers.reduced.space import ReducedSpace
 from dcopf.solvers.reduced.sqp import Iterate, Sqp

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcopf.arrays import Floats, Indices
-from dcopf.program.network import FlowSolution, NetworkInterface, VoltageControl
-from dcopf.program.program import Program
+from dcopf.base.arrays import Floats, Indices
+from dcopf.solvers.program.network import FlowSolution, NetworkInterface, VoltageControl
+from dcopf.solvers.program.program import Program
 
 TOLERANCE_PU = 1e-8
 """Of a power flow that only serves to linearise."""

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dcopf.arrays import Floats, Mask
-from dcopf.program.builder import typical_cost
-from dcopf.program.network import Adjoint, Weights
-from dcopf.program.program import NEGLIGIBLE, Program
+from dcopf.base.arrays import Floats, Mask
 from dcopf.solvers.outcome import Deadline, Goal
+from dcopf.solvers.program.builder import typical_cost
+from dcopf.solvers.program.network import Adjoint, Weights
+from dcopf.solvers.program.program import NEGLIGIBLE, Program
 from dcopf.solvers.reduced.guesses import Guesses
 from dcopf.solvers.reduced.linearisation import Linearisation
 from dcopf.solvers.reduced.merit_order import merit_order
@@ -110,7 +110,9 @@ class Sqp:
             gains.append(gain)
             has_stalled = len(gains) > 4 and min(gains[-2:]) > 0.7 * min(gains[:-2])
             is_mere_guide = rounds >= _EARLY_ROUNDS and program.fractional(current.point.x)
-            allowed = share * self._allowance(program, current) * (_GUIDE if is_mere_guide else 1)
+            allowed = (
+                share * self._absolute_gap(program, current) * (_GUIDE if is_mere_guide else 1)
+            )
             if gain > allowed and not has_stalled:
                 if rounds and self.working.add_overtaken(before.point.flow, current.point.flow):
                     gains.clear()
@@ -120,7 +122,7 @@ class Sqp:
                 return current
             if schedule := self._restored(program, current):
                 excess = program.objective(schedule.point.x) - schedule.bound
-                is_near_miss = 0.999 < excess / self._allowance(program, schedule) < 10
+                is_near_miss = 0.999 < excess / self._absolute_gap(program, schedule) < 10
                 if has_stalled or share != _STATIONARY or not is_near_miss:
                     return schedule
                 found, share = schedule, share / 20
@@ -130,8 +132,8 @@ class Sqp:
             found = self._restored(program, found) or found
         return self._with_bound(program, found)
 
-    def _allowance(self, program: Program, at: Iterate) -> float:
-        return self._goal.allowance(program.objective(at.point.x))
+    def _absolute_gap(self, program: Program, at: Iterate) -> float:
+        return self._goal.absolute_gap(program.objective(at.point.x))
 
     def _first(self, program: Program, start: Floats | None, near: Iterate | None) -> Iterate:
         space, x = self.space, np.clip(self.guesses.start(start), program.lower, program.upper)
@@ -163,7 +165,7 @@ class Sqp:
 
     def _step(self, program: Program, linear: Linearisation, at: Iterate) -> Iterate | None:
         qp = subproblem(linear, at.point, at.multipliers, at.may_move)
-        if (answer := self.solver.solve(qp, 1e-3 * self._allowance(program, at))) is None:
+        if (answer := self.solver.solve(qp, 1e-3 * self._absolute_gap(program, at))) is None:
             return None
         values, lower, upper = linear.columns_at(at.point.x)
         values = np.clip(values + answer[0][: linear.width], lower, upper)
@@ -178,7 +180,7 @@ class Sqp:
         That is infinite if the point breaks a limit or its voltages must turn.
         """
         space, working, point = self.space, self.working, at.point
-        faint = 1e-2 * self._allowance(program, at) / space.sections
+        faint = 1e-2 * self._absolute_gap(program, at) / space.sections
         slope = linearised_slope(program, point.x, at.multipliers.slope)
         gain = first_order_gains(program, point.x, slope)
         _log.debug("cost %.9g, to gain %.3g (scaled)", program.objective(point.x), gain.sum())

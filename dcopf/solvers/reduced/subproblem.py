@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from dcopf.arrays import Floats, Mask
-from dcopf.program.network import Weights
-from dcopf.program.program import ABOVE_LOWER, BELOW_UPPER
-from dcopf.program.quadratic import QuadraticProgram
-from dcopf.program.rows import Entries
+from dcopf.base.arrays import Floats, Mask
+from dcopf.solvers.program.network import Weights
+from dcopf.solvers.program.program import ABOVE_LOWER, BELOW_UPPER
+from dcopf.solvers.program.quadratic import QuadraticProgram
+from dcopf.solvers.program.rows import Entries
 from dcopf.solvers.reduced.linearisation import VOLTAGE_UNIT_PU, Linearisation
 from dcopf.solvers.reduced.multipliers import Multipliers
 from dcopf.solvers.reduced.space import Point

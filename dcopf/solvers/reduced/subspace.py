@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from dcopf.arrays import Floats, Mask
-from dcopf.program.program import Program
-from dcopf.program.propagation import rows_that_matter
+from dcopf.base.arrays import Floats, Mask
+from dcopf.solvers.program.program import Program
+from dcopf.solvers.program.propagation import rows_that_matter
 from dcopf.solvers.reduced.space import ReducedSpace
 
 

@@ -7,8 +7,8 @@ binds too, the voltage of one bus becomes a variable, and that limit a constrain
 
 import numpy as np
 
-from dcopf.arrays import Floats, Indices, Mask
-from dcopf.program.network import FlowSolution, VoltageControl, Weights
+from dcopf.base.arrays import Floats, Indices, Mask
+from dcopf.solvers.program.network import FlowSolution, VoltageControl, Weights
 from dcopf.solvers.reduced.space import ReducedSpace
 
 _BROKEN = 1e-10

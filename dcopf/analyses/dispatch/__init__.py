@@ -1,0 +1,1 @@
+"""The cheapest schedule of a case, or why it has none."""

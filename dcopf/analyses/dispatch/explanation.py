@@ -1,0 +1,139 @@
+"""The least relaxations that would give a case a schedule, in the user's terms."""
+
+from collections.abc import Callable, Iterator, Mapping
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from dcopf.analyses.dispatch.relaxations import Relaxation, Relief, relaxations
+from dcopf.analyses.results.audit import device_checks, fitting_schedules
+from dcopf.analyses.results.extraction import extract_result
+from dcopf.analyses.results.result import Result
+from dcopf.base.arrays import Floats
+from dcopf.base.errors import listing
+from dcopf.case.case import Case, circuit_of, joint_constraints_of, site_of
+from dcopf.data.schema.time import Time
+from dcopf.devices import wiring
+from dcopf.devices.base import Site
+from dcopf.model.formulation import Formulation
+from dcopf.network.circuit import Circuit
+from dcopf.solvers.outcome import Outcome
+
+_MOST_FINDINGS = 6
+_FAINT = 1e-6
+
+
+def remedies(case: Case, solve: Callable[[Formulation], Outcome]) -> tuple[str, ...]:
+    """One for each kind of limit that could mend the case alone; else one for all together."""
+    found = [text for kind in relaxations(case) if (text := _remedy(case, kind, solve))]
+    together = Relaxation(power=True, voltage=True, current=True, devices=True, held_voltage=True)
+    return tuple(found or filter(None, [_remedy(case, together, solve)]))
+
+
+def _remedy(case: Case, relaxation: Relaxation, solve: Callable[[Formulation], Outcome]) -> str:
+    loosened = relaxation.loosened(case)
+    formulation = relaxation.formulation(case, loosened)
+    if (outcome := solve(formulation)).x is None:
+        return ""
+    result = extract_result(loosened, formulation, outcome.schedule(), "auto", 0)
+    findings = [*_power(loosened, result), *_network(case, result), *_devices(case, result)]
+    return listing(findings, _MOST_FINDINGS, separator="; ")
+
+
+def power_findings(
+    site: Site, circuit: Circuit, power_kw: Mapping[str, Floats], faint_kw: float
+) -> Iterator[str]:
+    """What the reliefs of a site did."""
+    for relief in site.all(Relief):
+        bus = circuit.buses[circuit.position(relief.bus)]
+        place = f"bus {bus}" if bus != "bus" or len(circuit.buses) > 1 else "the bus"
+        given_kw = np.append(np.zeros(site.window.first_step), power_kw[relief.name])
+        for amounts_kw, verb in ((given_kw, "is short of"), (-given_kw, "has a surplus of")):
+            if amounts_kw.max() > faint_kw:
+                when = _when(amounts_kw, faint_kw, site.whole.time)
+                text = f"{place} {verb} {amounts_kw.max():.4g} kW {when}"
+                if (amounts_kw > faint_kw).sum() > 1:
+                    text += (
+                        f", {amounts_kw.clip(min=0).sum() * site.time.step_hours:.4g} kWh in all"
+                    )
+                yield text
+
+
+def _power(loosened: Case, result: Result) -> Iterator[str]:
+    power_kw = {str(name): values.to_numpy() for name, values in result.power_kw.items()}
+    faint_kw = _FAINT * result.power_kw.abs().max().max()
+    return power_findings(site_of(loosened), circuit_of(loosened), power_kw, faint_kw)
+
+
+def _network(case: Case, result: Result) -> Iterator[str]:
+    circuit, time = circuit_of(case), case.time
+    voltage_pu, current_a = result.voltage_pu.to_numpy(), np.abs(result.current_a.to_numpy())
+    bands = (
+        (("above", -1, circuit.bus_min_pu), ("below", 1, circuit.bus_max_pu))
+        if case.network
+        else ()
+    )
+    for side, sign, limit_pu in bands:
+        excess = sign * (voltage_pu - limit_pu)
+        for bus in _worst_first(excess, _FAINT):
+            reached_pu = limit_pu[bus] + sign * excess[:, bus].max()
+            yield (
+                f"the voltage at bus {circuit.buses[bus]} cannot stay {side} {limit_pu[bus]:g} pu: "
+                f"it reaches {reached_pu:.4f} {_when(excess[:, bus], _FAINT, time)}"
+            )
+    excess = current_a / circuit.max_current_a - 1
+    for line in _worst_first(excess, _FAINT):
+        yield (
+            f"the current in line {circuit.line_names[line]} cannot stay below "
+            f"{circuit.max_current_a[line]:g} A: it reaches {current_a[:, line].max():.4g} A "
+            f"{_when(excess[:, line], _FAINT, time)}"
+        )
+
+
+def _devices(case: Case, result: Result) -> Iterator[str]:
+    site = site_of(case)
+    schedules = fitting_schedules(result, site)
+    circuit = circuit_of(case)
+    for device in site.devices:
+        if (held_pu := device.held_voltage_pu(site)) is not None:
+            off_pu = np.nan_to_num(
+                np.abs(
+                    result.voltage_pu.to_numpy()[:, circuit.position(wiring.controlled_bus(device))]
+                    - held_pu
+                )
+            )
+            if off_pu.max() > _FAINT:
+                yield (
+                    f"{device.label(device)} cannot hold its voltage_pu: it is off by "
+                    f"{off_pu.max():.4g} pu {_when(off_pu, _FAINT, site.time)}"
+                )
+    sizes = (result.energy_kwh, result.power_kw.abs())
+    faint = _FAINT * max(frame.to_numpy().max(initial=1e-3) for frame in sizes)
+    own = {d.name: wiring.own_schedule(d, schedules[d.name]) for d in site.devices}
+    for place, check in device_checks(own, site, joint_constraints_of(case, site)):
+        if check.unit and check.excess.max() > faint:
+            verb = (
+                "reach" if check.rule.endswith(("final", "needed_kwh", "required")) else "keep to"
+            )
+            yield (
+                f"{place} cannot {verb} {check.rule}: it is off by "
+                f"{check.excess.max():.4g} {check.unit} {_when(check.excess, faint, site.time)}"
+            )
+
+
+def _worst_first(excess: Floats, faint: float) -> list[int]:
+    worst = excess.max(axis=0)
+    return [int(column) for column in np.argsort(-worst) if worst[column] > faint]
+
+
+def _when(excess: Floats, faint: float, time: Time) -> str:
+    """The worst step, and how many more there are."""
+    step, others = int(excess.argmax()), int((excess > faint).sum()) - 1
+    if time.start is None:
+        clock = datetime.min + timedelta(minutes=step * time.step_minutes)
+        day = f" on day {clock.toordinal()}" * (time.steps * time.step_hours > 24)
+    else:
+        clock = time.edges()[step]
+        day = f" on {clock:%Y-%m-%d}"
+    more = f" and at {others} other step{'s' * (others > 1)}" * bool(others)
+    return f"at {clock:%H:%M}{day} (step {step}){more}"

@@ -1,0 +1,145 @@
+"""Ways to loosen a case until it has a schedule, each with the measure of how far that goes."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcopf.base.arrays import Floats
+from dcopf.base.checks import Check
+from dcopf.case.case import Case, circuit_of, joint_constraints_of, site_of, without_held_voltages
+from dcopf.devices import wiring
+from dcopf.devices.base import Device, Outputs, Schedule, Site
+from dcopf.devices.model import DeviceModel
+from dcopf.model.formulation import Formulation, formulate, held_voltages_pu
+from dcopf.network.circuit import Circuit
+from dcopf.network.model import NetworkCopy
+from dcopf.solvers.program.builder import Builder
+from dcopf.solvers.program.expression import Expression
+
+
+class Relief(Device):
+    """Stands at a bus, and gives the power that it lacks or takes what it has too much of."""
+
+    kind = "_relief"
+    most_given_kw: float
+    most_taken_kw: float
+    unit_kw: float
+    """The same for all, so that a kW counts alike at every bus."""
+
+    def ratings_kw(self, site: Site) -> tuple[float, float]:
+        return self.most_given_kw, self.most_taken_kw
+
+    def formulate(self, model: DeviceModel, site: Site) -> Outputs:
+        given, taken = model.power(model.supply_kw), model.power(model.intake_kw)
+        return {"power_kw": given - taken, "strain": (given + taken) / self.unit_kw}
+
+    def audit(self, schedule: Schedule, site: Site) -> tuple[Check, ...]:
+        return ()
+
+    def costs(self, schedule: Schedule, site: Site) -> dict[str, Floats]:
+        return {}
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """Which kinds of limit may give."""
+
+    power: bool = False
+    voltage: bool = False
+    current: bool = False
+    devices: bool = False
+    held_voltage: bool = False
+
+    def loosened(self, case: Case) -> Case:
+        if self.held_voltage:
+            case = without_held_voltages(case)
+        if case.network and self.voltage:
+            circuit = circuit_of(case)
+            band = {"v_min_pu": 0.5 * circuit.v_min_pu, "v_max_pu": min(1.5 * circuit.v_max_pu, 2)}
+            buses = [bus.replace(v_min_pu=None, v_max_pu=None) for bus in case.network.buses]
+            case = case.replace(network=case.network.replace(buses=buses, **band))
+        if case.network and case.network.lines and self.current:
+            case = case.with_values({"network.lines.*.max_current_a": None})
+        if self.power:
+            case = case.replace(devices=[*case.devices, *reliefs(site_of(case), circuit_of(case))])
+        return case
+
+    def formulation(self, case: Case, loosened: Case) -> Formulation:
+        def strain(
+            builder: Builder, network: NetworkCopy, outputs: Mapping[str, Outputs]
+        ) -> Expression:
+            circuit = circuit_of(case)
+            slacks = [own["strain"] for own in outputs.values() if "strain" in own]
+            total = sum(slacks, Expression(np.zeros(case.time.steps)))
+            for excess in self._network_excesses(builder, network, circuit):
+                builder.minimise(excess)
+            if self.held_voltage:
+                held = held_voltages_pu(site_of(case), circuit)
+                v = network.branch_flow.square_voltage[~np.isnan(held)]
+                wanted = held[~np.isnan(held)] ** 2
+                builder.minimise(_excess(builder, v, wanted, wanted))
+            return total
+
+        return formulate(loosened, strain, may_yield=self.devices)
+
+    def _network_excesses(
+        self, builder: Builder, network: NetworkCopy, circuit: Circuit
+    ) -> Iterator[Expression]:
+        if self.voltage and circuit.line_names:
+            v = network.branch_flow.square_voltage
+            yield _excess(
+                builder, v, circuit.bus_min_pu[:, None] ** 2, circuit.bus_max_pu[:, None] ** 2
+            )
+        if self.current and len(rated := np.flatnonzero(np.isfinite(circuit.max_current_a))):
+            limit_kw = (circuit.max_current_a * circuit.kw_per_ampere)[rated, None]
+            v, loading = (
+                network.branch_flow.square_voltage,
+                network.branch_flow.flow_kw[rated] / limit_kw,
+            )
+            excess = builder.variables(0, np.full(loading.constant.shape, 1e4), scale=1.0)
+            # |F| ≤ I·V, with the chord that lies below V = √v across the band.
+            low, high = circuit.v_min_pu, circuit.v_max_pu
+            voltage = (v[circuit.from_bus[rated]] + low * high) / (low + high)
+            builder.require(loading - voltage - excess, at_most=0)
+            builder.require(-loading - voltage - excess, at_most=0)
+            yield excess
+
+
+def _excess(builder: Builder, square_voltage: Expression, low: Floats, high: Floats) -> Expression:
+    excess = builder.variables(0, np.full(square_voltage.constant.shape, 4.0), scale=1.0)
+    builder.require(square_voltage + excess, at_least=low)
+    builder.require(square_voltage - excess, at_most=high)
+    return excess
+
+
+def relaxations(case: Case) -> list[Relaxation]:
+    """Each kind of limit that the case has, by itself."""
+    is_rated = bool(np.isfinite(circuit_of(case).max_current_a).any())
+    site = site_of(case)
+    kinds = {
+        Relaxation(power=True): True,
+        Relaxation(voltage=True): bool(case.network and case.network.lines),
+        Relaxation(current=True): is_rated,
+        Relaxation(devices=True): any(device.may_yield for device in site.devices)
+        or any(rule.may_yield for rule in joint_constraints_of(case, site)),
+    }
+    return [relaxation for relaxation, applies in kinds.items() if applies]
+
+
+def reliefs(site: Site, circuit: Circuit) -> Iterator[Relief]:
+    """Power is given only where some device must take it, and taken where one must give it."""
+    most_kw = np.zeros((len(circuit.buses), 2))
+    for device in site.devices:
+        most_kw[circuit.position(device.bus)] += wiring.forced_kw(device, site)
+    prefix = "~" * max(len(device.name) for device in site.devices)  # longer than any name
+    for position in np.flatnonzero(most_kw.any(axis=1)):
+        taken_kw, given_kw = 1.01 * most_kw[position]
+        bus = circuit.buses[position] if len(circuit.buses) > 1 else site.devices[0].bus
+        yield Relief(
+            name=f"{prefix}{position}",
+            bus=bus,
+            most_given_kw=given_kw,
+            most_taken_kw=taken_kw,
+            unit_kw=most_kw.max(),
+        )

@@ -1,0 +1,176 @@
+"""From a case to an audited result."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Literal, get_args
+
+from dcopf.analyses.dispatch.explanation import remedies
+from dcopf.analyses.results.audit import audit
+from dcopf.analyses.results.extraction import extract_result
+from dcopf.analyses.results.result import LEAST_COST, Result
+from dcopf.analyses.results.summary import progress_text
+from dcopf.base.defaults import GAP, TIME_LIMIT_S
+from dcopf.base.errors import (
+    DcopfError,
+    InputError,
+    NoSolutionError,
+    infeasible,
+    listing,
+    unknown,
+)
+from dcopf.base.extras import optional
+from dcopf.case.case import Case, case_problems
+from dcopf.data.schema.fields import is_number
+from dcopf.model.formulation import Formulation, Objective, formulate
+from dcopf.solvers.outcome import Deadline, Goal, Outcome, Watch, unwatched
+from dcopf.solvers.program.problem import Problem
+from dcopf.solvers.rescaling import solve_rescaling
+from dcopf.solvers.whole import solve_whole
+
+Solver = Literal["auto", "ipopt", "gekko", "scip"]
+_EXPLAINING_S, _EXPLAINING_GAP = 5, 1e-4
+
+
+def solve(
+    case: Case,
+    solver: Solver | str = "auto",
+    *,
+    gap: float = GAP,
+    time_limit: float | None = TIME_LIMIT_S,
+    progress: bool = False,
+) -> Result:
+    """The cheapest schedule of a case under the exact network equations.
+
+    `auto` proves a lower bound, and stops once the relative gap is within `gap`. So does `scip`,
+    by a global solver. `ipopt` and `gekko` find a local optimum with no proof. After `time_limit`
+    seconds (None for no limit), or once the gap no longer moves, the best schedule so far comes
+    back with its true gap and a `stop_reason`. With `progress`, a solve that lasts over two seconds
+    shows its time, cost, bound and gap on the standard error stream.
+
+    Raises InfeasibleError if it is proven that no schedule exists, and NoSolutionError if none
+    was found.
+    """
+    if not progress:
+        return optimise(case, None, solver, gap, time_limit)[0]
+    from dcopf.base.progress import late_status_line
+
+    ends = [math.inf, -math.inf]
+
+    def watch(cost: float, bound: float) -> None:
+        ends[:] = cost, bound
+
+    with late_status_line("Solving", lambda: progress_text(*ends)):
+        return optimise(case, None, solver, gap, time_limit, watch=watch)[0]
+
+
+def optimise(
+    case: Case,
+    objective: Objective | None,
+    solver: str,
+    gap: float,
+    time_limit: float | None,
+    *,
+    explain: bool = True,
+    watch: Watch = unwatched,
+) -> tuple[Result, float]:
+    """An audited result and the bound on its objective. Under an aim, it has no bound on cost."""
+    if problems := option_problems(solver, gap, time_limit) + case_problems(case):
+        raise InputError(*problems)
+
+    began, deadline = time.perf_counter(), deadline_after(time_limit)
+    formulation = formulate(case, objective)
+    built = time.perf_counter()
+    outcome = search(formulation.problem, solver, gap, deadline, watch)
+    solved = time.perf_counter()
+    if outcome.x is None:
+        raise _refusal(case, outcome, deadline if explain else Deadline(0), solved - built)
+
+    of_cost = outcome if objective is None else outcome.schedule()
+    result = audited(case, extract_result(case, formulation, of_cost, solver, gap))
+    seconds = {
+        "build": built - began,
+        "solve": solved - built,
+        "audit": time.perf_counter() - solved,
+    }
+    return replace(result, seconds=seconds), outcome.bound * formulation.problem.scaling.cost
+
+
+def deadline_after(time_limit: float | None) -> Deadline:
+    return Deadline.after(math.inf if time_limit is None else time_limit)
+
+
+def search(
+    problem: Problem, solver: str, gap: float, deadline: Deadline, watch: Watch = unwatched
+) -> Outcome:
+    return _run(solver, problem, goal_of(problem, gap, watch), deadline)
+
+
+def goal_of(problem: Problem, gap: float, watch: Watch = unwatched) -> Goal:
+    return Goal(gap, LEAST_COST, watch).in_units_of(problem.scaling.cost)
+
+
+def audited(case: Case, result: Result) -> Result:
+    """The result with its residuals, or an error if it fails."""
+    if not (findings := audit(case, result)).passed:
+        raise NoSolutionError(
+            f"the schedule failed the audit: {listing(findings.failures, most=3)}"
+        )
+    return replace(result, residuals=findings.residuals)
+
+
+def _refusal(case: Case, outcome: Outcome, deadline: Deadline, spent_s: float) -> DcopfError:
+    def solve_relaxed(formulation: Formulation) -> Outcome:
+        until = min(deadline, Deadline.after(max(_EXPLAINING_S, 3 * spent_s)))
+        return _run("auto", formulation.problem, Goal(_EXPLAINING_GAP, 1e-3), until)
+
+    found = () if deadline.passed else remedies(case, solve_relaxed)
+    if outcome.is_infeasible:
+        return infeasible(
+            f"{case.name} is infeasible: it is proven that no schedule meets every limit.", found
+        )
+    causes = "".join(f"\n  - {text}" for text in found)
+    return NoSolutionError(
+        f"no schedule was found for {case.name}: {outcome.failure}. It is not proven that none "
+        "exists." + f" The nearest that was found breaks a limit:{causes}" * bool(found)
+    )
+
+
+def option_problems(solver: str, gap: float, time_limit: float | None) -> list[str]:
+    problems = []
+    if solver not in get_args(Solver):
+        problems.append(unknown("solver", str(solver), get_args(Solver)))
+    try:
+        if solver == "scip":
+            optional("pyscipopt", "solver: scip")
+    except InputError as error:
+        problems += error.problems
+    if not (is_number(gap) and 0 <= gap < math.inf):
+        problems.append(f"gap: must be a fraction of at least 0, such as 0.001, not {gap!r}")
+    if not (time_limit is None or (is_number(time_limit) and time_limit > 0)):
+        problems.append(f"time_limit: must be a number of seconds above 0, not {time_limit!r}")
+    return problems
+
+
+def _run(solver: str, problem: Problem, goal: Goal, deadline: Deadline) -> Outcome:
+    return solve_rescaling(partial(_route(solver), deadline=deadline), problem, goal)
+
+
+def _route(solver: str) -> Callable[..., Outcome]:
+    if solver == "auto":
+        from dcopf.solvers.auto import solve_auto
+
+        return solve_auto
+    if solver == "scip":
+        from dcopf.solvers.spatial import solve_spatially
+
+        return partial(solve_whole, solve_spatially)
+    from dcopf.solvers.local import solve_locally
+
+    if solver == "ipopt":
+        from dcopf.solvers.adapters.ipopt import solve_nonlinear
+    else:
+        from dcopf.solvers.adapters.gekko import solve_nonlinear
+    return partial(solve_whole, partial(solve_locally, solve_nonlinear))

@@ -1,0 +1,123 @@
+"""Why no plan exists: the limits that would give it one if they were lifted."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from dcopf.analyses.dispatch.solve import solve
+from dcopf.analyses.planning.design import as_built
+from dcopf.analyses.planning.options import Node, options_of
+from dcopf.analyses.planning.program import PlanningProblem
+from dcopf.analyses.planning.search import DesignSearch, Solved
+from dcopf.analyses.planning.sizing import Chosen
+from dcopf.analyses.results.summary import figure
+from dcopf.base.errors import DcopfError, InfeasibleError, infeasible, listing
+from dcopf.case.case import site_of
+from dcopf.devices.demand.load import Load
+from dcopf.solvers.outcome import ANY_GAP, Deadline
+
+_GAP = 1e-3
+
+
+def refusal(problem: PlanningProblem, deadline: Deadline) -> InfeasibleError:
+    found = tuple(_remedies(problem, deadline)) or tuple(_with_all_built(problem, deadline))
+    message = f"{problem.case.name} is infeasible: it is proven that no plan meets every limit."
+    if not problem.is_whole:
+        message = (
+            f"{problem.case.name} is infeasible on its {len(problem.periods)} representative days: it is "
+            "proven that no plan meets every limit if each day must stand alone. With "
+            'days = "all", storage may bridge them.'
+        )
+    return infeasible(message, found)
+
+
+def _best(
+    problem: PlanningProblem, gap: float, deadline: Deadline, **changes: object
+) -> Solved | None:
+    plan = problem.plan.model_copy(update=changes)
+    until = Deadline.after(deadline.seconds_left / 2)
+    search = DesignSearch(replace(problem, plan=plan), gap, until, lambda _cost, _bound: None)
+    search.run(options_of(problem.case, plan))
+    return search.best
+
+
+def _remedies(problem: PlanningProblem, deadline: Deadline) -> Iterator[str]:
+    plan = problem.plan
+    budgets = {k: v for k in ("budget", "budget_per_year") if (v := getattr(plan, k)) is not None}
+    for key, budget in budgets.items():
+        if least := _best(replace(problem, least=key), _GAP, deadline, **{key: None}):
+            built = listing(_described(unit) for unit in least.design if unit.is_used)
+            yield (
+                f"{key} is {figure(budget, 6)}, but the least that meets every limit is "
+                f"{figure(least.cost, 4)}, for {built}"
+            )
+    site = site_of(problem.case)
+    firm = [
+        load.name
+        for load in site.all(Load)
+        if load.critical(site).any() or load.value_of_lost_load is None
+    ]
+    if firm and _best(_with_sheddable(problem, firm), ANY_GAP, deadline):
+        when = ", in outages too" * bool(plan.outage)
+        yield f"the critical load of {listing(map(repr, firm))} must always be served{when}"
+    lifted: list[tuple[bool, dict[str, object], str]] = [
+        (bool(plan.outage), {"outage": ()}, "the outages cannot be ridden through"),
+        (bool(plan.robust), {"robust": None}, "the forecast errors of `robust` cannot be met"),
+        (
+            plan.life != "ignored" and bool(plan.battery),
+            {"life": "ignored"},
+            f"the batteries cannot last {plan.years} years of the cycling that is needed",
+        ),
+    ]
+    yield from (
+        text
+        for applies, changes, text in lifted
+        if applies and _best(problem, ANY_GAP, deadline, **changes)
+    )
+
+
+def _described(unit: Chosen) -> str:
+    sizes = [
+        f"{figure(size)} {name}" for size, name in ((unit.kw, "kW"), (unit.kwh, "kWh")) if size
+    ]
+    return unit.option.name + f" ({', '.join(sizes)})" * bool(sizes)
+
+
+def _with_sheddable(problem: PlanningProblem, names: list[str]) -> PlanningProblem:
+    keys = {"critical_share": 0, "critical_kw": None, "shedding": None, "value_of_lost_load": 1}
+    values = {f"{name}.{key}": value for name in names for key, value in keys.items()}
+    return replace(
+        problem, periods=[replace(p, case=p.case.with_values(values)) for p in problem.periods]
+    )
+
+
+def _with_all_built(problem: PlanningProblem, deadline: Deadline) -> Iterator[str]:
+    """What the first period that fails lacks even then."""
+    node: Node = options_of(problem.case, problem.plan)
+    largest = [
+        Chosen(
+            replace(o, depths=o.depths[-1:]),
+            1,
+            o.kw.most,
+            o.kwh.most,
+            np.empty(0),
+            0.75 * o.kwh.most,
+        )
+        for o in node
+    ]
+    for period in problem.periods:
+        try:
+            solve(
+                as_built(period.case, largest),
+                gap=ANY_GAP,
+                time_limit=max(deadline.seconds_left, 1),
+            )
+        except InfeasibleError as error:
+            where = (
+                f"with every candidate at its largest, in the period from step {period.steps.start}"
+            )
+            yield from (f"{where}, {remedy}" for remedy in error.remedies)
+            return
+        except DcopfError:
+            return

@@ -1,0 +1,140 @@
+"""The sizes of the options as variables, with their costs and the limits on them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dcopf.analyses.planning.options import Node, Option, Span
+from dcopf.base.arrays import Floats
+from dcopf.case.candidates.equipment import BatteryCandidate, Plant
+from dcopf.case.candidates.planning import Planning
+from dcopf.solvers.program.builder import Builder
+from dcopf.solvers.program.expression import Expression, total
+
+_ONE, _NONE = Expression(np.ones(1)), Expression(np.zeros(1))
+_TYPICAL_HOURS = 2
+
+
+class Chosen(NamedTuple):
+    """An option's sizes at a solution, which a relaxed one may mix."""
+
+    option: Option
+    built: float
+    kw: float
+    kwh: float
+    kwh_by_depth: Floats
+    start_kwh: float
+
+    @property
+    def amounts(self) -> Floats:
+        return np.array([self.built, self.kw, self.kwh])
+
+    @property
+    def is_used(self) -> bool:
+        if self.option.kind == "line":
+            return self.built > 1e-6
+        return self.kw > 0 and (self.kwh > 0 or self.option.kind == "pv")
+
+
+class Sizes(NamedTuple):
+    """Each is one element."""
+
+    option: Option
+    built: Expression
+    kw: Expression
+    kwh: Expression
+    kwh_by_depth: tuple[Expression, ...] = ()
+    start_kwh: Expression = _NONE
+    scale_kw: float = 1
+
+    @property
+    def scale_kwh(self) -> float:
+        return min(self.option.kwh.most, _TYPICAL_HOURS * self.scale_kw) or 1
+
+    @property
+    def usable_kwh(self) -> Expression:
+        return total(d * kwh for d, kwh in zip(self.option.depths, self.kwh_by_depth, strict=True))
+
+    def priced(self, prices: Floats) -> Expression:
+        return total(
+            p * size for p, size in zip(prices, (self.built, self.kw, self.kwh), strict=True)
+        )
+
+    def at(self, point: Floats) -> Chosen:
+        built, kw, kwh, start_kwh, *by_depth = (
+            float(size.value(point)[0])
+            for size in (self.built, self.kw, self.kwh, self.start_kwh, *self.kwh_by_depth)
+        )
+        if max(kw / self.scale_kw, 0) < 1e-6 and not self.option.kw.least * self.option.is_built:
+            kw = 0
+        if kwh / self.scale_kwh < 1e-6 and not self.option.kwh.least * self.option.is_built:
+            kwh = 0
+        return Chosen(self.option, built, kw, kwh, np.array(by_depth), start_kwh)
+
+
+def add_sizes(builder: Builder, node: Node, plan: Planning, peak_kw: float) -> list[Sizes]:
+    sizes = [_sizes(builder, option, min(option.kw.most, peak_kw) or 1) for option in node]
+    for budget, prices in (
+        (plan.budget, [option.investment for option in node]),
+        (plan.budget_per_year, [option.per_year for option in node]),
+    ):
+        if budget is not None and sizes:
+            builder.require(total(map(Sizes.priced, sizes, prices)), at_most=budget)
+    for candidate in (*plan.battery, *plan.pv):
+        if candidate.max_units and (units := units_of(candidate, node)):
+            builder.require(total(sizes[k].built for k in units), at_most=candidate.max_units)
+    return sizes
+
+
+def units_of(candidate: Plant, options: Sequence[Option]) -> list[int]:
+    names = (getattr(option.candidate, "name", None) for option in options)
+    return [position for position, name in enumerate(names) if name == candidate.name]
+
+
+def _sizes(builder: Builder, option: Option, scale_kw: float) -> Sizes:
+    built = _binary(builder) if option.is_lumpy and not option.is_built else _ONE
+    sizes = Sizes(
+        option, built, _size(builder, option.kw, built, scale_kw), _NONE, scale_kw=scale_kw
+    )
+    if not isinstance(given := option.candidate, BatteryCandidate):
+        return sizes
+    kwh, scale = _size(builder, option.kwh, built, sizes.scale_kwh), sizes.scale_kwh
+    if given.min_hours:
+        builder.require(kwh - given.min_hours * sizes.kw, at_least=0)
+    if given.max_hours:
+        builder.require(kwh - given.max_hours * sizes.kw, at_most=0)
+    by_depth: tuple[Expression, ...] = (kwh,)
+    if len(option.depths) > 1:
+        picks = [_binary(builder) for _ in option.depths]
+        by_depth = tuple(_size(builder, Span(0, option.kwh.most), pick, scale) for pick in picks)
+        builder.require(total(picks), at_most=1)
+        builder.require_zero(total(by_depth) - kwh)
+    if given.soc_initial is not None:
+        start_kwh = given.soc_initial * kwh
+    else:
+        start_kwh = _size(builder, Span(0, option.kwh.most), _ONE, scale)
+    sizes = sizes._replace(kwh=kwh, kwh_by_depth=by_depth, start_kwh=start_kwh)
+    if given.soc_final is not None and given.soc_initial is None:  # else the end holds it in range
+        builder.require(given.soc_max * kwh - start_kwh, at_least=0)
+        builder.require(given.soc_max * kwh - start_kwh - sizes.usable_kwh, at_most=0)
+    return sizes
+
+
+def _binary(builder: Builder) -> Expression:
+    return builder.variables(0, np.ones(1), binary=True)
+
+
+def _size(builder: Builder, span: Span, built: Expression, scale: float) -> Expression:
+    if span.least == span.most:
+        return span.most * built if span.most else _NONE
+    size = builder.variables(0 if built.terms else span.least, np.full(1, span.most), scale=scale)
+    if built.terms:
+        builder.require(size - span.most * built, at_most=0)
+        if span.least:
+            builder.require(size - span.least * built, at_least=0)
+    if span.module:
+        digits = round((span.most - span.least) / span.module).bit_length()
+        further = total(2**digit * span.module * _binary(builder) for digit in range(digits))
+        builder.require_zero(span.least * built + further - size)
+    return size

@@ -1,0 +1,74 @@
+"""The few lines that tell what a plan comes to."""
+
+import math
+from collections.abc import Iterator
+
+from dcopf.analyses.planning.result import Plan
+from dcopf.analyses.results.summary import aligned, figure, part_label, percent
+
+
+def plan_text(plan: Plan) -> str:
+    """What to build, its costs against building nothing, its proof and its replay, as text."""
+    return aligned([("Case", plan.case.name), *summary_rows(plan), ("", ""), *_cost_rows(plan)])
+
+
+def summary_rows(plan: Plan) -> list[tuple[str, str]]:
+    proof = "no bound" if plan.gap is None else f"gap {percent(plan.gap)}"
+    rows = [
+        ("Status", f"{plan.status}, {proof}"),
+        ("  for", plan.proven_for),
+        ("Build", "" if len(plan.built) else "nothing"),
+        *_built_rows(plan),
+        ("Annual cost", _money(plan.annual_cost)),
+    ]
+    if plan.worst_case_cost is not None:
+        rows.append(("  in the worst hours", _money(plan.worst_case_cost)))
+    if math.isfinite(difference := plan.replay_difference):
+        share = f" ({difference / abs(plan.annual_cost):+z.2%})" if plan.annual_cost else ""
+        rows.append(("  in the replay", _money(plan.annual_cost + difference) + share))
+    if plan.investment:
+        rows.append(("Investment", _money(plan.investment)))
+    if len(plan.built) and math.isfinite(plan.annual_saving):
+        rows.append(("Saving a year", _money(plan.annual_saving)))
+        rows.append(("Net present value", _money(plan.net_present_value)))
+    if not math.isnan(years := plan.payback_years):
+        rows.append(("Payback", f"{figure(years, 3)} years" if years < math.inf else "never"))
+    if math.isfinite(plan.lcoe_per_kwh):
+        rows.append(("Cost of a kWh served", figure(plan.lcoe_per_kwh)))
+    rows.append(
+        ("Time", ", ".join(f"{s:.1f} s to {stage}" for stage, s in plan.seconds.items() if s))
+    )
+    return rows + [("Note", note) for note in plan.notes]
+
+
+def _money(amount: float) -> str:
+    return f"{amount:z,.0f}" if abs(amount) >= 1000 else figure(round(amount, 4))
+
+
+def _built_rows(plan: Plan) -> Iterator[tuple[str, str]]:
+    lives = plan.life.to_dict("index")
+    for name, unit in plan.built.to_dict("index").items():
+        texts = [f"{_money(unit['cost_per_year'])} a year"]
+        if unit["kind"] != "line":
+            place = f" at bus {unit['bus']}" * bool(unit["bus"])
+            texts.insert(0, f"{figure(unit['power_kw'])} kW of {unit['technology'] or 'PV'}{place}")
+        if unit["kind"] == "battery":
+            texts.insert(1, f"{figure(unit['energy_kwh'])} kWh, to a depth of {unit['depth']:.0%}")
+        yield f"  {name}", ", ".join(texts)
+        if (life := lives.get(name)) and life["rainflow_years"] < math.inf:
+            planned = life["planned_years"]
+            budget = f" ({figure(planned, 3)} as planned)" if math.isfinite(planned) else ""
+            cycles = f"{figure(life['cycles_per_year'], 3)} full cycles a year"
+            yield (
+                " ",
+                f"{cycles}; lasts {figure(life['rainflow_years'], 3)} years by rainflow{budget}",
+            )
+
+
+def _cost_rows(plan: Plan) -> Iterator[tuple[str, str]]:
+    table = plan.costs.dropna(axis=1, how="all")
+    rows = {f"  {part_label(str(part))}": values for part, values in table.iterrows()}
+    rows |= {"Total": table.sum(), "Unserved energy, kWh": plan.unserved_kwh[table.columns]}
+    yield "A year's costs", "".join(f"{name:>14}" for name in table.columns)
+    for label, values in rows.items():
+        yield label, "".join(f"{_money(value):>14}" for value in values)

@@ -1,0 +1,71 @@
+"""The power flow of a bare network, from injections by bus."""
+
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from dcopf.analyses.power_flow.problem import Droops, FlowProblem
+from dcopf.analyses.power_flow.result import PowerFlow, assembled, require_reference, solved_state
+from dcopf.base.arrays import Floats
+from dcopf.base.errors import InputError, listing, unknown
+from dcopf.data.schema.fields import Range, as_name
+from dcopf.network.circuit import Circuit
+from dcopf.network.description import Network
+
+ByBus: TypeAlias = Mapping[str, ArrayLike] | pd.DataFrame
+
+
+def network_flow(network: Network, power_kw: ByBus, voltage_pu: ByBus) -> PowerFlow:
+    """Solve the exact network equations by Newton's method. Limits are reported, not enforced.
+
+    `power_kw` gives the net injection at buses (loads are negative), and `voltage_pu` the buses
+    whose voltage a converter holds, supplying whatever that takes. Each value is a number, or
+    one number a step. Raises VoltageCollapseError if the loads cannot be served.
+    """
+    circuit = Circuit.of(network)
+    problems: list[str] = []
+    powers = _by_position(circuit, "power_kw", power_kw, Range(), problems)
+    voltages = _by_position(circuit, "voltage_pu", voltage_pu, Range(above=0), problems)
+    lengths = {len(values) for values in (*powers.values(), *voltages.values())} - {1}
+    if len(lengths) > 1 or 0 in lengths:
+        problems.append(f"the series have {listing(sorted(lengths))} values; give each one a step")
+    if problems:
+        raise InputError(*problems)
+
+    steps = max(lengths, default=1)
+    injected, held = np.zeros((2, steps, len(circuit.buses)))
+    held[:] = np.nan
+    for table, columns in ((injected, powers), (held, voltages)):
+        for bus, values in columns.items():
+            table[:, bus] = values
+    no_droops = Droops(*np.empty((5, steps, 0))), np.empty(0, dtype=np.intp)
+    loads_kw = np.array([-injected.clip(max=0), 0 * injected, 0 * injected])
+    problem = FlowProblem(circuit, injected.clip(min=0), loads_kw, held, *no_droops)
+    is_labelled = isinstance(power_kw, pd.DataFrame) and len(power_kw) == steps
+    index = pd.DataFrame(power_kw).index if is_labelled else pd.RangeIndex(steps, name="step")
+    require_reference(problem, index, "name a bus in voltage_pu")
+    state = solved_state(problem, problem.solve(), index)
+    bus_power_kw = circuit.bus_power_kw(state.voltage_pu, state.current_a)
+    return assembled(problem, state, pd.DataFrame(bus_power_kw, index, circuit.buses))
+
+
+def _by_position(
+    circuit: Circuit, argument: str, by_bus: ByBus, allowed: Range, problems: list[str]
+) -> dict[int, Floats]:
+    columns = {}
+    for key, given in by_bus.items():
+        try:
+            if (bus := as_name(key)) not in circuit.buses:
+                raise ValueError(unknown("bus", bus, circuit.buses))
+            if circuit.position(bus) in columns:
+                raise ValueError("is given twice; add its values up")
+            if (values := np.atleast_1d(np.asarray(given, dtype=np.float64))).ndim > 1:
+                raise ValueError("must be a number, or one number a step")
+            allowed.check(values)
+            columns[circuit.position(bus)] = values
+        except (ValueError, TypeError) as error:
+            problems.append(f"{argument}[{key!r}]: {error}")
+    return columns

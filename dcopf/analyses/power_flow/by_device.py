@@ -1,0 +1,31 @@
+"""The power flow of a case, in which each device follows its `control`."""
+
+import pandas as pd
+
+from dcopf.analyses.power_flow.controls import Controls
+from dcopf.analyses.power_flow.result import PowerFlow, assembled, require_reference, solved_state
+from dcopf.base.arrays import Floats
+from dcopf.case.case import Case
+
+ADVICE = "give a device there a control with voltage_pu"
+
+
+def power_flow(case: Case) -> PowerFlow:
+    """The voltages, currents and losses that follow from each device's `control`.
+
+    Without one, a load draws its demand, PV gives all it has, a battery rests, a generator gives
+    its minimum if it cannot be off, and a connected grid or a converter holds its
+    `voltage_pu`, or 1 pu. Limits are reported, not enforced. Raises VoltageCollapseError if loads
+    cannot be served.
+    """
+    return flow_of(case, Controls.of(case))[0]
+
+
+def flow_of(case: Case, controls: Controls) -> tuple[PowerFlow, Floats]:
+    """With it comes what each device gives to the bus that it controls."""
+    (problem, state, power_kw), index = controls.settled(), case.time.index()
+    require_reference(problem, index, ADVICE)
+    solved_state(problem, state, index)
+    net_kw = power_kw - controls.drawn_kw(power_kw)
+    frame = pd.DataFrame(net_kw, index, [device.name for device in case.devices])
+    return assembled(problem, state, frame, controls.rating_checks(power_kw)), power_kw

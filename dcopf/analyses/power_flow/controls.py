@@ -1,0 +1,194 @@
+"""What each device does in a power flow, as arrays."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dcopf.analyses.power_flow.problem import Droops, FlowProblem, State
+from dcopf.base.arrays import Floats, Indices, Mask
+from dcopf.base.checks import Check, within
+from dcopf.base.errors import InputError, NoSolutionError, listing
+from dcopf.case.case import Case, circuit_of, site_of
+from dcopf.devices import wiring
+from dcopf.devices.base import Device, Site
+from dcopf.devices.control import Control
+from dcopf.devices.converter import Converter
+from dcopf.network.circuit import Circuit
+
+_MOST_ROUNDS = 200
+_POWER, _VOLTAGE, _LEAST, _MOST, _BY_CURRENT, _BY_RESISTANCE = range(6)  # layers of the settings
+
+
+class Settled(NamedTuple):
+    problem: FlowProblem
+    state: State
+    power_kw: Floats
+    """What each device gives to the bus that it controls."""
+
+
+@dataclass(frozen=True, eq=False)
+class Controls:
+    """A row for each step and a column for each device."""
+
+    circuit: Circuit
+    devices: Sequence[Device]
+    droop_pu_per_kw: Floats
+    settings: Floats
+    """A layer for each of power, voltage (NaN where it sets none), least and most power, and the
+    loads of constant current and resistance."""
+
+    @classmethod
+    def of(cls, case: Case) -> "Controls":
+        if not isinstance(case, Case) or case.network is None:
+            raise InputError("a power flow needs a Case that has a [network]")
+        site, devices = site_of(case), case.devices
+        droops = np.array([d.control.droop_pu_per_kw if d.control else 0.0 for d in devices])
+        settings = np.stack([_settings(device, site) for device in devices], axis=2)
+        return cls(circuit_of(case), devices, droops, settings)
+
+    @property
+    def bus(self) -> Indices:
+        return np.array([self.circuit.position(wiring.controlled_bus(d)) for d in self.devices])
+
+    def at(self, steps: Indices) -> "Controls":
+        return replace(self, settings=self.settings[:, steps])
+
+    def settled(self, extra_supply_kw: Floats | float = 0) -> "Settled":
+        """A converter is a load on its `bus`, which is updated until it no longer moves.
+
+        Where nothing else sets the voltage there, the converter holds `bus` at 1 pu, and is a load
+        on `to_bus` instead.
+        """
+        links = [k for k, device in enumerate(self.devices) if isinstance(device, Converter)]
+        sources = np.array([self.circuit.position(device.bus) for device in self.devices])
+        controls, is_reversed = (
+            replace(self, settings=self.settings.copy()),
+            self._reversed(links, sources),
+        )
+        controls.settings[_VOLTAGE][is_reversed] = np.nan
+        steps, columns = np.nonzero(is_reversed)
+        power_kw = controls.settings[_POWER].copy()
+        for _ in range(_MOST_ROUNDS):
+            problem, drawn_kw = (
+                controls._problem(),
+                np.zeros((len(power_kw), len(self.circuit.buses))),
+            )
+            np.add.at(drawn_kw.T, sources, (self.drawn_kw(power_kw) * ~is_reversed).T)
+            problem.supply_kw[:] += extra_supply_kw - drawn_kw.clip(max=0)
+            problem.loads_kw[0] += drawn_kw.clip(min=0)
+            problem.held_pu[steps, sources[columns]] = 1
+            state = problem.solve()
+            found_kw, lacking_kw = controls._power_kw(problem, state)
+            for column in np.unique(columns):
+                link, rows = self.devices[column], is_reversed[:, column]
+                assert isinstance(link, Converter)
+                found_kw[rows, column] = link.delivered_kw(-lacking_kw[rows, sources[column]])
+            change_kw = np.nan_to_num(found_kw - power_kw)[:, links]
+            power_kw[:, links] += change_kw
+            if np.abs(change_kw).max(initial=0) <= 1e-11 * np.abs(power_kw).max():
+                return Settled(problem, state, found_kw)
+            controls.settings[_POWER][is_reversed] = power_kw[is_reversed]
+        raise NoSolutionError(
+            "the converters find no steady state: they feed each other in a ring. "
+            "Give one of them a control with power_kw"
+        )
+
+    def _reversed(self, links: list[int], sources: Indices) -> Mask:
+        is_reversed = np.zeros(self.settings[_POWER].shape, dtype=np.bool_)
+        if links:
+            is_adrift, parts = self._problem().unreferenced(), self.circuit.parts
+            for column in links:
+                is_reversed[:, column] = is_adrift[:, sources[column]]
+                is_adrift[:, parts == parts[sources[column]]] = False
+        return is_reversed
+
+    def drawn_kw(self, power_kw: Floats) -> Floats:
+        """What each converter takes from its `bus` to deliver this; 0 for other devices."""
+        drawn_kw = np.zeros(power_kw.shape)
+        for column, device in enumerate(self.devices):
+            if isinstance(device, Converter):
+                drawn_kw[:, column] = device.total_drawn_kw(power_kw[:, column])
+        return drawn_kw
+
+    def _problem(self) -> FlowProblem:
+        power_kw, voltage_pu, min_kw, max_kw, *by_voltage_kw = self.settings
+        droops, is_setting = self.droop_pu_per_kw > 0, ~np.isnan(voltage_pu)
+        fixed_kw = np.where(is_setting | droops, 0, power_kw)
+        held_pu = np.where(droops, np.nan, voltage_pu)
+        highest, lowest = (self._by_bus(held_pu, how, np.nan) for how in (np.fmax, np.fmin))
+        if len(torn := np.flatnonzero((highest > lowest).any(axis=0))):
+            buses = listing(self.circuit.buses[bus] for bus in torn)
+            raise InputError(f"bus {buses} is held at two voltages; give a converter there a droop")
+        gain = is_setting[:, droops] / self.droop_pu_per_kw[droops]
+        curves = power_kw[:, droops], np.nan_to_num(voltage_pu[:, droops]), gain
+        return FlowProblem(
+            self.circuit,
+            self._by_bus(fixed_kw.clip(min=0)),
+            np.array([self._by_bus(kw) for kw in (-fixed_kw.clip(max=0), *by_voltage_kw)]),
+            highest,
+            Droops(*curves, min_kw[:, droops], max_kw[:, droops]),
+            self.bus[droops],
+        )
+
+    def _power_kw(self, problem: FlowProblem, state: State) -> tuple[Floats, Floats]:
+        """By device; and what each bus lacks, which the devices that hold it share equally."""
+        power_kw, droops = self.settings[_POWER].copy(), self.droop_pu_per_kw > 0
+        holds = ~np.isnan(self.settings[_VOLTAGE]) & ~droops
+        power_kw[:, droops], power_kw[holds] = state.droop_kw, 0
+        lacking_kw = self.circuit.bus_power_kw(state.voltage_pu, state.current_a)
+        lacking_kw += problem.load_at_kw(state.voltage_pu)
+        lacking_kw -= problem.supply_kw + self._by_bus(power_kw * droops)
+        voltage_pu = state.voltage_pu[:, self.bus]
+        power_kw -= (
+            self.settings[_BY_CURRENT] + self.settings[_BY_RESISTANCE] * voltage_pu
+        ) * voltage_pu
+        share_kw = lacking_kw / self._by_bus(holds * 1.0).clip(min=1)
+        return np.where(holds, share_kw[:, self.bus], power_kw), lacking_kw
+
+    def rating_checks(self, power_kw: Floats) -> Iterator[tuple[list[str], Check]]:
+        places = [device.label(device) for device in self.devices]
+        yield places, within("limit_kw", "power rating", power_kw, *self.settings[[_LEAST, _MOST]])
+
+    def _by_bus(self, by_device: Floats, how: np.ufunc = np.add, start: float = 0) -> Floats:
+        totals = np.full((len(by_device), len(self.circuit.buses)), float(start))
+        how.at(totals.T, self.bus, by_device.T)
+        return totals
+
+
+def _settings(device: Device, site: Site) -> Floats:
+    control, alone, values = (
+        device.control or Control(),
+        device.default_set_point(site),
+        site.time.values,
+    )
+    own_kw = device.delivery_limits_kw if isinstance(device, Converter) else device.ratings_kw(site)
+    supply_kw, intake_kw = map(values, own_kw)
+    usual_voltage_pu = alone.voltage_pu if control.power_kw is None else np.nan
+    power_kw, voltage_pu, min_kw, max_kw = (
+        values(usual if given is None else given)
+        for given, usual in (
+            (control.power_kw, wiring.controlled_kw(device, values(alone.power_kw))),
+            (control.voltage_pu, usual_voltage_pu),
+            (control.min_kw, wiring.controlled_kw(device, -intake_kw)),
+            (control.max_kw, wiring.controlled_kw(device, supply_kw)),
+        )
+    )
+    if len(crossed := np.flatnonzero(min_kw > max_kw)):
+        raise InputError(
+            f"{device.label(device)}: control: min_kw is above max_kw at step {listing(crossed)}"
+        )
+    is_out = supply_kw + intake_kw == 0
+    if control.droop_pu_per_kw:
+        is_out |= min_kw == max_kw
+        power_kw = np.where(is_out, max_kw, power_kw)
+    voltage_pu[is_out] = np.nan  # an islanded grid, or PV at night, sets no voltage
+    follows_voltage = control.power_kw is None and control.voltage_pu is None
+    current_kw, resistance_kw = (
+        -values(alone.power_kw) * share * follows_voltage
+        for share in (alone.current_share, alone.resistance_share)
+    )
+    power_kw += current_kw + resistance_kw
+    min_kw[current_kw + resistance_kw > 0] = -np.inf  # it has no rating: the voltage limit speaks
+    return np.array([power_kw, voltage_pu, min_kw, max_kw, current_kw, resistance_kw])

@@ -1,0 +1,45 @@
+"""Droop set-points under which a microgrid runs a schedule with no central control."""
+
+import numpy as np
+
+from dcopf.analyses.results.audit import fitting_schedules
+from dcopf.analyses.results.result import Result
+from dcopf.base.errors import InputError
+from dcopf.case.case import Case, site_of
+from dcopf.data.schema.fields import is_number
+from dcopf.devices import wiring
+from dcopf.devices.control import Control
+
+
+def with_droop(case: Case, result: Result, droop_pu: float = 0.05) -> Case:
+    """The case with a `control` on each device, such that `power_flow` gives back the result.
+
+    Every device that could give more or less than scheduled droops about its scheduled power and
+    voltage, by `droop_pu` over its full range, so they share any surprise by their size. Loads
+    draw what was scheduled.
+    """
+    if not (is_number(droop_pu) and 0 < droop_pu <= 1):
+        raise InputError(f"droop_pu: must be above 0 and at most 1, not {droop_pu!r}")
+    if case.network is None:
+        raise InputError("droop needs a case that has a [network]")
+    site = site_of(case)
+    schedules = fitting_schedules(result, site)
+    voltages = [
+        result.voltage_pu[wiring.controlled_bus(device)].to_numpy() for device in site.devices
+    ]
+    # A rating far beyond the microgrid's own power would make a droop too stiff to resolve.
+    widest_kw = 10 * float(result.power_kw.abs().sum(axis=1).max()) or np.inf
+    devices = []
+    for device, voltage_pu in zip(site.devices, voltages, strict=True):
+        schedule = schedules[device.name]
+        min_kw, max_kw = wiring.headroom_kw(device, schedule, site)
+        control = Control(power_kw=wiring.injections(device, schedule)[-1][1])
+        if range_kw := min(float(np.max(max_kw - min_kw)), widest_kw):
+            control = control.replace(
+                voltage_pu=voltage_pu,
+                droop_pu_per_kw=droop_pu / range_kw,
+                min_kw=min_kw,
+                max_kw=max_kw,
+            )
+        devices.append(device.replace(control=control))
+    return case.replace(devices=devices)

@@ -1,0 +1,95 @@
+"""The answer of a power flow, or the reason why there is none."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from dcopf.analyses.power_flow.problem import FlowProblem, State
+from dcopf.base.arrays import Floats
+from dcopf.base.checks import Check
+from dcopf.base.errors import InputError, VoltageCollapseError, listing
+from dcopf.network.audit import limit_checks
+
+_NEGLIGIBLE = 1e-6  # in the unit of each limit
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PowerFlow:
+    """The state of a network. Each frame but the last has a row for each step."""
+
+    voltage_pu: pd.DataFrame
+    """A column for each bus. One that nothing energises is at 0."""
+    power_kw: pd.DataFrame
+    """Net injections: a column for each device, or for each bus if there is no case."""
+    current_a: pd.DataFrame
+    """A column for each line, positive from its first bus to its second."""
+    loss_kw: pd.DataFrame
+    """A column for each line."""
+    violations: pd.DataFrame
+    """A row for each limit and step at which it is broken: `step`, `where`, `rule`, and the
+    `excess` in its `unit`."""
+
+    def __repr__(self) -> str:
+        steps, buses = self.voltage_pu.shape
+        return f"<PowerFlow: {steps} steps, {buses} buses, {len(self.violations)} violations>"
+
+
+def require_reference(problem: FlowProblem, index: pd.Index, advice: str) -> None:
+    is_adrift = problem.unreferenced() & (problem.supply_kw + problem.load_kw > 0)
+    if is_adrift.any():
+        buses = listing(problem.circuit.buses[bus] for bus in np.flatnonzero(is_adrift.any(axis=0)))
+        steps = listing(index[np.flatnonzero(is_adrift.any(axis=1))])
+        raise InputError(f"nothing sets the voltage of bus {buses} at step {steps}; {advice}")
+
+
+def solved_state(problem: FlowProblem, state: State, index: pd.Index) -> State:
+    if not len(steps := np.flatnonzero(~state.is_solved)):
+        return state
+    shares = problem.at(steps).largest_loading()
+    load_kw = problem.load_kw[steps].sum(axis=1)
+    causes = (
+        f"at step {step}, more power is fed in than the converters can take"
+        if np.isnan(share)
+        else f"at step {step}, at most {100 * share:.4g} % of the load can be served "
+        f"({share * asked_kw:.4g} of {asked_kw:.4g} kW)"
+        for step, share, asked_kw in zip(index[steps], shares, load_kw, strict=True)
+    )
+    heading = "no steady state" if np.isnan(shares).all() else "voltage collapse"
+    raise VoltageCollapseError(
+        f"{heading}: {listing(causes, most=3, separator='; ')}",
+        pd.Series(shares, index[steps], name="largest_loading"),
+    )
+
+
+def assembled(
+    problem: FlowProblem,
+    state: State,
+    power_kw: pd.DataFrame,
+    other_checks: Iterable[tuple[str | list[str], Check]] = (),
+) -> PowerFlow:
+    circuit, index = problem.circuit, power_kw.index
+    live_pu = np.where((state.voltage_pu > 0) & ~circuit.is_ac, state.voltage_pu, np.nan)
+    return PowerFlow(
+        voltage_pu=pd.DataFrame(state.voltage_pu, index, circuit.buses),
+        power_kw=power_kw + 0.0,
+        current_a=pd.DataFrame(state.current_a, index, circuit.line_names),
+        loss_kw=pd.DataFrame(circuit.loss_kw(state.current_a), index, circuit.line_names),
+        violations=violations(
+            [*limit_checks(circuit, live_pu, state.current_a), *other_checks], index
+        ),
+    )
+
+
+def violations(checks: Iterable[tuple[str | list[str], Check]], index: pd.Index) -> pd.DataFrame:
+    rows = []
+    for place, check in checks:
+        excess: Floats = check.excess.reshape(len(check.excess), -1 if check.excess.size else 0)
+        places = [place] if isinstance(place, str) else place
+        rows += [
+            (index[step], places[column], check.rule, excess[step, column], check.unit)
+            for step, column in np.argwhere(excess > _NEGLIGIBLE)
+        ]
+    table = pd.DataFrame(rows, columns=["step", "where", "rule", "excess", "unit"])
+    return table.sort_values("step", kind="stable", ignore_index=True)

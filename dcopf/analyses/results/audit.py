@@ -1,0 +1,235 @@
+"""Recompute a result's physics and cost from the case, sharing nothing with the program."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from dcopf.analyses.results.details import columns_of, frame_columns
+from dcopf.analyses.results.result import Result, relative_gap
+from dcopf.base.arrays import Floats, row_sums
+from dcopf.base.checks import Check, Kind, equal
+from dcopf.base.errors import InputError
+from dcopf.case.case import Case, circuit_of, joint_constraints_of, site_of
+from dcopf.devices import wiring
+from dcopf.devices.base import JointConstraints, Schedule, Site
+from dcopf.devices.fleet import Fleet, fleets_of
+from dcopf.network.audit import network_checks
+from dcopf.network.circuit import Circuit
+
+_RELATIVE = 1e-6  # of the largest power, stored energy or turnover in the result
+_ABSOLUTE = 1e-9
+_VOLTAGE_PU = 1e-8
+
+_Place: TypeAlias = str | list[str] | Fleet
+"""A name; the name of each column of a check; or the fleet whose members are its rows."""
+_Fleets: TypeAlias = list[tuple[Fleet, Schedule]]
+_Costs: TypeAlias = list[tuple[list[str], str, Floats]]
+"""Names of devices, a part of their cost, and its amounts with a row for each of them."""
+
+
+@dataclass(frozen=True)
+class Audit:
+    """What an audit found."""
+
+    residuals: Mapping[str, float]
+    """The largest residual of each kind, in the unit that ends its name."""
+    failures: tuple[str, ...]
+    """Each rule that is broken beyond the tolerance, with its place and its step."""
+
+    @property
+    def passed(self) -> bool:
+        return not self.failures
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+
+def audit(case: Case, result: Result) -> Audit:
+    """Check balances, limits, stored energy, exclusivity and cost, from these two alone."""
+    site, circuit = site_of(case), circuit_of(case)
+    try:
+        with np.errstate(all="ignore"):
+            schedules, rules = _schedules(result, site), joint_constraints_of(case, site)
+            fleets = [(fleet, fleet.joined(schedules)) for fleet in fleets_of(site)]
+            own = {d.name: wiring.own_schedule(d, schedules[d.name]) for d in site.devices}
+            costs = _fleet_costs(fleets, own, site, rules)
+            checks: list[tuple[_Place, Check]] = [
+                *_fleet_checks(fleets, site),
+                *((rule.place, check) for rule in rules for check in rule.audit(own, site)),
+                *_network_checks(result, fleets, site, circuit),
+                *_cost_checks(result, costs),
+            ]
+            tolerances = _tolerances([joined for _, joined in fleets], costs, site, circuit)
+    except KeyError as missing:
+        return Audit({}, (f"the result does not fit the case: it lacks {missing}",))
+
+    residuals: dict[str, float] = dict.fromkeys(tolerances, 0.0)
+    failures: list[str] = []
+    for place, (kind, rule, excess) in checks:
+        worst = float(excess.max(initial=0))
+        if worst > residuals[kind] or math.isnan(worst):
+            residuals[kind] = worst
+        if not worst <= tolerances[kind]:  # so that NaN fails
+            failures += _failures(place, Check(kind, rule, excess), tolerances[kind], site)
+    return Audit(residuals, tuple(failures))
+
+
+def _failures(place: _Place, check: Check, tolerance: float, site: Site) -> Iterator[str]:
+    """One for each member of a fleet that fails; else one, at the worst place."""
+    kind, rule, excess = check
+    if isinstance(place, Fleet):
+        for member, row in zip(place.members, excess.reshape(len(place.members), -1), strict=True):
+            if not row.max(initial=0) <= tolerance:
+                yield from _failures(member.label(member), Check(kind, rule, row), tolerance, site)
+        return
+    step, *column = np.unravel_index(np.argmax(excess), excess.shape)
+    where = place if isinstance(place, str) else place[column[0]]
+    when = f" at step {step}" if len(excess) == site.time.steps else ""
+    yield f"{where}: {rule} is off by {excess.max():.3g} ({kind}){when}"
+
+
+def _values(frame: pd.DataFrame, columns: list[str], site: Site) -> Floats:
+    if len(frame) != site.time.steps:
+        raise KeyError("a row for each step")
+    return (frame if frame.columns.tolist() == columns else frame[columns]).to_numpy(np.float64)
+
+
+def _schedules(result: Result, site: Site) -> dict[str, Schedule]:
+    frames = result.power_kw, result.energy_kwh, result.voltage_pu
+    power_kw, energy_kwh, voltage_pu = map(frame_columns, frames)
+    only_bus = next(iter(voltage_pu), "") if len(voltage_pu) < 2 else None
+    schedules: dict[str, Schedule] = {}
+    for device in site.devices:
+        name = device.name
+        schedules[name] = own = dict(columns_of(result.details, name))
+        own["power_kw"], own["voltage_pu"] = power_kw[name], voltage_pu[only_bus or str(device.bus)]
+        if name in energy_kwh:
+            own["energy_kwh"] = energy_kwh[name]
+        if set(map(len, own.values())) != {site.time.steps}:
+            raise KeyError("a row for each step")
+    return schedules
+
+
+def fitting_schedules(result: Result, site: Site) -> dict[str, Schedule]:
+    """Each device's outputs, or an InputError if the result is of another case."""
+    try:
+        return _schedules(result, site)
+    except KeyError as missing:
+        raise InputError(f"the result does not fit the case: it lacks {missing}") from None
+
+
+def schedule_costs(
+    own: Mapping[str, Schedule], site: Site, rules: list[JointConstraints]
+) -> dict[str, dict[str, Floats]]:
+    """By device, part and step. `own` holds each device's `wiring.own_schedule`."""
+    costs = {device.name: wiring.costs(device, own[device.name], site) for device in site.devices}
+    for rule in rules:
+        for name, parts in rule.costs(own, site).items():
+            costs[name] |= parts
+    return costs
+
+
+def device_checks(
+    own: Mapping[str, Schedule], site: Site, rules: list[JointConstraints]
+) -> Iterator[tuple[str, Check]]:
+    for device in site.devices:
+        place = device.label(device)
+        yield from ((place, check) for check in wiring.audit(device, own[device.name], site))
+    for rule in rules:
+        yield from ((rule.place, check) for check in rule.audit(own, site))
+
+
+def _fleet_checks(fleets: _Fleets, site: Site) -> Iterator[tuple[_Place, Check]]:
+    for fleet, schedule in fleets:
+        device = fleet.device
+        place = device.label(device) if fleet.is_alone else fleet
+        for check in wiring.audit(device, wiring.own_schedule(device, schedule), site):
+            yield place, check
+
+
+def _fleet_costs(
+    fleets: _Fleets, own: Mapping[str, Schedule], site: Site, rules: list[JointConstraints]
+) -> _Costs:
+    costs = []
+    for fleet, schedule in fleets:
+        parts = wiring.costs(fleet.device, wiring.own_schedule(fleet.device, schedule), site)
+        names = fleet.names
+        costs += [(names, part, np.reshape(parts[part], (len(names), -1))) for part in parts]
+    for rule in rules:
+        for name, parts in rule.costs(own, site).items():
+            costs += [([name], part, amounts[None]) for part, amounts in parts.items()]
+    return costs
+
+
+def _network_checks(
+    result: Result, fleets: _Fleets, site: Site, circuit: Circuit
+) -> Iterator[tuple[_Place, Check]]:
+    voltage_pu, buses, powers_kw = _values(result.voltage_pu, circuit.buses, site), [], []
+    for fleet, schedule in fleets:
+        for bus, power_kw in wiring.injections(device := fleet.device, schedule):
+            buses.append(fleet.buses(circuit, bus))
+            powers_kw.append(power_kw)
+        if (held := device.held_voltage_pu(site)) is not None:
+            found = voltage_pu[:, circuit.position(wiring.controlled_bus(device))]
+            wanted = np.where(np.isnan(held), found, held)
+            yield device.label(device), equal("voltage_pu", "held voltage", found, wanted)
+    yield from network_checks(
+        circuit,
+        row_sums(np.vstack(powers_kw), np.concatenate(buses), len(circuit.buses)).T,
+        voltage_pu,
+        _values(result.current_a, circuit.line_names, site),
+        _values(result.loss_kw, circuit.line_names, site),
+    )
+
+
+def _cost_checks(result: Result, costs: _Costs) -> Iterator[tuple[str, Check]]:
+    def same(rule: str, reported: float, recomputed: float) -> Check:
+        return equal("cost", rule, np.array([reported]), recomputed)
+
+    reported = result.device_costs.to_numpy(np.float64)
+    names, parts = result.device_costs.index.tolist(), result.device_costs.columns.tolist()
+    row_of, column_of = ({key: at for at, key in enumerate(keys)} for keys in (names, parts))
+    recomputed = np.zeros(reported.shape)
+    for owners, part, amounts in costs:
+        recomputed[[row_of[name] for name in owners], column_of[part]] += amounts.sum(axis=1)
+    total, errors = float(recomputed.sum()), np.abs(reported - recomputed)
+    is_off = ~(errors <= _ABSOLUTE) | (errors == errors.max(initial=0)) & (errors > 0)
+    for row, column in zip(*np.nonzero(is_off), strict=True):
+        yield (
+            repr(names[row]),
+            same(f"cost of {parts[column]}", reported[row, column], recomputed[row, column]),
+        )
+    yield "result", same("total_cost", result.total_cost, total)
+    if result.lower_bound is not None:
+        yield "result", Check("cost", "lower_bound", np.array([result.lower_bound - total]))
+        gap = relative_gap(result.total_cost, result.lower_bound)
+        yield "result", same("gap", np.nan if result.gap is None else result.gap, gap)
+
+
+def _tolerances(
+    schedules: list[Schedule], costs: _Costs, site: Site, circuit: Circuit
+) -> dict[Kind, float]:
+    def of_all(*outputs: str) -> list[Floats]:
+        return [own[name] for own in schedules for name in outputs if name in own]
+
+    def allowed(values: list[Floats]) -> float:
+        sizes = np.abs(np.concatenate([np.zeros(1), *values], axis=None))
+        return _ABSOLUTE + _RELATIVE * float(sizes[np.isfinite(sizes)].max(initial=0))
+
+    power_kw = allowed(of_all("power_kw", "demand_kw"))
+    turnover = np.array([sum(np.abs(amounts).sum() for _, _, amounts in costs)])
+    return {
+        "balance_kw": power_kw,
+        "limit_kw": power_kw,
+        "exclusivity_kw": power_kw,
+        "energy_kwh": max(allowed(of_all("energy_kwh")), power_kw * site.time.step_hours),
+        "voltage_pu": _VOLTAGE_PU,
+        "current_a": power_kw / float(circuit.kw_per_ampere.min(initial=np.inf)),
+        "loss_kw": power_kw,
+        "commitment": _ABSOLUTE,
+        "cost": allowed([turnover]),
+    }

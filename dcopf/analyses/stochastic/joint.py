@@ -1,0 +1,154 @@
+"""All scenarios in one program, in which some decisions are the same for all."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from dcopf.analyses.dispatch.solve import audited, deadline_after, search
+from dcopf.analyses.results.extraction import extract_result
+from dcopf.analyses.results.result import Result
+from dcopf.analyses.stochastic.sets import Scenarios
+from dcopf.analyses.stochastic.statistics import conditional_value_at_risk
+from dcopf.base.arrays import Floats
+from dcopf.base.errors import NoSolutionError, listing
+from dcopf.case.case import Case, circuit_of, joint_constraints_of, site_of
+from dcopf.devices.base import Models, Outputs
+from dcopf.devices.converter import Converter
+from dcopf.devices.trade.partner import Partner
+from dcopf.model.formulation import Formulation, add_case
+from dcopf.solvers.outcome import Outcome
+from dcopf.solvers.program.builder import Builder
+from dcopf.solvers.program.problem import Problem
+
+Decision: TypeAlias = tuple[str, str]
+"""The name of a device, and of one of its outputs."""
+
+
+class Risk(NamedTuple):
+    weight: float
+    level: float
+
+    def objective(self, costs: Floats, shares: Floats) -> float:
+        """(1 − β)·E[cost] + β·CVaR_α[cost]."""
+        tail = conditional_value_at_risk(costs, shares, self.level)
+        return float((1 - self.weight) * (shares @ costs) + self.weight * tail)
+
+
+def output_values(result: Result, decision: Decision) -> Floats:
+    name, output = decision
+    is_table = output in ("power_kw", "energy_kwh")
+    values: Floats = (
+        getattr(result, output)[name] if is_table else result.details[name][output]
+    ).to_numpy()
+    return values
+
+
+@dataclass(frozen=True, eq=False)
+class Joint:
+    cases: Sequence[Case]
+    scenarios: Scenarios
+    shared: Sequence[Decision]
+    risk: Risk
+    alone: Sequence[Result]
+    """Each scenario's own optimum."""
+
+    @property
+    def _unwarned(self) -> list[Decision]:
+        """What cannot prepare for a surprise. Trade and converters follow from the rest."""
+        if self.scenarios.revealed_at is None:
+            return []
+        return [
+            (d.name, "power_kw")
+            for d in self.cases[0].devices
+            if not isinstance(d, Partner | Converter)
+        ]
+
+    def solve(
+        self, plan: Result | None, solver: str, gap: float, time_limit: float | None
+    ) -> tuple[list[Result], Outcome, float]:
+        """The audited results, if any; the outcome; its bound. A plan fixes what is shared."""
+        builder, shares = Builder(), self.scenarios.probabilities
+        parts = []
+        for case, share in zip(self.cases, shares, strict=True):
+            site, weight = site_of(case), 0 if self.risk.weight else share
+            rules = joint_constraints_of(case, site)
+            parts.append(add_case(builder, site, circuit_of(case), rules, weight=weight))
+        self._tie(builder, [devices.outputs for _, devices in parts], plan)
+        if self.risk.weight:
+            self._minimise_risk(builder, [devices.models for _, devices in parts])
+        problem = Problem.of(builder)
+        outcome = search(problem, solver, gap, deadline_after(time_limit))
+        results, prices = [], None if self.risk.weight else outcome.prices  # CVaR weighs anew
+        for case, part, share in (
+            zip(self.cases, parts, shares, strict=True) if outcome.x is not None else ()
+        ):
+            own = extract_result(
+                case,
+                Formulation(problem, *part),
+                replace(outcome.schedule(), prices=prices),
+                solver,
+                gap,
+            )
+            results.append(audited(case, replace(own, price_per_kwh=own.price_per_kwh / share)))
+        self._audit_ties(results)
+        ending = Outcome(bound=outcome.bound, failure=outcome.failure)
+        return results, ending, outcome.bound * problem.scaling.cost
+
+    def _ties(self, number: int) -> list[tuple[Decision, slice]]:
+        steps = self.scenarios.revealed_at
+        before = slice(0 if steps is None else int(steps[number]))
+        unshared = (decision for decision in self._unwarned if decision not in self.shared)
+        return [*((d, slice(None)) for d in self.shared), *((d, before) for d in unshared)]
+
+    def _tie(
+        self, builder: Builder, outputs: list[Mapping[str, Outputs]], plan: Result | None
+    ) -> None:
+        for number, own in enumerate(outputs[1:], start=1):
+            for (name, output), steps in self._ties(number):
+                builder.require_zero((own[name][output] - outputs[0][name][output])[steps])
+        for name, output in dict.fromkeys([*self.shared, *self._unwarned]) if plan else ():
+            assert plan is not None
+            builder.require_zero(outputs[0][name][output] - output_values(plan, (name, output)))
+
+    def _audit_ties(self, results: list[Result]) -> None:
+        for number, result in enumerate(results[1:], start=1):
+            allowed = 1e-9 + 1e-6 * float(np.abs(result.power_kw.to_numpy()).max())
+            broken = [
+                ".".join(decision)
+                for decision, steps in self._ties(number)
+                if np.abs(output_values(result, decision) - output_values(results[0], decision))[
+                    steps
+                ].max(initial=0)
+                > allowed
+            ]
+            if broken:
+                raise NoSolutionError(
+                    f"the schedule failed the audit: {listing(broken)} is not shared"
+                )
+
+    def _minimise_risk(self, builder: Builder, models: list[Models]) -> None:
+        """CVaR = min over η of η + E[max(cost − η, 0)]/(1 − α)."""
+        shares, (weight, level) = self.scenarios.probabilities, self.risk
+        costs = [
+            [cost for model in own.values() for _, cost in model.linear_costs()] for own in models
+        ]
+        ranges = np.array(
+            [
+                np.sum([[end.sum() for end in builder.range_of(c)] for c in own], axis=0)
+                for own in costs
+            ]
+        )
+        least, most = ranges[:, 0].min(), ranges[:, 1].max()
+        scale = max(abs(result.total_cost) for result in self.alone) or 1.0
+        threshold = builder.variables(least, np.full(1, most), scale=scale)
+        excess = builder.variables(0, np.full(len(shares), most - least), scale=scale)
+        rows = builder.rows(shares.shape, -np.inf, 0)
+        builder.add_to(rows, -excess - threshold.repeated(len(shares)))
+        for own, row, share in zip(costs, rows, shares, strict=True):
+            for cost in own:
+                builder.add_to(np.full(cost.constant.shape, row), cost)
+                builder.minimise((1 - weight) * share * cost)
+        builder.minimise(weight * threshold)
+        builder.minimise(weight / (1 - level) * shares * excess)

@@ -1,0 +1,146 @@
+"""What many scenarios come to."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dcopf.analyses.parallel.rows import FIGURES, result_row, row_columns
+from dcopf.analyses.results.details import columns_of
+from dcopf.analyses.results.result import Result
+from dcopf.analyses.stochastic import statistics
+from dcopf.analyses.stochastic.sets import Scenarios
+from dcopf.base.arrays import Floats, Mask, floats
+from dcopf.base.errors import InputError, unknown
+from dcopf.case.case import Case, circuit_of, site_of
+from dcopf.model.formulation import held_voltages_pu
+
+LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+_LIMITS = ["at_lower_limit", "at_upper_limit"]
+_AT_LIMIT_PU = 1e-5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Outcomes:
+    """Costs and quantiles are those of the scenarios that have a schedule. Probabilities are
+    shares of all, so each of lost load or of a limit may be short by `probability_unsolved`.
+    """
+
+    scenarios: Scenarios
+    table: pd.DataFrame
+    """A row for each scenario: its `probability`, and the columns of a sweep."""
+    series: Mapping[str, Floats]
+    """By a name such as `battery.power_kw`: a row for each scenario, NaN if it has no schedule."""
+    index: pd.Index
+    """The labels of the steps."""
+
+    @property
+    def _is_solved(self) -> Mask:
+        return self.table["total_cost"].notna().to_numpy()
+
+    def _solved(self, values: Any) -> tuple[Floats, Floats]:
+        return floats(values)[self._is_solved], self.scenarios.probabilities[self._is_solved]
+
+    def _probability(self, happens: Any) -> float:
+        return min(float(self.scenarios.probabilities @ floats(happens)), 1)
+
+    @property
+    def expected_cost(self) -> float:
+        costs, shares = self._solved(self.table["total_cost"])
+        return float(shares @ costs / shares.sum()) if len(costs) else np.nan
+
+    def confidence_interval(self, level: float = 0.95) -> tuple[float, float] | None:
+        """Of the expected cost, for the error of sampling. None for scenarios that were given."""
+        if not 0 < level < 1:
+            raise InputError(f"level: must lie between 0 and 1, not {level!r}")
+        if self.scenarios.origin.samples is None:
+            return None
+        return statistics.mean_interval(*self._solved(self.table["total_cost"]), level)
+
+    def cost_quantiles(self, levels: Sequence[float] = LEVELS) -> "pd.Series[float]":
+        found = statistics.quantiles(*self._solved(self.table["total_cost"]), _checked(levels))
+        return pd.Series(found, pd.Index(levels, name="level"), name="total_cost")
+
+    def quantiles(self, name: str, levels: Sequence[float] = LEVELS) -> pd.DataFrame:
+        """Of one of `series`: a row for each step and a column for each level."""
+        if name not in self.series:
+            raise InputError(unknown("series", name, self.series))
+        found = statistics.quantiles(*self._solved(self.series[name]), _checked(levels))
+        return pd.DataFrame(found.T, self.index, list(levels))
+
+    @property
+    def probability_infeasible(self) -> float:
+        """That it is proven that there is no schedule."""
+        return self._probability(self.table["status"] == "infeasible")
+
+    @property
+    def probability_unsolved(self) -> float:
+        """That there is none, for that or any other reason."""
+        return self._probability(~self._is_solved)
+
+    @property
+    def probability_of_lost_load(self) -> float:
+        return self._probability(self.table["lost_load_kwh"] > 0)
+
+    @property
+    def probability_at_lower_voltage_limit(self) -> float:
+        """That some bus is there at some step. Buses that are held or have no line do not count."""
+        return self._probability(self.table["at_lower_limit"])
+
+    @property
+    def probability_at_upper_voltage_limit(self) -> float:
+        """Likewise. It is 1 where no device holds the voltage, as losses are least up there."""
+        return self._probability(self.table["at_upper_limit"])
+
+    def __repr__(self) -> str:
+        solved = f"{self._is_solved.sum()} of {len(self.table)} scenarios solved"
+        return f"<Outcomes: {solved}, expected cost {self.expected_cost:.6g}>"
+
+
+def _checked(levels: Sequence[float]) -> Sequence[float]:
+    if not all(0 <= level <= 1 for level in levels):
+        raise InputError(f"levels: must lie from 0 to 1, not {levels!r}")
+    return levels
+
+
+def digest(case: Case, result: Result) -> dict[str, Any]:
+    """The little that is kept of a scenario's result."""
+    circuit, voltage_pu = circuit_of(case), result.voltage_pu.to_numpy()
+    is_free = np.isnan(held_voltages_pu(site_of(case), circuit)).T & ~circuit.has_no_line
+    series = {
+        f"{name}.{quantity}": values
+        for quantity, frame in (("power_kw", result.power_kw), ("energy_kwh", result.energy_kwh))
+        for name, values in zip(frame.columns.tolist(), frame.to_numpy().T, strict=True)
+    }
+    dc_pu = voltage_pu[:, ~circuit.is_ac | circuit.is_ac.all()]
+    details = (columns_of(result.details, name) for name in result.details)
+    lost_kw = [own["lost_kw"] for own in details if "lost_kw" in own]
+    series["lost_load_kw"] = sum(lost_kw, np.zeros(case.time.steps))
+    series["lowest_voltage_pu"], series["highest_voltage_pu"] = dc_pu.min(axis=1), dc_pu.max(axis=1)
+    row = result_row(result)
+    if series["lost_load_kw"].max() <= 1e-6 * np.abs(result.power_kw.to_numpy()).max():
+        row["lost_load_kwh"] = 0.0  # within the audit's tolerance
+    return row | {
+        "at_lower_limit": bool((is_free & (voltage_pu < circuit.bus_min_pu + _AT_LIMIT_PU)).any()),
+        "at_upper_limit": bool((is_free & (voltage_pu > circuit.bus_max_pu - _AT_LIMIT_PU)).any()),
+        "series": series,
+    }
+
+
+def outcomes_of(case: Case, scenarios: Scenarios, rows: list[dict[str, Any]]) -> Outcomes:
+    *columns, reason = row_columns(rows)
+    index = pd.Index(scenarios.names, name="scenario")
+    table = pd.DataFrame(
+        [dict.fromkeys(_LIMITS, False) | row for row in rows], index, [*columns, *_LIMITS, reason]
+    )
+    table.insert(0, "probability", scenarios.probabilities)
+    names = next((row["series"] for row in rows if "series" in row), ())
+    missing = np.full(case.time.steps, np.nan)
+    series = {
+        n: floats([row["series"][n] if "series" in row else missing for row in rows]) for n in names
+    }
+    return Outcomes(
+        scenarios, table.astype(dict.fromkeys(FIGURES, float)), series, case.time.index()
+    )

@@ -1,0 +1,86 @@
+"""Scenarios from a table file."""
+
+import os
+from collections import Counter
+from unicodedata import normalize
+
+import numpy as np
+
+from dcopf.analyses.stochastic.sets import Scenarios
+from dcopf.base.arrays import Floats
+from dcopf.base.errors import InputError, listing
+from dcopf.data.files.numbers import parse_number
+from dcopf.data.files.spreadsheet import unguarded
+from dcopf.data.files.tables import Table, header_key
+from dcopf.data.schema.context import Context
+from dcopf.data.schema.source import TableFile
+
+_OWN = ("scenario", "probability", "revealed_at", "step")
+
+
+def load_scenarios(path: str | os.PathLike[str]) -> Scenarios:
+    """Read a table with a row for each scenario and step.
+
+    Its columns are `scenario`, one for the path of each series in the unit of its key, and if
+    wanted `probability` and `step`. Without `step`, the rows of a scenario are in order of time.
+    """
+    table = Context().sheet(TableFile(file=os.fspath(path))).table("scenario", is_series=False)
+    try:
+        return _scenarios(table)
+    except InputError as error:
+        named = error.problems[0].startswith(table.name)
+        raise InputError(*error.problems if named else error.within(table.name)) from None
+
+
+def _scenarios(table: Table) -> Scenarios:
+    own = {header_key(name): name for name in _OWN}
+    headers = [own.get(header_key(header), unguarded(header)) for header in table.header]
+    if twice := [name for name, count in Counter(filter(None, headers)).items() if count > 1]:
+        raise InputError(f"more than one column is named {listing(twice)}")
+    labels = [normalize("NFC", unguarded(cell)) for cell in table.cells(table.position("scenario"))]
+    if not (counts := Counter(labels)):
+        raise InputError("it has a header, but no rows")
+    if "" in counts or len(set(counts.values())) != 1:
+        sizes = (f"{name or '(no name)'} has {count}" for name, count in counts.items())
+        raise InputError(
+            f"each scenario needs a name and the same number of rows: {listing(sizes)}"
+        )
+    columns = {
+        header: _numbers(table, position)
+        for position, header in enumerate(headers)
+        if header != "scenario"
+        and (header in _OWN or "." in header or _has_numbers(table, position))
+    }
+    position = {name: number for number, name in enumerate(counts)}
+    owners = np.array([position[name] for name in labels])
+    order = np.lexsort((columns.get("step", np.zeros(len(labels))), owners))
+    tables = {name: values[order].reshape(len(counts), -1) for name, values in columns.items()}
+    steps = tables.pop("step", np.zeros((1, 1)))
+    if (steps != steps[0]).any() or (np.diff(steps) == 0).any():
+        raise InputError("step: each scenario must have the same steps, once each")
+    once = {name: tables.pop(name) for name in ("probability", "revealed_at") if name in tables}
+    if varying := [name for name, values in once.items() if np.ptp(values, axis=1).any()]:
+        raise InputError(f"{listing(varying)}: must be the same in all rows of a scenario")
+    if not tables:
+        raise InputError("it needs a column for some series, headed like homes.demand_kw")
+    shares, revealed_at = (
+        once[n][:, 0] if n in once else None for n in ("probability", "revealed_at")
+    )
+    return Scenarios(tables, shares, list(counts), revealed_at)
+
+
+def _has_numbers(table: Table, position: int) -> bool:
+    """A column of remarks has none, and no path as its header."""
+    return bool(table.header[position]) and any(
+        parse_number(cell, table.decimal_of(position)) is not None
+        for cell in table.cells(position)
+        if cell
+    )
+
+
+def _numbers(table: Table, position: int) -> Floats:
+    values, _ = table.numbers(position)
+    if len(bad := np.flatnonzero(np.isnan(values))):
+        lines = listing(table.rows[row].line for row in bad)
+        raise InputError(f"column {table.header[position]!r} has no number on line {lines}")
+    return values

@@ -1,0 +1,185 @@
+"""A set of scenarios: other values for some series of a case, each with a probability."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from dcopf.analyses.stochastic.reduction import comparable_points, fast_forward, spread_of
+from dcopf.base.arrays import Floats, Indices, floats
+from dcopf.base.errors import InputError
+from dcopf.case.case import Case, series_of
+from dcopf.case.series import matching
+from dcopf.data.schema.fields import whole_number_problems
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a set came from, and what reducing it has cost."""
+
+    samples: int | None = None
+    """How many were drawn; None for scenarios that are given."""
+    seed: int | None = None
+    assumption: str = ""
+    """What was assumed, for a case that gives no uncertainty."""
+    distance: float = 0
+    """The Kantorovich distance from the full set, with powers in kW and other series scaled to
+    vary as much as the powers do on average."""
+    relative_distance: float = 0
+    """As a share of the distance that keeping only one would leave."""
+    spread_kept: float = 1
+    """The standard deviation of the series, as a share of that in the full set."""
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Scenarios:
+    """`values` maps the path of a series to a table with a row for each scenario and a column
+    for each step. Without `probabilities`, all are equally likely.
+    """
+
+    values: Mapping[str, Floats]
+    probabilities: Floats
+    names: tuple[str, ...]
+    revealed_at: Indices | None
+    """If given, the step until which each scenario cannot be told from the first."""
+    origin: Origin = field(default_factory=Origin)
+
+    def __init__(
+        self,
+        values: Mapping[str, ArrayLike],
+        probabilities: ArrayLike | None = None,
+        names: Sequence[object] | None = None,
+        revealed_at: ArrayLike | None = None,
+        origin: Origin | None = None,
+    ) -> None:
+        if not isinstance(values, Mapping) or not values:
+            raise InputError('values: must be a dictionary like {"homes.demand_kw": table}')
+        tables = {str(path): _array(str(path), table, 2) for path, table in values.items()}
+        if len(shapes := {table.shape for table in tables.values()}) > 1:
+            raise InputError(f"values: the tables differ in shape: {sorted(shapes)}")
+        count = shapes.pop()[0]
+        shares = (
+            np.full(count, 1 / count)
+            if probabilities is None
+            else _array("probabilities", probabilities, 1)
+        )
+        labels = tuple(map(str, range(count) if names is None else names))
+        steps = (
+            None if revealed_at is None else _array("revealed_at", revealed_at, 1).astype(np.intp)
+        )
+        given: dict[str, Any] = {"probabilities": shares, "names": labels, "revealed_at": steps}
+        problems = [
+            f"{key}: there are {len(items)}, for {count} scenarios"
+            for key, items in given.items()
+            if items is not None and len(items) != count
+        ]
+        if shares.min() <= 0:
+            problems.append(f"probabilities: each must be above 0, not {shares.min():g}")
+        elif abs(shares.sum() - 1) > 1e-3:
+            problems.append(f"probabilities: must add up to 1, not {shares.sum():g}")
+        if steps is not None and (steps.min() < 0 or (steps != np.array(revealed_at, float)).any()):
+            problems.append("revealed_at: must be whole steps, from 0 on")
+        if len(set(labels)) < len(labels):
+            problems.append("names: two scenarios have the same")
+        if problems:
+            raise InputError(*problems)
+        vars(self).update(
+            given, values=tables, probabilities=shares / shares.sum(), origin=origin or Origin()
+        )
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __repr__(self) -> str:
+        return f"<Scenarios: {len(self)} of {', '.join(self.values)}>"
+
+    def case(self, case: Case, number: int) -> Case:
+        """The case as it is in the scenario at this position."""
+        changed = case.with_values({path: table[number] for path, table in self.values.items()})
+        vars(changed)["name"] = f"{case.name}, scenario {self.names[number]}"
+        return changed
+
+    def reduced(self, keep: int) -> "Scenarios":
+        """So many of them, by fast forward selection. Each takes on the probability of those
+        that are nearest to it, and `origin` tells the distance lost.
+        """
+        if problems := whole_number_problems("keep", keep, 1):
+            raise InputError(*problems)
+        if keep >= len(self):
+            return self
+        points = comparable_points(self.values, self.probabilities)
+        chosen, shares, distances = fast_forward(points, self.probabilities, keep)
+        if self.revealed_at is not None:  # else the first would swallow the surprises
+            if keep < 2:
+                raise InputError("keep: must be at least 2: the usual course, and one surprise")
+            chosen, shares, distances = fast_forward(points[1:], self.probabilities[1:], keep - 1)
+            chosen, shares = np.append(0, chosen + 1), np.append(self.probabilities[0], shares)
+        spread = spread_of(points, self.probabilities)
+        origin = replace(
+            self.origin,
+            distance=self.origin.distance + distances[-1],
+            relative_distance=distances[-1] / (distances[0] or 1),
+            spread_kept=self.origin.spread_kept
+            * (spread_of(points[chosen], shares) / spread if spread else 1),
+        )
+        values = {path: table[chosen] for path, table in self.values.items()}
+        steps = None if self.revealed_at is None else self.revealed_at[chosen]
+        return Scenarios(values, shares, [self.names[k] for k in chosen], steps, origin)
+
+    def frame(self) -> pd.DataFrame:
+        """A row for each scenario and step, as `load_scenarios` reads it."""
+        steps = next(iter(self.values.values())).shape[1]
+        own: dict[str, Any] = {"scenario": self.names, "probability": self.probabilities}
+        if self.revealed_at is not None:
+            own["revealed_at"] = self.revealed_at
+        columns = {key: np.repeat(items, steps) for key, items in own.items()}
+        columns["step"] = np.tile(np.arange(steps), len(self))
+        return pd.DataFrame(columns | {path: table.ravel() for path, table in self.values.items()})
+
+
+def _array(place: str, given: Any, dimensions: int) -> Floats:
+    try:
+        array = np.array(given, dtype=np.float64)
+    except (ValueError, TypeError):
+        array = np.empty(0)
+    if array.ndim != dimensions or not array.size or not np.isfinite(array).all():
+        form = "a row of finite numbers" if dimensions == 2 else "a finite number"
+        raise InputError(f"{place}: must hold {form} for each scenario")
+    array.flags.writeable = False
+    return array
+
+
+def scenario_problems(case: Case, scenarios: object) -> list[str]:
+    """Why these scenarios do not fit this case."""
+    if not isinstance(scenarios, Scenarios):
+        return [f"scenarios: must be Scenarios, not {type(scenarios).__name__}"]
+    places, problems, taken = series_of(case), [], set[str]()
+    for path, table in scenarios.values.items():
+        try:
+            checks = {places[found].field.check for found in matching(path, places)}
+            if twice := taken.intersection(paths := matching(path, places)):
+                raise ValueError(f"another path gives {min(twice)} too")
+            taken.update(paths)
+            if table.shape[1] != case.time.steps:
+                raise ValueError(f"has {table.shape[1]} steps, but the case has {case.time.steps}")
+            for name, row in zip(scenarios.names, table, strict=True):
+                try:
+                    for check in checks:
+                        check(row)
+                except ValueError as error:
+                    raise ValueError(f"scenario {name}: {error}") from None
+        except ValueError as error:
+            problems.append(f"scenarios: {path}: {error}")
+    return problems
+
+
+def mean_case(case: Case, scenarios: Scenarios) -> Case:
+    """Each series at its mean, and each series of 0 and 1 at its likelier value."""
+    places, means = series_of(case), {}
+    for path, table in scenarios.values.items():
+        mean = floats(scenarios.probabilities @ table).clip(table.min(axis=0), table.max(axis=0))
+        means[path] = mean.round() if places[matching(path, places)[0]].field.is_flag else mean
+    return case.with_values(means)

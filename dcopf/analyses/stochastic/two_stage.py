@@ -1,0 +1,170 @@
+"""Two-stage dispatch: some decisions before it is known what happens, and the rest after."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from dcopf.analyses.dispatch.solve import optimise, option_problems, solve
+from dcopf.analyses.results.result import Result, relative_gap
+from dcopf.analyses.stochastic.joint import Decision, Joint, Risk, output_values
+from dcopf.analyses.stochastic.outcomes import Outcomes, digest, outcomes_of
+from dcopf.analyses.stochastic.sets import Scenarios, mean_case, scenario_problems
+from dcopf.analyses.stochastic.statistics import conditional_value_at_risk
+from dcopf.base.arrays import Floats
+from dcopf.base.defaults import GAP, TIME_LIMIT_S
+from dcopf.base.errors import InfeasibleError, InputError, NoSolutionError, listing, unknown
+from dcopf.case.case import Case, case_problems
+from dcopf.data.schema.fields import is_number
+from dcopf.model.formulation import formulate
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TwoStage:
+    """Without risk aversion, each objective here is an expected cost."""
+
+    status: Literal["optimal", "feasible"]
+    objective: float
+    lower_bound: float | None
+    gap: float | None
+    expected_cost: float
+    cvar: float
+    """The mean cost of the worst scenarios, beyond `cvar_level`."""
+    perfect_information: float
+    """The objective if each scenario were known in advance."""
+    mean_value_plan: float
+    """The objective if the shared decisions were made for the mean scenario. Infinite if some
+    scenario then has no schedule, and NaN if that could not be settled."""
+    shared: pd.DataFrame
+    """A column such as `diesel.on` for each shared decision."""
+    results: Mapping[str, Result]
+    """The audited schedule of each scenario."""
+    outcomes: Outcomes
+
+    @property
+    def value_of_stochastic_solution(self) -> float:
+        return self.mean_value_plan - self.objective
+
+    @property
+    def value_of_perfect_information(self) -> float:
+        return self.objective - self.perfect_information
+
+    def __repr__(self) -> str:
+        return f"<TwoStage of {len(self.results)}: {self.status}, objective {self.objective:.6g}>"
+
+
+def solve_two_stage(
+    case: Case,
+    scenarios: Scenarios,
+    *,
+    shared: Iterable[str] = (),
+    cvar_weight: float = 0,
+    cvar_level: float = 0.95,
+    solver: str = "auto",
+    gap: float = GAP,
+    time_limit: float | None = TIME_LIMIT_S,
+) -> TwoStage:
+    """Minimise (1 − β)·E[cost] + β·CVaR[cost], for β = `cvar_weight`.
+
+    Commitment and the starts of blocks are the same in all scenarios, and so is each output that
+    `shared` names, such as `battery.power_kw` or `utility.import_kw`. The gap and the time limit
+    hold for each of the solves that this takes.
+    """
+    problems = (case_problems(case) or scenario_problems(case, scenarios)) + option_problems(
+        solver, gap, time_limit
+    )
+    for name, value in (("cvar_weight", cvar_weight), ("cvar_level", cvar_level)):
+        if not (is_number(value) and 0 <= value < 1):
+            problems.append(f"{name}: must be at least 0 and below 1, not {value!r}")
+    if problems:
+        raise InputError(*problems)
+    cases = [scenarios.case(case, number) for number in range(len(scenarios))]
+    decisions = _decisions(cases, [shared] if isinstance(shared, str) else list(shared))
+    alone = [solve(own, solver, gap=gap, time_limit=time_limit) for own in cases]
+    risk, shares, options = (
+        Risk(cvar_weight, cvar_level),
+        scenarios.probabilities,
+        (solver, gap, time_limit),
+    )
+    joint = Joint(cases, scenarios, decisions, risk, alone)
+    results, outcome, bound = joint.solve(None, *options)
+    if outcome.is_infeasible:
+        names = (
+            listing(".".join(decision) for decision in decisions) or "what precedes the surprise"
+        )
+        raise InfeasibleError(
+            f"each scenario has a schedule, but it is proven that no one choice of {names} serves "
+            "them all. Share less, or give the loads a value_of_lost_load"
+        )
+    of_mean, mean_objective = _mean_value_plan(case, joint, options)
+    if of_mean and not (results and risk.objective(_costs(results), shares) <= mean_objective):
+        results = of_mean  # within the gap, or after the time limit, it may be the better one
+    if not results:
+        raise NoSolutionError(f"no schedule was found for all scenarios: {outcome.failure}")
+
+    costs = _costs(results)
+    objective = risk.objective(costs, shares)
+    if all(result.lower_bound is not None for result in alone):
+        bound = max(bound, risk.objective(np.array([r.lower_bound for r in alone]), shares))
+    proven = relative_gap(objective, min(bound, objective)) if math.isfinite(bound) else None
+    status: Literal["optimal", "feasible"] = (
+        "optimal" if proven is not None and proven <= gap else "feasible"
+    )
+    columns = {".".join(decision): output_values(results[0], decision) for decision in decisions}
+    return TwoStage(
+        status=status,
+        objective=objective,
+        lower_bound=None if proven is None else min(bound, objective),
+        gap=proven,
+        expected_cost=float(shares @ costs),
+        cvar=conditional_value_at_risk(costs, shares, cvar_level),
+        perfect_information=risk.objective(np.minimum(_costs(alone), costs), shares),
+        mean_value_plan=mean_objective,
+        shared=pd.DataFrame(columns, case.time.index()),
+        results=dict(zip(scenarios.names, results, strict=True)),
+        outcomes=outcomes_of(case, scenarios, list(map(digest, cases, results))),
+    )
+
+
+def _costs(results: Sequence[Result]) -> Floats:
+    return np.array([result.total_cost for result in results])
+
+
+def _mean_value_plan(
+    case: Case, joint: Joint, options: tuple[str, float, float | None]
+) -> tuple[list[Result], float]:
+    scenarios = joint.scenarios
+    expected = mean_case(case, scenarios) if scenarios.revealed_at is None else joint.cases[0]
+    try:
+        results, outcome, _ = joint.solve(
+            optimise(expected, None, *options, explain=False)[0], *options
+        )
+    except (InfeasibleError, NoSolutionError):
+        return [], math.nan
+    if results:
+        return results, joint.risk.objective(_costs(results), scenarios.probabilities)
+    return [], math.inf if outcome.is_infeasible else math.nan
+
+
+def _decisions(cases: list[Case], paths: list[str]) -> list[Decision]:
+    devices, outputs = cases[0].devices, formulate(cases[0]).devices.outputs
+    known = {f"{d.name}.{output}": (d, output) for d in devices for output in outputs[d.name]}
+    chosen = [path for path, (device, output) in known.items() if output in device.day_ahead]
+    for pattern in map(str, paths):
+        found = (
+            [pattern]
+            if pattern in known
+            else [
+                path
+                for path, (device, output) in known.items()
+                if fnmatchcase(path, pattern) or pattern == f"{device.kind}.{output}"
+            ]
+        )
+        if not found:
+            raise InputError(f"shared: {unknown('output', pattern, known)}")
+        chosen += found
+    return [(known[path][0].name, known[path][1]) for path in dict.fromkeys(chosen)]

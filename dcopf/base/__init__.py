@@ -1,0 +1,1 @@
+"""What every layer uses: errors, arrays, checks, limits and interrupts."""

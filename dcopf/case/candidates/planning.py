@@ -1,0 +1,146 @@
+"""The `[plan]` table of a case."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from fnmatch import fnmatchcase
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo
+
+from dcopf.base.errors import unknown
+from dcopf.case.candidates.equipment import BatteryCandidate, LineCandidate, PVCandidate
+from dcopf.case.candidates.technology import Technology, listed_or_read, technologies
+from dcopf.data.schema.context import Context
+from dcopf.data.schema.fields import (
+    NonNegative,
+    Range,
+    Share,
+    Years,
+    as_float,
+    number,
+    whole_number_problems,
+)
+from dcopf.data.schema.record import Record
+from dcopf.data.schema.record_tables import as_table_file, read_records
+from dcopf.devices.base import Site
+from dcopf.devices.demand.load import Load
+from dcopf.devices.sources.pv import PV
+from dcopf.devices.trade.grid import Grid
+from dcopf.network.description import Network
+
+
+class Outage(Record):
+    """An islanding that comes without warning, and is equally likely to begin at each step."""
+
+    hours: Annotated[float, number(above=0, at_most=168)]
+    """How long it lasts, rounded up to steps."""
+    probability_per_day: Annotated[float, number(above=0, at_most=1)]
+    """That one begins on any given day. Twice a year is 2/365, or 0.0055."""
+    at_hours: (
+        Annotated[
+            tuple[Annotated[float, number(at_least=0, at_most=23.99)], ...], Field(min_length=1)
+        ]
+        | None
+    ) = None
+    """The only times of day at which it begins, such as `[6, 18]`. Fewer solve faster."""
+
+
+class Robustness(Record):
+    """Errors that come together in the hours where they cost most. Alsaidan (2018), 4.2.4."""
+
+    hours_per_year: Annotated[float, number(above=0, at_most=8760)]
+    """The budget of uncertainty: in how many hours they come."""
+    load_error: NonNegative = 0
+    """The share by which each load is then higher."""
+    renewable_error: Share = 0
+    """The share by which PV and wind are lower."""
+    price_error: NonNegative = 0
+    """The share by which buying is dearer, and selling cheaper."""
+
+
+def _days(value: object) -> object:
+    if value not in (None, "all") and whole_number_problems("", value, 1):
+        raise ValueError(f'must be a whole number of at least 1, or "all", not {value!r}')
+    return value
+
+
+def _growth(value: Any) -> dict[str, float]:
+    by_name = value if isinstance(value, Mapping) else {"*": value}
+    shares = {str(name): as_float(share) for name, share in by_name.items()}
+    for share in shares.values():
+        Range(at_least=-1).check(share)
+    return shares
+
+
+def _lines(value: object, info: ValidationInfo) -> object:
+    if (source := as_table_file(value)) is None:
+        return value
+    return read_records(
+        LineCandidate, source, ("from", "to", "material"), info.context or Context()
+    )
+
+
+class Planning(Record):
+    """Only [planning](planning.md) reads this. Other commands take the case as it stands."""
+
+    years: Years
+    """The life of the project. Batteries are repaid over it, and must last it."""
+    discount_rate: Share
+    """As a fraction: 0.05 is 5 %."""
+    budget: NonNegative | None = None
+    """Limit on all that is paid at the start."""
+    budget_per_year: NonNegative | None = None
+    """Limit on the yearly cost of what is built, upkeep included."""
+    life: Literal["cycles", "weighted", "ignored"] = "cycles"
+    """How batteries are [made to last](planning.md#battery-life)."""
+    days: Annotated[int | Literal["all"] | None, PlainValidator(_days)] = None
+    """How many typical days to plan on, besides the extreme ones, or `"all"`. Without it, all if
+    the case is small, and else 8."""
+    load_growth: Annotated[Mapping[str, float] | float, PlainValidator(_growth)] | None = None
+    """The share by which loads grow: one number, or one for each name or pattern of names."""
+    battery: tuple[BatteryCandidate, ...] = ()
+    """Each under `[[plan.battery]]`, and so for the next four."""
+    pv: tuple[PVCandidate, ...] = ()
+    """PV that may be built."""
+    line: Annotated[tuple[LineCandidate, ...], BeforeValidator(_lines)] = ()
+    """Lines that may be built, or a table file of them."""
+    technology: Annotated[tuple[Technology, ...], BeforeValidator(listed_or_read)] = ()
+    """Your own technologies, or a TOML file that holds them under `[[technology]]`."""
+    outage: tuple[Outage, ...] = ()
+    """The outages to be ready for."""
+    robust: Robustness | None = None
+    """Plan for the worst that forecast errors can do."""
+
+    def catalogue(self) -> dict[str, Technology]:
+        return technologies() | {own.name: own for own in self.technology}
+
+    def growth_of(self, load: Load) -> float:
+        shares = self.load_growth if isinstance(self.load_growth, Mapping) else {}
+        fitting = [share for pattern, share in shares.items() if fnmatchcase(load.name, pattern)]
+        return shares.get(load.name, fitting[-1] if fitting else 0)
+
+    def conflicts(self, site: Site, network: Network | None) -> Iterator[str]:
+        names = [d.name for d in site.devices] + [plant.name for plant in (*self.battery, *self.pv)]
+        for listed in (names, [own.name for own in self.technology]):
+            yield from (
+                f"the name {n!r} is given twice" for n, k in Counter(listed).items() if k > 1
+            )
+        for candidate in self.battery:
+            for name in set(candidate.technologies) - self.catalogue().keys():
+                yield f"battery {candidate.name!r}: {unknown('technology', name, self.catalogue())}"
+        arrays = [plant.name for plant in site.all(PV) if plant.array and plant.array.rated_kw]
+        for plant in self.pv:
+            if plant.like is not None and plant.like not in arrays:
+                yield f"pv {plant.name!r}: like: {unknown('PV with an array', plant.like, arrays)}"
+        buses = network.bus_names if network else []
+        for line in self.line:
+            for bus in {line.from_bus, line.to_bus}.difference(buses):
+                yield f"{line.label(line)}: {unknown('bus', bus, buses)}"
+        loads = [load.name for load in site.all(Load)]
+        for pattern in self.load_growth if isinstance(self.load_growth, Mapping) else ():
+            if not any(name == pattern or fnmatchcase(name, pattern) for name in loads):
+                yield f"load_growth: {unknown('load', pattern, loads)}"
+        if self.outage and not (site.all(Grid) and loads):
+            yield "outage: the case needs a [[grid]] to be islanded from, and a [[load]]"
+        if self.robust and any(tie.ramp_kw_per_hour is not None for tie in site.all(Grid)):
+            yield "robust: a grid with a ramp limit cannot follow errors that come in any hour"

@@ -1,0 +1,1 @@
+"""Tables, time, series and records."""

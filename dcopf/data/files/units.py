@@ -1,0 +1,126 @@
+"""Units that a file's column may be given in, and how headers name them."""
+
+import re
+import unicodedata
+from typing import Literal, NamedTuple, TypeAlias
+
+from dcopf.base.errors import InputError
+
+Quantity: TypeAlias = Literal["power", "price", "temperature", "irradiance", "speed", "fraction"]
+
+
+class Unit(NamedTuple):
+    name: str
+    quantity: str
+    factor: float = 1
+    """Multiplies a value into the unit of the field."""
+    is_energy: bool = False
+    offset: float = 0
+
+
+_PREFIXES = {"": 1e-3, "k": 1, "M": 1e3, "G": 1e6}
+_UNITS = [
+    *(
+        Unit(f"{p}W{h}", "power", factor, bool(h))
+        for h in ("", "h")
+        for p, factor in _PREFIXES.items()
+    ),
+    *(
+        Unit(f"{p}W{h}/m2", "irradiance", f, bool(h))
+        for h in ("", "h")
+        for p, f in (("", 1), ("k", 1e3))
+    ),
+    Unit("per kWh", "price"),
+    Unit("per MWh", "price", 1e-3),
+    Unit("ct/kWh", "price", 0.01),
+    Unit("°C", "temperature"),
+    Unit("°F", "temperature", 5 / 9, offset=-160 / 9),
+    Unit("K", "temperature", offset=-273.15),
+    Unit("m/s", "speed"),
+    Unit("km/h", "speed", 1 / 3.6),
+    Unit("knots", "speed", 1852 / 3600),
+    Unit("mph", "speed", 0.44704),
+    Unit("%", "fraction", 0.01),
+    *(
+        Unit(name, "something else")
+        for name in ("A", "V", "kV", "VA", "kVA", "MVA", "kvar", "Mvar")
+    ),
+]
+_BY_NAME = {unit.name.lower(): unit for unit in _UNITS}
+_BY_NAME |= {"c": _BY_NAME["°c"], "degc": _BY_NAME["°c"], "degf": _BY_NAME["°f"]}
+_BY_NAME |= {"kn": _BY_NAME["knots"], "kt": _BY_NAME["knots"], "kmh": _BY_NAME["km/h"]}
+_BRACKETED = r"[\[(]([^\[\]()]{1,40})[\])]"
+_LETTER = r"[^\W\d_]"
+_CENTS = re.compile(
+    rf"(?:(?<!{_LETTER})(?:euro|eur|us)?(?:cts?|cents?|c|p|pence|rp|snt|øre|öre|ore)|¢)"
+    r"[.€$ _]*(?:/|per)?[ _]*$"
+)
+_MONEY = re.compile(r"[$€£¥¢]|(?<![a-z])(eur|euros?|usd|gbp|chf|price|preis|prix)(?![a-z])")
+_WATTS = re.compile(
+    rf"(?<!{_LETTER})(?P<rating>\d ?)?(?P<prefix>[kmg]|kilo|mega|giga)?(?:w|watts?)"
+    rf"(?P<hours>h|hrs?|[ -]?hours?|-hr)?(?:e|el|dc|ac)?(?!{_LETTER})"
+    r"(?: ?[/_] ?(?P<area>m\^?2))?(?: ?/ ?(?P<per>[a-z]*))?"
+)
+
+
+def _plain(text: str) -> str:
+    """In lower case, with a space before a unit that is glued to a word, as in EnergyMWh."""
+    text = unicodedata.normalize("NFKC", text)
+    return re.sub(r"(?<=[a-z]{2})(?=[kKM]Wh?\b)|(?<=[a-jl-z]{2})(?=Wh?\b)", " ", text).lower()
+
+
+def _of_watts(match: re.Match[str], text: str, quantity: str) -> Unit:
+    prefix, per = (match["prefix"] or "")[:1], match["per"]
+    if match["area"]:
+        name = f"{prefix}w{'h' * bool(match['hours'])}/m2"
+    elif match["hours"] and (quantity == "price" or _MONEY.search(text)):
+        name = f"{'ct/' if _CENTS.search(match.string[: match.start()]) else 'per '}{prefix}wh"
+    else:
+        name = f"{prefix}w{'h' * bool(match['hours'] and per not in ('h', 'hr', 'hour'))}"
+    is_rate = per in ("d", "day", "a", "y", "yr", "year", "month") and not match["area"]
+    return Unit(match[0], "something else") if is_rate or name not in _BY_NAME else _BY_NAME[name]
+
+
+def units_in(text: str, quantity: str = "") -> list[Unit]:
+    """The units that a header, a cell or a title names. Those in brackets hide any others."""
+    plain = _plain(text)
+    for part in (*re.findall(_BRACKETED, plain), plain):
+        # w/ stands for with.
+        matches = [m for m in _WATTS.finditer(part) if not re.match(r"w/(o|\s|$)", m[0])]
+        found = [_of_watts(match, plain, quantity) for match in matches if not match["rating"]]
+        if not found and part == plain:  # "Meter 2 Wh" may name a unit, and "300 W panel" not
+            doubtful = (m for m in matches if _of_watts(m, plain, quantity).name != "kW")
+            found = [Unit(match[0], "something else") for match in doubtful]
+        found += [_BY_NAME[sign] for sign in re.findall(r"°[cf]|%$", part)]
+        if quantity == "speed":
+            speeds = re.findall(r"(?<![a-z])(?:m/s|km/?h|knots|kn|kt|mph)(?![a-z])", part)
+            found += [_BY_NAME[name] for name in speeds]
+        if part != plain and (unit := _BY_NAME.get(part.strip())) and not found:
+            found = [unit]
+        if found:
+            return list(dict.fromkeys(found))
+    return []
+
+
+def units_of_cell(cell: str, quantity: str = "") -> list[Unit]:
+    """As `units_in`, for a cell that may be nothing but a unit."""
+    return units_in(f"[{cell.strip('[]()')}]", quantity) or units_in(cell, quantity)
+
+
+def is_unit(cell: str) -> bool:
+    return re.fullmatch(_BRACKETED, cell) is not None or (
+        len(cell) < 16 and bool(units_of_cell(cell))
+    )
+
+
+def without_unit(header: str) -> str:
+    """The words before the first bracket."""
+    return re.split(r"\s*\[|\s+\(", header, maxsplit=1)[0] or header
+
+
+def parse_unit(text: str, quantity: Quantity) -> Unit:
+    found = units_of_cell(text, quantity)
+    if len(found) != 1 or found[0].quantity != quantity:
+        choices = ", ".join(unit.name for unit in _UNITS if unit.quantity == quantity)
+        raise InputError(f"unit {text!r} is no unit of {quantity}; use {choices}")
+    return found[0]

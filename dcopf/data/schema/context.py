@@ -1,0 +1,78 @@
+"""What the rest of a case tells the validators of one of its parts."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import Any, TypeVar
+
+from dcopf.base.errors import InputError
+from dcopf.data.files.cells import read_cells
+from dcopf.data.files.tables import Sheet
+from dcopf.data.schema.source import TableFile
+from dcopf.data.schema.time import Time
+
+_Value = TypeVar("_Value")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How one column of a file, or one whole table, was read."""
+
+    file: str
+    form: str
+    rows: int
+    column: str = ""
+    span: str = ""
+    step: str = ""
+    unit: str = ""
+    values: str = ""
+
+
+@dataclass
+class Context:
+    """Filled in as a case is checked. What is None is unknown, and checks on it are skipped."""
+
+    folder: Path = Path()
+    case_text: str = ""
+    time: Time | None = None
+    steps: int | None = None
+    """Known even if another key of the time grid is wrong."""
+    series_file: TableFile | None = None
+    buses: dict[str, None] | None = None
+    """An ordered set."""
+    voltage_bands_pu: dict[str, tuple[float, float]] = field(default_factory=dict)
+    device_names: set[str] = field(default_factory=set)
+    first_stamp: datetime | None = None
+    """Where the stamped series begin, in a case that gives no start."""
+    readings: list[Reading] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    _known: dict[Hashable, Any] = field(default_factory=dict)
+
+    def once(self, key: Hashable, work: Callable[[], _Value]) -> _Value:
+        """Work is done once, however many fields need it. So is failing at it."""
+        if key not in self._known:
+            try:
+                self._known[key] = work()
+            except InputError as error:
+                self._known[key] = error
+        if isinstance(self._known[key], InputError):
+            raise InputError(*self._known[key].problems)
+        value: _Value = self._known[key]
+        return value
+
+    def sheet(self, source: TableFile) -> Sheet:
+        def read() -> Sheet:
+            if source.file is None:
+                raise InputError("file: is missing")
+            cells = read_cells(
+                self.folder / source.file,
+                encoding=source.encoding,
+                separator=source.separator,
+                sheet=source.sheet,
+                expected_text=self.case_text,
+            )
+            return Sheet(cells, source.decimal)
+
+        key = source.file, source.sheet, source.encoding, source.separator, source.decimal
+        return self.once(key, read)

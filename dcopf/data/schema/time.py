@@ -1,0 +1,101 @@
+"""The time grid of a case."""
+
+import zoneinfo
+from datetime import date, datetime
+from functools import lru_cache
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+from pydantic import PlainValidator, ValidationInfo
+
+from dcopf.base.arrays import Floats
+from dcopf.base.errors import nearest
+from dcopf.base.limits import MOST_STEPS
+from dcopf.data.schema.fields import count, number
+from dcopf.data.schema.record import Record
+from dcopf.data.schema.time_of_use import TimeOfUse
+
+_FEW_STEPS = 1000
+
+
+@lru_cache(maxsize=64)
+def _means_from_midnight(series: TimeOfUse, step_minutes: float, steps: int) -> Floats:
+    """A day's tariff is asked for some twenty times in each solve."""
+    return series.means(np.arange(steps, dtype=np.float64) * step_minutes, step_minutes)
+
+
+def _zone(name: object) -> str:
+    try:
+        return zoneinfo.ZoneInfo(str(name)).key
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+        guess = nearest(str(name), zoneinfo.available_timezones()) or "Europe/Paris"
+        raise ValueError(f"unknown time zone {name!r}; write it like {guess!r}") from None
+
+
+def _start(value: object, info: ValidationInfo) -> datetime:
+    try:
+        stamp = datetime.fromisoformat(value) if isinstance(value, str) else value
+        if not isinstance(stamp, date) or pd.isna(start := pd.Timestamp(stamp)):
+            raise ValueError
+    except ValueError:
+        raise ValueError(f"must be a date and time like 2026-07-15 00:00, not {value!r}") from None
+    if (zone := info.data.get("timezone")) is None:
+        return start
+    if start.tz is not None:
+        return start.tz_convert(zone)
+    local = start.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+    if pd.isna(local):
+        raise ValueError(f"the clocks of {zone} skip or repeat {start}; add its UTC offset")
+    return local
+
+
+class Time(Record):
+    """Equal steps. Step t covers [t·Δ, (t+1)·Δ), and powers are means over the step."""
+
+    step_minutes: Annotated[float, number(at_least=1e-3, at_most=366 * 1440)]
+    """Length of a step."""
+    steps: Annotated[int, count(at_most=MOST_STEPS)]
+    """Number of steps."""
+    timezone: Annotated[str, PlainValidator(_zone)] | None = None
+    """A zone such as `Europe/Paris`: the clock of `start`, of tariffs and of time stamps."""
+    start: Annotated[datetime | date | str, PlainValidator(_start)] | None = None
+    """When the first step begins. Without it, steps are numbered and begin at midnight."""
+
+    @property
+    def step_hours(self) -> float:
+        return self.step_minutes / 60
+
+    def index(self) -> pd.Index:
+        """The label of each step: its number, or the time at which it begins."""
+        if self.start is None:
+            return pd.RangeIndex(self.steps, name="step")
+        return self.edges()[:-1].rename("time")
+
+    def edges(self) -> pd.DatetimeIndex:
+        """When each step begins, and when the last one ends."""
+        microseconds = np.round(np.arange(self.steps + 1) * self.step_minutes * 60e6)
+        assert isinstance(self.start, datetime)
+        return self.start + pd.TimedeltaIndex(microseconds.astype("timedelta64[us]"))
+
+    def in_steps(self, hours: float) -> float:
+        """A duration in steps, free of rounding dust."""
+        return round(hours / self.step_hours, 9)
+
+    def values(self, series: object) -> Floats:
+        """One value a step, from a series field of a checked case."""
+        if isinstance(series, TimeOfUse):
+            if self.start is None and self.steps <= _FEW_STEPS:
+                return _means_from_midnight(series, self.step_minutes, self.steps).copy()
+            return series.means(self.clock_minutes(), self.step_minutes)
+        # The series of a fleet of devices have a row for each.
+        rows = series.shape[:-1] if isinstance(series, np.ndarray) else ()
+        values = np.empty((*rows, self.steps))
+        values[...] = series
+        return values
+
+    def clock_minutes(self) -> Floats:
+        if self.start is None:
+            return np.arange(self.steps, dtype=np.float64) * self.step_minutes
+        clock = self.edges()[:-1].tz_localize(None)
+        return np.asarray((clock - clock.normalize()).total_seconds() / 60, dtype=np.float64)

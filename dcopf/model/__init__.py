@@ -1,0 +1,1 @@
+"""From a case to a program: blocks, their constraints and their objective."""

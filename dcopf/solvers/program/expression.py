@@ -1,0 +1,92 @@
+"""Arrays of affine expressions, so that a constraint over all steps is one line of algebra."""
+
+import operator
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from dcopf.base.arrays import Floats, Indices
+
+Operand: TypeAlias = "Expression | Floats | float"
+
+
+@dataclass(frozen=True, eq=False)
+class Expression:
+    """constant + Σ coefficient · x[column], element by element. The last axis is time."""
+
+    constant: Floats
+    terms: tuple[tuple[Indices, Floats], ...] = ()
+
+    __array_ufunc__ = None  # makes `array * expression` come here rather than to NumPy
+
+    @property
+    def columns(self) -> Indices:
+        """The variables of an expression that is a plain block of them."""
+        ((columns, _),) = self.terms
+        return columns
+
+    def __add__(self, other: Operand) -> "Expression":
+        if isinstance(other, Expression):
+            return Expression(self.constant + other.constant, self.terms + other.terms)
+        return Expression(self.constant + other, self.terms)
+
+    def __mul__(self, factor: Floats | float) -> "Expression":
+        terms = tuple((columns, weights * factor) for columns, weights in self.terms)
+        return Expression(self.constant * factor, terms)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __neg__(self) -> "Expression":
+        return self * -1.0
+
+    def __sub__(self, other: Operand) -> "Expression":
+        if isinstance(other, Expression):
+            negated = tuple((columns, -weights) for columns, weights in other.terms)
+            return Expression(self.constant - other.constant, self.terms + negated)
+        return Expression(self.constant - other, self.terms)
+
+    def __rsub__(self, other: Operand) -> "Expression":
+        return -self + other
+
+    def __truediv__(self, divisor: Floats | float) -> "Expression":
+        return self * (1 / divisor)
+
+    def __getitem__(self, key: Any) -> "Expression":
+        terms = tuple((columns[key], weights[key]) for columns, weights in self.terms)
+        return Expression(self.constant[key], terms)
+
+    def repeated(self, count: int) -> "Expression":
+        """Its one element, so many times."""
+        return self[np.zeros(count, dtype=np.intp)]
+
+    def delayed(self, steps: int, outside: float = 0) -> "Expression":
+        """At each step, the value `steps` earlier; `outside` where that is beyond the horizon."""
+        horizon = self.constant.shape[-1]
+        source = np.arange(horizon) - steps
+        inside = (source >= 0) & (source < horizon)
+        moved = self[..., source % horizon] * inside.astype(np.float64)
+        return Expression(np.where(inside, moved.constant, outside), moved.terms)
+
+    def value(self, point: Floats) -> Floats:
+        total = self.constant + 0.0
+        for columns, weights in self.terms:
+            total += weights * point[columns]
+        return total
+
+
+def total(expressions: Iterable[Expression]) -> Expression:
+    """The sum of one or more."""
+    return reduce(operator.add, expressions)
+
+
+def stacked(expressions: Sequence[Expression]) -> Expression:
+    """A row for each. They must have as many terms."""
+    terms = zip(*(expression.terms for expression in expressions), strict=True)
+    return Expression(
+        np.array([expression.constant for expression in expressions]),
+        tuple((np.array([c for c, _ in term]), np.array([w for _, w in term])) for term in terms),
+    )
