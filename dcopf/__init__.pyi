@@ -14,11 +14,12 @@ from .analyses.power_flow.droop import with_droop as with_droop
 from .analyses.power_flow.result import PowerFlow as PowerFlow
 from .analyses.results.audit import Audit as Audit
 from .analyses.results.audit import audit as audit
+from .analyses.results.files import save_files as save_files
 from .analyses.results.result import Result as Result
 from .analyses.results.storage import load_result as load_result
 from .analyses.results.storage import save_result as save_result
 from .analyses.results.summary import summary_text as summary_text
-from .analyses.rolling.run import Rolling as Rolling
+from .analyses.rolling.result import Rolling as Rolling
 from .analyses.rolling.run import solve_rolling as solve_rolling
 from .analyses.stochastic.dispatch import solve_scenarios as solve_scenarios
 from .analyses.stochastic.outcomes import Outcomes as Outcomes
@@ -27,9 +28,10 @@ from .analyses.stochastic.sampling import draw_scenarios as draw_scenarios
 from .analyses.stochastic.sampling import islanding_scenarios as islanding_scenarios
 from .analyses.stochastic.sets import Scenarios as Scenarios
 from .analyses.stochastic.summary import outcomes_text as outcomes_text
-from .analyses.stochastic.two_stage import TwoStage as TwoStage
 from .analyses.stochastic.two_stage import solve_two_stage as solve_two_stage
+from .analyses.stochastic.two_stage_result import TwoStage as TwoStage
 from .base.errors import DcopfError as DcopfError
+from .base.errors import DcopfWarning as DcopfWarning
 from .base.errors import InfeasibleError as InfeasibleError
 from .base.errors import InputError as InputError
 from .base.errors import NoSolutionError as NoSolutionError
@@ -45,6 +47,12 @@ from .case.candidates.technology import technologies as technologies
 from .case.case import Case as Case
 from .case.checking import CaseCheck as CaseCheck
 from .case.checking import check_case as check_case
+from .case.constraints.expressions import LinearExpression as LinearExpression
+from .case.constraints.expressions import quantity as quantity
+from .case.constraints.records import Constraint as Constraint
+from .case.constraints.records import Emissions as Emissions
+from .case.constraints.records import Objective as Objective
+from .case.constraints.records import Term as Term
 from .case.importers.imported import Imported as Imported
 from .case.importers.matpower import from_matpower as from_matpower
 from .case.importers.pandapower import from_pandapower as from_pandapower
@@ -84,13 +92,14 @@ from .devices.storage.records import EfficiencyChain as EfficiencyChain
 from .devices.trade.demand_charge import DemandCharge as DemandCharge
 from .devices.trade.grid import Grid as Grid
 from .devices.trade.grid import Neighbour as Neighbour
+from .model.export import export_program as export_program
 from .network.circuit import admittance_matrix as admittance_matrix
 from .network.description import Network as Network
 from .network.elements import Bus as Bus
 from .network.elements import Line as Line
-from .report.outcomes import save_outcomes as save_outcomes
-from .report.page import save_report as save_report
-from .report.plan import save_plan as save_plan
+from .report.pages import save_outcomes as save_outcomes
+from .report.pages import save_plan as save_plan
+from .report.pages import save_report as save_report
 from .studies.sweep import sweep as sweep
 
 __version__: str

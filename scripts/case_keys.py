@@ -9,10 +9,10 @@ from pathlib import Path
 from pydantic.fields import FieldInfo
 
 import dcopf
-from dcopf.data.schema.record import Record, nested_records
-from dcopf.devices.kinds import BUILT_IN
+from dcopf.extension import Record, device_kinds
 
 PAGE = Path(__file__).parents[1] / "docs" / "case-keys.md"
+_WITH_OWN_SECTION = (dcopf.Losses, dcopf.Control, dcopf.Column, dcopf.Term)
 _HEAD = """\
 # Keys of a case
 
@@ -24,9 +24,17 @@ A key marked *series* may change from step to step."""
 
 def page() -> str:
     tables: dict[str, type[Record]] = {"[time]": dcopf.Time, "[network]": dcopf.Network}
-    tables |= {f"[[{device.kind}]]": device for device in BUILT_IN}
+    tables |= {
+        f"[[{kind}]]": device
+        for kind, device in device_kinds().items()
+        if hasattr(dcopf, device.__name__)
+    }
     tables["[demand_response]"] = dcopf.DemandResponse
     tables["[reserve]"] = dcopf.Reserve
+    tables["[[constraint]]"] = dcopf.Constraint
+    tables["[[objective]]"] = dcopf.Objective
+    tables["terms = [{ … }]"] = dcopf.Term
+    tables["[emissions]"] = dcopf.Emissions
     tables["[[uncertainty]]"] = dcopf.Uncertainty
     tables["[plan]"] = dcopf.Planning
     tables["[device.losses]"] = dcopf.Losses
@@ -42,10 +50,9 @@ def _sections(title: str, record: type[Record], level: int = 2) -> Iterator[str]
     meanings = _field_docstrings(record)
     rows = (_row(name, field, meanings[name]) for name, field in record.model_fields.items())
     yield "\n".join(["| Key | Default | Meaning |", "| --- | --- | --- |", *rows])
-    for name, field in record.model_fields.items():
-        for inner in nested_records(field.annotation):
-            if inner not in (dcopf.Losses, dcopf.Control, dcopf.Column):  # each has its section
-                yield from _sections(f"{title.strip('[]')}.{name}", inner, level + 1)
+    for name, inner in record.nested_tables():
+        if inner not in _WITH_OWN_SECTION:
+            yield from _sections(f"{title.strip('[]')}.{name}", inner, level + 1)
 
 
 def _row(name: str, field: FieldInfo, meaning: str) -> str:

@@ -1,7 +1,6 @@
 """What the scripts share: their arguments, and writing all their files or none."""
 
 import argparse
-import io
 import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -11,8 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import dcopf
-from dcopf.data.files.atomic import write_files, writing_problems
-from dcopf.data.files.spreadsheet import csv_text
 
 Files = Mapping[str, pd.DataFrame | Figure]
 
@@ -30,11 +27,11 @@ def parser(description: str | None, *, takes_case: bool = True) -> argparse.Argu
 def run(study: Callable[[argparse.Namespace], Files], arguments: argparse.ArgumentParser) -> None:
     given = arguments.parse_args()
     try:
-        if problems := given.out and writing_problems(given.out):
-            raise dcopf.InputError(*problems)
+        if given.out:
+            dcopf.save_files(given.out, {})  # refuses a bad folder before the work is done
         files = study(given)
         if given.out:
-            write_files(given.out, {name: _content(item) for name, item in files.items()})
+            dcopf.save_files(given.out, files)
             print(f"\n{len(files)} files are in {given.out}")
     except dcopf.DcopfError as error:
         print(f"{arguments.prog}: {error}", file=sys.stderr)
@@ -56,15 +53,7 @@ def day_figure(case: dcopf.Case, result: dcopf.Result) -> Figure:
     """The dispatch above the state of charge."""
     figure = Figure(figsize=(8, 5.6), layout="constrained")
     top, bottom = figure.subplots(2, height_ratios=(2, 1))
-    dcopf.plots.dispatch(case, result, top).set_xlabel("")
-    dcopf.plots.state_of_charge(case, result, bottom)
+    dcopf.plots.dispatch(result, top).set_xlabel("")
+    dcopf.plots.state_of_charge(result, bottom)
     figure.suptitle(case.name)
     return figure
-
-
-def _content(item: pd.DataFrame | Figure) -> str | bytes:
-    if isinstance(item, pd.DataFrame):
-        return csv_text(item, index=item.index.name is not None)
-    picture = io.BytesIO()
-    item.savefig(picture, format="png", dpi=200)
-    return picture.getvalue()

@@ -7,7 +7,6 @@ import pytest
 import case_keys
 import dcopf
 from dcopf.cli.app import app
-from dcopf.devices import base
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -24,10 +23,8 @@ def has_examples(page):
 
 
 @pytest.mark.parametrize("page", list(filter(has_examples, PAGES)), ids=lambda page: page.name)
-def test_examples_run(page, tmp_path, monkeypatch, capsys):
+def test_examples_run(page, tmp_path, monkeypatch, capsys, own_kinds):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(base, "DEFINED_KINDS", kinds := dict(base.DEFINED_KINDS))
-    monkeypatch.setattr("dcopf.devices.kinds.DEFINED_KINDS", kinds)
     names = {"__name__": "example"}
     for language, title, text in blocks(page):
         if title:

@@ -1,3 +1,4 @@
+import re
 import runpy
 import sys
 from pathlib import Path
@@ -82,3 +83,15 @@ def test_a_study_of_the_thesis(tmp_path, monkeypatch):
     runpy.run_path(str(SCRIPTS / "reproduce_alsaidan.py"), run_name="__main__")
     table = pd.read_csv(tmp_path / "section_5_1.csv", index_col="study")
     assert table.loc["life ignored", "annual_cost"] <= table.loc["13 per kW", "annual_cost"] * 1.001
+
+
+def test_scripts_use_only_public_names():
+    public = {
+        "dcopf",
+        *(f"dcopf.{name}" for name in ("economics", "extension", "plots", "studies")),
+    }
+    for path in SCRIPTS.rglob("*.py"):
+        used = re.findall(
+            r"^\s*(?:from|import) (dcopf[\w.]*)", path.read_text(encoding="utf-8"), re.M
+        )
+        assert set(used) <= public, path.name

@@ -1,4 +1,4 @@
-"""The form in which a device or the network reports how far a schedule breaks its rules."""
+"""The form in which a device or the network reports how far a schedule breaks its constraints."""
 
 from collections.abc import Iterator
 from typing import Literal, NamedTuple, TypeAlias
@@ -17,14 +17,16 @@ Kind: TypeAlias = Literal[
     "loss_kw",
     "commitment",
     "cost",
+    "constraint",
 ]
 
 
 class Check(NamedTuple):
     kind: Kind
     rule: str
+    """The name of the constraint."""
     excess: Floats
-    """By how much the rule is broken at each step; 0 or less where it holds."""
+    """By how much it is broken at each step; 0 or less where it holds."""
 
     @property
     def unit(self) -> str:

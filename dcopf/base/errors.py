@@ -67,6 +67,10 @@ class VoltageCollapseError(InfeasibleError):
         return type(self), (str(self), self.largest_loading)
 
 
+class DcopfWarning(UserWarning):
+    """An analysis goes on, but cannot vouch for the device that this names."""
+
+
 class NoSolutionError(DcopfError):
     """No solution was found, though one may exist: a time limit, or a solver that failed."""
 
@@ -95,7 +99,10 @@ def listing(items: Iterable[object], most: int = 5, separator: str = ", ") -> st
     return separator.join(texts[:most]) + rest
 
 
+def bullets(texts: Iterable[str]) -> str:
+    return "".join(f"\n  - {text}" for text in texts)
+
+
 def infeasible(claim: str, remedies: tuple[str, ...]) -> InfeasibleError:
     lead = "Relaxing any one of these would give it one:" if len(remedies) > 1 else "The cause:"
-    causes = "".join(f"\n  - {text}" for text in remedies)
-    return InfeasibleError(claim + f" {lead}{causes}" * bool(remedies), remedies)
+    return InfeasibleError(f"{claim} {lead}{bullets(remedies)}" if remedies else claim, remedies)

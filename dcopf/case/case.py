@@ -11,13 +11,17 @@ import numpy as np
 from dcopf.base.arrays import Floats
 from dcopf.base.errors import InputError, unknown
 from dcopf.case.candidates.planning import Planning
+from dcopf.case.constraints.expressions import Comparison, LinearExpression, objective_of
+from dcopf.case.constraints.records import Constraint, Emissions, Objective
 from dcopf.case.paths import Draft
 from dcopf.case.series import Place, map_series, series_places, with_series
 from dcopf.case.uncertainty import Uncertainty
 from dcopf.case.validation import (
+    LISTS,
     SECTIONS,
     Parts,
     checked_parts,
+    circuit_for,
     device_conflicts,
     series_owners,
     site_for,
@@ -26,12 +30,12 @@ from dcopf.data.schema.calendar import dated
 from dcopf.data.schema.context import Context
 from dcopf.data.schema.fields import whole_number_problems
 from dcopf.data.schema.record import Record
+from dcopf.data.schema.series import SeriesLike
 from dcopf.data.schema.time import Time
-from dcopf.devices.base import Device, JointConstraints, Site
-from dcopf.devices.converter import Converter
+from dcopf.devices.base import Device
 from dcopf.devices.joint.demand_response import DemandResponse
 from dcopf.devices.joint.reserve import Reserve
-from dcopf.devices.trade.grid import Grid
+from dcopf.devices.site import Site
 from dcopf.network.circuit import Circuit
 from dcopf.network.description import Network
 
@@ -47,6 +51,9 @@ class Case:
     reserve: Reserve | None = None
     uncertainty: Sequence[Uncertainty] = ()
     plan: Planning | None = None
+    emissions: Emissions | None = None
+    constraints: Sequence[Constraint] = ()
+    objectives: Sequence[Objective] = ()
     name: str = "case"
     description: str = ""
     """Shown in the report. Of a case file, the comment lines that it begins with."""
@@ -56,7 +63,7 @@ class Case:
             raise InputError("devices: must be a list of devices")
         given: list[object] = list(self.devices)
         parts = checked_parts(
-            {**sections_of(self), "uncertainty": self.uncertainty},
+            {**sections_of(self), **lists_of(self)},
             [(type(device), device) for device in given if isinstance(device, Device)],
             Context(),
             [f"devices: {item!r} is no device" for item in given if not isinstance(item, Device)],
@@ -69,7 +76,7 @@ class Case:
 
         def content(case: Case) -> tuple[object, ...]:
             devices = {device.name: device for device in case.devices}
-            return sections_of(case), case.uncertainty, devices
+            return sections_of(case), lists_of(case), devices
 
         return isinstance(other, Case) and content(self) == content(other)
 
@@ -111,21 +118,50 @@ class Case:
             devices=[map_series(device, part) for device in self.devices],
             reserve=self.reserve and map_series(self.reserve, part),
             plan=self.plan and map_series(self.plan, part),
+            emissions=self.emissions and map_series(self.emissions, part),
+            constraints=[map_series(constraint, part) for constraint in self.constraints],
+            objectives=[map_series(objective, part) for objective in self.objectives],
         )
+
+    def with_constraint(
+        self,
+        name: str,
+        comparison: Comparison,
+        *,
+        when: SeriesLike = 1,
+        in_contingencies: bool = False,
+    ) -> "Case":
+        """A checked copy with a constraint such as `quantity("diesel.power_kw").sum("day") <= 90`.
+
+        It takes the place of any that has this name. `when` is 1 at the steps that count.
+        """
+        if not isinstance(comparison, Comparison):
+            raise InputError(f"constraint {name!r}: must compare a dcopf.quantity by <=, >= or ==")
+        keys = {"name": name, "when": when, "in_contingencies": in_contingencies}
+        others = [other for other in self.constraints if other.name != name]
+        return self.replace(constraints=[*others, comparison.keys | keys])
+
+    def with_objective(self, name: str, cost: LinearExpression) -> "Case":
+        """A checked copy with a further part of the cost, such as `0.05 * quantity("diesel.on")`.
+
+        It is added up over all steps, and takes the place of any objective that has this name.
+        """
+        others = [other for other in self.objectives if other.name != name]
+        return self.replace(objectives=[*others, objective_of(name, cost)])
 
     def with_values(self, values: Mapping[str, object]) -> "Case":
         """A checked copy in which the fields at some dotted paths are changed.
 
         A path begins with a table such as `time`, `network` or `plan`, a device's name, a kind of
         device (for all of that kind) or a pattern of names: `network.v_min_pu`,
-        `utility.islanded`, `load.shift.max_share`, `house*.demand_kw`, `network.lines.*.r_ohm`.
+        `utility.islanded`, `load.shift.max_share`, `house*.demand_kw`, `network.lines.*.r_ohm`,
+        `constraint.fuel.at_most`.
         """
         draft = draft_of(self)
         draft.set_all(values)
-        sections = draft.tables | {"uncertainty": self.uncertainty}
         devices = zip(map(type, self.devices), draft.device_tables, strict=True)
         return checked_case(
-            checked_parts(sections, devices, Context()), self.name, self.description
+            checked_parts(draft.tables, devices, Context()), self.name, self.description
         )
 
 
@@ -158,42 +194,40 @@ def sections_of(case: Case) -> dict[str, Record | None]:
     return {name: getattr(case, name) for name in SECTIONS}
 
 
+def lists_of(case: Case) -> dict[str, Sequence[Record]]:
+    return {key: getattr(case, attribute) for key, (attribute, _) in LISTS.items()}
+
+
+def constraints_of(case: Case) -> list[Constraint]:
+    """The user's own, with any cap on emissions."""
+    return [*case.constraints, *(case.emissions.constraints() if case.emissions else ())]
+
+
+def objectives_of(case: Case) -> list[Objective]:
+    return [*case.objectives, *(case.emissions.objectives() if case.emissions else ())]
+
+
 def series_of(case: Case) -> dict[str, Place]:
     return series_places(series_owners(case.devices, case.reserve))
 
 
 def draft_of(case: Case) -> Draft:
-    return Draft(sections_of(case), case.devices)
+    return Draft({**sections_of(case), **lists_of(case)}, case.devices)
 
 
 def without_held_voltages(case: Case) -> Case:
-    holds = Grid | Converter
-    return case.replace(
-        devices=[d.replace(voltage_pu=None) if isinstance(d, holds) else d for d in case.devices]
-    )
+    return case.replace(devices=[device.with_free_voltage() for device in case.devices])
 
 
 def site_of(case: Case) -> Site:
     return site_for(case.time, tuple(case.devices), case.network, case.reserve)
 
 
-def joint_constraints_of(case: Case, site: Site) -> list[JointConstraints]:
-    of_devices = (rule for device in site.devices for rule in device.rules(site))
-    return [*of_devices, case.demand_response, *filter(None, [case.reserve])]
-
-
 def circuit_of(case: Case) -> Circuit:
     if "_circuit" not in vars(case):  # a case never changes
-        vars(case)["_circuit"] = _circuit(case)
+        vars(case)["_circuit"] = circuit_for(case.network, case.devices)
     circuit: Circuit = vars(case)["_circuit"]
     return circuit
-
-
-def _circuit(case: Case) -> Circuit:
-    if case.network is not None:
-        return Circuit.of(case.network)
-    named = {device.bus for device in case.devices if device.bus is not None}
-    return Circuit.single_bus(named.pop() if len(named) == 1 else "bus")
 
 
 def case_problems(case: object, argument: str = "case") -> list[str]:

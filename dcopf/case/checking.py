@@ -11,8 +11,7 @@ from dcopf.base.errors import listing
 from dcopf.case.case import Case, circuit_of, site_of
 from dcopf.case.loading import read_case
 from dcopf.data.schema.context import Reading
-from dcopf.devices.base import Site
-from dcopf.devices.demand.load import Load
+from dcopf.devices.site import Site
 from dcopf.network.circuit import Circuit
 
 
@@ -55,11 +54,7 @@ def _warnings_of_scale(case: Case, site: Site) -> Iterator[str]:
                     f"{verb} only {others_kw:.4g} kW; is it in W?"
                 )
     if case.network is not None:
-        loads = [
-            (device.bus, -firm_kw[device.name].min())
-            for device in site.devices
-            if isinstance(device, Load)
-        ]
+        loads = [(demand.bus, float(demand.kw.max())) for demand in site.demands]
         yield from _warnings_of_network(circuit_of(case), loads)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from dcopf.base.errors import InputError, nearest, unknown
 from dcopf.case.case import Case, checked_case
-from dcopf.case.validation import SECTIONS, checked_parts
+from dcopf.case.validation import LISTS, SECTIONS, checked_parts
 from dcopf.data.files.bundled import bundled_paths
 from dcopf.data.files.text import leading_comment, read_text
 from dcopf.data.schema.context import Context
@@ -31,18 +31,22 @@ def load_case(source: str | os.PathLike[str]) -> Case:
 def read_case(source: str | os.PathLike[str]) -> tuple[Case, Context]:
     """With the case comes what was noted while its files were read."""
     path = _locate(os.fspath(source))
-    text = read_text(path)
+    return case_from(read_text(path), path)
+
+
+def case_from(text: str, path: Path) -> tuple[Case, Context]:
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
     problems = _format_problems(document.get("format"))
-    keys = ("format", *SECTIONS, "uncertainty", *device_kinds())
+    keys = ("format", *SECTIONS, *LISTS, *device_kinds())
     problems += [unknown("key", key, keys) for key in document if key not in keys]
     context = Context(folder=path.parent, case_text=text)
     time = _without_series_file(document.get("time", {}), context, problems)
     devices = _device_tables(document, problems)
-    parts = checked_parts(document | {"time": time}, devices, context, problems)
+    tables = {key: table for key, table in document.items() if key not in device_kinds()}
+    parts = checked_parts(tables | {"time": time}, devices, context, problems)
     return checked_case(parts, path.stem, leading_comment(text)), context
 
 

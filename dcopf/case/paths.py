@@ -2,21 +2,24 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 from typing import Any
 
 from dcopf.base.errors import InputError, unknown
-from dcopf.case.validation import SECTIONS
+from dcopf.case.constraints.quantities import matching_positions
+from dcopf.case.validation import LISTS, SECTIONS
 from dcopf.data.schema.record import Record, nested_records
 from dcopf.devices.base import Device
 from dcopf.network.description import Network
+
+_RESERVED = ("time", "network", "demand_response")
+"""The tables whose names come before those of devices."""
 
 
 @dataclass(eq=False)
 class Draft:
     """The parts of a case as plain tables, which may be wrong until all changes are made."""
 
-    sections: dict[str, Record | None]
+    sections: Mapping[str, Record | Sequence[Record] | None]
     devices: Sequence[Device]
 
     def __post_init__(self) -> None:
@@ -36,7 +39,10 @@ class Draft:
 
     def _places(self, path: str) -> Iterator[tuple[dict[str, Any], str]]:
         head, _, rest = path.partition(".")
-        is_device = head in ("reserve", "plan") and any(d.name == head for d in self.devices)
+        is_device = head not in _RESERVED and any(head in (d.name, d.kind) for d in self.devices)
+        if head in LISTS and rest and not is_device:
+            yield from _within_list(head, LISTS[head][1], self.tables[head], rest)
+            return
         if head in self.sections and not is_device:
             if not rest:
                 yield self.tables, head
@@ -54,7 +60,7 @@ class Draft:
 
     def _line_places(self, network: Network, path: str) -> Iterator[tuple[dict[str, Any], str]]:
         pattern, _, key = path.rpartition(".")
-        if not (positions := _matching(pattern, network.line_names)):
+        if not (positions := matching_positions(pattern, network.line_names)):
             raise InputError(unknown("line", pattern, network.line_names))
         for position in positions:
             table = self.tables["network"]["lines"][position]
@@ -68,14 +74,9 @@ class Draft:
             return [(names.index(name), path[len(name) + 1 :])]
         head, _, rest = path.partition(".")
         kinds = [device.kind for device in self.devices]
-        if not (positions := _matching(head, kinds) or _matching(head, names)):
+        if not (positions := matching_positions(head, kinds) or matching_positions(head, names)):
             raise InputError(unknown("name", head, dict.fromkeys([*self.sections, *names, *kinds])))
         return [(position, rest) for position in positions]
-
-
-def _matching(pattern: str, names: list[str]) -> list[int]:
-    exact = [position for position, name in enumerate(names) if name == pattern]
-    return exact or [position for position, name in enumerate(names) if fnmatchcase(name, pattern)]
 
 
 def _table(value: Any) -> Any:
@@ -98,14 +99,22 @@ def _within(
     if not rest:
         yield table, key
     elif inner is not None and isinstance(items := table.get(key), list):
-        pattern, _, rest = rest.partition(".")
-        names = [str(item.get("name", position)) for position, item in enumerate(items)]
-        if not (positions := _matching(pattern, names)):
-            raise InputError(unknown(key, pattern, names))
-        for position in positions:
-            yield from _within(inner, items[position], rest)
+        yield from _within_list(key, inner, items, rest)
     elif inner is not None and isinstance(table.get(key), dict | None):
         table[key] = table.get(key) or {}
         yield from _within(inner, table[key], rest)
     else:
         raise InputError(f"{key} has no keys of its own")
+
+
+def _within_list(
+    key: str, record: type[Record], items: list[dict[str, Any]], path: str
+) -> Iterator[tuple[dict[str, Any], str]]:
+    """Its tables go by their names, or else by their positions."""
+    names = [str(item.get("name", position)) for position, item in enumerate(items)]
+    named = [name for name in names if path.startswith(f"{name}.")]
+    pattern = max(named, key=len) if named else path.partition(".")[0]
+    if not (positions := matching_positions(pattern, names)):
+        raise InputError(unknown(key, pattern, names))
+    for position in positions:
+        yield from _within(record, items[position], path[len(pattern) + 1 :])

@@ -10,7 +10,7 @@ import numpy as np
 import tomli_w
 
 from dcopf.base.errors import InputError
-from dcopf.case.case import Case, sections_of
+from dcopf.case.case import Case, lists_of, sections_of
 from dcopf.case.loading import FORMAT
 from dcopf.data.files.atomic import write_files
 from dcopf.data.schema.record import Record
@@ -23,18 +23,20 @@ def save_case(case: Case, path: str | os.PathLike[str]) -> None:
     write_files(Path(path).parent, {Path(path).name: case_text(case)})
 
 
+def unsavable_devices(case: Case) -> list[str]:
+    """The labels of those whose class is not the one that their kind would load."""
+    kinds = device_kinds()
+    return [d.label(d) for d in case.devices if type(d) is not kinds.get(d.kind)]
+
+
 def case_text(case: Case) -> str:
-    if strays := [
-        device.label(device)
-        for device in case.devices
-        if type(device) is not device_kinds().get(device.kind)
-    ]:
+    if strays := unsavable_devices(case):
         raise InputError(*(f"{label}: a case file cannot hold this kind" for label in strays))
     sections = sections_of(case).items()
     tables = [(f"[{name}]", name, part) for name, part in sections if part is not None]
     tables = [table for table in tables if table[1] != "demand_response" or _plain(table[2])]
     tables += [(f"[[{device.kind}]]", device.kind, device) for device in case.devices]
-    tables += [("[[uncertainty]]", "uncertainty", entry) for entry in case.uncertainty]
+    tables += [(f"[[{key}]]", key, part) for key, parts in lists_of(case).items() for part in parts]
     printable = re.sub(r"[\x00-\x08\x0b-\x1f\x7f]", " ", case.description)
     comment = "".join(f"# {line}".rstrip() + "\n" for line in printable.splitlines())
     texts = (_table(title, key, _plain(record)) for title, key, record in tables)

@@ -1,26 +1,29 @@
 """Check the parts of a case against each other, and collect every problem on the way."""
 
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from dcopf.base.errors import InputError
+from dcopf.base.errors import InputError, unknown
 from dcopf.base.limits import MOST_VALUES
 from dcopf.case.candidates.planning import Planning
+from dcopf.case.constraints.quantities import place_of, selection
+from dcopf.case.constraints.records import Constraint, Emissions, Objective
 from dcopf.case.series import series_places
 from dcopf.case.uncertainty import Uncertainty, resolved
 from dcopf.data.schema.context import Context
 from dcopf.data.schema.record import Record
 from dcopf.data.schema.time import Time
 from dcopf.devices import wiring
-from dcopf.devices.base import Device, Site
-from dcopf.devices.converter import Converter
+from dcopf.devices.base import Device
 from dcopf.devices.joint.demand_response import DemandResponse
 from dcopf.devices.joint.reserve import Reserve
-from dcopf.devices.trade.grid import Grid
+from dcopf.devices.site import Site
 from dcopf.network.circuit import Circuit
 from dcopf.network.description import Network, voltage_bands_pu
 
@@ -31,9 +34,16 @@ SECTIONS: dict[str, type[Record]] = {
     "network": Network,
     "demand_response": DemandResponse,
     "reserve": Reserve,
+    "emissions": Emissions,
     "plan": Planning,
 }
 """The tables that a case has one of at most."""
+LISTS: dict[str, tuple[str, type[Record]]] = {
+    "uncertainty": ("uncertainty", Uncertainty),
+    "constraint": ("constraints", Constraint),
+    "objective": ("objectives", Objective),
+}
+"""The other tables that are no devices: by key in a case file, the attribute and the class."""
 
 
 class Parts(NamedTuple):
@@ -44,8 +54,11 @@ class Parts(NamedTuple):
     reserve: Reserve | None
     uncertainty: tuple[Uncertainty, ...] = ()
     plan: Planning | None = None
+    emissions: Emissions | None = None
+    constraints: tuple[Constraint, ...] = ()
+    objectives: tuple[Objective, ...] = ()
     circuit: Circuit | None = None
-    """Of the network, where checking it has made that already."""
+    """Where checking has made it already."""
 
     def attributes(self) -> dict[str, object]:
         """As a case holds them."""
@@ -63,8 +76,18 @@ def site_for(
     time: Time, devices: tuple[Device, ...], network: Network | None, reserve: Reserve | None
 ) -> Site:
     limits = [network.v_max_pu, *(bus.v_max_pu or 1 for bus in network.buses)] if network else []
-    limits += [d.voltage_pu for d in devices if isinstance(d, Grid) and d.voltage_pu]
-    return Site(time, devices, max([1, *limits]), holds_reserve=reserve is not None)
+    site = Site(time, devices, max([1, *limits]), holds_reserve=reserve is not None)
+    if network is not None:  # a held voltage then lies within these limits
+        return site
+    held = (pu for device in devices if (pu := device.held_voltage_pu(site)) is not None)
+    return replace(site, highest_voltage_pu=float(np.nanmax(np.concatenate([[1], *held]))))
+
+
+def circuit_for(network: Network | None, devices: Iterable[Device]) -> Circuit:
+    if network is not None:
+        return Circuit.of(network)
+    named = {device.bus for device in devices if device.bus is not None}
+    return Circuit.single_bus(named.pop() if len(named) == 1 else "bus")
 
 
 def checked_parts(
@@ -94,19 +117,25 @@ def checked_parts(
     if (size := (context.steps or 0) * max(len(devices), len(context.buses or ()))) > MOST_VALUES:
         limit = f"steps times devices or buses come to {size:,}; the limit is {MOST_VALUES:,}"
         raise InputError(*problems, limit)
-    rules = check(DemandResponse, sections.get("demand_response", {}), "demand_response")
-    reserve = (
-        None if sections.get("reserve") is None else check(Reserve, sections["reserve"], "reserve")
-    )
+
+    def optional(record: type[_Part], key: str) -> _Part | None:
+        return None if sections.get(key) is None else check(record, sections[key], key)
+
+    def listed(record: type[_Part], key: str) -> tuple[_Part, ...]:
+        if not isinstance(entries := sections.get(key, ()), list | tuple):
+            problems.append(f"{key}: write each one under [[{key}]], with double brackets")
+            return ()
+        return tuple(filter(None, [check(record, e, record.label(e)) for e in entries]))
+
+    response = check(DemandResponse, sections.get("demand_response", {}), "demand_response")
+    reserve = optional(Reserve, "reserve")
     attempts = [check(kind, fields, kind.label(fields)) for kind, fields in devices]
-    if not isinstance(entries := sections.get("uncertainty", ()), list | tuple):
-        problems.append("uncertainty: write each one under [[uncertainty]], with double brackets")
-        entries = ()
-    spreads = tuple(filter(None, (check(Uncertainty, e, Uncertainty.label(e)) for e in entries)))
-    plan = None if sections.get("plan") is None else check(Planning, sections["plan"], "plan")
+    spreads, plan = listed(Uncertainty, "uncertainty"), optional(Planning, "plan")
+    emissions = optional(Emissions, "emissions")
+    constraints, objectives = listed(Constraint, "constraint"), listed(Objective, "objective")
     if not attempts:
         problems.append("the case has no devices")
-    if context.time is None or rules is None or None in attempts:
+    if context.time is None or response is None or None in attempts:
         raise InputError(*problems)
 
     if context.first_stamp is not None:
@@ -114,7 +143,7 @@ def checked_parts(
     if zone := getattr(getattr(context.time.start, "tzinfo", None), "key", None):
         context.time = context.time.replace(timezone=zone)  # so that files can name it
     site = site_for(context.time, tuple(filter(None, attempts)), checked_network, reserve)
-    problems += device_conflicts(site)
+    problems += (of_devices := device_conflicts(site))
     if plan and (checked_network or network is None):
         problems += [f"plan: {cause}" for cause in plan.conflicts(site, checked_network)]
     try:
@@ -122,14 +151,54 @@ def checked_parts(
             resolved(spreads, series_places(series_owners(site.devices, reserve)))
     except InputError as error:
         problems += error.problems
-    circuit = Circuit.of(checked_network) if checked_network else None
-    if network is None:
-        problems += [f"{d.label(d)}: needs a [network] with its buses" for d in site.all(Converter)]
-    elif circuit:
-        problems += _cut_off_loads(site, circuit)
-    if problems:
+    if network is not None and checked_network is None:
         raise InputError(*problems)
-    return Parts(site.time, site.devices, checked_network, rules, reserve, spreads, plan, circuit)
+    circuit = circuit_for(checked_network, site.devices)
+    parts = Parts(
+        *(site.time, site.devices, checked_network, response, reserve, spreads, plan),
+        *(emissions, constraints, objectives, circuit),
+    )
+    if not of_devices:  # which the terminals of a device may rely on
+        problems += _stray_terminals(site, checked_network) or _cut_off_loads(site, circuit)
+    if problems := problems + list(_user_problems(parts, site, circuit)):
+        raise InputError(*problems)
+    return parts
+
+
+def _stray_terminals(site: Site, network: Network | None) -> list[str]:
+    problems = []
+    for device in site.devices:
+        for bus in wiring.buses(device, site)[1:]:
+            if network is None:
+                problems.append(f"{device.label(device)}: needs a [network] with its buses")
+            elif bus not in network.bus_names:
+                problems.append(
+                    f"{device.label(device)}: {unknown('bus', str(bus), network.bus_names)}"
+                )
+    return problems
+
+
+def _user_problems(parts: Parts, site: Site, circuit: Circuit) -> Iterator[str]:
+    constraints, objectives = [*parts.constraints], [*parts.objectives]
+    if parts.emissions:
+        constraints += parts.emissions.constraints()
+        objectives += parts.emissions.objectives()
+        if not any(device.emission_rates(site) for device in site.devices):
+            yield "emissions: no device emits; give grids and generators an emissions_kg_per_kwh"
+    for constraint in parts.constraints:
+        yield from (f"{constraint.label(constraint)}: {c}" for c in constraint.conflicts(site.time))
+    records: list[Constraint | Objective] = [*constraints, *objectives]
+    for label, count in Counter(record.label(record) for record in records).items():
+        if count > 1:
+            yield f"{label}: name: is given twice"
+    offered = parts.plan.offered_kinds if parts.plan else []
+    for record in records:
+        for term in record.terms:
+            try:
+                if term.quantity:
+                    selection(term.quantity, site.devices, circuit, offered)
+            except InputError as error:
+                yield from error.within(place_of(record, term))
 
 
 def device_conflicts(site: Site) -> list[str]:
@@ -144,7 +213,8 @@ def _cut_off_loads(site: Site, circuit: Circuit) -> list[str]:
     """In a network of several parts, most likely the work of a misspelt bus."""
     if not circuit.parts.any():
         return []
-    ends = [circuit.position(bus) for d in site.all(Converter) for bus in (d.bus, d.to_bus)]
+    buses = {d.name: [circuit.position(bus) for bus in wiring.buses(d, site)] for d in site.devices}
+    ends = [(first, other) for first, *others in buses.values() for other in others]
     first, second = circuit.parts[np.array(ends, dtype=np.intp)].reshape(-1, 2).T
     links = sparse.csr_array((np.ones(len(first)), (first, second)), (len(circuit.buses),) * 2)
     island = connected_components(links, directed=False)[1][circuit.parts]

@@ -6,8 +6,11 @@ import typer
 
 import dcopf
 from dcopf.cli.check import check
+from dcopf.cli.export import export
+from dcopf.cli.front import front
 from dcopf.cli.importing import import_network
 from dcopf.cli.init import init
+from dcopf.cli.options import with_groups_spelt_out
 from dcopf.cli.plan import plan
 from dcopf.cli.powerflow import powerflow
 from dcopf.cli.rolling import rolling
@@ -48,6 +51,9 @@ def cases() -> None:
         typer.echo(f"{name:{width}}  {description}")
 
 
-for command in (solve, check, sweep, scenarios, two_stage, rolling, plan, powerflow, cases, init):
-    app.command()(command)
+for command in (
+    *(solve, check, sweep, scenarios, two_stage, rolling, plan, front, powerflow),
+    *(cases, init, export),
+):
+    app.command()(with_groups_spelt_out(command))
 app.command("import")(import_network)

@@ -10,7 +10,11 @@ _MOST_SHOWN = 40
 
 def check(case: CaseName) -> None:
     """Validate a case without solving it, and show how each file was read."""
+    from dcopf.model.formulation import formulate
+
     found = dcopf.check_case(case)
+    if found.case.constraints or found.case.objectives:
+        formulate(found.case)  # only this shows which outputs the devices have
     typer.echo(repr(found.case).strip("<>").replace("Case", "Valid case", 1))
     for (file, form), readings in found.readings.groupby(["file", "form"], sort=False):
         typer.echo(f"\n{file} ({form})")

@@ -61,12 +61,3 @@ def load_case_beside(name: str, other_problems: list[str]) -> "Case":
     if len(found.warnings) > _MOST_WARNINGS:
         typer.echo(f"`dcopf check` shows all {len(found.warnings)} warnings", err=True)
     return found.case
-
-
-def report_page(case: "dcopf.Case", result: "dcopf.Result", *, is_wanted: bool) -> str | None:
-    """None removes an earlier report, which would now mislead."""
-    if not is_wanted:
-        return None
-    from dcopf.report.page import report_html
-
-    return report_html(case, result)

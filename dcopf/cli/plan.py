@@ -6,28 +6,29 @@ import typer
 
 import dcopf
 from dcopf.base.defaults import PLAN_GAP, TIME_LIMIT_S
-from dcopf.cli.folders import folder_problems, load_case_beside
-from dcopf.cli.options import CaseName, Gap, Out, Report
+from dcopf.cli.folders import load_case_beside
+from dcopf.cli.options import CaseName, Gap, Output, TimeLimit
 
 
 def plan(
     case: CaseName,
-    out: Out = None,
+    output: Output,
     gap: Gap = PLAN_GAP,
-    time_limit: Annotated[
-        float, typer.Option(metavar="SECONDS", help="Then the search returns its best plan so far.")
-    ] = TIME_LIMIT_S,
-    replay: Annotated[bool, typer.Option(help="Whether the plan is run over all steps.")] = True,
-    report: Report = True,
+    time_limit: TimeLimit = TIME_LIMIT_S,
+    validate: Annotated[
+        bool,
+        typer.Option(
+            "--validate/--no-validate",
+            "--replay/--no-replay",
+            help="Whether the plan is run over all steps.",
+        ),
+    ] = True,
 ) -> None:
     """Find which batteries, PV and lines to build, of those in the case's [plan].
 
     With --out comes planned_case.toml, an ordinary case that holds them.
     """
-    given = load_case_beside(case, folder_problems(out, "plan"))
-    found = dcopf.plan(given, gap=gap, time_limit=time_limit, replay=replay, progress=True)
-    if out:
-        dcopf.save_plan(given, found, out, report=report)
-    typer.echo(dcopf.plan_text(found))
-    if out:
-        typer.echo(f"\nResults are in {out}")
+    given = load_case_beside(case, output.problems("plan"))
+    output.deliver(
+        dcopf.plan(given, gap=gap, time_limit=time_limit, validate=validate, progress=True)
+    )

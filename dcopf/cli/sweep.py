@@ -9,11 +9,10 @@ from typing import Annotated
 import typer
 
 import dcopf
-from dcopf.base.defaults import GAP, TIME_LIMIT_S
 from dcopf.base.errors import InputError, NoSolutionError
 from dcopf.cli.folders import load_case_beside, progress_file
-from dcopf.cli.options import CaseName, Gap, Out, Scheduler, SolverName, TimeLimit, Workers
-from dcopf.data.files.atomic import write_files, writing_problems
+from dcopf.cli.options import CaseName, Out, Parallel, Solving
+from dcopf.data.files.atomic import writing_problems
 
 _NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?)\s*"
 _MOST_VALUES = 100_000
@@ -30,20 +29,15 @@ def sweep(
             "load.shift.max_share=0:0.3:0.1. Repeat it for a grid.",
         ),
     ],
+    parallel: Parallel,
+    solving: Solving,
     out: Out = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    solver: SolverName = "auto",
-    gap: Gap = GAP,
-    time_limit: TimeLimit = TIME_LIMIT_S,
 ) -> None:
     """Solve a case for every combination of some values.
 
     A point that fails is a row with its reason. Exits with 4 if every point fails. With --out,
     a run that was cut short resumes.
     """
-    from dcopf.data.files.spreadsheet import csv_text
-
     problems, grid = writing_problems(out) if out else [], {}
     for text in vary:
         try:
@@ -55,19 +49,12 @@ def sweep(
             problems += error.within(f"--vary {text}")
     given = load_case_beside(case, problems)
     with progress_file(out) as checkpoint:
+        options = vars(solving) | vars(parallel)
         table = dcopf.sweep(
-            given,
-            grid,
-            solver=solver,
-            gap=gap,
-            time_limit=time_limit,
-            workers=workers,
-            scheduler=scheduler,
-            checkpoint=checkpoint,
-            progress=sys.stderr.isatty(),
+            given, grid, checkpoint=checkpoint, progress=sys.stderr.isatty(), **options
         )
         if out:
-            write_files(out, {"sweep.csv": csv_text(table, index=False)})
+            dcopf.save_files(out, {"sweep.csv": table})
     shown = table[[*grid, *_SHOWN]].assign(gap=table["gap"].map("{:.1e}".format, "ignore"))
     typer.echo(shown.to_string(float_format="{:.6g}".format, na_rep="", max_rows=60))
     failed = table.loc[table["reason"] != "", "reason"]

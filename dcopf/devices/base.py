@@ -1,11 +1,8 @@
 """What every device is, and what it must be able to say about itself."""
 
-import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self, TypeAlias, TypeVar
+from abc import abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Final, Literal, Self, TypeAlias, TypeVar
 
 import numpy as np
 from pydantic import AfterValidator, ValidationInfo
@@ -17,105 +14,48 @@ from dcopf.data.schema.fields import Name
 from dcopf.data.schema.record import Record
 from dcopf.data.schema.time import Time
 from dcopf.devices.control import Control
+from dcopf.devices.declarations import (
+    Demand,
+    ForecastErrors,
+    GridConnection,
+    SetPoint,
+    State,
+    StateOfCharge,
+    Terminal,
+    Transfer,
+    YearlyTerms,
+)
 from dcopf.devices.losses import Losses
 from dcopf.devices.model import DeviceModel
-from dcopf.devices.window import Window
+from dcopf.devices.site import Site
 from dcopf.solvers.program.expression import Expression
+
+if TYPE_CHECKING:
+    from dcopf.devices.joint.base import JointConstraints
 
 Outputs: TypeAlias = dict[str, Expression]
 """What a device reports, by name: always `power_kw`, and `energy_kwh` if it stores any."""
 Schedule: TypeAlias = Mapping[str, Floats]
-"""The values of a device's outputs, as a result holds them, and `voltage_pu` of its bus."""
-Models: TypeAlias = Mapping[str, DeviceModel]
+"""The values of a device's outputs, `voltage_pu` of its bus, and `previous_…` of each state."""
+Power = TypeVar("Power", Floats, Expression)
+
+PAUSES: Final = "pauses"
+"""In a contingency, the device neither gives nor takes power."""
+AS_SCHEDULED: Final = "as scheduled"
+"""In the worst case of a robust plan, the device does what it does with no forecast error."""
 
 DEFINED_KINDS: dict[str, type["Device"]] = {}
 """Each class that names a `kind` enters itself here, which lets case files hold it."""
-_Value = TypeVar("_Value")
-_Kind = TypeVar("_Kind", bound="Device")
+_FORMER_NAMES = {
+    "day_ahead": "first_stage",
+    "doubts": "warnings",
+    "leeway_kw": "headroom_kw",
+    "left_alone": "default_set_point",
+    "may_yield": "has_soft_limits",
+}
 
 
-@dataclass(frozen=True)
-class Site:
-    """What a device may know of the case around it."""
-
-    time: Time
-    devices: tuple["Device", ...]
-    highest_voltage_pu: float = 1
-    """That any bus may have."""
-    holds_reserve: bool = False
-    window: Window = field(default_factory=Window)
-    """Where `time` lies in a longer horizon, in a rolling run."""
-    _whole: "Site | None" = None
-
-    @property
-    def whole(self) -> "Site":
-        """The site of that horizon, with what really happens in it."""
-        return self._whole or self
-
-    @property
-    def steps(self) -> slice:
-        """Those of the whole that `time` covers."""
-        return slice(self.window.first_step, self.window.first_step + self.time.steps)
-
-    def in_whole(self, device: _Kind) -> _Kind:
-        if self._whole is None:
-            return device
-        return next(other for other in self._whole.all(type(device)) if other.name == device.name)
-
-    def all(self, kind: type[_Kind]) -> list[_Kind]:
-        if kind not in self._by_kind:  # each of a thousand loads asks for the grids
-            self._by_kind[kind] = [device for device in self.devices if isinstance(device, kind)]
-        return list(self._by_kind[kind])
-
-    def remembered(self, compute: Callable[..., _Value], *records: Record) -> _Value:
-        """compute(*records, site), which is asked for many times. It must not be written to."""
-        if (key := (compute, *map(id, records))) not in self._remembered:
-            self._remembered[key] = compute(*records, self), records  # kept, so no id is reused
-        value: _Value = self._remembered[key][0]
-        return value
-
-    @cached_property
-    def _remembered(self) -> dict[object, tuple[Any, object]]:
-        return {}
-
-    @cached_property
-    def _by_kind(self) -> dict[type, list[Any]]:
-        return {}
-
-
-class JointConstraints(ABC):
-    """Ties several devices together. Mappings are by the names of devices."""
-
-    may_yield: ClassVar[bool] = False
-
-    @property
-    @abstractmethod
-    def place(self) -> str:
-        """How messages refer to it."""
-
-    @abstractmethod
-    def formulate(self, models: Models, outputs: Mapping[str, Outputs], site: Site) -> None:
-        """Add its rows, once all devices have added theirs. It may add to their outputs."""
-
-    @abstractmethod
-    def audit(self, schedules: Mapping[str, Schedule], site: Site) -> Iterable[Check]: ...
-
-    def costs(self, schedules: Mapping[str, Schedule], site: Site) -> dict[str, dict[str, Floats]]:
-        """What it adds to the costs of devices."""
-        return {}
-
-
-class SetPoint(NamedTuple):
-    """The power that a converter injects, or else the voltage that it holds."""
-
-    power_kw: Floats | float = 0
-    voltage_pu: float = math.nan
-    current_share: float = 0
-    """Of `power_kw`, the share that goes with the voltage; the next goes with its square."""
-    resistance_share: float = 0
-
-
-def dear_price(field: str, per_kwh: Floats) -> Iterable[str]:
+def price_warnings(field: str, per_kwh: Floats) -> Iterable[str]:
     if (mean := float(np.abs(per_kwh).mean())) > 5:
         yield f"{field}: its mean size is {mean:.4g} per kWh; is it per MWh, or in cents?"
 
@@ -135,17 +75,28 @@ def known_bus(bus: str | None, info: ValidationInfo) -> str | None:
     return bus
 
 
+BusName = Annotated[Name, AfterValidator(known_bus)]
+
+
 class Device(Record):
-    """Something that gives power to a bus or takes it."""
+    """Something that gives power to a bus or takes it.
+
+    Four methods are required. The others declare how it behaves, so that no analysis needs to know
+    its class or its keys.
+    """
 
     kind: ClassVar[str]
     """The name of its table in a case file."""
     role: ClassVar[Literal["supply", "demand", "link"]] = "supply"
     """A demand needs a path to some supply."""
+    first_stage: ClassVar[tuple[str, ...]] = ()
+    """The outputs that are decided before it is known what happens."""
     day_ahead: ClassVar[tuple[str, ...]] = ()
-    """The outputs that are settled before it is known what happens."""
-    may_yield: ClassVar[bool] = False
-    """Whether it has soft limits, which an explanation of infeasibility tries."""
+    """Another name of `first_stage`."""
+    takes_up_imbalance: ClassVar[bool] = False
+    """Whether its power is no decision, but follows from that of the other devices."""
+    has_soft_limits: ClassVar[bool] = False
+    """Whether it has limits with slacks, which an explanation of infeasibility tries."""
     fleet_fields: ClassVar[tuple[str, ...]] = ()
     """Those in which the members of a fleet may differ. With none, each device stays alone."""
     fleet_tables: ClassVar[tuple[str, ...]] = ()
@@ -162,43 +113,27 @@ class Device(Record):
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
-        if not (kind := vars(cls).get("kind", "_")).startswith("_"):
+        own = vars(cls)
+        if not (kind := own.get("kind", "_")).startswith("_"):
             DEFINED_KINDS[kind] = cls
+        for former, name in _FORMER_NAMES.items():
+            if former in own and name not in own:
+                setattr(cls, name, own[former])
+        cls.day_ahead = cls.first_stage
 
     @classmethod
     def label(cls, fields: object) -> str:
         return cls._named(cls.kind, fields)
 
-    def conflicts(self, site: Site) -> Iterable[str]:
-        """Problems, as `field: cause`, that show only beside the other devices."""
-        return ()
-
-    def may_join_fleet(self, site: Site) -> bool:
-        return True
-
-    def rules(self, site: Site) -> Iterable[JointConstraints]:
-        """Those by which it ties other devices to itself."""
-        return ()
-
-    def warnings(self, site: Site) -> Iterable[str]:
-        """Values, as `field: cause`, that are allowed but look like a slip of units."""
-        return ()
-
-    def forced_kw(self, site: Site) -> tuple[float, float]:
-        """The most that its own rules can make it give, and take."""
-        return 0, 0
+    # Its model
 
     @abstractmethod
     def ratings_kw(self, site: Site) -> tuple[Floats | float, Floats | float]:
         """The most that it can give to its bus, and the most that it can take, at each step."""
 
-    def held_voltage_pu(self, site: Site) -> Floats | None:
-        """The voltage at which it holds its bus; NaN at steps where it does not."""
-        return None
-
     @abstractmethod
     def formulate(self, model: DeviceModel, site: Site) -> Outputs:
-        """Add its variables, rows and costs to the program."""
+        """Add its variables, constraints and costs to the program."""
 
     @abstractmethod
     def audit(self, schedule: Schedule, site: Site) -> Iterable[Check]:
@@ -208,17 +143,97 @@ class Device(Record):
     def costs(self, schedule: Schedule, site: Site) -> dict[str, Floats]:
         """The cost of a schedule at each step, by part, again apart from `formulate`."""
 
-    def resumed(self, site: Site) -> Self:
-        """A copy whose initial state is where the steps before this window left it."""
+    def costs_per_day(self) -> dict[str, float]:
+        """Fixed costs by part, which no schedule changes."""
+        return {}
+
+    def emission_rates(self, site: Site) -> Mapping[str, Floats | float]:
+        """By output, the kg that it emits in an hour for each unit of that output."""
+        return {}
+
+    def joint_constraints(self, site: Site) -> Iterable["JointConstraints"]:
+        """Those by which it binds other devices to itself."""
+        return ()
+
+    def may_join_fleet(self, site: Site) -> bool:
+        return True
+
+    # Its keys
+
+    def conflicts(self, site: Site) -> Iterable[str]:
+        """Problems, as `field: cause`, that show only beside the other devices."""
+        return ()
+
+    def warnings(self, site: Site) -> Iterable[str]:
+        """Values, as `field: cause`, that are allowed but look like a slip of units."""
+        return ()
+
+    # Its terminals
+
+    def terminals(self, site: Site) -> Sequence[Terminal]:
+        """Each bus to which it is connected. That of its `bus` comes first."""
+        return (Terminal(self.bus, *self.ratings_kw(site)),)
+
+    def injections(self, outputs: Mapping[str, Power]) -> Sequence[Power]:
+        """What each terminal gets, from expressions or from values. It adds up to `power_kw`."""
+        return (outputs["power_kw"],)
+
+    def transfer(self) -> Transfer | None:
+        """For a device with two terminals, how the power at one follows from that at the other."""
+        return None
+
+    def held_voltage_pu(self, site: Site) -> Floats | None:
+        """The voltage at which it holds its bus; NaN at steps where it does not."""
+        return None
+
+    def with_free_voltage(self) -> Self:
         return self
+
+    def forced_kw(self, site: Site) -> tuple[float, float]:
+        """The most that its own constraints can make it give, and take."""
+        supply_kw, intake_kw = self.ratings_kw(site)
+        return float(np.max(supply_kw)), float(np.max(intake_kw))
+
+    # Through time
+
+    def carried_states(self, site: Site) -> Sequence[State] | None:
+        """The outputs that link each step to the next. None means that it does not say."""
+        return None
+
+    def resumed(self, site: Site) -> Self:
+        """A copy that begins where the steps before a rolling window left it.
+
+        Only a device whose states are self-managed needs this.
+        """
+        return self
+
+    def aged(self, past: Schedule, earlier: Mapping[str, float], time: Time) -> dict[str, float]:
+        """The keys that ageing changes, after the first steps of a horizon. `earlier` is the last
+        answer; at the start, it and `past` are empty.
+        """
+        return {}
 
     def supply_price(self, site: Site) -> Floats | None:
         """What one more kWh from it costs at most, if it gives power on demand."""
         return None
 
-    def costs_per_day(self) -> dict[str, float]:
-        """Fixed costs by part, which no schedule changes."""
-        return {}
+    def on_representative_day(self, site: Site) -> Self | None:
+        """The device on days that may follow each other in any order. None if it cannot be."""
+        states = self.carried_states(site) or ()
+        stocks = (s for s in states if s.final is not None or s.output.endswith("_kwh"))
+        return self if all(stock.final == stock.initial for stock in stocks) else None
+
+    def yearly_terms(self) -> YearlyTerms | None:
+        return None
+
+    # In a contingency
+
+    def in_contingency(self, site: Site) -> "Device | Literal['pauses'] | None":
+        """The device as it runs in an outage, which is often itself. None: it does not say.
+
+        It starts from its states, and keeps to its first-stage decisions.
+        """
+        return None
 
     def reserve_limits(
         self, outputs: Mapping[str, Expression], site: Site, hours: float, enough_kw: Floats
@@ -233,6 +248,18 @@ class Device(Record):
         """The same for the audit."""
         return np.zeros(site.time.steps)
 
+    def with_forecast_errors(self, errors: ForecastErrors, site: Site) -> Self:
+        """A copy with the worst series that these errors allow."""
+        return self
+
+    def in_worst_case(
+        self, errors: ForecastErrors, site: Site
+    ) -> "Sequence[Device | Literal['as scheduled']] | None":
+        """What stands for it at a step with these errors. None leaves that to its states."""
+        return None
+
+    # In a power flow
+
     def default_set_point(self, site: Site) -> SetPoint:
         """What it does in a power flow if it has no `control`."""
         return SetPoint()
@@ -245,3 +272,25 @@ class Device(Record):
     def following(self, power_kw: Floats, schedule: Schedule, site: Site) -> Schedule:
         """The schedule as it turns out if the device injects this power instead."""
         return {**schedule, "power_kw": power_kw}
+
+    # What it is to the site
+
+    def grid_connection(self, site: Site) -> GridConnection | None:
+        return None
+
+    def demand(self, site: Site) -> Demand | None:
+        return None
+
+    def with_demand_scaled(self, factor: float, site: Site) -> Self:
+        return self
+
+    def with_sheddable_demand(self) -> Self:
+        return self
+
+    def net_load_kw(self, site: Site) -> Floats | float:
+        """The demand that it is forecast to have, or minus the power that the weather gives it."""
+        return 0
+
+    def state_of_charge(self, schedule: Schedule, site: Site) -> StateOfCharge | None:
+        """For the plot of that name."""
+        return None

@@ -1,18 +1,20 @@
 """A converter between two buses: DC to DC, or the interlink of Battistelli et al., (9) to (11)."""
 
-from collections.abc import Iterator
-from typing import Annotated
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import AfterValidator, ValidationInfo
 
-from dcopf.base.arrays import Floats
+from dcopf.base.arrays import Floats, floats
 from dcopf.base.checks import Check, equal, within
-from dcopf.data.schema.fields import Efficiency, Name, NonNegative
-from dcopf.devices.base import Device, Outputs, Schedule, SetPoint, Site, known_bus
+from dcopf.data.schema.fields import Efficiency, NonNegative
+from dcopf.devices.base import BusName, Device, Outputs, Power, Schedule
+from dcopf.devices.declarations import SetPoint, Terminal, Transfer
 from dcopf.devices.held_voltage import held_voltage
 from dcopf.devices.losses import NO_LOSSES
 from dcopf.devices.model import DeviceModel
+from dcopf.devices.site import Site
 
 
 def _another_bus(bus: str, info: ValidationInfo) -> str:
@@ -29,8 +31,9 @@ class Converter(Device):
 
     kind = "converter"
     role = "link"
+    takes_up_imbalance = True
 
-    to_bus: Annotated[Name, AfterValidator(known_bus), AfterValidator(_another_bus)]
+    to_bus: Annotated[BusName, AfterValidator(_another_bus)]
     """The side that it usually feeds. Limits, `voltage_pu` and `control` apply there."""
     max_kw: NonNegative
     """Most power delivered to `to_bus`."""
@@ -61,13 +64,39 @@ class Converter(Device):
         forward_kw, reverse_kw = self.delivery_limits_kw
         return reverse_kw * self.efficiency, forward_kw / self.efficiency
 
+    def terminals(self, site: Site) -> tuple[Terminal, Terminal]:
+        forward_kw, reverse_kw = self.delivery_limits_kw
+        near = Terminal(self.bus, self.ratings_kw(site)[0], self.total_drawn_kw(floats(forward_kw)))
+        return near, Terminal(self.to_bus, forward_kw, reverse_kw)
+
+    def injections(self, outputs: Mapping[str, Power]) -> tuple[Power, Power]:
+        return outputs["power_kw"] - outputs["delivered_kw"], outputs["delivered_kw"]
+
+    def transfer(self) -> Transfer:
+        return Transfer(
+            self.to_bus, self.delivery_limits_kw, self.total_drawn_kw, self.delivered_kw
+        )
+
+    def forced_kw(self, site: Site) -> tuple[float, float]:
+        return 0, 0
+
+    def carried_states(self, site: Site) -> tuple[()]:
+        return ()
+
+    def in_contingency(self, site: Site) -> Self:
+        return self
+
+    def with_free_voltage(self) -> Self:
+        return self.replace(voltage_pu=None)
+
     def held_voltage_pu(self, site: Site) -> Floats | None:
         return None if self.voltage_pu is None else site.time.values(self.voltage_pu)
 
     def formulate(self, model: DeviceModel, site: Site) -> Outputs:
         eta = self.efficiency
-        forward, reverse = model.power(model.intake_kw * eta), model.power(model.supply_kw / eta)
-        model.builder.exclusive(forward, reverse, cancelling=eta == 1)
+        forward = model.power(model.intake_kw * eta, name="forward_kw")
+        reverse = model.power(model.supply_kw / eta, name="reverse_kw")
+        model.exclusive(forward, reverse, cancelling=eta == 1)
         lost_kw = (1 / eta - 1) * forward + (1 - eta) * reverse
         return {
             "power_kw": -lost_kw,

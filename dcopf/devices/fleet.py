@@ -14,7 +14,8 @@ import numpy as np
 from dcopf.base.arrays import Floats, Indices
 from dcopf.data.schema.record import Record
 from dcopf.data.schema.time_of_use import TimeOfUse
-from dcopf.devices.base import Device, Schedule, Site
+from dcopf.devices.base import Device, Schedule
+from dcopf.devices.site import Site
 from dcopf.network.circuit import Circuit
 
 _PLAIN_TYPES = {type(None), bool, int, float, str, TimeOfUse}

@@ -46,9 +46,10 @@ class Losses(Record):
         loss_kw = Expression(np.full(most_given.shape, self.standby_kw))
         if self.linear_share:
             if most_given.any() and most_taken.any():
-                given, taken = model.power(most_given), model.power(most_taken)
-                model.builder.require_zero(given - taken - power_kw)
-                model.builder.exclusive(given, taken)
+                given = model.power(most_given, name="given_kw")
+                taken = model.power(most_taken, name="taken_kw")
+                model.constrain("converter_throughput", given - taken == power_kw)
+                model.exclusive(given, taken)
                 loss_kw += self.linear_share * (given + taken)
             else:
                 loss_kw += self.linear_share * (power_kw if most_given.any() else -power_kw)

@@ -21,7 +21,7 @@ class Window:
     later_price: float = 0
     """What a kWh is taken to cost if it is put off beyond the window."""
     refill_price: float = 0
-    """The price on each kWh by which a battery ends the window short of `soc_final`."""
+    """The price on each kWh by which storage ends the window short of its final charge."""
 
     def past(self, device: str, output: str) -> Floats:
         if not self.first_step:

@@ -1,60 +1,50 @@
 """Devices as their buses see them: behind their own converters, and on one bus or two."""
 
-from collections.abc import Iterator, Mapping
-from typing import NamedTuple, TypeVar
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from dcopf.base.arrays import Floats, floats
+from dcopf.base.arrays import Floats
 from dcopf.base.checks import Check, equal
-from dcopf.devices.base import Device, Outputs, Schedule, Site
+from dcopf.base.errors import InputError
+from dcopf.devices import states
+from dcopf.devices.base import Device, Outputs, Power, Schedule
 from dcopf.devices.converter import Converter
+from dcopf.devices.declarations import Terminal
+from dcopf.devices.emissions import emission_checks, emitted_kg
 from dcopf.devices.model import DeviceModel
-from dcopf.devices.trade.partner import Partner
-from dcopf.solvers.program.expression import Expression
-
-_Power = TypeVar("_Power", Floats, Expression)
+from dcopf.devices.site import Site
 
 
-class Terminal(NamedTuple):
-    """The most that a device can give to a bus and take from it."""
-
-    bus: str | None
-    supply_kw: Floats | float
-    intake_kw: Floats | float
-    group: str = ""
-    """Terminals of one group never give power to each other."""
-
-
-def terminals(device: Device, site: Site) -> list[Terminal]:
-    """That at its `bus` comes first."""
-    supply_kw, intake_kw = device.ratings_kw(site)
-    if isinstance(device, Converter):
-        limits_kw = device.delivery_limits_kw
-        near = Terminal(device.bus, supply_kw, device.total_drawn_kw(floats(limits_kw[0])))
-        return [near, Terminal(device.to_bus, *limits_kw)]
-    if device.losses:
-        return [Terminal(device.bus, supply_kw, intake_kw + device.losses.at(intake_kw))]
-    group = device.connection(site).name if isinstance(device, Partner) else ""
-    return [Terminal(device.bus, supply_kw, intake_kw, group)]
+def terminals(device: Device, site: Site) -> Sequence[Terminal]:
+    """With the losses of its own converter, which a `transfer` includes already."""
+    own = device.terminals(site)
+    if device.losses is None or device.transfer():
+        return own
+    intake_kw = own[0].intake_kw
+    return (own[0]._replace(intake_kw=intake_kw + device.losses.at(intake_kw)), *own[1:])
 
 
-def injections(device: Device, outputs: Mapping[str, _Power]) -> list[tuple[str | None, _Power]]:
-    """Each bus of a device, with the power that it gets."""
-    if not isinstance(device, Converter):
-        return [(device.bus, outputs["power_kw"])]
-    delivered_kw = outputs["delivered_kw"]
-    return [(device.bus, outputs["power_kw"] - delivered_kw), (device.to_bus, delivered_kw)]
+def buses(device: Device, site: Site) -> list[str | None]:
+    """Those of its terminals."""
+    if type(device).terminals is Device.terminals:  # which spares working out its ratings
+        return [device.bus]
+    return [terminal.bus for terminal in device.terminals(site)]
 
 
 def controlled_bus(device: Device) -> str | None:
     """Where its held voltage and its `control` apply."""
-    return device.to_bus if isinstance(device, Converter) else device.bus
+    return transfer.to_bus if (transfer := device.transfer()) else device.bus
+
+
+def controlled_ratings_kw(device: Device, site: Site) -> tuple[Floats | float, Floats | float]:
+    """The most that it gives and takes there, before its losses."""
+    return transfer.limits_kw if (transfer := device.transfer()) else device.ratings_kw(site)
 
 
 def controlled_kw(device: Device, own_kw: Floats) -> Floats:
     """What that bus gets when the device gives this."""
-    if device.losses is None or isinstance(device, Converter):
+    if device.losses is None or device.transfer():
         return own_kw
     return own_kw - device.losses.at(own_kw)
 
@@ -71,6 +61,8 @@ def forced_kw(device: Device, site: Site) -> tuple[float, float]:
 
 def conflicts(device: Device, site: Site) -> Iterator[str]:
     if (losses := device.losses) is not None:
+        if len(buses(device, site)) > 1 and not isinstance(device, Converter):
+            yield "losses: a device with several terminals must model its own"
         rating_kw = float(np.max(_largest_kw(device, site)))
         if losses.linear_share + 2 * losses.quadratic_per_kw * rating_kw >= _efficiency(device):
             yield (
@@ -91,13 +83,13 @@ def formulate(device: Device, model: DeviceModel, site: Site) -> Outputs:
     for part, amount in device.costs_per_day().items():
         model.pay_per_day(part, amount)
     if (losses := device.losses) is None:
-        return device.formulate(model, site)
+        return _own_outputs(device, model, site)
     eta = _efficiency(device)
     needed_kw = eta * losses.own_kw(model.supply_kw, eta)
     supply_kw, intake_kw = device.ratings_kw(site)
     given, taken = np.minimum(supply_kw, needed_kw), np.minimum(intake_kw, model.intake_kw)
     model.supply_kw, model.intake_kw = given, taken
-    outputs = device.formulate(model, site)
+    outputs = _own_outputs(device, model, site)
     through_kw = outputs["power_kw"]
     if isinstance(device, Converter):
         through_kw = outputs["delivered_kw"]
@@ -106,7 +98,18 @@ def formulate(device: Device, model: DeviceModel, site: Site) -> Outputs:
     return outputs | {"power_kw": outputs["power_kw"] - loss_kw, "converter_loss_kw": loss_kw}
 
 
-def own_schedule(device: Device, schedule: Mapping[str, _Power]) -> Mapping[str, _Power]:
+def _own_outputs(device: Device, model: DeviceModel, site: Site) -> Outputs:
+    model.states = states.starting_states(device, site)
+    outputs = device.formulate(model, site)
+    if problems := [
+        f"{device.label(device)}: {text}" for text in states.misdeclared(model, outputs)
+    ]:
+        raise InputError(*problems)
+    outputs |= emitted_kg(device, outputs, site)
+    return outputs | model.linked if site.recourse and site.recourse.previous else outputs
+
+
+def own_schedule(device: Device, schedule: Mapping[str, Power]) -> Mapping[str, Power]:
     """With `power_kw` on the device's side of its converter."""
     if device.losses is None:
         return schedule
@@ -115,14 +118,19 @@ def own_schedule(device: Device, schedule: Mapping[str, _Power]) -> Mapping[str,
 
 def following(device: Device, controlled_kw: Floats, plan: Schedule, site: Site) -> Schedule:
     """The device's own schedule if its controlled bus gets this, in place of the plan."""
-    if (losses := device.losses) is None:
-        return device.following(controlled_kw, plan, site)
-    own_kw = controlled_kw if isinstance(device, Converter) else losses.own_kw(controlled_kw)
-    return {**device.following(own_kw, plan, site), "converter_loss_kw": losses.at(own_kw)}
+    losses, own_kw = device.losses, controlled_kw
+    if losses and not device.transfer():
+        own_kw = losses.own_kw(controlled_kw)
+    own = dict(device.following(own_kw, plan, site))
+    if losses:
+        own["converter_loss_kw"] = losses.at(own_kw)
+    return own | emitted_kg(device, own, site)
 
 
 def audit(device: Device, own: Schedule, site: Site) -> Iterator[Check]:
-    yield from device.audit(own, site)
+    yield from device.audit(states.with_previous(device, own, site), site)
+    yield from states.final_checks(device, own, site)
+    yield from emission_checks(device, own, site)
     if device.losses:
         through_kw = own["delivered_kw" if isinstance(device, Converter) else "power_kw"]
         yield equal(
@@ -133,13 +141,11 @@ def audit(device: Device, own: Schedule, site: Site) -> Iterator[Check]:
 def costs(device: Device, own: Schedule, site: Site) -> dict[str, Floats]:
     days = site.time.values(site.time.step_hours / 24)
     fixed = {part: amount * days for part, amount in device.costs_per_day().items()}
-    return fixed | device.costs(own, site)
+    return fixed | device.costs(states.with_previous(device, own, site), site)
 
 
 def _largest_kw(device: Device, site: Site) -> Floats:
-    first, second = (
-        device.delivery_limits_kw if isinstance(device, Converter) else device.ratings_kw(site)
-    )
+    first, second = controlled_ratings_kw(device, site)
     return np.asarray(np.maximum(first, second), dtype=np.float64)
 
 

@@ -1,4 +1,4 @@
-"""The devices of a formulation, by name. A fleet is taken apart only for those who ask."""
+"""The devices of a block, by name. A fleet is taken apart only for those who ask."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeVar
@@ -26,7 +26,7 @@ class FormulatedDevices:
             for row, member in enumerate(own.fleet.members)
         }
         self._places = {device.name: places[device.name] for device in devices}
-        # Rules may add costs and outputs to those that are taken apart.
+        # Constraints may add costs and outputs to those that are taken apart.
         self._apart: dict[str, tuple[DeviceModel, Outputs]] = {}
 
     @property
@@ -41,7 +41,10 @@ class FormulatedDevices:
         return self._by_device(lambda _, own: {name: own[name].value(point) for name in own})
 
     def costs_at(self, point: Floats) -> dict[str, dict[str, Floats]]:
-        return self._by_device(lambda model, _: model.costs(point))
+        def totals(model: DeviceModel, _: Outputs) -> dict[str, Floats]:
+            return model.account.totals(point, None if model.supply_kw.ndim == 1 else -1)
+
+        return self._by_device(totals)
 
     def _by_device(
         self, values: Callable[[DeviceModel, Outputs], dict[str, Floats]]
@@ -67,6 +70,9 @@ class _View(Mapping[str, _Value]):
 
     def __getitem__(self, name: str) -> _Value:
         return self._value_of(name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._names)

@@ -10,9 +10,8 @@ import numpy as np
 
 from dcopf.base.arrays import Floats, Indices, of_the_others, row_sums
 from dcopf.devices import wiring
-from dcopf.devices.base import Site
-from dcopf.devices.converter import Converter
 from dcopf.devices.fleet import Fleet
+from dcopf.devices.site import Site
 from dcopf.network.circuit import Circuit
 
 _MOST_PASSES = 20
@@ -49,9 +48,9 @@ def usable_ratings(site: Site, fleets: Sequence[Fleet], circuit: Circuit) -> Rat
         if terminal.group:
             groups[own] = first_of.setdefault(terminal.group, own.start)
     links = [
-        (fleet.device, row)
+        (transfer, row)
         for fleet, row in zip(fleets, first_rows, strict=True)
-        if isinstance(fleet.device, Converter)
+        if (transfer := fleet.device.transfer())
     ]
 
     cut, parts = rated.copy(), circuit.parts[buses]
@@ -64,7 +63,7 @@ def usable_ratings(site: Site, fleets: Sequence[Fleet], circuit: Circuit) -> Rat
         for link, row in links:
             (given, delivered), (taken, returned) = cut[:, row : row + 2]
             delivered[:], given[:] = np.minimum(delivered, taken), np.minimum(given, returned)
-            taken[:] = np.minimum(taken, link.total_drawn_kw(delivered))
+            taken[:] = np.minimum(taken, link.drawn_kw(delivered))
             returned[:] = np.minimum(returned, -link.delivered_kw(-given))
     supply, intake = np.minimum(rated, cut + (0.01 * cut.max() or np.inf))
     return Ratings(buses, supply, intake, first_rows)

@@ -32,6 +32,8 @@ class BranchFlow:
     highest_pu: Floats
     square_voltage: Expression
     flow_kw: Expression
+    """What each line takes from its first bus."""
+    square_current: Expression
     drops: Indices
     """The row of each line and step that sets its voltage drop."""
 
@@ -40,11 +42,15 @@ class BranchFlow:
         flow = self.flow_kw[line]
         is_closed = is_closed.repeated(len(flow.constant))
         span = np.full(len(flow.constant), self.highest_pu.max() ** 2 - self.lowest_pu.min() ** 2)
-        step = builder.variables(-span, span, internal=True)
+        step = builder.variables(-span, span, name="open_line_drop", internal=True)
         builder.add_to(self.drops[line], step)
-        for amount, share in ((flow, is_closed), (step, 1 - is_closed)):
-            for signed in (amount, -amount):
-                builder.require(signed - builder.range_of(amount)[1] * share, at_most=0)
+        for name, amount, share in (("flow", flow, is_closed), ("drop", step, 1 - is_closed)):
+            most = builder.range_of(amount)[1] * share
+            builder.constrain(f"switched_{name}_forward", amount <= most)
+            builder.constrain(f"switched_{name}_reverse", -amount <= most)
+
+    def loss_kw(self, line: int) -> Expression:
+        return float(self.circuit.drop_pu_per_kw[line]) * self.square_current[line]
 
     def state_at(self, point: Floats) -> NetworkState:
         voltage = np.sqrt(self.square_voltage.value(point))
@@ -59,7 +65,13 @@ def add_branch_flow(
     is_far_off = highest_pu.min() - likely_drop_pu > lowest_pu
     guess = ABOVE_LOWER * is_far_off + BELOW_UPPER * (ranges.supply_kw == 0)
     square_voltage = builder.variables(
-        lowest_pu**2, highest_pu**2, scale=1.0, internal=True, guess=guess
+        lowest_pu**2,
+        highest_pu**2,
+        name="square_voltage",
+        members=circuit.buses,
+        scale=1.0,
+        internal=True,
+        guess=guess,
     )
     r = circuit.drop_pu_per_kw[:, None]
     rating = (circuit.max_current_a * circuit.kw_per_ampere)[:, None]
@@ -71,22 +83,32 @@ def add_branch_flow(
 
     most_flow = largest * circuit.v_max_pu
     flow = builder.variables(
-        -most_flow, most_flow, scale=typical, implied=~is_exact_link, internal=True
+        -most_flow,
+        most_flow,
+        name="flow_kw",
+        members=circuit.line_names,
+        scale=typical,
+        implied=~is_exact_link,
+        internal=True,
     )
     square_current = builder.variables(
         0,
         np.where(is_exact_link, 0, largest**2),
+        name="square_current",
+        members=circuit.line_names,
         scale=typical**2,
         implied=~is_rated & (r * typical > _FAINT_DROP_PU),
         internal=True,
         guess=ABOVE_LOWER + BELOW_UPPER * (typical < 0.9 * rating),
     )
     sending, receiving = square_voltage[circuit.from_bus], square_voltage[circuit.to_bus]
-    drops = builder.rows(largest.shape, 0, 0)
+    drops = builder.rows("voltage_drop", largest.shape, 0, 0, members=circuit.line_names)
     builder.add_to(drops, sending - 2 * r * flow + r**2 * square_current - receiving)
     builder.lines(flow[~is_exact_link], square_current[~is_exact_link], sending[~is_exact_link])
 
-    balances = builder.rows(lowest_pu.shape, 0, 0)
+    balances = builder.rows("power_balance", lowest_pu.shape, 0, 0, members=circuit.buses)
     builder.add_to(balances[circuit.from_bus], -flow)
     builder.add_to(balances[circuit.to_bus], flow - r * square_current)
-    return BranchFlow(circuit, balances, lowest_pu, highest_pu, square_voltage, flow, drops)
+    return BranchFlow(
+        circuit, balances, lowest_pu, highest_pu, square_voltage, flow, square_current, drops
+    )

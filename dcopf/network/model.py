@@ -1,5 +1,6 @@
 """The network while a problem is built. Its equations are written only if they are needed."""
 
+from contextlib import AbstractContextManager
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -20,6 +21,7 @@ class NetworkCopy:
 
     def __init__(self, builder: Builder, circuit: Circuit, ranges: BusRanges, first: int) -> None:
         self._builder, self.circuit, self.ranges = builder, circuit, ranges
+        self._owner = builder.owner
         self.lowest_pu, self.highest_pu = _voltage_ranges_pu(circuit, ranges.held_voltage_pu)
         self.steps = slice(first, first + ranges.supply_kw.shape[1])
         """Where it stands among the steps of all copies."""
@@ -33,23 +35,31 @@ class NetworkCopy:
 
     def square_voltage(self, bus: int) -> Expression:
         if bus not in self.square_voltages:
-            self.square_voltages[bus] = self._builder.variables(
-                self.lowest_pu[bus] ** 2, self.highest_pu[bus] ** 2, scale=1.0, internal=True
-            )
+            low, high = self.lowest_pu[bus] ** 2, self.highest_pu[bus] ** 2
+            with self._owning(bus):
+                self.square_voltages[bus] = self._builder.variables(
+                    low, high, name="square_voltage", scale=1.0, internal=True
+                )
         return self.square_voltages[bus]
 
     def voltage(self, bus: int) -> Expression:
         if bus not in self.deviations:
-            self.deviations[bus] = self._builder.variables(
-                self.lowest_pu[bus] - 1, self.highest_pu[bus] - 1, internal=True
-            )
+            low, high = self.lowest_pu[bus] - 1, self.highest_pu[bus] - 1
+            with self._owning(bus):
+                self.deviations[bus] = self._builder.variables(
+                    low, high, name="voltage_deviation_pu", internal=True
+                )
         return 1 + self.deviations[bus]
+
+    def _owning(self, bus: int) -> AbstractContextManager[None]:
+        return self._builder.owned_by(f"{self._owner}.{self.circuit.buses[bus]}")
 
     @cached_property
     def branch_flow(self) -> BranchFlow:
         """Asking for it puts the lines' variables into the program, for rows that need them."""
         band_pu = self.lowest_pu, self.highest_pu
-        return add_branch_flow(self._builder, self.circuit, self.ranges, *band_pu)
+        with self._builder.owned_by(self._owner):
+            return add_branch_flow(self._builder, self.circuit, self.ranges, *band_pu)
 
     def write(self) -> Indices:
         builder, lines = self._builder, self.branch_flow
@@ -57,14 +67,18 @@ class NetworkCopy:
             builder.add_to(lines.balances[buses], power_kw)
         for bus, square in self.square_voltages.items():
             is_free = self.lowest_pu[bus] < self.highest_pu[bus]
-            builder.require_zero((square - lines.square_voltage[bus])[is_free])
+            with self._owning(bus):
+                builder.constrain("seen_square", square == lines.square_voltage[bus], where=is_free)
         for bus, deviation in self.deviations.items():  # V = 1 + d, so V² = 1 + 2·d + d²
             low, high = self.lowest_pu[bus] - 1, self.highest_pu[bus] - 1
             scale = float(np.abs([low, high]).max()) or 1.0
-            square = builder.square(deviation, low, high, scale, internal=True)
-            builder.require_zero(
-                (1 + 2 * deviation + square - lines.square_voltage[bus])[low < high]
-            )
+            with self._owning(bus):
+                square = (
+                    1 + 2 * deviation + builder.square(deviation, low, high, scale, internal=True)
+                )
+                builder.constrain(
+                    "seen_voltage", square == lines.square_voltage[bus], where=low < high
+                )
         return lines.balances
 
 

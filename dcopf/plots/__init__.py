@@ -1,6 +1,10 @@
-"""Matplotlib plots. Each takes a case, its result and optionally axes, and returns the axes."""
+"""Matplotlib plots. Each takes a result and optionally axes, and returns the axes.
+
+A case may come before the result, for one that does not hold its own.
+"""
 
 from dcopf.plots.diagram import one_line
+from dcopf.plots.front import emissions_front
 from dcopf.plots.network import losses, nodal_prices, voltages
 from dcopf.plots.planning import plan_costs, plan_days, plan_sizes
 from dcopf.plots.schedule import dispatch, load_shifting, state_of_charge
@@ -11,6 +15,7 @@ __all__ = [
     "PALETTE",
     "cost_distribution",
     "dispatch",
+    "emissions_front",
     "fan",
     "load_shifting",
     "losses",

@@ -14,17 +14,18 @@ from dcopf.analyses.power_flow.result import PowerFlow
 from dcopf.analyses.results.result import Result
 from dcopf.base.arrays import Floats
 from dcopf.base.errors import InputError, listing
-from dcopf.case.case import Case, circuit_of
-from dcopf.devices.converter import Converter
-from dcopf.devices.trade.grid import Grid
+from dcopf.case.case import Case, circuit_of, site_of
+from dcopf.devices import wiring
 from dcopf.network.circuit import Circuit
 from dcopf.plots import layout, style
+from dcopf.plots.arguments import plot_of
 
 SIZE_INCHES = (8.0, 4.8)
 _MOST_NAMED_BUSES, _MOST_BUSES_WITH_DEVICES = 40, 12
 _LOADING = ListedColormap(colormaps["Oranges"](np.linspace(0.25, 1, 128)))
 
 
+@plot_of(Result, PowerFlow)
 def one_line(
     case: Case,
     state: Result | PowerFlow,
@@ -43,9 +44,9 @@ def one_line(
         step = int(state.loss_kw.to_numpy().sum(axis=1).argmax())
     if case.network is None or step not in range(case.time.steps):
         raise InputError(f"a diagram needs a [network], and a step below {case.time.steps}")
-    ties = [circuit.position(device.bus) for device in case.devices if isinstance(device, Grid)]
+    grid_buses = [circuit.position(grid.bus) for grid in site_of(case).grids]
     drawn = _with_converters(case, circuit)
-    places = _places(drawn, positions, ties[0] if ties else 0)
+    places = _places(drawn, positions, grid_buses[0] if grid_buses else 0)
     ax = style.axes(ax, SIZE_INCHES)
     size = float(np.clip(4000 / len(places), 6, 220))
     if count := len(circuit.line_names):
@@ -56,8 +57,8 @@ def one_line(
 
     voltage_pu = state.voltage_pu.to_numpy()[step]
     scale = Normalize(voltage_pu.min() - 1e-4, voltage_pu.max() + 1e-4)
-    is_tie = np.isin(np.arange(len(places)), ties)
-    for marker, shown, area in (("o", ~is_tie, size), ("s", is_tie, max(size, 60))):
+    is_grid = np.isin(np.arange(len(places)), grid_buses)
+    for marker, shown, area in (("o", ~is_grid, size), ("s", is_grid, max(size, 60))):
         x, y = places[shown].T
         buses = ax.scatter(x, y, area, voltage_pu[shown], marker=marker, norm=scale, cmap="viridis")
         buses.set(edgecolor="black", linewidth=0.4, zorder=3)
@@ -66,7 +67,7 @@ def one_line(
     when = (
         f"step {step}" if case.time.start is None else f"{case.time.index()[step]:%Y-%m-%d %H:%M}"
     )
-    keys = "; a square is a grid connection" * bool(ties)
+    keys = "; a square is a grid connection" * bool(grid_buses)
     keys += "; a diamond is a converter" * (len(drawn.line_names) > count)
     ax.set_title(f"At {when}{keys}", fontsize=9, loc="left")
     ax.margins(0.14 if len(places) <= _MOST_BUSES_WITH_DEVICES else 0.05)
@@ -76,12 +77,13 @@ def one_line(
 
 def _with_converters(case: Case, circuit: Circuit) -> Circuit:
     """For the layout only: each converter counts as one more line."""
-    links = [device for device in case.devices if isinstance(device, Converter)]
-    ends = [circuit.position(bus) for link in links for bus in (link.bus, link.to_bus)]
+    site = site_of(case)
+    links = [(device, bus) for device in case.devices for bus in wiring.buses(device, site)[1:]]
+    ends = [circuit.position(bus) for link, other in links for bus in (link.bus, other)]
     first, second = np.array(ends, dtype=np.intp).reshape(-1, 2).T
     return replace(
         circuit,
-        line_names=[*circuit.line_names, *(link.name for link in links)],
+        line_names=[*circuit.line_names, *(link.name for link, _ in links)],
         from_bus=np.append(circuit.from_bus, first),
         to_bus=np.append(circuit.to_bus, second),
     )

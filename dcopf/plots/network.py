@@ -8,13 +8,14 @@ from matplotlib.lines import Line2D
 from dcopf.analyses.power_flow.result import PowerFlow
 from dcopf.analyses.results.result import Result
 from dcopf.case.case import Case, circuit_of
-from dcopf.devices.converter import Converter
 from dcopf.plots import style
+from dcopf.plots.arguments import plot_of
 from dcopf.plots.timeline import Entries, Timeline
 
 _MOST_LIMITS = 4
 
 
+@plot_of(Result, PowerFlow)
 def voltages(
     case: Case, state: Result | PowerFlow, ax: Axes | None = None, *, zoom: bool = True
 ) -> Axes:
@@ -35,6 +36,7 @@ def voltages(
     return style.finish(ax, "Voltage (pu)", entries + timeline.shade_islanding())
 
 
+@plot_of(Result, PowerFlow)
 def losses(case: Case, state: Result | PowerFlow, ax: Axes | None = None) -> Axes:
     """Stacked losses of lines and converters. Of many, only the lossiest are named."""
     timeline = Timeline(case, ax := style.axes(ax))
@@ -56,13 +58,14 @@ def losses(case: Case, state: Result | PowerFlow, ax: Axes | None = None) -> Axe
 def _converter_losses_kw(case: Case, state: Result | PowerFlow) -> pd.DataFrame:
     columns = {}
     for device in case.devices:
-        if isinstance(device, Converter):
+        if device.role == "link":
             columns[device.name] = -state.power_kw[device.name]
         elif device.losses and isinstance(state, Result):
             columns[device.name] = state.details[device.name]["converter_loss_kw"]
     return pd.DataFrame(columns, state.loss_kw.index)
 
 
+@plot_of(Result)
 def nodal_prices(case: Case, result: Result, ax: Axes | None = None) -> Axes:
     """The cost of one more kWh at each bus. Prices far apart get a logarithmic scale."""
     timeline = Timeline(case, ax := style.axes(ax))

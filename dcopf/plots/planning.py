@@ -1,21 +1,22 @@
-"""What a plan builds and costs. Each takes the case that was planned, and its plan."""
+"""What a plan builds and costs."""
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import StrMethodFormatter
 
-from dcopf.analyses.planning.days import net_load_kw
 from dcopf.analyses.planning.result import Plan
 from dcopf.analyses.results.summary import part_label
-from dcopf.case.case import Case
+from dcopf.case.case import Case, site_of
 from dcopf.plots import style
+from dcopf.plots.arguments import plot_of
 
-_COLUMNS = {"nothing": "building nothing", "plan": "the plan", "replay": "its replay"}
+_COLUMNS = {"nothing": "building nothing", "plan": "the plan", "replay": "its validation"}
 
 
+@plot_of(Plan)
 def plan_costs(case: Case, plan: Plan, ax: Axes | None = None) -> Axes:
-    """A year's costs by part, and in all: with nothing built, as planned and in the replay."""
+    """A year's costs by part, and in all: with nothing built, as planned and in the validation."""
     ax, table = style.axes(ax), plan.costs.dropna(axis=1, how="all").copy()
     table.loc["total"] = table.sum()
     places, width = np.arange(len(table)), 0.8 / len(table.columns)
@@ -34,6 +35,7 @@ def plan_costs(case: Case, plan: Plan, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@plot_of(Plan)
 def plan_sizes(case: Case, plan: Plan, ax: Axes | None = None) -> Axes:
     """The ratings of each new battery and PV plant."""
     ax, units = style.axes(ax), plan.built[plan.built["kind"] != "line"].fillna(0)
@@ -55,9 +57,10 @@ def plan_sizes(case: Case, plan: Plan, ax: Axes | None = None) -> Axes:
     return style.finish(ax, "Rating (kW, kWh)", entries)
 
 
+@plot_of(Plan)
 def plan_days(case: Case, plan: Plan, ax: Axes | None = None) -> Axes:
     """The duration curve of the case's net load, over all steps and over the representative days."""
-    ax, net_kw = style.axes(ax), net_load_kw(case)
+    ax, net_kw = style.axes(ax), site_of(case).net_load_kw
     weights = np.zeros(len(net_kw))
     for first, steps, weight in plan.days[["first_step", "steps", "weight"]].itertuples(
         index=False

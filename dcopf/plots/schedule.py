@@ -1,5 +1,6 @@
 """What the devices do."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,15 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.patheffects import withStroke
 
+from dcopf.analyses.results.audit import fitting_schedules
 from dcopf.analyses.results.result import Result
 from dcopf.base.arrays import Floats, floats
 from dcopf.case.case import Case, site_of
-from dcopf.devices.converter import Converter
-from dcopf.devices.demand.load import CUTS, Load
-from dcopf.devices.storage.battery import Battery
-from dcopf.devices.storage.ev import EV
-from dcopf.devices.trade.grid import Grid
+from dcopf.devices.declarations import CUTS, StateOfCharge
 from dcopf.plots import style
+from dcopf.plots.arguments import plot_of
 from dcopf.plots.timeline import Entries, Timeline
 
 _KINDS = {
@@ -32,6 +31,7 @@ _KINDS = {
 _MOST_OF_A_KIND = 2
 
 
+@plot_of(Result)
 def dispatch(case: Case, result: Result, ax: Axes | None = None) -> Axes:
     """Stacked supply above zero and intake below, the load, the price and any islanding."""
     timeline = Timeline(case, ax := style.axes(ax))
@@ -53,8 +53,8 @@ def dispatch(case: Case, result: Result, ax: Axes | None = None) -> Axes:
             )
     entries.append((timeline.stairs(_wanted_kw(case, result), color="black"), "load"))
     ax.axhline(0, color="black", linewidth=0.6)
-    if ties := [device for device in case.devices if isinstance(device, Grid)]:
-        twin, price = ax.twinx(), ties[0].prices(site_of(case))[0]
+    if grids := site_of(case).grids:
+        twin, price = ax.twinx(), grids[0].buy_price
         line = timeline.stairs(price, twin, color=style.GREY, linestyle=(0, (2, 1)))
         line.set_path_effects([withStroke(linewidth=2.6, foreground="white")])
         entries.append((line, "buying price"))
@@ -68,8 +68,12 @@ def dispatch(case: Case, result: Result, ax: Axes | None = None) -> Axes:
 
 def _sources(case: Case, result: Result) -> Iterator[tuple[str, tuple[float, ...], Floats]]:
     """Each device under its name, or all of a kind together where they are many."""
-    shown = [device for device in case.devices if not isinstance(device, Load | Converter)]
-    others = {d.kind: (d.kind, style.GREY) for d in shown if d.kind not in _KINDS}
+    loads = {demand.name for demand in site_of(case).demands}
+    shown = [d for d in case.devices if d.name not in loads and d.role != "link"]
+    used = {colour for kind, (_, colour) in _KINDS.items() if any(d.kind == kind for d in shown)}
+    spare = itertools.cycle([style.GREY, *(c for c in style.PALETTE[:-1] if c not in used)])
+    own_kinds = dict.fromkeys(device.kind for device in shown if device.kind not in _KINDS)
+    others = {kind: (kind, next(spare)) for kind in own_kinds}
     for kind, (plural, colour) in (_KINDS | others).items():
         names = [device.name for device in shown if device.kind == kind]
         rgb = np.array(to_rgb(colour))
@@ -80,30 +84,23 @@ def _sources(case: Case, result: Result) -> Iterator[tuple[str, tuple[float, ...
             yield style.short(name), tuple(shade * rgb), result.power_kw[[name]].to_numpy()
 
 
+@plot_of(Result)
 def state_of_charge(case: Case, result: Result, ax: Axes | None = None) -> Axes:
     """Each battery's charge, from its initial one, with the limits; and that of vehicles."""
     timeline = Timeline(case, ax := style.axes(ax))
-    batteries = [device for device in case.devices if isinstance(device, Battery)]
-    percent = pd.DataFrame({b.name: 100 * result.details[b.name]["soc"] for b in batteries})
+    charges = charges_of(case, result)
+    batteries = {name: own for name, own in charges.items() if not own.is_vehicle}
     entries: Entries = []
     if batteries and (timeline.period or len(batteries) > style.MOST_SERIES):
-        entries = timeline.curves(percent, "", "batteries")
-    else:
-        for battery, colour in zip(batteries, style.PALETTE, strict=False):
-            charges = np.append(100 * battery.soc_initial, percent[battery.name])
-            entries.append(
-                (ax.plot(timeline.edges, charges, color=colour)[0], style.short(battery.name))
-            )
-    cars = [device for device in case.devices if isinstance(device, EV)]
-    for car, colour in zip(
-        cars * (not timeline.period), style.PALETTE[len(entries) :], strict=False
-    ):
-        charges = 100 * car.charge_at_edges(
-            result.details[car.name]["stored_kwh"].to_numpy(), case.time
-        )
-        (line,) = ax.plot(timeline.edges, charges, color=colour, linestyle="--")
-        entries.append((line, style.short(car.name)))
-    limits = {100 * limit for battery in batteries for limit in (battery.soc_min, battery.soc_max)}
+        percent = pd.DataFrame({name: 100 * own.at_edges[1:] for name, own in batteries.items()})
+        entries, batteries = timeline.curves(percent, "", "batteries"), {}
+    cars = {name: own for name, own in charges.items() if own.is_vehicle and not timeline.period}
+    colours = style.PALETTE[len(entries) :]
+    for (name, own), colour in zip((batteries | cars).items(), colours, strict=False):
+        dash = "--" if own.is_vehicle else "-"
+        (line,) = ax.plot(timeline.edges, 100 * own.at_edges, color=colour, linestyle=dash)
+        entries.append((line, style.short(name)))
+    limits = {100 * limit for own in charges.values() for limit in own.limits}
     if len(limits) in range(1, 5):
         lines = [
             ax.axhline(limit, color=style.GREY, linestyle=":", linewidth=1) for limit in limits
@@ -113,6 +110,7 @@ def state_of_charge(case: Case, result: Result, ax: Axes | None = None) -> Axes:
     return style.finish(ax, "State of charge (%)", entries + timeline.shade_islanding())
 
 
+@plot_of(Result)
 def load_shifting(case: Case, result: Result, ax: Axes | None = None) -> Axes:
     """The total load before and after shifting."""
     timeline = Timeline(case, ax := style.axes(ax))
@@ -133,14 +131,21 @@ def load_shifting(case: Case, result: Result, ax: Axes | None = None) -> Axes:
     return style.finish(ax, timeline.label("Load", "kW"), entries + timeline.shade_islanding())
 
 
+def charges_of(case: Case, result: Result) -> dict[str, StateOfCharge]:
+    site = site_of(case)
+    schedules = fitting_schedules(result, site)
+    charges = {d.name: d.state_of_charge(schedules[d.name], site) for d in case.devices}
+    return {name: own for name, own in charges.items() if own}
+
+
 def _of_loads(case: Case, result: Result, *quantities: str) -> Floats:
-    frames = (result.details[device.name] for device in case.devices if isinstance(device, Load))
+    frames = (result.details[demand.name] for demand in site_of(case).demands)
     columns = (frame[name].to_numpy() for frame in frames for name in quantities if name in frame)
     return sum(columns, np.zeros(result.time.steps))
 
 
 def _wanted_kw(case: Case, result: Result) -> Floats:
     """What the loads take, and what they go without."""
-    names = [device.name for device in case.devices if isinstance(device, Load)]
+    names = [demand.name for demand in site_of(case).demands]
     taken_kw = -result.power_kw[names].to_numpy(np.float64).sum(axis=1)
     return floats(taken_kw + _of_loads(case, result, "lost_kw", *CUTS))

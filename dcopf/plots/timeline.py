@@ -12,7 +12,6 @@ from matplotlib.collections import PolyCollection
 
 from dcopf.base.arrays import Floats
 from dcopf.case.case import Case, site_of
-from dcopf.devices.trade.grid import Grid
 from dcopf.plots.style import BLUE, MOST_SERIES, PALETTE, short
 
 Entries = list[tuple[Artist, str]]
@@ -105,8 +104,7 @@ class Timeline:
     def shade_islanding(self) -> Entries:
         """Where no grid is connected, in a case that has one."""
         site = site_of(self._case)
-        ties = [device.connected(site) for device in site.devices if isinstance(device, Grid)]
-        if not ties or (is_connected := np.any(ties, axis=0)).all():
+        if not site.grids or (is_connected := site.islanded == 0).all():
             return []
         spans = self.step_edges[np.flatnonzero(np.diff(~is_connected, prepend=False, append=False))]
         boxes = [[(a, 0), (a, 1), (b, 1), (b, 0)] for a, b in spans.reshape(-1, 2)]

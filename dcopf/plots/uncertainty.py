@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from dcopf.analyses.stochastic.outcomes import Outcomes
 from dcopf.case.case import Case
 from dcopf.plots import style
+from dcopf.plots.arguments import plot_of
 from dcopf.plots.timeline import Timeline
 
 _LABELS = {
@@ -17,6 +18,7 @@ _LABELS = {
 }
 
 
+@plot_of(Outcomes)
 def fan(case: Case, outcomes: Outcomes, name: str, ax: Axes | None = None) -> Axes:
     """The median and the quantiles of one of `outcomes.series`, such as `battery.energy_kwh`."""
     least, low, lower, median, upper, high, most = (
@@ -44,6 +46,7 @@ def fan(case: Case, outcomes: Outcomes, name: str, ax: Axes | None = None) -> Ax
     return ax
 
 
+@plot_of(Outcomes)
 def cost_distribution(case: Case, outcomes: Outcomes, ax: Axes | None = None) -> Axes:
     """The probability of each cost or less. It ends below 100 % if some scenarios have none."""
     ax, solved = (

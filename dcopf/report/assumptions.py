@@ -7,6 +7,7 @@ import numpy as np
 
 from dcopf.case.candidates.planning import Planning
 from dcopf.case.case import Case, circuit_of
+from dcopf.case.constraints.records import Term
 from dcopf.data.schema.record import Record
 from dcopf.data.schema.time_of_use import TimeOfUse, by_clock
 
@@ -39,10 +40,10 @@ def setting_rows(case: Case) -> Iterator[tuple[str, str]]:
             f"{own_limits} buses have limits of their own" * bool(own_limits),
         ]
         yield "network", "; ".join(filter(None, parts))
-    for name, rule in (("demand_response", case.demand_response), ("reserve", case.reserve)):
-        if rule is not None and (text := ", ".join(_settings(rule))):
+    for name in ("demand_response", "reserve", "emissions"):
+        if (table := getattr(case, name)) is not None and (text := ", ".join(_settings(table))):
             yield name, text
-    for part in (*case.devices, *case.uncertainty):
+    for part in (*case.devices, *case.constraints, *case.objectives, *case.uncertainty):
         yield part.label(part), ", ".join(_settings(part))
 
 
@@ -72,10 +73,19 @@ def _is_unused(record: Record, key: str) -> bool:
     return isinstance(value, int | float) and value == default and default in (0, 1)
 
 
+def _term(term: Term) -> str:
+    weight = _value(term.weight)
+    factors = [f"({weight})" if " to " in weight else weight, term.quantity]
+    delay = f" {term.delay_steps} steps earlier" if term.delay_steps else ""
+    return " × ".join(filter(None, factors)) + delay
+
+
 def _value(value: object) -> str:
     if isinstance(value, TimeOfUse):
         changes = (f"{level:g} from {clock}" for clock, level in by_clock(value).items())
         return f"({'; '.join(changes)})"
+    if isinstance(value, tuple) and value and isinstance(value[0], Term):
+        return " + ".join(map(_term, value))
     if isinstance(value, np.ndarray):
         low, high = f"{value.min():.4g}", f"{value.max():.4g}"
         return low if low == high else f"{low} to {high}"

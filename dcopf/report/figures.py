@@ -13,22 +13,25 @@ from matplotlib.figure import Figure
 
 from dcopf import plots
 from dcopf.analyses.planning.result import Plan
+from dcopf.analyses.power_flow.result import PowerFlow
 from dcopf.analyses.results.result import Result
 from dcopf.analyses.stochastic.outcomes import Outcomes
 from dcopf.case.case import Case
 from dcopf.plots import diagram, style
+from dcopf.plots.schedule import charges_of
+from dcopf.studies.front import Front
 
-_Plot = Callable[[Case, Result, Axes], Axes]
+_Plot = Callable[..., Axes]
 _MOST_FANS = 4
 
 
-def figures(case: Case, result: Result) -> Iterator[tuple[str, str]]:
+def schedule_figures(case: Case, result: Result) -> Iterator[tuple[str, str]]:
     """Each title with its picture."""
     details, has_lines = result.details.values(), case.network is not None
     has_shifted = any(own["shifted_in_kw"].any() for own in details if "shifted_in_kw" in own)
     wanted: list[tuple[str, _Plot, bool]] = [
         ("Dispatch", plots.dispatch, True),
-        ("State of charge", plots.state_of_charge, any("charge_kw" in own for own in details)),
+        ("State of charge", plots.state_of_charge, bool(charges_of(case, result))),
         ("Load before and after shifting", plots.load_shifting, has_shifted),
         ("Bus voltages", plots.voltages, has_lines),
         ("Losses", plots.losses, bool(result.loss_kwh or result.converter_loss_kwh)),
@@ -38,6 +41,20 @@ def figures(case: Case, result: Result) -> Iterator[tuple[str, str]]:
     for title, plot, applies in wanted:
         if applies:
             yield title, _svg(partial(plot, case, result), is_diagram=plot is plots.one_line)
+
+
+def flow_figures(case: Case, flow: PowerFlow) -> Iterator[tuple[str, str]]:
+    yield "Bus voltages", _svg(partial(plots.voltages, case, flow))
+    yield "Losses", _svg(partial(plots.losses, case, flow))
+    diagram_svg = _svg(partial(plots.one_line, case, flow), is_diagram=True)
+    yield "The network at its highest loss", diagram_svg
+
+
+def front_figures(front: Front) -> Iterator[tuple[str, str]]:
+    yield "Cost against emissions", _svg(partial(plots.emissions_front, front))
+    yield "The cheapest schedule", _svg(partial(plots.dispatch, front.results[0]))
+    if len(front.results) > 1:
+        yield "The cleanest schedule", _svg(partial(plots.dispatch, front.results[-1]))
 
 
 def scenario_figures(case: Case, outcomes: Outcomes) -> Iterator[tuple[str, str]]:
@@ -66,7 +83,8 @@ def plan_figures(case: Case, plan: Plan) -> Iterator[tuple[str, str]]:
         yield "How the planned days stand for all", _svg(partial(plots.plan_days, case, plan))
     if plan.replay is not None:
         yield from (
-            (f"Replay: {title.lower()}", svg) for title, svg in figures(plan.case, plan.replay)
+            (f"Validation: {title.lower()}", svg)
+            for title, svg in schedule_figures(plan.case, plan.replay)
         )
 
 

@@ -1,4 +1,6 @@
-"""Voltage and loss studies. `__init__.pyi` lists them; each is imported on first use."""
+"""Studies of voltage, losses and emissions. `__init__.pyi` lists them; each is imported on first
+use.
+"""
 
 import lazy_loader
 

@@ -1,11 +1,15 @@
 from .ageing import battery_ageing as battery_ageing
 from .bill import normalised_bill as normalised_bill
+from .front import Front as Front
+from .front import emissions_front as emissions_front
 from .hosting import hosting_capacity as hosting_capacity
 from .losses import LeastLoss as LeastLoss
 from .losses import least_loss as least_loss
 from .losses import losses_by_line as losses_by_line
 from .lossless import Replay as Replay
 from .lossless import replay_lossless as replay_lossless
+from .optimum import Optimum as Optimum
+from .optimum import minimise as minimise
 from .sensitivities import loss_factors as loss_factors
 from .sensitivities import voltage_sensitivities as voltage_sensitivities
 from .voltage import against_nominal_voltage as against_nominal_voltage

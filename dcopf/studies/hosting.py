@@ -47,7 +47,7 @@ def hosting_capacity(
 def _profile(case: Case, given: ArrayLike | None) -> Floats:
     if given is None:
         site = site_of(case)
-        plants = (device.ratings_kw(site)[0] for device in site.devices if isinstance(device, PV))
+        plants = (device.ratings_kw(site)[0] for device in site.all(PV))
         total_kw = sum(plants, np.zeros(case.time.steps))
         return total_kw / float(total_kw.max()) if total_kw.any() else np.ones(case.time.steps)
     try:

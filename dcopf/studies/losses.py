@@ -1,21 +1,19 @@
 """Where power is lost, and how little could be."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from dcopf.analyses.dispatch.solve import optimise
 from dcopf.analyses.power_flow.result import PowerFlow
-from dcopf.analyses.results.result import Result, relative_gap
+from dcopf.analyses.results.gap import relative_gap
+from dcopf.analyses.results.result import Result
 from dcopf.base.defaults import GAP, TIME_LIMIT_S
 from dcopf.case.case import Case, circuit_of
-from dcopf.devices.base import Outputs
-from dcopf.network.model import NetworkCopy
-from dcopf.solvers.program.builder import Builder
+from dcopf.model.block import ModelBlock
 from dcopf.solvers.program.expression import Expression, total
+from dcopf.studies.optimum import minimise_serving_load
 
 
 def losses_by_line(case: Case, state: Result | PowerFlow) -> pd.DataFrame:
@@ -53,22 +51,11 @@ def least_loss(
 
     That takes two solves, and the time limit holds for each.
     """
-    hours, steps = case.time.step_hours, case.time.steps
 
-    def unserved(
-        _builder: Builder, _network: NetworkCopy, outputs: Mapping[str, Outputs]
-    ) -> Expression:
-        lost_kw = (own["lost_kw"] for own in outputs.values() if "lost_kw" in own)
-        return sum(lost_kw, Expression(np.zeros(steps))) * hours
+    def loss(block: ModelBlock) -> Expression:
+        return total(own["power_kw"] for own in block.outputs.values()) * case.time.step_hours
 
-    least_unserved_kwh = optimise(case, unserved, "auto", gap, time_limit)[0].lost_load_kwh
-
-    def loss(builder: Builder, network: NetworkCopy, outputs: Mapping[str, Outputs]) -> Expression:
-        row = builder.rows((1,), -np.inf, least_unserved_kwh * (1 + 1e-6))
-        builder.add_to(row, unserved(builder, network, outputs))
-        return total(own["power_kw"] for own in outputs.values()) * hours  # all that lines lose
-
-    result, bound_kwh = optimise(case, loss, "auto", gap, time_limit)
+    result, bound_kwh = minimise_serving_load(case, loss, gap, time_limit)
     bound_kwh = min(max(bound_kwh, 0), result.loss_kwh)
     proven = relative_gap(result.loss_kwh, bound_kwh)
     return LeastLoss(

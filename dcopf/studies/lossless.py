@@ -1,23 +1,29 @@
 """What it costs to schedule as if there were no network."""
 
-from dataclasses import dataclass, replace
+import warnings
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from dcopf.analyses.dispatch.solve import solve
 from dcopf.analyses.power_flow.by_device import flow_of
-from dcopf.analyses.power_flow.controls import Controls
+from dcopf.analyses.power_flow.controls import Controls, require_transfers
 from dcopf.analyses.power_flow.result import PowerFlow, violations
-from dcopf.analyses.results.audit import device_checks, fitting_schedules, schedule_costs
+from dcopf.analyses.results.audit import device_checks, fitting_schedules, operation_costs
 from dcopf.analyses.results.result import Result
 from dcopf.base.arrays import Floats
+from dcopf.base.checks import Check
 from dcopf.base.defaults import GAP, TIME_LIMIT_S
-from dcopf.base.errors import InfeasibleError, InputError
-from dcopf.case.case import Case, circuit_of, joint_constraints_of, site_of, without_held_voltages
+from dcopf.base.errors import DcopfWarning, InfeasibleError, InputError
+from dcopf.case.case import Case, circuit_of, site_of, without_held_voltages
+from dcopf.case.constraints.quantities import selection
+from dcopf.case.constraints.records import Constraint, Objective
+from dcopf.case.constraints.values import Operation
 from dcopf.devices import wiring
-from dcopf.devices.base import Schedule
-from dcopf.devices.converter import Converter
+from dcopf.devices.base import Device, Schedule
+from dcopf.devices.emissions import EMISSIONS
+from dcopf.model.spec import spec_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +33,7 @@ class Replay:
     flow: PowerFlow
     """What the real network makes of it."""
     violations: pd.DataFrame
-    """As those of a power flow, and also every rule of a device that the replay breaks."""
+    """As those of a power flow, and also each constraint that the replay breaks."""
     replayed_cost: float
     """Broken limits are not priced, so it can lie below the optimum."""
     optimal: Result | None
@@ -50,23 +56,25 @@ def replay_lossless(
     """
     if case.network is None:
         raise InputError("the case has no [network] to ignore")
-    site = site_of(case)
-    devices = [d for d in without_held_voltages(case).devices if not isinstance(d, Converter)]
-    planned = solve(case.replace(network=None, devices=devices), gap=gap, time_limit=time_limit)
-    plans = fitting_schedules(planned, replace(site, devices=tuple(devices)))
+    site, spec = site_of(case), spec_of(case)
+    require_transfers(site)
+    planned = solve(lossless := _on_one_bus(case), gap=gap, time_limit=time_limit)
+    plans = fitting_schedules(planned, site_of(lossless))
     flow, power_kw = flow_of(case, _controls(case, plans))
 
-    own = {
-        device.name: {
-            **wiring.following(device, given_kw, plans.get(device.name, {}), site),
-            "voltage_pu": np.ones(site.time.steps),  # loads draw what was planned
-        }
-        for device, given_kw in zip(site.devices, power_kw.T, strict=True)
-    }
-    rules = joint_constraints_of(case, site)
-    costs = schedule_costs(own, site, rules)
-    cost = sum(float(amounts.sum()) for parts in costs.values() for amounts in parts.values())
-    checks = device_checks(own, site, rules)
+    outputs: dict[str, Schedule] = {}
+    for device, given_kw in zip(site.devices, power_kw.T, strict=True):
+        own = dict(wiring.following(device, given_kw, plan := plans.get(device.name, {}), site))
+        own["power_kw"] = own["power_kw"] - own.get("converter_loss_kw", 0)
+        outputs[device.name] = own | {"voltage_pu": np.ones(site.time.steps)}  # as was planned
+        _warn_if_stale(device, own, plan)
+    network = flow.voltage_pu.to_numpy(), flow.current_a.to_numpy()
+    operation = Operation(site.time, site.devices, circuit_of(case), outputs, *network)
+    cost = sum(sum(parts.values()) for parts in operation_costs(operation, spec).values())
+    checks = list(device_checks(operation, spec))
+    checks += [
+        (c.label(c), Check("constraint", c.name, operation.excess(c))) for c in spec.constraints
+    ]
     of_network = flow.violations[flow.violations["rule"] != "power rating"]
     tables = [of_network, violations(checks, case.time.index())]
     broken = pd.concat([table for table in tables if len(table)] or tables[:1])
@@ -75,6 +83,34 @@ def replay_lossless(
     except InfeasibleError:
         optimal = None
     return Replay(planned, flow, broken.sort_values("step", ignore_index=True), cost, optimal)
+
+
+def _on_one_bus(case: Case) -> Case:
+    """Without converters, and without the user's terms on them or on the network."""
+    devices = [d for d in without_held_voltages(case).devices if not d.transfer()]
+    names = {device.name for device in devices}
+
+    def is_seen(record: Constraint | Objective) -> bool:
+        paths = (term.quantity for term in record.terms if term.quantity)
+        chosen = (selection(path, case.devices, circuit_of(case)) for path in paths)
+        return all(names.intersection(own.devices) for own in chosen)
+
+    return case.replace(
+        network=None,
+        devices=devices,
+        constraints=list(filter(is_seen, case.constraints)),
+        objectives=list(filter(is_seen, case.objectives)),
+    )
+
+
+def _warn_if_stale(device: Device, own: Schedule, plan: Schedule) -> None:
+    has_more = plan.keys() - {"power_kw", "voltage_pu", "converter_loss_kw", "on", EMISSIONS}
+    is_silent = type(device).following is Device.following and device.role != "demand"
+    if has_more and is_silent and not np.allclose(own["power_kw"], plan["power_kw"]):
+        cause = (
+            "it makes up the losses, but has no `following`, so its other outputs stay as planned"
+        )
+        warnings.warn(f"{device.label(device)}: {cause}", DcopfWarning, stacklevel=3)
 
 
 def _controls(case: Case, plans: dict[str, Schedule]) -> Controls:
@@ -88,7 +124,7 @@ def _controls(case: Case, plans: dict[str, Schedule]) -> Controls:
     )
     own_pu = np.array([device.default_set_point(site).voltage_pu for device in devices])
     rank: Floats = np.where(np.isnan(own_pu), (high - power_kw).clip(max=1e99), 1e100)
-    rank[:, [isinstance(device, Converter) for device in devices]] = np.inf
+    rank[:, [bool(device.transfer()) for device in devices]] = np.inf
     rank[high <= low] = -np.inf
     parts = circuit.parts[[circuit.position(wiring.controlled_bus(device)) for device in devices]]
     for column, device in enumerate(devices):  # a converter with no supply behind it feeds back

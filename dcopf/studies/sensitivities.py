@@ -7,10 +7,8 @@ from dcopf.analyses.power_flow.result import PowerFlow
 from dcopf.analyses.results.result import Result
 from dcopf.base.arrays import Floats, Mask
 from dcopf.base.errors import InputError, unknown
-from dcopf.case.case import Case, circuit_of
+from dcopf.case.case import Case, circuit_of, site_of
 from dcopf.data.schema.fields import as_name
-from dcopf.devices.converter import Converter
-from dcopf.devices.trade.grid import Grid
 from dcopf.network.circuit import Circuit
 from dcopf.network.newton import Equations
 
@@ -75,8 +73,8 @@ def _slack_buses(case: Case, circuit: Circuit, slack_bus: str | int | None) -> M
     wanted = [] if slack_bus is None else [as_name(slack_bus)]
     if wanted and wanted[0] not in circuit.buses:
         raise InputError(f"slack_bus: {unknown('bus', wanted[0], circuit.buses)}")
-    ties = [device.bus for device in case.devices if isinstance(device, Grid)]
-    ties += [device.to_bus for device in case.devices if isinstance(device, Converter)]
-    candidates = np.array([circuit.position(bus) for bus in (*wanted, *ties, *circuit.buses)])
+    feeding = [grid.bus for grid in site_of(case).grids]
+    feeding += [transfer.to_bus for device in case.devices if (transfer := device.transfer())]
+    candidates = np.array([circuit.position(bus) for bus in (*wanted, *feeding, *circuit.buses)])
     _, first = np.unique(circuit.parts[candidates], return_index=True)
     return np.isin(np.arange(len(circuit.buses)), candidates[first])

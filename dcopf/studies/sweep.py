@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
@@ -14,7 +15,8 @@ from dcopf.analyses.dispatch.solve import option_problems, solve
 from dcopf.analyses.parallel.checkpoint import CheckpointPath, open_checkpoint
 from dcopf.analyses.parallel.rows import FIGURES, failure_row, result_row, row_columns
 from dcopf.analyses.parallel.runner import Runner
-from dcopf.analyses.results.storage import result_files, result_from
+from dcopf.analyses.results.protocol import BaseResult
+from dcopf.analyses.results.storage import result_from
 from dcopf.base.defaults import GAP, TIME_LIMIT_S
 from dcopf.base.errors import InfeasibleError, InputError
 from dcopf.case.case import Case, draft_of
@@ -81,10 +83,10 @@ def sweep(
     rows: list[dict[str, Any]] = [
         {"result": None} | (a if isinstance(a, dict) else failure_row(a)) for a in answers
     ]
-    for row in (row for row in rows if isinstance(row["result"], dict)):
-        row["result"] = result_from(
-            Path(), {Path(k): text for k, text in row["result"].items()}.__getitem__
-        )
+    for row, (case, values) in zip(rows, tasks, strict=True):
+        if isinstance(texts := row["result"], dict):
+            result = result_from(Path(), {Path(k): text for k, text in texts.items()}.__getitem__)
+            row["result"] = replace(result, case=case.with_values(values))
     columns = [*labels[0], *row_columns(rows), *["result"] * keep_results]
     table = pd.DataFrame([a | b for a, b in zip(labels, rows, strict=True)], columns=columns)
     return table.astype(dict.fromkeys(FIGURES, float))
@@ -122,4 +124,4 @@ def _solve_point(
         return failure_row(error)
     if not keep_result:
         return result_row(result)
-    return result_row(result) | {"result": result_files(result) if as_text else result}
+    return result_row(result) | {"result": BaseResult._files(result) if as_text else result}

@@ -15,7 +15,15 @@ from tests.command import dcopf as command
 from tests.random_cases import random_case, random_network
 from tests.small_cases import battery, case, grid, load, one_line, pv, reference
 
-OF_NO_RESULT = ("PALETTE", "fan", "cost_distribution", "plan_costs", "plan_days", "plan_sizes")
+OF_NO_RESULT = (
+    "PALETTE",
+    "emissions_front",
+    "fan",
+    "cost_distribution",
+    "plan_costs",
+    "plan_days",
+    "plan_sizes",
+)
 PLOTS = [getattr(plots, name) for name in plots.__all__ if name not in OF_NO_RESULT]
 
 

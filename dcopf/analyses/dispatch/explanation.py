@@ -1,21 +1,24 @@
 """The least relaxations that would give a case a schedule, in the user's terms."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import datetime, timedelta
 
 import numpy as np
 
-from dcopf.analyses.dispatch.relaxations import Relaxation, Relief, relaxations
-from dcopf.analyses.results.audit import device_checks, fitting_schedules
+from dcopf.analyses.dispatch.relaxations import PowerSlack, Relaxation, relaxations
+from dcopf.analyses.results.audit import device_checks, operation_of
 from dcopf.analyses.results.extraction import extract_result
 from dcopf.analyses.results.result import Result
-from dcopf.base.arrays import Floats
+from dcopf.base.arrays import Floats, floats
 from dcopf.base.errors import listing
-from dcopf.case.case import Case, circuit_of, joint_constraints_of, site_of
+from dcopf.case.case import Case, circuit_of, constraints_of, site_of
+from dcopf.case.constraints.records import Constraint
+from dcopf.case.constraints.values import Operation
 from dcopf.data.schema.time import Time
 from dcopf.devices import wiring
-from dcopf.devices.base import Site
+from dcopf.devices.site import Site
 from dcopf.model.formulation import Formulation
+from dcopf.model.spec import spec_of
 from dcopf.network.circuit import Circuit
 from dcopf.solvers.outcome import Outcome
 
@@ -26,7 +29,7 @@ _FAINT = 1e-6
 def remedies(case: Case, solve: Callable[[Formulation], Outcome]) -> tuple[str, ...]:
     """One for each kind of limit that could mend the case alone; else one for all together."""
     found = [text for kind in relaxations(case) if (text := _remedy(case, kind, solve))]
-    together = Relaxation(power=True, voltage=True, current=True, devices=True, held_voltage=True)
+    together = Relaxation(**dict.fromkeys(vars(Relaxation()), True))
     return tuple(found or filter(None, [_remedy(case, together, solve)]))
 
 
@@ -37,17 +40,18 @@ def _remedy(case: Case, relaxation: Relaxation, solve: Callable[[Formulation], O
         return ""
     result = extract_result(loosened, formulation, outcome.schedule(), "auto", 0)
     findings = [*_power(loosened, result), *_network(case, result), *_devices(case, result)]
+    findings += constraint_findings(constraints_of(case), operation_of(case, result))
     return listing(findings, _MOST_FINDINGS, separator="; ")
 
 
 def power_findings(
     site: Site, circuit: Circuit, power_kw: Mapping[str, Floats], faint_kw: float
 ) -> Iterator[str]:
-    """What the reliefs of a site did."""
-    for relief in site.all(Relief):
-        bus = circuit.buses[circuit.position(relief.bus)]
+    """What the power slacks of a site did."""
+    for slack in site.all(PowerSlack):
+        bus = circuit.buses[circuit.position(slack.bus)]
         place = f"bus {bus}" if bus != "bus" or len(circuit.buses) > 1 else "the bus"
-        given_kw = np.append(np.zeros(site.window.first_step), power_kw[relief.name])
+        given_kw = np.append(np.zeros(site.window.first_step), power_kw[slack.name])
         for amounts_kw, verb in ((given_kw, "is short of"), (-given_kw, "has a surplus of")):
             if amounts_kw.max() > faint_kw:
                 when = _when(amounts_kw, faint_kw, site.whole.time)
@@ -92,7 +96,6 @@ def _network(case: Case, result: Result) -> Iterator[str]:
 
 def _devices(case: Case, result: Result) -> Iterator[str]:
     site = site_of(case)
-    schedules = fitting_schedules(result, site)
     circuit = circuit_of(case)
     for device in site.devices:
         if (held_pu := device.held_voltage_pu(site)) is not None:
@@ -109,8 +112,7 @@ def _devices(case: Case, result: Result) -> Iterator[str]:
                 )
     sizes = (result.energy_kwh, result.power_kw.abs())
     faint = _FAINT * max(frame.to_numpy().max(initial=1e-3) for frame in sizes)
-    own = {d.name: wiring.own_schedule(d, schedules[d.name]) for d in site.devices}
-    for place, check in device_checks(own, site, joint_constraints_of(case, site)):
+    for place, check in device_checks(operation_of(case, result), spec_of(case)):
         if check.unit and check.excess.max() > faint:
             verb = (
                 "reach" if check.rule.endswith(("final", "needed_kwh", "required")) else "keep to"
@@ -118,6 +120,29 @@ def _devices(case: Case, result: Result) -> Iterator[str]:
             yield (
                 f"{place} cannot {verb} {check.rule}: it is off by "
                 f"{check.excess.max():.4g} {check.unit} {_when(check.excess, faint, site.time)}"
+            )
+
+
+def constraint_findings(constraints: Iterable[Constraint], operation: Operation) -> Iterator[str]:
+    time = operation.time
+    for constraint in constraints:
+        excess = operation.excess(constraint)
+        if (is_broken := excess > operation.tolerance(constraint)).any():
+            step = int((excess * is_broken).argmax())
+            value, (least, most) = operation.values(constraint)[step], constraint.limits(time)
+            side, limit = ("below", most[step]) if value > most[step] else ("above", least[step])
+            when = "over the horizon"
+            if constraint.per == "step":
+                when = _when(excess * is_broken, 0, time)
+            elif constraint.per == "year":
+                when += ", which gets its share of a year's limit"
+            elif constraint.per != "horizon":
+                periods = constraint.periods(time)
+                begins = floats(np.arange(time.steps) == np.searchsorted(periods, periods[step]))
+                when = f"in the {constraint.per} that begins {_when(begins, 0, time)}"
+            yield (
+                f"{constraint.label(constraint)} cannot stay {side} {limit:.6g}: "
+                f"the nearest that it comes is {value:.6g} {when}"
             )
 
 

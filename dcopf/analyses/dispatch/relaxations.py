@@ -1,27 +1,31 @@
 """Ways to loosen a case until it has a schedule, each with the measure of how far that goes."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from dcopf.base.arrays import Floats
 from dcopf.base.checks import Check
-from dcopf.case.case import Case, circuit_of, joint_constraints_of, site_of, without_held_voltages
+from dcopf.case.case import Case, circuit_of, site_of, without_held_voltages
 from dcopf.devices import wiring
-from dcopf.devices.base import Device, Outputs, Schedule, Site
+from dcopf.devices.base import Device, Outputs, Schedule
 from dcopf.devices.model import DeviceModel
-from dcopf.model.formulation import Formulation, formulate, held_voltages_pu
+from dcopf.devices.site import Site
+from dcopf.model.block import ModelBlock
+from dcopf.model.blocks import Model, held_voltages_pu
+from dcopf.model.formulation import Formulation
+from dcopf.model.spec import spec_of
 from dcopf.network.circuit import Circuit
 from dcopf.network.model import NetworkCopy
 from dcopf.solvers.program.builder import Builder
 from dcopf.solvers.program.expression import Expression
 
 
-class Relief(Device):
+class PowerSlack(Device):
     """Stands at a bus, and gives the power that it lacks or takes what it has too much of."""
 
-    kind = "_relief"
+    kind = "_slack"
     most_given_kw: float
     most_taken_kw: float
     unit_kw: float
@@ -32,7 +36,7 @@ class Relief(Device):
 
     def formulate(self, model: DeviceModel, site: Site) -> Outputs:
         given, taken = model.power(model.supply_kw), model.power(model.intake_kw)
-        return {"power_kw": given - taken, "strain": (given + taken) / self.unit_kw}
+        return {"power_kw": given - taken, "slack": (given + taken) / self.unit_kw}
 
     def audit(self, schedule: Schedule, site: Site) -> tuple[Check, ...]:
         return ()
@@ -50,6 +54,8 @@ class Relaxation:
     current: bool = False
     devices: bool = False
     held_voltage: bool = False
+    constraints: bool = False
+    """The user's own."""
 
     def loosened(self, case: Case) -> Case:
         if self.held_voltage:
@@ -62,26 +68,24 @@ class Relaxation:
         if case.network and case.network.lines and self.current:
             case = case.with_values({"network.lines.*.max_current_a": None})
         if self.power:
-            case = case.replace(devices=[*case.devices, *reliefs(site_of(case), circuit_of(case))])
+            case = case.replace(
+                devices=[*case.devices, *power_slacks(site_of(case), circuit_of(case))]
+            )
         return case
 
     def formulation(self, case: Case, loosened: Case) -> Formulation:
-        def strain(
-            builder: Builder, network: NetworkCopy, outputs: Mapping[str, Outputs]
-        ) -> Expression:
-            circuit = circuit_of(case)
-            slacks = [own["strain"] for own in outputs.values() if "strain" in own]
-            total = sum(slacks, Expression(np.zeros(case.time.steps)))
-            for excess in self._network_excesses(builder, network, circuit):
-                builder.minimise(excess)
-            if self.held_voltage:
-                held = held_voltages_pu(site_of(case), circuit)
-                v = network.branch_flow.square_voltage[~np.isnan(held)]
-                wanted = held[~np.isnan(held)] ** 2
-                builder.minimise(_excess(builder, v, wanted, wanted))
-            return total
-
-        return formulate(loosened, strain, may_yield=self.devices)
+        model = Model(
+            circuit_of(loosened), soft_devices=self.devices, soft_constraints=self.constraints
+        )
+        block, circuit = model.add_block(spec_of(loosened)), circuit_of(case)
+        excesses = list(self._network_excesses(model.builder, block.network, circuit))
+        if self.held_voltage:
+            held = held_voltages_pu(site_of(case), circuit)
+            v = block.network.branch_flow.square_voltage[~np.isnan(held)]
+            wanted = held[~np.isnan(held)] ** 2
+            excesses.append(_excess(model.builder, v, wanted, wanted))
+        model.minimise_instead(*excesses, *power_slack_amounts(block))
+        return Formulation(model.problem(), block)
 
     def _network_excesses(
         self, builder: Builder, network: NetworkCopy, circuit: Circuit
@@ -101,33 +105,43 @@ class Relaxation:
             # |F| ≤ I·V, with the chord that lies below V = √v across the band.
             low, high = circuit.v_min_pu, circuit.v_max_pu
             voltage = (v[circuit.from_bus[rated]] + low * high) / (low + high)
-            builder.require(loading - voltage - excess, at_most=0)
-            builder.require(-loading - voltage - excess, at_most=0)
+            builder.constrain("soft_current_forward", loading <= voltage + excess)
+            builder.constrain("soft_current_reverse", -loading <= voltage + excess)
             yield excess
 
 
 def _excess(builder: Builder, square_voltage: Expression, low: Floats, high: Floats) -> Expression:
     excess = builder.variables(0, np.full(square_voltage.constant.shape, 4.0), scale=1.0)
-    builder.require(square_voltage + excess, at_least=low)
-    builder.require(square_voltage - excess, at_most=high)
+    builder.constrain("soft_least_voltage", square_voltage + excess >= low)
+    builder.constrain("soft_most_voltage", square_voltage - excess <= high)
     return excess
 
 
 def relaxations(case: Case) -> list[Relaxation]:
     """Each kind of limit that the case has, by itself."""
     is_rated = bool(np.isfinite(circuit_of(case).max_current_a).any())
-    site = site_of(case)
+    site = (spec := spec_of(case)).site
+    states = (state for device in site.devices for state in device.carried_states(site) or ())
+    has_soft_limits = (
+        any(device.has_soft_limits for device in site.devices)
+        or any(joint.has_soft_limits for joint in spec.joint_constraints)
+        or any(state.final is not None for state in states)
+    )
     kinds = {
         Relaxation(power=True): True,
         Relaxation(voltage=True): bool(case.network and case.network.lines),
         Relaxation(current=True): is_rated,
-        Relaxation(devices=True): any(device.may_yield for device in site.devices)
-        or any(rule.may_yield for rule in joint_constraints_of(case, site)),
+        Relaxation(devices=True): has_soft_limits,
+        Relaxation(constraints=True): bool(spec.constraints),
     }
     return [relaxation for relaxation, applies in kinds.items() if applies]
 
 
-def reliefs(site: Site, circuit: Circuit) -> Iterator[Relief]:
+def power_slack_amounts(block: ModelBlock) -> list[Expression]:
+    return [block.outputs[device.name]["slack"] for device in block.site.all(PowerSlack)]
+
+
+def power_slacks(site: Site, circuit: Circuit) -> Iterator[PowerSlack]:
     """Power is given only where some device must take it, and taken where one must give it."""
     most_kw = np.zeros((len(circuit.buses), 2))
     for device in site.devices:
@@ -136,7 +150,7 @@ def reliefs(site: Site, circuit: Circuit) -> Iterator[Relief]:
     for position in np.flatnonzero(most_kw.any(axis=1)):
         taken_kw, given_kw = 1.01 * most_kw[position]
         bus = circuit.buses[position] if len(circuit.buses) > 1 else site.devices[0].bus
-        yield Relief(
+        yield PowerSlack(
             name=f"{prefix}{position}",
             bus=bus,
             most_given_kw=given_kw,

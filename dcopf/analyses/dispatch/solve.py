@@ -8,15 +8,17 @@ from functools import partial
 from typing import Literal, get_args
 
 from dcopf.analyses.dispatch.explanation import remedies
-from dcopf.analyses.results.audit import audit
-from dcopf.analyses.results.extraction import extract_result
-from dcopf.analyses.results.result import LEAST_COST, Result
+from dcopf.analyses.results.audit import Audit, audit
+from dcopf.analyses.results.extraction import extract_result, unpriced_result
+from dcopf.analyses.results.gap import LEAST_COST
+from dcopf.analyses.results.result import Result
 from dcopf.analyses.results.summary import progress_text
 from dcopf.base.defaults import GAP, TIME_LIMIT_S
 from dcopf.base.errors import (
     DcopfError,
     InputError,
     NoSolutionError,
+    bullets,
     infeasible,
     listing,
     unknown,
@@ -24,7 +26,7 @@ from dcopf.base.errors import (
 from dcopf.base.extras import optional
 from dcopf.case.case import Case, case_problems
 from dcopf.data.schema.fields import is_number
-from dcopf.model.formulation import Formulation, Objective, formulate
+from dcopf.model.formulation import Formulation, OtherObjective, formulate
 from dcopf.solvers.outcome import Deadline, Goal, Outcome, Watch, unwatched
 from dcopf.solvers.program.problem import Problem
 from dcopf.solvers.rescaling import solve_rescaling
@@ -68,7 +70,7 @@ def solve(
 
 def optimise(
     case: Case,
-    objective: Objective | None,
+    objective: OtherObjective | None,
     solver: str,
     gap: float,
     time_limit: float | None,
@@ -76,7 +78,9 @@ def optimise(
     explain: bool = True,
     watch: Watch = unwatched,
 ) -> tuple[Result, float]:
-    """An audited result and the bound on its objective. Under an aim, it has no bound on cost."""
+    """An audited result and the bound on its objective. Under another objective, the result has no
+    bound on its cost.
+    """
     if problems := option_problems(solver, gap, time_limit) + case_problems(case):
         raise InputError(*problems)
 
@@ -88,8 +92,10 @@ def optimise(
     if outcome.x is None:
         raise _refusal(case, outcome, deadline if explain else Deadline(0), solved - built)
 
-    of_cost = outcome if objective is None else outcome.schedule()
-    result = audited(case, extract_result(case, formulation, of_cost, solver, gap))
+    if objective is None:
+        result = audited(case, extract_result(case, formulation, outcome, solver, gap))
+    else:
+        result = audited(case, unpriced_result(case, formulation, outcome, solver))
     seconds = {
         "build": built - began,
         "solve": solved - built,
@@ -114,11 +120,15 @@ def goal_of(problem: Problem, gap: float, watch: Watch = unwatched) -> Goal:
 
 def audited(case: Case, result: Result) -> Result:
     """The result with its residuals, or an error if it fails."""
-    if not (findings := audit(case, result)).passed:
+    return replace(result, residuals=passed(audit(case, result)).residuals)
+
+
+def passed(findings: Audit) -> Audit:
+    if not findings.passed:
         raise NoSolutionError(
             f"the schedule failed the audit: {listing(findings.failures, most=3)}"
         )
-    return replace(result, residuals=findings.residuals)
+    return findings
 
 
 def _refusal(case: Case, outcome: Outcome, deadline: Deadline, spent_s: float) -> DcopfError:
@@ -131,10 +141,10 @@ def _refusal(case: Case, outcome: Outcome, deadline: Deadline, spent_s: float) -
         return infeasible(
             f"{case.name} is infeasible: it is proven that no schedule meets every limit.", found
         )
-    causes = "".join(f"\n  - {text}" for text in found)
+    causes = f" The nearest that was found breaks a limit:{bullets(found)}" if found else ""
     return NoSolutionError(
         f"no schedule was found for {case.name}: {outcome.failure}. It is not proven that none "
-        "exists." + f" The nearest that was found breaks a limit:{causes}" * bool(found)
+        f"exists.{causes}"
     )
 
 

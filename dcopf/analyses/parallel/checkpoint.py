@@ -86,7 +86,7 @@ def _claim(database: sqlite3.Connection, digest: str, path: CheckpointPath) -> N
 
 def _plain(value: Any) -> object:
     if isinstance(value, Case):
-        return [sections_of(value), list(value.devices)]
+        return [sections_of(value), list(value.devices), value.constraints, value.objectives]
     if isinstance(value, Record | Mapping):
         return [type(value).__name__, list(dict(value).items())]
     if isinstance(value, pd.Series):

@@ -28,6 +28,7 @@ def result_row(result: Result) -> dict[str, Any]:
                 costs.columns.tolist(), costs.to_numpy().sum(axis=0), strict=True
             )
         },
+        **({} if (kg := result.emissions_kg) is None else {"emissions_kg": kg}),
         "status": result.status,
         "reason": "",
     }
@@ -42,5 +43,7 @@ def failure_row(error: BaseException) -> dict[str, Any]:
 
 
 def row_columns(rows: list[dict[str, Any]]) -> list[str]:
-    parts = dict.fromkeys(key for row in rows for key in row if key.startswith("cost_"))
+    parts = dict.fromkeys(
+        key for row in rows for key in row if key.startswith(("cost_", "emissions_"))
+    )
     return ["status", *FIGURES, *parts, "reason"]

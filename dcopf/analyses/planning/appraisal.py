@@ -1,20 +1,35 @@
 """A year's costs and unserved energy, from audited schedules."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
+import pandas as pd
 
-from dcopf.analyses.dispatch.solve import audited
+from dcopf.analyses.dispatch.solve import audited, passed
 from dcopf.analyses.planning.design import as_built
-from dcopf.analyses.planning.program import Operation
+from dcopf.analyses.planning.long_sums import audited_long_sums
+from dcopf.analyses.planning.program import PeriodBlocks
 from dcopf.analyses.planning.search import Solved
 from dcopf.analyses.planning.sizing import Chosen
-from dcopf.analyses.planning.yearly import demand_charges
-from dcopf.analyses.results.extraction import solution_of, unproven_result
+from dcopf.analyses.results.audit import audit_block
+from dcopf.analyses.results.constraint_table import INDEX, no_constraints
+from dcopf.analyses.results.extraction import (
+    lower_loose_costs,
+    solution_of,
+    unpriced_result,
+    unproven_result,
+)
 from dcopf.analyses.results.result import Result
-from dcopf.case.case import Case, site_of
-from dcopf.devices.trade.grid import Grid
+from dcopf.base.arrays import Floats
+from dcopf.case.case import Case, checked_case, circuit_of, site_of
+from dcopf.case.validation import Parts
+from dcopf.devices.joint.demand_response import DemandResponse
+from dcopf.model.block import ModelBlock
+from dcopf.model.formulation import Formulation
+from dcopf.model.spec import spec_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +50,13 @@ class Year:
     unserved_kwh: float
     served_kwh: float
     """To loads, or where there are none to the grid."""
+    constraints: pd.DataFrame | None = None
+    """How the user's own fared, on the periods that were planned."""
+
+    @property
+    def emissions_kg(self) -> float:
+        amounts = [(run.weight, run.result.emissions_kg) for run in self.runs]
+        return sum(weight * (math.nan if kg is None else kg) for weight, kg in amounts)
 
     @property
     def total(self) -> float:
@@ -50,9 +72,9 @@ def year_of(case: Case, design: Sequence[Chosen], runs: Sequence[Run]) -> Year:
     for unit in design:
         for part, prices in unit.option.yearly.items():
             pay(part, float(prices @ unit.amounts))
-    served_kwh = sold_kwh = 0.0
+    served_kwh, sold_kwh, yearly = 0.0, 0.0, list(_yearly_costs(case, runs))
     for run in runs:
-        for name, amount in run.result.costs.drop("demand_charges", errors="ignore").items():
+        for name, amount in run.result.costs.drop(list(dict(yearly)), errors="ignore").items():
             pay(str(name), run.weight * amount)
         pay("outages", run.weight * run.outage_cost)
         hours, power_kw = run.weight * case.time.step_hours, run.result.power_kw
@@ -63,43 +85,70 @@ def year_of(case: Case, design: Sequence[Chosen], runs: Sequence[Run]) -> Year:
         sold_kwh += hours * sum(
             own["export_kw"].sum() for own in run.result.details.values() if "export_kw" in own
         )
-    for tie in site_of(case).all(Grid):
-        if tie.demand_charge:
-            import_kw = np.zeros(case.time.steps)
-            for run in runs:
-                import_kw[run.steps] = run.result.details[tie.name]["import_kw"]
-            pay("demand_charges", demand_charges(tie.demand_charge, import_kw, case.time))
+    for part, amount in yearly:
+        pay(part, amount)
     unserved_kwh = sum(run.weight * (run.result.lost_load_kwh + run.outage_kwh) for run in runs)
     return Year(runs, costs, unserved_kwh, served_kwh if served_kwh > 0 else sold_kwh)
 
 
+def _yearly_costs(case: Case, runs: Sequence[Run]) -> Iterator[tuple[str, float]]:
+    def over_horizon(name: str, output: str) -> Floats:
+        values = np.zeros(case.time.steps)
+        for run in runs:
+            values[run.steps] = run.result.details[name][output]
+        return values
+
+    for device in case.devices:
+        if terms := device.yearly_terms():
+            yield from terms.costs(partial(over_horizon, device.name), site_of(case)).items()
+
+
 def audited_year(case: Case, solved: Solved) -> Year:
     """Each period must pass as a schedule of an ordinary case that holds what is built."""
-    model = solved.model
-    for operation in model.operations:
-        for branch in operation.others:
-            branch.audit(model.network, model.problem, solved.outcome)
-    return year_of(case, solved.design, [_run(operation, solved) for operation in model.operations])
+    for own in solved.model.periods:
+        for block in own.others:
+            _audit_recourse(block, solved)
+    runs = [_run(own, solved) for own in solved.model.periods]
+    return replace(year_of(case, solved.design, runs), constraints=_constraints(case, solved, runs))
 
 
-def _run(operation: Operation, solved: Solved) -> Run:
-    period, normal, model = operation.period, operation.normal, solved.model
-    formulation, point = (
-        normal.formulation(model.problem),
-        solved.point,
-    )
-    solution = solution_of(formulation, solved.outcome, period.case.time.step_hours)
+def _audit_recourse(block: ModelBlock, solved: Solved) -> None:
+    site, model, circuit = block.site, solved.model, block.network.circuit
+    parts = Parts(site.time, site.devices, model.network, DemandResponse(), None, circuit=circuit)
+    formulation = Formulation(model.problem, block)
+    result = unpriced_result(checked_case(parts, "", ""), formulation, solved.outcome, "")
+    passed(audit_block(replace(block.spec, joint_constraints=()), circuit, result))
+
+
+def _run(own: PeriodBlocks, solved: Solved) -> Run:
+    period, point = own.period, solved.point
+    solution = solution_of(Formulation(solved.model.problem, own.normal), solved.outcome)
     for unit in solved.design:
-        own = solution.outputs.get(unit.option.name, {})
         if unit.option.kind == "battery":
-            own["soc"] = own["energy_kwh"] / (unit.kwh or np.inf)
-        elif unit.option.kind == "pv":
-            own["curtailed_kw"] = own.pop("spare_kw")
+            outputs = solution.outputs[unit.option.name]
+            outputs["soc"] = outputs["energy_kwh"] / (unit.kwh or np.inf)
     case = as_built(period.case, solved.design)
-    costs = formulation.devices.costs_at(point)
+    costs = own.normal.costs_at(point)
+    if own.worst_case:  # only the dearer course of each step was minimised
+        lower_loose_costs(costs, solution, spec_of(case), circuit_of(case))
     result = audited(case, unproven_result(case, solution, costs, "auto"))
-    exposure = operation.exposure
     cost, kwh = (
-        float(amounts.value(point).sum()) for amounts in (exposure.cost, exposure.unserved_kwh)
+        float(e.value(point).sum()) for e in (own.exposure.cost, own.exposure.unserved_kwh)
     )
     return Run(result, period.steps, period.weight, cost, kwh)
+
+
+def _constraints(case: Case, solved: Solved, runs: Sequence[Run]) -> pd.DataFrame:
+    model, duals = solved.model, solved.outcome.duals
+    scaling = model.problem.scaling
+    long_duals = {
+        name: math.nan if duals is None else duals[row] / scaling.rows[row] * scaling.cost
+        for name, row in model.long_sum_rows.items()
+    }
+    days = [(own.period, run.result) for own, run in zip(model.periods, runs, strict=True)]
+    tables = list(audited_long_sums(case, days, long_duals))
+    for run in (run for run in runs if len(run.result.constraints)):
+        table = run.result.constraints.reset_index()
+        table["first_step"] += run.steps.start
+        tables.append(table.set_index(INDEX))
+    return pd.concat(tables).sort_index() if tables else no_constraints()

@@ -6,19 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dcopf.analyses.planning.long_sums import is_long
 from dcopf.analyses.stochastic.reduction import comparable_points, fast_forward
 from dcopf.base.arrays import Floats, Indices, floats
 from dcopf.base.errors import InputError
 from dcopf.case.candidates.planning import Outage, Planning
-from dcopf.case.case import Case, circuit_of, series_of, site_of
+from dcopf.case.case import Case, circuit_of, constraints_of, objectives_of, series_of, site_of
 from dcopf.data.schema import calendar
 from dcopf.data.schema.time import Time
-from dcopf.devices.demand.block import Block
-from dcopf.devices.demand.load import Load
-from dcopf.devices.sources.renewable import Renewable
-from dcopf.devices.storage.battery import Battery
-from dcopf.devices.storage.ev import EV
-from dcopf.devices.trade.grid import Grid, islanded
+from dcopf.model.time_coupling import with_undeclared_states
 
 _TYPICAL_DAYS = 8
 _AFFORDABLE = 20_000  # steps times lines and devices: a few seconds a solve
@@ -63,7 +59,8 @@ def periods_of(case: Case, plan: Planning, options: int, needed: Mapping[int, st
     if obstacle and isinstance(plan.days, int):
         raise InputError(f'plan: days: must be "all", since {obstacle}')
     is_small = size_of(case, plan, options) <= _AFFORDABLE or time.steps * time.step_hours <= 48
-    if obstacle or plan.days == "all" or (plan.days is None and is_small):
+    is_best_whole = plan.days is None and (is_small or bool(with_undeclared_states(case)))
+    if obstacle or plan.days == "all" or is_best_whole:
         return [Period(_alone(case), slice(0, time.steps), 1 / calendar.years(time), "all steps")]
 
     length, firsts = int(time.in_steps(24)), first_steps(time)
@@ -75,12 +72,12 @@ def periods_of(case: Case, plan: Planning, options: int, needed: Mapping[int, st
     series = {p: place.value for p, place in series_of(case).items()}
     series |= {f"new {pv.name}": pv.output_per_kw for pv in plan.pv}
     tables = {path: by_day(v) for path, v in series.items() if isinstance(v, np.ndarray)}
-    tables["net_kw"] = net_kw = by_day(net_load_kw(case))
+    tables["net_kw"] = net_kw = by_day(site_of(case).net_load_kw)
     points = comparable_points(tables, np.full(count, 1 / count))
     reasons = dict(reversed([*_extremes(case, by_day)])) | dict(needed)
     groups = np.zeros(count, dtype=np.intp)
     tail: tuple[int, ...] = _TAIL
-    if any(tie.demand_charge for tie in site_of(case).all(Grid)):
+    if any(grid.has_monthly_charge for grid in site_of(case).grids):
         groups, tail = calendar.months(time)[firsts], _MONTHLY_TAIL
     typical = plan.days if isinstance(plan.days, int) else _TYPICAL_DAYS
     weights, pool = np.zeros(count), []
@@ -98,7 +95,7 @@ def periods_of(case: Case, plan: Planning, options: int, needed: Mapping[int, st
             weights[rest[kept]] = shares * len(rest)
             pool += rest.tolist()
     if pool:
-        bills = [net_kw * by_day(tie.prices(site_of(case))[0]) for tie in site_of(case).all(Grid)]
+        bills = [net_kw * by_day(grid.buy_price) for grid in site_of(case).grids]
         sums = np.column_stack([kw.sum(axis=1) for kw in (net_kw, net_kw.clip(min=0), *bills)])
         weights[pool] = len(pool) * _calibrated(weights[pool] / len(pool), sums[pool])
     return [
@@ -138,20 +135,12 @@ def _calibrated(shares: Floats, sums: Floats) -> Floats:
 
 
 def _day(case: Case, first_step: int, steps: int) -> Case:
-    """Days may follow each other in any order, so batteries end each as they began it."""
+    """Days may follow each other in any order, so storage ends each as it began it."""
     day = _alone(case.during(first_step, steps))
-    ends = {
-        f"{b.name}.soc_final": None for b in site_of(day).all(Battery) if b.soc_final is not None
-    }
-    return day.with_values(ends) if ends else day
-
-
-def net_load_kw(case: Case) -> Floats:
-    """Demand less what the sun and the wind offer."""
-    site = site_of(case)
-    firm = (d for d in site.devices if isinstance(d, Load | Renewable))
-    return sum(
-        (-site.time.values(d.default_set_point(site).power_kw) for d in firm), site.time.values(0)
+    site = site_of(day)
+    return day.replace(
+        devices=[device.on_representative_day(site) for device in day.devices],
+        constraints=[constraint for constraint in day.constraints if not is_long(constraint)],
     )
 
 
@@ -159,26 +148,29 @@ def _obstacles(case: Case, plan: Planning) -> Iterator[str]:
     """Why the horizon cannot be cut into days."""
     if not case.time.in_steps(24).is_integer() or case.time.steps < case.time.in_steps(24):
         yield "its steps do not make up whole days"
+    site = site_of(case)
     for device in case.devices:
-        limit = isinstance(device, Load) and device.interruption and device.interruption.max_hours
-        if isinstance(device, EV | Block) or limit:
-            yield f"{device.label(device)} has times that span the horizon"
+        if device.on_representative_day(site) is None:
+            yield f"{device.label(device)} has times or states that span the horizon"
+    for constraint in constraints_of(case):
+        if constraint.per == "month":
+            yield f"{constraint.label(constraint)} adds up whole months"
     if any(b.soc_final is not None and b.soc_final != b.soc_initial for b in plan.battery):
         yield "a candidate has a soc_final"
 
 
 def _extremes(case: Case, by_day: Callable[[Floats], Floats]) -> Iterator[tuple[int, str]]:
-    site, net_kw = site_of(case), by_day(net_load_kw(case))
+    site, net_kw = site_of(case), by_day(site_of(case).net_load_kw)
     measures = {
         "highest net load": net_kw.max(axis=1),
         "most net energy": net_kw.sum(axis=1),
         "lowest net load": -net_kw.min(axis=1),
     }
-    if (is_out := by_day(islanded(site))).any():
+    if (is_out := by_day(site.islanded)).any():
         measures["most energy while islanded"] = (net_kw.clip(min=0) * is_out).sum(axis=1)
-    for tie in site.all(Grid):
-        measures["highest price"] = by_day(tie.prices(site)[0]).max(axis=1)
-        if tie.ramp_kw_per_hour is not None:
+    for grid in site.grids:
+        measures["highest price"] = by_day(grid.buy_price).max(axis=1)
+        if grid.has_ramp_limit:
             measures["steepest rise"] = np.diff(net_kw, prepend=net_kw[:, :1]).max(axis=1)
             measures["steepest fall"] = -np.diff(net_kw, prepend=net_kw[:, :1]).min(axis=1)
             measures["most ramping"] = np.abs(np.diff(net_kw)).sum(axis=1)
@@ -186,8 +178,8 @@ def _extremes(case: Case, by_day: Callable[[Floats], Floats]) -> Iterator[tuple[
         (int(m.argmax()), why) for why, m in measures.items() if np.ptp(m) > 1e-9 * np.abs(m).max()
     )
     peaks_kw = np.zeros(len(net_kw))
-    for load in site.all(Load):
-        if np.ptp(own_kw := by_day(site.time.values(load.demand_kw)).max(axis=1)):
+    for demand in site.demands:
+        if np.ptp(own_kw := by_day(demand.kw).max(axis=1)):
             peaks_kw[own_kw.argmax()] += own_kw.max()
     for day in np.argsort(-peaks_kw, kind="stable")[:_MOST_OWN_PEAKS].tolist():
         if peaks_kw[day]:
@@ -195,10 +187,10 @@ def _extremes(case: Case, by_day: Callable[[Floats], Floats]) -> Iterator[tuple[
 
 
 def _alone(case: Case) -> Case:
-    devices = list(case.devices)
-    for position, device in enumerate(devices):
-        if isinstance(device, Grid):
-            devices[position] = device.model_copy(update={"demand_charge": None})
-        elif isinstance(device, Battery):
-            devices[position] = device.model_copy(update={"max_full_cycles_per_year": None})
-    return case.replace(devices=devices)
+    """Without yearly terms, and with its emissions as ordinary constraints and objectives."""
+    return case.replace(
+        devices=[terms.without if (terms := d.yearly_terms()) else d for d in case.devices],
+        emissions=None,
+        constraints=constraints_of(case),
+        objectives=objectives_of(case),
+    )

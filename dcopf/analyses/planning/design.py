@@ -2,20 +2,27 @@
 
 import math
 from collections.abc import Sequence
+from typing import TypeVar
 
 import numpy as np
 
 from dcopf.analyses.planning.options import Option
-from dcopf.analyses.planning.sizing import Chosen
+from dcopf.analyses.planning.sizing import Chosen, Sizes
 from dcopf.base.arrays import Floats
 from dcopf.case.candidates.equipment import BatteryCandidate, LineCandidate, PVCandidate
 from dcopf.case.candidates.planning import Planning
-from dcopf.case.case import Case
+from dcopf.case.case import Case, site_of
+from dcopf.case.constraints.records import Constraint, Objective, Term
 from dcopf.devices.base import Device
 from dcopf.devices.sources.pv import PV
+from dcopf.devices.sources.sized_pv import SizedPV
 from dcopf.devices.storage.battery import Battery
+from dcopf.devices.storage.reserve import StorageLimits
+from dcopf.devices.storage.sized import SizedBattery
 from dcopf.network.description import Network
 from dcopf.network.elements import Line
+
+_Record = TypeVar("_Record", Constraint, Objective)
 
 
 def battery_of(option: Option, kw: float, kwh: float, depth: float, soc: float) -> Battery:
@@ -55,6 +62,25 @@ def pv_of(option: Option, kw: float, case: Case) -> PV:
     return PV(name=option.name, bus=option.bus, array=model.array.replace(rated_kw=kw))
 
 
+def sized_battery(unit: Sizes) -> SizedBattery:
+    option = unit.option
+    widest = battery_of(option, option.kw.most, option.kwh.most, option.depths[-1], 1)
+    ceiling_kwh = widest.soc_max * unit.kwh
+    limits = StorageLimits(ceiling_kwh - unit.usable_kwh, ceiling_kwh, unit.kw)
+    return SizedBattery.of(
+        widest, sizes=limits, start_kwh=unit.start_kwh, typical_kwh=unit.scale_kwh
+    )
+
+
+def sized_pv(unit: Sizes, case: Case) -> SizedPV:
+    option = unit.option
+    available_kw = pv_of(option, option.kw.most, case).ratings_kw(site_of(case))[0]
+    share = unit.kw / option.kw.most
+    return SizedPV.model_construct(
+        name=option.name, bus=option.bus, available_kw=available_kw, share=share
+    )
+
+
 def with_lines(network: Network | None, options: Sequence[Option]) -> Network | None:
     new = [o.candidate for o in options if isinstance(o.candidate, LineCandidate)]
     if network is None or not new:
@@ -72,7 +98,27 @@ def as_built(case: Case, design: Sequence[Chosen]) -> Case:
         elif unit.option.kind == "pv":
             devices.append(pv_of(unit.option, unit.kw, case))
     network = with_lines(case.network, [unit.option for unit in design])
-    return case.replace(devices=devices, network=network, plan=None)
+    kinds = {device.kind for device in devices}
+    absent = [kind for kind in (case.plan.offered_kinds if case.plan else ()) if kind not in kinds]
+    return case.replace(
+        devices=devices,
+        network=network,
+        plan=None,
+        constraints=_without_kinds(case.constraints, absent, case),
+        objectives=_without_kinds(case.objectives, absent, case),
+    )
+
+
+def _without_kinds(records: Sequence[_Record], kinds: list[str], case: Case) -> list[_Record]:
+    """Terms on a kind of which nothing is built are 0, and no ordinary case could name them."""
+    stand_in = {"quantity": f"{case.devices[0].name}.power_kw", "weight": 0}
+    names = {device.name for device in case.devices}
+
+    def kept(term: Term) -> Term:
+        owner = (term.quantity or "").rpartition(".")[0]
+        return term.model_copy(update=stand_in) if owner in kinds and owner not in names else term
+
+    return [r.model_copy(update={"terms": tuple(map(kept, r.terms))}) for r in records]
 
 
 def final_design(design: Sequence[Chosen], plan: Planning, step_hours: float) -> list[Chosen]:

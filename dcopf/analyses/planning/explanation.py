@@ -1,7 +1,8 @@
 """Why no plan exists: the limits that would give it one if they were lifted."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,8 +14,7 @@ from dcopf.analyses.planning.search import DesignSearch, Solved
 from dcopf.analyses.planning.sizing import Chosen
 from dcopf.analyses.results.summary import figure
 from dcopf.base.errors import DcopfError, InfeasibleError, infeasible, listing
-from dcopf.case.case import site_of
-from dcopf.devices.demand.load import Load
+from dcopf.case.case import Case, constraints_of, objectives_of, site_of
 from dcopf.solvers.outcome import ANY_GAP, Deadline
 
 _GAP = 1e-3
@@ -25,8 +25,8 @@ def refusal(problem: PlanningProblem, deadline: Deadline) -> InfeasibleError:
     message = f"{problem.case.name} is infeasible: it is proven that no plan meets every limit."
     if not problem.is_whole:
         message = (
-            f"{problem.case.name} is infeasible on its {len(problem.periods)} representative days: it is "
-            "proven that no plan meets every limit if each day must stand alone. With "
+            f"{problem.case.name} is infeasible on its {len(problem.periods)} representative days: "
+            "it is proven that no plan meets every limit if each day must stand alone. With "
             'days = "all", storage may bridge them.'
         )
     return infeasible(message, found)
@@ -52,15 +52,13 @@ def _remedies(problem: PlanningProblem, deadline: Deadline) -> Iterator[str]:
                 f"{key} is {figure(budget, 6)}, but the least that meets every limit is "
                 f"{figure(least.cost, 4)}, for {built}"
             )
-    site = site_of(problem.case)
-    firm = [
-        load.name
-        for load in site.all(Load)
-        if load.critical(site).any() or load.value_of_lost_load is None
-    ]
-    if firm and _best(_with_sheddable(problem, firm), ANY_GAP, deadline):
+    firm = [demand.name for demand in site_of(problem.case).demands if demand.is_firm]
+    if firm and _best(_changed(problem, _sheddable), ANY_GAP, deadline):
         when = ", in outages too" * bool(plan.outage)
         yield f"the critical load of {listing(map(repr, firm))} must always be served{when}"
+    for constraint in constraints_of(problem.case):
+        if _best(_changed(problem, partial(_without, constraint.name)), ANY_GAP, deadline):
+            yield f"{constraint.label(constraint)} cannot be met, whatever is built"
     lifted: list[tuple[bool, dict[str, object], str]] = [
         (bool(plan.outage), {"outage": ()}, "the outages cannot be ridden through"),
         (bool(plan.robust), {"robust": None}, "the forecast errors of `robust` cannot be met"),
@@ -84,12 +82,18 @@ def _described(unit: Chosen) -> str:
     return unit.option.name + f" ({', '.join(sizes)})" * bool(sizes)
 
 
-def _with_sheddable(problem: PlanningProblem, names: list[str]) -> PlanningProblem:
-    keys = {"critical_share": 0, "critical_kw": None, "shedding": None, "value_of_lost_load": 1}
-    values = {f"{name}.{key}": value for name in names for key, value in keys.items()}
-    return replace(
-        problem, periods=[replace(p, case=p.case.with_values(values)) for p in problem.periods]
-    )
+def _changed(problem: PlanningProblem, change: Callable[[Case], Case]) -> PlanningProblem:
+    periods = [replace(period, case=change(period.case)) for period in problem.periods]
+    return replace(problem, case=change(problem.case), periods=periods)
+
+
+def _sheddable(case: Case) -> Case:
+    return case.replace(devices=[device.with_sheddable_demand() for device in case.devices])
+
+
+def _without(name: str, case: Case) -> Case:
+    others = [constraint for constraint in constraints_of(case) if constraint.name != name]
+    return case.replace(emissions=None, constraints=others, objectives=objectives_of(case))
 
 
 def _with_all_built(problem: PlanningProblem, deadline: Deadline) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""From what the search and the replay found to the figures of a plan."""
+"""From what the search and the validation found to the figures of a plan."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -11,7 +11,8 @@ from dcopf.analyses.planning.lifetime import life_table
 from dcopf.analyses.planning.program import PlanningProblem
 from dcopf.analyses.planning.result import Plan
 from dcopf.analyses.planning.sizing import Chosen
-from dcopf.analyses.results.result import relative_gap
+from dcopf.analyses.results.constraint_table import no_constraints
+from dcopf.analyses.results.gap import relative_gap
 from dcopf.analyses.results.summary import figure
 from dcopf.case.case import Case
 from dcopf.economics import annuity_factor
@@ -41,17 +42,17 @@ class Findings:
     bound: float
     has_choices: bool
     """Whether its operation has binaries."""
-    replayed: Year | None = None
+    validated: Year | None = None
     note: str = ""
     has_failed: bool = False
-    """Whether its replay has no schedule."""
+    """Whether its validation has no schedule."""
 
 
 def plan_of(found: Findings, wanted_gap: float, seconds: dict[str, float]) -> Plan:
     settings, planned = found.problem.plan, found.planned
-    years = {"nothing": found.nothing, "plan": planned, "replay": found.replayed}
+    years = {"nothing": found.nothing, "plan": planned, "replay": found.validated}
     parts = dict.fromkeys(
-        part for year in (planned, found.nothing, found.replayed) if year for part in year.costs
+        part for year in (planned, found.nothing, found.validated) if year for part in year.costs
     )
     costs = pd.DataFrame(
         {
@@ -71,7 +72,7 @@ def plan_of(found: Findings, wanted_gap: float, seconds: dict[str, float]) -> Pl
     paid = planned.total - sum(planned.costs.get(part, 0) for part in _PENALTIES)
     if not any(device.role == "demand" for device in found.built.devices):
         paid -= planned.costs.get("grid_sales", 0)  # the grid is then whom it serves
-    life = life_table(found.design, settings, planned, found.replayed or planned)
+    life = life_table(found.design, settings, planned, found.validated or planned)
     periods = [
         (p.steps.start, p.case.time.steps, p.weight, p.reason) for p in found.problem.periods
     ]
@@ -97,9 +98,13 @@ def plan_of(found: Findings, wanted_gap: float, seconds: dict[str, float]) -> Pl
         life=life,
         days=pd.DataFrame(periods, columns=["first_step", "steps", "weight", "reason"]),
         case=found.built.replace(description=description.strip()),
-        replay=found.replayed.runs[0].result if found.replayed else None,
+        replay=found.validated.runs[0].result if found.validated else None,
         notes=tuple(_notes(found, life)),
         seconds=seconds,
+        emissions_kg=pd.Series(
+            {name: year.emissions_kg if year else math.nan for name, year in years.items()}
+        ),
+        constraints=no_constraints() if planned.constraints is None else planned.constraints,
     )
 
 
@@ -157,10 +162,10 @@ def _model(problem: PlanningProblem) -> str:
 def _notes(found: Findings, life: pd.DataFrame) -> Iterator[str]:
     if found.note:
         yield found.note
-    if found.replayed and abs(found.replayed.total - found.planned.total) > _FAR * abs(
+    if found.validated and abs(found.validated.total - found.planned.total) > _FAR * abs(
         found.planned.total
     ):
-        yield "the replay differs much: trust the saving only after more days, or more time"
+        yield "the full horizon differs much: trust the saving only after more days, or more time"
     if found.nothing is None:
         yield "with nothing built, no schedule was found to compare with"
     for name, years in life.loc[~life["lasts"].astype(bool), "rainflow_years"].items():

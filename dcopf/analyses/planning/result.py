@@ -1,23 +1,32 @@
 """What a plan comes to."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import pandas as pd
 
+from dcopf.analyses.planning import summary
+from dcopf.analyses.results.constraint_table import no_constraints
+from dcopf.analyses.results.protocol import BaseResult, Files, as_table, finite
 from dcopf.analyses.results.result import Result
 from dcopf.case.case import Case
+from dcopf.case.saving import case_text
+
+_FIGURES = (
+    *("annual_cost", "worst_case_cost", "lower_bound", "gap", "annual_saving"),
+    *("replay_difference", "investment", "payback_years", "net_present_value", "lcoe_per_kwh"),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Plan:
+class Plan(BaseResult):
     """Money is by the year, except `investment` and `net_present_value`. Figures that compare
     with building nothing are NaN if that has no schedule.
     """
 
     status: Literal["optimal", "feasible"]
-    """`optimal` only if the gap is within the one asked for, and the replay did not fail."""
+    """`optimal` only if the gap is within the one asked for, and the validation did not fail."""
     annual_cost: float
     """Of what is built and of operation, on the days that were planned."""
     worst_case_cost: float | None
@@ -29,7 +38,7 @@ class Plan:
     built: pd.DataFrame
     """A row for each unit: its kind, technology, bus, ratings, depth and costs."""
     costs: pd.DataFrame
-    """By part, with the columns `nothing`, `plan` and `replay`."""
+    """By part, with the columns `nothing`, `plan` and `replay`, the full-year validation."""
     unserved_kwh: "pd.Series[float]"
     """Expected in a year, for the same three."""
     investment: float
@@ -50,6 +59,22 @@ class Plan:
     """Its audited schedule over the whole horizon."""
     notes: tuple[str, ...]
     seconds: Mapping[str, float]
+    emissions_kg: "pd.Series[float]" = field(default_factory=lambda: pd.Series(dtype=float))
+    """Of a year, for the three columns of `costs`. NaN if no device has an emission factor."""
+    constraints: pd.DataFrame = field(default_factory=no_constraints)
+    """As those of a Result, on the periods that were planned. Prices allow for building more."""
+    given_case: Case | None = None
+    """The case that was planned, with its candidates."""
+
+    @property
+    def validation(self) -> Result | None:
+        """Another name of `replay`."""
+        return self.replay
+
+    @property
+    def validation_difference(self) -> float:
+        """Another name of `replay_difference`."""
+        return self.replay_difference
 
     @property
     def annual_saving(self) -> float:
@@ -57,8 +82,37 @@ class Plan:
 
     @property
     def replay_difference(self) -> float:
-        """What a year costs more in the replay than in the plan. NaN without one."""
+        """What a year costs more in the validation than in the plan. NaN without one."""
         return float(self.costs["replay"].sum(min_count=1)) - self.annual_cost
+
+    @property
+    def _case_name(self) -> str:
+        return (self.given_case or self.case).name
+
+    def summary_rows(self) -> list[tuple[str, str]]:
+        return summary.summary_rows(self)
+
+    def summary(self) -> str:
+        return summary.plan_text(self)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        tables = {name: getattr(self, name) for name in ("built", "costs", "life", "days")}
+        return tables | as_table(self.constraints)
+
+    def _figures(self) -> dict[str, object]:
+        return {
+            "study": "plan",
+            "status": self.status,
+            "proven_for": self.proven_for,
+            **{name: finite(getattr(self, name)) for name in _FIGURES},
+            "unserved_kwh": {name: finite(kwh) for name, kwh in self.unserved_kwh.items()},
+            "emissions_kg": {name: finite(kg) for name, kg in self.emissions_kg.items()},
+            "notes": self.notes,
+            "seconds": dict(self.seconds),
+        }
+
+    def _files(self) -> Files:
+        return super()._files() | {"planned_case.toml": case_text(self.case)}
 
     def __repr__(self) -> str:
         return f"<Plan: {self.status}, {len(self.built)} built, {self.annual_cost:.6g} a year>"

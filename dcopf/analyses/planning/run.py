@@ -1,4 +1,4 @@
-"""From a case with candidates to a plan: search, audit, replay."""
+"""From a case with candidates to a plan: search, audit, validate."""
 
 import math
 import time
@@ -8,6 +8,7 @@ import numpy as np
 
 from dcopf.analyses.dispatch.solve import deadline_after, option_problems
 from dcopf.analyses.planning.appraisal import audited_year, year_of
+from dcopf.analyses.planning.caveats import checked_caveats
 from dcopf.analyses.planning.days import first_steps, periods_of, size_of
 from dcopf.analyses.planning.design import as_built, final_design
 from dcopf.analyses.planning.explanation import refusal
@@ -18,16 +19,13 @@ from dcopf.analyses.planning.outages import chances_of
 from dcopf.analyses.planning.program import PlanningProblem
 from dcopf.analyses.planning.result import Plan
 from dcopf.analyses.planning.search import DesignSearch, Solved, solve_settled
-from dcopf.analyses.planning.validation import Replay
-from dcopf.analyses.planning.validation import replay as replay_plan
-from dcopf.analyses.results.result import relative_gap
+from dcopf.analyses.planning.validation import Validation, validated
+from dcopf.analyses.results.gap import relative_gap
 from dcopf.base.defaults import PLAN_GAP, TIME_LIMIT_S
 from dcopf.base.errors import InfeasibleError, InputError, NoSolutionError
 from dcopf.base.progress import status_line
 from dcopf.case.candidates.planning import Planning
 from dcopf.case.case import Case, case_problems, site_of
-from dcopf.devices.demand.load import Load
-from dcopf.devices.trade.grid import Grid
 from dcopf.solvers.outcome import TIME_LIMIT, Deadline
 
 _MOST_ROUNDS = 4
@@ -41,14 +39,16 @@ def plan(
     *,
     gap: float = PLAN_GAP,
     time_limit: float | None = TIME_LIMIT_S,
+    validate: bool = True,
     replay: bool = True,
     progress: bool = False,
 ) -> Plan:
     """What to build, of the candidates in `case.plan`, for the least cost a year.
 
     The search stops once `gap` is proven, or after `time_limit` seconds with its best plan and its
-    true gap. The `replay` then runs that over the whole horizon. If it fails on some day, or needs
-    more cycles than the batteries have, the search is repeated with that day or with a margin.
+    true gap. With `validate`, whose other name is `replay`, that is then run over the whole
+    horizon. If it fails on some day, or needs more cycles than the batteries have, the search is
+    repeated with that day or with a margin.
 
     Raises InfeasibleError if it is proven that no plan exists, and NoSolutionError if none
     was found.
@@ -57,7 +57,8 @@ def plan(
         raise InputError(*problems)
     if (settings := case.plan) is None:
         raise InputError(f"{case.name} has no [plan], which says what may be built")
-    case, deadline = _grown(case, settings), deadline_after(time_limit)
+    given, case, deadline = case, _grown(case, settings), deadline_after(time_limit)
+    caveats = checked_caveats(case, settings)
     for position, outage in enumerate(settings.outage):
         if not chances_of(outage, site_of(case)).any():
             raise InputError(
@@ -81,13 +82,13 @@ def plan(
                 raise
             break  # the margin was only a guess, so this proves nothing of the case
         seconds["search"] += (searched := time.perf_counter()) - began
-        if not replay:
+        if not (validate and replay):
             break
-        outcome = replay_plan(found.built, settings, (gap, time_limit), found.has_choices, progress)
+        outcome = validated(found.built, settings, (gap, time_limit), found.has_choices, progress)
         seconds["replay"] += time.perf_counter() - searched
         final = year_of(case, found.design, [outcome.run]) if outcome.run else None
         found = replace(
-            found, replayed=final, note=outcome.note, has_failed=bool(outcome.failed_steps)
+            found, validated=final, note=outcome.note, has_failed=bool(outcome.failed_steps)
         )
         days = _unplanned_days(found.problem, outcome)
         overuse = overuse_of(found.design, settings, found.built, final) if final else 1
@@ -95,21 +96,19 @@ def plan(
             break
         margin *= min(overuse * 1.01, _MOST_OVERUSE) if overuse > 1 else 1
         needed |= dict.fromkeys(days, "an earlier plan failed on it")
-    return plan_of(found, gap, seconds)
+    result = plan_of(found, gap, seconds)
+    return replace(result, given_case=given, notes=(*result.notes, *caveats))
 
 
 def _grown(case: Case, settings: Planning) -> Case:
-    growing = [(load, g) for load in site_of(case).all(Load) if (g := settings.growth_of(load))]
-    values = {
-        f"{load.name}.{key}": case.time.values(kw) * (1 + growth)
-        for load, growth in growing
-        for key in ("demand_kw", "critical_kw")
-        if (kw := getattr(load, key)) is not None
-    }
-    return case.with_values(values) if values else case
+    site = site_of(case)
+    if not any(growth := [settings.growth_of(device.name) for device in case.devices]):
+        return case
+    pairs = zip(case.devices, growth, strict=True)
+    return case.replace(devices=[d.with_demand_scaled(1 + g, site) if g else d for d, g in pairs])
 
 
-def _unplanned_days(problem: PlanningProblem, outcome: Replay) -> set[int]:
+def _unplanned_days(problem: PlanningProblem, outcome: Validation) -> set[int]:
     if problem.is_whole:
         return set()
     firsts, planned = first_steps(problem.case.time), {p.steps.start for p in problem.periods}
@@ -160,16 +159,12 @@ def _search(
         for unit in design
         if unit.option.kind == "battery"
     }
-    for tie in site_of(case).all(Grid):
-        if tie.demand_charge:  # as the plan has priced it
-            values[f"{tie.name}.demand_charge"] = tie.demand_charge.replace(
-                prorate=True, peak_so_far_kw=0
-            )
+    operated = [terms.as_planned if (terms := d.yearly_terms()) else d for d in case.devices]
     return Findings(
         problem=problem,
         design=design,
-        built=as_built(case, design).with_values(values),
-        planned=year_of(case, design, planned.runs),
+        built=as_built(case.replace(devices=operated), design).with_values(values),
+        planned=replace(year_of(case, design, planned.runs), constraints=planned.constraints),
         nothing=audited_year(case, nothing) if nothing else None,
         worst_case=worst_case,
         bound=search.bound,

@@ -10,9 +10,9 @@ from functools import cached_property
 from dcopf.analyses.dispatch.solve import goal_of, search
 from dcopf.analyses.planning.branching import children, key_of, rounded
 from dcopf.analyses.planning.options import Node
-from dcopf.analyses.planning.program import Model, PlanningProblem, model_of
+from dcopf.analyses.planning.program import PlanningModel, PlanningProblem, model_of
 from dcopf.analyses.planning.sizing import Chosen
-from dcopf.analyses.results.result import LEAST_COST
+from dcopf.analyses.results.gap import LEAST_COST
 from dcopf.base.arrays import Floats
 from dcopf.solvers.auto import relax
 from dcopf.solvers.outcome import Deadline, Goal, Outcome
@@ -25,7 +25,7 @@ _ROUNDING_EVERY = 5
 class Solved:
     """A point on the exact equations, with every choice whole."""
 
-    model: Model
+    model: PlanningModel
     outcome: Outcome
 
     @cached_property
@@ -51,9 +51,9 @@ def solve_settled(
     return _solve(model_of(problem, node), gap, deadline)
 
 
-def _solve(model: Model, gap: float, deadline: Deadline) -> tuple[Solved | None, float]:
+def _solve(model: PlanningModel, gap: float, deadline: Deadline) -> tuple[Solved | None, float]:
     outcome = search(model.problem, "auto", gap, deadline)
-    solved = None if outcome.x is None else Solved(model, outcome.schedule())
+    solved = None if outcome.x is None else Solved(model, outcome)
     return solved, outcome.bound * model.problem.scaling.cost
 
 

@@ -75,15 +75,17 @@ class Sizes(NamedTuple):
 
 def add_sizes(builder: Builder, node: Node, plan: Planning, peak_kw: float) -> list[Sizes]:
     sizes = [_sizes(builder, option, min(option.kw.most, peak_kw) or 1) for option in node]
-    for budget, prices in (
-        (plan.budget, [option.investment for option in node]),
-        (plan.budget_per_year, [option.per_year for option in node]),
+    for name, budget, prices in (
+        ("budget", plan.budget, [option.investment for option in node]),
+        ("budget_per_year", plan.budget_per_year, [option.per_year for option in node]),
     ):
         if budget is not None and sizes:
-            builder.require(total(map(Sizes.priced, sizes, prices)), at_most=budget)
+            builder.constrain(name, total(map(Sizes.priced, sizes, prices)) <= budget)
     for candidate in (*plan.battery, *plan.pv):
         if candidate.max_units and (units := units_of(candidate, node)):
-            builder.require(total(sizes[k].built for k in units), at_most=candidate.max_units)
+            builder.constrain(
+                "max_units", total(sizes[k].built for k in units) <= candidate.max_units
+            )
     return sizes
 
 
@@ -101,23 +103,25 @@ def _sizes(builder: Builder, option: Option, scale_kw: float) -> Sizes:
         return sizes
     kwh, scale = _size(builder, option.kwh, built, sizes.scale_kwh), sizes.scale_kwh
     if given.min_hours:
-        builder.require(kwh - given.min_hours * sizes.kw, at_least=0)
+        builder.constrain("min_hours", kwh >= given.min_hours * sizes.kw)
     if given.max_hours:
-        builder.require(kwh - given.max_hours * sizes.kw, at_most=0)
+        builder.constrain("max_hours", kwh <= given.max_hours * sizes.kw)
     by_depth: tuple[Expression, ...] = (kwh,)
     if len(option.depths) > 1:
         picks = [_binary(builder) for _ in option.depths]
         by_depth = tuple(_size(builder, Span(0, option.kwh.most), pick, scale) for pick in picks)
-        builder.require(total(picks), at_most=1)
-        builder.require_zero(total(by_depth) - kwh)
+        builder.constrain("one_depth", total(picks) <= 1)
+        builder.constrain("energy_by_depth", total(by_depth) == kwh)
     if given.soc_initial is not None:
         start_kwh = given.soc_initial * kwh
     else:
         start_kwh = _size(builder, Span(0, option.kwh.most), _ONE, scale)
     sizes = sizes._replace(kwh=kwh, kwh_by_depth=by_depth, start_kwh=start_kwh)
     if given.soc_final is not None and given.soc_initial is None:  # else the end holds it in range
-        builder.require(given.soc_max * kwh - start_kwh, at_least=0)
-        builder.require(given.soc_max * kwh - start_kwh - sizes.usable_kwh, at_most=0)
+        builder.constrain("most_initial_energy", given.soc_max * kwh >= start_kwh)
+        builder.constrain(
+            "least_initial_energy", given.soc_max * kwh - start_kwh <= sizes.usable_kwh
+        )
     return sizes
 
 
@@ -130,11 +134,11 @@ def _size(builder: Builder, span: Span, built: Expression, scale: float) -> Expr
         return span.most * built if span.most else _NONE
     size = builder.variables(0 if built.terms else span.least, np.full(1, span.most), scale=scale)
     if built.terms:
-        builder.require(size - span.most * built, at_most=0)
+        builder.constrain("largest_size", size <= span.most * built)
         if span.least:
-            builder.require(size - span.least * built, at_least=0)
+            builder.constrain("smallest_size", size >= span.least * built)
     if span.module:
         digits = round((span.most - span.least) / span.module).bit_length()
         further = total(2**digit * span.module * _binary(builder) for digit in range(digits))
-        builder.require_zero(span.least * built + further - size)
+        builder.constrain("whole_modules", span.least * built + further == size)
     return size

@@ -2,17 +2,23 @@
 
 import math
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
-from dcopf.analyses.planning.result import Plan
-from dcopf.analyses.results.summary import aligned, figure, part_label, percent
+from dcopf.analyses.results.summary import aligned, constraint_rows, figure, part_label, percent
+
+if TYPE_CHECKING:
+    from dcopf.analyses.planning.result import Plan
+
+COLUMN_LABELS = {"replay": "validation"}
+_STAGES = {"replay": "validate"}
 
 
-def plan_text(plan: Plan) -> str:
-    """What to build, its costs against building nothing, its proof and its replay, as text."""
+def plan_text(plan: "Plan") -> str:
+    """What to build, its costs against building nothing, its proof and its validation."""
     return aligned([("Case", plan.case.name), *summary_rows(plan), ("", ""), *_cost_rows(plan)])
 
 
-def summary_rows(plan: Plan) -> list[tuple[str, str]]:
+def summary_rows(plan: "Plan") -> list[tuple[str, str]]:
     proof = "no bound" if plan.gap is None else f"gap {percent(plan.gap)}"
     rows = [
         ("Status", f"{plan.status}, {proof}"),
@@ -25,7 +31,7 @@ def summary_rows(plan: Plan) -> list[tuple[str, str]]:
         rows.append(("  in the worst hours", _money(plan.worst_case_cost)))
     if math.isfinite(difference := plan.replay_difference):
         share = f" ({difference / abs(plan.annual_cost):+z.2%})" if plan.annual_cost else ""
-        rows.append(("  in the replay", _money(plan.annual_cost + difference) + share))
+        rows.append(("  in the validation", _money(plan.annual_cost + difference) + share))
     if plan.investment:
         rows.append(("Investment", _money(plan.investment)))
     if len(plan.built) and math.isfinite(plan.annual_saving):
@@ -35,8 +41,16 @@ def summary_rows(plan: Plan) -> list[tuple[str, str]]:
         rows.append(("Payback", f"{figure(years, 3)} years" if years < math.inf else "never"))
     if math.isfinite(plan.lcoe_per_kwh):
         rows.append(("Cost of a kWh served", figure(plan.lcoe_per_kwh)))
+    rows += constraint_rows(plan.constraints)
     rows.append(
-        ("Time", ", ".join(f"{s:.1f} s to {stage}" for stage, s in plan.seconds.items() if s))
+        (
+            "Time",
+            ", ".join(
+                f"{s:.1f} s to {_STAGES.get(stage, stage)}"
+                for stage, s in plan.seconds.items()
+                if s
+            ),
+        )
     )
     return rows + [("Note", note) for note in plan.notes]
 
@@ -45,7 +59,7 @@ def _money(amount: float) -> str:
     return f"{amount:z,.0f}" if abs(amount) >= 1000 else figure(round(amount, 4))
 
 
-def _built_rows(plan: Plan) -> Iterator[tuple[str, str]]:
+def _built_rows(plan: "Plan") -> Iterator[tuple[str, str]]:
     lives = plan.life.to_dict("index")
     for name, unit in plan.built.to_dict("index").items():
         texts = [f"{_money(unit['cost_per_year'])} a year"]
@@ -65,10 +79,15 @@ def _built_rows(plan: Plan) -> Iterator[tuple[str, str]]:
             )
 
 
-def _cost_rows(plan: Plan) -> Iterator[tuple[str, str]]:
+def _cost_rows(plan: "Plan") -> Iterator[tuple[str, str]]:
     table = plan.costs.dropna(axis=1, how="all")
     rows = {f"  {part_label(str(part))}": values for part, values in table.iterrows()}
     rows |= {"Total": table.sum(), "Unserved energy, kWh": plan.unserved_kwh[table.columns]}
-    yield "A year's costs", "".join(f"{name:>14}" for name in table.columns)
+    if plan.emissions_kg.notna().any():
+        rows["Emissions, kg"] = plan.emissions_kg[table.columns]
+    yield (
+        "A year's costs",
+        "".join(f"{COLUMN_LABELS.get(name, name):>14}" for name in table.columns),
+    )
     for label, values in rows.items():
         yield label, "".join(f"{_money(value):>14}" for value in values)

@@ -1,5 +1,7 @@
 """The power flow of a case, in which each device follows its `control`."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from dcopf.analyses.power_flow.controls import Controls
@@ -28,4 +30,5 @@ def flow_of(case: Case, controls: Controls) -> tuple[PowerFlow, Floats]:
     solved_state(problem, state, index)
     net_kw = power_kw - controls.drawn_kw(power_kw)
     frame = pd.DataFrame(net_kw, index, [device.name for device in case.devices])
-    return assembled(problem, state, frame, controls.rating_checks(power_kw)), power_kw
+    flow = assembled(problem, state, frame, controls.rating_checks(power_kw))
+    return replace(flow, case=case), power_kw

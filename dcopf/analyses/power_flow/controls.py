@@ -12,9 +12,9 @@ from dcopf.base.checks import Check, within
 from dcopf.base.errors import InputError, NoSolutionError, listing
 from dcopf.case.case import Case, circuit_of, site_of
 from dcopf.devices import wiring
-from dcopf.devices.base import Device, Site
+from dcopf.devices.base import Device
 from dcopf.devices.control import Control
-from dcopf.devices.converter import Converter
+from dcopf.devices.site import Site
 from dcopf.network.circuit import Circuit
 
 _MOST_ROUNDS = 200
@@ -44,6 +44,7 @@ class Controls:
         if not isinstance(case, Case) or case.network is None:
             raise InputError("a power flow needs a Case that has a [network]")
         site, devices = site_of(case), case.devices
+        require_transfers(site)
         droops = np.array([d.control.droop_pu_per_kw if d.control else 0.0 for d in devices])
         settings = np.stack([_settings(device, site) for device in devices], axis=2)
         return cls(circuit_of(case), devices, droops, settings)
@@ -61,7 +62,7 @@ class Controls:
         Where nothing else sets the voltage there, the converter holds `bus` at 1 pu, and is a load
         on `to_bus` instead.
         """
-        links = [k for k, device in enumerate(self.devices) if isinstance(device, Converter)]
+        links = [k for k, device in enumerate(self.devices) if device.transfer()]
         sources = np.array([self.circuit.position(device.bus) for device in self.devices])
         controls, is_reversed = (
             replace(self, settings=self.settings.copy()),
@@ -82,8 +83,8 @@ class Controls:
             state = problem.solve()
             found_kw, lacking_kw = controls._power_kw(problem, state)
             for column in np.unique(columns):
-                link, rows = self.devices[column], is_reversed[:, column]
-                assert isinstance(link, Converter)
+                link, rows = self.devices[column].transfer(), is_reversed[:, column]
+                assert link is not None
                 found_kw[rows, column] = link.delivered_kw(-lacking_kw[rows, sources[column]])
             change_kw = np.nan_to_num(found_kw - power_kw)[:, links]
             power_kw[:, links] += change_kw
@@ -108,8 +109,8 @@ class Controls:
         """What each converter takes from its `bus` to deliver this; 0 for other devices."""
         drawn_kw = np.zeros(power_kw.shape)
         for column, device in enumerate(self.devices):
-            if isinstance(device, Converter):
-                drawn_kw[:, column] = device.total_drawn_kw(power_kw[:, column])
+            if transfer := device.transfer():
+                drawn_kw[:, column] = transfer.drawn_kw(power_kw[:, column])
         return drawn_kw
 
     def _problem(self) -> FlowProblem:
@@ -157,14 +158,20 @@ class Controls:
         return totals
 
 
+def require_transfers(site: Site) -> None:
+    lacking = [d for d in site.devices if len(wiring.buses(d, site)) > 1 and not d.transfer()]
+    if lacking:
+        cause = "it has several terminals, so a power flow needs its transfer"
+        raise InputError(*(f"{device.label(device)}: {cause}" for device in lacking))
+
+
 def _settings(device: Device, site: Site) -> Floats:
     control, alone, values = (
         device.control or Control(),
         device.default_set_point(site),
         site.time.values,
     )
-    own_kw = device.delivery_limits_kw if isinstance(device, Converter) else device.ratings_kw(site)
-    supply_kw, intake_kw = map(values, own_kw)
+    supply_kw, intake_kw = map(values, wiring.controlled_ratings_kw(device, site))
     usual_voltage_pu = alone.voltage_pu if control.power_kw is None else np.nan
     power_kw, voltage_pu, min_kw, max_kw = (
         values(usual if given is None else given)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dcopf.analyses.power_flow.controls import require_transfers
 from dcopf.analyses.results.audit import fitting_schedules
 from dcopf.analyses.results.result import Result
 from dcopf.base.errors import InputError
@@ -23,6 +24,7 @@ def with_droop(case: Case, result: Result, droop_pu: float = 0.05) -> Case:
     if case.network is None:
         raise InputError("droop needs a case that has a [network]")
     site = site_of(case)
+    require_transfers(site)
     schedules = fitting_schedules(result, site)
     voltages = [
         result.voltage_pu[wiring.controlled_bus(device)].to_numpy() for device in site.devices
@@ -33,7 +35,7 @@ def with_droop(case: Case, result: Result, droop_pu: float = 0.05) -> Case:
     for device, voltage_pu in zip(site.devices, voltages, strict=True):
         schedule = schedules[device.name]
         min_kw, max_kw = wiring.headroom_kw(device, schedule, site)
-        control = Control(power_kw=wiring.injections(device, schedule)[-1][1])
+        control = Control(power_kw=device.injections(schedule)[-1])
         if range_kw := min(float(np.max(max_kw - min_kw)), widest_kw):
             control = control.replace(
                 voltage_pu=voltage_pu,

@@ -1,22 +1,28 @@
 """The answer of a power flow, or the reason why there is none."""
 
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from dcopf.analyses.power_flow.problem import FlowProblem, State
+from dcopf.analyses.results.protocol import BaseResult
+from dcopf.analyses.results.summary import network_rows
 from dcopf.base.arrays import Floats
 from dcopf.base.checks import Check
 from dcopf.base.errors import InputError, VoltageCollapseError, listing
+from dcopf.case.case import Case
 from dcopf.network.audit import limit_checks
 
 _NEGLIGIBLE = 1e-6  # in the unit of each limit
+_TABLES = ("voltage_pu", "power_kw", "current_a", "loss_kw")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PowerFlow:
+class PowerFlow(BaseResult):
     """The state of a network. Each frame but the last has a row for each step."""
 
     voltage_pu: pd.DataFrame
@@ -30,10 +36,51 @@ class PowerFlow:
     violations: pd.DataFrame
     """A row for each limit and step at which it is broken: `step`, `where`, `rule`, and the
     `excess` in its `unit`."""
+    case: Case | None = None
+    """None for the power flow of a bare network."""
+
+    def summary_rows(self) -> list[tuple[str, str]]:
+        hours = self.case.time.step_hours if self.case else None
+        worst = self.violations.sort_values("excess", ascending=False).drop_duplicates("rule")
+        return [
+            *network_rows(self.voltage_pu, self.loss_kw, hours),
+            ("Violations", str(len(self.violations) or "none")),
+            *(
+                (f"  {limit}", f"by up to {excess:.3g} {unit}, at {where} in step {step}")
+                for step, where, limit, excess, unit in worst.itertuples(index=False)
+            ),
+        ]
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        index = self.voltage_pu.index.rename(self.voltage_pu.index.name or "step")
+        tables = {name: getattr(self, name).set_axis(index) for name in _TABLES}
+        if case := self.case:
+            controls = {
+                f"{device.name}.{key}": case.time.values(value)
+                for device in case.devices
+                for key, value in device.control or ()
+                if value is not None
+            }
+            tables["controls"] = pd.DataFrame(controls, index)
+        return tables | {"violations": self.violations}
+
+    def save(
+        self, folder: str | os.PathLike[str], *, report: bool = True, excel: bool = False
+    ) -> None:
+        """Write its tables, `report.html`, and with `excel` one workbook of them."""
+        if problems := schedule_in(Path(folder)):
+            raise InputError(*problems)
+        super().save(folder, report=report, excel=excel)
 
     def __repr__(self) -> str:
         steps, buses = self.voltage_pu.shape
         return f"<PowerFlow: {steps} steps, {buses} buses, {len(self.violations)} violations>"
+
+
+def schedule_in(folder: Path) -> list[str]:
+    if not os.path.exists(folder / "summary.json"):  # noqa: PTH110 (it never raises)
+        return []
+    return [f"{folder} holds a schedule, whose tables would be lost; name another folder"]
 
 
 def require_reference(problem: FlowProblem, index: pd.Index, advice: str) -> None:

@@ -9,14 +9,18 @@ import numpy as np
 import pandas as pd
 
 from dcopf.analyses.results.details import columns_of, frame_columns
-from dcopf.analyses.results.result import Result, relative_gap
-from dcopf.base.arrays import Floats, row_sums
+from dcopf.analyses.results.gap import relative_gap
+from dcopf.analyses.results.result import Result
+from dcopf.base.arrays import Floats, Indices, row_sums
 from dcopf.base.checks import Check, Kind, equal
 from dcopf.base.errors import InputError
-from dcopf.case.case import Case, circuit_of, joint_constraints_of, site_of
+from dcopf.case.case import Case, circuit_of
+from dcopf.case.constraints.values import Operation
 from dcopf.devices import wiring
-from dcopf.devices.base import JointConstraints, Schedule, Site
+from dcopf.devices.base import Schedule
 from dcopf.devices.fleet import Fleet, fleets_of
+from dcopf.devices.site import Site
+from dcopf.model.spec import BlockSpec, spec_of
 from dcopf.network.audit import network_checks
 from dcopf.network.circuit import Circuit
 
@@ -38,7 +42,7 @@ class Audit:
     residuals: Mapping[str, float]
     """The largest residual of each kind, in the unit that ends its name."""
     failures: tuple[str, ...]
-    """Each rule that is broken beyond the tolerance, with its place and its step."""
+    """Each constraint that is broken beyond the tolerance, with its place and its step."""
 
     @property
     def passed(self) -> bool:
@@ -50,22 +54,30 @@ class Audit:
 
 def audit(case: Case, result: Result) -> Audit:
     """Check balances, limits, stored energy, exclusivity and cost, from these two alone."""
-    site, circuit = site_of(case), circuit_of(case)
+    return audit_block(spec_of(case), circuit_of(case), result)
+
+
+def audit_block(spec: BlockSpec, circuit: Circuit, result: Result) -> Audit:
+    site = spec.site
     try:
         with np.errstate(all="ignore"):
-            schedules, rules = _schedules(result, site), joint_constraints_of(case, site)
+            operation = _operation(result, spec, circuit)
+            schedules = operation.outputs
             fleets = [(fleet, fleet.joined(schedules)) for fleet in fleets_of(site)]
             own = {d.name: wiring.own_schedule(d, schedules[d.name]) for d in site.devices}
-            costs = _fleet_costs(fleets, own, site, rules)
+            costs = _fleet_costs(fleets, site) + _shared_costs(own, operation, spec)
             checks: list[tuple[_Place, Check]] = [
                 *_fleet_checks(fleets, site),
-                *((rule.place, check) for rule in rules for check in rule.audit(own, site)),
-                *_network_checks(result, fleets, site, circuit),
+                *_joint_checks(own, spec),
+                *((c.label(c), operation.check(c)) for c in spec.constraints),
+                *_network_checks(result, operation, fleets, site),
                 *_cost_checks(result, costs),
             ]
             tolerances = _tolerances([joined for _, joined in fleets], costs, site, circuit)
     except KeyError as missing:
         return Audit({}, (f"the result does not fit the case: it lacks {missing}",))
+    except InputError as error:
+        return Audit({}, tuple(error.within("the result does not fit the case")))
 
     residuals: dict[str, float] = dict.fromkeys(tolerances, 0.0)
     failures: list[str] = []
@@ -114,6 +126,14 @@ def _schedules(result: Result, site: Site) -> dict[str, Schedule]:
     return schedules
 
 
+def _operation(result: Result, spec: BlockSpec, circuit: Circuit) -> Operation:
+    site = spec.site
+    schedules = _schedules(result, site)
+    voltage_pu = _values(result.voltage_pu, circuit.buses, site)
+    current_a = _values(result.current_a, circuit.line_names, site)
+    return Operation(site.time, spec.named_devices, circuit, schedules, voltage_pu, current_a)
+
+
 def fitting_schedules(result: Result, site: Site) -> dict[str, Schedule]:
     """Each device's outputs, or an InputError if the result is of another case."""
     try:
@@ -122,25 +142,38 @@ def fitting_schedules(result: Result, site: Site) -> dict[str, Schedule]:
         raise InputError(f"the result does not fit the case: it lacks {missing}") from None
 
 
-def schedule_costs(
-    own: Mapping[str, Schedule], site: Site, rules: list[JointConstraints]
-) -> dict[str, dict[str, Floats]]:
-    """By device, part and step. `own` holds each device's `wiring.own_schedule`."""
-    costs = {device.name: wiring.costs(device, own[device.name], site) for device in site.devices}
-    for rule in rules:
-        for name, parts in rule.costs(own, site).items():
-            costs[name] |= parts
+def operation_of(case: Case, result: Result) -> Operation:
+    return _operation(result, spec_of(case), circuit_of(case))
+
+
+def _own(operation: Operation, site: Site) -> dict[str, Schedule]:
+    return {d.name: wiring.own_schedule(d, operation.outputs[d.name]) for d in site.devices}
+
+
+def operation_costs(operation: Operation, spec: BlockSpec) -> dict[str, dict[str, float]]:
+    """By owner and part."""
+    own, costs = _own(operation, site := spec.site), {}
+    for device in site.devices:
+        parts = wiring.costs(device, own[device.name], site)
+        costs[device.name] = {part: float(amounts.sum()) for part, amounts in parts.items()}
+    for (name,), part, amounts in _shared_costs(own, operation, spec):
+        paid = costs.setdefault(name, {})
+        paid[part] = paid.get(part, 0) + float(amounts.sum())
     return costs
 
 
-def device_checks(
-    own: Mapping[str, Schedule], site: Site, rules: list[JointConstraints]
-) -> Iterator[tuple[str, Check]]:
+def device_checks(operation: Operation, spec: BlockSpec) -> Iterator[tuple[str, Check]]:
+    """Of each device by itself, and of their joint constraints."""
+    own = _own(operation, site := spec.site)
     for device in site.devices:
         place = device.label(device)
         yield from ((place, check) for check in wiring.audit(device, own[device.name], site))
-    for rule in rules:
-        yield from ((rule.place, check) for check in rule.audit(own, site))
+    yield from _joint_checks(own, spec)
+
+
+def _joint_checks(own: Mapping[str, Schedule], spec: BlockSpec) -> Iterator[tuple[str, Check]]:
+    for joint in spec.joint_constraints:
+        yield from ((joint.place, check) for check in joint.audit(own, spec.site))
 
 
 def _fleet_checks(fleets: _Fleets, site: Site) -> Iterator[tuple[_Place, Check]]:
@@ -151,28 +184,39 @@ def _fleet_checks(fleets: _Fleets, site: Site) -> Iterator[tuple[_Place, Check]]
             yield place, check
 
 
-def _fleet_costs(
-    fleets: _Fleets, own: Mapping[str, Schedule], site: Site, rules: list[JointConstraints]
-) -> _Costs:
+def _fleet_costs(fleets: _Fleets, site: Site) -> _Costs:
     costs = []
     for fleet, schedule in fleets:
         parts = wiring.costs(fleet.device, wiring.own_schedule(fleet.device, schedule), site)
         names = fleet.names
         costs += [(names, part, np.reshape(parts[part], (len(names), -1))) for part in parts]
-    for rule in rules:
-        for name, parts in rule.costs(own, site).items():
+    return costs
+
+
+def _shared_costs(own: Mapping[str, Schedule], operation: Operation, spec: BlockSpec) -> _Costs:
+    """Those that joint constraints and the user's objectives add."""
+    costs = []
+    for joint in spec.joint_constraints:
+        for name, parts in joint.costs(own, spec.site).items():
             costs += [([name], part, amounts[None]) for part, amounts in parts.items()]
+    for objective in spec.objectives:
+        by_owner = operation.costs(objective).items()
+        costs += [([name], objective.name, amounts[None]) for name, amounts in by_owner]
     return costs
 
 
 def _network_checks(
-    result: Result, fleets: _Fleets, site: Site, circuit: Circuit
+    result: Result, operation: Operation, fleets: _Fleets, site: Site
 ) -> Iterator[tuple[_Place, Check]]:
-    voltage_pu, buses, powers_kw = _values(result.voltage_pu, circuit.buses, site), [], []
+    circuit, voltage_pu = operation.circuit, operation.voltage_pu
+    buses, powers_kw = list[Indices](), list[Floats]()
     for fleet, schedule in fleets:
-        for bus, power_kw in wiring.injections(device := fleet.device, schedule):
-            buses.append(fleet.buses(circuit, bus))
-            powers_kw.append(power_kw)
+        device = fleet.device
+        buses += [fleet.buses(circuit, bus) for bus in wiring.buses(device, site)]
+        powers_kw += (given_kw := device.injections(schedule))
+        if len(given_kw) > 1:
+            check = equal("balance_kw", "terminals", np.sum(given_kw, axis=0), schedule["power_kw"])
+            yield device.label(device), check
         if (held := device.held_voltage_pu(site)) is not None:
             found = voltage_pu[:, circuit.position(wiring.controlled_bus(device))]
             wanted = np.where(np.isnan(held), found, held)
@@ -181,7 +225,7 @@ def _network_checks(
         circuit,
         row_sums(np.vstack(powers_kw), np.concatenate(buses), len(circuit.buses)).T,
         voltage_pu,
-        _values(result.current_a, circuit.line_names, site),
+        operation.current_a,
         _values(result.loss_kw, circuit.line_names, site),
     )
 
@@ -232,4 +276,5 @@ def _tolerances(
         "loss_kw": power_kw,
         "commitment": _ABSOLUTE,
         "cost": allowed([turnover]),
+        "constraint": _RELATIVE,
     }

@@ -1,18 +1,26 @@
 """Read a result out of a solver's answer."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from dcopf.analyses.results.audit import operation_costs
+from dcopf.analyses.results.constraint_table import constraint_table, no_constraints
 from dcopf.analyses.results.details import Columns, Details, frame_of, labels
-from dcopf.analyses.results.result import Result, relative_gap
+from dcopf.analyses.results.gap import relative_gap
+from dcopf.analyses.results.result import Result
 from dcopf.base.arrays import Floats
-from dcopf.case.case import Case, circuit_of
+from dcopf.case.case import Case, circuit_of, constraints_of, site_of
+from dcopf.case.constraints.values import Operation
+from dcopf.devices.base import Device
+from dcopf.devices.site import Site
 from dcopf.model.formulation import Formulation
+from dcopf.model.spec import BlockSpec
+from dcopf.network.circuit import Circuit
 from dcopf.solvers.outcome import TIME_LIMIT, Outcome
 
 
@@ -24,19 +32,38 @@ class Solution:
     voltage_pu: Floats
     current_a: Floats
     price_per_kwh: Floats
+    shadow_prices: dict[str, Floats]
+    """For each of the user's constraints, the rise in cost when its limit at a step rises by 1."""
+
+    def operation(self, site: Site, circuit: Circuit, named: Sequence[Device] = ()) -> Operation:
+        """Each schedule also gets the voltage of its bus."""
+        at_bus = {d.name: self.voltage_pu[:, circuit.position(d.bus)] for d in site.devices}
+        outputs = {name: self.outputs[name] | {"voltage_pu": pu} for name, pu in at_bus.items()}
+        return Operation(
+            site.time, named or site.devices, circuit, outputs, self.voltage_pu, self.current_a
+        )
 
 
-def solution_of(formulation: Formulation, outcome: Outcome, step_hours: float) -> Solution:
+def solution_of(formulation: Formulation, outcome: Outcome) -> Solution:
+    """Prices are those for one occurrence of the block."""
     assert outcome.x is not None
     assert outcome.state is not None
-    scaling, network = formulation.problem.scaling, formulation.network
-    point = scaling.physical(outcome.x)
-    outputs = formulation.devices.outputs_at(point)
+    scaling, block = formulation.problem.scaling, formulation.block
+    point, network = scaling.physical(outcome.x), block.network
     voltage_pu, current = (values[:, network.steps].T for values in outcome.state)
+    unit = scaling.cost / (block.weight or np.nan)
     prices = np.full(voltage_pu.shape, np.nan)
     if outcome.prices is not None:
-        prices = outcome.prices[:, network.steps].T * scaling.cost / step_hours
-    return Solution(outputs, voltage_pu, current / network.circuit.kw_per_ampere, prices)
+        prices = outcome.prices[:, network.steps].T * unit / block.site.time.step_hours
+    shadow_prices = {}
+    for constraint in block.spec.constraints:
+        shadow_prices[constraint.name] = own = np.zeros(len(voltage_pu))
+        for steps, rows, per_unit in block.constraint_rows.get(constraint.name, ()):
+            duals = np.nan if outcome.duals is None else outcome.duals[rows]
+            factor = 1 if per_unit is None else per_unit.value(point)
+            own[steps] += duals / scaling.rows[rows] * unit * factor
+    current_a = current / network.circuit.kw_per_ampere
+    return Solution(block.devices.outputs_at(point), voltage_pu, current_a, prices, shadow_prices)
 
 
 def extract_result(
@@ -44,10 +71,8 @@ def extract_result(
 ) -> Result:
     assert outcome.x is not None
     point = formulation.problem.scaling.physical(outcome.x)
-    costs = formulation.devices.costs_at(point)
-    result = unproven_result(
-        case, solution_of(formulation, outcome, case.time.step_hours), costs, solver
-    )
+    costs = formulation.block.costs_at(point)
+    result = unproven_result(case, solution_of(formulation, outcome), costs, solver)
     if not math.isfinite(outcome.bound):
         return result
     bound = min(outcome.bound * formulation.problem.scaling.cost, result.total_cost)
@@ -57,6 +82,27 @@ def extract_result(
         return proven
     is_late = outcome.failure == TIME_LIMIT
     return replace(proven, status="feasible", stop_reason="time_limit" if is_late else "stalled")
+
+
+def unpriced_result(case: Case, formulation: Formulation, outcome: Outcome, solver: str) -> Result:
+    """For a block whose costs were not minimised. It has no bound and no prices."""
+    assert outcome.x is not None
+    block, solution = formulation.block, solution_of(formulation, outcome.schedule())
+    costs = block.costs_at(formulation.problem.scaling.physical(outcome.x))
+    lower_loose_costs(costs, solution, block.spec, block.network.circuit)
+    return unproven_result(case, solution, costs, solver)
+
+
+def lower_loose_costs(
+    costs: dict[str, dict[str, Any]], solution: Solution, spec: BlockSpec, circuit: Circuit
+) -> None:
+    """Where costs were not minimised, nothing presses down a variable that only bounds one from
+    above. A true cost may then be lower than the program's. If it is higher, the audit fails.
+    """
+    operation = solution.operation(spec.site, circuit, spec.named_devices)
+    for owner, parts in operation_costs(operation, spec).items():
+        own = costs.get(owner, {})
+        own |= {part: min(own[part], parts[part]) for part in own.keys() & parts.keys()}
 
 
 def unproven_result(
@@ -75,7 +121,12 @@ def unproven_result(
         for quantity in ("power_kw", "energy_kwh")
     )
     device_costs = cost_table(costs)
+    constraints = no_constraints()
+    if own_constraints := constraints_of(case):
+        operation = solution.operation(site_of(case), circuit)
+        constraints = constraint_table(own_constraints, operation, solution.shadow_prices)
     return Result(
+        case=case,
         case_name=case.name,
         time=case.time,
         solver=solver,
@@ -84,6 +135,7 @@ def unproven_result(
         lower_bound=None,
         gap=None,
         device_costs=device_costs,
+        constraints=constraints,
         power_kw=power_kw,
         voltage_pu=frame(solution.voltage_pu, circuit.buses),
         energy_kwh=energy_kwh,

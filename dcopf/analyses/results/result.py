@@ -1,27 +1,36 @@
 """A schedule, what it costs, and how close to the optimum it is proven to be."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from dcopf.analyses.results.details import held_by
+from dcopf.analyses.results import summary
+from dcopf.analyses.results.constraint_table import no_constraints
+from dcopf.analyses.results.details import columns_of, held_by
+from dcopf.analyses.results.protocol import BaseResult, Files, as_table
+from dcopf.base.errors import InputError
+from dcopf.case.case import Case
+from dcopf.case.saving import case_text
 from dcopf.data.schema.time import Time
 
-LEAST_COST = 1e-3
-"""Gaps are relative to the cost, or to this amount where the cost is nearer zero."""
-
 TABLES = ("power_kw", "voltage_pu", "energy_kwh", "current_a", "loss_kw", "price_per_kwh")
-
-
-def relative_gap(total_cost: float, lower_bound: float) -> float:
-    return (total_cost - lower_bound) / max(abs(total_cost), LEAST_COST)
+PLAIN_FIELDS = ("status", "total_cost", "lower_bound", "gap", "solver", "residuals", "seconds")
+CASE_FILE = "solved_case.toml"
+_DERIVED_FIGURES = (
+    "stop_reason",
+    "solve_seconds",
+    "loss_kwh",
+    "converter_loss_kwh",
+    "lost_load_kwh",
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Result:
+class Result(BaseResult):
     """A schedule that passed the audit. Frames have a row for each step, unless they say not."""
 
     case_name: str
@@ -57,6 +66,11 @@ class Result:
     stop_reason: Literal["proven", "stalled", "time_limit", ""] = ""
     """Why the search ended: the gap was proven, it no longer moved, or the time ran out. It is
     empty where no bound was sought."""
+    constraints: pd.DataFrame = field(default_factory=no_constraints)
+    """A row for each constraint of your own and each of its periods: the `value`, the limits, and
+    the `shadow_price`, which is what tightening it by one unit would cost."""
+    case: Case | None = None
+    """The case that was solved. None only for saved files that do not hold it."""
 
     @property
     def costs(self) -> "pd.Series[float]":
@@ -82,11 +96,59 @@ class Result:
         """The demand that was shed."""
         return self._total_kwh("lost_kw")
 
+    @property
+    def emissions_kg(self) -> float | None:
+        """Of all devices. None if none has an emission factor."""
+        amounts = self._details("emissions_kg")
+        return float(np.sum(amounts)) if amounts else None
+
+    def _details(self, name: str) -> list[Any]:
+        columns = (held_by(self.details, device) for device in self.details)
+        return [own[name] for own in columns if name in own]
+
     def _total_kwh(self, detail: str) -> float:
-        columns = (held_by(self.details, name) for name in self.details)
-        return (
-            float(np.sum([own[detail] for own in columns if detail in own])) * self.time.step_hours
-        )
+        return float(np.sum(self._details(detail))) * self.time.step_hours
+
+    def summary_rows(self) -> list[tuple[str, str]]:
+        return summary.summary_rows(self)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        details = {
+            f"{device}.{quantity}": values
+            for device in self.details
+            for quantity, values in columns_of(self.details, device).items()
+        }
+        frames = {name: getattr(self, name) for name in TABLES}
+        frames["details"] = pd.DataFrame(details, self.power_kw.index) + 0.0
+        return frames | as_table(self.constraints)
+
+    @property
+    def _case_name(self) -> str:
+        return self.case_name
+
+    def _figures(self) -> dict[str, object]:
+        start, emissions_kg = self.time.start, self.emissions_kg
+        return {
+            **{name: getattr(self, name) for name in (*PLAIN_FIELDS, *_DERIVED_FIGURES)},
+            **({} if emissions_kg is None else {"emissions_kg": emissions_kg}),
+            "costs": self.costs.to_dict(),
+            "device_costs": self.device_costs.to_dict("index"),
+            "time": dict(self.time) | {"start": None if start is None else str(start)},
+            "has_constraints": len(self.constraints) > 0,
+        }
+
+    def _files(self) -> Files:
+        return super()._files() | self._case_file()
+
+    def _case_file(self) -> Files:
+        """A device of the user's may hold what no case file can. The result is saved without."""
+        with suppress(InputError, TypeError):
+            if self.case is not None:
+                return {CASE_FILE: case_text(self.case)}
+        return {CASE_FILE: None}
+
+    def _sheets(self) -> dict[str, pd.DataFrame]:
+        return {"device_costs": self.device_costs} | self.tables()
 
     def __repr__(self) -> str:
         gap = "no bound" if self.gap is None else f"gap {self.gap:.1e}"

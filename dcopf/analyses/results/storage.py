@@ -6,65 +6,41 @@ import json
 import math
 import os
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dcopf import __version__
+from dcopf.analyses.results.constraint_table import COLUMNS, INDEX, no_constraints
 from dcopf.analyses.results.extraction import cost_table
-from dcopf.analyses.results.result import TABLES, Result
+from dcopf.analyses.results.protocol import CONSTRAINT_TABLE, FORMAT
+from dcopf.analyses.results.result import CASE_FILE, PLAIN_FIELDS, TABLES, Result
 from dcopf.base.errors import InputError
+from dcopf.case.case import Case
+from dcopf.case.loading import case_from
 from dcopf.data.files.atomic import write_files
-from dcopf.data.files.spreadsheet import csv_text, unguarded
+from dcopf.data.files.spreadsheet import unguarded
 from dcopf.data.files.text import read_text
 from dcopf.data.schema.time import Time
 
-FORMAT = 1
-_PLAIN_FIELDS = ("status", "total_cost", "lower_bound", "gap", "solver", "residuals", "seconds")
-
 
 def save_result(result: Result, folder: str | os.PathLike[str]) -> None:
-    """Write `summary.json` and the tables. Either all files are replaced or none is."""
-    write_files(Path(folder), result_files(result))
-
-
-def result_files(result: Result, **further_figures: object) -> dict[str, str]:
-    start = result.time.start
-    summary = {
-        "format": FORMAT,
-        "dcopf_version": __version__,
-        "case": result.case_name,
-        **{name: getattr(result, name) for name in _PLAIN_FIELDS},
-        "stop_reason": result.stop_reason,
-        "solve_seconds": result.solve_seconds,
-        "loss_kwh": result.loss_kwh,
-        "converter_loss_kwh": result.converter_loss_kwh,
-        "lost_load_kwh": result.lost_load_kwh,
-        **further_figures,
-        "costs": result.costs.to_dict(),
-        "device_costs": result.device_costs.to_dict("index"),
-        "time": dict(result.time) | {"start": None if start is None else str(start)},
-    }
-    details = {
-        f"{device}.{quantity}": values
-        for device, frame in result.details.items()
-        for quantity, values in frame.items()
-    }
-    return {
-        **{f"{name}.csv": csv_text(getattr(result, name)) for name in TABLES},
-        "details.csv": csv_text(pd.DataFrame(details, result.power_kw.index)),
-        "summary.json": json.dumps(summary, indent=2, allow_nan=False) + "\n",
-    }
+    """Write `summary.json`, the tables and the case. Either all files are replaced or none is."""
+    write_files(Path(folder), result._files())
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
     """Open a folder that `save_result`, `dcopf solve --out` or `dcopf rolling --out` wrote."""
-    return result_from(Path(folder), lambda path: read_text(path, most=math.inf))
+    read = partial(read_text, most=math.inf)
+    result = result_from(Path(folder), read)
+    return replace(result, case=_case(Path(folder) / CASE_FILE, result, read))
 
 
 def result_from(folder: Path, read: Callable[[Path], str]) -> Result:
+    """Without its case."""
     path = folder / "summary.json"
     text = read(path)
     try:
@@ -88,7 +64,7 @@ def _assembled(folder: Path, summary: dict[str, Any], read: Callable[[Path], str
         name: _read_frame(folder / f"{name}.csv", time, read) for name in TABLES
     }
     details = _read_frame(folder / "details.csv", time, read)
-    columns: dict[str, dict[str, object]] = {name: {} for name in summary["device_costs"]}
+    columns: dict[str, dict[str, object]] = {name: {} for name in tables["power_kw"]}
     for header, values in details.items():
         device, _, quantity = str(header).rpartition(".")
         columns[device][quantity] = values
@@ -100,9 +76,34 @@ def _assembled(folder: Path, summary: dict[str, Any], read: Callable[[Path], str
             name: pd.DataFrame(own, details.index, list(own)) for name, own in columns.items()
         },
         stop_reason=summary.get("stop_reason", ""),
-        **{name: summary[name] for name in _PLAIN_FIELDS},
+        **{name: summary[name] for name in PLAIN_FIELDS},
         **tables,
+        constraints=_constraints(folder, read)
+        if summary.get("has_constraints")
+        else no_constraints(),
     )
+
+
+def _case(path: Path, result: Result, read: Callable[[Path], str]) -> Case | None:
+    """None if there is no such file, or if it holds a kind of device that is not defined here."""
+    try:
+        case = case_from(read(path), path)[0]
+    except InputError:
+        return None
+    vars(case)["name"] = result.case_name
+    return case if case.time.steps == result.time.steps else None
+
+
+def _constraints(folder: Path, read: Callable[[Path], str]) -> pd.DataFrame:
+    text = read(path := folder / f"{CONSTRAINT_TABLE}.csv")
+    try:
+        _, *rows = filter(None, csv.reader(io.StringIO(text)))
+        index = pd.MultiIndex.from_tuples([(unguarded(r[0]), int(r[1])) for r in rows], names=INDEX)
+        return pd.DataFrame(
+            [[float(cell or "nan") for cell in r[2:]] for r in rows], index, COLUMNS
+        )
+    except (ValueError, IndexError, csv.Error) as error:
+        raise InputError(f"{path} is damaged: {error}") from None
 
 
 def _read_frame(path: Path, time: Time, read: Callable[[Path], str]) -> pd.DataFrame:

@@ -1,16 +1,21 @@
 """The few lines that tell what a result comes to."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from dcopf.analyses.results.result import Result, relative_gap
+from dcopf.analyses.results.gap import relative_gap
 
+if TYPE_CHECKING:
+    from dcopf.analyses.results.result import Result
+
+_MOST_CONSTRAINTS = 12
 _REASONS = {"stalled": ": the gap no longer moved", "time_limit": ": the time limit was reached"}
 
 
-def summary_rows(result: Result) -> list[tuple[str, str]]:
+def summary_rows(result: "Result") -> list[tuple[str, str]]:
     """Labels and texts. A label that begins with a space is a part of the one above."""
     amounts = [("Total cost", result.total_cost)] + [
         (f"  {part_label(str(part))}", amount) for part, amount in result.costs.items() if amount
@@ -32,14 +37,45 @@ def summary_rows(result: Result) -> list[tuple[str, str]]:
             else []
         ),
         ("Lost load", f"{figure(result.lost_load_kwh)} kWh"),
+        *([] if (kg := result.emissions_kg) is None else [("Emissions", f"{figure(kg)} kg")]),
+        *constraint_rows(result.constraints),
         ("Audit", f"passed; largest imbalance {result.residuals.get('balance_kw', 0):.1g} kW"),
         ("Solver", f"{result.solver}, {result.solve_seconds:.2f} s"),
     ]
 
 
-def summary_text(result: Result) -> str:
+def summary_text(result: "Result") -> str:
     """Status, cost and its parts, gap, voltage range, losses and lost load, as lines of text."""
-    return aligned([("Case", result.case_name), *summary_rows(result)])
+    return result.summary()
+
+
+def constraint_rows(table: pd.DataFrame) -> list[tuple[str, str]]:
+    """A line for each of the user's constraints."""
+    names = table.index.get_level_values(0).unique()
+    rows = [
+        (f"  {name}", _constraint_text(table.loc[[name]])) for name in names[:_MOST_CONSTRAINTS]
+    ]
+    if len(names) > _MOST_CONSTRAINTS:
+        rows.append((f"  and {len(names) - _MOST_CONSTRAINTS} more", ""))
+    return [("Constraints", ""), *rows] if rows else []
+
+
+def _constraint_text(periods: pd.DataFrame) -> str:
+    values, prices = periods["value"], periods["shadow_price"].abs()
+    size = float(periods.drop(columns="shadow_price").abs().max().max()) or 1
+    distance = periods[["at_least", "at_most"]].sub(values, axis=0).abs().min(axis=1)
+    count = int((distance <= 1e-5 * size).sum())
+    low, high = (figure(round(end / size, 6) * size + 0.0) for end in (values.min(), values.max()))
+    text = low if low == high else f"{low} to {high}"
+    if not count:
+        return f"{text}, within its limits"
+    is_single = len(periods) == 1
+    text += (
+        ", at its limit" if is_single else f", at its limit in {count} of {len(periods)} periods"
+    )
+    if prices.notna().any():
+        text += f"; shadow price {'' if is_single else 'up to '}{figure(prices.max(), 3)}"
+    return text
 
 
 def aligned(rows: list[tuple[str, str]]) -> str:
@@ -51,7 +87,7 @@ def part_label(part: str) -> str:
     return " ".join(word.upper() if word in ("pv", "ev") else word for word in part.split("_"))
 
 
-def _status(result: Result) -> str:
+def _status(result: "Result") -> str:
     if result.status == "optimal":
         return "optimal"
     return f"feasible (not proven to be the cheapest{_REASONS.get(result.stop_reason, '')})"
@@ -78,7 +114,7 @@ def figure(value: float, digits: int = 4) -> str:
 
 
 def network_rows(
-    voltage_pu: pd.DataFrame, loss_kw: pd.DataFrame, step_hours: float
+    voltage_pu: pd.DataFrame, loss_kw: pd.DataFrame, step_hours: float | None
 ) -> list[tuple[str, str]]:
     if len(voltage_pu.columns) < 2:
         return [("Voltage", "one bus, no network"), ("Line losses", "0 kWh")]
@@ -87,5 +123,7 @@ def network_rows(
         f"{lowest.min():.4f} pu (bus {lowest.idxmin()}) "
         f"to {highest.max():.4f} pu (bus {highest.idxmax()})"
     )
-    losses = f"{figure(total_kw.sum() * step_hours)} kWh, at most {figure(total_kw.max(), 3)} kW"
+    losses = f"at most {figure(total_kw.max(), 3)} kW"
+    if step_hours:
+        losses = f"{figure(total_kw.sum() * step_hours)} kWh, {losses}"
     return [("Voltage", voltages), ("Line losses", losses)]

@@ -1,9 +1,8 @@
 """Roll a window over the horizon, and join what is committed into one schedule."""
 
 import time
-from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,32 +11,21 @@ import pandas as pd
 
 from dcopf.analyses.dispatch.solve import audited, option_problems
 from dcopf.analyses.parallel.checkpoint import CheckpointPath, open_checkpoint
-from dcopf.analyses.results.audit import schedule_costs
+from dcopf.analyses.results.audit import operation_costs
 from dcopf.analyses.results.extraction import Solution, unproven_result
 from dcopf.analyses.results.result import Result
+from dcopf.analyses.rolling.result import Rolling
 from dcopf.analyses.rolling.step import WindowSolver
+from dcopf.analyses.rolling.undeclared import watching_states
 from dcopf.analyses.rolling.windows import Windows
-from dcopf.base.arrays import floats
+from dcopf.base.arrays import Floats, floats
 from dcopf.base.defaults import GAP, TIME_LIMIT_S
 from dcopf.base.errors import InputError
 from dcopf.base.progress import progress_bar
-from dcopf.case.case import Case, case_problems, circuit_of, joint_constraints_of, site_of
+from dcopf.case.case import Case, case_problems, circuit_of, constraints_of
 from dcopf.data.schema.fields import whole_number_problems
-from dcopf.devices import wiring
-from dcopf.devices.base import JointConstraints
-from dcopf.devices.storage.battery import Battery
-from dcopf.devices.storage.life import has_life_model, wear
-
-_LEAST_HEALTH = 0.01
-
-
-@dataclass(frozen=True, eq=False)
-class Rolling:
-    result: Result
-    """The committed steps, audited as one schedule of the case. It has no bound."""
-    windows: pd.DataFrame
-    """A row for each window: `first_step`, `steps`, the `gap` of its own problem, `seconds`, and
-    a `note` if it was `replanned`, had `no look-ahead`, or `went back` over earlier steps."""
+from dcopf.model.spec import spec_of
+from dcopf.model.time_coupling import with_undeclared_states
 
 
 def solve_rolling(
@@ -70,16 +58,10 @@ def solve_rolling(
         raise InputError(*problems, *sizes)
 
     solving = WindowSolver(circuit_of(case), solver, gap, time_limit, forecast is not None)
-    return roll(
-        case,
-        window,
-        commit,
-        solving,
-        forecast=forecast,
-        fade=fade,
-        checkpoint=checkpoint,
-        progress=progress,
-    )
+    undeclared = with_undeclared_states(case) if commit < case.time.steps else []
+    with watching_states(case, undeclared, has_look_ahead=commit < window):
+        keys: dict[str, Any] = {"forecast": forecast, "fade": fade, "checkpoint": checkpoint}
+        return roll(case, window, commit, solving, progress=progress, **keys)
 
 
 def roll(
@@ -90,16 +72,12 @@ def roll(
     *,
     forecast: Case | None = None,
     fade: bool = False,
-    rules: Sequence[JointConstraints] = (),
     checkpoint: CheckpointPath = None,
     progress: bool = False,
 ) -> Rolling:
-    """`rules` hold in each window, beside those of the case."""
-    windows, joined = Windows(case, forecast, rules), _Joined(case, fade)
-    steps, options = (
-        case.time.steps,
-        (window, commit, fade, solving.solver, solving.gap, solving.time_limit),
-    )
+    windows, joined = Windows(case, forecast), _Joined(case, fade)
+    steps = case.time.steps
+    options = window, commit, fade, solving.solver, solving.gap, solving.time_limit
     firsts = range(0, steps, commit)
     with ExitStack() as closing_down:
         saved = closing_down.enter_context(
@@ -114,22 +92,22 @@ def roll(
         for number, first in enumerate(firsts[done:], start=done):
             began = time.perf_counter()
             if first and windows.begins_a_day(first, first - commit):
-                joined.update_health(first)
+                joined.age(first)
             # A last scrap of a window could not bring the batteries to their final charge.
             stop = first + window if first + window + commit <= steps else steps
-            make = partial(windows.site, planned=joined.solution.outputs, health=joined.health)
+            make = partial(windows.spec, planned=joined.solution, aged=joined.aged)
             begin, solution, reached, note = solving.solve(
                 make, range(first, stop), min(first + commit, steps)
             )
             row = [begin, len(solution.voltage_pu), reached, time.perf_counter() - began, note]
-            saved.save(number, answer := {"row": row, "health": joined.health, **vars(solution)})
+            saved.save(number, answer := {"row": row, "aged": joined.aged, **vars(solution)})
             joined.add(answer)
             bar.update()
     table = pd.DataFrame(joined.rows, columns=["first_step", "steps", "gap", "seconds", "note"])
     result = replace(
         joined.result(solving.solver), seconds={"solve": float(table["seconds"].sum())}
     )
-    return Rolling(audited(case, result), table.astype({"gap": float}))
+    return Rolling(audited(case, result), table.astype({"gap": float}), window, commit)
 
 
 class _Joined:
@@ -137,42 +115,39 @@ class _Joined:
 
     def __init__(self, case: Case, fade: bool) -> None:
         self._case, circuit, steps = case, circuit_of(case), case.time.steps
-        self._fading = [b for b in site_of(case).all(Battery) if fade and has_life_model(b)]
-        self.health = {battery.name: battery.state_of_health for battery in self._fading}
+        at_start = {d.name: d.aged({}, {}, case.time) for d in case.devices if fade}
+        self.aged = {name: keys for name, keys in at_start.items() if keys}
         widths = len(circuit.buses), len(circuit.line_names), len(circuit.buses)
-        self.solution = Solution({}, *(np.zeros((steps, width)) for width in widths))
+        voltage_pu, current_a, prices = (np.zeros((steps, width)) for width in widths)
+        shadow_prices = {constraint.name: np.zeros(steps) for constraint in constraints_of(case)}
+        self.solution = Solution({}, voltage_pu, current_a, prices, shadow_prices)
         self.rows: list[list[object]] = []
 
     def add(self, answer: dict[str, Any]) -> None:
         first, count = answer["row"][:2]
-        steps, self.health = slice(first, first + count), answer["health"]
+        steps, self.aged = slice(first, first + count), answer["aged"]
         self.rows.append(answer["row"])
         for name in ("voltage_pu", "current_a", "price_per_kwh"):
             getattr(self.solution, name)[steps] = floats(answer[name])
+        for name, prices in answer["shadow_prices"].items():
+            self.solution.shadow_prices[name][steps] = prices
         for device, outputs in answer["outputs"].items():
             own = self.solution.outputs.setdefault(device, {})
-            faded = {"state_of_health": self.health[device]} if device in self.health else {}
-            for name, values in (outputs | faded).items():
+            for name, values in (outputs | self.aged.get(device, {})).items():
                 if name not in own:
                     own[name] = np.zeros(self._case.time.steps)
                 own[name][steps] = values
 
-    def update_health(self, first: int) -> None:
-        self.health = dict(self.health)
-        for battery in self._fading:
-            used = wear(
-                battery, self.solution.outputs[battery.name]["soc"][:first], self._case.time
-            )
-            left = max(battery.state_of_health - used.capacity_fade, _LEAST_HEALTH)
-            self.health[battery.name] = min(self.health[battery.name], left)
+    def age(self, first: int) -> None:
+        def past(name: str) -> dict[str, Floats]:
+            return {output: own[:first] for output, own in self.solution.outputs[name].items()}
+
+        self.aged = {
+            name: self._case.device(name).aged(past(name), keys, self._case.time)
+            for name, keys in self.aged.items()
+        }
 
     def result(self, solver: str) -> Result:
-        site, outputs = site_of(self._case), self.solution.outputs
-        own = {d.name: wiring.own_schedule(d, outputs[d.name]) for d in site.devices}
-        costs = {
-            name: {part: float(amounts.sum()) for part, amounts in parts.items()}
-            for name, parts in schedule_costs(
-                own, site, joint_constraints_of(self._case, site)
-            ).items()
-        }
+        spec = spec_of(self._case)
+        costs = operation_costs(self.solution.operation(spec.site, circuit_of(self._case)), spec)
         return unproven_result(self._case, self.solution, costs, solver)

@@ -1,30 +1,30 @@
 """Solve one window: plan on the forecast, then dispatch on what happens."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from dcopf.analyses.dispatch.explanation import power_findings
-from dcopf.analyses.dispatch.relaxations import reliefs
+from dcopf.analyses.dispatch.relaxations import power_slack_amounts, power_slacks
 from dcopf.analyses.dispatch.solve import deadline_after, search
 from dcopf.analyses.results.extraction import Solution, solution_of
-from dcopf.analyses.results.result import relative_gap
+from dcopf.analyses.results.gap import relative_gap
 from dcopf.base.arrays import Floats
-from dcopf.base.errors import DcopfError, InfeasibleError, NoSolutionError
-from dcopf.devices.base import JointConstraints, Outputs, Site
-from dcopf.model.formulation import Formulation, add_case, formulate_site
+from dcopf.base.errors import DcopfError, InfeasibleError, NoSolutionError, bullets
+from dcopf.model.block import ModelBlock
+from dcopf.model.blocks import Model
+from dcopf.model.formulation import Formulation
+from dcopf.model.spec import BlockSpec
 from dcopf.network.circuit import Circuit
 from dcopf.solvers.outcome import Outcome
-from dcopf.solvers.program.builder import Builder
-from dcopf.solvers.program.expression import Expression
-from dcopf.solvers.program.problem import Problem
 
-SiteMaker: TypeAlias = Callable[[range, int], tuple[Site, list[JointConstraints]]]
+SpecMaker: TypeAlias = Callable[[range, int], BlockSpec]
 """From the steps of a window, and the step up to which it knows what happens."""
 _Decisions: TypeAlias = dict[tuple[str, str], Floats]
 _WINDOWS_BACK = (1, 4)
+_FAINT = 1e-6
 
 
 class WindowInfeasibleError(InfeasibleError):
@@ -46,98 +46,96 @@ class WindowSolver:
     time_limit: float | None
     has_forecast: bool
     explains: bool = True
+    extend: Callable[[Model, ModelBlock], None] | None = None
+    """Links further blocks to that of each window."""
 
-    def solve(self, make: SiteMaker, steps: range, commit_stop: int) -> Answer:
+    def solve(self, make: SpecMaker, steps: range, commit_stop: int) -> Answer:
         attempts: list[tuple[range, _Decisions, str]] = [(steps, {}, "")]
-        if self.has_forecast and (decisions := self._planned(make, steps, commit_stop)):
+        if self.has_forecast and (decisions := self._first_stage(make, steps, commit_stop)):
             attempts = [(steps, decisions, ""), (steps, {}, "replanned")]
         if not self.has_forecast:  # with one, the past cannot be undone
-            firsts = {max(steps.start - back * len(steps), 0) for back in _WINDOWS_BACK} - {
-                steps.start
-            }
-            attempts += [
-                (range(f, steps.stop), {}, "went back") for f in sorted(firsts, reverse=True)
-            ]
+            firsts = {max(steps.start - back * len(steps), 0) for back in _WINDOWS_BACK}
+            earlier = sorted(firsts - {steps.start}, reverse=True)
+            attempts += [(range(first, steps.stop), {}, "went back") for first in earlier]
         if commit_stop < steps.stop:
             attempts.append((range(steps.start, commit_stop), {}, "no look-ahead"))
         for span, fixed, note in attempts:
-            site, rules = make(span, commit_stop)
-            formulation, outcome = self._solved(site, rules, fixed)
+            formulation, outcome = self._solved(spec := make(span, commit_stop), fixed)
             if outcome.x is not None:
                 unit = formulation.problem.scaling.cost
-                cost, bound = (
-                    formulation.problem.program.objective(outcome.x) * unit,
-                    outcome.bound * unit,
-                )
+                cost = formulation.problem.program.objective(outcome.x) * unit
+                bound = outcome.bound * unit
                 gap = max(relative_gap(cost, bound), 0) if np.isfinite(bound) else None
-                return Answer(
-                    span.start, solution_of(formulation, outcome, site.time.step_hours), gap, note
-                )
+                return Answer(span.start, solution_of(formulation, outcome), gap, note)
             if not outcome.is_infeasible and not fixed:
                 break
-        raise self._refusal(site, rules, outcome)
+        raise self._refusal(spec, outcome)
 
-    def _planned(self, make: SiteMaker, steps: range, commit_stop: int) -> _Decisions:
-        site, rules = make(steps, steps.start)
-        if not any(device.day_ahead for device in site.devices):
+    def _first_stage(self, make: SpecMaker, steps: range, commit_stop: int) -> _Decisions:
+        spec = make(steps, steps.start)
+        if not any(device.first_stage for device in spec.site.devices):
             return {}
-        formulation, outcome = self._solved(site, rules, {})
+        formulation, outcome = self._solved(spec, {})
         if outcome.x is None:
             return {}
-        plan = solution_of(formulation, outcome, site.time.step_hours).outputs
-        return {
-            (device.name, output): plan[device.name][output][: commit_stop - steps.start].round()
-            for device in site.devices
-            for output in device.day_ahead
-            if output in plan[device.name]
-        }
+        block, plan, decisions = formulation.block, solution_of(formulation, outcome).outputs, {}
+        for device in spec.site.devices:
+            for output in filter(plan[device.name].__contains__, device.first_stage):
+                values = plan[device.name][output][: commit_stop - steps.start]
+                is_whole = np.abs(values - values.round()).max() < _FAINT
+                is_binary = is_whole and block.builder.is_binary(block.outputs[device.name][output])
+                decisions[device.name, output] = values.round() if is_binary else values
+        return decisions
 
-    def _solved(
-        self, site: Site, rules: list[JointConstraints], fixed: _Decisions
-    ) -> tuple[Formulation, Outcome]:
-        builder = Builder()
-        network, devices = add_case(builder, site, self.circuit, rules)
+    def _solved(self, spec: BlockSpec, fixed: _Decisions) -> tuple[Formulation, Outcome]:
+        block = (model := Model(self.circuit)).add_block(spec)
+        if self.extend:
+            self.extend(model, block)
         for (name, output), values in fixed.items():
-            builder.require_zero(devices.outputs[name][output][: len(values)] - values)
-        formulation = Formulation(Problem.of(builder), network, devices)
+            with block.owned_by(name):
+                model.link(
+                    f"first_stage_{output}", block.outputs[name][output][: len(values)], values
+                )
+        formulation = Formulation(model.problem(), block)
         return formulation, self._search(formulation, self.solver)
 
     def _search(self, formulation: Formulation, solver: str) -> Outcome:
-        deadline = deadline_after(self.time_limit)
-        return search(formulation.problem, solver, self.gap, deadline)
+        return search(formulation.problem, solver, self.gap, deadline_after(self.time_limit))
 
-    def _refusal(self, site: Site, rules: list[JointConstraints], outcome: Outcome) -> DcopfError:
-        place = f"the window from step {site.steps.start} to step {site.steps.stop - 1}"
+    def _refusal(self, spec: BlockSpec, outcome: Outcome) -> DcopfError:
+        steps = spec.site.steps
+        place = f"the window from step {steps.start} to step {steps.stop - 1}"
         if not outcome.is_infeasible:
             return NoSolutionError(f"no schedule was found for {place}: {outcome.failure}")
-
-        found = self._causes(site, rules) if self.explains else ()
-        after = ", given the steps before it. A longer window may find one" * bool(site.steps.start)
-        causes = "".join(f"\n  - {text}" for text in found)
-        error = WindowInfeasibleError(f"{place} has no schedule{after}.{causes}", found)
-        error.steps = range(site.steps.start, site.steps.stop)
+        found = tuple(self._causes(spec)) if self.explains else ()
+        after = ", given the steps before it. A longer window may find one" if steps.start else ""
+        error = WindowInfeasibleError(f"{place} has no schedule{after}.{bullets(found)}", found)
+        error.steps = range(steps.start, steps.stop)
         return error
 
-    def _causes(self, site: Site, rules: list[JointConstraints]) -> tuple[str, ...]:
-        def strain(
-            _builder: Builder, _network: object, outputs: Mapping[str, Outputs]
-        ) -> Expression:
-            slacks = (own["strain"] for own in outputs.values() if "strain" in own)
-            return sum(slacks, Expression(np.zeros(site.time.steps)))
+    def _causes(self, spec: BlockSpec) -> Iterator[str]:
+        """The user's constraints if they alone are at fault, and else whatever has to give."""
+        for is_all_soft in (False, True) if spec.constraints else (True,):
+            site = spec.site
+            if is_all_soft:
+                site = replace(site, devices=(*site.devices, *power_slacks(site, self.circuit)))
+            model = Model(self.circuit, soft_devices=is_all_soft, soft_constraints=True)
+            block = model.add_block(replace(spec, site=site))
+            model.minimise_instead(*power_slack_amounts(block))
+            formulation = Formulation(model.problem(), block)
+            if (relaxed := self._search(formulation, "auto")).x is not None:
+                yield from self._findings(block, formulation.problem.scaling.physical(relaxed.x))
+                return
 
-        helped = replace(site, devices=(*site.devices, *reliefs(site, self.circuit)))
-        formulation = formulate_site(helped, self.circuit, rules, strain, may_yield=True)
-        found: tuple[str, ...] = ()
-        if (relaxed := self._search(formulation, "auto")).x is not None:
-            outputs = solution_of(formulation, relaxed, site.time.step_hours).outputs
-            power_kw = {name: own["power_kw"] for name, own in outputs.items()}
-            faint_kw = 1e-6 * float(np.abs(list(power_kw.values())).max())
-            found = tuple(power_findings(helped, self.circuit, power_kw, faint_kw))
-            point = formulation.problem.scaling.physical(relaxed.x)
-            found += tuple(
-                f"{name!r} cannot keep to its limits"
-                + ", such as soc_final" * ("soc" in outputs[name])
-                for name, model in formulation.devices.models.items()
-                if any(excess.value(point).max() > 1e-6 for excess in model.slacks)
-            )
-        return found
+    def _findings(self, block: ModelBlock, point: Floats) -> Iterator[str]:
+        outputs = block.devices.outputs_at(point)
+        power_kw = {name: own["power_kw"] for name, own in outputs.items()}
+        faint_kw = _FAINT * float(np.abs(list(power_kw.values())).max())
+        yield from power_findings(block.site, self.circuit, power_kw, faint_kw)
+        for name, model in block.models.items():
+            if any(slack.value(point).max() > _FAINT for slack in model.slacks):
+                example = ", such as soc_final" if "soc" in outputs[name] else ""
+                yield f"{name!r} cannot keep to its limits{example}"
+        for name, slack in block.constraint_slacks.items():
+            if slack.value(point).max() > _FAINT:
+                yield f"constraint {name!r} cannot be met"

@@ -1,6 +1,6 @@
-"""All scenarios in one program, in which some decisions are the same for all."""
+"""A block for each scenario, in which some decisions are the same for all."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeAlias
 
@@ -13,14 +13,11 @@ from dcopf.analyses.stochastic.sets import Scenarios
 from dcopf.analyses.stochastic.statistics import conditional_value_at_risk
 from dcopf.base.arrays import Floats
 from dcopf.base.errors import NoSolutionError, listing
-from dcopf.case.case import Case, circuit_of, joint_constraints_of, site_of
-from dcopf.devices.base import Models, Outputs
-from dcopf.devices.converter import Converter
-from dcopf.devices.trade.partner import Partner
-from dcopf.model.formulation import Formulation, add_case
+from dcopf.case.case import Case, circuit_of
+from dcopf.model.blocks import Model
+from dcopf.model.formulation import Formulation
+from dcopf.model.spec import spec_of
 from dcopf.solvers.outcome import Outcome
-from dcopf.solvers.program.builder import Builder
-from dcopf.solvers.program.problem import Problem
 
 Decision: TypeAlias = tuple[str, str]
 """The name of a device, and of one of its outputs."""
@@ -59,65 +56,55 @@ class Joint:
         """What cannot prepare for a surprise. Trade and converters follow from the rest."""
         if self.scenarios.revealed_at is None:
             return []
-        return [
-            (d.name, "power_kw")
-            for d in self.cases[0].devices
-            if not isinstance(d, Partner | Converter)
-        ]
+        return [(d.name, "power_kw") for d in self.cases[0].devices if not d.takes_up_imbalance]
 
     def solve(
         self, plan: Result | None, solver: str, gap: float, time_limit: float | None
     ) -> tuple[list[Result], Outcome, float]:
         """The audited results, if any; the outcome; its bound. A plan fixes what is shared."""
-        builder, shares = Builder(), self.scenarios.probabilities
-        parts = []
-        for case, share in zip(self.cases, shares, strict=True):
-            site, weight = site_of(case), 0 if self.risk.weight else share
-            rules = joint_constraints_of(case, site)
-            parts.append(add_case(builder, site, circuit_of(case), rules, weight=weight))
-        self._tie(builder, [devices.outputs for _, devices in parts], plan)
-        if self.risk.weight:
-            self._minimise_risk(builder, [devices.models for _, devices in parts])
-        problem = Problem.of(builder)
-        outcome = search(problem, solver, gap, deadline_after(time_limit))
-        results, prices = [], None if self.risk.weight else outcome.prices  # CVaR weighs anew
-        for case, part, share in (
-            zip(self.cases, parts, shares, strict=True) if outcome.x is not None else ()
-        ):
-            own = extract_result(
-                case,
-                Formulation(problem, *part),
-                replace(outcome.schedule(), prices=prices),
-                solver,
-                gap,
+        model = Model(circuit_of(self.cases[0]))
+        blocks = [
+            model.add_block(spec_of(case), f"scenario_{number}", 0 if self.risk.weight else share)
+            for number, (case, share) in enumerate(
+                zip(self.cases, self.scenarios.probabilities, strict=True)
             )
-            results.append(audited(case, replace(own, price_per_kwh=own.price_per_kwh / share)))
-        self._audit_ties(results)
+        ]
+        self._link(model, plan)
+        if self.risk.weight:
+            self._minimise_risk(model)
+        problem = model.problem()
+        outcome = search(problem, solver, gap, deadline_after(time_limit))
+        unbounded, results = replace(outcome, bound=-np.inf), []
+        for case, block in zip(self.cases, blocks, strict=True) if outcome.x is not None else ():
+            own = extract_result(case, Formulation(problem, block), unbounded, solver, gap)
+            results.append(audited(case, own))
+        self._audit_links(results)
         ending = Outcome(bound=outcome.bound, failure=outcome.failure)
         return results, ending, outcome.bound * problem.scaling.cost
 
-    def _ties(self, number: int) -> list[tuple[Decision, slice]]:
+    def _links(self, number: int) -> list[tuple[Decision, slice]]:
         steps = self.scenarios.revealed_at
         before = slice(0 if steps is None else int(steps[number]))
         unshared = (decision for decision in self._unwarned if decision not in self.shared)
         return [*((d, slice(None)) for d in self.shared), *((d, before) for d in unshared)]
 
-    def _tie(
-        self, builder: Builder, outputs: list[Mapping[str, Outputs]], plan: Result | None
-    ) -> None:
-        for number, own in enumerate(outputs[1:], start=1):
-            for (name, output), steps in self._ties(number):
-                builder.require_zero((own[name][output] - outputs[0][name][output])[steps])
-        for name, output in dict.fromkeys([*self.shared, *self._unwarned]) if plan else ():
-            assert plan is not None
-            builder.require_zero(outputs[0][name][output] - output_values(plan, (name, output)))
+    def _link(self, model: Model, plan: Result | None) -> None:
+        first = model.blocks[0].outputs
+        for number, block in enumerate(model.blocks[1:], start=1):
+            for (name, output), steps in self._links(number):
+                with block.owned_by(name):
+                    own = block.outputs[name][output]
+                    model.link(f"shared_{output}", own[steps], first[name][output][steps])
+        if plan is not None:
+            for name, output in dict.fromkeys([*self.shared, *self._unwarned]):
+                model.link("as_planned", first[name][output], output_values(plan, (name, output)))
 
-    def _audit_ties(self, results: list[Result]) -> None:
+    def _audit_links(self, results: list[Result]) -> None:
         for number, result in enumerate(results[1:], start=1):
             allowed = 1e-9 + 1e-6 * float(np.abs(result.power_kw.to_numpy()).max())
             broken = [
                 ".".join(decision)
-                for decision, steps in self._ties(number)
+                for decision, steps in self._links(number)
                 if np.abs(output_values(result, decision) - output_values(results[0], decision))[
                     steps
                 ].max(initial=0)
@@ -128,12 +115,11 @@ class Joint:
                     f"the schedule failed the audit: {listing(broken)} is not shared"
                 )
 
-    def _minimise_risk(self, builder: Builder, models: list[Models]) -> None:
+    def _minimise_risk(self, model: Model) -> None:
         """CVaR = min over η of η + E[max(cost − η, 0)]/(1 − α)."""
         shares, (weight, level) = self.scenarios.probabilities, self.risk
-        costs = [
-            [cost for model in own.values() for _, cost in model.linear_costs()] for own in models
-        ]
+        builder = model.builder
+        costs = [[cost for _, _, cost in block.linear_costs()] for block in model.blocks]
         ranges = np.array(
             [
                 np.sum([[end.sum() for end in builder.range_of(c)] for c in own], axis=0)
@@ -142,9 +128,11 @@ class Joint:
         )
         least, most = ranges[:, 0].min(), ranges[:, 1].max()
         scale = max(abs(result.total_cost) for result in self.alone) or 1.0
-        threshold = builder.variables(least, np.full(1, most), scale=scale)
-        excess = builder.variables(0, np.full(len(shares), most - least), scale=scale)
-        rows = builder.rows(shares.shape, -np.inf, 0)
+        threshold = builder.variables(least, np.full(1, most), name="value_at_risk", scale=scale)
+        excess = builder.variables(
+            0, np.full(len(shares), most - least), name="tail_cost", scale=scale
+        )
+        rows = builder.rows("tail_cost", shares.shape, -np.inf, 0)
         builder.add_to(rows, -excess - threshold.repeated(len(shares)))
         for own, row, share in zip(costs, rows, shares, strict=True):
             for cost in own:

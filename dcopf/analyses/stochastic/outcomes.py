@@ -1,7 +1,7 @@
 """What many scenarios come to."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -9,21 +9,27 @@ import pandas as pd
 
 from dcopf.analyses.parallel.rows import FIGURES, result_row, row_columns
 from dcopf.analyses.results.details import columns_of
+from dcopf.analyses.results.protocol import BaseResult, finite
 from dcopf.analyses.results.result import Result
-from dcopf.analyses.stochastic import statistics
+from dcopf.analyses.stochastic import statistics, summary
 from dcopf.analyses.stochastic.sets import Scenarios
 from dcopf.base.arrays import Floats, Mask, floats
 from dcopf.base.errors import InputError, unknown
 from dcopf.case.case import Case, circuit_of, site_of
-from dcopf.model.formulation import held_voltages_pu
+from dcopf.model.blocks import held_voltages_pu
 
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 _LIMITS = ["at_lower_limit", "at_upper_limit"]
 _AT_LIMIT_PU = 1e-5
+_FIGURES = (
+    *("expected_cost", "probability_infeasible", "probability_unsolved"),
+    "probability_of_lost_load",
+    *("probability_at_lower_voltage_limit", "probability_at_upper_voltage_limit"),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Outcomes:
+class Outcomes(BaseResult):
     """Costs and quantiles are those of the scenarios that have a schedule. Probabilities are
     shares of all, so each of lost load or of a limit may be short by `probability_unsolved`.
     """
@@ -35,6 +41,8 @@ class Outcomes:
     """By a name such as `battery.power_kw`: a row for each scenario, NaN if it has no schedule."""
     index: pd.Index
     """The labels of the steps."""
+    case: Case | None = None
+    """That of which they are scenarios."""
 
     @property
     def _is_solved(self) -> Mask:
@@ -94,6 +102,32 @@ class Outcomes:
         """Likewise. It is 1 where no device holds the voltage, as losses are least up there."""
         return self._probability(self.table["at_upper_limit"])
 
+    def summary_rows(self) -> list[tuple[str, str]]:
+        return summary.summary_rows(self, None)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        quantiles = {
+            f"{name} {level:.0%}": values
+            for name in self.series
+            for level, values in self.quantiles(name).items()
+        }
+        return {
+            "outcomes": self.table,
+            "quantiles": pd.DataFrame(quantiles, self.index),
+            "scenarios": self.scenarios.frame(),
+        }
+
+    def _figures(self) -> dict[str, object]:
+        return {
+            "study": "scenarios",
+            "scenarios": len(self.scenarios),
+            **asdict(self.scenarios.origin),
+            "counts": self.table["status"].value_counts().to_dict(),
+            **{name: finite(getattr(self, name)) for name in _FIGURES},
+            "confidence_interval": self.confidence_interval(),
+            "cost_quantiles": {str(k): finite(cost) for k, cost in self.cost_quantiles().items()},
+        }
+
     def __repr__(self) -> str:
         solved = f"{self._is_solved.sum()} of {len(self.table)} scenarios solved"
         return f"<Outcomes: {solved}, expected cost {self.expected_cost:.6g}>"
@@ -142,5 +176,5 @@ def outcomes_of(case: Case, scenarios: Scenarios, rows: list[dict[str, Any]]) ->
         n: floats([row["series"][n] if "series" in row else missing for row in rows]) for n in names
     }
     return Outcomes(
-        scenarios, table.astype(dict.fromkeys(FIGURES, float)), series, case.time.index()
+        scenarios, table.astype(dict.fromkeys(FIGURES, float)), series, case.time.index(), case
     )

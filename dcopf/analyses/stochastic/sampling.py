@@ -13,7 +13,6 @@ from dcopf.case.case import Case, case_problems, series_of, site_of
 from dcopf.case.series import Place
 from dcopf.case.uncertainty import Uncertainty, resolved
 from dcopf.data.schema.fields import is_number, whole_number_problems
-from dcopf.devices.trade.grid import Grid
 
 _ASSUMED_SHARE = 0.1
 _ASSUMED_KEYS = ("demand_kw", "available_kw", "irradiance_w_m2", "speed_m_s")
@@ -102,7 +101,7 @@ def islanding_scenarios(
             problems.append(f"{name}: must be a number above 0, not {value!r}")
     if not (is_number(probability) and 0 < probability < 1):
         problems.append(f"probability: must lie between 0 and 1, not {probability!r}")
-    if problems or not (ties := site_of(case).all(Grid)):
+    if problems or not (grids := site_of(case).grids):
         raise InputError(*problems or ["the case has no [[grid]] to be islanded from"])
     time, steps = case.time, np.arange(case.time.steps)
     starts = steps[:: max(math.ceil(time.in_steps(every_hours or 0)), 1)]
@@ -111,7 +110,7 @@ def islanding_scenarios(
     since = steps - starts[:, None]
     is_out = np.vstack([0 * steps, (since >= 0) & (since < time.in_steps(hours))])
     return Scenarios(
-        {f"{tie.name}.islanded": np.maximum(time.values(tie.islanded), is_out) for tie in ties},
+        {grid.islanding_path: np.maximum(1 - grid.connected, is_out) for grid in grids},
         [1 - probability, *[probability / len(starts)] * len(starts)],
         ["no outage", *(f"outage from step {start}" for start in starts)],
         [0, *starts],

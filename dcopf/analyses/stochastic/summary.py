@@ -2,25 +2,29 @@
 
 import math
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from dcopf.analyses.results.summary import aligned, figure, percent
-from dcopf.analyses.stochastic.outcomes import Outcomes
-from dcopf.analyses.stochastic.two_stage import TwoStage
+
+if TYPE_CHECKING:
+    from dcopf.analyses.stochastic.outcomes import Outcomes
+    from dcopf.analyses.stochastic.two_stage_result import TwoStage
 
 _MOST_SHOWN = 3
 
 
-def outcomes_text(study: Outcomes | TwoStage) -> str:
+def outcomes_text(study: "Outcomes | TwoStage") -> str:
     """Costs, probabilities and the scenarios that have no schedule, as lines of text."""
-    return aligned(summary_rows(study))
+    return aligned(study.summary_rows())
 
 
-def summary_rows(study: Outcomes | TwoStage) -> list[tuple[str, str]]:
-    outcomes = study.outcomes if isinstance(study, TwoStage) else study
+def summary_rows(outcomes: "Outcomes", two_stage: "TwoStage | None") -> list[tuple[str, str]]:
     at_top = outcomes.probability_at_upper_voltage_limit
     return [
         *_origin_rows(outcomes),
-        *(_two_stage_rows(study) if isinstance(study, TwoStage) else ()),
+        *(_two_stage_rows(two_stage) if two_stage else ()),
         *_cost_rows(outcomes),
         ("Probability of", ""),
         ("  no schedule", _share(outcomes.probability_unsolved)),
@@ -30,7 +34,7 @@ def summary_rows(study: Outcomes | TwoStage) -> list[tuple[str, str]]:
             "  a voltage at its upper limit",
             _share(at_top) + " (a free voltage rises to it)" * (at_top > 0.999),
         ),
-        *(() if isinstance(study, TwoStage) else _unsolved_rows(outcomes)),
+        *(() if two_stage else _unsolved_rows(outcomes)),
     ]
 
 
@@ -42,7 +46,7 @@ def _money(amount: float) -> str:
     return figure(amount, 6)
 
 
-def _origin_rows(outcomes: Outcomes) -> Iterator[tuple[str, str]]:
+def _origin_rows(outcomes: "Outcomes") -> Iterator[tuple[str, str]]:
     origin, count = outcomes.scenarios.origin, len(outcomes.scenarios)
     drawn = f"{origin.samples:,} drawn with seed {origin.seed}" if origin.samples else "those given"
     yield (
@@ -57,7 +61,7 @@ def _origin_rows(outcomes: Outcomes) -> Iterator[tuple[str, str]]:
         yield "  spread kept", _share(origin.spread_kept)
 
 
-def _two_stage_rows(study: TwoStage) -> Iterator[tuple[str, str]]:
+def _two_stage_rows(study: "TwoStage") -> Iterator[tuple[str, str]]:
     proof = "no bound" if study.gap is None else f"gap {percent(study.gap)}"
     yield "Status", f"{study.status}, {proof}"
     yield "Shared", ", ".join(study.shared.columns) or "no output for the whole horizon"
@@ -74,7 +78,7 @@ def _two_stage_rows(study: TwoStage) -> Iterator[tuple[str, str]]:
     yield "CVaR", _money(study.cvar)
 
 
-def _cost_rows(outcomes: Outcomes) -> Iterator[tuple[str, str]]:
+def _cost_rows(outcomes: "Outcomes") -> Iterator[tuple[str, str]]:
     if math.isnan(outcomes.expected_cost):
         return
     among = ", of those with a schedule" * bool(outcomes.probability_unsolved)
@@ -88,9 +92,13 @@ def _cost_rows(outcomes: Outcomes) -> Iterator[tuple[str, str]]:
         )
     quantiles = outcomes.cost_quantiles([0.05, 0.5, 0.95])
     yield "  5, 50 and 95 % quantiles", ", ".join(map(_money, quantiles))
+    if "emissions_kg" in outcomes.table:
+        solved = outcomes.table.dropna(subset="total_cost")
+        mean_kg = float(np.average(solved["emissions_kg"], weights=solved["probability"]))
+        yield "Expected emissions", f"{figure(mean_kg)} kg{among}"
 
 
-def _unsolved_rows(outcomes: Outcomes) -> Iterator[tuple[str, str]]:
+def _unsolved_rows(outcomes: "Outcomes") -> Iterator[tuple[str, str]]:
     table = outcomes.table
     yield (
         "Counts",

@@ -1,8 +1,7 @@
 """Two-stage dispatch: some decisions before it is known what happens, and the rest after."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
 from typing import Literal
 
@@ -10,51 +9,19 @@ import numpy as np
 import pandas as pd
 
 from dcopf.analyses.dispatch.solve import optimise, option_problems, solve
-from dcopf.analyses.results.result import Result, relative_gap
+from dcopf.analyses.results.gap import relative_gap
+from dcopf.analyses.results.result import Result
 from dcopf.analyses.stochastic.joint import Decision, Joint, Risk, output_values
-from dcopf.analyses.stochastic.outcomes import Outcomes, digest, outcomes_of
+from dcopf.analyses.stochastic.outcomes import digest, outcomes_of
 from dcopf.analyses.stochastic.sets import Scenarios, mean_case, scenario_problems
 from dcopf.analyses.stochastic.statistics import conditional_value_at_risk
+from dcopf.analyses.stochastic.two_stage_result import TwoStage
 from dcopf.base.arrays import Floats
 from dcopf.base.defaults import GAP, TIME_LIMIT_S
 from dcopf.base.errors import InfeasibleError, InputError, NoSolutionError, listing, unknown
 from dcopf.case.case import Case, case_problems
 from dcopf.data.schema.fields import is_number
 from dcopf.model.formulation import formulate
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class TwoStage:
-    """Without risk aversion, each objective here is an expected cost."""
-
-    status: Literal["optimal", "feasible"]
-    objective: float
-    lower_bound: float | None
-    gap: float | None
-    expected_cost: float
-    cvar: float
-    """The mean cost of the worst scenarios, beyond `cvar_level`."""
-    perfect_information: float
-    """The objective if each scenario were known in advance."""
-    mean_value_plan: float
-    """The objective if the shared decisions were made for the mean scenario. Infinite if some
-    scenario then has no schedule, and NaN if that could not be settled."""
-    shared: pd.DataFrame
-    """A column such as `diesel.on` for each shared decision."""
-    results: Mapping[str, Result]
-    """The audited schedule of each scenario."""
-    outcomes: Outcomes
-
-    @property
-    def value_of_stochastic_solution(self) -> float:
-        return self.mean_value_plan - self.objective
-
-    @property
-    def value_of_perfect_information(self) -> float:
-        return self.objective - self.perfect_information
-
-    def __repr__(self) -> str:
-        return f"<TwoStage of {len(self.results)}: {self.status}, objective {self.objective:.6g}>"
 
 
 def solve_two_stage(
@@ -151,9 +118,9 @@ def _mean_value_plan(
 
 
 def _decisions(cases: list[Case], paths: list[str]) -> list[Decision]:
-    devices, outputs = cases[0].devices, formulate(cases[0]).devices.outputs
+    devices, outputs = cases[0].devices, formulate(cases[0]).block.outputs
     known = {f"{d.name}.{output}": (d, output) for d in devices for output in outputs[d.name]}
-    chosen = [path for path, (device, output) in known.items() if output in device.day_ahead]
+    chosen = [path for path, (device, output) in known.items() if output in device.first_stage]
     for pattern in map(str, paths):
         found = (
             [pattern]

@@ -22,10 +22,8 @@ from dcopf.data.schema.fields import (
 )
 from dcopf.data.schema.record import Record
 from dcopf.data.schema.record_tables import as_table_file, read_records
-from dcopf.devices.base import Site
-from dcopf.devices.demand.load import Load
+from dcopf.devices.site import Site
 from dcopf.devices.sources.pv import PV
-from dcopf.devices.trade.grid import Grid
 from dcopf.network.description import Network
 
 
@@ -114,10 +112,14 @@ class Planning(Record):
     def catalogue(self) -> dict[str, Technology]:
         return technologies() | {own.name: own for own in self.technology}
 
-    def growth_of(self, load: Load) -> float:
+    @property
+    def offered_kinds(self) -> list[str]:
+        return [kind for kind in ("battery", "pv") if getattr(self, kind)]
+
+    def growth_of(self, name: str) -> float:
         shares = self.load_growth if isinstance(self.load_growth, Mapping) else {}
-        fitting = [share for pattern, share in shares.items() if fnmatchcase(load.name, pattern)]
-        return shares.get(load.name, fitting[-1] if fitting else 0)
+        fitting = [share for pattern, share in shares.items() if fnmatchcase(name, pattern)]
+        return shares.get(name, fitting[-1] if fitting else 0)
 
     def conflicts(self, site: Site, network: Network | None) -> Iterator[str]:
         names = [d.name for d in site.devices] + [plant.name for plant in (*self.battery, *self.pv)]
@@ -136,11 +138,11 @@ class Planning(Record):
         for line in self.line:
             for bus in {line.from_bus, line.to_bus}.difference(buses):
                 yield f"{line.label(line)}: {unknown('bus', bus, buses)}"
-        loads = [load.name for load in site.all(Load)]
+        loads = [demand.name for demand in site.demands]
         for pattern in self.load_growth if isinstance(self.load_growth, Mapping) else ():
             if not any(name == pattern or fnmatchcase(name, pattern) for name in loads):
                 yield f"load_growth: {unknown('load', pattern, loads)}"
-        if self.outage and not (site.all(Grid) and loads):
+        if self.outage and not (site.grids and loads):
             yield "outage: the case needs a [[grid]] to be islanded from, and a [[load]]"
-        if self.robust and any(tie.ramp_kw_per_hour is not None for tie in site.all(Grid)):
+        if self.robust and any(grid.has_ramp_limit for grid in site.grids):
             yield "robust: a grid with a ramp limit cannot follow errors that come in any hour"

@@ -25,11 +25,12 @@ def _by_place(table: Table, position: int, quantity: Quantity) -> Iterator[list[
         for cell in table.units[position : position + 1]
         for unit in units_of_cell(cell, quantity)
     ]
-    if quantity not in ("power", "price"):
+    if quantity not in ("power", "price", "emission factor"):
         return
     beside = [at for at in (position + 1, position - 1) if at in range(len(table.header))]
     for at in (*beside, *(at for at in map(table.find, _UNIT_HEADERS) if at is not None)):
         if header_key(table.header[at]) in _UNIT_HEADERS:
             yield [unit for cell in set(table.cells(at)) for unit in units_of_cell(cell, quantity)]
+    of_cells = quantity if quantity == "emission factor" else ""
     above = (cell for row in table.preamble for cell in row.cells if len(cell) < 80)
-    yield [unit for cell in above for unit in units_in(cell) if unit.quantity == quantity]
+    yield [unit for cell in above for unit in units_in(cell, of_cells) if unit.quantity == quantity]

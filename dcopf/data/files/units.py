@@ -6,7 +6,10 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from dcopf.base.errors import InputError
 
-Quantity: TypeAlias = Literal["power", "price", "temperature", "irradiance", "speed", "fraction"]
+Quantity: TypeAlias = Literal[
+    "power", "price", "temperature", "irradiance", "speed", "fraction", "emission factor", "number"
+]
+"""A number, such as a weight, has whatever unit its user gives it."""
 
 
 class Unit(NamedTuple):
@@ -40,6 +43,11 @@ _UNITS = [
     Unit("km/h", "speed", 1 / 3.6),
     Unit("knots", "speed", 1852 / 3600),
     Unit("mph", "speed", 0.44704),
+    *(
+        Unit(f"{mass}/{energy}", "emission factor", kg / kwh)
+        for mass, kg in (("g", 1e-3), ("kg", 1), ("t", 1e3), ("lb", 0.45359237))
+        for energy, kwh in (("kWh", 1), ("MWh", 1e3))
+    ),
     Unit("%", "fraction", 0.01),
     *(
         Unit(name, "something else")
@@ -56,6 +64,9 @@ _CENTS = re.compile(
     r"[.€$ _]*(?:/|per)?[ _]*$"
 )
 _MONEY = re.compile(r"[$€£¥¢]|(?<![a-z])(eur|euros?|usd|gbp|chf|price|preis|prix)(?![a-z])")
+_MASS_PER_ENERGY = re.compile(
+    rf"(?<!{_LETTER})(kg|g|t|lb)s?[ _.]?(?:co2[ _-]?(?:eq?)?\.?)?[ _]?(?:/|per)?[ _]?([km]wh)"
+)
 _WATTS = re.compile(
     rf"(?<!{_LETTER})(?P<rating>\d ?)?(?P<prefix>[kmg]|kilo|mega|giga)?(?:w|watts?)"
     rf"(?P<hours>h|hrs?|[ -]?hours?|-hr)?(?:e|el|dc|ac)?(?!{_LETTER})"
@@ -84,6 +95,8 @@ def _of_watts(match: re.Match[str], text: str, quantity: str) -> Unit:
 def units_in(text: str, quantity: str = "") -> list[Unit]:
     """The units that a header, a cell or a title names. Those in brackets hide any others."""
     plain = _plain(text)
+    if quantity == "emission factor" and (factors := _MASS_PER_ENERGY.findall(plain)):
+        return list(dict.fromkeys(_BY_NAME["/".join(factor)] for factor in factors))
     for part in (*re.findall(_BRACKETED, plain), plain):
         # w/ stands for with.
         matches = [m for m in _WATTS.finditer(part) if not re.match(r"w/(o|\s|$)", m[0])]
@@ -119,6 +132,8 @@ def without_unit(header: str) -> str:
 
 
 def parse_unit(text: str, quantity: Quantity) -> Unit:
+    if quantity == "number":
+        raise InputError(f"unit {text!r}: these values are taken as they are; convert by `scale`")
     found = units_of_cell(text, quantity)
     if len(found) != 1 or found[0].quantity != quantity:
         choices = ", ".join(unit.name for unit in _UNITS if unit.quantity == quantity)

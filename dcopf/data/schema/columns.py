@@ -24,6 +24,7 @@ from dcopf.data.schema.stamped import Stamped
 from dcopf.data.schema.time import Time
 
 _OWN_UNITS = {
+    "emission factor": "kg/kWh",
     "power": "kW",
     "price": "per kWh",
     "temperature": "°C",
@@ -109,6 +110,13 @@ def _unit(
         if named and named != unit and named.quantity == quantity:
             context.warnings.append(f"{place}: the file says {named.name}, but `unit` {unit.name}")
         return unit, "given"
+    if quantity == "number" and named:
+        if (named.factor, named.offset) != (1, 0) and source.scale == 1:
+            raise InputError(
+                f"the file says {named.name}, but these values are taken as they are; "
+                "convert them by `scale`"
+            )
+        return Unit(named.name, quantity), "named in the file"
     if named is None:
         return Unit(_OWN_UNITS.get(quantity, ""), quantity), "assumed"
     if named.quantity != quantity:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Literal
 
 import numpy as np
 from pydantic import StrictBool
@@ -12,8 +13,10 @@ from dcopf.data.schema.fields import NonNegative, Positive
 from dcopf.data.schema.moments import Moment, spans_hours
 from dcopf.data.schema.series import CostSeries
 from dcopf.data.schema.time import Time
-from dcopf.devices.base import Device, Outputs, Schedule, SetPoint, Site
+from dcopf.devices.base import AS_SCHEDULED, PAUSES, Device, Outputs, Schedule
+from dcopf.devices.declarations import ForecastErrors, SetPoint, State
 from dcopf.devices.model import DeviceModel
+from dcopf.devices.site import Site
 from dcopf.solvers.program.expression import total
 
 
@@ -22,7 +25,7 @@ class Block(Device):
 
     kind = "block"
     role = "demand"
-    day_ahead = ("starts",)
+    first_stage = ("starts",)
 
     power_kw: NonNegative
     """Drawn while it runs."""
@@ -82,14 +85,15 @@ class Block(Device):
         windows, past = self._windows(whole), site.window.past(self.name, "starts")
         here = windows[site.steps]
         may_start = (here >= 0) & ~np.isin(here, windows[np.flatnonzero(past > 0.5)])
-        starts = builder.variables(0, floats(may_start), binary=True)
+        starts = model.binary("starts", floats(may_start))
         due, row = np.unique(here[may_start], return_inverse=True)
         may_wait = np.isin(due, windows[site.steps.stop :])
-        builder.add_to(builder.rows(due.shape, floats(~may_wait), 1)[row], starts[may_start])
+        runs = builder.rows("one_run_in_each_window", due.shape, floats(~may_wait), 1)
+        builder.add_to(runs[row], starts[may_start])
 
         running = total(starts.delayed(ago) * share for ago, share in enumerate(shape))
         if not site.window.is_last:  # what it draws here, it need not draw later
-            builder.minimise(-site.window.later_price * self.power_kw * model.step_hours * running)
+            model.penalise(-site.window.later_price * self.power_kw * model.step_hours * running)
         unfinished = self._running(np.pad(past, (0, whole.steps - len(past))), whole)[site.steps]
         drawn_kw = self.power_kw * (running + unfinished)
         model.pay_per_kwh("block_loads", site.time.values(self.cost_per_kwh), drawn_kw)
@@ -117,6 +121,19 @@ class Block(Device):
         running = np.convolve(schedule["starts"], each_step)[: site.time.steps].astype(np.float64)
         price = site.time.values(self.cost_per_kwh)
         return {"block_loads": price * drawn_kwh, "fees": self.fee_per_step * running}
+
+    def carried_states(self, site: Site) -> tuple[State]:
+        """A run goes on in the steps after its start."""
+        return (State("starts", 0, is_self_managed=True),)
+
+    def on_representative_day(self, site: Site) -> None:
+        """Its windows are dated."""
+
+    def in_contingency(self, site: Site) -> Literal["pauses"]:
+        return PAUSES
+
+    def in_worst_case(self, errors: ForecastErrors, site: Site) -> list[Literal["as scheduled"]]:
+        return [AS_SCHEDULED]
 
     def default_set_point(self, site: Site) -> SetPoint:
         """It starts as early as it may."""

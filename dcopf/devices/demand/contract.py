@@ -10,8 +10,9 @@ from dcopf.base.checks import Check, equal, in_state, within
 from dcopf.data.schema.fields import NonNegative, number
 from dcopf.data.schema.record import Record
 from dcopf.data.schema.series import CostSeries, PowerSeries, PriceSeries, ShareSeries
-from dcopf.devices.base import Outputs, Schedule, Site
+from dcopf.devices.base import Outputs, Schedule
 from dcopf.devices.model import DeviceModel
+from dcopf.devices.site import Site
 from dcopf.solvers.program.expression import Expression
 
 _HULL_POINTS = np.geomspace(1 / 64, 1, 13)
@@ -51,15 +52,18 @@ class Contract(Record):
     def formulate(self, model: DeviceModel, site: Site, most_kw: Floats) -> Outputs:
         offered_kw = site.time.values(self.offered_kw)
         chosen_kw = np.minimum(offered_kw, most_kw)
-        voluntary, mandatory = model.power(chosen_kw), Expression(np.zeros(site.time.steps))
+        voluntary, mandatory = (
+            model.power(chosen_kw, name="chosen_kw"),
+            Expression(np.zeros(site.time.steps)),
+        )
         if self.penalty_factor is None:
             per_hour, outputs = self._priced(model, site, voluntary, chosen_kw), {}
         else:
             # Either some of the offer is taken, or all of it and more.
             beyond_kw = np.minimum(most_kw - chosen_kw, self._most_mandatory_kw(site))
             mandatory = model.power(beyond_kw)
-            is_beyond = model.state(mandatory, beyond_kw)
-            model.builder.require(voluntary + chosen_kw * is_beyond, at_most=chosen_kw)
+            is_beyond = model.state(mandatory, beyond_kw, name="beyond_offer")
+            model.constrain("whole_offer_first", voluntary <= chosen_kw * (1 - is_beyond))
             per_hour = (
                 self._priced(model, site, voluntary, chosen_kw, 1 - is_beyond)
                 + self._discomfort_per_hour(chosen_kw, site) * is_beyond
@@ -87,12 +91,12 @@ class Contract(Record):
         """C(P), as a linear expression that a budget can hold."""
         if not self.cost_per_kw2h or not most_kw.any():
             return self._slope(site) * cut_kw
-        square = model.builder.square(cut_kw, 0 * most_kw, most_kw, most_kw.max(), internal=False)
+        square = model.priced_square(cut_kw, most_kw)
         if allowed is not None:  # tangents of P²/allowed, the convex hull of both states
             for share in _HULL_POINTS:
                 tangent = 2 * share * most_kw * cut_kw - (share * most_kw) ** 2 * allowed
                 margin = 1e-6 * most_kw**2  # keeps them off the curve itself
-                model.builder.require((tangent - square - margin)[most_kw > 0], at_most=0)
+                model.constrain("discomfort_hull", tangent <= square + margin, where=most_kw > 0)
         return self.cost_per_kw2h * square + self._slope(site) * cut_kw
 
     def _incentive(self, schedule: Schedule, site: Site) -> Floats:

@@ -1,7 +1,7 @@
 """Demand, which may be shed, cut or shifted. Zia et al. (2019), (14), (34) and (43)."""
 
-from collections.abc import Iterator
-from typing import Annotated
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import AfterValidator, ValidationInfo
@@ -10,15 +10,16 @@ from dcopf.base.arrays import Floats
 from dcopf.base.checks import Check, equal
 from dcopf.data.schema.fields import Share, instead_of, require
 from dcopf.data.schema.series import CostSeries, PowerSeries, ShareSeries
-from dcopf.devices.base import Device, Outputs, Schedule, SetPoint, Site
+from dcopf.devices.base import AS_SCHEDULED, Device, Outputs, Schedule
+from dcopf.devices.declarations import CUTS, Demand, ForecastErrors, SetPoint
 from dcopf.devices.demand.contract import Contract
 from dcopf.devices.demand.reductions import Curtailment, Interruption, Reduction, Shedding, Wanted
 from dcopf.devices.demand.shifting import Shift
 from dcopf.devices.model import DeviceModel
+from dcopf.devices.site import Site
 from dcopf.solvers.program.expression import Expression
 
-CUTS = ("curtailed_kw", "interrupted_kw", "voluntary_kw", "mandatory_kw")
-"""The outputs by which a load is reduced under some contract, rather than lost."""
+_OVER_TIME = ("shift", "interruption", "contract")
 
 
 def _priced(shedding: Shedding, info: ValidationInfo) -> Shedding:
@@ -147,7 +148,7 @@ class Load(Device):
         served_kw = sum((-cut for cut in cuts), wanted_kw)
         ways = sum(bool(cut.terms) for cut in cuts)
         if ways > 1 or (wanted_kw.terms and (ways or critical.any())):  # else bounds see to it
-            model.builder.require(served_kw - critical * factor, at_least=0)
+            model.constrain("critical_load", served_kw >= critical * factor)
         return {"power_kw": -served_kw, **outputs}
 
     def audit(self, schedule: Schedule, site: Site) -> Iterator[Check]:
@@ -179,6 +180,59 @@ class Load(Device):
             if reduction.state:
                 costs["fees"] = costs.get("fees", 0) + reduction.fee * schedule[reduction.state]
         return costs | (self.contract.costs(schedule, site) if self.contract else {})
+
+    def carried_states(self, site: Site) -> tuple[()]:
+        """What it has shifted, and its counts of interruptions, it reads from a window's past."""
+        return ()
+
+    def on_representative_day(self, site: Site) -> Self | None:
+        return None if self.interruption and self.interruption.max_hours else self
+
+    def in_contingency(self, site: Site) -> Self:
+        """It may be shed or curtailed, but it neither shifts nor calls on contracts."""
+        shedding = self.shedding and self.shedding.model_copy(update={"fee_per_step": 0})
+        return self.model_copy(update=dict.fromkeys(_OVER_TIME) | {"shedding": shedding})
+
+    def with_forecast_errors(self, errors: ForecastErrors, site: Site) -> Self:
+        return self.model_copy(
+            update={"demand_kw": site.time.values(self.demand_kw) * (1 + errors.load)}
+        )
+
+    def in_worst_case(
+        self, errors: ForecastErrors, site: Site
+    ) -> "Sequence[Device | Literal['as scheduled']]":
+        """What is flexible over time keeps its schedule, and the error is a load of its own."""
+        if not any(getattr(self, key) for key in _OVER_TIME):
+            return [self.with_forecast_errors(errors, site)]
+        error = dict.fromkeys((*_OVER_TIME, "losses", "critical_kw")) | {
+            "name": f"{self.name}\nerror",
+            "demand_kw": site.time.values(self.demand_kw) * errors.load,
+        }
+        return [AS_SCHEDULED, self.model_copy(update=error)]
+
+    def demand(self, site: Site) -> Demand:
+        price = self.value_of_lost_load
+        return Demand(
+            self.name,
+            self.bus,
+            site.time.values(self.demand_kw),
+            is_firm=price is None or bool(self.critical(site).any()),
+            lost_load_price=None if price is None else site.time.values(price),
+        )
+
+    def net_load_kw(self, site: Site) -> Floats:
+        return site.time.values(self.demand_kw)
+
+    def with_demand_scaled(self, factor: float, site: Site) -> Self:
+        powers = {key: getattr(self, key) for key in ("demand_kw", "critical_kw")}
+        scaled = {
+            key: site.time.values(kw) * factor for key, kw in powers.items() if kw is not None
+        }
+        return self.model_copy(update=scaled)
+
+    def with_sheddable_demand(self) -> Self:
+        keys = {"critical_share": 0, "critical_kw": None, "shedding": None, "value_of_lost_load": 1}
+        return self.model_copy(update=keys)
 
     def default_set_point(self, site: Site) -> SetPoint:
         return SetPoint(

@@ -13,9 +13,9 @@ from dcopf.data.schema import calendar
 from dcopf.data.schema.fields import NonNegative
 from dcopf.data.schema.record import Record
 from dcopf.data.schema.series import CostSeries, PowerSeries, ShareSeries
-from dcopf.devices.base import Outputs, Schedule, Site
+from dcopf.devices.base import Outputs, Schedule
 from dcopf.devices.model import DeviceModel
-from dcopf.devices.trade.grid import islanded
+from dcopf.devices.site import Site
 from dcopf.solvers.program.expression import Expression
 
 
@@ -33,7 +33,7 @@ class Reduction(NamedTuple):
 
     output: str
     part: str
-    rule: str
+    constraint: str
     price: Floats
     share: Floats
     most_kw: Floats | float = np.inf
@@ -41,7 +41,7 @@ class Reduction(NamedTuple):
     """The name of the state that it needs, if one is paid for or counted."""
     fee: float = 0
     caps: tuple[tuple[str, Indices, int], ...] = ()
-    """Each a rule, its periods, and the most steps in the state in each of them."""
+    """Each a constraint, its periods, and the most steps in the state in each of them."""
     unlikely: Mask | bool = False
 
     def formulate(self, model: DeviceModel, site: Site, wanted: Wanted) -> Outputs:
@@ -51,26 +51,32 @@ class Reduction(NamedTuple):
         outputs = {self.output: (less_kw := model.power(most_kw, unlikely=self.unlikely))}
         if wanted.kw.terms:
             is_partial = (self.share < 1) & (most_kw > 0)
-            model.builder.require((less_kw - self.share * wanted.kw)[is_partial], at_most=0)
+            model.constrain(
+                f"most_{self.output}", less_kw <= self.share * wanted.kw, where=is_partial
+            )
         model.pay_per_kwh(self.part, self.price, less_kw)
         if self.state:
-            outputs[self.state] = is_on = model.state(less_kw, most_kw)
+            outputs[self.state] = is_on = model.state(less_kw, most_kw, name=self.state)
             model.pay("fees", self.fee * is_on)
             past = site.window.past(model.name, self.state)
-            for rule, periods, most_steps in self.caps:
-                spent = past.sum() if rule == "max_hours" else site.window.spent_today(past)
-                model.cap(is_on, periods, most_steps, spent)
+            for constraint, periods, most_steps in self.caps:
+                spent = past.sum() if constraint == "max_hours" else site.window.spent_today(past)
+                model.limit_sums(constraint, is_on, periods, most_steps, spent)
         return outputs
 
     def audit(self, schedule: Schedule, wanted_kw: Floats) -> Iterator[Check]:
         less_kw = schedule[self.output]
         yield within(
-            "limit_kw", self.rule, less_kw, 0, np.minimum(self.share * wanted_kw, self.most_kw)
+            "limit_kw",
+            self.constraint,
+            less_kw,
+            0,
+            np.minimum(self.share * wanted_kw, self.most_kw),
         )
         if self.state:
             yield from in_state(self.state, schedule[self.state], less_kw)
-            for rule, periods, most_steps in self.caps:
-                yield capped("commitment", rule, schedule[self.state], periods, most_steps)
+            for constraint, periods, most_steps in self.caps:
+                yield capped("commitment", constraint, schedule[self.state], periods, most_steps)
 
 
 class Shedding(Record):
@@ -84,7 +90,7 @@ class Shedding(Record):
     """Paid for each step in which any is shed."""
 
     def reduction(self, site: Site, price: Floats) -> Reduction:
-        is_out = islanded(site)
+        is_out = site.islanded
         share = site.time.values(self.max_share) * (is_out if self.only_islanded else 1)
         state = "shedding" if self.fee_per_step else ""
         return Reduction(
@@ -139,8 +145,8 @@ class Interruption(Curtailment):
             ("max_hours_per_day", days, self.max_hours_per_day),
         )
         caps = tuple(
-            (rule, periods, math.floor(site.time.in_steps(hours)))
-            for rule, periods, hours in limits
+            (constraint, periods, math.floor(site.time.in_steps(hours)))
+            for constraint, periods, hours in limits
             if hours is not None
         )
         return (
@@ -149,7 +155,7 @@ class Interruption(Curtailment):
             ._replace(
                 output="interrupted_kw",
                 part="interrupted_load",
-                rule="interruptible part",
+                constraint="interruptible part",
                 state="interrupting",
                 fee=self.fee_per_step,
                 caps=caps,

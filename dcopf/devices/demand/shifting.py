@@ -14,10 +14,11 @@ from dcopf.data.schema.fields import Name, NonNegative, Range, as_float, require
 from dcopf.data.schema.record import Record
 from dcopf.data.schema.series import CostSeries, ShareSeries
 from dcopf.data.schema.time import Time
-from dcopf.devices.base import Outputs, Schedule, Site
+from dcopf.devices.base import Outputs, Schedule
 from dcopf.devices.model import DeviceModel
+from dcopf.devices.site import Site
 from dcopf.devices.trade.grid import chosen_grid, grid_problem
-from dcopf.solvers.program.expression import Expression
+from dcopf.solvers.program.expression import Expression, total
 
 _WINDOWS = ("forward_hours", "backward_hours", "offsets_hours")
 
@@ -127,15 +128,16 @@ class Shift(Record):
     def formulate(
         self, model: DeviceModel, site: Site, most_sent: Floats, most_received: Floats
     ) -> Outputs:
-        builder, whole, window = model.builder, site.whole.time, site.window
+        whole, window = site.whole.time, site.window
         if self._reaches_everywhere(whole):
             # Relaying gains nothing when every step is in reach, so the totals say it all.
             sent, received = model.power(most_sent), model.power(most_received)
             owed_kw = window.past(model.name, "shifted_out_kw") - window.past(
                 model.name, "shifted_in_kw"
             )
-            builder.require_zero_sum(sent - received + float(owed_kw.sum()) / site.time.steps)
-            builder.exclusive(received, sent, cancelling=True)
+            owed_each_step_kw = float(owed_kw.sum()) / site.time.steps
+            model.builder.constrain_sum("all_returns", sent + owed_each_step_kw == received)
+            model.exclusive(received, sent, cancelling=True)
             return {"shifted_out_kw": sent, "shifted_in_kw": received}
         pledged, owed_kw = self._carried_kw(model.name, site)
         pledged_kw = sum(pledged.values(), np.zeros(site.time.steps))
@@ -146,9 +148,9 @@ class Shift(Record):
             for offset in self.offsets(whole)
         }
         arrivals = tuple(move.delayed(offset) for offset, move in moves.items())
-        builder.require_zero(sum(moves.values(), pledged_kw - sent))
-        builder.require_zero(sum(arrivals, owed_kw - received))
-        builder.exclusive(received, sent, parts=arrivals)
+        model.constrain("load_sent", total(moves.values()) + pledged_kw == sent)
+        model.constrain("load_received", total(arrivals) + owed_kw == received)
+        model.exclusive(received, sent, parts=arrivals)
         made = {_move_name(offset): move + pledged.get(offset, 0) for offset, move in moves.items()}
         return {"shifted_out_kw": sent, "shifted_in_kw": received, **made}
 

@@ -1,1 +1,1 @@
-"""Rules that tie several devices together."""
+"""Constraints on several devices together."""

@@ -10,8 +10,10 @@ from dcopf.base.checks import Check, capped
 from dcopf.data.schema import calendar
 from dcopf.data.schema.fields import NonNegative, Positive
 from dcopf.data.schema.record import Record
-from dcopf.devices.base import JointConstraints, Models, Outputs, Schedule, Site
+from dcopf.devices.base import Outputs, Schedule
 from dcopf.devices.demand.load import Load
+from dcopf.devices.joint.base import JointConstraints, Models
+from dcopf.devices.site import Site
 from dcopf.solvers.program.expression import total
 
 
@@ -27,6 +29,10 @@ class DemandResponse(Record, JointConstraints):
     contract_weight: NonNegative = 1
     """w₂, that of their incentives less their value. `total_cost` is F₁ + F₂·w₂/w₁, and its part
     `contract_weighting` is what that adds to the real money."""
+
+    @property
+    def owner(self) -> str:
+        return "demand_response"
 
     @property
     def place(self) -> str:
@@ -52,15 +58,15 @@ class DemandResponse(Record, JointConstraints):
             moved_kw = total(
                 outputs[n]["shifted_in_kw"] - outputs[n]["shifted_out_kw"] for n in names
             )
-            models[names[0]].builder.require(moved_kw, at_most=self._headroom_kw(site))
+            models[names[0]].constrain("cap_at_base_peak", moved_kw <= self._headroom_kw(site))
         contracts = {load.name: load.contract for load in site.all(Load) if load.contract}
         if contracts and self.budget_per_day is not None:
             paid = total(outputs[name]["incentive"] for name in contracts)
             spent = sum(
                 site.window.spent_today(site.window.past(n, "incentive")) for n in contracts
             )
-            models[next(iter(contracts))].cap(
-                paid, calendar.days(site.time), self.budget_per_day, spent
+            models[next(iter(contracts))].limit_sums(
+                "budget_per_day", paid, calendar.days(site.time), self.budget_per_day, spent
             )
         for name, contract in contracts.items() if self._extra_weight else ():
             own, value = outputs[name], site.time.values(contract.value_per_kwh)

@@ -12,9 +12,11 @@ from dcopf.data.schema.fields import NonNegative, Positive
 from dcopf.data.schema.record import Record
 from dcopf.data.schema.series import PowerSeries
 from dcopf.devices import wiring
-from dcopf.devices.base import JointConstraints, Models, Outputs, Schedule, Site
+from dcopf.devices.base import Outputs, Schedule
 from dcopf.devices.demand.load import Load
-from dcopf.devices.trade.grid import islanded
+from dcopf.devices.joint.base import JointConstraints, Models
+from dcopf.devices.site import Site
+from dcopf.devices.states import with_previous
 
 
 class Reserve(Record, JointConstraints):
@@ -23,7 +25,7 @@ class Reserve(Record, JointConstraints):
     Each reports its share as `reserve_kw`. Whether the lines could carry it is not checked.
     """
 
-    may_yield: ClassVar[bool] = True
+    has_soft_limits: ClassVar[bool] = True
 
     required_kw: PowerSeries = 0
     """As a power."""
@@ -37,6 +39,10 @@ class Reserve(Record, JointConstraints):
     """For how long a battery must be able to give its share. Without it, one step."""
 
     @property
+    def owner(self) -> str:
+        return "reserve"
+
+    @property
     def place(self) -> str:
         return "the reserve"
 
@@ -45,29 +51,31 @@ class Reserve(Record, JointConstraints):
         for load in site.all(Load):
             needed_kw += self.share_of_load * site.time.values(load.demand_kw)
             needed_kw += self.share_of_critical_load * load.critical(site)
-        return needed_kw * (islanded(site) if self.only_islanded else 1)
+        return needed_kw * (site.islanded if self.only_islanded else 1)
 
     def formulate(self, models: Models, outputs: Mapping[str, Outputs], site: Site) -> None:
         needed_kw, hours = self.needed_kw(site), self.duration_hours or site.time.step_hours
         is_needed, first = needed_kw > 0, next(iter(models.values()))
         held_kw = first.slack(float(needed_kw.max()))
         for device in site.devices:
-            own = wiring.own_schedule(device, outputs[device.name])
-            enough_kw = models[device.name].supply_kw + 2 * needed_kw
-            if limits := device.reserve_limits(own, site, hours, enough_kw):
-                outputs[device.name]["reserve_kw"] = share_kw = first.builder.variables(
-                    0, needed_kw
+            model = models[device.name]
+            own = {**wiring.own_schedule(device, outputs[device.name]), **model.linked}
+            limits = device.reserve_limits(own, site, hours, model.supply_kw + 2 * needed_kw)
+            if limits:
+                outputs[device.name]["reserve_kw"] = share_kw = model.variable(
+                    "reserve_kw", needed_kw
                 )
                 held_kw += share_kw
-                for limit_kw in limits:
-                    first.builder.require((limit_kw - share_kw)[is_needed], at_least=0)
-        first.builder.require_zero((held_kw - needed_kw)[is_needed])
+            for limit_kw in limits:
+                model.constrain(f"limit_of_{device.name}", limit_kw >= share_kw, where=is_needed)
+        first.constrain("required", held_kw == needed_kw, where=is_needed)
 
     def audit(self, schedules: Mapping[str, Schedule], site: Site) -> Iterator[Check]:
         hours, held_kw = self.duration_hours or site.time.step_hours, np.zeros(site.time.steps)
         for device in site.devices:
             if (share_kw := schedules[device.name].get("reserve_kw")) is not None:
-                able_kw = device.reserve_kw(schedules[device.name], site, hours).clip(min=0)
+                own = with_previous(device, schedules[device.name], site)
+                able_kw = device.reserve_kw(own, site, hours).clip(min=0)
                 yield within("limit_kw", f"the share of {device.name}", share_kw, 0, able_kw)
                 held_kw += share_kw
         yield Check("limit_kw", "the amount required", np.abs(self.needed_kw(site) - held_kw))

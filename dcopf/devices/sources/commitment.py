@@ -7,13 +7,13 @@ from typing import Self
 import numpy as np
 from pydantic import StrictBool
 
-from dcopf.base.arrays import Floats, floats
+from dcopf.base.arrays import Floats, Mask, floats
 from dcopf.base.checks import Check, equal
 from dcopf.data.schema.fields import NonNegative
 from dcopf.data.schema.record import Record
 from dcopf.data.schema.time import Time
 from dcopf.devices.model import DeviceModel
-from dcopf.solvers.program.expression import Expression
+from dcopf.solvers.program.expression import Expression, total
 
 
 class Commitment(Record):
@@ -52,7 +52,7 @@ class Commitment(Record):
 
     def after(self, on: Floats, time: Time, was_on: bool) -> Self:
         """With the state that these steps leave as its initial one."""
-        switches = np.flatnonzero(np.diff(on > 0.5, prepend=was_on))
+        switches = np.flatnonzero(self.switches(on, was_on))
         hours = self.initial_hours
         if len(switches):
             hours = (len(on) - int(switches[-1])) * time.step_hours
@@ -63,28 +63,45 @@ class Commitment(Record):
     def formulate(
         self, model: DeviceModel, time: Time, was_on: bool
     ) -> tuple[Expression, Expression, Expression]:
-        """The state, starts and stops. These rows are the convex hull of the minimum times."""
-        builder, (up, down) = model.builder, self._least_steps(time)
+        """The state, starts and stops. This is the convex hull of the minimum times."""
+        up, down = self._least_steps(time)
         is_bound = np.arange(time.steps) < self.steps_owed(time, was_on)
-        lowest, highest = (np.where(is_bound, was_on, free) for free in (0.0, 1.0))
-        on = builder.variables(lowest, highest, binary=True)
-        start = builder.variables(0, np.ones(time.steps))
-        stop = builder.variables(0, np.ones(time.steps))
-        builder.require_zero(on.delayed(1, outside=was_on) + start - stop - on)
-        builder.require(sum((start.delayed(ago) for ago in range(up)), -on), at_most=0)
-        builder.require(sum((stop.delayed(ago) for ago in range(down)), on), at_most=1)
+        on = model.binary("on", np.where(is_bound, was_on, 1.0), np.where(is_bound, was_on, 0.0))
+        start, stop = model.variable("start", 1), model.variable("stop", 1)
+        model.constrain("switching", on.delayed(1, outside=was_on) + start - stop == on)
+        model.constrain("min_up_time", total(start.delayed(ago) for ago in range(up)) <= on)
+        model.constrain("min_down_time", total(stop.delayed(ago) for ago in range(down)) <= 1 - on)
         model.pay("starts", self.start_cost * start + self.stop_cost * stop)
         return on, start, stop
 
+    def switches(self, on: Floats, was_on: bool) -> Mask:
+        return np.diff(on > 0.5, prepend=was_on)
+
     def audit(self, on: Floats, time: Time, was_on: bool) -> Iterator[Check]:
         yield equal("commitment", "on or off", on, np.where(on > 0.5, 1.0, 0.0))
-        switches = np.flatnonzero(np.diff(on > 0.5, prepend=was_on))
+        switches = np.flatnonzero(self.switches(on, was_on))
         up, down = self._least_steps(time)
         needed = np.append(self.steps_owed(time, was_on), np.where(on[switches] > 0.5, up, down))
         missing_steps = np.zeros(time.steps)
         missing_steps[switches] = needed[:-1] - np.diff(switches, prepend=0)
         yield Check("commitment", "minimum time on or off", missing_steps)
 
-    def costs(self, on: Floats, was_on: bool) -> Floats:
+    def costs(self, on: Floats, was_on: bool) -> dict[str, Floats]:
         change = floats(np.diff(on, prepend=float(was_on)))
-        return np.where(change > 0, self.start_cost, -self.stop_cost) * change
+        return {"starts": np.where(change > 0, self.start_cost, -self.stop_cost) * change}
+
+
+class ScheduledCommitment(Commitment):
+    """In a contingency or a worst case, a unit is on when normal operation has it on."""
+
+    def formulate(
+        self, model: DeviceModel, time: Time, was_on: bool
+    ) -> tuple[Expression, Expression, Expression]:
+        never = Expression(np.zeros(time.steps))
+        return model.scheduled("on"), never, never
+
+    def switches(self, on: Floats, was_on: bool) -> Mask:
+        return np.zeros(len(on), dtype=np.bool_)
+
+    def costs(self, on: Floats, was_on: bool) -> dict[str, Floats]:
+        return {}

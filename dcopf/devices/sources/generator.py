@@ -1,17 +1,20 @@
 """A dispatchable generator with a quadratic cost, ramps and commitment."""
 
-from collections.abc import Iterator, Mapping
-from typing import Annotated, Self
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 
 from dcopf.base.arrays import Floats
 from dcopf.base.checks import Check, within
 from dcopf.data.schema.fields import NonNegative, not_above
-from dcopf.data.schema.series import PriceSeries
-from dcopf.devices.base import Device, Outputs, Schedule, SetPoint, Site, dear_price
+from dcopf.data.schema.series import EmissionSeries, PriceSeries
+from dcopf.devices.base import AS_SCHEDULED, Device, Outputs, Schedule, price_warnings
+from dcopf.devices.declarations import ForecastErrors, SetPoint, State
+from dcopf.devices.emissions import emission_warnings
 from dcopf.devices.model import DeviceModel
-from dcopf.devices.sources.commitment import Commitment
+from dcopf.devices.site import Site
+from dcopf.devices.sources.commitment import Commitment, ScheduledCommitment
 from dcopf.solvers.program.expression import Expression
 
 
@@ -19,7 +22,7 @@ class Generator(Device):
     """Without `commitment` it is always on."""
 
     kind = "generator"
-    day_ahead = ("on",)
+    first_stage = ("on",)
 
     max_kw: NonNegative
     """Most output."""
@@ -39,6 +42,10 @@ class Generator(Device):
     """Output before the first step. Without it, no ramp limit leads into that step."""
     commitment: Commitment | None = None
     """Lets it be switched off."""
+    emissions_kg_per_kwh: EmissionSeries | None = None
+    """What it [emits](constraints.md#emissions) for each kWh."""
+    no_load_emissions_kg_per_hour: NonNegative = 0
+    """What it emits while it is on, whatever its output."""
 
     @property
     def _was_on(self) -> bool:
@@ -70,6 +77,31 @@ class Generator(Device):
         if self.initial_kw and not self._was_on:
             yield f"commitment.initially_on: is false, but initial_kw is {self.initial_kw:g}"
 
+    def carried_states(self, site: Site) -> tuple[State, ...]:
+        initial_kw = (self.initial_kw or 0) if self._knows_initial_output else None
+        return (State("power_kw", initial_kw, is_self_managed=True),)
+
+    def emission_rates(self, site: Site) -> dict[str, Any]:
+        if self.emissions_kg_per_kwh is None and not self.no_load_emissions_kg_per_hour:
+            return {}
+        per_kwh = 0 if self.emissions_kg_per_kwh is None else self.emissions_kg_per_kwh
+        return {"power_kw": site.time.values(per_kwh), "on": self.no_load_emissions_kg_per_hour}
+
+    def in_contingency(self, site: Site) -> Self:
+        """If it is on, it may rise by its ramp, and fall at once as far as 0."""
+        changes = {"min_kw": 0, "ramp_down_kw_per_hour": np.inf, "cost_per_kw2h": 0}
+        return self._committed_as_scheduled().model_copy(update=changes)
+
+    def in_worst_case(
+        self, errors: ForecastErrors, site: Site
+    ) -> "Sequence[Device | Literal['as scheduled']]":
+        """With a ramp limit it could not follow errors that come in any step."""
+        return [AS_SCHEDULED if self._has_ramps(site) else self._committed_as_scheduled()]
+
+    def _committed_as_scheduled(self) -> Self:
+        commitment = self.commitment and ScheduledCommitment.model_construct()
+        return self.model_copy(update={"commitment": commitment, "initial_kw": None})
+
     def resumed(self, site: Site) -> Self:
         if not site.window.first_step:
             return self
@@ -89,7 +121,7 @@ class Generator(Device):
         return self.max_kw, 0
 
     def formulate(self, model: DeviceModel, site: Site) -> Outputs:
-        steps, builder = site.time.steps, model.builder
+        steps = site.time.steps
         if self.commitment is None:
             output = model.power(model.supply_kw, self.min_kw)
             on, start = Expression(np.ones(steps)), Expression(np.zeros(steps))
@@ -97,10 +129,11 @@ class Generator(Device):
         else:
             output = model.power(model.supply_kw)
             on, start, stop = self.commitment.formulate(model, site.time, self._was_on)
-            builder.require(output - model.supply_kw * on, at_most=0)
-            builder.require(output - self.min_kw * on, at_least=0)
+            model.constrain("max_output", output <= model.supply_kw * on)
+            model.constrain("min_output", output >= self.min_kw * on)
             outputs = {"power_kw": output, "on": on}
-        self._limit_changes(model, output, on - start, start, stop)
+        if self._has_ramps(site):
+            self._limit_changes(model, output, on - start, start, stop)
         model.pay_per_kwh("fuel", site.time.values(self.cost_per_kwh), output)
         model.pay_per_kw2h("fuel", self.cost_per_kw2h, output)
         if self.no_load_cost_per_hour:
@@ -116,14 +149,19 @@ class Generator(Device):
         stop: Expression,
     ) -> None:
         limits_kw = np.array(self._change_limits_kw(model.step_hours))
-        if np.isinf(limits_kw).all():
-            return
         largest_kw = max(float(model.supply_kw.max()), self.min_kw, self.initial_kw or 0)
         rise_kw, fall_kw, start_kw, stop_kw = limits_kw.clip(max=largest_kw)
-        rise = output - output.delayed(1, outside=self.initial_kw or 0)
-        limited = slice(0 if self._knows_initial_output else 1, None)
-        model.builder.require((rise - rise_kw * stays_on - start_kw * start)[limited], at_most=0)
-        model.builder.require((-rise - fall_kw * stays_on - stop_kw * stop)[limited], at_most=0)
+        rise, is_limited = (
+            output - model.previous("power_kw", output),
+            model.has_previous("power_kw"),
+        )
+        model.constrain("ramp_up", rise <= rise_kw * stays_on + start_kw * start, where=is_limited)
+        if np.isfinite(limits_kw[[1, 3]]).any():
+            most_fall = fall_kw * stays_on + stop_kw * stop
+            model.constrain("ramp_down", -rise <= most_fall, where=is_limited)
+
+    def _has_ramps(self, site: Site) -> bool:
+        return bool(np.isfinite(self._change_limits_kw(site.time.step_hours)).any())
 
     @property
     def _knows_initial_output(self) -> bool:
@@ -140,12 +178,11 @@ class Generator(Device):
         if self.commitment:
             yield from self.commitment.audit(on, site.time, self._was_on)
         rise_kw, fall_kw, start_kw, stop_kw = self._change_limits_kw(site.time.step_hours)
-        switches = np.diff(on > 0.5, prepend=self._was_on)
-        before_kw = (self.initial_kw or 0) if self._knows_initial_output else output[0]
+        switches = self.commitment.switches(on, self._was_on) if self.commitment else False
         yield within(
             "limit_kw",
             "ramp limit",
-            np.diff(output, prepend=before_kw),
+            output - schedule["previous_power_kw"],
             -np.where(switches, stop_kw, fall_kw),
             np.where(switches, start_kw, rise_kw),
         )
@@ -155,7 +192,7 @@ class Generator(Device):
         price = site.time.values(self.cost_per_kwh) + self.cost_per_kw2h * output
         costs = {"fuel": price * output * hours}
         if self.commitment:
-            costs["starts"] = self.commitment.costs(schedule["on"], self._was_on)
+            costs |= self.commitment.costs(schedule["on"], self._was_on)
         if self.no_load_cost_per_hour:
             costs["no_load"] = self.no_load_cost_per_hour * hours * self._on(schedule)
         return costs
@@ -179,4 +216,5 @@ class Generator(Device):
         return max(self.min_kw, self.initial_kw or 0), 0
 
     def warnings(self, site: Site) -> Iterator[str]:
-        yield from dear_price("cost_per_kwh", site.time.values(self.cost_per_kwh))
+        yield from emission_warnings(self.emissions_kg_per_kwh, site)
+        yield from price_warnings("cost_per_kwh", site.time.values(self.cost_per_kwh))

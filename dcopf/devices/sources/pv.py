@@ -19,7 +19,7 @@ from dcopf.data.schema.fields import (
 )
 from dcopf.data.schema.record import Record
 from dcopf.data.schema.series import PowerSeries, SeriesLike, series
-from dcopf.devices.base import Site
+from dcopf.devices.site import Site
 from dcopf.devices.sources.renewable import Renewable
 
 

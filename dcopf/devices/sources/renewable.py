@@ -2,13 +2,15 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import Literal
+from typing import Literal, Self
 
 from dcopf.base.arrays import Floats
 from dcopf.base.checks import Check, equal, within
 from dcopf.data.schema.series import CostSeries, FlagSeries, PriceSeries
-from dcopf.devices.base import Device, Outputs, Schedule, SetPoint, Site
+from dcopf.devices.base import Device, Outputs, Schedule
+from dcopf.devices.declarations import ForecastErrors, SetPoint
 from dcopf.devices.model import DeviceModel
+from dcopf.devices.site import Site
 
 
 class Renewable(Device):
@@ -59,6 +61,20 @@ class Renewable(Device):
         if (penalty := site.time.values(self.curtailment_cost_per_kwh)).any():
             costs["curtailed_generation"] = penalty * schedule["curtailed_kw"] * hours
         return costs
+
+    def carried_states(self, site: Site) -> tuple[()]:
+        return ()
+
+    def in_contingency(self, site: Site) -> Self:
+        return self.model_copy(update={"dispatch": "priced"})
+
+    def with_forecast_errors(self, errors: ForecastErrors, site: Site) -> Self:
+        weather = {key: None for key in ("array", "turbine") if hasattr(self, key)}
+        available_kw = self._available_kw(site) * (1 - errors.renewable)
+        return self.model_copy(update=weather | {"available_kw": available_kw})
+
+    def net_load_kw(self, site: Site) -> Floats:
+        return -self._available_kw(site)
 
     def default_set_point(self, site: Site) -> SetPoint:
         return SetPoint(self._available_kw(site))

@@ -1,7 +1,7 @@
 """An electric vehicle, or a fleet that comes and goes together."""
 
 from collections.abc import Iterator
-from typing import Annotated, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from pydantic import StrictBool
@@ -12,8 +12,10 @@ from dcopf.data.schema.fields import Efficiency, NonNegative, Share, not_above
 from dcopf.data.schema.moments import Moment, spans_hours
 from dcopf.data.schema.series import CostSeries
 from dcopf.data.schema.time import Time
-from dcopf.devices.base import Device, Outputs, Schedule, SetPoint, Site
+from dcopf.devices.base import PAUSES, Device, Outputs, Schedule
+from dcopf.devices.declarations import SetPoint, State, StateOfCharge
 from dcopf.devices.model import DeviceModel
+from dcopf.devices.site import Site
 from dcopf.solvers.program.expression import Expression
 
 
@@ -35,7 +37,7 @@ class EV(Device):
 
     kind = "ev"
     role = "demand"
-    may_yield = True
+    has_soft_limits = True
 
     arrival: Moment
     """Hours from the start, a clock time such as `"18:30"`, or a date and time."""
@@ -81,9 +83,7 @@ class EV(Device):
         return site.remembered(EV._visits_of, self)
 
     def _visits_of(self, site: Site) -> _Visits:
-        return self._visits_in(site.time)
-
-    def _visits_in(self, time: Time) -> _Visits:
+        time = site.time
         visits = _Visits(np.zeros(time.steps), *np.zeros((2, time.steps), dtype=np.bool_))
         for begin, end in (self._spans_hours(time) / time.step_hours).round(9):
             steps = np.arange(int(begin), max(int(np.ceil(end)), int(begin) + 1))
@@ -123,27 +123,31 @@ class EV(Device):
         )
 
     def formulate(self, model: DeviceModel, site: Site) -> Outputs:
-        whole, builder = site.in_whole(self)._visits(site.whole), model.builder
+        whole = site.in_whole(self)._visits(site.whole)
         visits = _Visits(
             whole.presence[site.steps], whole.is_first[site.steps], whole.is_last[site.steps]
         )
         is_here, stays = visits.presence > 0, (visits.presence > 0) & ~visits.is_first
         charge, discharge = model.power(model.intake_kw), model.power(model.supply_kw)
         is_lossless = self.charge_efficiency == self.discharge_efficiency == 1
-        builder.exclusive(charge, discharge, cancelling=is_lossless)
+        model.exclusive(charge, discharge, cancelling=is_lossless)
         start_kwh = max(self.arrival_kwh, site.window.last(self.name, "stored_kwh"))
         most_kwh = min(self._full_kwh, start_kwh + 2 * model.intake_kw.sum() * model.step_hours)
-        stored = builder.variables(self.min_kwh * floats(is_here), most_kwh * floats(is_here))
+        stored = model.variable(
+            "stored_kwh", most_kwh * floats(is_here), self.min_kwh * floats(is_here)
+        )
         before = stored.delayed(1, outside=site.window.last(self.name, "stored_kwh"))
         before = before * floats(stays) + self.arrival_kwh * floats(visits.is_first)
         gain = charge * self.charge_efficiency - discharge / self.discharge_efficiency
-        builder.require_zero((before + gain * model.step_hours - stored)[is_here])
+        model.constrain("energy_balance", before + gain * model.step_hours == stored, where=is_here)
 
-        shortfall = builder.variables(0, floats(visits.is_last) * self._most_short_kwh)
-        surplus = builder.variables(0, floats(visits.is_last) * max(most_kwh - self._wanted_kwh, 0))
-        builder.exclusive(shortfall, surplus, cancelling=True)
+        shortfall = model.variable("shortfall_kwh", floats(visits.is_last) * self._most_short_kwh)
+        surplus = model.variable(
+            "surplus_kwh", floats(visits.is_last) * max(most_kwh - self._wanted_kwh, 0)
+        )
+        model.exclusive(shortfall, surplus, cancelling=True)
         at_departure = stored + shortfall - surplus + model.slack(self._wanted_kwh)
-        builder.require_zero((at_departure - self._wanted_kwh)[visits.is_last])
+        model.constrain("energy_needed", at_departure == self._wanted_kwh, where=visits.is_last)
         model.pay_per_kwh(
             "vehicle_to_grid", site.time.values(self.discharge_cost_per_kwh), discharge
         )
@@ -167,12 +171,11 @@ class EV(Device):
         )
         hours = float(whole.presence[after].sum()) * model.step_hours
         most_kwh = min(hours * self.max_charge_kw * self.charge_efficiency, self._full_kwh)
-        later_kwh, short_kwh = (
-            model.builder.variables(0, np.full(1, kwh)) for kwh in (most_kwh, self._most_short_kwh)
-        )
-        model.builder.require(stored_kwh + later_kwh + short_kwh, at_least=self._wanted_kwh)
-        model.builder.minimise(site.window.later_price / self.charge_efficiency * later_kwh)
-        model.builder.minimise(self.shortfall_cost_per_kwh * short_kwh)
+        later_kwh = model.builder.variables(0, np.full(1, most_kwh), name="later_kwh")
+        short_kwh = model.builder.variables(0, np.full(1, self._most_short_kwh), name="short_kwh")
+        model.constrain("rest_of_the_visit", stored_kwh + later_kwh + short_kwh >= self._wanted_kwh)
+        model.penalise(site.window.later_price / self.charge_efficiency * later_kwh)
+        model.penalise(self.shortfall_cost_per_kwh * short_kwh)
 
     @property
     def _most_short_kwh(self) -> float:
@@ -209,12 +212,20 @@ class EV(Device):
             "ev_shortfall": self.shortfall_cost_per_kwh * schedule["shortfall_kwh"],
         }
 
-    def charge_at_edges(self, stored_kwh: Floats, time: Time) -> Floats:
-        """As a share of its capacity, where each step begins or ends; NaN while it is away."""
-        presence, is_first, _ = self._visits_in(time)
-        edges_kwh = np.append(np.nan, np.where(presence > 0, stored_kwh, np.nan))
+    def state_of_charge(self, schedule: Schedule, site: Site) -> StateOfCharge:
+        presence, is_first, _ = self._visits(site)
+        edges_kwh = np.append(np.nan, np.where(presence > 0, schedule["stored_kwh"], np.nan))
         edges_kwh[:-1][is_first] = self.arrival_kwh
-        return floats(edges_kwh / (self._full_kwh or np.inf))
+        return StateOfCharge(edges_kwh / (self._full_kwh or np.inf), is_vehicle=True)
+
+    def carried_states(self, site: Site) -> tuple[State]:
+        return (State("stored_kwh", 0, is_self_managed=True),)
+
+    def on_representative_day(self, site: Site) -> None:
+        """Its visits are dated."""
+
+    def in_contingency(self, site: Site) -> Literal["pauses"]:
+        return PAUSES
 
     def default_set_point(self, site: Site) -> SetPoint:
         """It charges at full power from its arrival, until it has what it needs."""

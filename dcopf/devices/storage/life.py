@@ -1,6 +1,6 @@
 """How much of a battery's life a schedule uses, by rainflow counting (ASTM E1049-85)."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import rainflow
@@ -8,7 +8,9 @@ import rainflow
 from dcopf import economics
 from dcopf.base.arrays import Floats
 from dcopf.data.schema.time import Time
-from dcopf.devices.storage.battery import Battery
+
+if TYPE_CHECKING:
+    from dcopf.devices.storage.battery import Battery
 
 _SHALLOWEST = 0.1
 """Assumed: shallower cycles count in proportion, as the fit gives even a ripple a finite life."""
@@ -25,10 +27,6 @@ class Wear(NamedTuple):
     """As a share of the rated capacity."""
 
 
-def has_life_model(battery: Battery) -> bool:
-    return battery.ageing is not None or battery.availability is not None
-
-
 def counted_cycles(soc: Floats) -> Floats:
     """A row for each cycle: its depth, its count (½ or 1), and the indices of its two ends."""
     soc = soc.round(9)
@@ -43,7 +41,7 @@ def counted_cycles(soc: Floats) -> Floats:
     return np.array([(depth, count, turns[a], turns[b]) for depth, _, count, a, b in found])
 
 
-def wear(battery: Battery, soc: Floats, time: Time) -> Wear:
+def wear(battery: "Battery", soc: Floats, time: Time) -> Wear:
     """Miner's rule over the first steps of a horizon, whose states of charge are `soc`.
 
     A cycle of depth d at temperature T uses 1/N of the life, with N = Υ_d(d)·Υ_T(T)/Υ_ref of Zia

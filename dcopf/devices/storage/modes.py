@@ -11,8 +11,9 @@ import numpy as np
 from dcopf.base.arrays import Floats, floats
 from dcopf.base.checks import Check, capped, in_state
 from dcopf.data.schema import calendar
-from dcopf.devices.base import Outputs, Schedule, Site
+from dcopf.devices.base import Outputs, Schedule
 from dcopf.devices.model import DeviceModel
+from dcopf.devices.site import Site
 from dcopf.solvers.program.expression import Expression
 
 
@@ -41,20 +42,21 @@ class Modes:
             "charge_kw": (charge, model.intake_kw),
             "discharge_kw": (discharge, model.supply_kw),
         }
-        builder, outputs = model.builder, {}
+        outputs = {}
         for state, power, fee in self._fees():
-            outputs[state] = model.state(*powers[power])
+            outputs[state] = model.state(*powers[power], name=state)
             model.pay("fees", fee * outputs[state])
         if self.most_cycles is not None:
-            outputs["cycling"] = cycling = model.state(*powers["discharge_kw"])
-            builder.require(charge + model.intake_kw * cycling, at_most=model.intake_kw)
-            begins = builder.variables(0, np.ones(site.time.steps))
+            outputs["cycling"] = cycling = model.state(*powers["discharge_kw"], name="cycling")
+            model.constrain("no_charge_in_a_cycle", charge <= model.intake_kw * (1 - cycling))
+            begins = model.variable("cycle_begins", 1)
             days, window = calendar.days(site.time), site.window
             goes_on = floats(np.diff(days, prepend=0 if window.steps_today else -1) == 0)
             before = cycling.delayed(1, outside=window.last(model.name, "cycling")) * goes_on
-            builder.require(cycling - before - begins, at_most=0)
+            model.constrain("cycle_begins", cycling - before <= begins)
             today = window.past(model.name, "cycling")[window.first_step - window.steps_today :]
-            model.cap(begins, days, self.most_cycles, np.diff(today, prepend=0).clip(min=0).sum())
+            spent = np.diff(today, prepend=0).clip(min=0).sum()
+            model.limit_sums("max_cycles_per_day", begins, days, self.most_cycles, spent)
         return outputs
 
     def audit(self, schedule: Schedule, site: Site) -> Iterator[Check]:

@@ -7,14 +7,20 @@ import numpy as np
 
 from dcopf.base.arrays import Floats, Mask
 from dcopf.base.checks import Check, one_direction
-from dcopf.devices.base import JointConstraints, Models, Outputs, Schedule, Site
+from dcopf.devices.base import Outputs, Schedule
+from dcopf.devices.joint.base import JointConstraints, Models
+from dcopf.devices.site import Site
 from dcopf.devices.trade.partner import Connection
 from dcopf.solvers.program.expression import Expression, total
 
 
 @dataclass(frozen=True, eq=False)
-class _TieRule(JointConstraints):
+class _OnPartners(JointConstraints):
     partners: list[str]
+
+    @property
+    def owner(self) -> str:
+        return self.partners[0]
 
     @property
     def place(self) -> str:
@@ -28,7 +34,7 @@ class _TieRule(JointConstraints):
 
 
 @dataclass(frozen=True, eq=False)
-class Coupling(_TieRule):
+class Coupling(_OnPartners):
     """Silva et al. (2020), (4) and (6)."""
 
     connection: Connection
@@ -39,14 +45,14 @@ class Coupling(_TieRule):
         model, eta = models[self.partners[0]], self.connection.efficiency
         supply_kw = np.sum([models[name].supply_kw for name in self.partners], axis=0)
         intake_kw = np.sum([models[name].intake_kw for name in self.partners], axis=0)
-        bought = model.power(np.minimum(supply_kw / eta, self.connection.most_kw))
-        sold = model.power(np.minimum(intake_kw * eta, self.connection.most_kw))
-        model.builder.require_zero(self._planned(outputs, "import_kw") - bought)
-        model.builder.require_zero(self._planned(outputs, "export_kw") - sold)
-        model.builder.exclusive(bought, sold)
+        bought = model.power(np.minimum(supply_kw / eta, self.connection.most_kw), name="bought_kw")
+        sold = model.power(np.minimum(intake_kw * eta, self.connection.most_kw), name="sold_kw")
+        model.constrain("joint_import", self._planned(outputs, "import_kw") == bought)
+        model.constrain("joint_export", self._planned(outputs, "export_kw") == sold)
+        model.exclusive(bought, sold)
         if self.connection.one_partner:
             trading = self._planned(outputs, "importing") + self._planned(outputs, "exporting")
-            model.builder.require(trading, at_most=1)
+            model.constrain("one_partner_a_step", trading <= 1)
 
     def audit(self, schedules: Mapping[str, Schedule], site: Site) -> Iterator[Check]:
         bought, sold = (self._scheduled(schedules, name) for name in ("import_kw", "export_kw"))
@@ -58,10 +64,10 @@ class Coupling(_TieRule):
 
 
 @dataclass(frozen=True, eq=False)
-class Ramp(_TieRule):
+class Ramp(_OnPartners):
     """Alsaidan (2018), sections 2.2.1 and 5.3. Opening or closing the connection is no ramp."""
 
-    may_yield = True
+    has_soft_limits = True
 
     connected: Floats
     kw_per_hour: float
@@ -78,9 +84,9 @@ class Ramp(_TieRule):
         rise_kw = net_kw - net_kw.delayed(1, outside=self.initial_kw or 0)
         reach_kw = sum((models[n].supply_kw + models[n].intake_kw).max() for n in self.partners)
         slack_kw = model.slack(2 * reach_kw + abs(self.initial_kw or 0))
-        for change_kw in (rise_kw, -rise_kw):
-            limited_kw = (change_kw - slack_kw)[self._is_limited]
-            model.builder.require(limited_kw, at_most=self.kw_per_hour * model.step_hours)
+        most_kw = self.kw_per_hour * model.step_hours + slack_kw
+        model.constrain("ramp_up", rise_kw <= most_kw, where=self._is_limited)
+        model.constrain("ramp_down", -rise_kw <= most_kw, where=self._is_limited)
 
     def audit(self, schedules: Mapping[str, Schedule], site: Site) -> Iterator[Check]:
         net_kw = self._scheduled(schedules, "import_kw") - self._scheduled(schedules, "export_kw")

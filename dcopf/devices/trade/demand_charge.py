@@ -1,17 +1,25 @@
 """A price on the highest import of each month. Alsaidan (2018), (5.4) and (5.5)."""
 
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
 import numpy as np
 from pydantic import StrictBool
 
-from dcopf.base.arrays import Floats
+from dcopf.base.arrays import Floats, floats
 from dcopf.data.schema import calendar
 from dcopf.data.schema.fields import NonNegative
 from dcopf.data.schema.record import Record
 from dcopf.data.schema.series import FlagSeries
 from dcopf.data.schema.time import Time
-from dcopf.devices.base import Site
+from dcopf.devices.declarations import PlannedPeriod, YearlyTerms
 from dcopf.devices.model import DeviceModel
+from dcopf.devices.site import Site
 from dcopf.solvers.program.expression import Expression
+
+if TYPE_CHECKING:
+    from dcopf.devices.trade.grid import Grid
 
 
 class DemandCharge(Record):
@@ -45,9 +53,11 @@ class DemandCharge(Record):
         self, model: DeviceModel, site: Site, import_kw: Expression, most_kw: float
     ) -> None:
         months, prices = calendar.months(site.time), self._prices(site.time)
-        rise_kw = model.builder.variables(0, np.full(len(prices), most_kw), scale=model.scale_kw)
-        above_kw = import_kw - rise_kw[months] - self.peak_so_far_kw * (months == 0)
-        model.builder.require(above_kw[site.time.values(self.counts) > 0], at_most=0)
+        rise_kw = model.peaks("peak_rise_kw", len(prices), most_kw)
+        peak_kw = rise_kw[months] + self.peak_so_far_kw * (months == 0)
+        model.constrain(
+            "monthly_peak", import_kw <= peak_kw, where=site.time.values(self.counts) > 0
+        )
         model.pay("demand_charges", prices * rise_kw)
 
     def costs(self, import_kw: Floats, time: Time) -> Floats:
@@ -59,3 +69,40 @@ class DemandCharge(Record):
             peaks_kw = np.maximum.accumulate(np.append(before_kw, counted_kw[months == month]))
             costs[months == month] = prices[month] * np.diff(peaks_kw)
         return costs
+
+
+@dataclass(frozen=True)
+class YearlyDemandCharge(YearlyTerms):
+    """The months of the horizon stand for twelve."""
+
+    grid: "Grid"
+    charge: DemandCharge
+
+    @property
+    def without(self) -> "Grid":
+        return self.grid.model_copy(update={"demand_charge": None})
+
+    @property
+    def as_planned(self) -> "Grid":
+        charge = self.charge.model_copy(update={"prorate": True, "peak_so_far_kw": 0})
+        return self.grid.model_copy(update={"demand_charge": charge})
+
+    def _prices(self, time: Time) -> Floats:
+        shares = np.bincount(calendar.months(time), calendar.month_shares(time))
+        return floats(12 * self.charge.price_per_kw * shares / shares.sum())
+
+    def formulate(self, periods: Sequence[PlannedPeriod], site: Site) -> None:
+        months, counts = calendar.months(site.time), site.time.values(self.charge.counts) > 0
+        prices, model = self._prices(site.time), periods[0].model
+        most_kw = max(period.model.supply_kw.max() for period in periods) / self.grid.efficiency
+        peaks_kw = model.peaks("peak_kw", len(prices), most_kw)
+        model.builder.minimise(prices * peaks_kw)
+        for steps, _, _, outputs in periods:
+            is_below = outputs["import_kw"] <= peaks_kw[months[steps]]
+            model.constrain("monthly_peak", is_below, where=counts[steps])
+
+    def costs(self, output: Callable[[str], Floats], site: Site) -> dict[str, float]:
+        peaks_kw = np.zeros(len(prices := self._prices(site.time)))
+        counted_kw = output("import_kw") * site.time.values(self.charge.counts)
+        np.maximum.at(peaks_kw, calendar.months(site.time), counted_kw)
+        return {"demand_charges": float(prices @ peaks_kw)}

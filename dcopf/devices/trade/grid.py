@@ -13,11 +13,14 @@ from dcopf.base.arrays import Floats
 from dcopf.base.errors import unknown
 from dcopf.data.schema.fields import Efficiency, Name, NonNegative, Number
 from dcopf.data.schema.series import FlagSeries
-from dcopf.devices.base import JointConstraints, Outputs, Schedule, SetPoint, Site
+from dcopf.devices.base import Outputs, Schedule
+from dcopf.devices.declarations import GridConnection, SetPoint
 from dcopf.devices.held_voltage import held_voltage
+from dcopf.devices.joint.base import JointConstraints
 from dcopf.devices.model import DeviceModel
+from dcopf.devices.site import Site
 from dcopf.devices.trade.coupling import Coupling, Ramp
-from dcopf.devices.trade.demand_charge import DemandCharge
+from dcopf.devices.trade.demand_charge import DemandCharge, YearlyDemandCharge
 from dcopf.devices.trade.partner import Connection, Partner
 
 
@@ -57,7 +60,7 @@ class Grid(Partner):
             self.name, self.connected(site), self.efficiency, most_kw, is_shared, one_partner
         )
 
-    def rules(self, site: Site) -> Iterator[JointConstraints]:
+    def joint_constraints(self, site: Site) -> Iterator[JointConstraints]:
         names = [self.name, *(neighbour.name for neighbour in self._neighbours(site))]
         if len(names) > 1 or self.coupling_kw is not None:
             yield Coupling(names, self.connection(site))
@@ -78,6 +81,23 @@ class Grid(Partner):
             so_far = real.after(window.past(self.name, "import_kw"), site.whole.time)
             charge = charge.model_copy(update=so_far)
         return self.model_copy(update={"initial_kw": initial_kw, "demand_charge": charge})
+
+    def grid_connection(self, site: Site) -> GridConnection:
+        return GridConnection(
+            self.name,
+            self.bus,
+            self.connected(site),
+            self.prices(site)[0],
+            islanding_path=f"{self.name}.islanded",
+            has_ramp_limit=self.ramp_kw_per_hour is not None,
+            has_monthly_charge=self.demand_charge is not None,
+        )
+
+    def yearly_terms(self) -> YearlyDemandCharge | None:
+        return YearlyDemandCharge(self, self.demand_charge) if self.demand_charge else None
+
+    def with_free_voltage(self) -> Self:
+        return self.replace(voltage_pu=None)
 
     def held_voltage_pu(self, site: Site) -> Floats | None:
         if self.voltage_pu is None:
@@ -135,13 +155,3 @@ def grid_problem(site: Site, name: str | None) -> str:
 
 def chosen_grid(site: Site, name: str | None) -> Grid:
     return next(grid for grid in site.all(Grid) if name in (None, grid.name))
-
-
-def islanded(site: Site) -> Floats:
-    """1 at the steps where no grid is connected: all of them, in a case that has none."""
-    return site.remembered(_islanded)
-
-
-def _islanded(site: Site) -> Floats:
-    connected = [np.zeros(site.time.steps), *(grid.connected(site) for grid in site.all(Grid))]
-    return np.asarray(1 - np.max(connected, axis=0), dtype=np.float64)

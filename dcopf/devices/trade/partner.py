@@ -2,16 +2,19 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import Annotated, NamedTuple
+from typing import Annotated, Literal, NamedTuple, Self
 
 import numpy as np
 
 from dcopf.base.arrays import Floats
 from dcopf.base.checks import Check, equal, in_state, one_direction, within
 from dcopf.data.schema.fields import NonNegative, Share, instead_of
-from dcopf.data.schema.series import PriceSeries
-from dcopf.devices.base import Device, Outputs, Schedule, Site, dear_price
+from dcopf.data.schema.series import EmissionSeries, PriceSeries
+from dcopf.devices.base import PAUSES, Device, Outputs, Schedule, price_warnings
+from dcopf.devices.declarations import ForecastErrors, Terminal
+from dcopf.devices.emissions import emission_warnings
 from dcopf.devices.model import DeviceModel
+from dcopf.devices.site import Site
 
 
 class Connection(NamedTuple):
@@ -26,6 +29,8 @@ class Connection(NamedTuple):
 
 
 class Partner(Device):
+    takes_up_imbalance = True
+
     max_import_kw: NonNegative
     """Most power bought."""
     max_export_kw: NonNegative
@@ -40,6 +45,8 @@ class Partner(Device):
     """Paid for each step in which anything is bought."""
     export_fee_per_step: NonNegative = 0
     """Paid for each step in which anything is sold."""
+    emissions_kg_per_kwh: EmissionSeries | None = None
+    """What is [emitted](constraints.md#emissions) for each kWh bought. Sales earn no credit."""
 
     @abstractmethod
     def connection(self, site: Site) -> Connection: ...
@@ -73,6 +80,30 @@ class Partner(Device):
             / connection.efficiency,
         )
 
+    def terminals(self, site: Site) -> tuple[Terminal]:
+        return (Terminal(self.bus, *self.ratings_kw(site), group=self.connection(site).name),)
+
+    def forced_kw(self, site: Site) -> tuple[float, float]:
+        return 0, 0
+
+    def emission_rates(self, site: Site) -> dict[str, Floats]:
+        per_kwh = self.emissions_kg_per_kwh
+        return {} if per_kwh is None else {"import_kw": site.time.values(per_kwh)}
+
+    def carried_states(self, site: Site) -> tuple[()]:
+        """A grid's ramp and its monthly peak go through `resumed` and `yearly_terms`."""
+        return ()
+
+    def in_contingency(self, site: Site) -> Literal["pauses"]:
+        return PAUSES
+
+    def with_forecast_errors(self, errors: ForecastErrors, site: Site) -> Self:
+        buy, sell = self.prices(site)
+        dearer, cheaper = buy + errors.price * np.abs(buy), sell - errors.price * np.abs(sell)
+        return self.model_copy(
+            update={"buy_price": dearer, "sell_price": cheaper, "sell_share": None}
+        )
+
     def formulate(self, model: DeviceModel, site: Site) -> Outputs:
         (buy, sell), connection = self.prices(site), self.connection(site)
         eta = connection.efficiency
@@ -82,11 +113,11 @@ class Partner(Device):
         if (
             not connection.is_shared
         ):  # else the coupling point keeps all its partners to one direction
-            model.builder.exclusive(bought, sold, cancelling=(eta == 1) & (sell <= buy))
+            model.exclusive(bought, sold, cancelling=(eta == 1) & (sell <= buy))
         model.pay_per_kwh("grid_purchases", buy, bought)
         model.pay_per_kwh("grid_sales", -sell, sold)
         for state, power, fee in self._states(connection):
-            outputs[state] = model.state(outputs[power], most_kw[power])
+            outputs[state] = model.state(outputs[power], most_kw[power], name=state)
             model.pay("fees", fee * outputs[state])
         return {"power_kw": eta * bought - sold / eta, **outputs}
 
@@ -128,7 +159,9 @@ class Partner(Device):
 
     def warnings(self, site: Site) -> Iterator[str]:
         buy, sell = self.prices(site)
-        yield from dear_price("buy_price", buy)
-        yield from dear_price("sell_price", site.time.values(self.sell_price))
+        if self.max_import_kw:
+            yield from emission_warnings(self.emissions_kg_per_kwh, site)
+        yield from price_warnings("buy_price", buy)
+        yield from price_warnings("sell_price", site.time.values(self.sell_price))
         if 0 < np.abs(buy).max() < 0.002 and not np.abs(sell).max() > 0.002:
             yield f"buy_price: it is at most {buy.max():.3g} per kWh; was it converted twice?"

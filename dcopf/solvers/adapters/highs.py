@@ -47,13 +47,15 @@ def solve_linear(
     on_solution: Callable[[Floats, float], None] | None = None,
     most_nodes: int | None = None,
     needs_heuristics: bool = False,
+    strong_branching: bool = False,
 ) -> Outcome:
     """`start` gives the binaries of a known solution, and each better one goes to `on_solution`."""
     if deadline.passed:
         return Outcome(failure=TIME_LIMIT)
     highs = _loaded(program)
     gaps = {"mip_rel_gap": 0.0, "mip_abs_gap": absolute_gap}
-    for name, value in (gaps if needs_heuristics else _MILP_OPTIONS | gaps).items():
+    options = _MILP_OPTIONS | ({"mip_pscost_minreliable": 2} if strong_branching else {})
+    for name, value in (gaps if needs_heuristics else options | gaps).items():
         highs.setOptionValue(name, value)
     if most_nodes is not None:
         highs.setOptionValue("mip_max_nodes", most_nodes)

@@ -1,5 +1,6 @@
-"""Collect variables, rows and costs in physical units, and scale them into a Program."""
+"""Collect variables, constraints and costs in physical units, and scale them into a Program."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +9,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from dcopf.base.arrays import Floats, Indices, Mask
-from dcopf.solvers.program.expression import Expression
+from dcopf.solvers.program.cancellation import Guarded, is_harmful
+from dcopf.solvers.program.expression import Expression, Relation
+from dcopf.solvers.program.names import Label
 from dcopf.solvers.program.network import NetworkModel
 from dcopf.solvers.program.program import Program
 from dcopf.solvers.program.rows import Entries
@@ -29,17 +32,17 @@ class Scaling:
         return point
 
 
-class _Blocks:
-    """Columns of a table that grows by whole blocks."""
+class _Table:
+    """Columns that grow by whole arrays."""
 
     def __init__(self, *types: type) -> None:
         self._columns: list[list[NDArray[Any]]] = [[np.empty(0, dtype=kind)] for kind in types]
         self.length = 0
 
-    def add(self, shape: tuple[int, ...], *blocks: object) -> Indices:
-        for column, block in zip(self._columns, blocks, strict=True):
+    def add(self, shape: tuple[int, ...], *arrays: object) -> Indices:
+        for column, array in zip(self._columns, arrays, strict=True):
             column.append(filled := np.empty(shape, column[0].dtype))
-            filled[...] = block
+            filled[...] = array
         start, self.length = self.length, self.length + filled.size
         return np.arange(start, self.length).reshape(shape)
 
@@ -49,24 +52,46 @@ class _Blocks:
         return [column[0] for column in self._columns]
 
 
+class _Ownership:
+    def __init__(self, builder: "Builder", owner: str) -> None:
+        self._builder, self._owner = builder, owner
+
+    def __enter__(self) -> None:
+        self._earlier, self._builder.owner = self._builder.owner, self._owner
+
+    def __exit__(self, *_: object) -> None:
+        self._builder.owner = self._earlier
+
+
 class Builder:
     def __init__(self) -> None:
-        self._variables = _Blocks(float, float, float, bool, bool, bool, np.intp)
-        self._rows = _Blocks(float, float)
-        self._entries = _Blocks(np.intp, np.intp, float)
-        self._row_constants = _Blocks(np.intp, float)
-        self._costs = _Blocks(np.intp, float, float)
+        self._variables = _Table(float, float, float, bool, bool, bool, np.intp)
+        self._rows = _Table(float, float)
+        self._entries = _Table(np.intp, np.intp, float)
+        self._row_constants = _Table(np.intp, float)
+        self._costs = _Table(np.intp, float, float)
         self._constant_cost = 0.0
-        self._pairs = _Blocks(np.intp, np.intp, bool)
-        self._parts = _Blocks(np.intp, np.intp)
-        self._lines = _Blocks(np.intp, np.intp, np.intp)
+        self._pairs = _Table(np.intp, np.intp, bool)
+        self._parts = _Table(np.intp, np.intp)
+        self._lines = _Table(np.intp, np.intp, np.intp)
+        self._guarded: list[Guarded] = []
         self.network: NetworkModel | None = None
+        self.owner = ""
+        """Whose variables and constraints are being added. It begins their names."""
+        self.variable_labels: list[Label] = []
+        self.row_labels: list[Label] = []
+
+    def owned_by(self, owner: str) -> "_Ownership":
+        """For a `with` statement, within which this is the owner."""
+        return _Ownership(self, owner)
 
     def variables(
         self,
         lower: Floats | float,
         upper: Floats,
         *,
+        name: str = "variable",
+        members: Sequence[str] = (),
         scale: Floats | float | None = None,
         binary: bool = False,
         implied: Mask | bool = False,
@@ -82,6 +107,7 @@ class Builder:
         columns = self._variables.add(
             upper.shape, lower, upper, scale, binary, implied, internal, guess
         )
+        self.variable_labels.append(Label(self.owner, name, columns, None, members))
         return Expression(np.zeros(upper.shape), ((columns, np.ones(upper.shape)),))
 
     def range_of(self, expression: Expression) -> tuple[Floats, Floats]:
@@ -96,9 +122,20 @@ class Builder:
         )
         return least, most
 
-    def rows(self, shape: tuple[int, ...], lower: Floats | float, upper: Floats | float) -> Indices:
-        """Empty rows, for `add_to` to fill."""
-        return self._rows.add(shape, lower, upper)
+    def rows(
+        self,
+        name: str,
+        shape: tuple[int, ...],
+        lower: Floats | float,
+        upper: Floats | float,
+        *,
+        where: Mask | None = None,
+        members: Sequence[str] = (),
+    ) -> Indices:
+        """Empty constraints, for `add_to` to fill. The last two arguments are those of a Label."""
+        rows = self._rows.add(shape, lower, upper)
+        self.row_labels.append(Label(self.owner, name, rows, where, members))
+        return rows
 
     def add_to(self, rows: Indices, expression: Expression) -> None:
         """Add each element to its row. A row that is named twice gets the sum."""
@@ -108,6 +145,22 @@ class Builder:
         for columns, weights in expression.terms:
             self._entries.add(shape, rows, columns, weights)
 
+    def constrain(self, name: str, relation: Relation, *, where: Mask | None = None) -> Indices:
+        """A constraint for each element of a comparison, or for those `where` it applies."""
+        if not isinstance(relation, Relation):
+            raise TypeError(f"constraint {name!r} compares no variable, but is {relation!r}")
+        difference = relation.difference if where is None else relation.difference[where]
+        shape = difference.constant.shape
+        rows = self.rows(name, shape, relation.at_least, relation.at_most, where=where)
+        self.add_to(rows, difference)
+        return rows
+
+    def constrain_sum(self, name: str, *relations: Relation) -> None:
+        """One constraint: the sum of all left sides, against that of all right sides."""
+        row = self.rows(name, (1,), relations[0].at_least, relations[0].at_most)
+        for relation in relations:
+            self.add_to(row, relation.difference)
+
     def require(
         self,
         expression: Expression,
@@ -115,13 +168,12 @@ class Builder:
         at_least: Floats | float = -np.inf,
         at_most: Floats | float = np.inf,
     ) -> None:
-        self.add_to(self.rows(expression.constant.shape, at_least, at_most), expression)
+        """Constraints with no name of their own."""
+        shape = expression.constant.shape
+        self.add_to(self.rows("constraint", shape, at_least, at_most), expression)
 
     def require_zero(self, expression: Expression) -> None:
         self.require(expression, at_least=0, at_most=0)
-
-    def require_zero_sum(self, expression: Expression) -> None:
-        self.add_to(self.rows((1,), 0, 0), expression)
 
     def exclusive(
         self,
@@ -143,6 +195,37 @@ class Builder:
             present = part.terms[0][1] != 0
             self._parts.add((int(present.sum()),), pairs[present], part.columns[present])
 
+    def guard(self, expression: Expression, *, must_not_rise: bool, must_not_fall: bool) -> None:
+        """Announce a constraint or a cost that a device could not foresee when it called a pair
+        `cancelling`. Where cancelling would move this the wrong way, solvers see the pair.
+        """
+        self._guarded.append(Guarded(expression, must_not_rise, must_not_fall))
+
+    def is_binary(self, expression: Expression) -> bool:
+        binary = self._variables.joined()[3]
+        return all(binary[columns].all() for columns, _ in expression.terms)
+
+    def links(self, owner: str) -> tuple[Indices, Indices]:
+        """Each two variables, not fixed, that one of this owner's constraints holds together."""
+        lower, upper, *_ = self._variables.joined()
+        rows, columns, weights = self._entries.joined()
+        is_own = np.zeros(self._rows.length, dtype=np.bool_)
+        for label in self.row_labels:
+            is_own[label.positions] = label.owner == owner
+        is_link = is_own[rows] & (weights != 0) & (lower < upper)[columns]
+        rows, columns = rows[is_link], columns[is_link]
+        one_of_row = np.zeros(self._rows.length, dtype=np.intp)
+        one_of_row[rows] = columns
+        (first, second, _), (root, square, _) = self._pairs.joined(), self._lines.joined()
+        return (
+            np.concatenate([columns, first, root]),
+            np.concatenate([one_of_row[rows], second, square]),
+        )
+
+    @property
+    def size(self) -> int:
+        return self._variables.length
+
     def lines(
         self, flow: Expression, square_current: Expression, square_voltage: Expression
     ) -> None:
@@ -161,19 +244,20 @@ class Builder:
         if not values.terms:
             return Expression(values.constant**2)
         is_free = lowest < highest
-        root = self.variables(lowest, highest, scale=scale, internal=internal)
+        root = self.variables(lowest, highest, name="root", scale=scale, internal=internal)
         square = self.variables(
             np.where(is_free, 0, lowest**2),
             np.maximum(lowest**2, highest**2) * np.where(is_free, 1.01, 1),
+            name="square",
             scale=scale**2,
             internal=internal,
         )
-        one = self.variables(1, np.ones(int(is_free.sum())), internal=internal)
-        self.require_zero((root - values)[is_free])
+        one = self.variables(1, np.ones(int(is_free.sum())), name="one", internal=internal)
+        self.constrain("root_of_square", root == values, where=is_free)
         self.lines(root[is_free], square[is_free], one)
         chord = (lowest + highest) * root - lowest * highest
         margin = 1e-4 * (highest - lowest) ** 2  # or the chord would be a second bound at each end
-        self.require((square - chord - margin)[is_free], at_most=0)
+        self.constrain("square_below_chord", square <= chord + margin, where=is_free)
         return square
 
     def minimise(self, cost: Expression) -> None:
@@ -186,7 +270,7 @@ class Builder:
 
     def forget_costs(self) -> None:
         """Make way for another objective."""
-        self._costs, self._constant_cost = _Blocks(np.intp, float, float), 0.0
+        self._costs, self._constant_cost = _Table(np.intp, float, float), 0.0
 
     def build(self) -> tuple[Program, Scaling]:
         lower, upper, scale, binary, implied, internal, guesses = self._variables.joined()
@@ -197,6 +281,8 @@ class Builder:
         cost_scale = typical_cost((np.abs(cost) + quadratic_cost)[lower < upper])
         first, second, cancelling = self._pairs.joined()
         pairs = np.column_stack([first, second])
+        if self._guarded:
+            cancelling = cancelling & ~is_harmful(pairs, self._guarded, len(scale))
         kept = ~cancelling & (upper[pairs].min(axis=1) > 0)
         pair, part = self._parts.joined()
         parts = np.column_stack([np.cumsum(kept)[pair] - 1, part])[kept[pair] & (upper[part] > 0)]

@@ -4,7 +4,8 @@ import operator
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any, TypeAlias
+from numbers import Real
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 
@@ -55,6 +56,19 @@ class Expression:
     def __truediv__(self, divisor: Floats | float) -> "Expression":
         return self * (1 / divisor)
 
+    def __le__(self, other: Operand) -> "Relation":
+        return Relation(self - other, -np.inf, 0)
+
+    def __ge__(self, other: Operand) -> "Relation":
+        return Relation(self - other, 0, np.inf)
+
+    def __eq__(self, other: object) -> "Relation":  # type: ignore[override]
+        if not isinstance(other, Expression | np.ndarray | Real):
+            return NotImplemented
+        return Relation(self - cast(Operand, other), 0, 0)
+
+    __hash__ = object.__hash__
+
     def __getitem__(self, key: Any) -> "Expression":
         terms = tuple((columns[key], weights[key]) for columns, weights in self.terms)
         return Expression(self.constant[key], terms)
@@ -76,6 +90,18 @@ class Expression:
         for columns, weights in self.terms:
             total += weights * point[columns]
         return total
+
+
+@dataclass(frozen=True, eq=False)
+class Relation:
+    """What comparing an expression gives: at_least ≤ left − right ≤ at_most."""
+
+    difference: Expression
+    at_least: float
+    at_most: float
+
+    def __bool__(self) -> bool:
+        raise TypeError("a constraint is neither true nor false; write a <= x <= b as two of them")
 
 
 def total(expressions: Iterable[Expression]) -> Expression:

@@ -60,6 +60,9 @@ class Problem:
             constant=own.constant,
         )
 
+    def whole_scaling(self) -> Scaling:
+        return replace(self._source.whole.scaling, cost=self.scaling.cost)
+
     def state_at(self, whole_x: Floats) -> NetworkState:
         return self._source.network.state_at(whole_x * self._source.whole.scaling.variables)
 

@@ -36,6 +36,7 @@ def branch_and_bound(choices: Choices) -> bool:
             absolute_gap=0.5 * search.absolute_gap,
             start=choices.of_best(),
             needs_heuristics=is_far and linear.binary.sum() > _MANY_BINARIES,
+            strong_branching=bool(choices.planes.has_parts.any()),  # moves of load make deep trees
             should_stop=monitor.should_stop,
             on_solution=choices.realise_if_promising,
         )

@@ -1,0 +1,56 @@
+"""What a plan cannot do with the user's own devices and constraints, or can only assume."""
+
+from collections.abc import Iterator
+
+from dcopf.base.errors import InputError
+from dcopf.case.candidates.planning import Planning
+from dcopf.case.case import Case, constraints_of, site_of
+from dcopf.case.constraints.quantities import place_of
+from dcopf.case.constraints.records import Constraint, Objective
+from dcopf.model.contingencies import response_of
+from dcopf.model.time_coupling import with_undeclared_states
+from dcopf.model.worst_case import holds_in_worst_case
+
+
+def checked_caveats(case: Case, plan: Planning) -> list[str]:
+    """The notes that the plan must carry. Raises an InputError for what it must refuse."""
+    site, undeclared = site_of(case), {device.name for device in with_undeclared_states(case)}
+    problems, notes = list(_on_soc_of_candidates(case, plan)), []
+    for device in case.devices:
+        label = device.label(device)
+        if plan.outage and device.in_contingency(site) is None:
+            is_stateful = device.name in undeclared or bool(device.carried_states(site))
+            if response_of(device, site) is None:
+                notes.append(f"{label} has no in_contingency, so it is taken to pause in outages")
+            elif is_stateful:
+                problems.append(
+                    f"{label}: its steps are linked, so outages need its in_contingency"
+                )
+            else:
+                notes.append(f"{label} has no in_contingency, so it is taken to run in outages")
+        elif plan.outage and device.name in undeclared and response_of(device, site):
+            problems.append(f"{label}: its steps are linked, so outages need its carried_states")
+        if device.name in undeclared and isinstance(plan.days, int):
+            notes.append(
+                f"{label} has no carried_states, so each representative day starts it anew"
+            )
+    for constraint in constraints_of(case) if plan.robust else ():
+        if not holds_in_worst_case(constraint):
+            notes.append(f"{constraint.label(constraint)} holds only without forecast errors")
+    if problems:
+        raise InputError(*problems)
+    return notes
+
+
+def _on_soc_of_candidates(case: Case, plan: Planning) -> Iterator[str]:
+    names = {device.name for device in case.devices}
+    records: list[Constraint | Objective] = [*case.constraints, *case.objectives]
+    for record in records if plan.battery else ():
+        for term in record.terms:
+            owner, _, output = (term.quantity or "").rpartition(".")
+            is_open = owner == "battery" or any(sign in owner for sign in "*?[")
+            if output == "soc" and is_open and owner not in names:
+                yield (
+                    f"{place_of(record, term)}: the soc of a battery that is being sized is not "
+                    "linear; name each battery that is there already, or use energy_kwh"
+                )

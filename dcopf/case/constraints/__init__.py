@@ -1,0 +1,1 @@
+"""The constraints and objectives that users write themselves."""

@@ -1,0 +1,178 @@
+"""Linear expressions that users write in Python, before any case gives them values."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, get_args
+
+from dcopf.base.arrays import floats
+from dcopf.base.errors import InputError, listing
+from dcopf.case.constraints.records import Objective, SumPeriod, Term
+from dcopf.data.schema.fields import is_number
+from dcopf.data.schema.source import Column
+from dcopf.data.schema.time_of_use import TimeOfUse, by_clock
+
+
+class _Term(NamedTuple):
+    """As a Term, with its weight still as it was given."""
+
+    quantity: str | None
+    weight: Any = 1.0
+    delay_steps: int = 0
+    by_hours: bool | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class LinearExpression:
+    """A weighted sum of quantities, at each step or added up over time.
+
+    It takes `+` and `-`, and `*` and `/` by a number or a series. Comparing it by `<=`, `>=` or
+    `==` gives a constraint for `Case.with_constraint`.
+    """
+
+    _terms: tuple[_Term, ...]
+    _per: SumPeriod = "step"
+    _offset: float = 0
+    """What is added to each sum over time."""
+
+    __array_ufunc__ = None  # these two make `series * expression` come here
+    __pandas_priority__ = 10_000
+    __hash__ = object.__hash__
+
+    def sum(
+        self, per: SumPeriod = "horizon", *, by_hours: bool | None = None
+    ) -> "LinearExpression":
+        """Add up the steps of each `day` or `month`, of the `horizon`, or of a `year`.
+
+        Each step counts by its hours, so that kW add up to kWh. Amounts such as kg and kWh are
+        added as they are. `by_hours` overrides that for all terms.
+        """
+        if self._per != "step" or per not in get_args(SumPeriod)[1:]:
+            choices = listing(get_args(SumPeriod)[1:])
+            raise InputError(f"sum: add up a value of each step, per {choices}; not per {per!r}")
+        if by_hours is None and all(term.quantity for term in self._terms):
+            return LinearExpression(self._terms, per)
+        if by_hours is None:  # a constant has the unit of what it stands beside
+            first = next(term.quantity for term in self._terms if term.quantity)
+            like = Term(quantity=first).is_by_hours
+            terms = (t if t.quantity else t._replace(by_hours=like) for t in self._terms)
+            return LinearExpression(tuple(terms), per)
+        return LinearExpression(tuple(t._replace(by_hours=by_hours) for t in self._terms), per)
+
+    def delayed(self, steps: int = 1) -> "LinearExpression":
+        """With each quantity taken from so many steps earlier."""
+        if self._per != "step" or not all(is_number(term.weight) for term in self._terms):
+            raise InputError("delayed: delay a quantity before a sum or a series is applied to it")
+        terms = (
+            term._replace(delay_steps=term.delay_steps + steps) if term.quantity else term
+            for term in self._terms
+        )
+        return LinearExpression(tuple(terms))
+
+    def __add__(self, other: Any) -> "LinearExpression":
+        if isinstance(other, LinearExpression):
+            if other._per != self._per:
+                raise InputError(f"a value per {self._per} and one per {other._per} do not add up")
+            terms, offset = self._terms + other._terms, self._offset + other._offset
+            return LinearExpression(terms, self._per, offset)
+        if is_number(other) and (self._per != "step" or other == 0):
+            return LinearExpression(self._terms, self._per, self._offset + other)
+        if self._per != "step":
+            raise InputError("only a number can be added to a sum over time")
+        return LinearExpression((*self._terms, _Term(None, other)))
+
+    def __mul__(self, factor: Any) -> "LinearExpression":
+        if isinstance(factor, LinearExpression):
+            raise InputError("a product of two quantities is not linear")
+        if self._per != "step" and not is_number(factor):
+            raise InputError("multiply by a series before the sum over time, not after it")
+        terms = (term._replace(weight=_product(term.weight, factor)) for term in self._terms)
+        return LinearExpression(tuple(terms), self._per, self._offset and self._offset * factor)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __neg__(self) -> "LinearExpression":
+        return self * -1
+
+    def __sub__(self, other: Any) -> "LinearExpression":
+        return self.__add__(-other if isinstance(other, LinearExpression) else _product(other, -1))
+
+    def __rsub__(self, other: Any) -> "LinearExpression":
+        return (-self).__add__(other)
+
+    def __truediv__(self, divisor: Any) -> "LinearExpression":
+        if isinstance(divisor, LinearExpression | TimeOfUse | Column):
+            raise InputError("divide only by a number, or by one for each step")
+        return self.__mul__(1 / _arithmetic(divisor))
+
+    def __le__(self, other: Any) -> "Comparison":
+        return self._compared("at_most", other)
+
+    def __ge__(self, other: Any) -> "Comparison":
+        return self._compared("at_least", other)
+
+    def __eq__(self, other: object) -> "Comparison":  # type: ignore[override]
+        return self._compared("equal_to", other)
+
+    def _compared(self, key: str, other: Any) -> "Comparison":
+        left, limit = (self - other, 0) if isinstance(other, LinearExpression) else (self, other)
+        if left._offset:
+            limit = _arithmetic(limit) - left._offset
+        return Comparison({"terms": terms_of(left), "per": left._per, key: limit})
+
+    def __repr__(self) -> str:
+        def text(term: _Term) -> str:
+            weight = f"{term.weight:g}" if is_number(term.weight) else "series"
+            delay = f"[t − {term.delay_steps}]" if term.delay_steps else ""
+            return f"{weight}·{term.quantity}{delay}" if term.quantity else weight
+
+        return f"<LinearExpression per {self._per}: {' + '.join(map(text, self._terms))}>"
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    keys: dict[str, Any]
+    """Those of a Constraint, but for its name."""
+
+    def __bool__(self) -> bool:
+        raise InputError("a constraint is neither true nor false; write a <= x <= b as two of them")
+
+
+def quantity(path: str) -> LinearExpression:
+    """An output of a device, a voltage or a line's flow, as the start of a linear expression.
+
+    Examples are `diesel.power_kw`, `network.buses.north.voltage_pu` and
+    `network.lines.1->2.flow_kw`. A kind of device or a pattern of names, as in `pv.power_kw` or
+    `house*.lost_kw`, gives the sum over all that match.
+    """
+    if not isinstance(path, str) or "." not in path:
+        raise InputError(f"quantity: write a path such as 'diesel.power_kw', not {path!r}")
+    return LinearExpression((_Term(path),))
+
+
+def terms_of(expression: LinearExpression) -> list[dict[str, Any]]:
+    return [term._asdict() for term in expression._terms]
+
+
+def objective_of(name: str, expression: object) -> Objective:
+    if not isinstance(expression, LinearExpression):
+        raise InputError(f"objective {name!r}: must be made from dcopf.quantity")
+    total = expression.sum() if expression._per == "step" else expression
+    if total._offset or total._per != "horizon":
+        raise InputError(f"objective {name!r}: must be a value of each step, or just its sum()")
+    return Objective.checked({"name": name, "terms": terms_of(total)}, f"objective {name!r}")
+
+
+def _arithmetic(series: Any) -> Any:
+    return floats(series) if isinstance(series, list | tuple) else series
+
+
+def _product(first: Any, second: Any) -> Any:
+    for series, factor in ((first, second), (second, first)):
+        if isinstance(series, TimeOfUse) and is_number(factor):
+            return TimeOfUse({clock: level * factor for clock, level in by_clock(series).items()})
+        if isinstance(series, Column) and is_number(factor):
+            return series.replace(scale=series.scale * factor)
+    try:
+        return _arithmetic(first) * _arithmetic(second)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"these weights cannot be multiplied: {error}") from None

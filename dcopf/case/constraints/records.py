@@ -1,0 +1,180 @@
+"""Limits and prices on weighted sums of outputs, voltages and line flows."""
+
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Literal, TypeAlias
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, PlainValidator, StrictBool, ValidationInfo
+
+from dcopf.base.arrays import Floats, Indices, Mask
+from dcopf.base.errors import listing
+from dcopf.base.limits import MOST_STEPS
+from dcopf.data.schema import calendar
+from dcopf.data.schema.fields import Name, NonNegative, is_number
+from dcopf.data.schema.record import Record
+from dcopf.data.schema.series import FlagSeries, NumberSeries
+from dcopf.data.schema.time import Time
+
+SumPeriod: TypeAlias = Literal["step", "day", "month", "year", "horizon"]
+ALL_EMISSIONS = "*.emissions_kg"
+_AMOUNTS = ("_kwh", "_kg", ".starts", ".incentive")
+_KEYS_OF_A_SERIES = {"file", "column", "time_of_use"}
+
+
+def _delay(value: Any) -> int:
+    if not (is_number(value) and 0 <= value <= MOST_STEPS and value == int(value)):
+        raise ValueError(f"must be a whole number of steps from 0 up, not {value!r}")
+    return int(value)
+
+
+class Term(Record):
+    """A quantity times a weight. `terms = { "diesel.power_kw" = 0.3 }` is short for one of them."""
+
+    quantity: Name | None = None
+    """A [path](constraints.md#quantities) such as `diesel.power_kw`. Without it, the number 1."""
+    weight: NumberSeries = 1
+    """Its factor."""
+    delay_steps: Annotated[int, PlainValidator(_delay)] = 0
+    """The quantity is taken from so many steps earlier."""
+    by_hours: StrictBool | None = None
+    """Whether a sum over time counts each step by its hours, so that kW add up to kWh. Without it,
+    true but for amounts: `starts`, `incentive`, and names that end in `_kwh` or `_kg`."""
+
+    @property
+    def is_by_hours(self) -> bool:
+        is_rate = not (self.quantity or "").endswith(_AMOUNTS)
+        return is_rate if self.by_hours is None else self.by_hours
+
+    def factors(self, time: Time, *, in_sum: bool) -> Floats:
+        return time.values(self.weight) * (time.step_hours if in_sum and self.is_by_hours else 1)
+
+
+def _flattened(table: Mapping[str, object], prefix: str = "") -> Iterator[dict[str, object]]:
+    """TOML reads a path that has no quotes as tables within tables."""
+    for key, value in table.items():
+        if isinstance(value, Mapping) and value and _KEYS_OF_A_SERIES.isdisjoint(value):
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield {"quantity": f"{prefix}{key}", "weight": value}
+
+
+def _spelt_out(terms: object) -> object:
+    if isinstance(terms, Mapping):
+        return list(_flattened(terms))
+    if isinstance(terms, list | tuple):
+        return [{"quantity": term} if isinstance(term, str) else term for term in terms]
+    raise ValueError('must be a table like { "diesel.power_kw" = 0.3 }, or a list')
+
+
+def _some_quantity(terms: tuple[Term, ...]) -> tuple[Term, ...]:
+    if not any(term.quantity for term in terms):
+        raise ValueError("must name at least one quantity")
+    return terms
+
+
+Terms = Annotated[tuple[Term, ...], BeforeValidator(_spelt_out), AfterValidator(_some_quantity)]
+
+
+def _one_form(equal_to: object, info: ValidationInfo) -> object:
+    if {"at_least", "at_most"} <= info.data.keys():
+        has_range = any(info.data[key] is not None for key in ("at_least", "at_most"))
+        if has_range == (equal_to is not None):
+            raise ValueError("give either this, or at_least or at_most or both")
+    return equal_to
+
+
+class Constraint(Record):
+    """A [limit of your own](constraints.md) on the sum of some terms."""
+
+    name: Name
+    """Unique among the constraints; results and messages use it."""
+    terms: Terms
+    """A table of quantities and their weights, a list of quantities, or a list of full terms."""
+    per: SumPeriod = "step"
+    """`step`, or the period over which the steps are added up: the calendar `day` or `month`, the
+    `horizon`, or a `year`, of whose limit the horizon gets its share."""
+    at_least: NumberSeries | None = None
+    """The least value. For a sum over time, a series counts at the first step of each period."""
+    at_most: NumberSeries | None = None
+    """The greatest value."""
+    equal_to: Annotated[NumberSeries | None, AfterValidator(_one_form)] = None
+    """In place of both."""
+    when: FlagSeries = 1
+    """1 at the steps where it holds, or which its sum counts."""
+    in_contingencies: StrictBool = False
+    """Whether a limit on each step also holds during the outages of a plan."""
+
+    @classmethod
+    def label(cls, fields: object) -> str:
+        return cls._named("constraint", fields)
+
+    @property
+    def delay_steps(self) -> int:
+        return max(term.delay_steps for term in self.terms)
+
+    def limits(self, time: Time) -> tuple[Floats, Floats]:
+        """At each step, the least and the greatest value for the period that it lies in."""
+        share = calendar.years(time) if self.per == "year" else 1
+        first_steps = np.searchsorted(periods := self.periods(time), periods)
+
+        def limit(given: object, default: float) -> Floats:
+            chosen = next(value for value in (self.equal_to, given, default) if value is not None)
+            return share * time.values(chosen)[first_steps]
+
+        return limit(self.at_least, -np.inf), limit(self.at_most, np.inf)
+
+    def periods(self, time: Time) -> Indices:
+        """For each step, the number of its period."""
+        if self.per == "step":
+            return np.arange(time.steps)
+        numbered = {"day": calendar.days, "month": calendar.months}.get(self.per)
+        return numbered(time) if numbered else np.zeros(time.steps, dtype=np.intp)
+
+    def counts(self, time: Time) -> Mask:
+        """A limit on each step begins once all its terms lie within the horizon."""
+        first = self.delay_steps if self.per == "step" else 0
+        return (time.values(self.when) > 0) & (np.arange(time.steps) >= first)
+
+    def conflicts(self, time: Time) -> Iterator[str]:
+        least, most = self.limits(time)
+        if len(crossed := np.flatnonzero((least > most) & self.counts(time))):
+            yield f"at_least: is above at_most at step {listing(crossed)}"
+        if self.in_contingencies and (self.per != "step" or self.delay_steps):
+            yield "in_contingencies: only a limit on one step by itself can hold in an outage"
+
+
+class Objective(Record):
+    """A [cost of your own](constraints.md#objectives), which is added to the total."""
+
+    name: Name
+    """The name of this part of the cost."""
+    terms: Terms
+    """As those of a constraint. Each weight is a price, and all steps are added up."""
+
+    @classmethod
+    def label(cls, fields: object) -> str:
+        return cls._named("objective", fields)
+
+
+class Emissions(Record):
+    """A [cap and a price](constraints.md#emissions) on what all devices emit together."""
+
+    price_per_kg: NumberSeries = 0
+    """A price of 80 a tonne is 0.08."""
+    max_kg: NonNegative | None = None
+    """The cap."""
+    per: Literal["day", "month", "year", "horizon"] = "horizon"
+    """The period of the cap. Of that of a `year`, the horizon gets its share."""
+
+    def constraints(self) -> list[Constraint]:
+        if self.max_kg is None:
+            return []
+        terms = (Term.model_construct(quantity=ALL_EMISSIONS),)
+        keys: dict[str, Any] = {"terms": terms, "per": self.per, "at_most": self.max_kg}
+        return [Constraint.model_construct(name="emissions", **keys)]
+
+    def objectives(self) -> list[Objective]:
+        if isinstance(self.price_per_kg, int | float) and not self.price_per_kg:
+            return []
+        terms = (Term.model_construct(quantity=ALL_EMISSIONS, weight=self.price_per_kg),)
+        return [Objective.model_construct(name="emissions", terms=terms)]

@@ -1,0 +1,90 @@
+"""The case around a device, as far as the device may know it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from dcopf.base.arrays import Floats, floats
+from dcopf.data.schema.record import Record
+from dcopf.data.schema.time import Time
+from dcopf.devices.declarations import Demand, GridConnection
+from dcopf.devices.recourse import Recourse
+from dcopf.devices.window import Window
+
+if TYPE_CHECKING:
+    from dcopf.devices.base import Device
+
+_Value = TypeVar("_Value")
+_Kind = TypeVar("_Kind", bound="Device")
+
+
+@dataclass(frozen=True)
+class Site:
+    """What a device may know of the case around it."""
+
+    time: Time
+    devices: tuple["Device", ...]
+    highest_voltage_pu: float = 1
+    """That any bus may have."""
+    holds_reserve: bool = False
+    window: Window = field(default_factory=Window)
+    """Where `time` lies in a longer horizon, in a rolling run."""
+    recourse: Recourse | None = None
+    """Where these steps are a contingency or a worst case, their link to normal operation."""
+    _whole: "Site | None" = None
+
+    @property
+    def whole(self) -> "Site":
+        """The site of that horizon, with what really happens in it."""
+        return self._whole or self
+
+    @property
+    def steps(self) -> slice:
+        """Those of the whole that `time` covers."""
+        return slice(self.window.first_step, self.window.first_step + self.time.steps)
+
+    def in_whole(self, device: _Kind) -> _Kind:
+        if self._whole is None:
+            return device
+        return next(other for other in self._whole.all(type(device)) if other.name == device.name)
+
+    def all(self, kind: type[_Kind]) -> list[_Kind]:
+        if kind not in self._by_kind:  # each of a thousand loads asks for the grids
+            self._by_kind[kind] = [device for device in self.devices if isinstance(device, kind)]
+        return list(self._by_kind[kind])
+
+    @cached_property
+    def grids(self) -> list[GridConnection]:
+        return [grid for device in self.devices if (grid := device.grid_connection(self))]
+
+    @cached_property
+    def demands(self) -> list[Demand]:
+        return [demand for device in self.devices if (demand := device.demand(self))]
+
+    @cached_property
+    def islanded(self) -> Floats:
+        """1 at the steps where no grid is connected: all of them, in a case that has none."""
+        return floats(1 - np.max([self.time.values(0), *(g.connected for g in self.grids)], axis=0))
+
+    @property
+    def net_load_kw(self) -> Floats:
+        """Demand less what the sun and the wind offer."""
+        return floats(np.sum([self.time.values(d.net_load_kw(self)) for d in self.devices], axis=0))
+
+    def remembered(self, compute: Callable[..., _Value], *records: Record) -> _Value:
+        """compute(*records, site), which is asked for many times. It must not be written to."""
+        if (key := (compute, *map(id, records))) not in self._remembered:
+            self._remembered[key] = compute(*records, self), records  # kept, so no id is reused
+        value: _Value = self._remembered[key][0]
+        return value
+
+    @cached_property
+    def _remembered(self) -> dict[object, tuple[Any, object]]:
+        return {}
+
+    @cached_property
+    def _by_kind(self) -> dict[type, list[Any]]:
+        return {}

@@ -1,0 +1,54 @@
+"""The states that a device declares: where they begin, and how they are audited."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dcopf.base.checks import Check, Kind
+from dcopf.devices.base import Device, Outputs, Schedule
+from dcopf.devices.declarations import State
+from dcopf.devices.model import DeviceModel
+from dcopf.devices.site import Site
+from dcopf.solvers.program.expression import Expression
+
+
+def starting_states(device: Device, site: Site) -> dict[str, State]:
+    """By output. In a rolling window each begins where the steps before it ended."""
+    states = {state.output: state for state in device.carried_states(site) or ()}
+    for output, state in states.items() if site.window.first_step else ():
+        if not state.is_self_managed:
+            last = site.window.last(device.name, output)
+            if output == "power_kw" and device.losses:
+                last += site.window.last(device.name, "converter_loss_kw")
+            states[output] = state._replace(initial=last)
+    return states
+
+
+def misdeclared(model: DeviceModel, outputs: Outputs) -> Iterator[str]:
+    """A state that bypasses the model would start anew in each window and each outage."""
+    for output, state in model.states.items():
+        if output not in outputs:
+            yield f"its state {output!r} is none of its outputs"
+        elif not state.is_self_managed and f"previous_{output}" not in model.linked:
+            yield f"formulate must take the earlier value of {output!r} from model.previous"
+
+
+def with_previous(device: Device, own: Schedule, site: Site) -> Schedule:
+    """With `previous_…` of each state. The schedule of a contingency has them already."""
+    found = {}
+    for state in device.carried_states(site) or ():
+        if (key := f"previous_{state.output}") not in own:
+            found[key] = before = np.roll(own[state.output], 1, axis=-1)
+            assert not isinstance(state.initial, Expression)
+            before[..., :1] = own[state.output][..., :1] if state.initial is None else state.initial
+    return {**own, **found} if found else own
+
+
+def final_checks(device: Device, own: Schedule, site: Site) -> Iterator[Check]:
+    for state in device.carried_states(site) or ():
+        is_contingency = f"previous_{state.output}" in own
+        if not (state.final is None or state.is_self_managed or is_contingency):
+            excess = np.zeros(site.time.steps)
+            excess[-1] = abs(own[state.output][-1] - state.final)
+            kind: Kind = "limit_kw" if state.output.endswith("_kw") else "energy_kwh"
+            yield Check(kind, f"{state.output} final", excess)

@@ -1,0 +1,47 @@
+"""The program of a case as a file for other solvers."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from dcopf.base.errors import InputError
+from dcopf.case.case import Case, case_problems, circuit_of
+from dcopf.data.files.atomic import write_files
+from dcopf.model.block import ModelBlock
+from dcopf.model.blocks import Model
+from dcopf.model.spec import spec_of
+from dcopf.solvers.program.file_formats import lp_text, mps_text
+from dcopf.solvers.program.names import Label, names_of
+from dcopf.solvers.program.standard_form import standard_form
+
+_WRITERS = {".lp": lp_text, ".mps": mps_text}
+
+
+def export_program(case: Case, path: str | os.PathLike[str], *, relaxed: bool = False) -> None:
+    """Write the program that `solve` minimises as an `.lp` or `.mps` file, in kW, kWh and pu.
+
+    Names are such as `battery.energy_balance(3)`, and the objective is the total cost. A case with
+    no lines and no squares is a MILP. Else each line and step has a quadratic equation, or with
+    `relaxed` its second-order cone, whose optimum is a lower bound.
+    """
+    path, problems = Path(path), case_problems(case)
+    if path.suffix.lower() not in _WRITERS:
+        problems.append(f"{path}: the name must end in .lp or .mps")
+    if problems:
+        raise InputError(*problems)
+    model = Model(circuit_of(case), may_join_fleets=False)
+    block, problem = model.add_block(spec_of(case)), model.problem()
+    program, builder = problem.whole(), model.builder
+    variables = names_of([*builder.variable_labels, *_output_labels(block)], program.size)
+    rows = names_of(builder.row_labels, len(program.row_lower))
+    form = standard_form(program, problem.whole_scaling(), variables, rows, relaxed=relaxed)
+    write_files(path.parent, {path.name: _WRITERS[path.suffix.lower()](form)})
+
+
+def _output_labels(block: ModelBlock) -> Iterator[Label]:
+    """A variable that a device reports as it is goes by the name of that output."""
+    for name, outputs in block.outputs.items():
+        for output, values in reversed(outputs.items()):
+            is_plain = len(values.terms) == 1 and not values.constant.any()
+            if is_plain and (values.terms[0][1] == 1).all():
+                yield Label(name, output, values.columns)

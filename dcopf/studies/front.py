@@ -1,0 +1,99 @@
+"""The least cost for each level of emissions, by the ε-constraint method."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from dcopf.analyses.dispatch.solve import optimise, option_problems, solve
+from dcopf.analyses.results.protocol import BaseResult
+from dcopf.analyses.results.result import Result
+from dcopf.analyses.results.summary import figure
+from dcopf.base.defaults import GAP, TIME_LIMIT_S
+from dcopf.base.errors import InputError
+from dcopf.base.progress import progress_bar
+from dcopf.case.case import Case, case_problems
+from dcopf.case.constraints.expressions import objective_of, quantity
+from dcopf.case.constraints.records import ALL_EMISSIONS, Emissions
+from dcopf.data.schema.fields import whole_number_problems
+from dcopf.model.user_terms import step_amounts
+
+_SERVED = "lost load on the front"
+_MARGIN = 1e-6  # of the span: at its very end a front has no interior, and no finite price
+_COLUMNS = ["emissions_kg", "total_cost", "shadow_price_per_kg", "status", "gap"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Front(BaseResult):
+    case: Case
+    """As it was given."""
+    table: pd.DataFrame
+    """A row for each point, from the cheapest to the cleanest: its `max_kg`, `emissions_kg`,
+    `total_cost`, `shadow_price_per_kg`, and the `status` and `gap` of that cost."""
+    results: Sequence[Result]
+    """The audited schedule of each point."""
+
+    def summary_rows(self) -> list[tuple[str, str]]:
+        rows = [("Emissions", "Cost, and the price of 1 kg less")]
+        for kg, cost, price, status, _ in self.table[_COLUMNS].itertuples(index=False):
+            doubt = "" if status == "optimal" else " (not proven to be the cheapest)"
+            rows.append((f"  {figure(kg, 5)} kg", f"{figure(cost, 6)}, {figure(price, 3)}{doubt}"))
+        return rows
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        costs = pd.DataFrame([result.costs for result in self.results], self.table.index)
+        return {"front": self.table, "costs": costs}
+
+    def _figures(self) -> dict[str, object]:
+        return {"study": "front", "points": len(self.table)}
+
+    def __repr__(self) -> str:
+        first, last = self.table["emissions_kg"].iloc[[0, -1]]
+        return f"<Front of {len(self.table)} points, from {first:.6g} to {last:.6g} kg>"
+
+
+def emissions_front(
+    case: Case,
+    points: int = 9,
+    *,
+    gap: float = GAP,
+    time_limit: float | None = TIME_LIMIT_S,
+    progress: bool = False,
+) -> Front:
+    """The cheapest schedule, the cleanest, and the cheapest under evenly spaced caps between them.
+
+    The case's own `[emissions]` is left out. No point sheds more load than the cheapest does. If
+    that is also the cleanest, the front has one point. The time limit holds for each solve.
+    """
+    problems = case_problems(case) + option_problems("auto", gap, time_limit)
+    if problems := problems + whole_number_problems("points", points, 2):
+        raise InputError(*problems)
+    free = case.replace(emissions=Emissions())
+    with progress_bar(points + 1, 0, "solve", is_shown=progress) as bar:
+        results = [cheapest := solve(free, gap=gap, time_limit=time_limit)]
+        bar.update()
+        if any("lost_kw" in own for own in cheapest.details.values()):
+            lost_kwh = quantity("*.lost_kw").sum()
+            free = free.with_constraint(_SERVED, lost_kwh <= cheapest.lost_load_kwh * (1 + _MARGIN))
+        record = objective_of("emissions", quantity(ALL_EMISSIONS))
+        cleanest = optimise(
+            free, lambda block: step_amounts(block, record), "auto", gap, time_limit
+        )[0]
+        bar.update()
+        most_kg, least_kg = cheapest.emissions_kg or 0, cleanest.emissions_kg or 0
+        caps_kg = np.linspace(
+            most_kg, least_kg + _MARGIN * max(most_kg - least_kg, least_kg), points
+        )
+        for cap_kg in caps_kg[1:] if most_kg - least_kg > max(gap, 10 * _MARGIN) * most_kg else ():
+            capped = free.replace(emissions=Emissions(max_kg=cap_kg))
+            results.append(solve(capped, gap=gap, time_limit=time_limit))
+            bar.update()
+    table = pd.DataFrame(list(map(_row, results)), columns=_COLUMNS).rename_axis("point")
+    table.insert(0, "max_kg", [np.nan, *caps_kg[1 : len(results)]])
+    return Front(case, table, results)
+
+
+def _row(result: Result) -> tuple[object, ...]:
+    price = result.constraints["shadow_price"].get(("emissions", 0), 0.0)
+    return result.emissions_kg, result.total_cost, price, result.status, result.gap
