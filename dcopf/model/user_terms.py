@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from dcopf.base.arrays import floats
 from dcopf.base.errors import InputError
 from dcopf.case.constraints.quantities import place_of, reporting, selection
 from dcopf.case.constraints.records import Constraint, Objective, Term
@@ -36,7 +37,8 @@ def add_constraint(block: ModelBlock, constraint: Constraint, *, is_soft: bool) 
         if is_sum and site.time.steps < whole.steps:
             budget = WindowBudget(block, constraint, terms, amounts, counted, row_of)
             least, most = budget.limits(least, most)
-        lowest, highest = (np.bincount(row_of, end[counted]) for end in builder.range_of(amounts))
+        ends = builder.range_of(amounts[counted])
+        lowest, highest = (floats(np.bincount(row_of, end)) for end in ends)
         rows = limited_rows(builder, (lowest, highest), (least, most), None if is_sum else counts)
         builder.add_to(rows[row_of], amounts[counted])
         block.constraint_rows[constraint.name].append(PricedRows(counted, rows[row_of]))

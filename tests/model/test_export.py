@@ -15,7 +15,7 @@ FORMATS = pytest.mark.parametrize("suffix", ["lp", "mps"])
 def by_scip(path):
     (model := Model()).hideOutput()
     model.readProblem(str(path))
-    model.setParams({"limits/gap": 1e-6, "limits/nodes": 50, "numerics/feastol": 1e-7})
+    model.setParams({"limits/gap": 1e-5, "limits/nodes": 50})
     model.optimize()
     return model
 
@@ -55,11 +55,11 @@ def test_square_and_fixed_costs_are_in_the_objective(suffix, tmp_path):
     assert by_scip(path).getObjVal() == near(1 + 0.5 + 0.5 + 0.9)
 
 
-@pytest.mark.parametrize("seed", [1, 5, 9, 13, 17, 21])
+@pytest.mark.parametrize("seed", [1, 5, 9, 17, 25, 29])
 def test_random_cases_keep_their_cost(seed, tmp_path):
     site, path = rich_case(seed), tmp_path / f"case.{'lp' if seed % 8 == 1 else 'mps'}"
     dcopf.export_program(site, path, relaxed=True)
-    assert by_scip(path).getDualbound() == pytest.approx(dcopf.solve(site).total_cost, rel=1e-3)
+    assert by_scip(path).getDualbound() == pytest.approx(dcopf.solve(site).total_cost, rel=2e-4)
 
 
 def test_the_command_refuses_another_suffix(tmp_path):

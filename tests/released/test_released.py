@@ -68,7 +68,7 @@ def programs():
         )
 
 
-@pytest.mark.parametrize("program", programs())
+@pytest.mark.parametrize("program", list(programs()))
 def test_the_examples_of_its_manual_still_run(program, tmp_path, monkeypatch, capsys, own_kinds):
     monkeypatch.chdir(tmp_path)
     exec(program, {"__name__": "example"})

@@ -23,9 +23,8 @@ class Label(NamedTuple):
         """Such as `battery.energy_balance(3)`, or `network.power_balance(north,3)`."""
         stem = ".".join(filter(None, [self.owner, self.name]))
         is_there = np.ones(self.positions.shape, np.bool_) if self.where is None else self.where
-        for index in np.argwhere(is_there).tolist():
-            if self.members:
-                index[0] = self.members[index[0]]
+        for first, *others in np.argwhere(is_there).tolist():
+            index = self.members[first] if self.members else first, *others
             yield f"{stem}({','.join(map(str, index))})"
 
 
