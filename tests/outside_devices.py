@@ -85,7 +85,7 @@ class Flywheel(Device):
             "energy_kwh": self.initial_kwh - np.cumsum(drawn_kw) * site.time.step_hours,
         }
 
-    def state_of_charge(self, schedule, site):
+    def charge_curve(self, schedule, site):
         return StateOfCharge(
             np.append(self.initial_kwh, schedule["energy_kwh"]) / self.capacity_kwh
         )
@@ -115,7 +115,7 @@ class FuelCell(Device):
     def supply_price(self, site):
         return site.time.values(self.cost_per_kwh)
 
-    def emission_rates(self, site):
+    def output_emission_rates(self, site):
         return {"power_kw": self.kg_per_kwh}
 
     def formulate(self, model, site):
@@ -143,7 +143,7 @@ class FuelCell(Device):
     def reserve_kw(self, schedule, site, hours):
         return self.max_kw * schedule["on"] - schedule["power_kw"]
 
-    def headroom_kw(self, schedule, site):
+    def headroom_range_kw(self, schedule, site):
         return self.min_kw * schedule["on"], self.max_kw * schedule["on"]
 
     def default_set_point(self, site):
@@ -220,14 +220,14 @@ class Splitter(Device):
     def ratings_kw(self, site):
         return 0, 20
 
-    def terminals(self, site):
+    def bus_terminals(self, site):
         return [
             Terminal(self.bus, 0, 20),
             Terminal(self.left_bus, 9, 0),
             Terminal(self.right_bus, 9, 0),
         ]
 
-    def injections(self, outputs):
+    def terminal_injections(self, outputs):
         drawn_kw = outputs["drawn_kw"]
         return [-drawn_kw, 0.45 * drawn_kw, 0.45 * drawn_kw]
 

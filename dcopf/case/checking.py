@@ -32,7 +32,7 @@ def check_case(source: Case | str | os.PathLike[str]) -> CaseCheck:
     site = site_of(case)
     warnings = [
         *(context.warnings if context else ()),
-        *(f"{d.label(d)}: {text}" for d in site.devices for text in d.warnings(site)),
+        *(f"{d.label(d)}: {text}" for d in site.devices for text in d.input_warnings(site)),
         *_warnings_of_scale(case, site),
     ]
     readings = pd.DataFrame(list(rows), columns=[field.name for field in fields(Reading)])

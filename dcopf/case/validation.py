@@ -183,7 +183,7 @@ def _user_problems(parts: Parts, site: Site, circuit: Circuit) -> Iterator[str]:
     if parts.emissions:
         constraints += parts.emissions.constraints()
         objectives += parts.emissions.objectives()
-        if not any(device.emission_rates(site) for device in site.devices):
+        if not any(device.output_emission_rates(site) for device in site.devices):
             yield "emissions: no device emits; give grids and generators an emissions_kg_per_kwh"
     for constraint in parts.constraints:
         yield from (f"{constraint.label(constraint)}: {c}" for c in constraint.conflicts(site.time))

@@ -28,7 +28,7 @@ def folder_problems(out: Path | None, command: str) -> list[str]:
     except (OSError, ValueError, AttributeError):
         maker = command
     mixed = f"{out} holds results of `dcopf {maker}`; name another folder"
-    return writing_problems(out) + [mixed] * (maker != command)
+    return writing_problems(out) + ([mixed] if maker != command else [])
 
 
 @contextmanager

@@ -48,8 +48,8 @@ DEFINED_KINDS: dict[str, type["Device"]] = {}
 """Each class that names a `kind` enters itself here, which lets case files hold it."""
 _FORMER_NAMES = {
     "day_ahead": "first_stage",
-    "doubts": "warnings",
-    "leeway_kw": "headroom_kw",
+    "doubts": "input_warnings",
+    "leeway_kw": "headroom_range_kw",
     "left_alone": "default_set_point",
     "may_yield": "has_soft_limits",
 }
@@ -82,7 +82,7 @@ class Device(Record):
     """Something that gives power to a bus or takes it.
 
     Four methods are required. The others declare how it behaves, so that no analysis needs to know
-    its class or its keys.
+    its class or its keys. Their names are long, so that none meets a key of a user's device.
     """
 
     kind: ClassVar[str]
@@ -147,7 +147,7 @@ class Device(Record):
         """Fixed costs by part, which no schedule changes."""
         return {}
 
-    def emission_rates(self, site: Site) -> Mapping[str, Floats | float]:
+    def output_emission_rates(self, site: Site) -> Mapping[str, Floats | float]:
         """By output, the kg that it emits in an hour for each unit of that output."""
         return {}
 
@@ -164,21 +164,21 @@ class Device(Record):
         """Problems, as `field: cause`, that show only beside the other devices."""
         return ()
 
-    def warnings(self, site: Site) -> Iterable[str]:
+    def input_warnings(self, site: Site) -> Iterable[str]:
         """Values, as `field: cause`, that are allowed but look like a slip of units."""
         return ()
 
     # Its terminals
 
-    def terminals(self, site: Site) -> Sequence[Terminal]:
+    def bus_terminals(self, site: Site) -> Sequence[Terminal]:
         """Each bus to which it is connected. That of its `bus` comes first."""
         return (Terminal(self.bus, *self.ratings_kw(site)),)
 
-    def injections(self, outputs: Mapping[str, Power]) -> Sequence[Power]:
+    def terminal_injections(self, outputs: Mapping[str, Power]) -> Sequence[Power]:
         """What each terminal gets, from expressions or from values. It adds up to `power_kw`."""
         return (outputs["power_kw"],)
 
-    def transfer(self) -> Transfer | None:
+    def power_transfer(self) -> Transfer | None:
         """For a device with two terminals, how the power at one follows from that at the other."""
         return None
 
@@ -207,7 +207,9 @@ class Device(Record):
         """
         return self
 
-    def aged(self, past: Schedule, earlier: Mapping[str, float], time: Time) -> dict[str, float]:
+    def aged_keys(
+        self, past: Schedule, earlier: Mapping[str, float], time: Time
+    ) -> dict[str, float]:
         """The keys that ageing changes, after the first steps of a horizon. `earlier` is the last
         answer; at the start, it and `past` are empty.
         """
@@ -264,7 +266,7 @@ class Device(Record):
         """What it does in a power flow if it has no `control`."""
         return SetPoint()
 
-    def headroom_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
+    def headroom_range_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
         """The least and the most that it could inject at once, in place of what is scheduled."""
         supply_kw, intake_kw = self.ratings_kw(site)
         return site.time.values(-intake_kw), site.time.values(supply_kw)
@@ -275,10 +277,10 @@ class Device(Record):
 
     # What it is to the site
 
-    def grid_connection(self, site: Site) -> GridConnection | None:
+    def as_grid_connection(self, site: Site) -> GridConnection | None:
         return None
 
-    def demand(self, site: Site) -> Demand | None:
+    def forecast_demand(self, site: Site) -> Demand | None:
         return None
 
     def with_demand_scaled(self, factor: float, site: Site) -> Self:
@@ -287,10 +289,10 @@ class Device(Record):
     def with_sheddable_demand(self) -> Self:
         return self
 
-    def net_load_kw(self, site: Site) -> Floats | float:
+    def forecast_net_load_kw(self, site: Site) -> Floats | float:
         """The demand that it is forecast to have, or minus the power that the weather gives it."""
         return 0
 
-    def state_of_charge(self, schedule: Schedule, site: Site) -> StateOfCharge | None:
-        """For the plot of that name."""
+    def charge_curve(self, schedule: Schedule, site: Site) -> StateOfCharge | None:
+        """For the plot of the state of charge."""
         return None

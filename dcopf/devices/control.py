@@ -26,7 +26,7 @@ class Control(Record):
     """
 
     power_kw: _SignedPower | None = None
-    """Net injection into the bus. Without it, what the device does when left alone."""
+    """Net injection into the bus. Without it, the device's default set-point."""
     voltage_pu: Annotated[SeriesLike, series("fraction", Range(above=0, at_most=2))] | None = None
     """The voltage that it holds, or about which it droops."""
     droop_pu_per_kw: Annotated[NonNegative, AfterValidator(_about_a_voltage)] = 0

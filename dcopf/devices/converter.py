@@ -64,15 +64,15 @@ class Converter(Device):
         forward_kw, reverse_kw = self.delivery_limits_kw
         return reverse_kw * self.efficiency, forward_kw / self.efficiency
 
-    def terminals(self, site: Site) -> tuple[Terminal, Terminal]:
+    def bus_terminals(self, site: Site) -> tuple[Terminal, Terminal]:
         forward_kw, reverse_kw = self.delivery_limits_kw
         near = Terminal(self.bus, self.ratings_kw(site)[0], self.total_drawn_kw(floats(forward_kw)))
         return near, Terminal(self.to_bus, forward_kw, reverse_kw)
 
-    def injections(self, outputs: Mapping[str, Power]) -> tuple[Power, Power]:
+    def terminal_injections(self, outputs: Mapping[str, Power]) -> tuple[Power, Power]:
         return outputs["power_kw"] - outputs["delivered_kw"], outputs["delivered_kw"]
 
-    def transfer(self) -> Transfer:
+    def power_transfer(self) -> Transfer:
         return Transfer(
             self.to_bus, self.delivery_limits_kw, self.total_drawn_kw, self.delivered_kw
         )
@@ -117,7 +117,7 @@ class Converter(Device):
     def default_set_point(self, site: Site) -> SetPoint:
         return SetPoint(voltage_pu=self.voltage_pu or 1)
 
-    def headroom_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
+    def headroom_range_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
         forward_kw, reverse_kw = self.delivery_limits_kw
         return site.time.values(-reverse_kw), site.time.values(forward_kw)
 

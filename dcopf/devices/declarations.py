@@ -73,7 +73,8 @@ class GridConnection(NamedTuple):
     name: str
     bus: str | None
     connected: Floats
-    buy_price: Floats
+    buy_price: object
+    """A series."""
     islanding_path: str
     """The path of the series that is 1 while it is islanded."""
     has_ramp_limit: bool

@@ -16,14 +16,14 @@ def emitted_kg(device: Device, own: Mapping[str, Power], site: Site) -> dict[str
     amounts = [
         (own[output] if output != "on" or output in own else 0 * own["power_kw"] + 1)
         * (site.time.values(rate) * site.time.step_hours)
-        for output, rate in device.emission_rates(site).items()
+        for output, rate in device.output_emission_rates(site).items()
     ]
     return {EMISSIONS: sum(amounts[1:], amounts[0])} if amounts else {}
 
 
 def emission_checks(device: Device, own: Schedule, site: Site) -> Iterator[Check]:
     """As the power that would explain the error, so that the tolerance of powers applies."""
-    if rates := device.emission_rates(site):
+    if rates := device.output_emission_rates(site):
         kg_per_kw = max(float(np.max(np.abs(rate))) for rate in rates.values()) or 1
         error_kg = np.abs(own[EMISSIONS] - emitted_kg(device, own, site)[EMISSIONS])
         yield Check("balance_kw", "emissions", error_kg / (kg_per_kw * site.time.step_hours))
@@ -39,4 +39,4 @@ def emission_warnings(kg_per_kwh: object, site: Site) -> Iterator[str]:
 
 
 def _counts_emissions(site: Site) -> bool:
-    return any(device.emission_rates(site) for device in site.devices)
+    return any(device.output_emission_rates(site) for device in site.devices)

@@ -58,21 +58,26 @@ class Site:
 
     @cached_property
     def grids(self) -> list[GridConnection]:
-        return [grid for device in self.devices if (grid := device.grid_connection(self))]
+        return [grid for device in self.devices if (grid := device.as_grid_connection(self))]
 
     @cached_property
     def demands(self) -> list[Demand]:
-        return [demand for device in self.devices if (demand := device.demand(self))]
+        return [demand for device in self.devices if (demand := device.forecast_demand(self))]
 
     @cached_property
     def islanded(self) -> Floats:
         """1 at the steps where no grid is connected: all of them, in a case that has none."""
-        return floats(1 - np.max([self.time.values(0), *(g.connected for g in self.grids)], axis=0))
+        islanded = np.ones(self.time.steps)
+        for grid in self.grids:
+            islanded *= 1 - grid.connected
+        return islanded
 
     @property
     def net_load_kw(self) -> Floats:
         """Demand less what the sun and the wind offer."""
-        return floats(np.sum([self.time.values(d.net_load_kw(self)) for d in self.devices], axis=0))
+        return floats(
+            np.sum([self.time.values(d.forecast_net_load_kw(self)) for d in self.devices], axis=0)
+        )
 
     def remembered(self, compute: Callable[..., _Value], *records: Record) -> _Value:
         """compute(*records, site), which is asked for many times. It must not be written to."""

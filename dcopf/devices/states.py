@@ -38,9 +38,11 @@ def with_previous(device: Device, own: Schedule, site: Site) -> Schedule:
     found = {}
     for state in device.carried_states(site) or ():
         if (key := f"previous_{state.output}") not in own:
-            found[key] = before = np.roll(own[state.output], 1, axis=-1)
             assert not isinstance(state.initial, Expression)
-            before[..., :1] = own[state.output][..., :1] if state.initial is None else state.initial
+            found[key] = before = (values := own[state.output]).copy()
+            before[..., 1:] = values[..., :-1]
+            if state.initial is not None:
+                before[..., :1] = state.initial
     return {**own, **found} if found else own
 
 

@@ -17,9 +17,9 @@ from dcopf.devices.site import Site
 
 
 def terminals(device: Device, site: Site) -> Sequence[Terminal]:
-    """With the losses of its own converter, which a `transfer` includes already."""
-    own = device.terminals(site)
-    if device.losses is None or device.transfer():
+    """With the losses of its own converter, which a `power_transfer` includes already."""
+    own = device.bus_terminals(site)
+    if device.losses is None or device.power_transfer():
         return own
     intake_kw = own[0].intake_kw
     return (own[0]._replace(intake_kw=intake_kw + device.losses.at(intake_kw)), *own[1:])
@@ -27,30 +27,30 @@ def terminals(device: Device, site: Site) -> Sequence[Terminal]:
 
 def buses(device: Device, site: Site) -> list[str | None]:
     """Those of its terminals."""
-    if type(device).terminals is Device.terminals:  # which spares working out its ratings
+    if type(device).bus_terminals is Device.bus_terminals:  # which spares working out its ratings
         return [device.bus]
-    return [terminal.bus for terminal in device.terminals(site)]
+    return [terminal.bus for terminal in device.bus_terminals(site)]
 
 
 def controlled_bus(device: Device) -> str | None:
     """Where its held voltage and its `control` apply."""
-    return transfer.to_bus if (transfer := device.transfer()) else device.bus
+    return transfer.to_bus if (transfer := device.power_transfer()) else device.bus
 
 
 def controlled_ratings_kw(device: Device, site: Site) -> tuple[Floats | float, Floats | float]:
     """The most that it gives and takes there, before its losses."""
-    return transfer.limits_kw if (transfer := device.transfer()) else device.ratings_kw(site)
+    return transfer.limits_kw if (transfer := device.power_transfer()) else device.ratings_kw(site)
 
 
 def controlled_kw(device: Device, own_kw: Floats) -> Floats:
     """What that bus gets when the device gives this."""
-    if device.losses is None or device.transfer():
+    if device.losses is None or device.power_transfer():
         return own_kw
     return own_kw - device.losses.at(own_kw)
 
 
 def headroom_kw(device: Device, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
-    least_kw, most_kw = device.headroom_kw(own_schedule(device, schedule), site)
+    least_kw, most_kw = device.headroom_range_kw(own_schedule(device, schedule), site)
     return controlled_kw(device, least_kw), controlled_kw(device, most_kw)
 
 
@@ -119,7 +119,7 @@ def own_schedule(device: Device, schedule: Mapping[str, Power]) -> Mapping[str, 
 def following(device: Device, controlled_kw: Floats, plan: Schedule, site: Site) -> Schedule:
     """The device's own schedule if its controlled bus gets this, in place of the plan."""
     losses, own_kw = device.losses, controlled_kw
-    if losses and not device.transfer():
+    if losses and not device.power_transfer():
         own_kw = losses.own_kw(controlled_kw)
     own = dict(device.following(own_kw, plan, site))
     if losses:

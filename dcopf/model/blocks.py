@@ -102,7 +102,7 @@ class Model:
             with builder.owned_by(owner_name(block_name, device.name)):
                 outputs = wiring.formulate(device, model, site)
             formulated.append(FormulatedFleet(fleet, model, outputs))
-            for terminal, power_kw in enumerate(device.injections(outputs)):
+            for terminal, power_kw in enumerate(device.terminal_injections(outputs)):
                 at = buses[first + terminal * count :][:count]
                 network.inject(at, power_kw[None] if fleet.is_alone else power_kw)
         return network, FormulatedDevices(site.devices, formulated)

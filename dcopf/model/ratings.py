@@ -50,7 +50,7 @@ def usable_ratings(site: Site, fleets: Sequence[Fleet], circuit: Circuit) -> Rat
     links = [
         (transfer, row)
         for fleet, row in zip(fleets, first_rows, strict=True)
-        if (transfer := fleet.device.transfer())
+        if (transfer := fleet.device.power_transfer())
     ]
 
     cut, parts = rated.copy(), circuit.parts[buses]

@@ -36,14 +36,14 @@ class Scheduled(Device):
     normal: ModelBlock
 
     def ratings_kw(self, site: Site) -> tuple[Floats | float, Floats | float]:
-        first = self.terminals(site)[0]
+        first = self.bus_terminals(site)[0]
         return first.supply_kw, first.intake_kw
 
-    def terminals(self, site: Site) -> Sequence[Terminal]:
+    def bus_terminals(self, site: Site) -> Sequence[Terminal]:
         return wiring.terminals(self.original, self.normal.site)
 
-    def injections(self, outputs: Mapping[str, Power]) -> Sequence[Power]:
-        return self.original.injections(outputs)
+    def terminal_injections(self, outputs: Mapping[str, Power]) -> Sequence[Power]:
+        return self.original.terminal_injections(outputs)
 
     def formulate(self, model: DeviceModel, site: Site) -> Outputs:
         return dict(self.normal.outputs[self.name])

@@ -67,8 +67,8 @@ def one_line(
     when = (
         f"step {step}" if case.time.start is None else f"{case.time.index()[step]:%Y-%m-%d %H:%M}"
     )
-    keys = "; a square is a grid connection" * bool(grid_buses)
-    keys += "; a diamond is a converter" * (len(drawn.line_names) > count)
+    keys = "; a square is a grid connection" if grid_buses else ""
+    keys += "; a diamond is a converter" if len(drawn.line_names) > count else ""
     ax.set_title(f"At {when}{keys}", fontsize=9, loc="left")
     ax.margins(0.14 if len(places) <= _MOST_BUSES_WITH_DEVICES else 0.05)
     ax.set_axis_off()
@@ -119,13 +119,13 @@ def _name_buses(
     """Of many buses, only those of the lowest and the highest voltage."""
     devices: dict[str | None, list[str]] = defaultdict(list)
     for device in case.devices if len(places) <= _MOST_BUSES_WITH_DEVICES else ():
-        devices[device.bus] += [style.short(device.name, 14)] * (device.role != "link")
+        devices[device.bus] += [style.short(device.name, 14)] if device.role != "link" else []
     has_levels = circuit.is_ac.any() or np.ptp(circuit.bus_nominal_v) > 0
     extremes = {int(voltage_pu.argmin()), int(voltage_pu.argmax())}
     for bus in range(len(places)) if len(places) <= _MOST_NAMED_BUSES else extremes:
         name = circuit.buses[bus]
         level = "AC" if circuit.is_ac[bus] else f"{circuit.bus_nominal_v[bus]:g} V"
-        text = style.short(name, 14) + f" ({level})" * bool(has_levels)
+        text = style.short(name, 14) + (f" ({level})" if has_levels else "")
         if devices[name]:
             text += ("\n" if has_levels else ": ") + listing(devices[name], 2)
         box = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1}

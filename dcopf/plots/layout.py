@@ -47,7 +47,7 @@ def _by_distance(adjacency: sparse.csr_array, root: int) -> Floats:
     centring = np.eye(len(hops)) - 1 / len(hops)
     sizes, directions = np.linalg.eigh(-centring @ hops**2 @ centring / 2)
     places = directions[:, :-3:-1] * np.sqrt(np.abs(sizes[:-3:-1]))
-    places += np.random.default_rng(0).normal(0, 0.05, places.shape)  # parts twins
+    places += np.random.default_rng(0).normal(0, 0.05, places.shape)  # parts buses that coincide
     weights = np.divide(1, hops**2, out=np.zeros_like(hops), where=hops > 0)
     inverse = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights)
     for _ in range(200):

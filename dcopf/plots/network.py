@@ -70,7 +70,7 @@ def nodal_prices(case: Case, result: Result, ax: Axes | None = None) -> Axes:
     """The cost of one more kWh at each bus. Prices far apart get a logarithmic scale."""
     timeline = Timeline(case, ax := style.axes(ax))
     prices = result.price_per_kwh
-    entries = timeline.curves(prices, "bus ", "buses")
+    entries = timeline.curves(prices, "bus " if case.network else "", "buses")
     style.finish(ax, "Nodal price (per kWh)", entries + timeline.shade_islanding())
     values = prices.to_numpy()
     if values.min() > 1e-3 * np.median(values) > 0 and values.max() > 8 * np.median(values):

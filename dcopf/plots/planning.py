@@ -48,7 +48,7 @@ def plan_sizes(case: Case, plan: Plan, ax: Axes | None = None) -> Axes:
         if values.any():
             entries.append((ax.bar(places + offset, values, 0.38, color=colour)[0], label))
     labels = [
-        f"{style.short(kind or 'PV', 16)}" + f"\nbus {style.short(bus, 12)}" * bool(bus)
+        f"{style.short(kind or 'PV', 16)}" + (f"\nbus {style.short(bus, 12)}" if bus else "")
         for kind, bus in zip(units["technology"], units["bus"], strict=True)
     ]
     ax.set_xticks(places, labels, fontsize=8, rotation=90 * (len(units) > 9), parse_math=False)

@@ -54,15 +54,15 @@ def dispatch(case: Case, result: Result, ax: Axes | None = None) -> Axes:
     entries.append((timeline.stairs(_wanted_kw(case, result), color="black"), "load"))
     ax.axhline(0, color="black", linewidth=0.6)
     if grids := site_of(case).grids:
-        twin, price = ax.twinx(), grids[0].buy_price
-        line = timeline.stairs(price, twin, color=style.GREY, linestyle=(0, (2, 1)))
+        price_axes, price = ax.twinx(), case.time.values(grids[0].buy_price)
+        line = timeline.stairs(price, price_axes, color=style.GREY, linestyle=(0, (2, 1)))
         line.set_path_effects([withStroke(linewidth=2.6, foreground="white")])
         entries.append((line, "buying price"))
-        twin.set_ylabel(timeline.label("Price", "per kWh"))
-        twin.set_ylim(
+        price_axes.set_ylabel(timeline.label("Price", "per kWh"))
+        price_axes.set_ylim(
             min(0, 1.1 * timeline.means(price).min()), max(1.1 * timeline.means(price).max(), 1e-3)
         )
-        twin.spines["top"].set_visible(False)
+        price_axes.spines["top"].set_visible(False)
     return style.finish(ax, timeline.label("Power", "kW"), entries + timeline.shade_islanding())
 
 
@@ -134,7 +134,7 @@ def load_shifting(case: Case, result: Result, ax: Axes | None = None) -> Axes:
 def charges_of(case: Case, result: Result) -> dict[str, StateOfCharge]:
     site = site_of(case)
     schedules = fitting_schedules(result, site)
-    charges = {d.name: d.state_of_charge(schedules[d.name], site) for d in case.devices}
+    charges = {d.name: d.charge_curve(schedules[d.name], site) for d in case.devices}
     return {name: own for name, own in charges.items() if own}
 
 

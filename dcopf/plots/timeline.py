@@ -95,7 +95,7 @@ class Timeline:
         values = table.to_numpy(np.float64)
         low = np.minimum.reduceat(values.min(axis=1), self._starts)
         high = np.maximum.reduceat(values.max(axis=1), self._starts)
-        count = f" of {values.shape[1]} {plural}" * (values.shape[1] > 1)
+        count = f" of {values.shape[1]} {plural}" if values.shape[1] > 1 else ""
         return [
             (self.band(low, high, color=BLUE, alpha=0.25), f"{self.period} range{count}".strip()),
             (self.stairs(values.mean(axis=1), color=BLUE), f"{self.period} mean".strip()),

@@ -31,13 +31,14 @@ def setting_rows(case: Case) -> Iterator[tuple[str, str]]:
         own_limits = sum(bool(bus.v_min_pu or bus.v_max_pu) for bus in network.buses)
         parts = [
             ", ".join(
-                f"{count} bus{'es' * (count > 1)} at {level}" for level, count in levels.items()
+                f"{count} bus{'es' if count > 1 else ''} at {level}"
+                for level, count in levels.items()
             )
             + f", from {network.v_min_pu:g} to {network.v_max_pu:g} pu",
             f"{len(network.lines)} lines of {_value(circuit.r_ohm)} Ω, {limited} rated"
             if network.lines
             else "",
-            f"{own_limits} buses have limits of their own" * bool(own_limits),
+            (f"{own_limits} buses have limits of their own" if own_limits else ""),
         ]
         yield "network", "; ".join(filter(None, parts))
     for name in ("demand_response", "reserve", "emissions"):

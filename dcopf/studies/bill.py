@@ -12,7 +12,7 @@ def normalised_bill(case: Case, result: Result, reference_price: ArrayLike) -> f
     """`total_cost` over what all demand would cost at a reference price per kWh, with no resources.
 
     Above 1 the microgrid raises the bill, and below 0 it earns. The price is a number, or one a
-    step. Demand is that of loads, blocks and vehicles, each left alone.
+    step. Demand is that of loads, blocks and vehicles, each at its default set-point.
     """
     site = site_of(case)
     try:

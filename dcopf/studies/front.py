@@ -37,8 +37,9 @@ class Front(BaseResult):
     def summary_rows(self) -> list[tuple[str, str]]:
         rows = [("Emissions", "Cost, and the price of 1 kg less")]
         for kg, cost, price, status, _ in self.table[_COLUMNS].itertuples(index=False):
-            doubt = "" if status == "optimal" else " (not proven to be the cheapest)"
-            rows.append((f"  {figure(kg, 5)} kg", f"{figure(cost, 6)}, {figure(price, 3)}{doubt}"))
+            caveat = "" if status == "optimal" else " (not proven to be the cheapest)"
+            less = "the cleanest" if np.isnan(price) else figure(price, 3)
+            rows.append((f"  {figure(kg, 5)} kg", f"{figure(cost, 6)}, {less}{caveat}"))
         return rows
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -91,6 +92,8 @@ def emissions_front(
             bar.update()
     table = pd.DataFrame(list(map(_row, results)), columns=_COLUMNS).rename_axis("point")
     table.insert(0, "max_kg", [np.nan, *caps_kg[1 : len(results)]])
+    if len(table) > 1:  # no price would buy a kg less
+        table.loc[len(table) - 1, "shadow_price_per_kg"] = np.nan
     return Front(case, table, results)
 
 

@@ -87,7 +87,7 @@ def replay_lossless(
 
 def _on_one_bus(case: Case) -> Case:
     """Without converters, and without the user's terms on them or on the network."""
-    devices = [d for d in without_held_voltages(case).devices if not d.transfer()]
+    devices = [d for d in without_held_voltages(case).devices if not d.power_transfer()]
     names = {device.name for device in devices}
 
     def is_seen(record: Constraint | Objective) -> bool:
@@ -124,7 +124,7 @@ def _controls(case: Case, plans: dict[str, Schedule]) -> Controls:
     )
     own_pu = np.array([device.default_set_point(site).voltage_pu for device in devices])
     rank: Floats = np.where(np.isnan(own_pu), (high - power_kw).clip(max=1e99), 1e100)
-    rank[:, [bool(device.transfer()) for device in devices]] = np.inf
+    rank[:, [bool(device.power_transfer()) for device in devices]] = np.inf
     rank[high <= low] = -np.inf
     parts = circuit.parts[[circuit.position(wiring.controlled_bus(device)) for device in devices]]
     for column, device in enumerate(devices):  # a converter with no supply behind it feeds back

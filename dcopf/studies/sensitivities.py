@@ -74,7 +74,7 @@ def _slack_buses(case: Case, circuit: Circuit, slack_bus: str | int | None) -> M
     if wanted and wanted[0] not in circuit.buses:
         raise InputError(f"slack_bus: {unknown('bus', wanted[0], circuit.buses)}")
     feeding = [grid.bus for grid in site_of(case).grids]
-    feeding += [transfer.to_bus for device in case.devices if (transfer := device.transfer())]
+    feeding += [transfer.to_bus for device in case.devices if (transfer := device.power_transfer())]
     candidates = np.array([circuit.position(bus) for bus in (*wanted, *feeding, *circuit.buses)])
     _, first = np.unique(circuit.parts[candidates], return_index=True)
     return np.isin(np.arange(len(circuit.buses)), candidates[first])

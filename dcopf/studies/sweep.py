@@ -87,7 +87,7 @@ def sweep(
         if isinstance(texts := row["result"], dict):
             result = result_from(Path(), {Path(k): text for k, text in texts.items()}.__getitem__)
             row["result"] = replace(result, case=case.with_values(values))
-    columns = [*labels[0], *row_columns(rows), *["result"] * keep_results]
+    columns = [*labels[0], *row_columns(rows), *(["result"] if keep_results else [])]
     table = pd.DataFrame([a | b for a, b in zip(labels, rows, strict=True)], columns=columns)
     return table.astype(dict.fromkeys(FIGURES, float))
 

@@ -31,7 +31,7 @@ def days(*, every_window: bool) -> Iterator[tuple[str, str, dcopf.Case]]:
             "load.shift.window_hours": hours,
             "utility.islanded": ISLANDED if is_islanded else 0,
         }
-        name = f"{site} {hours} h" + " islanded" * is_islanded
+        name = f"{site} {hours} h" + (" islanded" if is_islanded else "")
         yield "shifting", name, dcopf.load_case(f"six_bus_{site}").with_values(values)
 
 

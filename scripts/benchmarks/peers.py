@@ -31,12 +31,12 @@ def by_ipopt(given: Feeder) -> float:
     low_kwh, high_kwh = (np.full(steps, soc * data.BATTERY_KWH) for soc in (data.SOC_MIN, 1.0))
     low_kwh[-1] = high_kwh[-1] = start_kwh
     voltage = variables(buses, data.V_MIN, data.V_MAX, 1)
-    bought, sold = (variables(1, 0, given.tie_kw) for _ in "ab")
+    bought, sold = (variables(1, 0, given.tie_kw) for _ in range(2))
     lost, sun = (
         variables(buses - 1, 0, given.demand_kw),
         variables(len(given.pv_buses), 0, given.sun_kw),
     )
-    charge, discharge = (variables(stores, 0, data.BATTERY_KW) for _ in "ab")
+    charge, discharge = (variables(stores, 0, data.BATTERY_KW) for _ in range(2))
     energy = variables(stores, low_kwh, high_kwh, start_kwh)
 
     identity = sparse.eye(buses, format="csr")

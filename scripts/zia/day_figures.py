@@ -25,7 +25,11 @@ def figures(runs: pd.DataFrame) -> Iterator[tuple[str, Figure]]:
         (result,) = runs.loc[is_run & (runs["shift_hours"] <= 6), "result"]
         case = day(name).with_values({"utility.islanded": ISLANDED[islanded]})
 
-        rows = [["losses", "voltages"], *[["load", "load"]] * bool(share), ["dispatch", "dispatch"]]
+        rows = [
+            ["losses", "voltages"],
+            *([["load", "load"]] if share else []),
+            ["dispatch", "dispatch"],
+        ]
         figure = Figure(figsize=(8.5, 2.8 * len(rows) + 0.4), layout="constrained")
         panels = figure.subplot_mosaic(rows)  # type: ignore[arg-type]
         plots.losses(case, result, panels["losses"])
@@ -34,4 +38,7 @@ def figures(runs: pd.DataFrame) -> Iterator[tuple[str, Figure]]:
             plots.load_shifting(case, result, panels["load"])
         plots.dispatch(case, result, panels["dispatch"])
         figure.suptitle(f"{site.title()} in {season}, {study}")
-        yield f"{number}_{name}" + "_shifting" * bool(share) + "_islanded" * islanded, figure
+        yield (
+            f"{number}_{name}" + ("_shifting" if share else "") + ("_islanded" if islanded else ""),
+            figure,
+        )

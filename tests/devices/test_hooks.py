@@ -84,6 +84,18 @@ class TestDeclarations:
         ):
             dcopf.solve(case(grid(), wheel, steps=2))
 
+    def test_its_keys_may_have_any_plain_name(self):
+        class Wordy(FreeSource):
+            demand: float = 0
+            transfer: float = 0
+            terminals: int = 2
+            state_of_charge: float = 0
+            net_load_kw: float = 0
+            headroom_kw: float = 0
+
+        site = case(grid(), load(1), Wordy(name="own", max_kw=1, cost_per_kwh=0), steps=2)
+        assert dcopf.solve_rolling(site, 1, 1).result.total_cost == near(0)
+
     def test_a_chained_comparison_is_no_constraint(self):
         class Chained(FreeSource):
             def formulate(self, model, site):

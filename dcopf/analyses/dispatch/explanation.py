@@ -156,9 +156,9 @@ def _when(excess: Floats, faint: float, time: Time) -> str:
     step, others = int(excess.argmax()), int((excess > faint).sum()) - 1
     if time.start is None:
         clock = datetime.min + timedelta(minutes=step * time.step_minutes)
-        day = f" on day {clock.toordinal()}" * (time.steps * time.step_hours > 24)
+        day = f" on day {clock.toordinal()}" if time.steps * time.step_hours > 24 else ""
     else:
         clock = time.edges()[step]
         day = f" on {clock:%Y-%m-%d}"
-    more = f" and at {others} other step{'s' * (others > 1)}" * bool(others)
+    more = f" and at {others} other step{'s' if others > 1 else ''}" if others else ""
     return f"at {clock:%H:%M}{day} (step {step}){more}"

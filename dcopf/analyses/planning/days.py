@@ -95,7 +95,7 @@ def periods_of(case: Case, plan: Planning, options: int, needed: Mapping[int, st
             weights[rest[kept]] = shares * len(rest)
             pool += rest.tolist()
     if pool:
-        bills = [net_kw * by_day(grid.buy_price) for grid in site_of(case).grids]
+        bills = [net_kw * by_day(case.time.values(grid.buy_price)) for grid in site_of(case).grids]
         sums = np.column_stack([kw.sum(axis=1) for kw in (net_kw, net_kw.clip(min=0), *bills)])
         weights[pool] = len(pool) * _calibrated(weights[pool] / len(pool), sums[pool])
     return [
@@ -169,7 +169,7 @@ def _extremes(case: Case, by_day: Callable[[Floats], Floats]) -> Iterator[tuple[
     if (is_out := by_day(site.islanded)).any():
         measures["most energy while islanded"] = (net_kw.clip(min=0) * is_out).sum(axis=1)
     for grid in site.grids:
-        measures["highest price"] = by_day(grid.buy_price).max(axis=1)
+        measures["highest price"] = by_day(case.time.values(grid.buy_price)).max(axis=1)
         if grid.has_ramp_limit:
             measures["steepest rise"] = np.diff(net_kw, prepend=net_kw[:, :1]).max(axis=1)
             measures["steepest fall"] = -np.diff(net_kw, prepend=net_kw[:, :1]).min(axis=1)

@@ -54,7 +54,7 @@ def _remedies(problem: PlanningProblem, deadline: Deadline) -> Iterator[str]:
             )
     firm = [demand.name for demand in site_of(problem.case).demands if demand.is_firm]
     if firm and _best(_changed(problem, _sheddable), ANY_GAP, deadline):
-        when = ", in outages too" * bool(plan.outage)
+        when = ", in outages too" if plan.outage else ""
         yield f"the critical load of {listing(map(repr, firm))} must always be served{when}"
     for constraint in constraints_of(problem.case):
         if _best(_changed(problem, partial(_without, constraint.name)), ANY_GAP, deadline):
@@ -79,7 +79,7 @@ def _described(unit: Chosen) -> str:
     sizes = [
         f"{figure(size)} {name}" for size, name in ((unit.kw, "kW"), (unit.kwh, "kWh")) if size
     ]
-    return unit.option.name + f" ({', '.join(sizes)})" * bool(sizes)
+    return unit.option.name + (f" ({', '.join(sizes)})" if sizes else "")
 
 
 def _changed(problem: PlanningProblem, change: Callable[[Case], Case]) -> PlanningProblem:

@@ -14,7 +14,7 @@ from dcopf.analyses.planning.sizing import Chosen
 from dcopf.analyses.results.constraint_table import no_constraints
 from dcopf.analyses.results.gap import relative_gap
 from dcopf.analyses.results.summary import figure
-from dcopf.case.case import Case
+from dcopf.case.case import Case, constraints_of
 from dcopf.economics import annuity_factor
 
 _BUILT = [
@@ -150,8 +150,8 @@ def _model(problem: PlanningProblem) -> str:
             settings.life, "no limit on cycles"
         )
         * bool(settings.battery),
-        f"a margin of {problem.life_margin - 1:.0%} on life" * (problem.life_margin > 1),
-        "outages" * bool(settings.outage),
+        (f"a margin of {problem.life_margin - 1:.0%} on life" if problem.life_margin > 1 else ""),
+        ("outages" if settings.outage else ""),
         f"forecast errors in the worst {settings.robust.hours_per_year:g} hours"
         if settings.robust
         else "",
@@ -168,6 +168,10 @@ def _notes(found: Findings, life: pd.DataFrame) -> Iterator[str]:
         yield "the full horizon differs much: trust the saving only after more days, or more time"
     if found.nothing is None:
         yield "with nothing built, no schedule was found to compare with"
+    elif constraints_of(found.problem.case) and found.nothing.costs.get("lost_load", 0) > max(
+        found.planned.costs.get("lost_load", 0), _FAR * abs(found.nothing.total)
+    ):
+        yield "the saving counts load that is shed with nothing built, perhaps for a constraint"
     for name, years in life.loc[~life["lasts"].astype(bool), "rainflow_years"].items():
         yield f"{name} lasts {figure(years, 3)} of the project's {found.problem.plan.years} years"
     for unit in found.design:

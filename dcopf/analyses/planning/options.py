@@ -95,7 +95,7 @@ def _options(case: Case, plan: Planning) -> Iterator[Option]:
         if case.network is None:
             return [(case.devices[0].bus, "")]
         buses = given or case.network.bus_names
-        return [(bus, f" at {bus}" * (len(buses) > 1)) for bus in buses]
+        return [(bus, (f" at {bus}" if len(buses) > 1 else "")) for bus in buses]
 
     def annuity(years: int | None) -> float:
         return annuity_factor(years or plan.years, plan.discount_rate)
@@ -103,7 +103,7 @@ def _options(case: Case, plan: Planning) -> Iterator[Option]:
     for battery in plan.battery:
         for name in battery.technologies:
             option = _battery(battery, plan.catalogue()[name], annuity(None), plan.life)
-            stem = battery.name + f" {name}" * (len(battery.technologies) > 1)
+            stem = battery.name + (f" {name}" if len(battery.technologies) > 1 else "")
             yield from (
                 replace(option, name=stem + at, bus=bus) for bus, at in places(battery.buses)
             )
@@ -120,10 +120,10 @@ def _options(case: Case, plan: Planning) -> Iterator[Option]:
         paid = np.array([line.investment, 0, 0])
         yearly = {"new_lines": paid * annuity(line.life_years) + [line.cost_per_year, 0, 0]}
         earlier = labels[:position].count(label)
-        yield Option(label + f" ({earlier + 1})" * bool(earlier), line, paid, yearly)
+        yield Option(label + (f" ({earlier + 1})" if earlier else ""), line, paid, yearly)
 
 
-def _battery(given: BatteryCandidate, kind: Technology, annuity: float, rule: str) -> Option:
+def _battery(given: BatteryCandidate, kind: Technology, annuity: float, life_budget: str) -> Option:
     capital = np.array([kind.fixed_investment, kind.investment_per_kw, kind.investment_per_kwh])
     installation = np.array([0, 0, kind.installation_per_kwh])
     yearly = {
@@ -140,7 +140,7 @@ def _battery(given: BatteryCandidate, kind: Technology, annuity: float, rule: st
 
     life = None if kind.cycle_life is None else CycleLife(tuple((d, n) for d, n in kind.cycle_life))
     deepest = min(given.max_depth or 1, given.soc_max, life.table[-1][0] if life else 1)
-    depths = life.useful_depths(deepest) if life and rule == "cycles" else (deepest,)
+    depths = life.useful_depths(deepest) if life and life_budget == "cycles" else (deepest,)
     for key, soc in (("soc_initial", given.soc_initial), ("soc_final", given.soc_final)):
         if soc is not None and not (
             depths := tuple(d for d in depths if given.soc_max - d < soc + 1e-9)

@@ -122,7 +122,7 @@ def _search(
     with status_line("Planning", is_shown=progress) as show:
 
         def watch(cost: float, bound: float) -> None:
-            proof = f", gap {relative_gap(cost, bound):.2%}" * math.isfinite(cost - bound)
+            proof = f", gap {relative_gap(cost, bound):.2%}" if math.isfinite(cost - bound) else ""
             show(f"best {cost:,.0f} a year{proof}" if cost < math.inf else "no plan yet")
 
         search = DesignSearch(problem, gap, deadline, watch)

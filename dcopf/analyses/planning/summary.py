@@ -64,7 +64,7 @@ def _built_rows(plan: "Plan") -> Iterator[tuple[str, str]]:
     for name, unit in plan.built.to_dict("index").items():
         texts = [f"{_money(unit['cost_per_year'])} a year"]
         if unit["kind"] != "line":
-            place = f" at bus {unit['bus']}" * bool(unit["bus"])
+            place = f" at bus {unit['bus']}" if unit["bus"] else ""
             texts.insert(0, f"{figure(unit['power_kw'])} kW of {unit['technology'] or 'PV'}{place}")
         if unit["kind"] == "battery":
             texts.insert(1, f"{figure(unit['energy_kwh'])} kWh, to a depth of {unit['depth']:.0%}")

@@ -62,7 +62,7 @@ class Controls:
         Where nothing else sets the voltage there, the converter holds `bus` at 1 pu, and is a load
         on `to_bus` instead.
         """
-        links = [k for k, device in enumerate(self.devices) if device.transfer()]
+        links = [k for k, device in enumerate(self.devices) if device.power_transfer()]
         sources = np.array([self.circuit.position(device.bus) for device in self.devices])
         controls, is_reversed = (
             replace(self, settings=self.settings.copy()),
@@ -83,7 +83,7 @@ class Controls:
             state = problem.solve()
             found_kw, lacking_kw = controls._power_kw(problem, state)
             for column in np.unique(columns):
-                link, rows = self.devices[column].transfer(), is_reversed[:, column]
+                link, rows = self.devices[column].power_transfer(), is_reversed[:, column]
                 assert link is not None
                 found_kw[rows, column] = link.delivered_kw(-lacking_kw[rows, sources[column]])
             change_kw = np.nan_to_num(found_kw - power_kw)[:, links]
@@ -109,7 +109,7 @@ class Controls:
         """What each converter takes from its `bus` to deliver this; 0 for other devices."""
         drawn_kw = np.zeros(power_kw.shape)
         for column, device in enumerate(self.devices):
-            if transfer := device.transfer():
+            if transfer := device.power_transfer():
                 drawn_kw[:, column] = transfer.drawn_kw(power_kw[:, column])
         return drawn_kw
 
@@ -159,9 +159,9 @@ class Controls:
 
 
 def require_transfers(site: Site) -> None:
-    lacking = [d for d in site.devices if len(wiring.buses(d, site)) > 1 and not d.transfer()]
+    lacking = [d for d in site.devices if len(wiring.buses(d, site)) > 1 and not d.power_transfer()]
     if lacking:
-        cause = "it has several terminals, so a power flow needs its transfer"
+        cause = "it has several terminals, so a power flow needs its power_transfer"
         raise InputError(*(f"{device.label(device)}: {cause}" for device in lacking))
 
 

@@ -35,7 +35,7 @@ def with_droop(case: Case, result: Result, droop_pu: float = 0.05) -> Case:
     for device, voltage_pu in zip(site.devices, voltages, strict=True):
         schedule = schedules[device.name]
         min_kw, max_kw = wiring.headroom_kw(device, schedule, site)
-        control = Control(power_kw=device.injections(schedule)[-1])
+        control = Control(power_kw=device.terminal_injections(schedule)[-1])
         if range_kw := min(float(np.max(max_kw - min_kw)), widest_kw):
             control = control.replace(
                 voltage_pu=voltage_pu,

@@ -213,7 +213,7 @@ def _network_checks(
     for fleet, schedule in fleets:
         device = fleet.device
         buses += [fleet.buses(circuit, bus) for bus in wiring.buses(device, site)]
-        powers_kw += (given_kw := device.injections(schedule))
+        powers_kw += (given_kw := device.terminal_injections(schedule))
         if len(given_kw) > 1:
             check = equal("balance_kw", "terminals", np.sum(given_kw, axis=0), schedule["power_kw"])
             yield device.label(device), check

@@ -6,11 +6,12 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from dcopf.base.arrays import Floats
+from dcopf.base.arrays import Floats, Mask
 from dcopf.case.constraints.records import Constraint
 from dcopf.case.constraints.values import Operation
 
 INDEX = ["constraint", "first_step"]
+_AT_LIMIT = 1e-4
 COLUMNS = ["value", "at_least", "at_most", "shadow_price"]
 
 
@@ -27,8 +28,15 @@ def constraint_table(
         least, most = (np.where(np.isfinite(end), end, np.nan) for end in constraint.limits(time))
         columns = operation.values(constraint)[firsts], least[firsts], most[firsts]
         price = np.abs(dual) if constraint.equal_to is None else dual
+        price = np.where(is_slack(*columns), 0 * price, price)  # in place of a solver's noise
         frames[constraint.name] = pd.DataFrame(np.column_stack([*columns, price]), firsts, COLUMNS)
     return pd.concat(frames, names=INDEX)
+
+
+def is_slack(values: Floats, least: Floats, most: Floats) -> Mask:
+    """Whether each value lies clearly within its limits, of which one may be NaN."""
+    margin = _AT_LIMIT * np.abs(values).max(initial=0) + 1e-9
+    return np.asarray(np.fmin(values - least, most - values) > margin)
 
 
 def no_constraints() -> pd.DataFrame:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from dcopf.analyses.results.constraint_table import is_slack
 from dcopf.analyses.results.gap import relative_gap
 
 if TYPE_CHECKING:
@@ -62,9 +63,8 @@ def constraint_rows(table: pd.DataFrame) -> list[tuple[str, str]]:
 
 def _constraint_text(periods: pd.DataFrame) -> str:
     values, prices = periods["value"], periods["shadow_price"].abs()
-    size = float(periods.drop(columns="shadow_price").abs().max().max()) or 1
-    distance = periods[["at_least", "at_most"]].sub(values, axis=0).abs().min(axis=1)
-    count = int((distance <= 1e-5 * size).sum())
+    size = float(values.abs().max()) or 1
+    count = int((~is_slack(*periods[["value", "at_least", "at_most"]].to_numpy().T)).sum())
     low, high = (figure(round(end / size, 6) * size + 0.0) for end in (values.min(), values.max()))
     text = low if low == high else f"{low} to {high}"
     if not count:

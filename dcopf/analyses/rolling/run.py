@@ -115,7 +115,7 @@ class _Joined:
 
     def __init__(self, case: Case, fade: bool) -> None:
         self._case, circuit, steps = case, circuit_of(case), case.time.steps
-        at_start = {d.name: d.aged({}, {}, case.time) for d in case.devices if fade}
+        at_start = {d.name: d.aged_keys({}, {}, case.time) for d in case.devices if fade}
         self.aged = {name: keys for name, keys in at_start.items() if keys}
         widths = len(circuit.buses), len(circuit.line_names), len(circuit.buses)
         voltage_pu, current_a, prices = (np.zeros((steps, width)) for width in widths)
@@ -143,7 +143,7 @@ class _Joined:
             return {output: own[:first] for output, own in self.solution.outputs[name].items()}
 
         self.aged = {
-            name: self._case.device(name).aged(past(name), keys, self._case.time)
+            name: self._case.device(name).aged_keys(past(name), keys, self._case.time)
             for name, keys in self.aged.items()
         }
 

@@ -32,7 +32,7 @@ def summary_rows(outcomes: "Outcomes", two_stage: "TwoStage | None") -> list[tup
         ("  a voltage at its lower limit", _share(outcomes.probability_at_lower_voltage_limit)),
         (
             "  a voltage at its upper limit",
-            _share(at_top) + " (a free voltage rises to it)" * (at_top > 0.999),
+            _share(at_top) + (" (a free voltage rises to it)" if at_top > 0.999 else ""),
         ),
         *(() if two_stage else _unsolved_rows(outcomes)),
     ]
@@ -81,14 +81,17 @@ def _two_stage_rows(study: "TwoStage") -> Iterator[tuple[str, str]]:
 def _cost_rows(outcomes: "Outcomes") -> Iterator[tuple[str, str]]:
     if math.isnan(outcomes.expected_cost):
         return
-    among = ", of those with a schedule" * bool(outcomes.probability_unsolved)
+    among = ", of those with a schedule" if outcomes.probability_unsolved else ""
     yield "Expected cost", _money(outcomes.expected_cost) + among
     if interval := outcomes.confidence_interval():
         yield (
             "  95 % confidence",
             " to ".join(map(_money, interval))
-            + " (for sampling; reduction may err by more)"
-            * bool(outcomes.scenarios.origin.distance),
+            + (
+                " (for sampling; reduction may err by more)"
+                if outcomes.scenarios.origin.distance
+                else ""
+            ),
         )
     quantiles = outcomes.cost_quantiles([0.05, 0.5, 0.95])
     yield "  5, 50 and 95 % quantiles", ", ".join(map(_money, quantiles))

@@ -35,7 +35,7 @@ def read_matrices(text: str, name: str) -> dict[str, Any]:
     """Refuses any statement that changes the network in a way that it cannot follow."""
     text = re.sub(r"(?ms)^\s*%\{\s*$.*?^\s*%\}\s*$", "", text)
     text = re.sub(
-        r"\.\.\..*\n", " ", _STRING_OR_COMMENT.sub(lambda m: "''" * (m[0][0] != "%"), text)
+        r"\.\.\..*\n", " ", _STRING_OR_COMMENT.sub(lambda m: "''" if m[0][0] != "%" else "", text)
     )
     own = re.search(r"function\s+(\w+)\s*=", text)
     text = re.sub(rf"\b{own[1] if own else 'mpc'}\.", "mpc_", text)

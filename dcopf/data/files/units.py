@@ -83,11 +83,11 @@ def _plain(text: str) -> str:
 def _of_watts(match: re.Match[str], text: str, quantity: str) -> Unit:
     prefix, per = (match["prefix"] or "")[:1], match["per"]
     if match["area"]:
-        name = f"{prefix}w{'h' * bool(match['hours'])}/m2"
+        name = f"{prefix}w{'h' if match['hours'] else ''}/m2"
     elif match["hours"] and (quantity == "price" or _MONEY.search(text)):
         name = f"{'ct/' if _CENTS.search(match.string[: match.start()]) else 'per '}{prefix}wh"
     else:
-        name = f"{prefix}w{'h' * bool(match['hours'] and per not in ('h', 'hr', 'hour'))}"
+        name = f"{prefix}w{'h' if match['hours'] and per not in ('h', 'hr', 'hour') else ''}"
     is_rate = per in ("d", "day", "a", "y", "yr", "year", "month") and not match["area"]
     return Unit(match[0], "something else") if is_rate or name not in _BY_NAME else _BY_NAME[name]
 

@@ -156,7 +156,9 @@ def _pvgis(sheet: Sheet) -> Weather:
     # PVGIS counts azimuth from the south.
     plane = None if is_typical else (facts.get("slope", np.nan), facts.get("azimuth", np.nan) + 180)
     times = Times(clock.floor("h"), UTC, np.full(len(clock), 3600.0))
-    bare = replace(table, preamble=[], units=["W" * (name == "P") for name in table.header])
+    bare = replace(
+        table, preamble=[], units=[("W" if name == "P" else "") for name in table.header]
+    )
     return Weather(bare, times, sampled, (facts["latitude"], facts["longitude"]), is_typical, plane)
 
 

@@ -53,15 +53,15 @@ def localised(stamped: Stamped, zone: tzinfo, context: Context, place: str) -> S
     """An empty row for an hour that the clocks skip is no gap. A full one betrays another zone."""
     stamps = in_zone(stamped.stamps, zone)
     if len(skipped := stamped.stamps[stamps.isna() & ~np.isnan(stamped.values)]):
-        doubt = (
+        warning = (
             f"has a value at {skipped[0]}, which the clocks of {zone} skip; if its stamps are in "
             'UTC or in standard time, set its timezone, as in timezone = "UTC+1"'
         )
         time = context.time
         edges = time.edges().tz_localize(None) if time and time.start else None
         if edges is None or ((skipped >= edges[0]) & (skipped < edges[-1])).any():
-            raise InputError(f"it {doubt}")
-        context.warnings.append(f"{place} {doubt}")
+            raise InputError(f"it {warning}")
+        context.warnings.append(f"{place} {warning}")
     kept = np.flatnonzero(stamps.notna())
     return with_rows(stamped, kept, stamps[kept])
 

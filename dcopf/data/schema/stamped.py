@@ -79,9 +79,8 @@ class Stamped:
                 f"{faults[-1]}; if another column tells the time, name both in time_column"
             )
         if faults and (fill is None or np.isnan(values).all()):
-            hint = "; if the clocks changed then, give [time] a timezone" * _is_clock_change(
-                covers, cuts, edges
-            )
+            is_change = _is_clock_change(covers, cuts, edges)
+            hint = "; if the clocks changed then, give [time] a timezone" if is_change else ""
             raise InputError(f"{', and '.join(faults)}; {FILL_ADVICE}{hint}")
         pieces = (
             _filled(middles, covers, begins, ends, values, fill)
@@ -150,7 +149,7 @@ def _is_clock_change(covers: Indices, cuts: Floats, edges: pd.DatetimeIndex) -> 
 
 
 def _shown(stamp: pd.Timestamp) -> str:
-    return f"{stamp:%Y-%m-%d %H:%M}" + f":{stamp:%S}" * bool(stamp.second)
+    return f"{stamp:%Y-%m-%d %H:%M}" + (f":{stamp:%S}" if stamp.second else "")
 
 
 def _spans(is_faulty: Mask, cuts: Floats, origin: pd.Timestamp) -> str:

@@ -141,7 +141,7 @@ class Block(Device):
         first = np.isin(np.arange(whole.steps), self._start_ranges(whole)[:, 0])
         return SetPoint(-self.power_kw * self._running(floats(first), whole)[site.steps])
 
-    def headroom_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
+    def headroom_range_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
         return schedule["power_kw"], schedule["power_kw"]
 
     def forced_kw(self, site: Site) -> tuple[float, float]:

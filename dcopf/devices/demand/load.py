@@ -210,7 +210,7 @@ class Load(Device):
         }
         return [AS_SCHEDULED, self.model_copy(update=error)]
 
-    def demand(self, site: Site) -> Demand:
+    def forecast_demand(self, site: Site) -> Demand:
         price = self.value_of_lost_load
         return Demand(
             self.name,
@@ -220,7 +220,7 @@ class Load(Device):
             lost_load_price=None if price is None else site.time.values(price),
         )
 
-    def net_load_kw(self, site: Site) -> Floats:
+    def forecast_net_load_kw(self, site: Site) -> Floats:
         return site.time.values(self.demand_kw)
 
     def with_demand_scaled(self, factor: float, site: Site) -> Self:
@@ -241,7 +241,7 @@ class Load(Device):
             resistance_share=self.constant_resistance_share,
         )
 
-    def headroom_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
+    def headroom_range_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
         return schedule["power_kw"], schedule["power_kw"]
 
     def forced_kw(self, site: Site) -> tuple[float, float]:

@@ -59,20 +59,26 @@ class Generator(Device):
         up, down = self.ramp_kw_per_hour, self.ramp_down_kw_per_hour
         rise_kw = np.inf if up is None else up * hours
         fall_kw = rise_kw if down is None else down * hours
-        rules = self.commitment or Commitment.model_construct()
-        start_kw = max(rise_kw, self.min_kw) if rules.startup_kw is None else rules.startup_kw
-        stop_kw = max(fall_kw, self.min_kw) if rules.shutdown_kw is None else rules.shutdown_kw
+        commitment = self.commitment or Commitment.model_construct()
+        start_kw = (
+            max(rise_kw, self.min_kw) if commitment.startup_kw is None else commitment.startup_kw
+        )
+        stop_kw = (
+            max(fall_kw, self.min_kw) if commitment.shutdown_kw is None else commitment.shutdown_kw
+        )
         return rise_kw, fall_kw, start_kw, stop_kw
 
     def conflicts(self, site: Site) -> Iterator[str]:
-        rules, rise_kw = self.commitment, self._change_limits_kw(site.time.step_hours)[0]
-        must_run = rules is None or (self._was_on and rules.steps_owed(site.time, was_on=True))
+        commitment, rise_kw = self.commitment, self._change_limits_kw(site.time.step_hours)[0]
+        must_run = commitment is None or (
+            self._was_on and commitment.steps_owed(site.time, was_on=True)
+        )
         if must_run and self.initial_kw is not None and self.initial_kw + rise_kw < self.min_kw:
             yield "initial_kw: it must stay on, but one step's ramp does not reach min_kw"
-        if rules is None:
+        if commitment is None:
             return
         for key, verb in (("startup_kw", "start"), ("shutdown_kw", "stop")):
-            if (limit_kw := getattr(rules, key)) is not None and limit_kw < self.min_kw:
+            if (limit_kw := getattr(commitment, key)) is not None and limit_kw < self.min_kw:
                 yield f"commitment.{key}: is below min_kw ({self.min_kw:g}), so it cannot {verb}"
         if self.initial_kw and not self._was_on:
             yield f"commitment.initially_on: is false, but initial_kw is {self.initial_kw:g}"
@@ -81,7 +87,7 @@ class Generator(Device):
         initial_kw = (self.initial_kw or 0) if self._knows_initial_output else None
         return (State("power_kw", initial_kw, is_self_managed=True),)
 
-    def emission_rates(self, site: Site) -> dict[str, Any]:
+    def output_emission_rates(self, site: Site) -> dict[str, Any]:
         if self.emissions_kg_per_kwh is None and not self.no_load_emissions_kg_per_hour:
             return {}
         per_kwh = 0 if self.emissions_kg_per_kwh is None else self.emissions_kg_per_kwh
@@ -105,13 +111,13 @@ class Generator(Device):
     def resumed(self, site: Site) -> Self:
         if not site.window.first_step:
             return self
-        rules = self.commitment and self.commitment.after(
+        commitment = self.commitment and self.commitment.after(
             site.window.past(self.name, "on"), site.time, self._was_on
         )
         output_kw = site.window.last(self.name, "power_kw")
         if self.losses:
             output_kw += site.window.last(self.name, "converter_loss_kw")
-        return self.model_copy(update={"initial_kw": output_kw, "commitment": rules})
+        return self.model_copy(update={"initial_kw": output_kw, "commitment": commitment})
 
     def supply_price(self, site: Site) -> Floats:
         idling = self.no_load_cost_per_hour / (self.max_kw or np.inf)
@@ -209,12 +215,12 @@ class Generator(Device):
     def default_set_point(self, site: Site) -> SetPoint:
         return SetPoint(0 if self.commitment else self.min_kw)
 
-    def headroom_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
+    def headroom_range_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
         return self.min_kw * self._on(schedule), self.max_kw * self._on(schedule)
 
     def forced_kw(self, site: Site) -> tuple[float, float]:
         return max(self.min_kw, self.initial_kw or 0), 0
 
-    def warnings(self, site: Site) -> Iterator[str]:
+    def input_warnings(self, site: Site) -> Iterator[str]:
         yield from emission_warnings(self.emissions_kg_per_kwh, site)
         yield from price_warnings("cost_per_kwh", site.time.values(self.cost_per_kwh))

@@ -121,6 +121,6 @@ class PV(Renewable):
     def costs_per_day(self) -> dict[str, float]:
         return {"pv_availability": self.availability.per_day} if self.availability else {}
 
-    def warnings(self, site: Site) -> Iterator[str]:
+    def input_warnings(self, site: Site) -> Iterator[str]:
         if self.array and 0 < (peak := site.time.values(self.array.irradiance_w_m2).max()) < 12:
             yield f"array.irradiance_w_m2: its peak is {peak:.3g}; is it in kW/m² or kWh/m²?"

@@ -73,7 +73,7 @@ class Renewable(Device):
         available_kw = self._available_kw(site) * (1 - errors.renewable)
         return self.model_copy(update=weather | {"available_kw": available_kw})
 
-    def net_load_kw(self, site: Site) -> Floats:
+    def forecast_net_load_kw(self, site: Site) -> Floats:
         return -self._available_kw(site)
 
     def default_set_point(self, site: Site) -> SetPoint:

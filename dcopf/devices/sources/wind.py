@@ -95,6 +95,6 @@ class Wind(Renewable):
     def _potential_kw(self, site: Site) -> Floats:
         return self.turbine.power_kw(site) if self.turbine else site.time.values(self.available_kw)
 
-    def warnings(self, site: Site) -> Iterator[str]:
+    def input_warnings(self, site: Site) -> Iterator[str]:
         if self.turbine and (mean := site.time.values(self.turbine.speed_m_s).mean()) > 20:
             yield f"turbine.speed_m_s: its mean is {mean:.3g}; is it in km/h or knots?"

@@ -172,7 +172,7 @@ class Battery(Device):
     def forced_kw(self, site: Site) -> tuple[float, float]:
         return 0, self.max_charge_kw * bool(self.self_discharge_per_hour)
 
-    def warnings(self, site: Site) -> Iterator[str]:
+    def input_warnings(self, site: Site) -> Iterator[str]:
         yield from price_warnings("wear_cost_per_kwh", site.time.values(self.wear_cost_per_kwh))
         power_kw = max(self.max_charge_kw, self.max_discharge_kw)
         if (
@@ -214,7 +214,9 @@ class Battery(Device):
         )
         return (energy,)
 
-    def aged(self, past: Schedule, earlier: Mapping[str, float], time: Time) -> dict[str, float]:
+    def aged_keys(
+        self, past: Schedule, earlier: Mapping[str, float], time: Time
+    ) -> dict[str, float]:
         if self.ageing is None and self.availability is None:
             return {}
         if not past:
@@ -295,7 +297,7 @@ class Battery(Device):
             kept_share=self._kept_share(site),
         )
 
-    def state_of_charge(self, schedule: Schedule, site: Site) -> StateOfCharge:
+    def charge_curve(self, schedule: Schedule, site: Site) -> StateOfCharge:
         at_edges = np.append(self.soc_initial, schedule["soc"])
         return StateOfCharge(at_edges, (self.soc_min, self.soc_max))
 

@@ -212,7 +212,7 @@ class EV(Device):
             "ev_shortfall": self.shortfall_cost_per_kwh * schedule["shortfall_kwh"],
         }
 
-    def state_of_charge(self, schedule: Schedule, site: Site) -> StateOfCharge:
+    def charge_curve(self, schedule: Schedule, site: Site) -> StateOfCharge:
         presence, is_first, _ = self._visits(site)
         edges_kwh = np.append(np.nan, np.where(presence > 0, schedule["stored_kwh"], np.nan))
         edges_kwh[:-1][is_first] = self.arrival_kwh
@@ -236,7 +236,7 @@ class EV(Device):
         )
         return SetPoint(-owed_kwh.clip(0, full_kwh)[site.steps] / hours)
 
-    def headroom_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
+    def headroom_range_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
         return schedule["power_kw"], schedule["power_kw"]
 
     def forced_kw(self, site: Site) -> tuple[float, float]:

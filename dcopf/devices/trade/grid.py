@@ -82,12 +82,12 @@ class Grid(Partner):
             charge = charge.model_copy(update=so_far)
         return self.model_copy(update={"initial_kw": initial_kw, "demand_charge": charge})
 
-    def grid_connection(self, site: Site) -> GridConnection:
+    def as_grid_connection(self, site: Site) -> GridConnection:
         return GridConnection(
             self.name,
             self.bus,
             self.connected(site),
-            self.prices(site)[0],
+            self.buy_price,
             islanding_path=f"{self.name}.islanded",
             has_ramp_limit=self.ramp_kw_per_hour is not None,
             has_monthly_charge=self.demand_charge is not None,

@@ -80,13 +80,13 @@ class Partner(Device):
             / connection.efficiency,
         )
 
-    def terminals(self, site: Site) -> tuple[Terminal]:
+    def bus_terminals(self, site: Site) -> tuple[Terminal]:
         return (Terminal(self.bus, *self.ratings_kw(site), group=self.connection(site).name),)
 
     def forced_kw(self, site: Site) -> tuple[float, float]:
         return 0, 0
 
-    def emission_rates(self, site: Site) -> dict[str, Floats]:
+    def output_emission_rates(self, site: Site) -> dict[str, Floats]:
         per_kwh = self.emissions_kg_per_kwh
         return {} if per_kwh is None else {"import_kw": site.time.values(per_kwh)}
 
@@ -157,7 +157,7 @@ class Partner(Device):
             "exporting": np.where(power_kw < -1e-9, 1.0, 0.0),
         }
 
-    def warnings(self, site: Site) -> Iterator[str]:
+    def input_warnings(self, site: Site) -> Iterator[str]:
         buy, sell = self.prices(site)
         if self.max_import_kw:
             yield from emission_warnings(self.emissions_kg_per_kwh, site)

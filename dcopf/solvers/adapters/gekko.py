@@ -38,8 +38,10 @@ def solve_nonlinear(
             model.Equation(equation)
         for k in free:
             if program.cost[k] or program.quadratic_cost[k]:
-                square = f"+{program.quadratic_cost[k]}*{names[k]}^2" * bool(
-                    program.quadratic_cost[k]
+                square = (
+                    f"+{program.quadratic_cost[k]}*{names[k]}^2"
+                    if program.quadratic_cost[k]
+                    else ""
                 )
                 model.Minimize(f"({program.cost[k]})*{names[k]}{square}")
         if failure := _run(model, deadline):

@@ -20,13 +20,13 @@ def lp_text(form: StandardForm) -> str:
     for row, (name, sense) in enumerate(zip(form.rows, form.senses, strict=True)):
         own = slice(matrix.indptr[row], matrix.indptr[row + 1])
         terms = _sum(matrix.data[own].tolist(), [names[k] for k in matrix.indices[own]])
-        lines.append(f" {name}: {terms or f'0 {names[-1]}'} {sense} {form.right_side[row]:.17g}")
+        lines.append(f" {name}: {terms or f'0 {names[-1]}'} {sense} {form.right_side[row]:.15g}")
     for name, (flow, current, voltage) in zip(form.line_names, form.lines, strict=True):
         products = f"{names[flow]}^2 - {names[current]} * {names[voltage]}"
         lines.append(f" {name}: [ {products} ] {form.line_sense} 0")
     lines.append("Bounds")
     bounds = zip(form.lower.tolist(), names, form.upper.tolist(), strict=True)
-    lines += [f" {low + 0.0!r} <= {name} <= {high + 0.0!r}" for low, name, high in bounds]
+    lines += [f" {low + 0.0:.15g} <= {name} <= {high + 0.0:.15g}" for low, name, high in bounds]
     if form.binary.any():  # as integers, since a binary would lose its bounds
         lines += ["General", *(f" {names[k]}" for k in np.flatnonzero(form.binary))]
     return "\n".join([*lines, "End", ""])
@@ -34,7 +34,8 @@ def lp_text(form: StandardForm) -> str:
 
 def _sum(weights: list[float], names: list[str]) -> str:
     terms = [
-        f"{'-' if w < 0 else '+'} {abs(w)!r} {name}" for w, name in zip(weights, names, strict=True)
+        f"{'-' if w < 0 else '+'} {abs(w):.15g} {name}"
+        for w, name in zip(weights, names, strict=True)
     ]
     starts = range(0, len(terms), _TERMS_IN_A_LINE)
     return "\n  ".join(" ".join(terms[first : first + _TERMS_IN_A_LINE]) for first in starts)
@@ -47,12 +48,12 @@ def mps_text(form: StandardForm) -> str:
     lines += [f" {letters[form.line_sense]} {name}" for name in form.line_names]
     lines += ["COLUMNS", *_columns(form), "RHS"]
     sides = zip(form.rows, form.right_side.tolist(), strict=True)
-    lines += [*(f" right {row} {value!r}" for row, value in sides if value), "BOUNDS"]
+    lines += [*(f" right {row} {value:.15g}" for row, value in sides if value), "BOUNDS"]
     for name, low, high in zip(names, form.lower.tolist(), form.upper.tolist(), strict=True):
-        lines += [f" LO bound {name} {low + 0.0!r}", f" UP bound {name} {high + 0.0!r}"]
+        lines += [f" LO bound {name} {low + 0.0:.15g}", f" UP bound {name} {high + 0.0:.15g}"]
     if len(curved := np.flatnonzero(form.quadratic_cost)):
         lines.append("QUADOBJ")
-        lines += [f" {names[k]} {names[k]} {2 * form.quadratic_cost[k]:.17g}" for k in curved]
+        lines += [f" {names[k]} {names[k]} {2 * form.quadratic_cost[k]:.15g}" for k in curved]
     for name, members in zip(form.line_names, form.lines, strict=True):
         flow, current, voltage = (names[k] for k in members)
         lines += [f"QCMATRIX {name}", f" {flow} {flow} 1"]
@@ -66,7 +67,7 @@ def _columns(form: StandardForm) -> Iterator[str]:
         if is_binary != was_binary:  # the last variable is no binary, so each run is closed
             yield f" marker_{column} 'MARKER' '{'INTORG' if is_binary else 'INTEND'}'"
         was_binary = is_binary
-        yield f" {name} cost {form.cost[column]:.17g}"
+        yield f" {name} cost {form.cost[column]:.15g}"
         own = slice(matrix.indptr[column], matrix.indptr[column + 1])
         for row, weight in zip(matrix.indices[own], matrix.data[own].tolist(), strict=True):
-            yield f" {name} {form.rows[row]} {weight!r}"
+            yield f" {name} {form.rows[row]} {weight:.15g}"
