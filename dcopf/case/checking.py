@@ -34,6 +34,11 @@ def check_case(source: Case | str | os.PathLike[str]) -> CaseCheck:
         *(context.warnings if context else ()),
         *(f"{d.label(d)}: {text}" for d in site.devices for text in d.input_warnings(site)),
         *_warnings_of_scale(case, site),
+        *(
+            f"{own.label(own)}: its `when` or a delay leaves no step at which it holds"
+            for own in case.constraints
+            if not own.counts(case.time).any()
+        ),
     ]
     readings = pd.DataFrame(list(rows), columns=[field.name for field in fields(Reading)])
     return CaseCheck(case, readings, tuple(dict.fromkeys(warnings)))

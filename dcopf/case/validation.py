@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from dcopf.base.errors import InputError, unknown
+from dcopf.base.errors import InputError, listing, unknown
 from dcopf.base.limits import MOST_VALUES
 from dcopf.case.candidates.planning import Planning
 from dcopf.case.constraints.quantities import place_of, selection
@@ -198,7 +198,10 @@ def _user_problems(parts: Parts, site: Site, circuit: Circuit) -> Iterator[str]:
                 if term.quantity:
                     selection(term.quantity, site.devices, circuit, offered)
             except InputError as error:
-                yield from error.within(place_of(record, term))
+                hint = (
+                    f"; what a plan builds goes by its kind, {listing(offered)}" if offered else ""
+                )
+                yield from (text + hint for text in error.within(place_of(record, term)))
 
 
 def device_conflicts(site: Site) -> list[str]:

@@ -3,6 +3,7 @@
 import io
 import signal
 import sys
+import warnings
 from types import FrameType
 
 from dcopf.base.errors import DcopfError
@@ -20,6 +21,10 @@ def main() -> None:
         interrupts.append(number)
         raise KeyboardInterrupt
 
+    def show_warning(message: Warning | str, *_: object, **__: object) -> None:
+        print(f"warning: {message}", file=sys.stderr)
+
+    warnings.showwarning = show_warning
     signal.signal(signal.SIGINT, interrupt)
     signal.signal(signal.SIGTERM, lambda _number, _frame: signal.raise_signal(signal.SIGINT))
     try:

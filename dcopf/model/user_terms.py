@@ -9,6 +9,7 @@ from dcopf.base.errors import InputError
 from dcopf.case.constraints.quantities import place_of, reporting, selection
 from dcopf.case.constraints.records import Constraint, Objective, Term
 from dcopf.case.constraints.values import NETWORK
+from dcopf.data.schema.time import Time
 from dcopf.model.block import ModelBlock
 from dcopf.model.limited_rows import PricedRows, limited_rows
 from dcopf.model.network_limits import add_network_limit
@@ -52,13 +53,22 @@ def add_constraint(block: ModelBlock, constraint: Constraint, *, is_soft: bool) 
 def add_objective(block: ModelBlock, objective: Objective) -> None:
     """Each device pays for its own outputs."""
     with block.owned_by(f"objective.{objective.name}"):
-        terms = [_weighted(block, objective, term, in_sum=True) for term in objective.terms]
+        undelayed = (_undelayed(term, block.site.whole.time) for term in objective.terms)
+        terms = [_weighted(block, objective, term, in_sum=True) for term in undelayed]
     for by_owner in terms:
         for owner, amount in by_owner.items():
             is_device = owner in block.models
             account = block.models[owner].account if is_device else block.network_account
             account.pay(objective.name, amount)
     block.builder.guard(_sum(block, terms), must_not_rise=True, must_not_fall=False)
+
+
+def _undelayed(term: Term, time: Time) -> Term:
+    """The same total with the weights moved earlier, so a rolling window pays for what it causes."""
+    if not (term.delay_steps and term.quantity):
+        return term
+    weights = np.pad(time.values(term.weight), (0, term.delay_steps))[term.delay_steps :]
+    return term.model_copy(update={"weight": weights, "delay_steps": 0})
 
 
 def step_amounts(block: ModelBlock, record: Constraint | Objective) -> Expression:

@@ -1,5 +1,6 @@
 """How much more PV each bus can take."""
 
+import warnings
 from collections.abc import Iterable
 from functools import cache
 
@@ -12,8 +13,8 @@ from dcopf.analyses.power_flow.by_device import ADVICE
 from dcopf.analyses.power_flow.controls import Controls
 from dcopf.analyses.power_flow.result import require_reference, solved_state
 from dcopf.base.arrays import Floats
-from dcopf.base.errors import InputError, unknown
-from dcopf.case.case import Case, site_of
+from dcopf.base.errors import DcopfWarning, InputError, listing, unknown
+from dcopf.case.case import Case, constraints_of, site_of
 from dcopf.data.schema.fields import as_name
 from dcopf.devices.sources.pv import PV
 from dcopf.network.audit import limit_checks
@@ -33,6 +34,9 @@ def hosting_capacity(
     full output at every step if there is none.
     """
     controls, per_kw = Controls.of(case), _profile(case, profile)
+    if names_of_own := listing(repr(own.name) for own in constraints_of(case)):
+        text = f"hosting capacity is by power flow, which ignores constraint {names_of_own}"
+        warnings.warn(text, DcopfWarning, stacklevel=2)
     circuit, steps = controls.circuit, np.flatnonzero(per_kw)
     names = circuit.buses if buses is None else [as_name(bus) for bus in buses]
     if strays := [

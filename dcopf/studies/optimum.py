@@ -1,7 +1,8 @@
 """The schedule that is best by a measure of the user's own, whatever it costs."""
 
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from dcopf.base.defaults import GAP, TIME_LIMIT_S
 from dcopf.base.errors import InputError
 from dcopf.case.case import Case, case_problems
 from dcopf.case.constraints.expressions import LinearExpression, objective_of
+from dcopf.devices.declarations import CUTS
 from dcopf.model.block import ModelBlock
 from dcopf.model.formulation import OtherObjective
 from dcopf.model.user_terms import step_amounts
@@ -45,7 +47,7 @@ def minimise(
         raise InputError(*problems)
     (record,) = case.replace(objectives=[objective_of("to minimise", objective)]).objectives
     result, bound = minimise_serving_load(
-        case, lambda block: step_amounts(block, record), gap, time_limit
+        case, lambda block: step_amounts(block, record), gap, time_limit, ("lost_kw", *CUTS)
     )
     value = float(operation_of(case, result).step_values(record.terms, in_sum=True).sum())
     proven = relative_gap(value, bound := min(bound, value))
@@ -53,19 +55,28 @@ def minimise(
 
 
 def minimise_serving_load(
-    case: Case, objective: OtherObjective, gap: float, time_limit: float | None
+    case: Case,
+    objective: OtherObjective,
+    gap: float,
+    time_limit: float | None,
+    unserved: Sequence[str] = ("lost_kw",),
 ) -> tuple[Result, float]:
-    """The result and the bound. Else shedding all load would often be best."""
-    most_kwh = optimise(case, _unserved_kwh, "auto", gap, time_limit)[0].lost_load_kwh * (1 + 1e-6)
+    """The result and the bound. The outputs `unserved` stay as low as they can be."""
+
+    def unserved_kwh(block: ModelBlock) -> Expression:
+        cuts = (own[name] for own in loads_of(block.outputs) for name in unserved if name in own)
+        return sum(cuts, Expression(np.zeros(case.time.steps))) * case.time.step_hours
+
+    def loads_of(by_device: Mapping[str, Any]) -> Iterator[Any]:
+        return (own for own in by_device.values() if "lost_kw" in own)
+
+    details = optimise(case, unserved_kwh, "auto", gap, time_limit)[0].details
+    least_kw = sum(own[name].sum() for own in loads_of(details) for name in unserved if name in own)
+    most_kwh = least_kw * case.time.step_hours * (1 + 1e-6)
 
     def with_load_served(block: ModelBlock) -> Expression:
         row = block.builder.rows("most_lost_load", (1,), -np.inf, most_kwh)
-        block.builder.add_to(row, _unserved_kwh(block))
+        block.builder.add_to(row, unserved_kwh(block))
         return objective(block)
 
     return optimise(case, with_load_served, "auto", gap, time_limit)
-
-
-def _unserved_kwh(block: ModelBlock) -> Expression:
-    lost_kw = (own["lost_kw"] for own in block.outputs.values() if "lost_kw" in own)
-    return sum(lost_kw, Expression(np.zeros(block.site.time.steps))) * block.site.time.step_hours

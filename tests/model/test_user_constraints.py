@@ -10,9 +10,9 @@ import dcopf
 from dcopf import quantity
 from dcopf.case.case import site_of
 from tests.random_cases import random_case
-from tests.small_cases import case, generator, grid, load, near, one_line, pv
+from tests.small_cases import battery, case, generator, grid, load, near, one_line, pv
 
-OUTPUT = quantity("generator.power_kw")
+OUTPUT, BOUGHT = quantity("generator.power_kw"), quantity("grid.import_kw")
 
 
 def cheap_generator(steps=4, step_minutes=60, **parts):
@@ -158,6 +158,7 @@ class TestObjectives:
         site = cheap_generator().with_values(
             {"load.value_of_lost_load": 1, "grid.max_import_kw": 5}
         )
+        site = site.with_values({"load.curtailment": {"cost_per_kwh": 1}})
         found = dcopf.studies.minimise(site, OUTPUT)
         assert (found.status, found.value, found.result.lost_load_kwh) == (
             "optimal",
@@ -209,6 +210,22 @@ class TestOtherAnalyses:
         )
         run = dcopf.solve_rolling(site.with_constraint("fuel", OUTPUT.sum() <= 12), 1, 1)
         assert run.result.power_kw["generator"].tolist() == near([7, 0, 2, 3])
+
+    def test_a_pace_that_was_not_needed_is_warned_of(self):
+        site = cheap_generator().with_values({"load.demand_kw": [8, 0, 0, 0]})
+        with pytest.warns(dcopf.DcopfWarning, match="constraint 'fuel'.*even pace"):
+            run = dcopf.solve_rolling(site.with_constraint("fuel", OUTPUT.sum() <= 12), 1, 1)
+        assert prices(run.result) == [0]
+
+    def test_a_window_pays_for_a_delayed_cost(self):
+        run = dcopf.solve_rolling(cheap_generator().with_objective("late", OUTPUT.delayed()), 1, 1)
+        assert run.result.power_kw["generator"].tolist() == near([0, 0, 0, 8])
+
+    def test_what_cannot_heed_one_says_so(self):
+        site = TestNetwork().site().with_constraint("own", OUTPUT <= 1, when=0)
+        assert "constraint 'own'" in dcopf.check_case(site).warnings[0]
+        with pytest.warns(dcopf.DcopfWarning, match="ignores constraint 'own'"):
+            dcopf.studies.hosting_capacity(site)
 
     def test_rolling_keeps_up_with_a_quota(self):
         site = cheap_generator().with_constraint("quota", quantity("grid.import_kw").sum() >= 20)
@@ -277,6 +294,45 @@ class TestPlanning:
             )
             == 0
         )
+
+    def test_so_may_an_objective(self):
+        found = dcopf.plan(self.site().with_objective("subsidy", -0.15 * quantity("pv.power_kw")))
+        assert found.annual_cost == pytest.approx(4380 + 8760 - 6570, rel=1e-3)
+
+    def test_a_ban_on_curtailment_leaves_a_plan_that_can_run(self):
+        site = self.site().with_values(
+            {"plan.pv.sun.upkeep_per_kw_year": 10, "load.demand_kw": 10 / 3}
+        )
+        found = dcopf.plan(site.with_constraint("all used", quantity("pv.curtailed_kw") <= 0))
+        assert (found.status, found.notes) == ("optimal", ())
+
+    @pytest.mark.parametrize(
+        "change",
+        [
+            lambda site: site.with_constraint("own", BOUGHT + BOUGHT.delayed(2) <= 99),
+            lambda site: site.with_constraint("own", BOUGHT <= [99] * 9 + [5]),
+            lambda site: site.with_objective("own", 0.01 * BOUGHT.delayed()),
+        ],
+    )
+    def test_what_days_see_only_in_part_is_planned_whole_or_noted(self, change, monkeypatch):
+        monkeypatch.setattr("dcopf.analyses.planning.days._AFFORDABLE", 0)
+        assert dcopf.plan(change(self.site(5))).days["reason"].tolist() == ["all steps"]
+        assert any("'own'" in note for note in dcopf.plan(change(self.site(5, days=1))).notes)
+
+    def test_a_sum_over_some_days_refuses_representative_ones(self):
+        site = self.site(5, days=1).with_constraint("own", BOUGHT.sum() >= 1, when=[0] * 9 + [1])
+        with pytest.raises(dcopf.InputError, match="constraint 'own' counts other steps"):
+            dcopf.plan(site)
+
+    def test_a_battery_may_keep_its_charge_in_outages(self):
+        site = self.site(outage=[{"hours": 12, "probability_per_day": 0.01}])
+        store = battery(capacity_kwh=50, soc_initial=1, discharge_efficiency=1)
+        site = site.replace(devices=[*site.devices, store]).with_values(
+            {"load.value_of_lost_load": 1}
+        )
+        floor = quantity("battery.soc") + 0 * quantity("*.import_kw") >= 0.4
+        found = dcopf.plan(site.with_constraint("floor", floor, in_contingencies=True))
+        assert found.unserved_kwh["plan"] == pytest.approx(3.65 * (120 - 30), rel=1e-4)
 
     def test_one_that_nothing_can_meet_is_named(self):
         with pytest.raises(dcopf.InfeasibleError, match="constraint 'emissions' cannot be met"):
@@ -379,6 +435,11 @@ name = "fuel"
         "mistake",
         [
             lambda: OUTPUT * OUTPUT,
+            lambda: OUTPUT / 0,
+            lambda: OUTPUT / OUTPUT,
+            lambda: OUTPUT < 1,
+            lambda: OUTPUT.delayed("a"),
+            lambda: OUTPUT.sum() + 1 <= dcopf.TimeOfUse({"00:00": 1}),
             lambda: OUTPUT + OUTPUT.sum(),
             lambda: OUTPUT.sum().sum(),
             lambda: OUTPUT.sum() * [1, 2],

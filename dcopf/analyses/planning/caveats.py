@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from dcopf.analyses.planning.day_by_day import seen_in_part
 from dcopf.base.errors import InputError
 from dcopf.case.candidates.planning import Planning
 from dcopf.case.case import Case, constraints_of, site_of
@@ -24,7 +25,8 @@ def checked_caveats(case: Case, plan: Planning) -> list[str]:
                 notes.append(f"{label} has no in_contingency, so it is taken to pause in outages")
             elif is_stateful:
                 problems.append(
-                    f"{label}: its steps are linked, so outages need its in_contingency"
+                    f"{label}: its steps are linked, so outages need its in_contingency; "
+                    "return dcopf.extension.PAUSES from that if it gives nothing in them"
                 )
             else:
                 notes.append(f"{label} has no in_contingency, so it is taken to run in outages")
@@ -37,6 +39,8 @@ def checked_caveats(case: Case, plan: Planning) -> list[str]:
     for constraint in constraints_of(case) if plan.robust else ():
         if not holds_in_worst_case(constraint):
             notes.append(f"{constraint.label(constraint)} holds only without forecast errors")
+    if isinstance(plan.days, int):
+        notes += seen_in_part(case)
     if problems:
         raise InputError(*problems)
     return notes

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dcopf.analyses.planning.day_by_day import beyond_days, seen_in_part, weight_series
 from dcopf.analyses.planning.long_sums import is_long
 from dcopf.analyses.stochastic.reduction import comparable_points, fast_forward
 from dcopf.base.arrays import Floats, Indices, floats
@@ -59,7 +60,9 @@ def periods_of(case: Case, plan: Planning, options: int, needed: Mapping[int, st
     if obstacle and isinstance(plan.days, int):
         raise InputError(f'plan: days: must be "all", since {obstacle}')
     is_small = size_of(case, plan, options) <= _AFFORDABLE or time.steps * time.step_hours <= 48
-    is_best_whole = plan.days is None and (is_small or bool(with_undeclared_states(case)))
+    is_best_whole = plan.days is None and (
+        is_small or any(seen_in_part(case)) or bool(with_undeclared_states(case))
+    )
     if obstacle or plan.days == "all" or is_best_whole:
         return [Period(_alone(case), slice(0, time.steps), 1 / calendar.years(time), "all steps")]
 
@@ -70,7 +73,7 @@ def periods_of(case: Case, plan: Planning, options: int, needed: Mapping[int, st
         return floats(values[firsts[:, None] + np.arange(length)])
 
     series = {p: place.value for p, place in series_of(case).items()}
-    series |= {f"new {pv.name}": pv.output_per_kw for pv in plan.pv}
+    series |= {f"new {pv.name}": pv.output_per_kw for pv in plan.pv} | weight_series(case)
     tables = {path: by_day(v) for path, v in series.items() if isinstance(v, np.ndarray)}
     tables["net_kw"] = net_kw = by_day(site_of(case).net_load_kw)
     points = comparable_points(tables, np.full(count, 1 / count))
@@ -152,9 +155,7 @@ def _obstacles(case: Case, plan: Planning) -> Iterator[str]:
     for device in case.devices:
         if device.on_representative_day(site) is None:
             yield f"{device.label(device)} has times or states that span the horizon"
-    for constraint in constraints_of(case):
-        if constraint.per == "month":
-            yield f"{constraint.label(constraint)} adds up whole months"
+    yield from beyond_days(case)
     if any(b.soc_final is not None and b.soc_final != b.soc_initial for b in plan.battery):
         yield "a candidate has a soc_final"
 

@@ -121,10 +121,12 @@ def _without_kinds(records: Sequence[_Record], kinds: list[str], case: Case) -> 
     return [r.model_copy(update={"terms": tuple(map(kept, r.terms))}) for r in records]
 
 
-def final_design(design: Sequence[Chosen], plan: Planning, step_hours: float) -> list[Chosen]:
+def final_design(design: Sequence[Chosen], plan: Planning, case: Case) -> list[Chosen]:
     """The units in use, with ratings rounded up to six digits if the budgets allow."""
-    units = [_with_free_power(unit, step_hours) for unit in design if unit.is_used]
-    rounded = [_rounded(unit) for unit in units]
+    units = [_with_free_power(unit, case.time.step_hours) for unit in design if unit.is_used]
+    paths = (term.quantity or "" for own in case.constraints for term in own.terms)
+    limits_curtailment = any(path.endswith(".curtailed_kw") for path in paths)
+    rounded = [u if limits_curtailment and u.option.kind == "pv" else _rounded(u) for u in units]
     paid = sum(
         (np.array([u.option.investment, u.option.per_year]) @ u.amounts for u in rounded),
         np.zeros(2),

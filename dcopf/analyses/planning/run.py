@@ -151,7 +151,7 @@ def _search(
         if (best := _operated(problem, _fixed(best), gap)) is None:
             raise NoSolutionError("the robust plan was found, but not its schedule without errors")
     planned = audited_year(case, best)
-    design = final_design(best.design, settings, case.time.step_hours)
+    design = final_design(best.design, settings, case)
     values: dict[str, object] = {
         f"{unit.option.name}.max_full_cycles_per_year": allowed_cycles_per_year(
             unit, settings, planned, problem.life_margin

@@ -239,6 +239,8 @@ def _cost_checks(result: Result, costs: _Costs) -> Iterator[tuple[str, Check]]:
     row_of, column_of = ({key: at for at, key in enumerate(keys)} for keys in (names, parts))
     recomputed = np.zeros(reported.shape)
     for owners, part, amounts in costs:
+        if part not in column_of and not amounts.any():
+            continue  # an objective on a kind of which a plan has built nothing
         recomputed[[row_of[name] for name in owners], column_of[part]] += amounts.sum(axis=1)
     total, errors = float(recomputed.sum()), np.abs(reported - recomputed)
     is_off = ~(errors <= _ABSOLUTE) | (errors == errors.max(initial=0)) & (errors > 0)

@@ -14,9 +14,9 @@ from dcopf.analyses.parallel.checkpoint import CheckpointPath, open_checkpoint
 from dcopf.analyses.results.audit import operation_costs
 from dcopf.analyses.results.extraction import Solution, unproven_result
 from dcopf.analyses.results.result import Result
+from dcopf.analyses.rolling.caveats import warn_of_needless_pace, watching_states
 from dcopf.analyses.rolling.result import Rolling
 from dcopf.analyses.rolling.step import WindowSolver
-from dcopf.analyses.rolling.undeclared import watching_states
 from dcopf.analyses.rolling.windows import Windows
 from dcopf.base.arrays import Floats, floats
 from dcopf.base.defaults import GAP, TIME_LIMIT_S
@@ -103,6 +103,8 @@ def roll(
             saved.save(number, answer := {"row": row, "aged": joined.aged, **vars(solution)})
             joined.add(answer)
             bar.update()
+    if solving.explains:
+        warn_of_needless_pace(case, joined.solution)
     table = pd.DataFrame(joined.rows, columns=["first_step", "steps", "gap", "seconds", "note"])
     result = replace(
         joined.result(solving.solver), seconds={"solve": float(table["seconds"].sum())}

@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple, get_args
 
+import numpy as np
+
 from dcopf.base.arrays import floats
 from dcopf.base.errors import InputError, listing
 from dcopf.case.constraints.records import Objective, SumPeriod, Term
-from dcopf.data.schema.fields import is_number
+from dcopf.data.schema.fields import is_number, whole_number_problems
 from dcopf.data.schema.source import Column
 from dcopf.data.schema.time_of_use import TimeOfUse, by_clock
 
@@ -59,6 +61,8 @@ class LinearExpression:
 
     def delayed(self, steps: int = 1) -> "LinearExpression":
         """With each quantity taken from so many steps earlier."""
+        if problems := whole_number_problems("delayed: steps", steps, 0):
+            raise InputError(*problems)
         if self._per != "step" or not all(is_number(term.weight) for term in self._terms):
             raise InputError("delayed: delay a quantity before a sum or a series is applied to it")
         terms = (
@@ -100,9 +104,11 @@ class LinearExpression:
         return (-self).__add__(other)
 
     def __truediv__(self, divisor: Any) -> "LinearExpression":
-        if isinstance(divisor, LinearExpression | TimeOfUse | Column):
-            raise InputError("divide only by a number, or by one for each step")
-        return self.__mul__(1 / _arithmetic(divisor))
+        try:
+            with np.errstate(divide="raise"):
+                return self.__mul__(1 / _arithmetic(divisor))
+        except (TypeError, ArithmeticError):
+            raise InputError("divide only by a number other than 0, or one for each step") from None
 
     def __le__(self, other: Any) -> "Comparison":
         return self._compared("at_most", other)
@@ -113,9 +119,16 @@ class LinearExpression:
     def __eq__(self, other: object) -> "Comparison":  # type: ignore[override]
         return self._compared("equal_to", other)
 
+    def __lt__(self, other: object) -> "Comparison":
+        raise InputError("an optimum can lie on a limit, so write <= or >= in place of < or >")
+
+    __gt__ = __lt__
+
     def _compared(self, key: str, other: Any) -> "Comparison":
         left, limit = (self - other, 0) if isinstance(other, LinearExpression) else (self, other)
         if left._offset:
+            if isinstance(limit, TimeOfUse | Column):
+                raise InputError("move the number beside this sum over time into its limit")
             limit = _arithmetic(limit) - left._offset
         return Comparison({"terms": terms_of(left), "per": left._per, key: limit})
 

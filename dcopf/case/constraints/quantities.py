@@ -63,12 +63,13 @@ def _of_network(owner: str, output: str, circuit: Circuit) -> Selection:
 
 
 def reporting(chosen: Selection, outputs: Mapping[str, Mapping[str, object]]) -> list[str]:
-    """Those of the devices that have the output. At least one must, unless all of them pause."""
+    """Those of the devices that have the output. At least one must, unless some of them pause."""
     present = [name for name in chosen.devices if name in outputs]
     names = [name for name in present if chosen.output in outputs[name]]
-    if present and not names:
+    if len(present) == len(chosen.devices) > 0 and not names:
         known = dict.fromkeys(output for name in present for output in outputs[name])
-        raise InputError(unknown("output", chosen.output, known))
+        public = (output for output in known if not output.startswith(("limit_", "previous_")))
+        raise InputError(unknown("output", chosen.output, public))
     return names
 
 

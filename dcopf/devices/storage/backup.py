@@ -54,6 +54,8 @@ class Backup(Device):
         model.constrain("energy_balance", kept + gained == energy)
         outputs = {"energy_kwh": energy, "charge_kw": charge, "discharge_kw": discharge}
         keep_within(model, outputs, limits)
+        if not limits.ceiling_kwh.terms:
+            outputs["soc"] = energy / (self.full_kwh or np.inf)
         return {"power_kw": discharge - charge, **outputs, **limits_as_outputs(limits)}
 
     def audit(self, schedule: Schedule, site: Site) -> Iterator[Check]:

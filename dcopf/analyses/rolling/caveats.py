@@ -1,17 +1,22 @@
-"""Devices that link their steps, but do not say what a window must hand on to the next."""
+"""What a rolling run must refuse or warn of, among the user's own devices and constraints."""
 
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+import numpy as np
+
+from dcopf.analyses.results.constraint_table import is_slack
+from dcopf.analyses.results.extraction import Solution
 from dcopf.base.errors import DcopfWarning, InputError, NoSolutionError
-from dcopf.case.case import Case
+from dcopf.case.case import Case, circuit_of, constraints_of, site_of
 from dcopf.devices.base import Device
 from dcopf.model.formulation import formulate
 
 _CAUSE = (
     "its constraints link its steps, but it has no carried_states, so each window starts it anew"
 )
+_FAINT_PRICE = 1e-5
 
 
 @contextmanager
@@ -34,3 +39,16 @@ def watching_states(
         raise InputError(*(f"{label}: {_CAUSE}, and {error}" for label in failed)) from None
     for device in devices:
         warnings.warn(f"{device.label(device)}: {_CAUSE}", DcopfWarning, stacklevel=4)
+
+
+def warn_of_needless_pace(case: Case, solution: Solution) -> None:
+    """A limit that had a price in some window, and yet was not reached."""
+    for constraint in (own for own in constraints_of(case) if own.per != "step"):
+        values = solution.operation(site_of(case), circuit_of(case)).values(constraint)
+        is_priced = np.abs(solution.shadow_prices[constraint.name]) > _FAINT_PRICE
+        if (is_priced & is_slack(values, *constraint.limits(case.time))).any():
+            text = (
+                f"{constraint.label(constraint)}: windows were held to an even pace, but its limit "
+                "was not reached in the end; a longer window may cost less"
+            )
+            warnings.warn(text, DcopfWarning, stacklevel=4)
