@@ -1,6 +1,7 @@
 """Size the battery of Mohammadjafari et al. (2020) for each initial charge, and confirm it."""
 
 import argparse
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,7 @@ def planned(soc_initial: float) -> dcopf.Plan:
         investment_per_kwh=old.capital.investment_per_kwh,
         **{key: getattr(old, key) for key in shared},
     )
+    soc_min, soc_max, soc_final = cast(list[float], [old.soc_min, old.soc_max, old.soc_final])
     candidate = dcopf.BatteryCandidate(
         name="battery",
         technologies=("own",),
@@ -37,10 +39,10 @@ def planned(soc_initial: float) -> dcopf.Plan:
         max_kwh=400_000,
         min_hours=2,
         max_hours=2,
-        soc_max=old.soc_max,
-        max_depth=old.soc_max - old.soc_min,
+        soc_max=soc_max,
+        max_depth=soc_max - soc_min,
         soc_initial=soc_initial,
-        soc_final=old.soc_final,
+        soc_final=soc_final,
     )
     plan = dcopf.Planning(
         years=old.capital.life_years,

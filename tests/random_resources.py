@@ -36,7 +36,7 @@ class _Draw:
     def __init__(self, rng, base):
         self.rng, self.base, self.time = rng, base, base.time
         loads = [device for device in base.devices if device.kind == "load"]
-        self.kw = max(load.demand_kw.max() for load in loads) / 0.6
+        self.kw = max(np.max(load.demand_kw) for load in loads) / 0.6
         self.kwh = self.kw * base.time.step_hours
 
     def chance(self, probability):

@@ -33,6 +33,7 @@ from dcopf.data.schema.record import Record
 from dcopf.data.schema.series import SeriesLike
 from dcopf.data.schema.time import Time
 from dcopf.devices.base import Device
+from dcopf.devices.horizon_end import HorizonEnd
 from dcopf.devices.joint.demand_response import DemandResponse
 from dcopf.devices.joint.reserve import Reserve
 from dcopf.devices.site import Site
@@ -54,6 +55,9 @@ class Case:
     emissions: Emissions | None = None
     constraints: Sequence[Constraint] = ()
     objectives: Sequence[Objective] = ()
+    horizon_end: HorizonEnd | None = None
+    currency: str = ""
+    """A label for all money, such as `EUR`. Nothing is converted."""
     name: str = "case"
     description: str = ""
     """Shown in the report. Of a case file, the comment lines that it begins with."""
@@ -66,7 +70,8 @@ class Case:
             {**sections_of(self), **lists_of(self)},
             [(type(device), device) for device in given if isinstance(device, Device)],
             Context(),
-            [f"devices: {item!r} is no device" for item in given if not isinstance(item, Device)],
+            [f"devices: {item!r} is no device" for item in given if not isinstance(item, Device)]
+            + currency_problems(self.currency),
         )
         for name, part in parts.attributes().items():
             object.__setattr__(self, name, part)
@@ -76,7 +81,7 @@ class Case:
 
         def content(case: Case) -> tuple[object, ...]:
             devices = {device.name: device for device in case.devices}
-            return sections_of(case), lists_of(case), devices
+            return sections_of(case), lists_of(case), devices, case.currency
 
         return isinstance(other, Case) and content(self) == content(other)
 
@@ -157,18 +162,18 @@ class Case:
         `utility.islanded`, `load.shift.max_share`, `house*.demand_kw`, `network.lines.*.r_ohm`,
         `constraint.fuel.at_most`.
         """
-        draft = draft_of(self)
+        draft, values = draft_of(self), dict(values)
+        currency = values.pop("currency", self.currency)
         draft.set_all(values)
         devices = zip(map(type, self.devices), draft.device_tables, strict=True)
-        return checked_case(
-            checked_parts(draft.tables, devices, Context()), self.name, self.description
-        )
+        parts = checked_parts(draft.tables, devices, Context(), currency_problems(currency))
+        return checked_case(parts, self.name, self.description, str(currency))
 
 
-def checked_case(parts: Parts, name: str, description: str) -> Case:
+def checked_case(parts: Parts, name: str, description: str, currency: str = "") -> Case:
     """A case of parts that have just been checked, without doing that again."""
     case = object.__new__(Case)
-    vars(case).update(parts.attributes(), name=name, description=description)
+    vars(case).update(parts.attributes(), name=name, description=description, currency=currency)
     return case
 
 
@@ -220,7 +225,9 @@ def without_held_voltages(case: Case) -> Case:
 
 
 def site_of(case: Case) -> Site:
-    return site_for(case.time, tuple(case.devices), case.network, case.reserve)
+    price = case.horizon_end.shortfall_cost_per_kwh if case.horizon_end else None
+    parts = case.time, tuple(case.devices), case.network, case.reserve
+    return site_for(*parts, shortfall_price=price, circuit=circuit_of(case))
 
 
 def circuit_of(case: Case) -> Circuit:
@@ -228,6 +235,12 @@ def circuit_of(case: Case) -> Circuit:
         vars(case)["_circuit"] = circuit_for(case.network, case.devices)
     circuit: Circuit = vars(case)["_circuit"]
     return circuit
+
+
+def currency_problems(label: object) -> list[str]:
+    if isinstance(label, str) and len(label) <= 16 and label.isprintable():
+        return []
+    return [f'currency: must be a short label such as "EUR", not {label!r}']
 
 
 def case_problems(case: object, argument: str = "case") -> list[str]:

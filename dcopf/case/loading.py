@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from dcopf.base.errors import InputError, nearest, unknown
-from dcopf.case.case import Case, checked_case
+from dcopf.case.case import Case, checked_case, currency_problems
 from dcopf.case.validation import LISTS, SECTIONS, checked_parts
 from dcopf.data.files.bundled import bundled_paths
 from dcopf.data.files.text import leading_comment, read_text
@@ -40,14 +40,17 @@ def case_from(text: str, path: Path) -> tuple[Case, Context]:
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
     problems = _format_problems(document.get("format"))
-    keys = ("format", *SECTIONS, *LISTS, *device_kinds())
+    keys = ("format", "currency", *SECTIONS, *LISTS, *device_kinds())
     problems += [unknown("key", key, keys) for key in document if key not in keys]
+    problems += currency_problems(currency := document.get("currency", ""))
     context = Context(folder=path.parent, case_text=text)
     time = _without_series_file(document.get("time", {}), context, problems)
     devices = _device_tables(document, problems)
     tables = {key: table for key, table in document.items() if key not in device_kinds()}
     parts = checked_parts(tables | {"time": time}, devices, context, problems)
-    return checked_case(parts, path.stem, leading_comment(text)), context
+    return checked_case(
+        parts, path.stem, leading_comment(text), currency or context.currency
+    ), context
 
 
 def _locate(source: str) -> Path:

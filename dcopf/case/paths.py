@@ -111,7 +111,7 @@ def _within_list(
     key: str, record: type[Record], items: list[dict[str, Any]], path: str
 ) -> Iterator[tuple[dict[str, Any], str]]:
     """Its tables go by their names, or else by their positions."""
-    names = [str(item.get("name", position)) for position, item in enumerate(items)]
+    names = [str(item.get("name") or position) for position, item in enumerate(items)]
     named = [name for name in names if path.startswith(f"{name}.")]
     pattern = max(named, key=len) if named else path.partition(".")[0]
     if not (positions := matching_positions(pattern, names)):

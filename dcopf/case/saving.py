@@ -14,7 +14,7 @@ from dcopf.case.case import Case, lists_of, sections_of
 from dcopf.case.loading import FORMAT
 from dcopf.data.files.atomic import write_files
 from dcopf.data.schema.record import Record
-from dcopf.data.schema.time_of_use import TimeOfUse, by_clock
+from dcopf.data.schema.time_of_use import TimeOfUse, as_table
 from dcopf.devices.kinds import device_kinds
 
 
@@ -40,7 +40,8 @@ def case_text(case: Case) -> str:
     printable = re.sub(r"[\x00-\x08\x0b-\x1f\x7f]", " ", case.description)
     comment = "".join(f"# {line}".rstrip() + "\n" for line in printable.splitlines())
     texts = (_table(title, key, _plain(record)) for title, key, record in tables)
-    return "\n".join([f"{comment}format = {FORMAT}\n", *texts])
+    head = {"format": FORMAT} | ({"currency": case.currency} if case.currency else {})
+    return "\n".join([comment + tomli_w.dumps(head), *texts])
 
 
 def _table(title: str, key: str, fields: dict[str, Any]) -> str:
@@ -57,7 +58,7 @@ def _plain(value: Any) -> Any:
             if isinstance(item := getattr(value, name), np.ndarray) or item != field.default
         }
     if isinstance(value, TimeOfUse):
-        return {"time_of_use": by_clock(value)}
+        return {"time_of_use": as_table(value)}
     if isinstance(value, np.ndarray):
         return value.tolist()
     if isinstance(value, tuple):

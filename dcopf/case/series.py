@@ -43,8 +43,22 @@ def _walk(record: Record) -> Iterator[tuple[tuple[str, ...], SeriesField, object
     for key, value in record:
         if isinstance(value, Record):
             yield from (((key, *keys), field, inner) for keys, field, inner in _walk(value))
+        elif _is_list_of_records(value):
+            for name, item in zip(_names(value), value, strict=True):
+                yield from (
+                    ((key, name, *keys), field, inner) for keys, field, inner in _walk(item)
+                )
         elif value is not None and (field := _fields(type(record))[key]):
             yield (key,), field, value
+
+
+def _is_list_of_records(value: object) -> bool:
+    return isinstance(value, tuple) and bool(value) and isinstance(value[0], Record)
+
+
+def _names(records: tuple[Record, ...]) -> list[str]:
+    """The tables of a list go by their names, or else by their positions."""
+    return [getattr(record, "name", None) or str(at) for at, record in enumerate(records)]
 
 
 def matching(pattern: str, places: Mapping[str, Place]) -> list[str]:
@@ -64,8 +78,14 @@ def matching(pattern: str, places: Mapping[str, Place]) -> list[str]:
 
 def with_series(record: _Record, keys: tuple[str, ...], value: object) -> _Record:
     """An unchecked copy."""
-    inner = with_series(getattr(record, keys[0]), keys[1:], value) if keys[1:] else value
-    return record.model_copy(update={keys[0]: inner})
+    if keys[1:] and _is_list_of_records(items := getattr(record, keys[0])):
+        value = tuple(
+            with_series(item, keys[2:], value) if name == keys[1] else item
+            for name, item in zip(_names(items), items, strict=True)
+        )
+    elif keys[1:]:
+        value = with_series(getattr(record, keys[0]), keys[1:], value)
+    return record.model_copy(update={keys[0]: value})
 
 
 def map_series(record: _Record, change: Callable[[object], object]) -> _Record:
@@ -74,7 +94,7 @@ def map_series(record: _Record, change: Callable[[object], object]) -> _Record:
     for key, value in record:
         if isinstance(value, Record):
             changes[key] = map_series(value, change)
-        elif isinstance(value, tuple) and value and isinstance(value[0], Record):
+        elif _is_list_of_records(value):
             changes[key] = tuple(map_series(item, change) for item in value)
         elif value is not None and _fields(type(record))[key]:
             changes[key] = change(value)

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -21,6 +21,7 @@ from dcopf.data.schema.record import Record
 from dcopf.data.schema.time import Time
 from dcopf.devices import wiring
 from dcopf.devices.base import Device
+from dcopf.devices.horizon_end import HorizonEnd
 from dcopf.devices.joint.demand_response import DemandResponse
 from dcopf.devices.joint.reserve import Reserve
 from dcopf.devices.site import Site
@@ -34,6 +35,7 @@ SECTIONS: dict[str, type[Record]] = {
     "network": Network,
     "demand_response": DemandResponse,
     "reserve": Reserve,
+    "horizon_end": HorizonEnd,
     "emissions": Emissions,
     "plan": Planning,
 }
@@ -57,6 +59,7 @@ class Parts(NamedTuple):
     emissions: Emissions | None = None
     constraints: tuple[Constraint, ...] = ()
     objectives: tuple[Objective, ...] = ()
+    horizon_end: HorizonEnd | None = None
     circuit: Circuit | None = None
     """Where checking has made it already."""
 
@@ -73,10 +76,14 @@ def series_owners(devices: Iterable[Device], reserve: Reserve | None) -> dict[st
 
 
 def site_for(
-    time: Time, devices: tuple[Device, ...], network: Network | None, reserve: Reserve | None
+    time: Time,
+    devices: tuple[Device, ...],
+    network: Network | None,
+    reserve: Reserve | None,
+    **further: Any,
 ) -> Site:
     limits = [network.v_max_pu, *(bus.v_max_pu or 1 for bus in network.buses)] if network else []
-    site = Site(time, devices, max([1, *limits]), holds_reserve=reserve is not None)
+    site = Site(time, devices, max([1, *limits]), holds_reserve=reserve is not None, **further)
     if network is not None:  # a held voltage then lies within these limits
         return site
     held = (pu for device in devices if (pu := device.held_voltage_pu(site)) is not None)
@@ -131,7 +138,7 @@ def checked_parts(
     reserve = optional(Reserve, "reserve")
     attempts = [check(kind, fields, kind.label(fields)) for kind, fields in devices]
     spreads, plan = listed(Uncertainty, "uncertainty"), optional(Planning, "plan")
-    emissions = optional(Emissions, "emissions")
+    emissions, end = optional(Emissions, "emissions"), optional(HorizonEnd, "horizon_end")
     constraints, objectives = listed(Constraint, "constraint"), listed(Objective, "objective")
     if not attempts:
         problems.append("the case has no devices")
@@ -140,6 +147,8 @@ def checked_parts(
 
     if context.first_stamp is not None:
         context.time = context.time.replace(start=context.first_stamp)
+    if context.needs_start and context.time.start is None:
+        problems.append("time: start: is missing, but a time_of_use names days or seasons")
     if zone := getattr(getattr(context.time.start, "tzinfo", None), "key", None):
         context.time = context.time.replace(timezone=zone)  # so that files can name it
     site = site_for(context.time, tuple(filter(None, attempts)), checked_network, reserve)
@@ -155,8 +164,18 @@ def checked_parts(
         raise InputError(*problems)
     circuit = circuit_for(checked_network, site.devices)
     parts = Parts(
-        *(site.time, site.devices, checked_network, response, reserve, spreads, plan),
-        *(emissions, constraints, objectives, circuit),
+        site.time,
+        site.devices,
+        checked_network,
+        response,
+        reserve,
+        spreads,
+        plan,
+        emissions,
+        constraints,
+        objectives,
+        end,
+        circuit,
     )
     if not of_devices:  # which the terminals of a device may rely on
         problems += _stray_terminals(site, checked_network) or _cut_off_loads(site, circuit)

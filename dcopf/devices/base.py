@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Final, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, ValidationInfo
 
-from dcopf.base.arrays import Floats
+from dcopf.base.arrays import Floats, Mask
 from dcopf.base.checks import Check
 from dcopf.base.errors import unknown
 from dcopf.data.schema.fields import Name
@@ -18,7 +18,9 @@ from dcopf.devices.declarations import (
     Demand,
     ForecastErrors,
     GridConnection,
+    Margins,
     SetPoint,
+    StandbyStart,
     State,
     StateOfCharge,
     Terminal,
@@ -186,6 +188,10 @@ class Device(Record):
         """The voltage at which it holds its bus; NaN at steps where it does not."""
         return None
 
+    def is_disconnected(self, site: Site) -> Mask:
+        """The steps at which it is switched off, its own converter included."""
+        return np.zeros(site.time.steps, dtype=np.bool_)
+
     def with_free_voltage(self) -> Self:
         return self
 
@@ -206,6 +212,29 @@ class Device(Record):
         Only a device whose states are self-managed needs this.
         """
         return self
+
+    def pending_until_step(self, site: Site, steps: range) -> int:
+        """Where the needs end that are open in these steps, such as a vehicle's charge. A rolling
+        window looks that far. 0 if it can put nothing off.
+        """
+        return 0
+
+    def may_be_outside_limits(self, site: Site, *, is_infeasible: bool) -> bool:
+        """Whether a state may be so through no choice. While `site.concessions` lists it as
+        returning, it reports how far as `outside_kwh`, and can only move back.
+        """
+        return False
+
+    def margins_after(self, quickest: Schedule, site: Site) -> Margins:
+        """From the schedule of its quickest return."""
+        raise NotImplementedError
+
+    def first_stage_outputs(self) -> tuple[str, ...]:
+        """`first_stage`, unless that depends on its keys."""
+        return self.first_stage
+
+    def standby_start(self) -> StandbyStart | None:
+        return None
 
     def aged_keys(
         self, past: Schedule, earlier: Mapping[str, float], time: Time
@@ -279,6 +308,10 @@ class Device(Record):
 
     def as_grid_connection(self, site: Site) -> GridConnection | None:
         return None
+
+    def billed_amounts(self, schedule: Schedule, site: Site) -> dict[str, Floats]:
+        """What a trading partner charges at each step, by column of the bill."""
+        return {}
 
     def forecast_demand(self, site: Site) -> Demand | None:
         return None

@@ -35,7 +35,7 @@ class State(NamedTuple):
     output: str
     initial: float | Expression | None = None
     """Its value before the first step. With None, nothing leads into that step."""
-    final: float | None = None
+    final: float | Expression | None = None
     """The value that it must have after the last step."""
     kwh_per_unit: float = 1
     """The energy from the bus that raises it by 1. A rolling window that ends short of `final`
@@ -45,6 +45,35 @@ class State(NamedTuple):
     max_fall_per_hour: float = math.inf
     is_self_managed: bool = False
     """Whether the device itself sets `initial` for each rolling window, and audits `final`."""
+    may_end_above: bool = False
+    """Whether `final` is only the least that it must have. That needs a positive `kwh_per_unit`."""
+    prices_shortfall: bool = False
+    """If it is self-managed, whether its audit and its costs follow `site.shortfall_price`."""
+
+
+class Margins(NamedTuple):
+    """How far a state may lie outside its limits at each step, while it cannot keep to them."""
+
+    below: Floats
+    above: Floats
+
+
+class Concessions(NamedTuple):
+    """What gives way, because no schedule could do better."""
+
+    margins: Mapping[str, Margins] = {}
+    """By device."""
+    returning: tuple[str, ...] = ()
+    """The devices whose margins are being sought."""
+    switches_off: bool = False
+    """Whether converters may go dark while the site is islanded."""
+
+
+class StandbyStart(NamedTuple):
+    """A first-stage decision that an outage sets free, after a delay."""
+
+    output: str
+    delay_hours: float
 
 
 class SetPoint(NamedTuple):
@@ -105,7 +134,8 @@ class StateOfCharge(NamedTuple):
 
     at_edges: Floats
     """Where each step begins or ends; NaN while the device is away."""
-    limits: tuple[float, ...] = ()
+    limits: tuple[Floats | float, ...] = ()
+    """Each is a number, or one for each step."""
     is_vehicle: bool = False
 
 
@@ -137,6 +167,10 @@ class YearlyTerms(ABC):
     @abstractmethod
     def formulate(self, periods: Sequence[PlannedPeriod], site: "Site") -> None: ...
 
-    def costs(self, output: Callable[[str], Floats], site: "Site") -> dict[str, float]:
-        """Of a year, by part. `output` gives one of the device's outputs over the horizon."""
+    def costs(
+        self, output: Callable[[str], Floats], counts: Floats, site: "Site"
+    ) -> dict[str, float]:
+        """Of a year, by part. `output` gives one of the device's outputs over the horizon, in which
+        each step comes `counts` times.
+        """
         return {}

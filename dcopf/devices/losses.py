@@ -18,7 +18,7 @@ class Losses(Record):
     """
 
     standby_kw: NonNegative = 0
-    """Lost at every step, even at rest."""
+    """Lost even at rest, at each step at which some supply can reach it."""
     linear_share: Annotated[float, number(at_least=0, at_most=0.9)] = 0
     """The part that goes with the power: 0.01 is 1 %."""
     quadratic_per_kw: NonNegative = 0

@@ -10,14 +10,16 @@ from dcopf.base.arrays import Floats, Indices, Mask, floats
 from dcopf.base.errors import InputError
 from dcopf.devices.accounts import CostAccount
 from dcopf.devices.declarations import State
+from dcopf.devices.horizon_end import add_end, is_pinned
 from dcopf.devices.site import Site
-from dcopf.devices.window_ends import end_window
+from dcopf.devices.window import PeakAhead, Refill
 from dcopf.network.model import NetworkCopy
 from dcopf.solvers.program.builder import Builder
 from dcopf.solvers.program.expression import Expression, Relation, stacked
 from dcopf.solvers.program.program import ABOVE_LOWER, AT_LOWER
 
 _WIDEST_SWITCH = 1e4  # a binary is whole only to 1e-6, and so leaks that share of its power
+_NOT_MISSED = Expression(np.zeros(1))
 
 
 @dataclass(eq=False)
@@ -42,6 +44,12 @@ class DeviceModel:
     states: Mapping[str, State] = field(default_factory=dict)
     linked: dict[str, Expression] = field(default_factory=dict)
     """What it has taken from other steps, as `previous_…`."""
+    refills: list[Refill] = field(default_factory=list)
+    peaks_ahead: list[PeakAhead] = field(default_factory=list)
+    """These two are what a rolling window leaves to the steps after it."""
+    missed_ends: list[Expression] = field(default_factory=list)
+    """For each final value that binds it, the share of the state's range by which that is
+    missed."""
 
     @property
     def step_hours(self) -> float:
@@ -84,10 +92,6 @@ class DeviceModel:
     def total(self, at_most_kw: Floats) -> Expression:
         """A power variable that a constraint makes the sum of others, which are at least 0."""
         return self.builder.variables(0, at_most_kw, scale=self.scale_kw, guess=ABOVE_LOWER)
-
-    def peaks(self, name: str, count: int, at_most_kw: float) -> Expression:
-        """So many power variables, which belong to no step."""
-        return self.builder.variables(0, np.full(count, at_most_kw), name=name, scale=self.scale_kw)
 
     def variable(
         self, name: str, at_most: Floats | float, at_least: Floats | float = 0
@@ -155,10 +159,15 @@ class DeviceModel:
 
         To explain an infeasible case, the limits may give as far as the `physical` range.
         """
-        state, is_normal = self._declared(output), self.site.recourse is None
+        state = self._declared(output)
+        has_end = state.final is not None and self.site.recourse is None
         lowest, highest = self._each_step(at_least), self._each_step(at_most)
-        if state.final is not None and is_normal and self.site.window.is_last:
-            lowest[..., -1:] = highest[..., -1:] = state.final
+        if is_bounded := has_end and is_pinned(state, self.site):
+            assert not isinstance(state.final, Expression)
+            lowest[..., -1:] = state.final
+            self.missed_ends.append(_NOT_MISSED)
+            if not state.may_end_above:
+                highest[..., -1:] = state.final
         floor, ceiling = physical or (at_least, at_most)
         if self.is_soft and (span := float(np.max(ceiling) - np.min(floor))):
             values, excess = self.variable(output, ceiling, floor), self.slack(span)
@@ -166,8 +175,8 @@ class DeviceModel:
             self.constrain(f"most_{output}", values - excess <= highest)
         else:
             values = self.builder.variables(lowest, highest, name=output)
-        if state.final is not None and is_normal and not self.site.window.is_last:
-            end_window(self.builder, self.site, state, values[-1:], np.min(floor), np.max(ceiling))
+        if has_end and not is_bounded:
+            add_end(self, state, values[-1:], float(np.max(ceiling) - np.min(floor)))
         return values
 
     def previous(self, output: str, values: Expression) -> Expression:

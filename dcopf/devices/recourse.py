@@ -20,3 +20,5 @@ class Recourse(NamedTuple):
     first_steps: Indices | None = None
     """In a contingency, the step at which each element began."""
     is_last_step: bool = False
+    elapsed_steps: int = 0
+    """Of the contingency, before this one."""

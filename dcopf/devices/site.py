@@ -10,15 +10,17 @@ import numpy as np
 from dcopf.base.arrays import Floats, floats
 from dcopf.data.schema.record import Record
 from dcopf.data.schema.time import Time
-from dcopf.devices.declarations import Demand, GridConnection
+from dcopf.devices.declarations import Concessions, Demand, GridConnection
 from dcopf.devices.recourse import Recourse
 from dcopf.devices.window import Window
+from dcopf.network.circuit import Circuit
 
 if TYPE_CHECKING:
     from dcopf.devices.base import Device
 
 _Value = TypeVar("_Value")
 _Kind = TypeVar("_Kind", bound="Device")
+_NO_CONCESSIONS = Concessions()
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,10 @@ class Site:
     """Where `time` lies in a longer horizon, in a rolling run."""
     recourse: Recourse | None = None
     """Where these steps are a contingency or a worst case, their link to normal operation."""
+    shortfall_price: float | None = None
+    """If the case lets storage miss its final charge, the price of each kWh that it lacks."""
+    concessions: Concessions = _NO_CONCESSIONS
+    circuit: Circuit | None = None
     _whole: "Site | None" = None
 
     @property

@@ -4,9 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from dcopf.base.arrays import Floats
 from dcopf.base.checks import Check, Kind
 from dcopf.devices.base import Device, Outputs, Schedule
 from dcopf.devices.declarations import State
+from dcopf.devices.horizon_end import FINAL_SHORTFALL, shortfall_costs, shortfall_price
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.site import Site
 from dcopf.solvers.program.expression import Expression
@@ -46,11 +48,25 @@ def with_previous(device: Device, own: Schedule, site: Site) -> Schedule:
     return {**own, **found} if found else own
 
 
-def final_checks(device: Device, own: Schedule, site: Site) -> Iterator[Check]:
+def _ends(device: Device, own: Schedule, site: Site) -> Iterator[tuple[State, float]]:
+    """Each state whose final value the device leaves to others, and what its last lacks of that."""
     for state in device.carried_states(site) or ():
         is_contingency = f"previous_{state.output}" in own
         if not (state.final is None or state.is_self_managed or is_contingency):
+            yield state, float(state.final - own[state.output][-1])
+
+
+def final_checks(device: Device, own: Schedule, site: Site) -> Iterator[Check]:
+    for state, lacking in _ends(device, own, site):
+        if shortfall_price(state, site) is None:
             excess = np.zeros(site.time.steps)
-            excess[-1] = abs(own[state.output][-1] - state.final)
+            excess[-1] = lacking if state.may_end_above else abs(lacking)
             kind: Kind = "limit_kw" if state.output.endswith("_kw") else "energy_kwh"
             yield Check(kind, f"{state.output} final", excess)
+
+
+def final_costs(device: Device, own: Schedule, site: Site) -> dict[str, Floats]:
+    if site.shortfall_price is None:
+        return {}
+    costs = [shortfall_costs(state, site, lacking) for state, lacking in _ends(device, own, site)]
+    return {FINAL_SHORTFALL: np.sum([c[FINAL_SHORTFALL] for c in costs], axis=0)} if costs else {}

@@ -2,10 +2,32 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from dcopf.base.arrays import Floats
+from dcopf.base.arrays import Floats, Mask
+from dcopf.solvers.program.expression import Expression
+
+if TYPE_CHECKING:
+    from dcopf.devices.site import Site
+
+
+class PeakAhead(NamedTuple):
+    """A supply's peak in the month of the step after a window."""
+
+    kw: Expression
+    steps: slice
+    """What is left of that month, and for each of these steps whether the peak limits it."""
+    counts: Mask
+
+
+class Refill(NamedTuple):
+    """The energy that storage is owed after a window, and how fast it can take and give energy."""
+
+    kwh: Expression
+    most_taken_kw: float
+    most_given_kw: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +44,14 @@ class Window:
     """What a kWh is taken to cost if it is put off beyond the window."""
     refill_price: float = 0
     """The price on each kWh by which storage ends the window short of its final charge."""
+    emergency_price: float = 0
+    """A price per kWh that is above any supply's, and below that of lost load."""
+    may_end_short: bool = False
+    """Whether the horizon's final charge may be missed, at one of these two prices."""
+    forecast: "Site | None" = None
+    """The whole horizon as it is foreseen."""
+    unforeseen_outage: Mask | None = None
+    """Over the whole horizon, the steps known to be islanded that the forecast has connected."""
 
     def past(self, device: str, output: str) -> Floats:
         if not self.first_step:

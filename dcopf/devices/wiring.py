@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from dcopf.base.arrays import Floats
-from dcopf.base.checks import Check, equal
+from dcopf.base.arrays import Floats, floats
+from dcopf.base.checks import Check, equal, in_state
 from dcopf.base.errors import InputError
 from dcopf.devices import states
 from dcopf.devices.base import Device, Outputs, Power, Schedule
@@ -14,6 +14,10 @@ from dcopf.devices.declarations import Terminal
 from dcopf.devices.emissions import emission_checks, emitted_kg
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.site import Site
+from dcopf.devices.supplied import is_dark, spared_kw
+from dcopf.solvers.program.expression import Expression
+
+CONVERTER_OFF = "converter_off"
 
 
 def terminals(device: Device, site: Site) -> Sequence[Terminal]:
@@ -42,16 +46,16 @@ def controlled_ratings_kw(device: Device, site: Site) -> tuple[Floats | float, F
     return transfer.limits_kw if (transfer := device.power_transfer()) else device.ratings_kw(site)
 
 
-def controlled_kw(device: Device, own_kw: Floats) -> Floats:
+def controlled_kw(device: Device, own_kw: Floats, site: Site) -> Floats:
     """What that bus gets when the device gives this."""
     if device.losses is None or device.power_transfer():
         return own_kw
-    return own_kw - device.losses.at(own_kw)
+    return own_kw - device.losses.at(own_kw) + spared_kw(device, site)
 
 
 def headroom_kw(device: Device, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
     least_kw, most_kw = device.headroom_range_kw(own_schedule(device, schedule), site)
-    return controlled_kw(device, least_kw), controlled_kw(device, most_kw)
+    return controlled_kw(device, least_kw, site), controlled_kw(device, most_kw, site)
 
 
 def forced_kw(device: Device, site: Site) -> tuple[float, float]:
@@ -95,7 +99,27 @@ def formulate(device: Device, model: DeviceModel, site: Site) -> Outputs:
         through_kw = outputs["delivered_kw"]
         given, taken = taken * device.efficiency, given / device.efficiency
     loss_kw = losses.formulate(model, through_kw, given, taken)
+    if (is_off := _switched_off(device, model, through_kw, (given, taken))) is not None:
+        loss_kw -= losses.standby_kw * is_off
+        outputs[CONVERTER_OFF] = is_off
     return outputs | {"power_kw": outputs["power_kw"] - loss_kw, "converter_loss_kw": loss_kw}
+
+
+def _switched_off(
+    device: Device, model: DeviceModel, through_kw: Expression, most_kw: tuple[Floats, Floats]
+) -> Expression | None:
+    """1 where its converter carries nothing and draws nothing. None if it never is so."""
+    site, is_choice = model.site, np.zeros(model.site.time.steps)
+    is_off = Expression(floats(dark := is_dark(device, site)))
+    if site.concessions.switches_off and device.losses and device.losses.standby_kw:
+        is_choice = site.islanded * ~dark
+        is_off += model.binary(CONVERTER_OFF, is_choice)
+    if not (may_be_off := dark | (is_choice > 0)).any():
+        return None
+    for name, sign, limit_kw in zip(("given", "taken"), (1, -1), most_kw, strict=True):
+        is_idle = sign * through_kw <= limit_kw * (1 - is_off)
+        model.constrain(f"nothing_{name}_while_off", is_idle, where=may_be_off & (limit_kw > 0))
+    return is_off
 
 
 def _own_outputs(device: Device, model: DeviceModel, site: Site) -> Outputs:
@@ -118,12 +142,13 @@ def own_schedule(device: Device, schedule: Mapping[str, Power]) -> Mapping[str, 
 
 def following(device: Device, controlled_kw: Floats, plan: Schedule, site: Site) -> Schedule:
     """The device's own schedule if its controlled bus gets this, in place of the plan."""
-    losses, own_kw = device.losses, controlled_kw
+    losses, own_kw, unused_kw = device.losses, controlled_kw, spared_kw(device, site)
     if losses and not device.power_transfer():
-        own_kw = losses.own_kw(controlled_kw)
+        own_kw = losses.own_kw(controlled_kw - unused_kw)
     own = dict(device.following(own_kw, plan, site))
     if losses:
-        own["converter_loss_kw"] = losses.at(own_kw)
+        own["converter_loss_kw"] = losses.at(own_kw) - unused_kw
+        own[CONVERTER_OFF] = floats(unused_kw > 0)
     return own | emitted_kg(device, own, site)
 
 
@@ -133,15 +158,23 @@ def audit(device: Device, own: Schedule, site: Site) -> Iterator[Check]:
     yield from emission_checks(device, own, site)
     if device.losses:
         through_kw = own["delivered_kw" if isinstance(device, Converter) else "power_kw"]
-        yield equal(
-            "loss_kw", "converter loss", own["converter_loss_kw"], device.losses.at(through_kw)
-        )
+        loss_kw = device.losses.at(through_kw)
+        if (is_off := own.get(CONVERTER_OFF)) is not None:
+            loss_kw = loss_kw - device.losses.standby_kw * is_off
+            yield from in_state("switched on", 1 - is_off, np.abs(through_kw))
+            may_be_off = site.islanded + is_dark(device, site)
+            yield Check("commitment", "converter off beside a grid", is_off - may_be_off)
+        yield equal("loss_kw", "converter loss", own["converter_loss_kw"], loss_kw)
 
 
 def costs(device: Device, own: Schedule, site: Site) -> dict[str, Floats]:
     days = site.time.values(site.time.step_hours / 24)
     fixed = {part: amount * days for part, amount in device.costs_per_day().items()}
-    return fixed | device.costs(states.with_previous(device, own, site), site)
+    return (
+        fixed
+        | states.final_costs(device, own, site)
+        | device.costs(states.with_previous(device, own, site), site)
+    )
 
 
 def _largest_kw(device: Device, site: Site) -> Floats:

@@ -4,6 +4,7 @@ Equation numbers with no other name are those of Zia, Elbouchikhi and Benbouzid 
 """
 
 from dcopf.economics.ageing import (
+    calendar_ageing_factor,
     capacity_factor,
     cycle_life_at_depth,
     cycle_life_at_temperature,
@@ -24,6 +25,7 @@ from dcopf.economics.wind import wind_power_kw
 __all__ = [
     "annuity_factor",
     "arbitrage_threshold_per_kwh",
+    "calendar_ageing_factor",
     "capacity_factor",
     "capital_charge_per_day",
     "cell_temperature_c",

@@ -10,6 +10,7 @@ from dcopf.economics.finance import present_value_factor
 # Just inside the zeros of the fits: (2) at -38.20 °C and (3) at 79.95 °C.
 COLDEST_C = -38.2
 HOTTEST_C = 79.9
+_GAS_CONSTANT = 8.314462618  # J/(mol·K)
 
 
 def capacity_factor(temperature_c: ArrayLike) -> Floats:
@@ -83,3 +84,13 @@ def within_fits(temperature_c: ArrayLike) -> Floats:
             f"which hold from {COLDEST_C} to {HOTTEST_C} °C"
         )
     return temperature
+
+
+def calendar_ageing_factor(temperature_c: ArrayLike, activation_kj_per_mol: float = 51.2) -> Floats:
+    """How many times as fast as at 25 °C cells age at rest: exp(E_a/R·(1/298.15 K − 1/T)).
+
+    This is Arrhenius's law. The default E_a is that of k_T = 0.0693 in Xu et al. (2018), "Modeling
+    of lithium-ion battery degradation for cell life assessment", who fitted it to LMO cells.
+    """
+    kelvin = within_fits(temperature_c) + 273.15
+    return np.exp(1000 * activation_kj_per_mol / _GAS_CONSTANT * (1 / 298.15 - 1 / kelvin))

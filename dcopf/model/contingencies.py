@@ -57,10 +57,10 @@ def add_contingency(
     def previous(name: str, output: str) -> Expression:
         if earlier is not None:
             return earlier.own_outputs(devices[name])[output]
-        own = normal.models[name]
+        own, values = normal.models[name], normal.own_outputs(devices[name])[output]
         if own.states[output].initial is None:
-            return normal.own_outputs(devices[name])[output][starts - 1]
-        return own.linked[f"previous_{output}"][starts]
+            return values[starts - 1]
+        return (own.linked.get(f"previous_{output}") or own.previous(output, values))[starts]
 
     for elapsed in range(length):
         steps = (starts + elapsed) % site.time.steps
@@ -75,7 +75,8 @@ def add_contingency(
             tuple(map_series(device, then) for device in responses),
             site.highest_voltage_pu,
             reserve is not None,
-            recourse=Recourse(scheduled, previous, starts, is_last_step=elapsed + 1 == length),
+            recourse=Recourse(scheduled, previous, starts, elapsed + 1 == length, elapsed),
+            circuit=model.circuit,
         )
         spec = BlockSpec(
             island,
@@ -94,7 +95,7 @@ def _at_steps(time: Time, steps: Indices, series: object) -> object:
 
 def keep_first_stage(model: Model, block: ModelBlock, normal: ModelBlock, steps: Indices) -> None:
     for device in block.site.devices:
-        for output in device.first_stage:
+        for output in device.first_stage_outputs():
             own = block.outputs[device.name].get(output)
             if own is not None and output in normal.outputs[device.name]:
                 scheduled = normal.outputs[device.name][output][steps]

@@ -100,10 +100,13 @@ def state_of_charge(case: Case, result: Result, ax: Axes | None = None) -> Axes:
         dash = "--" if own.is_vehicle else "-"
         (line,) = ax.plot(timeline.edges, 100 * own.at_edges, color=colour, linestyle=dash)
         entries.append((line, style.short(name)))
-    limits = {100 * limit for own in charges.values() for limit in own.limits}
+    limits = {
+        tuple(100 * case.time.values(limit)) for own in charges.values() for limit in own.limits
+    }
     if len(limits) in range(1, 5):
         lines = [
-            ax.axhline(limit, color=style.GREY, linestyle=":", linewidth=1) for limit in limits
+            timeline.stairs(np.array(limit), color=style.GREY, linestyle=":", linewidth=1)
+            for limit in sorted(limits)
         ]
         entries.append((lines[0], "limits"))
     ax.set_ylim(0, 103)

@@ -9,7 +9,7 @@ from dcopf.case.candidates.planning import Planning
 from dcopf.case.case import Case, circuit_of
 from dcopf.case.constraints.records import Term
 from dcopf.data.schema.record import Record
-from dcopf.data.schema.time_of_use import TimeOfUse, by_clock
+from dcopf.data.schema.time_of_use import TimeOfUse, as_table
 
 OF_THE_MODEL = (
     "The network is in steady state, and obeys the exact direct-current equations.",
@@ -41,7 +41,7 @@ def setting_rows(case: Case) -> Iterator[tuple[str, str]]:
             (f"{own_limits} buses have limits of their own" if own_limits else ""),
         ]
         yield "network", "; ".join(filter(None, parts))
-    for name in ("demand_response", "reserve", "emissions"):
+    for name in ("demand_response", "reserve", "horizon_end", "emissions"):
         if (table := getattr(case, name)) is not None and (text := ", ".join(_settings(table))):
             yield name, text
     for part in (*case.devices, *case.constraints, *case.objectives, *case.uncertainty):
@@ -64,6 +64,13 @@ def _settings(record: Record, prefix: str = "") -> Iterator[str]:
     for key, value in record:
         if isinstance(value, Record):
             yield from _settings(value, f"{prefix}{key}.") if key != "control" else ()
+        elif (
+            isinstance(value, tuple)
+            and all(isinstance(item, Record) for item in value)
+            and key != "terms"
+        ):
+            for position, item in enumerate(value):
+                yield from _settings(item, f"{prefix}{key}.{position}.")
         elif value is not None and key != "name" and not _is_unused(record, key):
             yield f"{prefix}{key}\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}{_value(value)}"
 
@@ -82,8 +89,10 @@ def _term(term: Term) -> str:
 
 
 def _value(value: object) -> str:
+    if isinstance(value, TimeOfUse) and value.by_days:
+        return f"({'; '.join(f'{days}: {_value(inner)}' for days, inner in value.by_days)})"
     if isinstance(value, TimeOfUse):
-        changes = (f"{level:g} from {clock}" for clock, level in by_clock(value).items())
+        changes = (f"{level:g} from {clock}" for clock, level in as_table(value).items())
         return f"({'; '.join(changes)})"
     if isinstance(value, tuple) and value and isinstance(value[0], Term):
         return " + ".join(map(_term, value))

@@ -28,7 +28,7 @@ def page_html(
         title=case.name if case else "Result",
         description=case.description if case else "",
         version=__version__,
-        summary=summary,
+        summary=[("Currency", case.currency), *summary] if case and case.currency else summary,
         figures=[(title, base64.b64encode(svg.encode()).decode()) for title, svg in pictures],
         tables={title: _cells(table) for title, table in tables.items() if len(table)},
         model=OF_THE_MODEL,

@@ -29,7 +29,10 @@ _MOST_LISTED = 50
 
 def save_report(case: Case, result: Result, path: str | os.PathLike[str]) -> None:
     """As `result.report(path)`, for a result that does not hold its case."""
-    replace(result, case=case).report(path)
+    end = case.horizon_end or (result.case and result.case.horizon_end)  # as a rolling run may set
+    replace(result, case=case if end == case.horizon_end else case.replace(horizon_end=end)).report(
+        path
+    )
 
 
 def save_outcomes(
@@ -72,7 +75,11 @@ def _schedule(result: Result, summary: list[tuple[str, str]]) -> str:
             f"the result fails the audit of this case: {listing(findings.failures, 3)}"
         )
     ageing = battery_ageing(case, result).dropna(axis=1, how="all")
-    tables = _dearest(result.constraints) | {"Battery ageing, by rainflow counting": ageing}
+    tables = (
+        {"The bill": result.bill}
+        | _dearest(result.constraints)
+        | {"Battery ageing, by rainflow counting": ageing}
+    )
     pictures = figures.schedule_figures(case, result)
     return page_html(case, summary, pictures, tables, result=result, residuals=findings.residuals)
 

@@ -23,6 +23,7 @@ from dcopf.case.constraints.values import Operation
 from dcopf.devices import wiring
 from dcopf.devices.base import Device, Schedule
 from dcopf.devices.emissions import EMISSIONS
+from dcopf.devices.supplied import spared_kw
 from dcopf.model.spec import spec_of
 
 
@@ -137,4 +138,5 @@ def _controls(case: Case, plans: dict[str, Schedule]) -> Controls:
         chosen = ranked[able].argmax(axis=1)
         voltage_pu[able, chosen] = np.nan_to_num(own_pu[chosen], nan=1)
     settings = np.array([power_kw, voltage_pu, low, high, 0 * power_kw, 0 * power_kw])
-    return Controls(circuit, devices, np.zeros(len(devices)), settings)
+    unused_kw = np.column_stack([spared_kw(device, site) for device in devices])
+    return Controls(circuit, devices, np.zeros(len(devices)), settings, unused_kw)

@@ -1,6 +1,7 @@
 """Figures 2 to 4 and 6 to 11: the models and the inputs."""
 
 from collections.abc import Iterator, Mapping
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -124,7 +125,7 @@ def _wear_costs() -> Figure:
         cost = economics.wear_cost_per_kwh(
             capacity_kwh=battery.capacity_kwh,
             investment=ageing.investment_per_kwh * battery.capacity_kwh,
-            upkeep_per_year=ageing.upkeep_per_kw_year * battery.max_charge_kw,
+            upkeep_per_year=ageing.upkeep_per_kw_year * cast(float, battery.max_charge_kw),
             life_years=ageing.life_years,
             discount_rate=ageing.discount_rate,
             residual_share=ageing.residual_share,

@@ -55,7 +55,7 @@ FAULTS = {
     ("r_ohm = 0.1", "r_ohm = -0.1"): "line 1->2: r_ohm: must be at least 0",
     ("temperature_c = 20", "temperature_c = 95"): "'store': ageing.temperature_c: 95 °C is outside",
     ('demand_kw = "house"', 'demand_kw = "hous"'): "unknown column 'hous'; did you mean 'house'?",
-    ("max_charge_kw = 1", 'max_charge_kw = "1"'): "max_charge_kw: must be a number, not '1'",
+    ("discharge_efficiency = 1", 'discharge_efficiency = "1"'): "must be a number, not '1'",
     ("format = 1", "format = 1\ntitel = 1"): "unknown key 'titel'",
 }
 
@@ -104,7 +104,7 @@ def test_all_faults_are_listed_in_one_message(load_edited):
         (("steps = 2", "steps = "), "not valid TOML"),
         (("[[load]]", "[load]"), "double brackets"),
         (('"series.csv"', '"other.csv"'), "cannot read"),
-        (("soc_initial = 0.5", "soc_initial = 0.1"), "taken from soc_initial"),
+        (("soc_initial = 0.5", "soc_initial = 0.5\nsoc_final = 0.1"), "must lie between soc_min"),
         (("steps = 2", 'steps = 2\ntimezone = "Europe/Pari"'), "Europe/Paris"),
     ],
 )

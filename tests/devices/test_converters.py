@@ -154,8 +154,6 @@ def test_contradictions_are_refused():
     assert "no line leads from 'b'" in refusal(grid(), load(1), network=HYBRID)
     assert "needs a [network]" in refusal(grid(), converter())
     assert "more power in would give less out" in refusal(pv(60, losses=LOSSES))
-    shifting = load(1, constant_current_share=1, shift={"max_share": 1, "window_hours": 1})
-    assert "only constant power can move" in refusal(shifting)
 
 
 def test_a_load_follows_a_held_voltage_without_a_network():

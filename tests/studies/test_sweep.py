@@ -78,7 +78,7 @@ def test_the_command(tmp_path):
     assert table["battery.soc_max"].unique().tolist() == [0.6, 0.8, 1]
     assert table["pv.dispatch"].unique().tolist() == ["priced", "'=sunk"]
     assert table.loc[4, "total_cost"] == pytest.approx(17.37975, rel=2e-4)
-    assert "row 0: battery 'battery': soc_final" in done.stdout
+    assert "row 1: pv 'pv': dispatch" in done.stdout
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,7 @@ from dcopf.case.constraints.records import Constraint
 from dcopf.case.constraints.values import Operation
 from dcopf.data.schema.time import Time
 from dcopf.devices import wiring
+from dcopf.devices.declarations import Concessions
 from dcopf.devices.site import Site
 from dcopf.model.formulation import Formulation
 from dcopf.model.spec import spec_of
@@ -26,16 +27,23 @@ _MOST_FINDINGS = 6
 _FAINT = 1e-6
 
 
-def remedies(case: Case, solve: Callable[[Formulation], Outcome]) -> tuple[str, ...]:
+def remedies(
+    case: Case, granted: Concessions, solve: Callable[[Formulation], Outcome]
+) -> tuple[str, ...]:
     """One for each kind of limit that could mend the case alone; else one for all together."""
-    found = [text for kind in relaxations(case) if (text := _remedy(case, kind, solve))]
+    found = [text for kind in relaxations(case) if (text := _remedy(case, granted, kind, solve))]
     together = Relaxation(**dict.fromkeys(vars(Relaxation()), True))
-    return tuple(found or filter(None, [_remedy(case, together, solve)]))
+    return tuple(found or filter(None, [_remedy(case, granted, together, solve)]))
 
 
-def _remedy(case: Case, relaxation: Relaxation, solve: Callable[[Formulation], Outcome]) -> str:
+def _remedy(
+    case: Case,
+    granted: Concessions,
+    relaxation: Relaxation,
+    solve: Callable[[Formulation], Outcome],
+) -> str:
     loosened = relaxation.loosened(case)
-    formulation = relaxation.formulation(case, loosened)
+    formulation = relaxation.formulation(case, loosened, granted)
     if (outcome := solve(formulation)).x is None:
         return ""
     result = extract_result(loosened, formulation, outcome.schedule(), "auto", 0)

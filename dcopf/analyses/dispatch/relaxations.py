@@ -1,7 +1,7 @@
 """Ways to loosen a case until it has a schedule, each with the measure of how far that goes."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from dcopf.base.checks import Check
 from dcopf.case.case import Case, circuit_of, site_of, without_held_voltages
 from dcopf.devices import wiring
 from dcopf.devices.base import Device, Outputs, Schedule
+from dcopf.devices.declarations import Concessions
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.site import Site
 from dcopf.model.block import ModelBlock
@@ -73,11 +74,12 @@ class Relaxation:
             )
         return case
 
-    def formulation(self, case: Case, loosened: Case) -> Formulation:
+    def formulation(self, case: Case, loosened: Case, granted: Concessions) -> Formulation:
         model = Model(
             circuit_of(loosened), soft_devices=self.devices, soft_constraints=self.constraints
         )
-        block, circuit = model.add_block(spec_of(loosened)), circuit_of(case)
+        site = replace(site_of(loosened), concessions=granted)
+        block, circuit = model.add_block(spec_of(loosened, site)), circuit_of(case)
         excesses = list(self._network_excesses(model.builder, block.network, circuit))
         if self.held_voltage:
             held = held_voltages_pu(site_of(case), circuit)

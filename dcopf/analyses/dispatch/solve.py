@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Literal, get_args
 
+from dcopf.analyses.dispatch.concessions import concessions
 from dcopf.analyses.dispatch.explanation import remedies
 from dcopf.analyses.results.audit import Audit, audit
 from dcopf.analyses.results.extraction import extract_result, unpriced_result
@@ -24,9 +25,11 @@ from dcopf.base.errors import (
     unknown,
 )
 from dcopf.base.extras import optional
-from dcopf.case.case import Case, case_problems
+from dcopf.case.case import Case, case_problems, circuit_of
 from dcopf.data.schema.fields import is_number
+from dcopf.devices.declarations import Concessions
 from dcopf.model.formulation import Formulation, OtherObjective, formulate
+from dcopf.model.spec import BlockSpec, spec_of
 from dcopf.solvers.outcome import Deadline, Goal, Outcome, Watch, unwatched
 from dcopf.solvers.program.problem import Problem
 from dcopf.solvers.rescaling import solve_rescaling
@@ -34,6 +37,7 @@ from dcopf.solvers.whole import solve_whole
 
 Solver = Literal["auto", "ipopt", "gekko", "scip"]
 _EXPLAINING_S, _EXPLAINING_GAP = 5, 1e-4
+_PREPARING_S = 30
 
 
 def solve(
@@ -81,16 +85,35 @@ def optimise(
     """An audited result and the bound on its objective. Under another objective, the result has no
     bound on its cost.
     """
+    return solved_block(case, objective, solver, gap, time_limit, explain=explain, watch=watch)[:2]
+
+
+def solved_block(
+    case: Case,
+    objective: OtherObjective | None,
+    solver: str,
+    gap: float,
+    time_limit: float | None,
+    *,
+    explain: bool = True,
+    watch: Watch = unwatched,
+) -> tuple[Result, float, BlockSpec]:
+    """With them comes the block that was solved, which holds any concessions."""
     if problems := option_problems(solver, gap, time_limit) + case_problems(case):
         raise InputError(*problems)
 
     began, deadline = time.perf_counter(), deadline_after(time_limit)
-    formulation = formulate(case, objective)
-    built = time.perf_counter()
-    outcome = search(formulation.problem, solver, gap, deadline, watch)
+    for spec in concessions(
+        spec_of(case), circuit_of(case), partial(quick_search, deadline=deadline)
+    ):
+        formulation = formulate(case, objective, spec)
+        built = time.perf_counter()
+        if not (outcome := search(formulation.problem, solver, gap, deadline, watch)).is_infeasible:
+            break
     solved = time.perf_counter()
     if outcome.x is None:
-        raise _refusal(case, outcome, deadline if explain else Deadline(0), solved - built)
+        until = deadline if explain else Deadline(0)
+        raise _refusal(case, spec.site.concessions, outcome, until, solved - built)
 
     if objective is None:
         result = audited(case, extract_result(case, formulation, outcome, solver, gap))
@@ -101,7 +124,7 @@ def optimise(
         "solve": solved - built,
         "audit": time.perf_counter() - solved,
     }
-    return replace(result, seconds=seconds), outcome.bound * formulation.problem.scaling.cost
+    return replace(result, seconds=seconds), outcome.bound * formulation.problem.scaling.cost, spec
 
 
 def deadline_after(time_limit: float | None) -> Deadline:
@@ -112,6 +135,12 @@ def search(
     problem: Problem, solver: str, gap: float, deadline: Deadline, watch: Watch = unwatched
 ) -> Outcome:
     return _run(solver, problem, goal_of(problem, gap, watch), deadline)
+
+
+def quick_search(problem: Problem, deadline: Deadline | None = None) -> Outcome:
+    """For a problem whose answer only prepares another."""
+    until = Deadline.after(min(_PREPARING_S, deadline.seconds_left / 2 if deadline else math.inf))
+    return _run("auto", problem, Goal(_EXPLAINING_GAP, 1e-3), until)
 
 
 def goal_of(problem: Problem, gap: float, watch: Watch = unwatched) -> Goal:
@@ -131,12 +160,14 @@ def passed(findings: Audit) -> Audit:
     return findings
 
 
-def _refusal(case: Case, outcome: Outcome, deadline: Deadline, spent_s: float) -> DcopfError:
+def _refusal(
+    case: Case, granted: Concessions, outcome: Outcome, deadline: Deadline, spent_s: float
+) -> DcopfError:
     def solve_relaxed(formulation: Formulation) -> Outcome:
         until = min(deadline, Deadline.after(max(_EXPLAINING_S, 3 * spent_s)))
         return _run("auto", formulation.problem, Goal(_EXPLAINING_GAP, 1e-3), until)
 
-    found = () if deadline.passed else remedies(case, solve_relaxed)
+    found = () if deadline.passed else remedies(case, granted, solve_relaxed)
     if outcome.is_infeasible:
         return infeasible(
             f"{case.name} is infeasible: it is proven that no schedule meets every limit.", found

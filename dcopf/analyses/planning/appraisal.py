@@ -26,6 +26,7 @@ from dcopf.analyses.results.result import Result
 from dcopf.base.arrays import Floats
 from dcopf.case.case import Case, checked_case, circuit_of, site_of
 from dcopf.case.validation import Parts
+from dcopf.data.schema import calendar
 from dcopf.devices.joint.demand_response import DemandResponse
 from dcopf.model.block import ModelBlock
 from dcopf.model.formulation import Formulation
@@ -98,9 +99,14 @@ def _yearly_costs(case: Case, runs: Sequence[Run]) -> Iterator[tuple[str, float]
             values[run.steps] = run.result.details[name][output]
         return values
 
+    counts = np.zeros(case.time.steps)
+    for run in runs:
+        counts[run.steps] += run.weight * calendar.years(case.time)
     for device in case.devices:
         if terms := device.yearly_terms():
-            yield from terms.costs(partial(over_horizon, device.name), site_of(case)).items()
+            yield from terms.costs(
+                partial(over_horizon, device.name), counts, site_of(case)
+            ).items()
 
 
 def audited_year(case: Case, solved: Solved) -> Year:

@@ -3,9 +3,12 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from dcopf.analyses.dispatch.concessions import quickest_return, returning_devices
+from dcopf.analyses.dispatch.solve import quick_search
 from dcopf.analyses.planning.day_by_day import beyond_days, seen_in_part, weight_series
 from dcopf.analyses.planning.long_sums import is_long
 from dcopf.analyses.stochastic.reduction import comparable_points, fast_forward
@@ -15,6 +18,8 @@ from dcopf.case.candidates.planning import Outage, Planning
 from dcopf.case.case import Case, circuit_of, constraints_of, objectives_of, series_of, site_of
 from dcopf.data.schema import calendar
 from dcopf.data.schema.time import Time
+from dcopf.devices.declarations import Concessions
+from dcopf.model.spec import spec_of
 from dcopf.model.time_coupling import with_undeclared_states
 
 _TYPICAL_DAYS = 8
@@ -33,6 +38,13 @@ class Period:
     weight: float
     """How often it comes in a year."""
     reason: str
+
+    @cached_property
+    def concessions(self) -> Concessions:
+        """For the batteries that are there already. Only an islanded one can leak with no remedy."""
+        spec = spec_of(self.case)
+        names = returning_devices(spec, is_infeasible=bool(spec.site.islanded.any()))
+        return Concessions(quickest_return(spec, names, circuit_of(self.case), quick_search))
 
 
 def size_of(case: Case, plan: Planning, options: int) -> float:

@@ -64,8 +64,9 @@ def pv_of(option: Option, kw: float, case: Case) -> PV:
 
 def sized_battery(unit: Sizes) -> SizedBattery:
     option = unit.option
+    assert isinstance(option.candidate, BatteryCandidate)
     widest = battery_of(option, option.kw.most, option.kwh.most, option.depths[-1], 1)
-    ceiling_kwh = widest.soc_max * unit.kwh
+    ceiling_kwh = option.candidate.soc_max * unit.kwh
     limits = StorageLimits(ceiling_kwh - unit.usable_kwh, ceiling_kwh, unit.kw)
     return SizedBattery.of(
         widest, sizes=limits, start_kwh=unit.start_kwh, typical_kwh=unit.scale_kwh

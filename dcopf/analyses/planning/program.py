@@ -95,7 +95,10 @@ def model_of(problem: PlanningProblem, node: Node) -> PlanningModel:
 
 def _add_period(model: Model, period: Period, sizes: list[Sizes], plan: Planning) -> PeriodBlocks:
     case, weight = period.case, 0 if plan.robust else period.weight
-    site = replace(site_of(case), devices=(*case.devices, *_candidates(case, sizes)))
+    devices = (*case.devices, *_candidates(case, sizes))
+    site = replace(
+        site_of(case), devices=devices, concessions=period.concessions, circuit=model.circuit
+    )
     normal = model.add_block(spec_of(case, site), f"from_step_{period.steps.start}", weight)
     for unit in sizes:
         if isinstance(given := unit.option.candidate, BatteryCandidate):

@@ -15,6 +15,7 @@ from dcopf.devices import wiring
 from dcopf.devices.base import Device
 from dcopf.devices.control import Control
 from dcopf.devices.site import Site
+from dcopf.devices.supplied import spared_kw
 from dcopf.network.circuit import Circuit
 
 _MOST_ROUNDS = 200
@@ -38,6 +39,8 @@ class Controls:
     settings: Floats
     """A layer for each of power, voltage (NaN where it sets none), least and most power, and the
     loads of constant current and resistance."""
+    spared_kw: Floats
+    """The standby power that a converter with no supply does not draw."""
 
     @classmethod
     def of(cls, case: Case) -> "Controls":
@@ -47,14 +50,15 @@ class Controls:
         require_transfers(site)
         droops = np.array([d.control.droop_pu_per_kw if d.control else 0.0 for d in devices])
         settings = np.stack([_settings(device, site) for device in devices], axis=2)
-        return cls(circuit_of(case), devices, droops, settings)
+        unused_kw = np.column_stack([spared_kw(device, site) for device in devices])
+        return cls(circuit_of(case), devices, droops, settings, unused_kw)
 
     @property
     def bus(self) -> Indices:
         return np.array([self.circuit.position(wiring.controlled_bus(d)) for d in self.devices])
 
     def at(self, steps: Indices) -> "Controls":
-        return replace(self, settings=self.settings[:, steps])
+        return replace(self, settings=self.settings[:, steps], spared_kw=self.spared_kw[steps])
 
     def settled(self, extra_supply_kw: Floats | float = 0) -> "Settled":
         """A converter is a load on its `bus`, which is updated until it no longer moves.
@@ -85,7 +89,8 @@ class Controls:
             for column in np.unique(columns):
                 link, rows = self.devices[column].power_transfer(), is_reversed[:, column]
                 assert link is not None
-                found_kw[rows, column] = link.delivered_kw(-lacking_kw[rows, sources[column]])
+                drawn = self.spared_kw[rows, column] - lacking_kw[rows, sources[column]]
+                found_kw[rows, column] = link.delivered_kw(drawn)
             change_kw = np.nan_to_num(found_kw - power_kw)[:, links]
             power_kw[:, links] += change_kw
             if np.abs(change_kw).max(initial=0) <= 1e-11 * np.abs(power_kw).max():
@@ -110,7 +115,9 @@ class Controls:
         drawn_kw = np.zeros(power_kw.shape)
         for column, device in enumerate(self.devices):
             if transfer := device.power_transfer():
-                drawn_kw[:, column] = transfer.drawn_kw(power_kw[:, column])
+                drawn_kw[:, column] = (
+                    transfer.drawn_kw(power_kw[:, column]) - self.spared_kw[:, column]
+                )
         return drawn_kw
 
     def _problem(self) -> FlowProblem:
@@ -176,10 +183,10 @@ def _settings(device: Device, site: Site) -> Floats:
     power_kw, voltage_pu, min_kw, max_kw = (
         values(usual if given is None else given)
         for given, usual in (
-            (control.power_kw, wiring.controlled_kw(device, values(alone.power_kw))),
+            (control.power_kw, wiring.controlled_kw(device, values(alone.power_kw), site)),
             (control.voltage_pu, usual_voltage_pu),
-            (control.min_kw, wiring.controlled_kw(device, -intake_kw)),
-            (control.max_kw, wiring.controlled_kw(device, supply_kw)),
+            (control.min_kw, wiring.controlled_kw(device, -intake_kw, site)),
+            (control.max_kw, wiring.controlled_kw(device, supply_kw, site)),
         )
     )
     if len(crossed := np.flatnonzero(min_kw > max_kw)):

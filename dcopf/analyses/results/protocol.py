@@ -73,22 +73,29 @@ class BaseResult(ABC):
         return f"<table>{''.join(rows)}</table>"
 
     @property
+    def currency(self) -> str:
+        """The label that its case gives to money; empty if that has none."""
+        return self.case.currency if self.case else ""
+
+    @property
     def _case_name(self) -> str | None:
         return self.case.name if self.case else None
 
     def _titled_rows(self) -> list[tuple[str, str]]:
-        return [*([("Case", name)] if (name := self._case_name) else []), *self.summary_rows()]
+        labels = [("Case", self._case_name), ("Currency", self.currency)]
+        return [*((label, text) for label, text in labels if text), *self.summary_rows()]
 
     def _figures(self) -> dict[str, object]:
         """For `summary.json`. With none, there is no such file."""
         return {}
 
     def _files(self) -> Files:
-        files: Files = {f"{CONSTRAINT_TABLE}.csv": None}
+        files: Files = {f"{CONSTRAINT_TABLE}.csv": None, "bill.csv": None}
         for name, table in self.tables().items():
             files[f"{name}.csv"] = csv_text(table, index=table.index.name is not None)
         if figures := self._figures():
             head = {"format": FORMAT, "dcopf_version": __version__, "case": self._case_name}
+            head |= {"currency": self.currency} if self.currency else {}
             files["summary.json"] = json.dumps(head | figures, indent=2, allow_nan=False) + "\n"
         return files
 

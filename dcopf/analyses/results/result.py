@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dcopf.analyses.results import summary
+from dcopf.analyses.results.bill import bill_of
 from dcopf.analyses.results.constraint_table import no_constraints
 from dcopf.analyses.results.details import columns_of, held_by
 from dcopf.analyses.results.protocol import BaseResult, Files, as_table
@@ -78,6 +79,14 @@ class Result(BaseResult):
         return self.device_costs.sum().rename("cost")
 
     @property
+    def bill(self) -> pd.DataFrame:
+        """A row for each month and a column for each part of what grids and neighbours charge.
+
+        It is empty without any, and where the result does not hold its case.
+        """
+        return bill_of(self)
+
+    @property
     def solve_seconds(self) -> float:
         return sum(self.seconds.values())
 
@@ -120,7 +129,8 @@ class Result(BaseResult):
         }
         frames = {name: getattr(self, name) for name in TABLES}
         frames["details"] = pd.DataFrame(details, self.power_kw.index) + 0.0
-        return frames | as_table(self.constraints)
+        bill = {"bill": table} if len(table := self.bill) else {}
+        return frames | bill | as_table(self.constraints)
 
     @property
     def _case_name(self) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from dcopf.analyses.results.constraint_table import is_slack
 from dcopf.analyses.results.extraction import Solution
-from dcopf.base.errors import DcopfWarning, InputError, NoSolutionError
+from dcopf.base.errors import DcopfWarning, InputError, NoSolutionError, listing
 from dcopf.case.case import Case, circuit_of, constraints_of, site_of
 from dcopf.devices.base import Device
 from dcopf.model.formulation import formulate
@@ -52,3 +52,11 @@ def warn_of_needless_pace(case: Case, solution: Solution) -> None:
                 "was not reached in the end; a longer window may cost less"
             )
             warnings.warn(text, DcopfWarning, stacklevel=4)
+
+
+def warn_of_short_end(failures: Sequence[str]) -> None:
+    text = (
+        "the final charge could not be restored in time without shedding load or raising a peak, "
+        f"so it is missed: {listing(failures)}"
+    )
+    warnings.warn(text, DcopfWarning, stacklevel=4)

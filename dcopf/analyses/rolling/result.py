@@ -18,7 +18,9 @@ class Rolling(BaseResult):
     """The committed steps, audited as one schedule of the case. It has no bound."""
     windows: pd.DataFrame
     """A row for each window: `first_step`, `steps`, the `gap` of its own problem, `seconds`, and
-    a `note` if it was `replanned`, had `no look-ahead`, or `went back` over earlier steps."""
+    a `note` if it was `replanned`, had `no look-ahead`, `went back` over earlier steps, or
+    `ends short` of the final charge.
+    """
     window: int | None = None
     """How many steps each solve looked at."""
     commit: int | None = None

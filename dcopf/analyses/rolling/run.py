@@ -11,12 +11,12 @@ import pandas as pd
 
 from dcopf.analyses.dispatch.solve import audited, option_problems
 from dcopf.analyses.parallel.checkpoint import CheckpointPath, open_checkpoint
-from dcopf.analyses.results.audit import operation_costs
+from dcopf.analyses.results.audit import audit, operation_costs
 from dcopf.analyses.results.extraction import Solution, unproven_result
 from dcopf.analyses.results.result import Result
-from dcopf.analyses.rolling.caveats import warn_of_needless_pace, watching_states
+from dcopf.analyses.rolling.caveats import warn_of_needless_pace, warn_of_short_end, watching_states
 from dcopf.analyses.rolling.result import Rolling
-from dcopf.analyses.rolling.step import WindowSolver
+from dcopf.analyses.rolling.step import ENDS_SHORT, WindowSolver
 from dcopf.analyses.rolling.windows import Windows
 from dcopf.base.arrays import Floats, floats
 from dcopf.base.defaults import GAP, TIME_LIMIT_S
@@ -24,6 +24,7 @@ from dcopf.base.errors import InputError
 from dcopf.base.progress import progress_bar
 from dcopf.case.case import Case, case_problems, circuit_of, constraints_of
 from dcopf.data.schema.fields import whole_number_problems
+from dcopf.model.end_prices import with_open_end
 from dcopf.model.spec import spec_of
 from dcopf.model.time_coupling import with_undeclared_states
 
@@ -48,6 +49,10 @@ def solve_rolling(
     With `fade`, batteries that have `ageing` or `availability` lose capacity day by day. The gap
     and the time limit hold for each window. Windows are saved to the file `checkpoint`, from
     which a run resumes.
+
+    A window looks further where its kept steps could put off a vehicle's charge or a block. Storage
+    misses its final charge rather than shed load or raise a peak to restore it. That comes with a
+    warning, and the result's case then has a `horizon_end`.
     """
     problems = case_problems(case) + option_problems(solver, gap, time_limit)
     problems += [] if forecast is None else case_problems(forecast, "forecast")
@@ -57,7 +62,10 @@ def solve_rolling(
     if problems or sizes:
         raise InputError(*problems, *sizes)
 
-    solving = WindowSolver(circuit_of(case), solver, gap, time_limit, forecast is not None)
+    may_end_short = forecast is not None or window + commit <= case.time.steps
+    solving = WindowSolver(
+        circuit_of(case), solver, gap, time_limit, forecast is not None, may_end_short=may_end_short
+    )
     undeclared = with_undeclared_states(case) if commit < case.time.steps else []
     with watching_states(case, undeclared, has_look_ahead=commit < window):
         keys: dict[str, Any] = {"forecast": forecast, "fade": fade, "checkpoint": checkpoint}
@@ -93,8 +101,7 @@ def roll(
             began = time.perf_counter()
             if first and windows.begins_a_day(first, first - commit):
                 joined.age(first)
-            # A last scrap of a window could not bring the batteries to their final charge.
-            stop = first + window if first + window + commit <= steps else steps
+            stop = windows.stop(first, window, commit)
             make = partial(windows.spec, planned=joined.solution, aged=joined.aged)
             begin, solution, reached, note = solving.solve(
                 make, range(first, stop), min(first + commit, steps)
@@ -106,9 +113,11 @@ def roll(
     if solving.explains:
         warn_of_needless_pace(case, joined.solution)
     table = pd.DataFrame(joined.rows, columns=["first_step", "steps", "gap", "seconds", "note"])
-    result = replace(
-        joined.result(solving.solver), seconds={"solve": float(table["seconds"].sum())}
-    )
+    result = joined.result(case, solving.solver)
+    if (table["note"] == ENDS_SHORT).any() and (missed := audit(case, result).failures):
+        result = joined.result(case := with_open_end(case), solving.solver)
+        warn_of_short_end(missed)
+    result = replace(result, seconds={"solve": float(table["seconds"].sum())})
     return Rolling(audited(case, result), table.astype({"gap": float}), window, commit)
 
 
@@ -149,7 +158,7 @@ class _Joined:
             for name, keys in self.aged.items()
         }
 
-    def result(self, solver: str) -> Result:
-        spec = spec_of(self._case)
-        costs = operation_costs(self.solution.operation(spec.site, circuit_of(self._case)), spec)
-        return unproven_result(self._case, self.solution, costs, solver)
+    def result(self, case: Case, solver: str) -> Result:
+        spec = spec_of(case)
+        costs = operation_costs(self.solution.operation(spec.site, circuit_of(case)), spec)
+        return unproven_result(case, self.solution, costs, solver)

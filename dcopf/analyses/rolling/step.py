@@ -6,13 +6,17 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from dcopf.analyses.dispatch.concessions import concessions
 from dcopf.analyses.dispatch.explanation import power_findings
 from dcopf.analyses.dispatch.relaxations import power_slack_amounts, power_slacks
-from dcopf.analyses.dispatch.solve import deadline_after, search
+from dcopf.analyses.dispatch.solve import deadline_after, quick_search, search
 from dcopf.analyses.results.extraction import Solution, solution_of
 from dcopf.analyses.results.gap import relative_gap
+from dcopf.analyses.rolling.decisions import keep_decisions
+from dcopf.analyses.rolling.outlook import add_outlook
 from dcopf.base.arrays import Floats
 from dcopf.base.errors import DcopfError, InfeasibleError, NoSolutionError, bullets
+from dcopf.devices.declarations import UNSERVED_PARTS
 from dcopf.model.block import ModelBlock
 from dcopf.model.blocks import Model
 from dcopf.model.formulation import Formulation
@@ -25,6 +29,8 @@ SpecMaker: TypeAlias = Callable[[range, int], BlockSpec]
 _Decisions: TypeAlias = dict[tuple[str, str], Floats]
 _WINDOWS_BACK = (1, 4)
 _FAINT = 1e-6
+ENDS_SHORT = "ends short"
+_HARDSHIPS = (*UNSERVED_PARTS, "demand_charges")
 
 
 class WindowInfeasibleError(InfeasibleError):
@@ -48,6 +54,8 @@ class WindowSolver:
     explains: bool = True
     extend: Callable[[Model, ModelBlock], None] | None = None
     """Links further blocks to that of each window."""
+    may_end_short: bool = False
+    """Whether storage misses its final charge rather than shed load or raise a peak for it."""
 
     def solve(self, make: SpecMaker, steps: range, commit_stop: int) -> Answer:
         attempts: list[tuple[range, _Decisions, str]] = [(steps, {}, "")]
@@ -57,47 +65,74 @@ class WindowSolver:
             firsts = {max(steps.start - back * len(steps), 0) for back in _WINDOWS_BACK}
             earlier = sorted(firsts - {steps.start}, reverse=True)
             attempts += [(range(first, steps.stop), {}, "went back") for first in earlier]
+        if self.may_end_short:  # a plan is kept before a final charge is
+            attempts.insert(
+                1 if attempts[0][1] else len(attempts), (steps, attempts[0][1], ENDS_SHORT)
+            )
+            attempts += [(steps, {}, ENDS_SHORT)] if attempts[0][1] else []
         if commit_stop < steps.stop:
             attempts.append((range(steps.start, commit_stop), {}, "no look-ahead"))
         for span, fixed, note in attempts:
-            formulation, outcome = self._solved(spec := make(span, commit_stop), fixed)
+            spec = make(span, commit_stop)
+            formulation, outcome = self._solved(
+                _ending_short(spec) if note == ENDS_SHORT else spec, fixed
+            )
             if outcome.x is not None:
-                unit = formulation.problem.scaling.cost
-                cost = formulation.problem.program.objective(outcome.x) * unit
-                bound = outcome.bound * unit
-                gap = max(relative_gap(cost, bound), 0) if np.isfinite(bound) else None
-                return Answer(span.start, solution_of(formulation, outcome), gap, note)
+                if (
+                    self.may_end_short
+                    and note != ENDS_SHORT
+                    and (eased := self._eased(formulation, outcome, fixed))
+                ):
+                    (formulation, outcome), note = eased, ENDS_SHORT
+                return Answer(
+                    span.start, solution_of(formulation, outcome), _gap(formulation, outcome), note
+                )
             if not outcome.is_infeasible and not fixed:
                 break
-        raise self._refusal(spec, outcome)
+        raise self._refusal(formulation.block.spec, outcome)
+
+    def _eased(
+        self, strict: Formulation, outcome: Outcome, fixed: _Decisions
+    ) -> tuple[Formulation, Outcome] | None:
+        """The window without its final charge, if keeping to that sheds load or raises a peak."""
+        if not any(model.missed_ends for model in strict.block.models.values()):
+            return None
+        hardship, faint = _hardship(strict, outcome)
+        if hardship <= faint:
+            return None
+        eased = self._solved(_ending_short(strict.block.spec), fixed)
+        is_better = eased[1].x is not None and _hardship(*eased)[
+            0
+        ] < hardship - faint - self.gap * abs(hardship)
+        return eased if is_better and _misses_end(*eased) else None
 
     def _first_stage(self, make: SpecMaker, steps: range, commit_stop: int) -> _Decisions:
         spec = make(steps, steps.start)
-        if not any(device.first_stage for device in spec.site.devices):
+        if not any(device.first_stage_outputs() for device in spec.site.devices):
             return {}
         formulation, outcome = self._solved(spec, {})
         if outcome.x is None:
             return {}
         block, plan, decisions = formulation.block, solution_of(formulation, outcome).outputs, {}
         for device in spec.site.devices:
-            for output in filter(plan[device.name].__contains__, device.first_stage):
+            for output in filter(plan[device.name].__contains__, device.first_stage_outputs()):
                 values = plan[device.name][output][: commit_stop - steps.start]
                 is_whole = np.abs(values - values.round()).max() < _FAINT
                 is_binary = is_whole and block.builder.is_binary(block.outputs[device.name][output])
                 decisions[device.name, output] = values.round() if is_binary else values
         return decisions
 
-    def _solved(self, spec: BlockSpec, fixed: _Decisions) -> tuple[Formulation, Outcome]:
-        block = (model := Model(self.circuit)).add_block(spec)
-        if self.extend:
-            self.extend(model, block)
-        for (name, output), values in fixed.items():
-            with block.owned_by(name):
-                model.link(
-                    f"first_stage_{output}", block.outputs[name][output][: len(values)], values
-                )
-        formulation = Formulation(model.problem(), block)
-        return formulation, self._search(formulation, self.solver)
+    def _solved(self, given: BlockSpec, fixed: _Decisions) -> tuple[Formulation, Outcome]:
+        for spec in concessions(given, self.circuit, quick_search):
+            block = (model := Model(self.circuit)).add_block(spec)
+            if self.extend:
+                self.extend(model, block)
+            add_outlook(block)
+            keep_decisions(model, block, fixed)
+            formulation = Formulation(model.problem(), block)
+            if not (outcome := self._search(formulation, self.solver)).is_infeasible:
+                break
+        return formulation, outcome
 
     def _search(self, formulation: Formulation, solver: str) -> Outcome:
         return search(formulation.problem, solver, self.gap, deadline_after(self.time_limit))
@@ -139,3 +174,32 @@ class WindowSolver:
         for name, slack in block.constraint_slacks.items():
             if slack.value(point).max() > _FAINT:
                 yield f"constraint {name!r} cannot be met"
+
+
+def _gap(formulation: Formulation, outcome: Outcome) -> float | None:
+    assert outcome.x is not None
+    unit = formulation.problem.scaling.cost
+    cost, bound = formulation.problem.program.objective(outcome.x) * unit, outcome.bound * unit
+    return max(relative_gap(cost, bound), 0) if np.isfinite(bound) else None
+
+
+def _ending_short(spec: BlockSpec) -> BlockSpec:
+    site = spec.site
+    return replace(spec, site=replace(site, window=replace(site.window, may_end_short=True)))
+
+
+def _hardship(formulation: Formulation, outcome: Outcome) -> tuple[float, float]:
+    """What a window pays for unserved load and for peaks, and an amount too small to count."""
+    assert outcome.x is not None
+    costs = formulation.block.costs_at(formulation.problem.scaling.physical(outcome.x)).values()
+    turnover = sum(abs(amount) for own in costs for amount in own.values())
+    return sum(
+        own.get(part, 0) for own in costs for part in _HARDSHIPS
+    ), 10 * _FAINT * turnover + 1e-9
+
+
+def _misses_end(formulation: Formulation, outcome: Outcome) -> bool:
+    assert outcome.x is not None
+    point = formulation.problem.scaling.physical(outcome.x)
+    shares = (share for model in formulation.block.models.values() for share in model.missed_ends)
+    return any(share.value(point).max() > 10 * _FAINT for share in shares)

@@ -10,11 +10,11 @@ from dcopf.base.errors import InputError, listing
 from dcopf.case.case import Case, circuit_of, constraints_of, objectives_of, series_of, site_of
 from dcopf.case.series import map_series, with_series
 from dcopf.data.schema import calendar
-from dcopf.devices.site import Site
 from dcopf.devices.window import Window
+from dcopf.model.end_prices import window_prices
 from dcopf.model.spec import BlockSpec, among_devices
 
-_REFILL_OVER_SUPPLY, _REFILL_UNDER_LOST_LOAD = 4, 0.5
+_FURTHEST_HOURS = 7 * 24
 
 
 class Windows:
@@ -25,6 +25,7 @@ class Windows:
     ) -> None:
         self._case, self._whole = case, site_of(case)
         self._edges, self._days = calendar.dated(case.time).edges(), calendar.days(case.time)
+        self._foreseen = self._whole if forecast is None else site_of(forecast)
         real = series_of(case)
         foreseen = real if forecast is None else series_of(forecast)
         if forecast is not None and forecast.time != case.time:
@@ -43,6 +44,21 @@ class Windows:
 
     def begins_a_day(self, first: int, previous_first: int) -> bool:
         return bool(self._days[first] != self._days[previous_first])
+
+    def stop(self, first: int, window: int, commit: int) -> int:
+        """Where a window ends. It goes on to the end of each need that its kept steps could put
+        off, and to the end of those that then compete with these.
+        """
+        time, stop = self._case.time, first + window
+        if (pending := self._pending_until(first, first + commit)) > first + commit:
+            stop = max(stop, pending, self._pending_until(first, pending))
+            stop = min(stop, first + max(window, int(time.in_steps(_FURTHEST_HOURS))))
+        # A last scrap of a window could not bring the batteries to their final charge.
+        return stop if first + window + commit <= time.steps and stop < time.steps else time.steps
+
+    def _pending_until(self, first: int, stop: int) -> int:
+        steps = range(first, min(stop, self._case.time.steps))
+        return max(device.pending_until_step(self._whole, steps) for device in self._whole.devices)
 
     def spec(
         self,
@@ -65,7 +81,18 @@ class Windows:
         time = case.time.model_copy(update={"start": self._edges[first], "steps": len(steps)})
         site = replace(self._whole, time=time, devices=tuple(devices.values()), _whole=self._whole)
         today = first - int(np.searchsorted(self._days, self._days[first]))
-        window = Window(first, stop == case.time.steps, planned.outputs, today, *_end_prices(site))
+        is_surprise = (self._whole.islanded > self._foreseen.islanded) & (
+            np.arange(case.time.steps) < known_until
+        )
+        window = Window(
+            first,
+            stop == case.time.steps,
+            planned.outputs,
+            today,
+            *window_prices(site),
+            forecast=self._foreseen,
+            unforeseen_outage=is_surprise,
+        )
         site = replace(site, window=window)
         site = replace(site, devices=tuple(device.resumed(site) for device in site.devices))
         joint = [*among_devices(site), case.demand_response, *filter(None, [reserve])]
@@ -83,16 +110,3 @@ def _differences(case: Case, forecast: Case) -> list[str]:
         for own in (case, forecast)
     )
     return [name for name in first | second if first.get(name) != second.get(name)]
-
-
-def _end_prices(site: Site) -> tuple[float, float]:
-    """Energy that is put off costs what the cheapest supply does on average. A battery is refilled
-    from any supply that there is, but never by shedding load.
-    """
-    offers = [price for d in site.devices if (price := d.supply_price(site)) is not None]
-    dearest = float(np.max(offers, initial=0))
-    prices = (d.lost_load_price for d in site.demands if d.lost_load_price is not None)
-    lost = min((price.min() for price in prices), default=np.inf)
-    refill = min(_REFILL_OVER_SUPPLY * dearest or np.inf, _REFILL_UNDER_LOST_LOAD * lost)
-    later = max(float(np.min(offers, axis=0).mean()), 0) if offers else 0
-    return later, refill if refill < np.inf else 1

@@ -18,6 +18,7 @@ from dcopf.base.errors import DcopfError, InfeasibleError, InputError
 from dcopf.case.case import Case, case_problems, series_of, with_checked_series
 from dcopf.case.series import Place
 from dcopf.devices.kinds import BUILT_IN
+from dcopf.model.end_prices import with_open_end
 
 _MOST_EXPLAINED = 3
 
@@ -45,12 +46,14 @@ def solve_scenarios(
     if problems := problems + option_problems(solver, gap, time_limit) + runner.problems():
         raise InputError(*problems)
     tasks = [
-        {path: table[k] for path, table in scenarios.values.items()} for k in range(len(scenarios))
+        (k, {path: table[k] for path, table in scenarios.values.items()})
+        for k in range(len(scenarios))
     ]
+    cases = case, case if scenarios.revealed_at is None else with_open_end(case)
     options = solver, gap, time_limit
     with open_checkpoint(checkpoint, "scenarios", case, scenarios.values, options) as saved:
         answers = runner.run_all(
-            partial(_solve_one, case, _plain_places(case, scenarios), options),
+            partial(_solve_one, cases, _plain_places(case, scenarios), options),
             tasks,
             saved,
             "scenario",
@@ -80,11 +83,13 @@ def _plain_places(case: Case, scenarios: Scenarios) -> dict[str, Place] | None:
 
 
 def _solve_one(
-    case: Case,
+    cases: tuple[Case, Case],
     places: dict[str, Place] | None,
     options: tuple[str, float, float | None],
-    values: dict[str, Floats],
+    task: tuple[int, dict[str, Floats]],
 ) -> dict[str, Any]:
+    """The cases are that of the first scenario, and that of the others."""
+    case, values = cases[min(task[0], 1)], task[1]
     changed = (
         case.with_values(values) if places is None else with_checked_series(case, places, values)
     )

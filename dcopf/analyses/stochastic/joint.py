@@ -2,22 +2,29 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from dcopf.analyses.dispatch.solve import audited, deadline_after, search
+from dcopf.analyses.results.audit import fitting_schedules
 from dcopf.analyses.results.extraction import extract_result
 from dcopf.analyses.results.result import Result
 from dcopf.analyses.stochastic.sets import Scenarios
 from dcopf.analyses.stochastic.statistics import conditional_value_at_risk
-from dcopf.base.arrays import Floats
-from dcopf.base.errors import NoSolutionError, listing
+from dcopf.base.arrays import Floats, Indices, Mask, floats
+from dcopf.base.errors import NoSolutionError
 from dcopf.case.case import Case, circuit_of
+from dcopf.devices import wiring
+from dcopf.devices.base import Device, Power
+from dcopf.devices.outage_start import elapsed_steps
 from dcopf.model.blocks import Model
 from dcopf.model.formulation import Formulation
-from dcopf.model.spec import spec_of
+from dcopf.model.spec import BlockSpec
+from dcopf.model.standby import delay_start, most_output_kw, planned_or_running
 from dcopf.solvers.outcome import Outcome
+from dcopf.solvers.program.expression import Expression
 
 Decision: TypeAlias = tuple[str, str]
 """The name of a device, and of one of its outputs."""
@@ -45,6 +52,7 @@ def output_values(result: Result, decision: Decision) -> Floats:
 @dataclass(frozen=True, eq=False)
 class Joint:
     cases: Sequence[Case]
+    specs: Sequence[BlockSpec]
     scenarios: Scenarios
     shared: Sequence[Decision]
     risk: Risk
@@ -64,9 +72,9 @@ class Joint:
         """The audited results, if any; the outcome; its bound. A plan fixes what is shared."""
         model = Model(circuit_of(self.cases[0]))
         blocks = [
-            model.add_block(spec_of(case), f"scenario_{number}", 0 if self.risk.weight else share)
-            for number, (case, share) in enumerate(
-                zip(self.cases, self.scenarios.probabilities, strict=True)
+            model.add_block(spec, f"scenario_{number}", 0 if self.risk.weight else share)
+            for number, (spec, share) in enumerate(
+                zip(self.specs, self.scenarios.probabilities, strict=True)
             )
         ]
         self._link(model, plan)
@@ -82,38 +90,84 @@ class Joint:
         ending = Outcome(bound=outcome.bound, failure=outcome.failure)
         return results, ending, outcome.bound * problem.scaling.cost
 
+    @cached_property
+    def _standby(self) -> dict[Decision, Device]:
+        starts = ((device, device.standby_start()) for device in self.cases[0].devices)
+        return {(device.name, start.output): device for device, start in starts if start}
+
+    @cached_property
+    def _outages(self) -> Mask:
+        """By scenario and step: it is islanded where some other scenario is not."""
+        islanded = np.array([spec.site.islanded for spec in self.specs])
+        return np.asarray(islanded > islanded.min(axis=0))
+
+    @cached_property
+    def _outage_steps(self) -> Indices:
+        """Where the first outage of each scenario begins, or else the horizon ends."""
+        return np.asarray(np.column_stack([self._outages, np.ones(len(self.specs))]).argmax(axis=1))
+
+    def leader(self, decision: Decision) -> int:
+        """The scenario that shows a decision as it was planned, for the longest."""
+        return int(self._outage_steps.argmax()) if decision in self._standby else 0
+
     def _links(self, number: int) -> list[tuple[Decision, slice]]:
         steps = self.scenarios.revealed_at
         before = slice(0 if steps is None else int(steps[number]))
-        unshared = (decision for decision in self._unwarned if decision not in self.shared)
-        return [*((d, slice(None)) for d in self.shared), *((d, before) for d in unshared)]
+        links = dict.fromkeys(self._unwarned, before) | dict.fromkeys(self.shared, slice(None))
+        links |= dict.fromkeys(self._standby, slice(int(self._outage_steps[number])))
+        return [
+            (decision, own) for decision, own in links.items() if self.leader(decision) != number
+        ]
 
     def _link(self, model: Model, plan: Result | None) -> None:
-        first = model.blocks[0].outputs
-        for number, block in enumerate(model.blocks[1:], start=1):
+        def planned(decision: Decision) -> Expression:
+            return model.blocks[self.leader(decision)].outputs[decision[0]][decision[1]]
+
+        for number, block in enumerate(model.blocks):
             for (name, output), steps in self._links(number):
                 with block.owned_by(name):
                     own = block.outputs[name][output]
-                    model.link(f"shared_{output}", own[steps], first[name][output][steps])
+                    model.link(f"shared_{output}", own[steps], planned((name, output))[steps])
+            for decision, device in self._standby.items():
+                elapsed = elapsed_steps(self._outages[number])
+                delay_start(
+                    block, device, elapsed, self._was_on(planned(decision), decision, elapsed)
+                )
         if plan is not None:
-            for name, output in dict.fromkeys([*self.shared, *self._unwarned]):
-                model.link("as_planned", first[name][output], output_values(plan, (name, output)))
+            for decision in dict.fromkeys([*self.shared, *self._unwarned]):
+                steps = slice(self._outage_steps.max() if decision in self._standby else None)
+                model.link(
+                    "as_planned", planned(decision)[steps], output_values(plan, decision)[steps]
+                )
+
+    def _was_on(self, planned: Power, decision: Decision, elapsed: Floats) -> Power:
+        is_a_plan = np.arange(len(elapsed)) < self._outage_steps[self.leader(decision)]
+        return planned_or_running(planned * floats(is_a_plan), elapsed)
 
     def _audit_links(self, results: list[Result]) -> None:
-        for number, result in enumerate(results[1:], start=1):
+        for number, result in enumerate(results):
             allowed = 1e-9 + 1e-6 * float(np.abs(result.power_kw.to_numpy()).max())
-            broken = [
-                ".".join(decision)
-                for decision, steps in self._links(number)
-                if np.abs(output_values(result, decision) - output_values(results[0], decision))[
-                    steps
-                ].max(initial=0)
-                > allowed
-            ]
-            if broken:
-                raise NoSolutionError(
-                    f"the schedule failed the audit: {listing(broken)} is not shared"
+            for decision, steps in self._links(number):
+                planned = output_values(results[self.leader(decision)], decision)
+                if (
+                    np.abs(output_values(result, decision) - planned)[steps].max(initial=0)
+                    > allowed
+                ):
+                    raise NoSolutionError(
+                        f"the schedule failed the audit: {'.'.join(decision)} is not shared"
+                    )
+            for decision, device in self._standby.items():
+                site, elapsed = self.specs[number].site, elapsed_steps(self._outages[number])
+                was_on = self._was_on(
+                    output_values(results[self.leader(decision)], decision), decision, elapsed
                 )
+                own = wiring.own_schedule(device, fitting_schedules(result, site)[device.name])
+                if (
+                    own["power_kw"] - most_output_kw(device, site, elapsed, was_on)
+                ).max() > allowed:
+                    raise NoSolutionError(
+                        f"the schedule failed the audit: {device.label(device)} starts too early"
+                    )
 
     def _minimise_risk(self, model: Model) -> None:
         """CVaR = min over η of η + E[max(cost − η, 0)]/(1 − α)."""

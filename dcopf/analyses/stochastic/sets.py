@@ -14,6 +14,7 @@ from dcopf.base.errors import InputError
 from dcopf.case.case import Case, series_of
 from dcopf.case.series import matching
 from dcopf.data.schema.fields import whole_number_problems
+from dcopf.model.end_prices import with_open_end
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,11 @@ class Scenarios:
         return f"<Scenarios: {len(self)} of {', '.join(self.values)}>"
 
     def case(self, case: Case, number: int) -> Case:
-        """The case as it is in the scenario at this position."""
+        """The case as it is in the scenario at this position.
+
+        After a surprise, storage may miss its final charge, at the price in its `horizon_end`.
+        """
+        case = with_open_end(case) if number % len(self) and self.revealed_at is not None else case
         changed = case.with_values({path: table[number] for path, table in self.values.items()})
         vars(changed)["name"] = f"{case.name}, scenario {self.names[number]}"
         return changed

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from dcopf.analyses.dispatch.solve import optimise, option_problems, solve
+from dcopf.analyses.dispatch.solve import optimise, option_problems, solved_block
 from dcopf.analyses.results.gap import relative_gap
 from dcopf.analyses.results.result import Result
 from dcopf.analyses.stochastic.joint import Decision, Joint, Risk, output_values
@@ -38,7 +38,8 @@ def solve_two_stage(
     """Minimise (1 − β)·E[cost] + β·CVaR[cost], for β = `cvar_weight`.
 
     Commitment and the starts of blocks are the same in all scenarios, and so is each output that
-    `shared` names, such as `battery.power_kw` or `utility.import_kw`. The gap and the time limit
+    `shared` names, such as `battery.power_kw` or `utility.import_kw`. A standby
+    generator is free once an outage has begun. The gap and the time limit
     hold for each of the solves that this takes.
     """
     problems = (case_problems(case) or scenario_problems(case, scenarios)) + option_problems(
@@ -51,13 +52,15 @@ def solve_two_stage(
         raise InputError(*problems)
     cases = [scenarios.case(case, number) for number in range(len(scenarios))]
     decisions = _decisions(cases, [shared] if isinstance(shared, str) else list(shared))
-    alone = [solve(own, solver, gap=gap, time_limit=time_limit) for own in cases]
+    alone, _, specs = zip(
+        *(solved_block(own, None, solver, gap, time_limit) for own in cases), strict=True
+    )
     risk, shares, options = (
         Risk(cvar_weight, cvar_level),
         scenarios.probabilities,
         (solver, gap, time_limit),
     )
-    joint = Joint(cases, scenarios, decisions, risk, alone)
+    joint = Joint(cases, specs, scenarios, decisions, risk, alone)
     results, outcome, bound = joint.solve(None, *options)
     if outcome.is_infeasible:
         names = (
@@ -81,7 +84,10 @@ def solve_two_stage(
     status: Literal["optimal", "feasible"] = (
         "optimal" if proven is not None and proven <= gap else "feasible"
     )
-    columns = {".".join(decision): output_values(results[0], decision) for decision in decisions}
+    columns = {
+        ".".join(decision): output_values(results[joint.leader(decision)], decision)
+        for decision in decisions
+    }
     return TwoStage(
         status=status,
         objective=objective,
@@ -120,7 +126,9 @@ def _mean_value_plan(
 def _decisions(cases: list[Case], paths: list[str]) -> list[Decision]:
     devices, outputs = cases[0].devices, formulate(cases[0]).block.outputs
     known = {f"{d.name}.{output}": (d, output) for d in devices for output in outputs[d.name]}
-    chosen = [path for path, (device, output) in known.items() if output in device.first_stage]
+    chosen = [
+        path for path, (device, output) in known.items() if output in device.first_stage_outputs()
+    ]
     for pattern in map(str, paths):
         found = (
             [pattern]

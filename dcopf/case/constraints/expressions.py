@@ -10,7 +10,7 @@ from dcopf.base.errors import InputError, listing
 from dcopf.case.constraints.records import Objective, SumPeriod, Term
 from dcopf.data.schema.fields import is_number, whole_number_problems
 from dcopf.data.schema.source import Column
-from dcopf.data.schema.time_of_use import TimeOfUse, by_clock
+from dcopf.data.schema.time_of_use import TimeOfUse, as_table
 
 
 class _Term(NamedTuple):
@@ -182,7 +182,7 @@ def _arithmetic(series: Any) -> Any:
 def _product(first: Any, second: Any) -> Any:
     for series, factor in ((first, second), (second, first)):
         if isinstance(series, TimeOfUse) and is_number(factor):
-            return TimeOfUse({clock: level * factor for clock, level in by_clock(series).items()})
+            return TimeOfUse(as_table(series, factor))
         if isinstance(series, Column) and is_number(factor):
             return series.replace(scale=series.scale * factor)
     try:

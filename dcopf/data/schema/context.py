@@ -45,6 +45,10 @@ class Context:
     device_names: set[str] = field(default_factory=set)
     first_stamp: datetime | None = None
     """Where the stamped series begin, in a case that gives no start."""
+    needs_start: bool = False
+    """Whether some series differs by the day of the week or of the year."""
+    currency: str = ""
+    """That of a tariff which was read."""
     readings: list[Reading] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     _known: dict[Hashable, Any] = field(default_factory=dict)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import AfterValidator, PlainValidator, ValidationInfo
+from pydantic import AfterValidator, BeforeValidator, PlainValidator, ValidationInfo
 
 from dcopf.base.arrays import Floats
 from dcopf.base.errors import listing
@@ -96,8 +96,10 @@ def as_name(value: object) -> str:
 
 
 def not_below(other: str) -> AfterValidator:
-    def validate(value: float | None, info: ValidationInfo) -> float | None:
-        if value is not None and (limit := info.data.get(other)) is not None:
+    def validate(value: Any, info: ValidationInfo) -> Any:
+        if is_number(value) and is_number(
+            limit := info.data.get(other)
+        ):  # a series waits for the steps
             require(value, value >= limit, f"must be at least {other} ({limit:g})")
         return value
 
@@ -128,6 +130,11 @@ def instead_of(other: str, *, one_required: bool = False) -> AfterValidator:
         return value
 
     return AfterValidator(validate)
+
+
+def switch() -> BeforeValidator:
+    """A table that may be written as `true` for its defaults, or as `false` for none."""
+    return BeforeValidator(lambda value: {} if value is True else None if value is False else value)
 
 
 Name = Annotated[str, PlainValidator(as_name)]

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self, get_args
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, ValidationInfo
 
 from dcopf.base.errors import InputError, nearest, unknown
 
@@ -76,6 +76,25 @@ class Record(BaseModel):
         return type(other) is type(self) and all(
             _same(value, getattr(other, name)) for name, value in self
         )
+
+
+def one_or_more(record: type[Record]) -> PlainValidator:
+    """One table or a list of them. A union would report each problem once for each form."""
+
+    def validate(value: object, info: ValidationInfo) -> object:
+        if not isinstance(value, list | tuple):
+            return None if value is None else record.checked(value, "", info.context)
+        records, problems = [], list[str]()
+        for position, item in enumerate(value):
+            try:
+                records.append(record.checked(item, f"[{position}]", info.context))
+            except InputError as error:
+                problems += error.problems
+        if problems:
+            raise InputError(*problems)
+        return tuple(records) or None
+
+    return PlainValidator(validate)
 
 
 def _same(first: Any, second: Any) -> bool:

@@ -44,11 +44,12 @@ class SeriesField:
         except Unreadable:
             return 0.0  # never used: the case is refused for the reason reported under [time]
         if isinstance(parsed, TimeOfUse):
-            for _, level in parsed.changes:
+            for level in parsed.levels():
                 Range().check(level)
                 self.check(level)
             if context and context.time:  # a flag that changes within a step is no flag there
                 self.check(context.time.values(parsed))
+                context.needs_start |= bool(parsed.by_days)
         elif not isinstance(parsed, Stamped | Column):
             _check_values(parsed, self.check, context)
         return parsed

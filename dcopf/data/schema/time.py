@@ -1,9 +1,10 @@
 """The time grid of a case."""
 
 import zoneinfo
+from collections.abc import Iterable
 from datetime import date, datetime
 from functools import lru_cache
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
@@ -12,17 +13,40 @@ from pydantic import PlainValidator, ValidationInfo
 from dcopf.base.arrays import Floats
 from dcopf.base.errors import nearest
 from dcopf.base.limits import MOST_STEPS
+from dcopf.data.schema.day_names import as_holiday
 from dcopf.data.schema.fields import count, number
 from dcopf.data.schema.record import Record
 from dcopf.data.schema.time_of_use import TimeOfUse
+from dcopf.data.schema.wall_clock import step_means
 
 _FEW_STEPS = 1000
+COMMON_YEAR = pd.Timestamp("2001-01-01")
+"""Where the calendar of a case with no start begins."""
 
 
 @lru_cache(maxsize=64)
 def _means_from_midnight(series: TimeOfUse, step_minutes: float, steps: int) -> Floats:
     """A day's tariff is asked for some twenty times in each solve."""
     return series.means(np.arange(steps, dtype=np.float64) * step_minutes, step_minutes)
+
+
+@lru_cache(maxsize=16)
+def _dated_means(
+    series: TimeOfUse,
+    start: datetime,
+    zone: object,
+    step_minutes: float,
+    steps: int,
+    holidays: tuple[str, ...],
+) -> Floats:
+    """The zone tells apart two starts that are the same moment."""
+    return step_means(series, start, np.arange(steps + 1.0) * step_minutes, holidays)
+
+
+def _holidays(value: object) -> tuple[str, ...]:
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        raise ValueError('must be a list, such as [2026-11-26, "dec 25"]')
+    return tuple(map(as_holiday, value))
 
 
 def _zone(name: object) -> str:
@@ -61,6 +85,9 @@ class Time(Record):
     """A zone such as `Europe/Paris`: the clock of `start`, of tariffs and of time stamps."""
     start: Annotated[datetime | date | str, PlainValidator(_start)] | None = None
     """When the first step begins. Without it, steps are numbered and begin at midnight."""
+    holidays: Annotated[Iterable[date | str], PlainValidator(_holidays)] = ()
+    """Dates, or yearly days like `"dec 25"`. A `time_of_use` without `holidays` takes them as
+    Sundays."""
 
     @property
     def step_hours(self) -> float:
@@ -85,7 +112,11 @@ class Time(Record):
     def values(self, series: object) -> Floats:
         """One value a step, from a series field of a checked case."""
         if isinstance(series, TimeOfUse):
-            if self.start is None and self.steps <= _FEW_STEPS:
+            if self.start is not None or series.by_days:
+                start = COMMON_YEAR if self.start is None else self.start
+                zone, keys = str(getattr(start, "tzinfo", None)), (self.step_minutes, self.steps)
+                return _dated_means(series, start, zone, *keys, tuple(self.holidays)).copy()
+            if self.steps <= _FEW_STEPS:
                 return _means_from_midnight(series, self.step_minutes, self.steps).copy()
             return series.means(self.clock_minutes(), self.step_minutes)
         # The series of a fleet of devices have a row for each.
@@ -93,6 +124,10 @@ class Time(Record):
         values = np.empty((*rows, self.steps))
         values[...] = series
         return values
+
+    def levels(self, series: Any) -> Any:
+        """As `values`, but a number stays one, which is quicker to compute with."""
+        return self.values(series) if isinstance(series, TimeOfUse) else series
 
     def clock_minutes(self) -> Floats:
         if self.start is None:

@@ -122,6 +122,11 @@ class Block(Device):
         price = site.time.values(self.cost_per_kwh)
         return {"block_loads": price * drawn_kwh, "fees": self.fee_per_step * running}
 
+    def pending_until_step(self, site: Site, steps: range) -> int:
+        first, last = self._start_ranges(site.time).T
+        is_open = (first < steps.stop) & (last >= steps.stop - 1)
+        return int(last[is_open].max()) + len(self._shape(site.time)) if is_open.any() else 0
+
     def carried_states(self, site: Site) -> tuple[State]:
         """A run goes on in the steps after its start."""
         return (State("starts", 0, is_self_managed=True),)

@@ -68,8 +68,6 @@ class Load(Device):
     def conflicts(self, site: Site) -> Iterator[str]:
         if self.shift:
             yield from self.shift.conflicts(site)
-            if self.constant_current_share or self.constant_resistance_share:
-                yield "shift: only constant power can move; make the rest a load of its own"
 
     def may_join_fleet(self, site: Site) -> bool:
         return self.shift is None or (
@@ -116,7 +114,10 @@ class Load(Device):
             return None
         foreseen_kw = site.time.values(self.demand_kw) * site.time.values(self.shift.max_share)
         most_received = real.shift.most_received_kw(real_kw, whole)
-        return np.minimum(most_sent[site.steps], foreseen_kw), most_received[site.steps]
+        factor = self._factor(site.highest_voltage_pu)
+        return np.minimum(most_sent[site.steps], foreseen_kw) * factor, most_received[
+            site.steps
+        ] * factor
 
     def ratings_kw(self, site: Site) -> tuple[float, Floats]:
         demand = site.time.values(self.demand_kw) * self._factor(site.highest_voltage_pu)
@@ -134,6 +135,7 @@ class Load(Device):
             outputs |= dict.fromkeys(("shifted_out_kw", "shifted_in_kw"), Expression(0 * demand))
             if movable := self._movable_kw(site):
                 outputs |= self.shift.formulate(model, site, *movable)
+                self.shift.follow_voltage(model, outputs, wanted_kw)
             model.pay_per_kwh("shift_incentives", self.shift.price(site), outputs["shifted_out_kw"])
             wanted_kw += outputs["shifted_in_kw"] - outputs["shifted_out_kw"]
         most_kw = self.ratings_kw(site)[1]
@@ -156,8 +158,8 @@ class Load(Device):
         yield equal("balance_kw", "demand", schedule["demand_kw"], demand)
         wanted_kw = demand * factor
         if self.shift:
-            yield from self.shift.audit(schedule, site, demand)
-            wanted_kw = demand - schedule["shifted_out_kw"] + schedule["shifted_in_kw"]
+            yield from self.shift.audit(schedule, site, wanted_kw)
+            wanted_kw = wanted_kw - schedule["shifted_out_kw"] + schedule["shifted_in_kw"]
         cuts = []
         for reduction in self._reductions(site):
             yield from reduction.audit(schedule, wanted_kw)

@@ -1,16 +1,18 @@
 """A dispatchable generator with a quadratic cost, ramps and commitment."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
+from pydantic import BeforeValidator, ValidationInfo
 
 from dcopf.base.arrays import Floats
 from dcopf.base.checks import Check, within
-from dcopf.data.schema.fields import NonNegative, not_above
+from dcopf.data.schema.fields import NonNegative, not_above, switch
+from dcopf.data.schema.record import Record
 from dcopf.data.schema.series import EmissionSeries, PriceSeries
 from dcopf.devices.base import AS_SCHEDULED, Device, Outputs, Schedule, price_warnings
-from dcopf.devices.declarations import ForecastErrors, SetPoint, State
+from dcopf.devices.declarations import ForecastErrors, SetPoint, StandbyStart, State
 from dcopf.devices.emissions import emission_warnings
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.site import Site
@@ -18,11 +20,22 @@ from dcopf.devices.sources.commitment import Commitment, ScheduledCommitment
 from dcopf.solvers.program.expression import Expression
 
 
+class Standby(Record):
+    """It may start in an outage that comes without warning, whatever was planned for it."""
+
+    start_delay_minutes: NonNegative = 0
+    """From the start of the outage until it gives power."""
+
+
+def _implied_by_standby(commitment: object, info: ValidationInfo) -> object:
+    return {} if commitment is None and info.data.get("standby") else commitment
+
+
 class Generator(Device):
     """Without `commitment` it is always on."""
 
     kind = "generator"
-    first_stage = ("on",)
+    first_stage: ClassVar[tuple[str, ...]] = ("on",)
 
     max_kw: NonNegative
     """Most output."""
@@ -39,8 +52,10 @@ class Generator(Device):
     ramp_down_kw_per_hour: NonNegative | None = None
     """Limit on its fall, where that differs."""
     initial_kw: Annotated[NonNegative | None, not_above("max_kw")] = None
-    """Output before the first step. Without it, no ramp limit leads into that step."""
-    commitment: Commitment | None = None
+    """Output before the first step. Without it, no ramp limit leads into that step if it is on."""
+    standby: Annotated[Standby | None, switch()] = None
+    """`true` or a table: it may start in an unforeseen outage. This implies `commitment`."""
+    commitment: Annotated[Commitment | None, BeforeValidator(_implied_by_standby)] = None
     """Lets it be switched off."""
     emissions_kg_per_kwh: EmissionSeries | None = None
     """What it [emits](constraints.md#emissions) for each kWh."""
@@ -93,9 +108,17 @@ class Generator(Device):
         per_kwh = 0 if self.emissions_kg_per_kwh is None else self.emissions_kg_per_kwh
         return {"power_kw": site.time.values(per_kwh), "on": self.no_load_emissions_kg_per_hour}
 
-    def in_contingency(self, site: Site) -> Self:
+    def standby_start(self) -> StandbyStart | None:
+        return StandbyStart("on", self.standby.start_delay_minutes / 60) if self.standby else None
+
+    def in_contingency(self, site: Site) -> "Generator":
         """If it is on, it may rise by its ramp, and fall at once as far as 0."""
-        changes = {"min_kw": 0, "ramp_down_kw_per_hour": np.inf, "cost_per_kw2h": 0}
+        changes: dict[str, Any] = {"min_kw": 0, "ramp_down_kw_per_hour": np.inf, "cost_per_kw2h": 0}
+        if self.standby:
+            from dcopf.devices.sources.starting import Starting
+
+            changes["start_kw"] = self._change_limits_kw(site.time.step_hours)[2]
+            return Starting.model_construct(**dict(self) | changes)
         return self._committed_as_scheduled().model_copy(update=changes)
 
     def in_worst_case(
@@ -171,9 +194,8 @@ class Generator(Device):
 
     @property
     def _knows_initial_output(self) -> bool:
-        """A unit that was off gave 0, which counts once it has a `startup_kw`."""
-        has_startup = self.commitment is not None and self.commitment.startup_kw is not None
-        return self.initial_kw is not None or (has_startup and not self._was_on)
+        """A unit that was off gave 0."""
+        return self.initial_kw is not None or not self._was_on
 
     def _on(self, schedule: Schedule) -> Floats:
         return schedule["on"] if self.commitment else np.ones_like(schedule["power_kw"])

@@ -19,15 +19,17 @@ def ageing_rows(
 ) -> dict[str, tuple[object, ...]]:
     years, rows = calendar.years(site.time), dict[str, tuple[object, ...]]()
     for battery in site.all(Battery):
-        used = wear(battery, schedules[battery.name]["soc"], site.time)
-        record = battery.ageing or battery.availability or battery.capital
+        used = wear(battery, schedules[battery.name], site.time)
+        record = (
+            battery.ageing or battery.availability or battery.capital or battery.calendar_ageing
+        )
         model = (
             "availability" if battery.availability else "ageing" if battery.ageing else "assumed"
         )
         rows[battery.name] = (
             *used,
             years / used.life_used if used.life_used else np.inf,
-            device_costs.loc[battery.name, "battery_wear"],
+            device_costs.loc[battery.name].filter(["battery_wear", "calendar_ageing"]).sum(),
             used.life_used * record.investment_per_kwh * battery.capacity_kwh if record else np.nan,
             model,
         )

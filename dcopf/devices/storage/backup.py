@@ -1,46 +1,93 @@
 """A battery during a contingency, when only its energy and its ratings count."""
 
 from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from dcopf.base.arrays import Floats
 from dcopf.base.checks import Check, equal, one_direction, within
+from dcopf.data.schema.series import PowerSeries
 from dcopf.devices.base import Device, Outputs, Schedule
 from dcopf.devices.declarations import State
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.site import Site
+from dcopf.devices.storage.charge_limits import range_kwh
 from dcopf.devices.storage.reserve import StorageLimits, storage_reserve_limits
+from dcopf.devices.storage.taper import Taper
 from dcopf.solvers.program.expression import Expression
+
+if TYPE_CHECKING:
+    from dcopf.devices.storage.battery import Battery
 
 
 class Backup(Device):
     kind = "_backup"
 
     limits: StorageLimits
-    most_kw: tuple[float, float]
-    """Of discharge and of charge."""
+    most_discharge_kw: PowerSeries
+    most_charge_kw: PowerSeries
+    rated_kw: PowerSeries
+    """Of discharge, however little it holds."""
+    tapers: tuple[Taper, ...]
     full_kwh: float
     typical_kwh: float
-    initial_kwh: float
+    known_kwh: Floats
+    """What it holds before each step of normal operation, where that is no choice; else NaN."""
     efficiencies: tuple[float, float]
     kept_share: float
 
-    def ratings_kw(self, site: Site) -> tuple[float, float]:
+    @classmethod
+    def of(cls, battery: "Battery", site: Site) -> Self:
+        """What a higher `soc_min` holds back at some steps is there for an outage."""
+        real, values = site.in_whole(battery), site.whole.time.values
+        full_kwh, known_kwh = battery.usable_kwh(site), np.full(site.time.steps, np.nan)
+        if margins := site.concessions.margins.get(battery.name):
+            known_kwh[1:] = np.where(margins.below > 0, range_kwh(battery, site)[0], np.nan)[:-1]
+        if not isinstance(first := battery.soc_initial, str):
+            known_kwh[0] = first * full_kwh
+        ceiling_kwh = np.fmax(values(real.soc_max).max() * full_kwh, known_kwh[0])
+        limits = values(real.soc_min).min() * full_kwh, ceiling_kwh, 0.0
+        discharge_kw, charge_kw = map(site.time.values, battery.ratings_kw(site))
+        return cls.model_construct(
+            name=battery.name,
+            bus=battery.bus,
+            losses=battery.losses,
+            limits=StorageLimits._make(Expression(np.full(1, limit)) for limit in limits),
+            most_discharge_kw=discharge_kw,
+            most_charge_kw=charge_kw,
+            rated_kw=battery.max_discharge_kw,
+            tapers=battery.tapers,
+            full_kwh=full_kwh,
+            typical_kwh=full_kwh or 1,
+            known_kwh=known_kwh,
+            efficiencies=battery.efficiencies,
+            kept_share=battery.kept_share(site),
+        )
+
+    def ratings_kw(self, site: Site) -> tuple[Floats, Floats | float]:
         """Charge that comes in the last step could serve nothing."""
         is_last = site.recourse is not None and site.recourse.is_last_step
-        return self.most_kw[0], 0 if is_last else self.most_kw[1]
+        discharge_kw, charge_kw = map(
+            site.time.values, (self.most_discharge_kw, self.most_charge_kw)
+        )
+        return discharge_kw, 0 if is_last else charge_kw
 
     def carried_states(self, site: Site) -> tuple[State]:
         return (State("energy_kwh", is_self_managed=True),)
 
     def _limits(self, site: Site) -> StorageLimits:
-        """A battery that begins the horizon below its floor need only stay where it is."""
+        """One that has no choice of where it begins need only stay there, less what it leaks."""
         assert site.recourse is not None
         limits = self.limits.each_step(site.time.steps)
-        debt_kwh = (limits.floor_kwh.constant - self.initial_kwh).clip(min=0)
-        is_first = np.asarray(site.recourse.first_steps == 0)
-        return limits._replace(floor_kwh=limits.floor_kwh - debt_kwh * is_first)
+        known_kwh = self.known_kwh[site.recourse.first_steps]
+        debt_kwh = np.nan_to_num(limits.floor_kwh.constant - known_kwh).clip(min=0)
+        left = np.where(
+            np.isnan(known_kwh), 1, self.kept_share ** (site.recourse.elapsed_steps + 1)
+        )
+        if not limits.discharge_kw.terms:
+            limits = limits._replace(discharge_kw=Expression(site.time.values(self.rated_kw)))
+        return limits._replace(floor_kwh=(limits.floor_kwh - debt_kwh) * left)
 
     def formulate(self, model: DeviceModel, site: Site) -> Outputs:
         (eta_in, eta_out), limits = self.efficiencies, self._limits(site)
@@ -56,6 +103,8 @@ class Backup(Device):
         keep_within(model, outputs, limits)
         if not limits.ceiling_kwh.terms:
             outputs["soc"] = energy / (self.full_kwh or np.inf)
+        for taper in self.tapers:
+            outputs |= taper.formulate(model, outputs["soc"], outputs[f"{taper.way}_kw"])
         return {"power_kw": discharge - charge, **outputs, **limits_as_outputs(limits)}
 
     def audit(self, schedule: Schedule, site: Site) -> Iterator[Check]:
@@ -66,12 +115,16 @@ class Backup(Device):
         most_kw = schedule["limit_discharge_kw"]
         yield one_direction(charge, discharge)
         yield within("limit_kw", "discharge limit", discharge, 0, most_kw)
-        most_charge_kw = most_kw if self.limits.discharge_kw.terms else self.most_kw[1]
+        most_charge_kw = (
+            most_kw if self.limits.discharge_kw.terms else site.time.values(self.most_charge_kw)
+        )
         yield within("limit_kw", "charge limit", charge, 0, most_charge_kw)
         yield equal("balance_kw", "net power", schedule["power_kw"], discharge - charge)
         yield equal("energy_kwh", "stored energy", energy, kept + gained)
         floor, ceiling = schedule["limit_floor_kwh"], schedule["limit_ceiling_kwh"]
         yield within("energy_kwh", "state of charge", energy, floor, ceiling)
+        for taper in self.tapers:
+            yield from taper.audit(energy / (self.full_kwh or np.inf), schedule[f"{taper.way}_kw"])
 
     def costs(self, schedule: Schedule, site: Site) -> dict[str, Floats]:
         return {}

@@ -2,55 +2,71 @@
 
 import itertools
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import AfterValidator, ValidationInfo
+from pydantic import AfterValidator, StrictBool, ValidationInfo
 
 from dcopf import economics
 from dcopf.base.arrays import Floats, floats
 from dcopf.base.checks import Check, equal, one_direction, within
+from dcopf.base.errors import listing
 from dcopf.data.schema.fields import (
     Efficiency,
     NonNegative,
-    Share,
     count,
     instead_of,
     not_below,
     number,
 )
-from dcopf.data.schema.series import CostSeries
+from dcopf.data.schema.series import CostSeries, PowerSeries, ShareSeries
 from dcopf.data.schema.time import Time
 from dcopf.devices.base import Device, Outputs, Schedule, price_warnings
-from dcopf.devices.declarations import State, StateOfCharge
+from dcopf.devices.declarations import Margins, State, StateOfCharge
+from dcopf.devices.horizon_end import shortfall_costs
+from dcopf.devices.joint.base import JointConstraints
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.site import Site
 from dcopf.devices.storage.backup import Backup
+from dcopf.devices.storage.charge_limits import (
+    charge_limits,
+    keep_later_limits_in_reach,
+    least_of,
+    most_of,
+    range_kwh,
+)
 from dcopf.devices.storage.cycle_limits import CycleLimits, YearlyCycleLimit
+from dcopf.devices.storage.ends import (
+    choose_first_state,
+    end_of,
+    energy_state,
+    final_lack_kwh,
+    window_ends,
+)
+from dcopf.devices.storage.final_charge import FinalSoc, InitialSoc, out_of_reach
+from dcopf.devices.storage.grid_rules import NoBatteryExport, NoGridCharging
 from dcopf.devices.storage.life import wear
 from dcopf.devices.storage.modes import Modes
-from dcopf.devices.storage.records import Ageing, BatteryAvailability, Capital, EfficiencyChain
-from dcopf.devices.storage.reserve import StorageLimits, storage_reserve_limits
+from dcopf.devices.storage.records import (
+    Ageing,
+    BatteryAvailability,
+    CalendarAgeing,
+    Capital,
+    EfficiencyChain,
+)
+from dcopf.devices.storage.reserve import StorageLimits, battery_reserve_kw, storage_reserve_limits
+from dcopf.devices.storage.taper import ChargeCurve, DischargeCurve, Taper
 from dcopf.devices.storage.wear import mean_capacity_factor, wear_price
 from dcopf.solvers.program.expression import Expression
 
 _LEAST_HEALTH = 0.01
-
-
-def _reachable_end(soc_final: float | None, info: ValidationInfo) -> float | None:
-    end = info.data.get("soc_initial") if soc_final is None else soc_final
-    low, high = info.data.get("soc_min", 0), info.data.get("soc_max", 1)
-    if end is not None and not low <= end <= high:
-        origin = " (taken from soc_initial)" if soc_final is None else ""
-        raise ValueError(
-            f"must lie between soc_min ({low:g}) and soc_max ({high:g}), not {end:g}{origin}"
-        )
-    return soc_final
+_NO_DEPTH = "needs soc_max above soc_min: their difference is the depth of discharge"
 
 
 def _has_depth(wear: object, info: ValidationInfo) -> object:
-    if info.data.get("soc_min", 0) == info.data.get("soc_max", 1):
-        raise ValueError("needs soc_max above soc_min: their difference is the depth of discharge")
+    low, high = info.data.get("soc_min", 0), info.data.get("soc_max", 1)
+    if isinstance(low, float) and isinstance(high, float) and low == high:
+        raise ValueError(_NO_DEPTH)
     return wear
 
 
@@ -76,24 +92,33 @@ class Battery(Device):
 
     capacity_kwh: NonNegative
     """Rated capacity."""
-    max_charge_kw: NonNegative
+    max_charge_kw: PowerSeries
     """Most power drawn from the bus: the C-rate times the rated capacity."""
-    max_discharge_kw: NonNegative
+    max_discharge_kw: PowerSeries
     """Most power given to the bus."""
+    charge_taper_kw: ChargeCurve | None = None
+    """Pairs of a state of charge and the most power drawn there, joined by straight lines."""
+    discharge_taper_kw: DischargeCurve | None = None
+    """The same for the power given."""
+    charge_from_grid: StrictBool = True
+    """If false, it charges with no more than the site generates."""
+    discharge_to_grid: StrictBool = True
+    """If false, the site sells no more than its other devices give."""
     efficiency_chain: EfficiencyChain | None = None
     """The parts of the efficiency, in place of the next two keys."""
     charge_efficiency: Annotated[Efficiency | None, AfterValidator(_unless_chained)] = None
     """The share of the power drawn that reaches the cells."""
     discharge_efficiency: Annotated[Efficiency | None, AfterValidator(_unless_chained)] = None
     """The share of the power leaving the cells that reaches the bus."""
-    soc_min: Share
+    soc_min: ShareSeries
     """Lowest state of charge."""
-    soc_max: Annotated[Share, not_below("soc_min")]
+    soc_max: Annotated[ShareSeries, not_below("soc_min")]
     """Highest state of charge."""
-    soc_initial: Share
-    """State of charge before the first step."""
-    soc_final: Annotated[Share | None, AfterValidator(_reachable_end)] = None
-    """State of charge after the last step. Without it, `soc_initial`."""
+    soc_initial: InitialSoc
+    """State of charge before the first step. With `"free"` it is chosen, and the end equals it."""
+    soc_final: FinalSoc = None
+    """After the last step: a number, `"free"` or a table. Without it, `soc_initial`, or the nearest
+    state within the limits."""
     wear_cost_per_kwh: CostSeries = 0
     """Paid on the cells' side, on η·charge + discharge/η."""
     ageing: Annotated[
@@ -106,6 +131,8 @@ class Battery(Device):
         instead_of("ageing"),
     ] = None
     """Investment and cycle life, in place of `wear_cost_per_kwh`."""
+    calendar_ageing: CalendarAgeing | None = None
+    """Life that passes at rest too, faster when it is warm."""
     capital: Capital | None = None
     """A fixed charge for each day."""
     depletion_cost_per_kwh_hour: NonNegative = 0
@@ -140,25 +167,60 @@ class Battery(Device):
             return healthy_kwh
         return healthy_kwh * site.remembered(mean_capacity_factor, self.ageing)
 
-    @property
-    def _soc_end(self) -> float:
-        return self.soc_initial if self.soc_final is None else self.soc_final
+    def depth(self, time: Time) -> float:
+        """Of discharge: from its highest state of charge to its lowest."""
+        return float(time.values(self.soc_max).max() - time.values(self.soc_min).min())
 
-    def _kept_share(self, site: Site) -> float:
+    def first_soc(self, schedule: Schedule) -> Any:
+        return schedule["soc_initial"][0] if self.is_cyclic else self.soc_initial
+
+    @property
+    def is_cyclic(self) -> bool:
+        return isinstance(self.soc_initial, str)
+
+    @property
+    def tapers(self) -> tuple[Taper, ...]:
+        curves = {"charge": self.charge_taper_kw, "discharge": self.discharge_taper_kw}
+        return tuple(Taper(way, curve) for way, curve in curves.items() if curve)
+
+    def kept_share(self, site: Site) -> float:
         """What self-discharge leaves after one step. Mohammadjafari et al. (2020), (17)."""
         return float((1 - self.self_discharge_per_hour) ** site.time.step_hours)
 
-    def ratings_kw(self, site: Site) -> tuple[float, float]:
-        span = np.maximum(self.soc_max, self.soc_initial) - np.minimum(
-            self.soc_min, self.soc_initial
+    def ratings_kw(self, site: Site) -> tuple[Any, Any]:
+        limits, levels = charge_limits(self, site), site.time.levels
+        low, high = least_of(limits.lowest), most_of(limits.highest)
+        first = low if self.is_cyclic else self.soc_initial
+        span = np.maximum(high, first) - np.minimum(low, first) + limits.leak
+        sweep_kw, (eta_in, eta_out) = (
+            span * self.usable_kwh(site) / site.time.step_hours,
+            self.efficiencies,
         )
-        sweep_kw = (
-            (span + 1 - self._kept_share(site)) * self.usable_kwh(site) / site.time.step_hours
+        return (
+            np.minimum(levels(self.max_discharge_kw), sweep_kw * eta_out),
+            np.minimum(levels(self.max_charge_kw), sweep_kw / eta_in),
         )
-        eta_in, eta_out = self.efficiencies
-        return np.minimum(self.max_discharge_kw, sweep_kw * eta_out), np.minimum(
-            self.max_charge_kw, sweep_kw / eta_in
-        )
+
+    def conflicts(self, site: Site) -> Iterator[str]:
+        if isinstance(self.soc_min, float) and isinstance(self.soc_max, float):
+            return  # the fields have seen to it
+        low, high = site.time.values(self.soc_min), site.time.values(self.soc_max)
+        if len(crossed := np.flatnonzero(high < low)):
+            yield f"soc_max: is below soc_min at step {listing(crossed)}"
+        elif cause := out_of_reach(self.soc_final, low[-1], high[-1]):
+            yield f"soc_final: {cause}"
+        elif (self.ageing or self.availability) and not self.depth(site.time):
+            yield f"{'ageing' if self.ageing else 'availability'}: {_NO_DEPTH}"
+
+    def joint_constraints(self, site: Site) -> Iterator[JointConstraints]:
+        for key, rule in (
+            ("charge_from_grid", NoGridCharging),
+            ("discharge_to_grid", NoBatteryExport),
+        ):
+            if not getattr(self, key) and site.grids:
+                names = [other.name for other in site.all(Battery) if not getattr(other, key)]
+                if names[0] == self.name:
+                    yield rule(names)
 
     def costs_per_day(self) -> dict[str, float]:
         if (capital := self.capital) is None:
@@ -170,11 +232,17 @@ class Battery(Device):
         return {"battery_capital": per_day}
 
     def forced_kw(self, site: Site) -> tuple[float, float]:
-        return 0, self.max_charge_kw * bool(self.self_discharge_per_hour)
+        return 0, float(
+            site.time.values(self.max_charge_kw).max()
+        ) if self.self_discharge_per_hour else 0
 
     def input_warnings(self, site: Site) -> Iterator[str]:
         yield from price_warnings("wear_cost_per_kwh", site.time.values(self.wear_cost_per_kwh))
-        power_kw = max(self.max_charge_kw, self.max_discharge_kw)
+        if charge_limits(self, site).starts_outside:
+            yield "soc_initial: lies outside soc_min and soc_max, so it first returns within them"
+        power_kw = max(
+            site.time.values(kw).max() for kw in (self.max_charge_kw, self.max_discharge_kw)
+        )
         if (
             power_kw
             and self.capacity_kwh
@@ -189,43 +257,63 @@ class Battery(Device):
             self.max_full_cycles_per_year,
         )
         has_fees = self.charge_fee_per_step or self.discharge_fee_per_step
-        return site.window.is_last and not has_fees and limits == (None, None, None)
+        numbers = (
+            self.max_charge_kw,
+            self.max_discharge_kw,
+            self.soc_min,
+            self.soc_max,
+            self.soc_initial,
+            self.soc_final or 0.0,
+        )
+        has_plain_end = (
+            site.window.is_last and not site.window.may_end_short and site.shortfall_price is None
+        )
+        conceded = self.name in site.concessions.margins or self.name in site.concessions.returning
+        return (
+            has_plain_end
+            and not (has_fees or conceded)
+            and limits == (None, None, None)
+            and all(isinstance(n, float) for n in numbers)
+        )
 
     @property
     def _modes(self) -> Modes:
         return Modes(self.charge_fee_per_step, self.discharge_fee_per_step, self.max_cycles_per_day)
 
-    def _faded_kwh(self, schedule: Schedule, site: Site) -> Floats:
+    def faded_kwh(self, schedule: Schedule, site: Site) -> Floats:
         """The usable capacity at each step, where a rolling run reports that it fades."""
         health = site.time.values(schedule.get("state_of_health", self.state_of_health))
         return self.usable_kwh(site) * (health / self.state_of_health)
 
     def carried_states(self, site: Site) -> tuple[State]:
-        (eta_in, eta_out), full_kwh = self.efficiencies, self.usable_kwh(site)
-        leak_kw = self.self_discharge_per_hour * full_kwh
-        energy = State(
-            "energy_kwh",
-            initial=self.soc_initial * full_kwh,
-            final=self._soc_end * full_kwh,
-            kwh_per_unit=1 / eta_in,
-            max_rise_per_hour=self.max_charge_kw * eta_in,
-            max_fall_per_hour=self.max_discharge_kw / eta_out + leak_kw,
-            is_self_managed=True,  # capacity that fades takes its share of the charge with it
-        )
-        return (energy,)
+        return (energy_state(self, site),)
+
+    def first_stage_outputs(self) -> tuple[str, ...]:
+        return (*self.first_stage, "soc_initial") if self.is_cyclic else self.first_stage
+
+    def may_be_outside_limits(self, site: Site, *, is_infeasible: bool) -> bool:
+        may_leak = is_infeasible and self.self_discharge_per_hour > 0
+        return self.capacity_kwh > 0 and (may_leak or charge_limits(self, site).starts_outside)
+
+    def margins_after(self, quickest: Schedule, site: Site) -> Margins:
+        return charge_limits(self, site).margins(quickest["soc"])
 
     def aged_keys(
         self, past: Schedule, earlier: Mapping[str, float], time: Time
     ) -> dict[str, float]:
-        if self.ageing is None and self.availability is None:
+        has_cycle_life = bool(self.ageing or self.availability)
+        if not (has_cycle_life or self.calendar_ageing):
             return {}
         if not past:
             return {"state_of_health": self.state_of_health}
-        left = self.state_of_health - wear(self, past["soc"], time).capacity_fade
+        left = (
+            self.state_of_health - wear(self, past, time, with_cycles=has_cycle_life).capacity_fade
+        )
         return {"state_of_health": min(earlier["state_of_health"], max(left, _LEAST_HEALTH))}
 
-    def on_representative_day(self, site: Site) -> Self:
-        return self.model_copy(update={"soc_final": None})
+    def on_representative_day(self, site: Site) -> Self | None:
+        is_outside = charge_limits(self, site).starts_outside
+        return None if is_outside else self.model_copy(update={"soc_final": None})
 
     def yearly_terms(self) -> YearlyCycleLimit | None:
         return None if self.max_full_cycles_per_year is None else YearlyCycleLimit(self)
@@ -237,78 +325,93 @@ class Battery(Device):
         changes = {
             "state_of_health": usable_kwh / (self.capacity_kwh or np.inf),
             "ageing": self.ageing and self.ageing.model_copy(update={"derate_capacity": False}),
-            "soc_initial": site.window.last(self.name, "soc", self.soc_initial),
-            "soc_final": self._soc_end,
         }
-        return self.model_copy(update=changes)
+        return self.model_copy(update=changes | window_ends(self, site))
 
     def cycle_limits(self, site: Site) -> CycleLimits:
-        sweep_kwh = (self.soc_max - self.soc_min) * self.usable_kwh(site)
         cycles = self.max_full_cycles_per_day, self.max_full_cycles_per_year
+        depth = site.in_whole(self).depth(site.whole.time) if any(cycles) else 0
+        sweep_kwh = depth * self.usable_kwh(site) if depth else 0
         return CycleLimits(sweep_kwh, self.efficiencies[1], *cycles)
 
     def formulate(self, model: DeviceModel, site: Site) -> Outputs:
         usable_kwh, (eta_in, eta_out) = self.usable_kwh(site), self.efficiencies
-        charge, discharge = model.power(model.intake_kw), model.power(model.supply_kw)
+        most_in_kw, most_out_kw = model.intake_kw, model.supply_kw
+        if margins := site.concessions.margins.get(self.name):
+            most_in_kw, most_out_kw = (
+                most_in_kw * (margins.above == 0),
+                most_out_kw * (margins.below == 0),
+            )
+        charge, discharge = model.power(most_in_kw), model.power(most_out_kw)
         is_harmless = (eta_in == 1) & (eta_out == 1) & (not site.holds_reserve)
         model.exclusive(charge, discharge, cancelling=is_harmless)
 
+        outputs = choose_first_state(self, model) if self.is_cyclic else {}
         energy = self._energy(model, site)
-        kept = model.previous("energy_kwh", energy) * self._kept_share(site)
+        before = model.previous("energy_kwh", energy)
         stored, drawn = charge * eta_in, discharge / eta_out
+        kept = before * self.kept_share(site)
         model.constrain("energy_balance", kept + (stored - drawn) * model.step_hours == energy)
         self.cycle_limits(site).formulate(model, site, discharge)
+        soc = energy / np.where(usable_kwh, usable_kwh, np.inf)
+        for taper in self.tapers:
+            outputs |= taper.formulate(model, soc, charge if taper.way == "charge" else discharge)
+        if self.name in site.concessions.returning:
+            outputs["outside_kwh"] = usable_kwh * charge_limits(self, site).formulate_return(
+                model, soc, charge, discharge
+            )
 
         model.pay_per_kwh("battery_wear", wear_per_kwh := wear_price(self, site), stored + drawn)
         if price := self.depletion_cost_per_kwh_hour:
             model.pay("battery_depletion", price * model.step_hours * (usable_kwh - energy))
+        if (at_rest := self.calendar_ageing) and at_rest.investment_per_kwh:
+            investment = at_rest.investment_per_kwh * self.capacity_kwh
+            model.pay("calendar_ageing", investment * at_rest.life_used(soc, site.time))
+        if price := end_of(self, site).value_per_kwh:
+            model.pay("stored_energy", price * (before[:1] - energy[-1:]))
         return {
             "power_kw": discharge - charge,
             "energy_kwh": energy,
             "charge_kw": charge,
             "discharge_kw": discharge,
-            "soc": energy / np.where(usable_kwh, usable_kwh, np.inf),
+            "soc": soc,
             "wear_cost_per_kwh": Expression(wear_per_kwh),
+            **outputs,
             **self._modes.formulate(model, site, charge, discharge),
         }
 
     def _energy(self, model: DeviceModel, site: Site) -> Expression:
         full_kwh = self.usable_kwh(site)
-        lowest, highest = self.soc_min * full_kwh, self.soc_max * full_kwh
-        return model.state_variable("energy_kwh", lowest, highest, physical=(0, full_kwh))
+        energy = model.state_variable("energy_kwh", *range_kwh(self, site), physical=(0, full_kwh))
+        if not site.window.is_last and self.name not in site.concessions.returning:
+            keep_later_limits_in_reach(self, model, energy[-1:])
+        return energy
 
     def limits(self, site: Site) -> StorageLimits:
-        full_kwh = self.usable_kwh(site)
-        values = self.soc_min * full_kwh, self.soc_max * full_kwh, self.max_discharge_kw
-        return StorageLimits(*(Expression(np.full(1, value)) for value in values))
+        values = *range_kwh(self, site), self.max_discharge_kw
+        return StorageLimits(*(Expression(site.time.values(value)) for value in values))
 
     def in_contingency(self, site: Site) -> Backup:
-        full_kwh = self.usable_kwh(site)
-        return Backup.model_construct(
-            name=self.name,
-            bus=self.bus,
-            losses=self.losses,
-            limits=self.limits(site),
-            most_kw=self.ratings_kw(site),
-            full_kwh=full_kwh,
-            typical_kwh=full_kwh or 1,
-            initial_kwh=self.soc_initial * full_kwh,
-            efficiencies=self.efficiencies,
-            kept_share=self._kept_share(site),
-        )
+        return Backup.of(self, site)
 
     def charge_curve(self, schedule: Schedule, site: Site) -> StateOfCharge:
-        at_edges = np.append(self.soc_initial, schedule["soc"])
-        return StateOfCharge(at_edges, (self.soc_min, self.soc_max))
+        at_edges, limits = (
+            np.append(self.first_soc(schedule), schedule["soc"]),
+            charge_limits(self, site),
+        )
+        return StateOfCharge(at_edges, (limits.lowest, limits.highest))
 
     def audit(self, schedule: Schedule, site: Site) -> Iterator[Check]:
-        charge, discharge = schedule["charge_kw"], schedule["discharge_kw"]
-        yield within("limit_kw", "charge limit", charge, 0, self.max_charge_kw)
-        yield within("limit_kw", "discharge limit", discharge, 0, self.max_discharge_kw)
+        charge, discharge, soc = schedule["charge_kw"], schedule["discharge_kw"], schedule["soc"]
+        levels, hours = site.time.levels, site.time.step_hours
+        yield within("limit_kw", "charge limit", charge, 0, levels(self.max_charge_kw))
+        yield within("limit_kw", "discharge limit", discharge, 0, levels(self.max_discharge_kw))
         yield one_direction(charge, discharge)
         yield equal("balance_kw", "net power", schedule["power_kw"], discharge - charge)
+        for taper in self.tapers:
+            yield from taper.audit(soc, schedule[f"{taper.way}_kw"])
 
-        energy, usable = schedule["energy_kwh"], self._faded_kwh(schedule, site)
+        energy, usable = schedule["energy_kwh"], self.faded_kwh(schedule, site)
         rise_kwh = np.diff(usable, prepend=self.usable_kwh(site))
         yield Check("energy_kwh", "capacity only fades", rise_kwh)
         yield equal(
@@ -317,11 +420,14 @@ class Battery(Device):
             energy,
             self._stored_kwh(charge, discharge, schedule, site),
         )
-        yield equal("energy_kwh", "state of charge", schedule["soc"] * usable, energy)
-        yield within("energy_kwh", "soc_min", energy, self.soc_min * usable, np.inf)
-        yield within("energy_kwh", "soc_max", energy, -np.inf, self.soc_max * usable)
-        is_last = np.arange(site.time.steps) == site.time.steps - 1
-        yield equal("energy_kwh", "soc_final", energy * is_last, self._soc_end * usable * is_last)
+        yield equal("energy_kwh", "state of charge", soc * usable, energy)
+        yield from charge_limits(self, site).audit(soc, usable, charge * hours, discharge * hours)
+        if site.shortfall_price is None:
+            lacking_kwh, excess_kwh = final_lack_kwh(self, schedule, site), np.zeros(energy.shape)
+            excess_kwh[..., -1:] = (
+                lacking_kwh if end_of(self, site).may_be_above else np.abs(lacking_kwh)
+            )
+            yield Check("energy_kwh", "soc_final", excess_kwh)
         yield equal("cost", "wear price", schedule["wear_cost_per_kwh"], wear_price(self, site))
         yield from self._modes.audit(schedule, site)
         yield from self.cycle_limits(site).audit(discharge, site)
@@ -331,23 +437,29 @@ class Battery(Device):
         through_cells_kw = schedule["charge_kw"] * eta_in + schedule["discharge_kw"] / eta_out
         costs = {"battery_wear": wear_price(self, site) * through_cells_kw * hours}
         if price := self.depletion_cost_per_kwh_hour:
-            empty_kwh = self._faded_kwh(schedule, site) - schedule["energy_kwh"]
+            empty_kwh = self.faded_kwh(schedule, site) - schedule["energy_kwh"]
             costs["battery_depletion"] = price * empty_kwh * hours
+        if (at_rest := self.calendar_ageing) and at_rest.investment_per_kwh:
+            used = at_rest.life_used(schedule["soc"], site.time)
+            costs["calendar_ageing"] = at_rest.investment_per_kwh * self.capacity_kwh * used
+        if price := end_of(self, site).value_per_kwh:
+            first_kwh = self.first_soc(schedule) * self.usable_kwh(site)
+            costs["stored_energy"] = -price * np.diff(schedule["energy_kwh"], prepend=first_kwh)
+        if site.shortfall_price is not None:
+            costs |= shortfall_costs(
+                self.carried_states(site)[0], site, final_lack_kwh(self, schedule, site)
+            )
         return costs | self._modes.costs(schedule)
 
     def reserve_limits(
         self, outputs: Mapping[str, Expression], site: Site, hours: float, enough_kw: Floats
     ) -> tuple[Expression, ...]:
         limits = self.limits(site).each_step(site.time.steps)
-        return storage_reserve_limits(outputs, limits, self.efficiencies[1] / hours)
+        earlier_kwh = limits.floor_kwh[np.arange(-1, site.time.steps - 1).clip(min=0)]
+        return storage_reserve_limits(outputs, limits, self.efficiencies[1] / hours, earlier_kwh)
 
     def reserve_kw(self, schedule: Schedule, site: Site, hours: float) -> Floats:
-        usable_kwh = self._faded_kwh(schedule, site)
-        before_kwh = np.append(self.soc_initial, schedule["soc"][:-1]) * usable_kwh
-        least_kwh = np.minimum(schedule["energy_kwh"], before_kwh) - self.soc_min * usable_kwh
-        lasting_kw = least_kwh.clip(min=0) * self.efficiencies[1] / hours
-        unused_kw = self.max_discharge_kw - schedule["discharge_kw"]
-        return schedule["charge_kw"] + floats(np.minimum(unused_kw, lasting_kw))
+        return battery_reserve_kw(self, schedule, site, hours)
 
     def following(self, power_kw: Floats, schedule: Schedule, site: Site) -> Schedule:
         charge, discharge = -power_kw.clip(max=0), power_kw.clip(min=0)
@@ -359,22 +471,25 @@ class Battery(Device):
             "charge_kw": charge,
             "discharge_kw": discharge,
             "energy_kwh": energy,
-            "soc": energy / np.maximum(self._faded_kwh(schedule, site), 1e-300),
+            "soc": energy / np.maximum(self.faded_kwh(schedule, site), 1e-300),
         }
 
     def _stored_kwh(
         self, charge_kw: Floats, discharge_kw: Floats, schedule: Schedule, site: Site
     ) -> Floats:
         """Capacity that fades takes its share of the charge with it."""
-        (eta_in, eta_out), kept = self.efficiencies, self._kept_share(site)
+        (eta_in, eta_out), kept = self.efficiencies, self.kept_share(site)
         gained_kwh = (charge_kw * eta_in - discharge_kw / eta_out) * site.time.step_hours
         health = (
             site.time.values(schedule.get("state_of_health", self.state_of_health))
             / self.state_of_health
         )
-        gains_kwh, initial_kwh = gained_kwh / health, self.soc_initial * self.usable_kwh(site)
+        gains_kwh, initial_kwh = (
+            gained_kwh / health,
+            self.first_soc(schedule) * self.usable_kwh(site),
+        )
         if kept == 1:
-            return (initial_kwh + np.cumsum(gains_kwh, axis=-1)) * health
+            return floats((initial_kwh + np.cumsum(gains_kwh, axis=-1)) * health)
         levels = itertools.accumulate(
             gains_kwh.T, lambda before, gain: kept * before + gain, initial=np.squeeze(initial_kwh)
         )

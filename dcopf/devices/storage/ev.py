@@ -7,10 +7,10 @@ import numpy as np
 from pydantic import StrictBool
 
 from dcopf.base.arrays import Floats, Mask, floats
-from dcopf.base.checks import Check, equal, one_direction, within
+from dcopf.base.checks import Check, equal, in_state, one_direction, within
 from dcopf.data.schema.fields import Efficiency, NonNegative, Share, not_above
 from dcopf.data.schema.moments import Moment, spans_hours
-from dcopf.data.schema.series import CostSeries
+from dcopf.data.schema.series import CostSeries, PowerSeries
 from dcopf.data.schema.time import Time
 from dcopf.devices.base import PAUSES, Device, Outputs, Schedule
 from dcopf.devices.declarations import SetPoint, State, StateOfCharge
@@ -47,9 +47,11 @@ class EV(Device):
     """Whether it comes every day. Visits that the horizon cuts are left out."""
     energy_needed_kwh: NonNegative
     """What its cells must have gained when it leaves."""
-    max_charge_kw: NonNegative
+    max_charge_kw: PowerSeries
     """Most power drawn from the bus."""
-    max_discharge_kw: NonNegative = 0
+    min_charge_kw: NonNegative = 0
+    """In each step it draws nothing, or at least this."""
+    max_discharge_kw: PowerSeries = 0
     """Most power given to the bus: above 0, this is vehicle-to-grid."""
     charge_efficiency: Efficiency = 1
     """The share of the power drawn that reaches the cells."""
@@ -105,10 +107,17 @@ class EV(Device):
         begins, ends = (spans / site.time.step_hours).round(9).T
         if (np.floor(begins[1:]) < np.ceil(ends[:-1])).any():
             yield "arrival and departure: two visits fall into one step; shorten the steps"
-        hours = float(np.diff(spans).min())
-        most_kwh = hours * self.max_charge_kw * self.charge_efficiency
+            return
+        if self.min_charge_kw > (most_kw := site.time.values(self.max_charge_kw).max()):
+            yield f"min_charge_kw: must be at most max_charge_kw ({most_kw:g})"
+        visits = self._visits(site)
+        drawn_kwh = visits.so_far(self._most_drawn_kwh(site))[visits.is_last]
+        hours, most_kwh = (
+            np.diff(spans)[drawn_kwh.argmin(), 0],
+            drawn_kwh.min() * self.charge_efficiency,
+        )
         least_kwh = self.energy_needed_kwh * (1 - self.max_shortfall_share)
-        if least_kwh > most_kwh * (1 + 1e-12):
+        if least_kwh > most_kwh * (1 + 1e-8):
             yield (
                 f"energy_needed_kwh: it cannot be charged in time: it needs {least_kwh:g} kWh, but "
                 f"{hours:g} h at max_charge_kw give {most_kwh:g}"
@@ -118,8 +127,13 @@ class EV(Device):
         presence = site.in_whole(self)._visits(site.whole).presence[site.steps]
         sweep_kw = (self._full_kwh - self.min_kwh) / site.time.step_hours
         return (
-            np.minimum(presence * self.max_discharge_kw, sweep_kw * self.discharge_efficiency),
-            np.minimum(presence * self.max_charge_kw, sweep_kw / self.charge_efficiency),
+            np.minimum(
+                presence * site.time.levels(self.max_discharge_kw),
+                sweep_kw * self.discharge_efficiency,
+            ),
+            np.minimum(
+                presence * site.time.levels(self.max_charge_kw), sweep_kw / self.charge_efficiency
+            ),
         )
 
     def formulate(self, model: DeviceModel, site: Site) -> Outputs:
@@ -130,7 +144,7 @@ class EV(Device):
         is_here, stays = visits.presence > 0, (visits.presence > 0) & ~visits.is_first
         charge, discharge = model.power(model.intake_kw), model.power(model.supply_kw)
         is_lossless = self.charge_efficiency == self.discharge_efficiency == 1
-        model.exclusive(charge, discharge, cancelling=is_lossless)
+        model.exclusive(charge, discharge, cancelling=is_lossless and not self.min_charge_kw)
         start_kwh = max(self.arrival_kwh, site.window.last(self.name, "stored_kwh"))
         most_kwh = min(self._full_kwh, start_kwh + 2 * model.intake_kw.sum() * model.step_hours)
         stored = model.variable(
@@ -154,7 +168,14 @@ class EV(Device):
         if is_here[-1] and not visits.is_last[-1]:
             self._leave_the_rest(model, site, whole, stored[-1:])
         model.pay("ev_shortfall", self.shortfall_cost_per_kwh * shortfall)
-        return {
+        outputs = {}
+        if self.min_charge_kw:
+            outputs["charging"] = is_on = model.state(charge, model.intake_kw, name="charging")
+            least_kw = self.min_charge_kw * visits.presence * is_on - model.slack(
+                self.min_charge_kw
+            )
+            model.constrain("min_charge", charge >= least_kw, where=is_here)
+        return outputs | {
             "power_kw": discharge - charge,
             "charge_kw": charge,
             "discharge_kw": discharge,
@@ -169,13 +190,23 @@ class EV(Device):
         after = slice(
             site.steps.stop, site.steps.stop + int(whole.is_last[site.steps.stop :].argmax()) + 1
         )
-        hours = float(whole.presence[after].sum()) * model.step_hours
-        most_kwh = min(hours * self.max_charge_kw * self.charge_efficiency, self._full_kwh)
+        drawn_kwh = site.in_whole(self)._most_drawn_kwh(site.whole)[after].sum()
+        most_kwh = min(drawn_kwh * self.charge_efficiency, self._full_kwh)
         later_kwh = model.builder.variables(0, np.full(1, most_kwh), name="later_kwh")
         short_kwh = model.builder.variables(0, np.full(1, self._most_short_kwh), name="short_kwh")
         model.constrain("rest_of_the_visit", stored_kwh + later_kwh + short_kwh >= self._wanted_kwh)
         model.penalise(site.window.later_price / self.charge_efficiency * later_kwh)
         model.penalise(self.shortfall_cost_per_kwh * short_kwh)
+
+    def _most_drawn_kwh(self, site: Site) -> Floats:
+        time = site.time
+        return self._visits(site).presence * time.values(self.max_charge_kw) * time.step_hours
+
+    def pending_until_step(self, site: Site, steps: range) -> int:
+        presence, _, is_last = self._visits(site)
+        if not presence[steps.stop - 1]:
+            return 0
+        return steps.stop + int(is_last[steps.stop - 1 :].argmax())
 
     @property
     def _most_short_kwh(self) -> float:
@@ -189,8 +220,20 @@ class EV(Device):
     def audit(self, schedule: Schedule, site: Site) -> Iterator[Check]:
         presence, _, is_last = self._visits(site)
         charge, discharge = schedule["charge_kw"], schedule["discharge_kw"]
-        yield within("limit_kw", "charge limit", charge, 0, presence * self.max_charge_kw)
-        yield within("limit_kw", "discharge limit", discharge, 0, presence * self.max_discharge_kw)
+        yield within(
+            "limit_kw", "charge limit", charge, 0, presence * site.time.levels(self.max_charge_kw)
+        )
+        yield within(
+            "limit_kw",
+            "discharge limit",
+            discharge,
+            0,
+            presence * site.time.levels(self.max_discharge_kw),
+        )
+        if self.min_charge_kw:
+            yield from in_state("charging", schedule["charging"], charge)
+            least_kw = self.min_charge_kw * presence * schedule["charging"]
+            yield Check("limit_kw", "min_charge_kw", least_kw - charge)
         yield one_direction(charge, discharge)
         yield equal("balance_kw", "net power", schedule["power_kw"], discharge - charge)
         stored, short = schedule["stored_kwh"], schedule["shortfall_kwh"]
@@ -230,7 +273,7 @@ class EV(Device):
     def default_set_point(self, site: Site) -> SetPoint:
         """It charges at full power from its arrival, until it has what it needs."""
         visits, hours = site.in_whole(self)._visits(site.whole), site.time.step_hours
-        full_kwh = visits.presence * self.max_charge_kw * hours
+        full_kwh = site.in_whole(self)._most_drawn_kwh(site.whole)
         owed_kwh = (
             self.energy_needed_kwh / self.charge_efficiency - visits.so_far(full_kwh) + full_kwh
         )

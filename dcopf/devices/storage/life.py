@@ -8,6 +8,7 @@ import rainflow
 from dcopf import economics
 from dcopf.base.arrays import Floats
 from dcopf.data.schema.time import Time
+from dcopf.devices.base import Schedule
 
 if TYPE_CHECKING:
     from dcopf.devices.storage.battery import Battery
@@ -41,16 +42,17 @@ def counted_cycles(soc: Floats) -> Floats:
     return np.array([(depth, count, turns[a], turns[b]) for depth, _, count, a, b in found])
 
 
-def wear(battery: "Battery", soc: Floats, time: Time) -> Wear:
-    """Miner's rule over the first steps of a horizon, whose states of charge are `soc`.
+def wear(battery: "Battery", schedule: Schedule, time: Time, *, with_cycles: bool = True) -> Wear:
+    """Miner's rule over the first steps of a horizon, with the life that passes by the calendar.
 
     A cycle of depth d at temperature T uses 1/N of the life, with N = Υ_d(d)·Υ_T(T)/Υ_ref of Zia
     et al. (2019), (3) and (4). With `availability`, N = cycle_life·rated depth/d. Health falls in
     a straight line to that at the end of life.
     """
-    depth, count, first, last = counted_cycles(np.append(battery.soc_initial, soc)).T
+    soc = schedule["soc"]
+    depth, count, first, last = counted_cycles(np.append(battery.first_soc(schedule), soc)).T
     if (rated := battery.availability) is not None:
-        damage = depth / (battery.soc_max - battery.soc_min) / rated.cycle_life
+        damage = depth / battery.depth(time) / rated.cycle_life
         end_of_life = rated.end_of_life_health
     else:
         ageing = battery.ageing
@@ -63,5 +65,9 @@ def wear(battery: "Battery", soc: Floats, time: Time) -> Wear:
         )
         damage = depth / counted * (ageing.reference_cycles if ageing else _REFERENCE_CYCLES) / life
         end_of_life = ageing.end_of_life_health if ageing else _END_OF_LIFE
-    used = float(count @ damage)
+    used = float(count @ damage) if with_cycles else 0
+    if at_rest := battery.calendar_ageing:
+        used += float(
+            at_rest.life_used(np.pad(soc, (0, time.steps - len(soc))), time)[: len(soc)].sum()
+        )
     return Wear(float(count @ (depth > 0.01)), float(count @ depth), used, used * (1 - end_of_life))

@@ -7,7 +7,13 @@ from pydantic import StrictBool
 from dcopf.data.schema.fields import Efficiency, NonNegative, Positive, Range, Share, Years, number
 from dcopf.data.schema.record import Record
 from dcopf.data.schema.series import SeriesLike, series
-from dcopf.economics.ageing import COLDEST_C, HOTTEST_C, within_fits
+from dcopf.data.schema.time import Time
+from dcopf.devices.base import Power
+from dcopf.economics.ageing import COLDEST_C, HOTTEST_C, calendar_ageing_factor, within_fits
+
+_Temperatures = Annotated[
+    SeriesLike, series("temperature", Range(at_least=COLDEST_C, at_most=HOTTEST_C), within_fits)
+]
 
 
 class Ageing(Record):
@@ -16,9 +22,7 @@ class Ageing(Record):
     The depth of discharge is `soc_max` − `soc_min`.
     """
 
-    temperature_c: Annotated[
-        SeriesLike, series("temperature", Range(at_least=COLDEST_C, at_most=HOTTEST_C), within_fits)
-    ]
+    temperature_c: _Temperatures
     """Of the battery, from −38.2 to 79.9 °C."""
     investment_per_kwh: NonNegative
     """Per rated kWh."""
@@ -36,6 +40,28 @@ class Ageing(Record):
     """The state of health once that life is used, for the fade of a rolling run."""
     derate_capacity: StrictBool = True
     """Whether capacity follows the mean temperature. States of charge are shares of the result."""
+
+
+class CalendarAgeing(Record):
+    """Life that passes with time, whether or not the battery is used. It adds to that of cycles."""
+
+    temperature_c: _Temperatures
+    """Of the battery, from −38.2 to 79.9 °C."""
+    life_years: Positive
+    """How long it would last at rest, half full and at 25 °C."""
+    activation_kj_per_mol: Annotated[float, number(at_least=0, at_most=200)] = 51.2
+    """Of Arrhenius's law. With the default, it ages twice as fast at 35 °C as at 25 °C."""
+    soc_slope: Annotated[float, number(at_least=0, at_most=2)] = 0
+    """It ages 1 + this × (state of charge − 0.5) times as fast. About 1 suits many cells."""
+    investment_per_kwh: NonNegative = 0
+    """Per rated kWh. The life that passes is charged at this price."""
+
+    def life_used(self, soc: Power, time: Time) -> Power:
+        """At each step, by the state of charge at its end."""
+        heat = calendar_ageing_factor(time.values(self.temperature_c), self.activation_kj_per_mol)
+        return (1 + self.soc_slope * (soc - 0.5)) * (
+            heat * time.step_hours / (8760 * self.life_years)
+        )
 
 
 class BatteryAvailability(Record):

@@ -40,4 +40,8 @@ class SizedBattery(Battery):
         return outputs | limits_as_outputs(limits)
 
     def in_contingency(self, site: Site) -> Backup:
-        return super().in_contingency(site).model_copy(update={"typical_kwh": self.typical_kwh})
+        return (
+            super()
+            .in_contingency(site)
+            .model_copy(update={"limits": self.sizes, "typical_kwh": self.typical_kwh})
+        )

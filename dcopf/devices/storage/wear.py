@@ -16,20 +16,23 @@ if TYPE_CHECKING:
 
 def wear_price(battery: "Battery", site: Site) -> Floats:
     """Per kWh through the cells, at each step."""
-    depth = battery.soc_max - battery.soc_min
+    if battery.availability is None and (battery.ageing is None or battery.capacity_kwh == 0):
+        return site.time.values(battery.wear_cost_per_kwh)
+    real, time = site.in_whole(battery), site.whole.time
+    depth = real.depth(time)
     if battery.availability is not None:
         life = dict(battery.availability)
         investment = life.pop("investment_per_kwh")
         throughput = economics.lifetime_throughput_kwh(capacity_kwh=1, depth=depth, **life)
         return site.time.values(investment / throughput)
-    if (ageing := battery.ageing) is None or battery.capacity_kwh == 0:
-        return site.time.values(battery.wear_cost_per_kwh)
+    ageing = battery.ageing
+    assert ageing is not None
+    rating_kw = float(np.max([time.values(real.max_charge_kw), time.values(real.max_discharge_kw)]))
     return _wear_cost_per_kwh(
         site.time.values(ageing.temperature_c).tobytes(),
         capacity_kwh=battery.capacity_kwh,
         investment=ageing.investment_per_kwh * battery.capacity_kwh,
-        upkeep_per_year=ageing.upkeep_per_kw_year
-        * max(battery.max_charge_kw, battery.max_discharge_kw),
+        upkeep_per_year=ageing.upkeep_per_kw_year * rating_kw,
         life_years=ageing.life_years,
         discount_rate=ageing.discount_rate,
         residual_share=ageing.residual_share,

@@ -1,108 +1,173 @@
 """A price on the highest import of each month. Alsaidan (2018), (5.4) and (5.5)."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+import math
+from collections.abc import Iterator
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import StrictBool
 
-from dcopf.base.arrays import Floats, floats
-from dcopf.data.schema import calendar
-from dcopf.data.schema.fields import NonNegative
+from dcopf.base.arrays import Floats, Indices, floats
+from dcopf.data.schema.fields import Name, NonNegative, Range, count, number
 from dcopf.data.schema.record import Record
-from dcopf.data.schema.series import FlagSeries
-from dcopf.data.schema.time import Time
-from dcopf.devices.declarations import PlannedPeriod, YearlyTerms
+from dcopf.data.schema.series import FlagSeries, SeriesLike, ShareSeries, series
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.site import Site
+from dcopf.devices.trade.meter import Meter, Months, is_variable, months_of
+from dcopf.devices.trade.tiers import DemandTier, excess_cost
 from dcopf.solvers.program.expression import Expression
 
-if TYPE_CHECKING:
-    from dcopf.devices.trade.grid import Grid
+
+class Intervals(NamedTuple):
+    """An element for each part of a counted step that lies in one averaging interval."""
+
+    steps: Indices
+    intervals: Indices
+    minutes: Floats
 
 
 class DemandCharge(Record):
-    """Each calendar month pays for its peak. Without `[time].start`, January comes first."""
+    """Each calendar month pays for its peak. Without `[time].start`, January comes first.
 
-    price_per_kw: NonNegative
+    A price or a share here takes its mean in each month, and so may follow the seasons.
+    """
+
+    name: Name | None = None
+    """Its column in the bill, where there are several."""
+    price_per_kw: Annotated[SeriesLike, series("number", Range(at_least=0))]
     """For each kW of a month's highest import."""
     counts: FlagSeries = 1
     """1 at the steps whose import counts toward the peak."""
+    interval_minutes: Annotated[float, number(at_least=1, at_most=1440)] | None = None
+    """The meter takes the mean over each such interval from midnight on. Without it, over a
+    step."""
+    tiers: tuple[DemandTier, ...] = ()
+    """Other prices above some power."""
+    ratchet: ShareSeries = 0
+    """A month pays for at least this share of the highest peak in the months before it."""
+    ratchet_months: Annotated[int, count(at_most=120)] = 11
+    """How many months the ratchet looks back."""
+    ratchet_counts: FlagSeries = 1
+    """1 in the months whose peaks it looks at."""
+    earlier_peaks_kw: tuple[NonNegative, ...] = ()
+    """For the ratchet, the peaks of the months before the first, the latest last."""
     peak_so_far_kw: NonNegative = 0
     """The first month's peak before the first step. It is paid already, so only more costs."""
     prorate: StrictBool = False
     """Whether a month that the horizon covers in part pays only that part of the price."""
 
-    def _prices(self, time: Time) -> Floats:
-        """By month."""
-        shares = np.bincount(calendar.months(time), calendar.month_shares(time))
-        return self.price_per_kw * (shares.clip(max=1) if self.prorate else np.ones(len(shares)))
+    def conflicts(self, site: Site) -> Iterator[str]:
+        months = months_of(site)
+        for above_kw, _ in (tiers := self._tiers(months)):
+            passed = sum(extra * (other_kw <= above_kw) for other_kw, extra in tiers)
+            if (self._prices(months) + passed < -1e-9).any():
+                yield "tiers: they take the price of a kW below 0"
+                return
 
-    def after(self, import_kw: Floats, time: Time) -> dict[str, object]:
-        """The keys of a window that follows these first steps of the horizon."""
-        months, done = calendar.months(time), len(import_kw)
-        counted_kw = import_kw * time.values(self.counts)[:done] * (months[:done] == months[done])
-        return {
-            "peak_so_far_kw": counted_kw.max(initial=0 if months[done] else self.peak_so_far_kw),
-            "price_per_kw": self._prices(time)[months[done]],
-            "prorate": False,
-        }
+    def _prices(self, months: Months) -> Floats:
+        return months.means(self.price_per_kw, months.time.values(self.counts) > 0)
+
+    def _tiers(self, months: Months) -> list[tuple[Floats, Floats]]:
+        return [tier.by_month(months, months.time.values(self.counts) > 0) for tier in self.tiers]
+
+    def _intervals(self, site: Site) -> Intervals:
+        time = site.time
+        edges = np.arange(time.steps + 1.0) * time.step_minutes
+        if (length := self.interval_minutes) is None:
+            ends = edges
+        else:
+            lead = time.clock_minutes()[0] % length
+            ends = np.arange(math.ceil((edges[-1] + lead) / length) + 1.0) * length - lead
+            ends = (
+                edges
+                if length <= time.step_minutes and not lead and not time.step_minutes % length
+                else ends
+            )
+        cuts = np.union1d(edges.round(6), ends.clip(0, edges[-1]).round(6))
+        steps, intervals = (
+            np.searchsorted(own.round(6), cuts[:-1], "right") - 1 for own in (edges, ends)
+        )
+        counts = time.values(self.counts)[steps] > 0
+        return Intervals(steps[counts], intervals[counts], np.diff(cuts)[counts])
+
+    def _seen(self, meter: Meter, site: Site) -> tuple[Intervals, Floats, Indices]:
+        """The parts that the meter has, each with its share of its interval; each interval's month."""
+        whole = site.whole.remembered(DemandCharge._intervals, self)
+        steps, intervals, minutes = Intervals._make(
+            own[meter.sets_peaks[whole.steps]] for own in whole
+        )
+        _, first, intervals = np.unique(intervals, return_index=True, return_inverse=True)
+        shares = minutes / np.bincount(intervals, minutes)[intervals]
+        return Intervals(steps, intervals, minutes), shares, meter.months.of_step[steps[first]]
+
+    def _ratchets(self, months: Months, *, repeats: bool) -> tuple[Floats, Floats]:
+        """The share of each month's peak (columns) that each month (rows) pays for at least, and
+        what the months before the horizon make it pay for.
+        """
+        shares, numbers = months.means(self.ratchet), np.arange(len(months))
+        back = (numbers[:, None] - numbers) % len(months) if repeats else numbers[:, None] - numbers
+        looks = (back > 0) & (back <= self.ratchet_months) & (months.means(self.ratchet_counts) > 0)
+        latest_first = self.earlier_peaks_kw[::-1]
+        earlier_kw = [
+            max(latest_first[: max(self.ratchet_months - m, 0)], default=0)
+            for m in range(len(months))
+        ]
+        return shares[:, None] * looks, shares * earlier_kw
+
+    def _month_costs(self, billed_kw: Floats, months: Months) -> Floats:
+        extras = (
+            extra * (billed_kw - above_kw).clip(min=0) for above_kw, extra in self._tiers(months)
+        )
+        return sum(extras, self._prices(months) * billed_kw)
+
+    def _so_far_kw(self, months: Months) -> Floats:
+        return floats(self.peak_so_far_kw * np.eye(1, len(months))[0])
 
     def formulate(
-        self, model: DeviceModel, site: Site, import_kw: Expression, most_kw: float
-    ) -> None:
-        months, prices = calendar.months(site.time), self._prices(site.time)
-        rise_kw = model.peaks("peak_rise_kw", len(prices), most_kw)
-        peak_kw = rise_kw[months] + self.peak_so_far_kw * (months == 0)
-        model.constrain(
-            "monthly_peak", import_kw <= peak_kw, where=site.time.values(self.counts) > 0
-        )
-        model.pay("demand_charges", prices * rise_kw)
+        self, model: DeviceModel, site: Site, meter: Meter, most_kw: Floats, *, repeats: bool
+    ) -> tuple[Expression, list[Expression]]:
+        """Each month's peak, and the parts of what a whole month pays. `most_kw` is the most that
+        each month could import. If the horizon `repeats`, the ratchet looks round its end.
+        """
+        builder, months = model.builder, meter.months
+        (steps, intervals, _), shares, month_of = self._seen(meter, site)
+        is_open = np.bincount(intervals, is_variable(meter.import_kw)[steps]) > 0
+        known_kw = np.bincount(intervals, shares * meter.import_kw.constant[steps])
+        least_kw = self._so_far_kw(months)
+        np.maximum.at(least_kw, month_of[~is_open], known_kw[~is_open])
+        most_kw = np.maximum(most_kw, least_kw)
+        peak = builder.variables(least_kw, most_kw, name="peak_kw", scale=model.scale_kw)
+        row_of, is_part = np.cumsum(is_open) - 1, is_open[intervals]
+        for import_kw in filter(None, [meter.import_kw, meter.worst_import_kw]):
+            rows = builder.rows("monthly_peak", (int(is_open.sum()),), -np.inf, 0)
+            builder.add_to(rows[row_of[intervals[is_part]]], (import_kw[steps] * shares)[is_part])
+            builder.add_to(rows, -peak[month_of[is_open]])
 
-    def costs(self, import_kw: Floats, time: Time) -> Floats:
-        """Each step pays for as much as it raises its month's peak."""
-        months, prices = calendar.months(time), self._prices(time)
-        counted_kw, costs = import_kw * time.values(self.counts), np.zeros(time.steps)
-        for month in np.unique(months):
-            before_kw = 0 if month else self.peak_so_far_kw
-            peaks_kw = np.maximum.accumulate(np.append(before_kw, counted_kw[months == month]))
-            costs[months == month] = prices[month] * np.diff(peaks_kw)
-        return costs
+        ratchets, earlier_kw = self._ratchets(months, repeats=repeats)
+        billed = peak
+        if ratchets.any() or earlier_kw.any():
+            highest_kw = np.full(len(months), max(most_kw.max(), earlier_kw.max()))
+            billed = builder.variables(
+                earlier_kw, highest_kw, name="billed_kw", scale=model.scale_kw
+            )
+            paying, setting = np.nonzero(ratchets)
+            builder.constrain("billed_demand", billed >= peak)
+            builder.constrain(
+                "ratchet", billed[paying] >= ratchets[paying, setting] * peak[setting]
+            )
+        costs = [self._prices(months) * billed - self._month_costs(self._so_far_kw(months), months)]
+        each = np.arange(len(months))
+        costs += [excess_cost(builder, billed, each, *tier) for tier in self._tiers(months)]
+        return peak, costs
 
-
-@dataclass(frozen=True)
-class YearlyDemandCharge(YearlyTerms):
-    """The months of the horizon stand for twelve."""
-
-    grid: "Grid"
-    charge: DemandCharge
-
-    @property
-    def without(self) -> "Grid":
-        return self.grid.model_copy(update={"demand_charge": None})
-
-    @property
-    def as_planned(self) -> "Grid":
-        charge = self.charge.model_copy(update={"prorate": True, "peak_so_far_kw": 0})
-        return self.grid.model_copy(update={"demand_charge": charge})
-
-    def _prices(self, time: Time) -> Floats:
-        shares = np.bincount(calendar.months(time), calendar.month_shares(time))
-        return floats(12 * self.charge.price_per_kw * shares / shares.sum())
-
-    def formulate(self, periods: Sequence[PlannedPeriod], site: Site) -> None:
-        months, counts = calendar.months(site.time), site.time.values(self.charge.counts) > 0
-        prices, model = self._prices(site.time), periods[0].model
-        most_kw = max(period.model.supply_kw.max() for period in periods) / self.grid.efficiency
-        peaks_kw = model.peaks("peak_kw", len(prices), most_kw)
-        model.builder.minimise(prices * peaks_kw)
-        for steps, _, _, outputs in periods:
-            is_below = outputs["import_kw"] <= peaks_kw[months[steps]]
-            model.constrain("monthly_peak", is_below, where=counts[steps])
-
-    def costs(self, output: Callable[[str], Floats], site: Site) -> dict[str, float]:
-        peaks_kw = np.zeros(len(prices := self._prices(site.time)))
-        counted_kw = output("import_kw") * site.time.values(self.charge.counts)
-        np.maximum.at(peaks_kw, calendar.months(site.time), counted_kw)
-        return {"demand_charges": float(prices @ peaks_kw)}
+    def costs(self, meter: Meter, site: Site, *, repeats: bool) -> Floats:
+        """What each month pays if it is not prorated, from known values."""
+        months = meter.months
+        (steps, intervals, _), shares, month_of = self._seen(meter, site)
+        means_kw = np.bincount(intervals, shares * meter.import_kw.constant[steps])
+        peaks_kw = self._so_far_kw(months)
+        paid_already = self._month_costs(peaks_kw, months)
+        np.maximum.at(peaks_kw, month_of, means_kw)
+        ratchets, earlier_kw = self._ratchets(months, repeats=repeats)
+        billed_kw = np.max([peaks_kw, (ratchets * peaks_kw).max(axis=1), earlier_kw], axis=0)
+        return self._month_costs(billed_kw, months) - paid_already

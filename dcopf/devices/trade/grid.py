@@ -3,15 +3,17 @@
 Zia et al. (2019), (14), (16) and (17); Silva et al. (2020), (3) to (6).
 """
 
-from collections.abc import Iterator
-from typing import Annotated, Self
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import StrictBool
+from pydantic import StrictBool, ValidationInfo, model_validator
 
 from dcopf.base.arrays import Floats
 from dcopf.base.errors import unknown
-from dcopf.data.schema.fields import Efficiency, Name, NonNegative, Number
+from dcopf.data.schema import calendar
+from dcopf.data.schema.fields import Efficiency, Name, NonNegative, Number, instead_of, switch
+from dcopf.data.schema.record import one_or_more
 from dcopf.data.schema.series import FlagSeries
 from dcopf.devices.base import Outputs, Schedule
 from dcopf.devices.declarations import GridConnection, SetPoint
@@ -19,9 +21,14 @@ from dcopf.devices.held_voltage import held_voltage
 from dcopf.devices.joint.base import JointConstraints
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.site import Site
+from dcopf.devices.trade.billing import Billing, YearlyBill, add_billing
 from dcopf.devices.trade.coupling import Coupling, Ramp
-from dcopf.devices.trade.demand_charge import DemandCharge, YearlyDemandCharge
+from dcopf.devices.trade.demand_charge import DemandCharge
+from dcopf.devices.trade.meter import Meter, months_of
+from dcopf.devices.trade.net_metering import MOST_PRICE_PERIODS, NetMetering
 from dcopf.devices.trade.partner import Connection, Partner
+from dcopf.devices.trade.tiers import Tier
+from dcopf.solvers.program.expression import Expression
 
 
 class Grid(Partner):
@@ -35,8 +42,22 @@ class Grid(Partner):
     """Of the converter: the bus receives η·import and gives export/η."""
     voltage_pu: Annotated[float, held_voltage("bus")] | None = None
     """The voltage at which it holds its bus while connected. Without it, the voltage is free."""
-    demand_charge: DemandCharge | None = None
-    """A price on each month's peak import."""
+    demand_charge: Annotated[
+        DemandCharge | Sequence[DemandCharge] | None, one_or_more(DemandCharge)
+    ] = None
+    """A price on each month's peak import, or a list of them."""
+    tiers: tuple[Tier, ...] = ()
+    """Further prices on a month's energy, above some thresholds."""
+    energy_so_far_kwh: NonNegative = 0
+    """For the tiers, what the first month has bought before the first step."""
+    net_metering: Annotated[
+        NetMetering | None, switch(), instead_of("sell_price"), instead_of("sell_share")
+    ] = None
+    """`true` or a table, in place of `sell_price`."""
+    fixed_charge_per_day: NonNegative = 0
+    """Paid whatever is bought. A part of a day pays its share."""
+    fixed_charge_per_month: NonNegative = 0
+    """The same for a month."""
     ramp_kw_per_hour: NonNegative | None = None
     """Limit on the change of net import, neighbours included, between two connected steps."""
     initial_kw: Number | None = None
@@ -45,6 +66,43 @@ class Grid(Partner):
     """Limit on all trade through the connection together, that with neighbours included."""
     one_partner_a_step: StrictBool = False
     """Whether it may trade with only one of the grid and its neighbours at a time."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_tariff_file(cls, fields: Any, info: ValidationInfo) -> Any:
+        """A case holds the keys that a file gives, and not the file."""
+        if not (isinstance(fields, dict) and "urdb" in fields):
+            return fields
+        from dcopf.devices.trade.urdb import with_urdb_keys
+
+        return with_urdb_keys(fields, info.context)
+
+    @property
+    def demand_charges(self) -> tuple[DemandCharge, ...]:
+        given = self.demand_charge
+        return (given,) if isinstance(given, DemandCharge) else tuple(given or ())
+
+    @property
+    def _has_monthly_terms(self) -> bool:
+        return bool(self.demand_charge or self.tiers or self.net_metering)
+
+    def conflicts(self, site: Site) -> Iterator[str]:
+        names = [charge.name for charge in self.demand_charges if charge.name]
+        if len(set(names)) < len(names):
+            yield "demand_charge: two have the same name"
+        for charge in self.demand_charges:
+            yield from (f"demand_charge: {cause}" for cause in charge.conflicts(site))
+        if self.net_metering:
+            periods = self.net_metering.periods(months_of(site), self.prices(site)[0])
+            if (count := np.bincount(periods.months).max()) > MOST_PRICE_PERIODS:
+                yield (
+                    f"net_metering: a month has {count} prices, each netted by itself; "
+                    "to credit exports at a price that moves, give sell_share = 1 instead"
+                )
+
+    def prices(self, site: Site) -> tuple[Floats, Floats]:
+        buy, sell = super().prices(site)
+        return buy, buy if self.net_metering else sell
 
     def connected(self, site: Site) -> Floats:
         return 1 - site.time.values(self.islanded)
@@ -76,11 +134,7 @@ class Grid(Partner):
             )
             if not site.in_whole(self).connected(site.whole)[window.first_step - 1]:
                 initial_kw = None
-        charge = self.demand_charge
-        if charge and (real := site.in_whole(self).demand_charge):
-            so_far = real.after(window.past(self.name, "import_kw"), site.whole.time)
-            charge = charge.model_copy(update=so_far)
-        return self.model_copy(update={"initial_kw": initial_kw, "demand_charge": charge})
+        return self.model_copy(update={"initial_kw": initial_kw})
 
     def as_grid_connection(self, site: Site) -> GridConnection:
         return GridConnection(
@@ -90,11 +144,11 @@ class Grid(Partner):
             self.buy_price,
             islanding_path=f"{self.name}.islanded",
             has_ramp_limit=self.ramp_kw_per_hour is not None,
-            has_monthly_charge=self.demand_charge is not None,
+            has_monthly_charge=self._has_monthly_terms,
         )
 
-    def yearly_terms(self) -> YearlyDemandCharge | None:
-        return YearlyDemandCharge(self, self.demand_charge) if self.demand_charge else None
+    def yearly_terms(self) -> YearlyBill | None:
+        return YearlyBill(self) if self._has_monthly_terms else None
 
     def with_free_voltage(self) -> Self:
         return self.replace(voltage_pu=None)
@@ -106,16 +160,31 @@ class Grid(Partner):
 
     def formulate(self, model: DeviceModel, site: Site) -> Outputs:
         outputs = super().formulate(model, site)
-        if self.demand_charge:
-            most_kw = float(model.supply_kw.max()) / self.efficiency
-            self.demand_charge.formulate(model, site, outputs["import_kw"], most_kw)
+        if self.fixed_charge_per_day or self.fixed_charge_per_month:
+            model.pay("fixed_charges", Expression(self._fixed_charges(site)))
+        if self._has_monthly_terms:
+            add_billing(self, model, outputs["import_kw"], outputs["export_kw"])
         return outputs
 
+    def _fixed_charges(self, site: Site) -> Floats:
+        days, months = calendar.day_shares(site.time), calendar.month_shares(site.time)
+        return self.fixed_charge_per_day * days + self.fixed_charge_per_month * months
+
+    def _charges(self, schedule: Schedule, site: Site) -> Iterator[tuple[str, str, Floats]]:
+        """Each part of the cost, its name in the bill, and its amount at each step."""
+        yield from ((part, part, cost) for part, cost in super().costs(schedule, site).items())
+        if self.fixed_charge_per_day or self.fixed_charge_per_month:
+            yield "fixed_charges", "fixed_charges", self._fixed_charges(site)
+        if self._has_monthly_terms:
+            meter = Meter.of_values(site, schedule["import_kw"], schedule["export_kw"])
+            for part, name, amounts in Billing(self, site).costs(meter):
+                yield part, name, meter.months.at_last_steps(amounts)
+
     def costs(self, schedule: Schedule, site: Site) -> dict[str, Floats]:
-        costs = super().costs(schedule, site)
-        if self.demand_charge:
-            costs["demand_charges"] = self.demand_charge.costs(schedule["import_kw"], site.time)
-        return costs
+        return _added_up((part, amounts) for part, _, amounts in self._charges(schedule, site))
+
+    def billed_amounts(self, schedule: Schedule, site: Site) -> dict[str, Floats]:
+        return _added_up((name, amounts) for _, name, amounts in self._charges(schedule, site))
 
     def default_set_point(self, site: Site) -> SetPoint:
         return SetPoint(voltage_pu=self.voltage_pu or 1)
@@ -155,3 +224,10 @@ def grid_problem(site: Site, name: str | None) -> str:
 
 def chosen_grid(site: Site, name: str | None) -> Grid:
     return next(grid for grid in site.all(Grid) if name in (None, grid.name))
+
+
+def _added_up(amounts: Iterable[tuple[str, Floats]]) -> dict[str, Floats]:
+    totals: dict[str, Floats] = {}
+    for name, own in amounts:
+        totals[name] = totals[name] + own if name in totals else own
+    return totals

@@ -6,10 +6,10 @@ from typing import Annotated, Literal, NamedTuple, Self
 
 import numpy as np
 
-from dcopf.base.arrays import Floats
+from dcopf.base.arrays import Floats, Mask
 from dcopf.base.checks import Check, equal, in_state, one_direction, within
 from dcopf.data.schema.fields import NonNegative, Share, instead_of
-from dcopf.data.schema.series import EmissionSeries, PriceSeries
+from dcopf.data.schema.series import EmissionSeries, PowerSeries, PriceSeries
 from dcopf.devices.base import PAUSES, Device, Outputs, Schedule, price_warnings
 from dcopf.devices.declarations import ForecastErrors, Terminal
 from dcopf.devices.emissions import emission_warnings
@@ -31,9 +31,9 @@ class Connection(NamedTuple):
 class Partner(Device):
     takes_up_imbalance = True
 
-    max_import_kw: NonNegative
+    max_import_kw: PowerSeries
     """Most power bought."""
-    max_export_kw: NonNegative
+    max_export_kw: PowerSeries
     """Most power sold."""
     buy_price: PriceSeries
     """Price per kWh bought. It may be negative."""
@@ -71,17 +71,17 @@ class Partner(Device):
 
     def ratings_kw(self, site: Site) -> tuple[Floats, Floats]:
         connection = self.connection(site)
-        return (
-            connection.connected
-            * min(self.max_import_kw, connection.most_kw)
-            * connection.efficiency,
-            connection.connected
-            * min(self.max_export_kw, connection.most_kw)
-            / connection.efficiency,
+        bought_kw, sold_kw = (
+            connection.connected * np.minimum(site.time.levels(limit_kw), connection.most_kw)
+            for limit_kw in (self.max_import_kw, self.max_export_kw)
         )
+        return bought_kw * connection.efficiency, sold_kw / connection.efficiency
 
     def bus_terminals(self, site: Site) -> tuple[Terminal]:
         return (Terminal(self.bus, *self.ratings_kw(site), group=self.connection(site).name),)
+
+    def is_disconnected(self, site: Site) -> Mask:
+        return np.asarray(self.connection(site).connected == 0)
 
     def forced_kw(self, site: Site) -> tuple[float, float]:
         return 0, 0
@@ -122,15 +122,14 @@ class Partner(Device):
         return {"power_kw": eta * bought - sold / eta, **outputs}
 
     def audit(self, schedule: Schedule, site: Site) -> Iterator[Check]:
-        bought, sold, connection = (
-            schedule["import_kw"],
-            schedule["export_kw"],
-            self.connection(site),
+        bought, sold = schedule["import_kw"], schedule["export_kw"]
+        connection, levels = self.connection(site), site.time.levels
+        yield within(
+            "limit_kw", "import limit", bought, 0, connection.connected * levels(self.max_import_kw)
         )
         yield within(
-            "limit_kw", "import limit", bought, 0, connection.connected * self.max_import_kw
+            "limit_kw", "export limit", sold, 0, connection.connected * levels(self.max_export_kw)
         )
-        yield within("limit_kw", "export limit", sold, 0, connection.connected * self.max_export_kw)
         yield one_direction(bought, sold)
         at_bus = bought * connection.efficiency - sold / connection.efficiency
         yield equal("balance_kw", "converter balance", schedule["power_kw"], at_bus)
@@ -147,6 +146,9 @@ class Partner(Device):
             costs["fees"] = np.sum(fees, axis=0)
         return costs
 
+    def billed_amounts(self, schedule: Schedule, site: Site) -> dict[str, Floats]:
+        return self.costs(schedule, site)
+
     def following(self, power_kw: Floats, schedule: Schedule, site: Site) -> Schedule:
         eta = self.connection(site).efficiency
         return {
@@ -159,7 +161,7 @@ class Partner(Device):
 
     def input_warnings(self, site: Site) -> Iterator[str]:
         buy, sell = self.prices(site)
-        if self.max_import_kw:
+        if site.time.values(self.max_import_kw).any():
             yield from emission_warnings(self.emissions_kg_per_kwh, site)
         yield from price_warnings("buy_price", buy)
         yield from price_warnings("sell_price", site.time.values(self.sell_price))

@@ -6,7 +6,7 @@ import pytest
 
 import dcopf
 from dcopf.solvers.outcome import Outcome
-from tests.small_cases import battery, case, generator, grid, load, one_line, pv, solved
+from tests.small_cases import battery, case, generator, grid, load, one_line, pv
 
 
 def remedies(*devices, **parts):
@@ -53,16 +53,11 @@ def test_limits_that_must_give_together():
     assert "cannot reach soc_final" in found
 
 
-def test_a_battery_below_its_minimum_recovers_or_is_named():
-    low = {"soc_min": 0.15, "soc_initial": 0.14}
-    result = solved(grid(), battery(**low, soc_final=0.15), steps=2)
-    assert result.power_kw["grid"].tolist() == pytest.approx([0.1 / 0.9, 0])
-    found = remedies(grid(islanded=[1, 0]), battery(**low, soc_final=0.15), steps=2)
+def test_a_limit_that_rises_too_fast_is_named():
+    found = remedies(grid(), battery(soc_min=[0, 0.95], soc_final="free"), steps=2)
     assert found == (
-        "battery 'battery' cannot keep to soc_min: it is off by 0.1 kWh at 00:00 (step 0)",
+        "battery 'battery' cannot keep to soc_min: it is off by 0.5 kWh at 01:00 (step 1)",
     )
-    with pytest.raises(dcopf.InputError, match=r"soc_final.*taken from soc_initial"):
-        battery(**low)
 
 
 def test_a_load_with_no_path_to_any_supply_is_named():

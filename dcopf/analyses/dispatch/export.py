@@ -4,6 +4,8 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
+from dcopf.analyses.dispatch.concessions import concessions
+from dcopf.analyses.dispatch.solve import quick_search
 from dcopf.base.errors import InputError
 from dcopf.case.case import Case, case_problems, circuit_of
 from dcopf.data.files.atomic import write_files
@@ -29,8 +31,9 @@ def export_program(case: Case, path: str | os.PathLike[str], *, relaxed: bool = 
         problems.append(f"{path}: the name must end in .lp or .mps")
     if problems:
         raise InputError(*problems)
+    spec = next(concessions(spec_of(case), circuit_of(case), quick_search))
     model = Model(circuit_of(case), may_join_fleets=False)
-    block, problem = model.add_block(spec_of(case)), model.problem()
+    block, problem = model.add_block(spec), model.problem()
     program, builder = problem.whole(), model.builder
     variables = names_of([*builder.variable_labels, *_output_labels(block)], program.size)
     rows = names_of(builder.row_labels, len(program.row_lower))

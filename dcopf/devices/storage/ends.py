@@ -1,0 +1,117 @@
+"""Where a battery's charge begins and ends, over the horizon and in each rolling window."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from dcopf.base.arrays import Floats, floats
+from dcopf.devices.base import Outputs, Schedule
+from dcopf.devices.declarations import Margins, State
+from dcopf.devices.model import DeviceModel
+from dcopf.devices.site import Site
+from dcopf.devices.storage.charge_limits import ChargeLimits, charge_limits, last_of
+from dcopf.devices.storage.final_charge import FinalCharge
+
+if TYPE_CHECKING:
+    from dcopf.devices.storage.battery import Battery
+
+
+class End(NamedTuple):
+    """Each form of `soc_final`, spelt out."""
+
+    soc: Any
+    """None if it is free, or equal to a first state that is yet to be chosen."""
+    may_be_above: bool = False
+    value_per_kwh: float = 0
+
+    def within(self, limits: ChargeLimits, margins: Margins) -> Any:
+        """Its state of charge. Where that lies at a limit, it gives way as the limit does."""
+        below, above = (own[..., -1:].clip(min=0) for own in margins)
+        is_lowest, is_highest = (
+            self.soc <= last_of(limits.lowest),
+            self.soc >= last_of(limits.highest),
+        )
+        return self.soc - below * is_lowest + above * is_highest
+
+
+def end_of(battery: "Battery", site: Site) -> End:
+    final = battery.soc_final
+    if isinstance(final, FinalCharge):
+        lowest = last_of(charge_limits(site.in_whole(battery), site.whole).lowest)
+        return End(None if final.min is None else max(final.min, lowest), True, final.value_per_kwh)
+    if isinstance(final, str) or battery.is_cyclic:
+        return End(None)
+    return End(_as_it_began(battery, site) if final is None else final)
+
+
+def _as_it_began(battery: "Battery", site: Site) -> Any:
+    limits = charge_limits(battery, site)
+    return np.minimum(
+        np.maximum(battery.soc_initial, last_of(limits.lowest)), last_of(limits.highest)
+    )
+
+
+def window_ends(battery: "Battery", site: Site) -> dict[str, Any]:
+    """Its keys in a rolling window."""
+    window, final = site.window, battery.soc_final
+    if not battery.is_cyclic and final is None:
+        final = float(_as_it_began(site.in_whole(battery), site.whole))
+    if not window.first_step:
+        return {"soc_final": final}
+    if battery.is_cyclic:
+        final = float(window.past(battery.name, "soc_initial")[0])
+    return {"soc_initial": window.last(battery.name, "soc"), "soc_final": final}
+
+
+def energy_state(battery: "Battery", site: Site) -> State:
+    (eta_in, eta_out), full_kwh = battery.efficiencies, battery.usable_kwh(site)
+    end, first = end_of(battery, site), battery.soc_initial
+    final, rise_kw, fall_kw = end.soc, np.inf, np.inf
+    if battery.name in site.concessions.returning:
+        final = None
+    elif site.window.is_last:
+        if final is not None and (margins := site.concessions.margins.get(battery.name)):
+            final = end.within(charge_limits(battery, site), margins)
+    elif final is not None:
+        real, ahead = site.in_whole(battery), slice(site.steps.stop, None)
+        ratings_kw = real.max_charge_kw, real.max_discharge_kw
+        rise_kw, fall_kw = (site.whole.time.values(kw)[ahead].mean() for kw in ratings_kw)
+    elif not battery.is_cyclic:  # a free end is for the last window; the others leave it something
+        final = _as_it_began(site.in_whole(battery), site.whole)
+    return State(
+        "energy_kwh",
+        initial=None if isinstance(first, str) else first * full_kwh,
+        final=None if final is None else final * full_kwh,
+        kwh_per_unit=1 / eta_in,
+        max_rise_per_hour=rise_kw * eta_in,
+        max_fall_per_hour=fall_kw / eta_out + battery.self_discharge_per_hour * full_kwh,
+        is_self_managed=True,  # capacity that fades takes its share of the charge with it
+        may_end_above=end.may_be_above,
+        prices_shortfall=True,
+    )
+
+
+def choose_first_state(battery: "Battery", model: DeviceModel) -> Outputs:
+    """It must suit the last step, after which it comes again."""
+    site = model.site
+    real, whole = site.in_whole(battery), site.whole.time
+    low, high = whole.values(real.soc_min)[-1:], whole.values(real.soc_max)[-1:]
+    soc = model.builder.variables(low, high, name="soc_initial")
+    kwh = soc * battery.usable_kwh(site)
+    final = None if battery.name in site.concessions.returning else kwh
+    model.states = {"energy_kwh": model.states["energy_kwh"]._replace(initial=kwh, final=final)}
+    return {"soc_initial": soc.repeated(site.time.steps) * np.eye(1, site.time.steps)[0]}
+
+
+def final_lack_kwh(battery: "Battery", schedule: Schedule, site: Site) -> Floats:
+    """For the audit: what the last state lacks of the final one."""
+    end, limits, last = (
+        end_of(battery, site),
+        charge_limits(battery, site),
+        schedule["soc"][..., -1:],
+    )
+    wanted = battery.first_soc(schedule) if battery.is_cyclic else last
+    if end.soc is not None:
+        outside = Margins(last_of(limits.lowest) - last, last - last_of(limits.highest))
+        wanted = end.within(limits, outside)
+    return floats((wanted - last) * battery.faded_kwh(schedule, site)[..., -1:])

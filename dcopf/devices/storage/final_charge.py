@@ -1,0 +1,68 @@
+"""What a battery must hold when the horizon ends, or what that is worth."""
+
+from typing import Annotated, Literal
+
+from pydantic import PlainValidator, ValidationInfo
+
+from dcopf.data.schema.fields import NonNegative, Range, Share, as_float, is_number
+from dcopf.data.schema.record import Record
+
+FREE = "free"
+
+
+class FinalCharge(Record):
+    """In place of one exact state of charge after the last step."""
+
+    min: Share | None = None
+    """The least that it must be."""
+    value_per_kwh: NonNegative = 0
+    """What each kWh in the cells is then worth. The cost counts the change since the start."""
+
+
+def _share_or_free(value: object, forms: str) -> float | str:
+    if isinstance(value, str) and value == FREE:
+        return FREE
+    if not is_number(value):
+        raise ValueError(f"must be {forms}, not {value!r}")
+    Range(at_least=0, at_most=1).check(share := as_float(value))
+    return share
+
+
+def _initial(value: object) -> float | str:
+    return _share_or_free(value, 'a number, or "free"')
+
+
+def _final(value: object, info: ValidationInfo) -> float | str | FinalCharge | None:
+    if value is None:
+        return None
+    if info.data.get("soc_initial") == FREE:
+        raise ValueError(
+            'must be left out with soc_initial = "free", as it then ends where it began'
+        )
+    final: float | str | FinalCharge
+    if isinstance(value, dict | FinalCharge):
+        final = FinalCharge.checked(value, "", info.context)
+    else:
+        final = _share_or_free(value, 'a number, "free", or a table like { min = 0.5 }')
+    low, high = info.data.get("soc_min"), info.data.get("soc_max")
+    if (
+        isinstance(low, float)
+        and isinstance(high, float)
+        and (cause := out_of_reach(final, low, high))
+    ):
+        raise ValueError(cause)
+    return final
+
+
+def out_of_reach(final: object, low: float, high: float) -> str:
+    """Why a final charge does not fit the limits of the last step."""
+    least = final.min if isinstance(final, FinalCharge) else None
+    if isinstance(final, float) and not low <= final <= high:
+        return f"must lie between soc_min ({low:g}) and soc_max ({high:g}), not {final:g}"
+    return (
+        f"min: must be at most soc_max ({high:g}), not {least:g}" if least and least > high else ""
+    )
+
+
+InitialSoc = Annotated[float | Literal["free"], PlainValidator(_initial)]
+FinalSoc = Annotated[float | Literal["free"] | FinalCharge | None, PlainValidator(_final)]

@@ -1,0 +1,206 @@
+"""The parts of a grid's bill that go by the month: tiers, net metering and demand charges."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dcopf.base.arrays import Floats, Indices, Mask, floats
+from dcopf.data.schema import calendar
+from dcopf.devices.declarations import PlannedPeriod, YearlyTerms
+from dcopf.devices.model import DeviceModel
+from dcopf.devices.site import Site
+from dcopf.devices.trade.demand_charge import DemandCharge
+from dcopf.devices.trade.meter import Meter, months_of, placed
+from dcopf.devices.trade.net_metering import PricePeriods
+from dcopf.devices.trade.tiers import Tier, excess_cost
+from dcopf.devices.window import PeakAhead
+from dcopf.solvers.program.expression import Expression
+
+if TYPE_CHECKING:
+    from dcopf.devices.trade.grid import Grid
+
+DEMAND_CHARGES = "demand_charges"
+
+
+@dataclass(frozen=True)
+class Billing:
+    """Of the grid and the site of the whole horizon."""
+
+    grid: "Grid"
+    site: Site
+    repeats: bool = False
+    """Whether the horizon stands for a year that comes again and again, as in a plan."""
+
+    def _periods(self) -> PricePeriods | None:
+        return self.site.remembered(_price_periods, self.grid)
+
+    def _counted(self, tier: Tier) -> tuple[Indices, Mask]:
+        """The month of each step or price period, and whether its energy counts for a tier."""
+        counts = self.site.time.values(tier.counts) > 0
+        if (periods := self._periods()) is None:
+            return months_of(self.site).of_step, counts
+        return periods.months, np.bincount(periods.of_step, counts) > 0
+
+    def _energy_factor(self) -> float:
+        return 1 / calendar.years(self.site.time) if self.repeats else 1
+
+    def _demand_factors(self, charge: DemandCharge) -> Floats:
+        shares = months_of(self.site).shares
+        if self.repeats:  # the months of the horizon stand for twelve
+            return floats(12 * shares / shares.sum())
+        return shares if charge.prorate else np.ones(len(shares))
+
+    def formulate(
+        self, model: DeviceModel, meter: Meter, most_kw: Floats
+    ) -> tuple[list[tuple[str, Expression]], list[Expression]]:
+        """Each cost with its part, and the monthly peaks of each demand charge."""
+        grid, builder, costs, peaks = self.grid, model.builder, [], []
+        billed_kwh, factor = meter.import_kw * meter.hours, self._energy_factor()
+        if grid.net_metering and (periods := self._periods()):
+            billed_kwh, cost = grid.net_metering.formulate(
+                builder, meter, periods, has_tiers=bool(grid.tiers)
+            )
+            costs.append(("net_metering", factor * cost))
+        for tier in grid.tiers:
+            month_of, counts = self._counted(tier)
+            terms = self._tier_terms(tier)
+            cost = excess_cost(builder, billed_kwh[counts], month_of[counts], *terms)
+            costs.append(("tiers", factor * cost))
+        for charge in grid.demand_charges:
+            peak, parts = charge.formulate(model, self.site, meter, most_kw, repeats=self.repeats)
+            costs += [(DEMAND_CHARGES, self._demand_factors(charge) * part) for part in parts]
+            peaks.append(peak)
+        return costs, peaks
+
+    def _tier_terms(self, tier: Tier) -> tuple[Floats, Floats]:
+        thresholds_kwh, prices = tier.by_month(months_of(self.site))
+        thresholds_kwh[0] = max(thresholds_kwh[0] - self.grid.energy_so_far_kwh, 0)
+        return thresholds_kwh, prices
+
+    def costs(self, meter: Meter) -> Iterator[tuple[str, str, Floats]]:
+        """From known values: each part of the cost, its name in the bill, and each month's amount."""
+        grid, count, factor = self.grid, len(meter.months), self._energy_factor()
+        billed_kwh = meter.import_kw.constant * meter.hours
+        if grid.net_metering and (periods := self._periods()):
+            billed_kwh, cost = grid.net_metering.settled(meter, periods)
+            yield (
+                "net_metering",
+                "net_metering",
+                factor * floats(np.bincount(periods.months, cost, count)),
+            )
+        for tier in grid.tiers:
+            (month_of, counts), (thresholds_kwh, prices) = (
+                self._counted(tier),
+                self._tier_terms(tier),
+            )
+            excess_kwh = np.bincount(month_of, billed_kwh * counts, count) - thresholds_kwh
+            yield "tiers", "tiers", factor * prices * excess_kwh.clip(min=0)
+        for number, charge in enumerate(grid.demand_charges, start=1):
+            own_name = charge.name or (number if len(grid.demand_charges) > 1 else None)
+            name = DEMAND_CHARGES if own_name is None else f"{DEMAND_CHARGES}_{own_name}"
+            cost = charge.costs(meter, self.site, repeats=self.repeats)
+            yield DEMAND_CHARGES, name, self._demand_factors(charge) * cost
+
+
+def _price_periods(grid: "Grid", site: Site) -> PricePeriods | None:
+    if grid.net_metering is None:
+        return None
+    return grid.net_metering.periods(months_of(site), grid.prices(site)[0])
+
+
+def add_billing(grid: "Grid", model: DeviceModel, bought: Expression, sold: Expression) -> None:
+    site, months = model.site, months_of(model.site)
+    billing, stop = Billing(site.in_whole(grid), site.whole), site.steps.stop
+    is_open = np.isin(np.arange(len(months)), months.of_step[site.steps.start : stop + 1])
+    known = _outside_the_window(billing.grid, site, is_open)
+    most_kw = model.supply_kw.max() / grid.efficiency + known.import_kw.constant.max()
+    meter = known.with_variables([(site.steps, bought, sold)])
+    costs, peaks = billing.formulate(model, meter, most_kw * floats(is_open))
+    for part, cost in costs:
+        model.pay(part, cost)
+    if site.time.steps < site.whole.time.steps:  # or its gap would be a share of the whole bill
+        for part, _, amounts in billing.costs(known):
+            model.pay(part, Expression(-amounts))
+    if not site.window.is_last:
+        month = int(months.of_step[stop])
+        rest = slice(stop, int(np.searchsorted(months.of_step, month + 1)))
+        for charge, peak_kw in zip(billing.grid.demand_charges, peaks, strict=True):
+            at_bus_kw = grid.efficiency * peak_kw[month : month + 1]
+            model.peaks_ahead.append(
+                PeakAhead(at_bus_kw, rest, months.time.values(charge.counts)[rest] > 0)
+            )
+
+
+def _outside_the_window(grid: "Grid", site: Site, is_open: Mask) -> Meter:
+    """What was done before it, and the forecast after it. That sets no peak in an open month."""
+    window, ahead = site.window, slice(site.steps.stop, None)
+    known_kw = np.zeros((2, site.whole.time.steps))
+    known_kw[:, : window.first_step] = [
+        window.past(grid.name, way) for way in ("import_kw", "export_kw")
+    ]
+    if window.forecast and not window.is_last:
+        known_kw[:, ahead] = window.forecast.remembered(_unmanaged_kw, grid)[:, ahead]
+    meter = Meter.of_values(site, *known_kw)
+    is_later = np.arange(len(meter.hours)) >= site.steps.stop
+    return replace(meter, sets_peaks=~(is_later & is_open[meter.months.of_step]))
+
+
+def _unmanaged_kw(grid: "Grid", site: Site) -> Floats:
+    """The import and the export if nothing were stored, shifted or generated on demand."""
+    (supply_kw, intake_kw), eta = grid.ratings_kw(site), grid.efficiency
+    net_kw = site.net_load_kw.clip(-intake_kw, supply_kw)
+    return np.array([net_kw.clip(min=0) / eta, -net_kw.clip(max=0) * eta])
+
+
+@dataclass(frozen=True)
+class YearlyBill(YearlyTerms):
+    grid: "Grid"
+
+    @property
+    def without(self) -> "Grid":
+        netted = {"net_metering": None, "sell_share": 1.0} if self.grid.net_metering else {}
+        return self.grid.model_copy(update={"demand_charge": None, "tiers": (), **netted})
+
+    @property
+    def as_planned(self) -> "Grid":
+        """A month that the horizon covers in part is prorated, and has no past."""
+        grid, afresh = self.grid, {"prorate": True, "peak_so_far_kw": 0, "earlier_peaks_kw": ()}
+        charges = tuple(charge.model_copy(update=afresh) for charge in grid.demand_charges)
+        changes = {
+            "demand_charge": charges[0]
+            if isinstance(grid.demand_charge, DemandCharge)
+            else charges or None,
+            "tiers": tuple(tier.model_copy(update={"prorate": True}) for tier in grid.tiers),
+            "energy_so_far_kwh": 0,
+            "net_metering": grid.net_metering
+            and grid.net_metering.model_copy(update={"credit_so_far_kwh": 0}),
+        }
+        return grid.model_copy(update=changes)
+
+    def formulate(self, periods: Sequence[PlannedPeriod], site: Site) -> None:
+        zeros, counts = np.zeros((2, site.time.steps))
+        for period in periods:
+            counts[period.steps] += period.weight * calendar.years(site.time)
+        spans = [
+            (p.steps, p.outputs["import_kw"], p.outputs["export_kw"]) for p in periods if p.weight
+        ]
+        meter = Meter.of_values(site, zeros, zeros, counts).with_variables(spans)
+        if worst := [(p.steps, p.outputs["import_kw"]) for p in periods if not p.weight]:
+            meter = replace(meter, worst_import_kw=placed(zeros, worst))
+        most_kw = max(period.model.supply_kw.max() for period in periods) / self.grid.efficiency
+        model, billing = periods[0].model, Billing(self.as_planned, site, repeats=True)
+        for _, cost in billing.formulate(model, meter, np.full(len(meter.months), most_kw))[0]:
+            model.builder.minimise(cost)
+
+    def costs(
+        self, output: Callable[[str], Floats], counts: Floats, site: Site
+    ) -> dict[str, float]:
+        meter, totals = (
+            Meter.of_values(site, output("import_kw"), output("export_kw"), counts),
+            dict[str, float](),
+        )
+        for part, _, amounts in Billing(self.as_planned, site, repeats=True).costs(meter):
+            totals[part] = totals.get(part, 0) + float(amounts.sum())
+        return totals
