@@ -133,21 +133,26 @@ def test_seasons_weekends_and_several_demand_charges(tmp_path):
 def test_falling_tiers_a_ratchet_and_an_averaging_interval(tmp_path):
     """PySAM has no interval, so it is given the means of each half hour."""
     result = year(from_file(RATCHET, tmp_path), pv_kw=2, step_minutes=15, has_battery=False)
-    theirs = pysam_bills(RATCHET, result.power_kw["grid"].resample("30min").mean().to_numpy())
+    means_kw = result.power_kw["grid"].resample("30min").mean()
+    # Its reader of URDB would also cut each month's own peak to the ratchet's share.
+    shares = {"ur_billing_demand_lookback_percentages": [[90, 1]] * 12}
+    theirs = pysam_bills(RATCHET, means_kw.to_numpy(), **shares)
     assert_same(result.bill["total"], theirs["year1_monthly_utility_bill_w_sys"])
     assert_same(result.bill["demand_charges_monthly"], theirs["year1_monthly_dc_fixed_with_system"])
-    peaks_kw = result.power_kw["grid"].resample("30min").mean().resample("MS").max().to_numpy()
+    peaks_kw = means_kw.resample("MS").max().to_numpy()
     assert (result.bill["demand_charges_monthly"] > 11 * peaks_kw + 1).any()
 
 
 @pytest.mark.parametrize(
-    ("tariff", "pv_kw", "true_up"), [(HOME, 24, 12), (HOME, 28, 9), (NETTED_BY_PERIOD, 24, 12)]
+    ("tariff", "pv_kw", "true_up", "price"),
+    [(HOME, 24, 12, 0.035), (HOME, 28, 9, 0.035), (NETTED_BY_PERIOD, 24, 12, 0)],
 )
-def test_net_metering(tariff, pv_kw, true_up, tmp_path):
-    netting = {"surplus_price": 0.035, "true_up_month": true_up}
+def test_net_metering(tariff, pv_kw, true_up, price, tmp_path):
+    """With several periods, PySAM pays at the true-up only for the surplus of all together."""
+    netting = {"surplus_price": price, "true_up_month": true_up}
     result = year(from_file(tariff, tmp_path, net_metering=netting), pv_kw=pv_kw)
     keys = {
-        "ur_nm_yearend_sell_rate": 0.035,
+        "ur_nm_yearend_sell_rate": price,
         "ur_nm_credit_month": true_up - 1,
         "ur_nm_credit_rollover": 0,
     }

@@ -14,9 +14,9 @@ from dcopf.analyses.results.extraction import Solution, solution_of
 from dcopf.analyses.results.gap import relative_gap
 from dcopf.analyses.rolling.decisions import keep_decisions
 from dcopf.analyses.rolling.outlook import add_outlook
+from dcopf.analyses.rolling.short_end import ending_short, hardship_of_end, is_eased
 from dcopf.base.arrays import Floats
 from dcopf.base.errors import DcopfError, InfeasibleError, NoSolutionError, bullets
-from dcopf.devices.declarations import UNSERVED_PARTS
 from dcopf.model.block import ModelBlock
 from dcopf.model.blocks import Model
 from dcopf.model.formulation import Formulation
@@ -30,7 +30,6 @@ _Decisions: TypeAlias = dict[tuple[str, str], Floats]
 _WINDOWS_BACK = (1, 4)
 _FAINT = 1e-6
 ENDS_SHORT = "ends short"
-_HARDSHIPS = (*UNSERVED_PARTS, "demand_charges")
 
 
 class WindowInfeasibleError(InfeasibleError):
@@ -75,7 +74,7 @@ class WindowSolver:
         for span, fixed, note in attempts:
             spec = make(span, commit_stop)
             formulation, outcome = self._solved(
-                _ending_short(spec) if note == ENDS_SHORT else spec, fixed
+                ending_short(spec) if note == ENDS_SHORT else spec, fixed
             )
             if outcome.x is not None:
                 if (
@@ -95,16 +94,10 @@ class WindowSolver:
         self, strict: Formulation, outcome: Outcome, fixed: _Decisions
     ) -> tuple[Formulation, Outcome] | None:
         """The window without its final charge, if keeping to that sheds load or raises a peak."""
-        if not any(model.missed_ends for model in strict.block.models.values()):
+        if not (hardship := hardship_of_end(strict, outcome)):
             return None
-        hardship, faint = _hardship(strict, outcome)
-        if hardship <= faint:
-            return None
-        eased = self._solved(_ending_short(strict.block.spec), fixed)
-        is_better = eased[1].x is not None and _hardship(*eased)[
-            0
-        ] < hardship - faint - self.gap * abs(hardship)
-        return eased if is_better and _misses_end(*eased) else None
+        eased = self._solved(ending_short(strict.block.spec), fixed)
+        return eased if is_eased(*eased, hardship * (1 - self.gap)) else None
 
     def _first_stage(self, make: SpecMaker, steps: range, commit_stop: int) -> _Decisions:
         spec = make(steps, steps.start)
@@ -181,25 +174,3 @@ def _gap(formulation: Formulation, outcome: Outcome) -> float | None:
     unit = formulation.problem.scaling.cost
     cost, bound = formulation.problem.program.objective(outcome.x) * unit, outcome.bound * unit
     return max(relative_gap(cost, bound), 0) if np.isfinite(bound) else None
-
-
-def _ending_short(spec: BlockSpec) -> BlockSpec:
-    site = spec.site
-    return replace(spec, site=replace(site, window=replace(site.window, may_end_short=True)))
-
-
-def _hardship(formulation: Formulation, outcome: Outcome) -> tuple[float, float]:
-    """What a window pays for unserved load and for peaks, and an amount too small to count."""
-    assert outcome.x is not None
-    costs = formulation.block.costs_at(formulation.problem.scaling.physical(outcome.x)).values()
-    turnover = sum(abs(amount) for own in costs for amount in own.values())
-    return sum(
-        own.get(part, 0) for own in costs for part in _HARDSHIPS
-    ), 10 * _FAINT * turnover + 1e-9
-
-
-def _misses_end(formulation: Formulation, outcome: Outcome) -> bool:
-    assert outcome.x is not None
-    point = formulation.problem.scaling.physical(outcome.x)
-    shares = (share for model in formulation.block.models.values() for share in model.missed_ends)
-    return any(share.value(point).max() > 10 * _FAINT for share in shares)

@@ -6,7 +6,7 @@ import numpy as np
 
 from dcopf.base.arrays import Floats, floats
 from dcopf.devices.base import Outputs, Schedule
-from dcopf.devices.declarations import Margins, State
+from dcopf.devices.declarations import State
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.site import Site
 from dcopf.devices.storage.charge_limits import ChargeLimits, charge_limits, last_of
@@ -24,14 +24,13 @@ class End(NamedTuple):
     may_be_above: bool = False
     value_per_kwh: float = 0
 
-    def within(self, limits: ChargeLimits, margins: Margins) -> Any:
-        """Its state of charge. Where that lies at a limit, it gives way as the limit does."""
-        below, above = (own[..., -1:].clip(min=0) for own in margins)
+    def gives_way(self, limits: ChargeLimits, below: Floats, above: Floats) -> Any:
+        """Whether it lies at a limit that the last state is outside of, by these amounts."""
         is_lowest, is_highest = (
             self.soc <= last_of(limits.lowest),
             self.soc >= last_of(limits.highest),
         )
-        return self.soc - below * is_lowest + above * is_highest
+        return is_lowest & (below > 0) | is_highest & (above > 0)
 
 
 def end_of(battery: "Battery", site: Site) -> End:
@@ -71,7 +70,10 @@ def energy_state(battery: "Battery", site: Site) -> State:
         final = None
     elif site.window.is_last:
         if final is not None and (margins := site.concessions.margins.get(battery.name)):
-            final = end.within(charge_limits(battery, site), margins)
+            is_let_go = end.gives_way(
+                charge_limits(battery, site), margins.below[-1], margins.above[-1]
+            )
+            final = None if is_let_go else final
     elif final is not None:
         real, ahead = site.in_whole(battery), slice(site.steps.stop, None)
         ratings_kw = real.max_charge_kw, real.max_discharge_kw
@@ -112,6 +114,6 @@ def final_lack_kwh(battery: "Battery", schedule: Schedule, site: Site) -> Floats
     )
     wanted = battery.first_soc(schedule) if battery.is_cyclic else last
     if end.soc is not None:
-        outside = Margins(last_of(limits.lowest) - last, last - last_of(limits.highest))
-        wanted = end.within(limits, outside)
+        outside = last_of(limits.lowest) - last, last - last_of(limits.highest)
+        wanted = np.where(end.gives_way(limits, *outside), last, end.soc)
     return floats((wanted - last) * battery.faded_kwh(schedule, site)[..., -1:])

@@ -14,7 +14,7 @@ from dcopf.devices.site import Site
 from dcopf.devices.trade.demand_charge import DemandCharge
 from dcopf.devices.trade.meter import Meter, months_of, placed
 from dcopf.devices.trade.net_metering import PricePeriods
-from dcopf.devices.trade.tiers import Tier, excess_cost
+from dcopf.devices.trade.tiers import Tier, excess_cost, monthly_sums
 from dcopf.devices.window import PeakAhead
 from dcopf.solvers.program.expression import Expression
 
@@ -65,8 +65,13 @@ class Billing:
             costs.append(("net_metering", factor * cost))
         for tier in grid.tiers:
             month_of, counts = self._counted(tier)
-            terms = self._tier_terms(tier)
-            cost = excess_cost(builder, billed_kwh[counts], month_of[counts], *terms)
+            thresholds_kwh, prices = self._tier_terms(tier)
+            kwh = monthly_sums(
+                builder, "month_kwh", billed_kwh[counts], month_of[counts], len(prices)
+            )
+            if not grid.net_metering and prices.min() < 0:  # buying in order to sell may then pay
+                builder.guard(billed_kwh, must_not_rise=False, must_not_fall=True)
+            cost = excess_cost(builder, kwh, thresholds_kwh, prices)
             costs.append(("tiers", factor * cost))
         for charge in grid.demand_charges:
             peak, parts = charge.formulate(model, self.site, meter, most_kw, repeats=self.repeats)

@@ -14,7 +14,7 @@ from dcopf.data.schema.series import FlagSeries, SeriesLike, ShareSeries, series
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.site import Site
 from dcopf.devices.trade.meter import Meter, Months, is_variable, months_of
-from dcopf.devices.trade.tiers import DemandTier, excess_cost
+from dcopf.devices.trade.tiers import DemandTier, excess_cost, monthly_sums
 from dcopf.solvers.program.expression import Expression
 
 
@@ -156,8 +156,9 @@ class DemandCharge(Record):
                 "ratchet", billed[paying] >= ratchets[paying, setting] * peak[setting]
             )
         costs = [self._prices(months) * billed - self._month_costs(self._so_far_kw(months), months)]
-        each = np.arange(len(months))
-        costs += [excess_cost(builder, billed, each, *tier) for tier in self._tiers(months)]
+        if self.tiers:
+            billed = monthly_sums(builder, "tiered_kw", billed, np.arange(len(months)), len(months))
+            costs += [excess_cost(builder, billed, *tier) for tier in self._tiers(months)]
         return peak, costs
 
     def costs(self, meter: Meter, site: Site, *, repeats: bool) -> Floats:

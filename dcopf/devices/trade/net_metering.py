@@ -9,8 +9,10 @@ from dcopf.base.arrays import Floats, Indices, floats
 from dcopf.data.schema.fields import NonNegative, count
 from dcopf.data.schema.record import Record
 from dcopf.devices.trade.meter import Meter, Months
+from dcopf.devices.trade.tiers import monthly_sums
 from dcopf.solvers.program.builder import Builder
 from dcopf.solvers.program.expression import Expression
+from dcopf.solvers.program.program import MONTHLY
 
 MOST_PRICE_PERIODS = 12
 
@@ -56,19 +58,20 @@ class NetMetering(Record):
     ) -> tuple[Expression, Expression]:
         """The energy billed in each period, and the cost beyond all trade at `buy_price`."""
         of_step, _, prices, heirs = periods
-        net_kwh = (meter.import_kw - meter.export_kw) * meter.hours
-        least, most = (floats(np.bincount(of_step, end)) for end in builder.range_of(net_kwh))
+        traded_kwh = (meter.import_kw - meter.export_kw) * meter.hours
+        net_kwh = monthly_sums(builder, "net_kwh", traded_kwh, of_step, len(prices))
+        least, most = builder.range_of(net_kwh)
         credit_kwh = self.credit_so_far_kwh * np.eye(1, len(prices))[0]
         most_surplus_kwh, later_price = credit_kwh - least, np.full(len(prices), self.surplus_price)
         for period in (passing := np.flatnonzero(heirs >= 0)):
             most_surplus_kwh[heirs[period]] += max(most_surplus_kwh[period], 0)
         for period in passing[::-1]:
             later_price[period] = max(prices[heirs[period]], later_price[heirs[period]])
-        billed = builder.variables(0, most.clip(min=0), name="billed_kwh")
-        surplus = builder.variables(0, most_surplus_kwh.clip(min=0), name="surplus_kwh")
-        rows = builder.rows("net_energy", prices.shape, 0, 0)
-        builder.add_to(rows[of_step], net_kwh)
-        builder.add_to(rows, surplus - billed - credit_kwh)
+        billed = builder.variables(0, most.clip(min=0), name="billed_kwh", guess=MONTHLY)
+        surplus = builder.variables(
+            0, most_surplus_kwh.clip(min=0), name="surplus_kwh", guess=MONTHLY
+        )
+        rows = builder.constrain("net_energy", net_kwh + surplus - billed == credit_kwh)
         builder.add_to(rows[heirs[passing]], -surplus[passing])
         may_hoard = (
             later_price > prices

@@ -19,6 +19,7 @@ from dcopf.data.schema.series import (
 from dcopf.devices.trade.meter import Months
 from dcopf.solvers.program.builder import Builder
 from dcopf.solvers.program.expression import Expression
+from dcopf.solvers.program.program import MONTHLY
 
 _Amounts = Annotated[SeriesLike, series("number", Range(at_least=0))]
 
@@ -63,35 +64,35 @@ class DemandTier(Record):
         return months.means(self.above_kw, counts), months.means(self.extra_per_kw, counts)
 
 
-def excess_cost(
-    builder: Builder, amounts: Expression, months: Indices, thresholds: Floats, prices: Floats
+def monthly_sums(
+    builder: Builder, name: str, amounts: Expression, groups: Indices, count: int
 ) -> Expression:
-    """price·max(sum of a month's amounts − threshold, 0). A falling price needs a binary."""
-    least, most = (
-        floats(np.bincount(months, end, len(prices))) for end in builder.range_of(amounts)
-    )
-    is_passed, is_choice = (
-        least >= thresholds,
-        (least < thresholds) & (thresholds < most) & (prices < 0),
-    )
-    is_above = Expression(floats(is_passed))
-    if is_choice.any():
-        is_above += builder.variables(0, floats(is_choice), name="above_tier", binary=True)
-    excess = builder.variables(0, (most - thresholds).clip(min=0) * (prices != 0), name="excess")
-    if (is_rising := prices > 0).any():
-        rows = builder.rows(
-            "rising_tier", prices.shape, -np.inf, np.where(is_rising, thresholds, np.inf)
+    """A variable for the sum of each group, which parts the bill from the operation."""
+    least, most = (floats(np.bincount(groups, end, count)) for end in builder.range_of(amounts))
+    sums = builder.variables(least, most, name=name, guess=MONTHLY)
+    rows = builder.rows(name, (count,), 0, 0)
+    builder.add_to(rows[groups], amounts)
+    builder.add_to(rows, -sums)
+    return sums
+
+
+def excess_cost(
+    builder: Builder, amounts: Expression, thresholds: Floats, prices: Floats
+) -> Expression:
+    """price·max(amount − threshold, 0) for each month. A falling price needs a binary."""
+    (least, most), is_falling = builder.range_of(amounts), prices < 0
+    most_excess = (most - thresholds).clip(min=0) * (prices != 0)
+    excess = builder.variables(0, most_excess, name="excess", guess=MONTHLY)
+    builder.constrain("rising_tier", excess >= amounts - thresholds, where=prices > 0)
+    is_above = Expression(floats(least >= thresholds))
+    if (is_choice := (least < thresholds) & (thresholds < most) & is_falling).any():
+        is_above += builder.variables(
+            0, floats(is_choice), name="above_tier", binary=True, guess=MONTHLY
         )
-        builder.add_to(rows[months], amounts)
-        builder.add_to(rows, -excess)
-    if (is_falling := prices < 0).any():
-        rows = builder.rows("falling_tier", prices.shape, np.where(is_falling, 0, -np.inf), np.inf)
-        builder.add_to(rows[months], amounts)
-        builder.add_to(rows, -excess - least - (thresholds - least) * is_above)
-        builder.constrain(
-            "only_above_tier",
-            excess <= (most - thresholds).clip(min=0) * is_above,
-            where=is_falling,
-        )
-        builder.guard(amounts, must_not_rise=False, must_not_fall=True)
+    builder.constrain(
+        "falling_tier",
+        excess <= amounts - least - (thresholds - least) * is_above,
+        where=is_falling,
+    )
+    builder.constrain("only_above_tier", excess <= most_excess * is_above, where=is_falling)
     return prices * excess

@@ -16,6 +16,10 @@ _STRAY_SLACK = 1e-2
 
 ABOVE_LOWER, BELOW_UPPER, AT_LOWER = 1, 2, 4
 """Guesses of where a variable ends up, as flags. They save time if right, and cost only time."""
+MONTHLY = 8
+"""A flag on the variables of a month's bill. Each row that joins them to others defines one of
+them as a sum.
+"""
 
 
 def _no_indices(width: int) -> Indices:

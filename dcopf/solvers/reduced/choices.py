@@ -1,9 +1,12 @@
 """Make the discrete choices of a MILP's solutions exact, and learn from where they were wrong."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dcopf.base.arrays import Floats
 from dcopf.solvers.diving import dived
+from dcopf.solvers.program.program import Program
 from dcopf.solvers.reduced.cutting_planes import CuttingPlanes
 from dcopf.solvers.reduced.schedules import Schedules
 
@@ -15,6 +18,8 @@ class Choices:
         self.schedules, self.planes, self.search = schedules, planes, schedules.search
         self._solutions: list[Floats] = []
         self._tried: set[int] = set()
+        self.preferred: Program | None = None
+        """The program with some choices made already, which a dive keeps to."""
 
     def of_best(self) -> Floats | None:
         """The binaries of the best schedule, for a MILP to start from."""
@@ -49,6 +54,11 @@ class Choices:
             linear = planes.restricted(planes.linear_relaxation())
         else:
             linear = planes.mixed_integer_program()
+        if self.preferred is not None:
+            lower, upper = linear.lower.copy(), linear.upper.copy()
+            lower[:size] = np.maximum(lower[:size], self.preferred.lower)
+            upper[:size] = np.minimum(upper[:size], self.preferred.upper)
+            linear = replace(linear, lower=lower, upper=upper)
         if (x := dived(linear, np.arange(linear.size) >= size, self.search.deadline)) is None:
             return
         if schedules.has_many_parts:

@@ -97,7 +97,10 @@ class CuttingPlanes:
             end = np.where(kw * stride > 0, program.upper[columns], program.lower[columns])
             moved = x.copy()
             moved[columns] += abs(stride) * (end - x[columns]) * is_free
-            self.relaxation.add_tangents(self.relaxation.point_at(moved), self._faint)
+            self.add_tangents_at(moved)
+
+    def add_tangents_at(self, x: Floats) -> None:
+        self.relaxation.add_tangents(self.relaxation.point_at(x), self._faint)
 
     def cut_off(self, solution: Floats) -> int:
         """Add the cuts that a solution of `linear_program` breaks, and count them."""
@@ -165,10 +168,10 @@ class CuttingPlanes:
             if is_last:
                 return
 
-    def linear_relaxation(self) -> Program:
+    def linear_relaxation(self, *, has_switches: bool = True) -> Program:
         """Without the switches of pairs with parts, which say no more than the parts' rows."""
         switched = self.outer.switched
-        self.outer.switched = switched & ~self.has_parts
+        self.outer.switched = switched & ~self.has_parts & has_switches
         linear, self.outer.switched = self.linear_program(), switched
         return linear
 

@@ -2,6 +2,7 @@
 
 from dcopf.base.arrays import Indices
 from dcopf.solvers.reduced import heuristics
+from dcopf.solvers.reduced.billing_choices import has_billing_choices, settle_billing
 from dcopf.solvers.reduced.blocks import bound_by_device, solve_in_windows
 from dcopf.solvers.reduced.branch_and_bound import branch_and_bound
 from dcopf.solvers.reduced.choices import Choices
@@ -18,6 +19,10 @@ def improve(schedules: Schedules, root: Iterate, cancelling: Indices) -> tuple[b
     program, x = schedules.program, root.point.x
     planes = CuttingPlanes(schedules, cancelling, root)
     choices = Choices(schedules, planes)
+    if schedules.space.steps > _LONG_HORIZON and has_billing_choices(program):
+        choices.preferred = settle_billing(choices)
+        if schedules.search.is_over:
+            return planes.pays_to_lose, False
     needs_cuts = planes.pays_to_lose or planes.has_plain_overlap(x)
     if schedules.has_many_parts and not (program.fractional(x) or needs_cuts):
         heuristics.settle_pairs_in_turn(schedules, root)
