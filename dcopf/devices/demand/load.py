@@ -134,8 +134,7 @@ class Load(Device):
         if self.shift:
             outputs |= dict.fromkeys(("shifted_out_kw", "shifted_in_kw"), Expression(0 * demand))
             if movable := self._movable_kw(site):
-                outputs |= self.shift.formulate(model, site, *movable)
-                self.shift.follow_voltage(model, outputs, wanted_kw)
+                outputs |= self._shifted(self.shift, model, movable, factor)
             model.pay_per_kwh("shift_incentives", self.shift.price(site), outputs["shifted_out_kw"])
             wanted_kw += outputs["shifted_in_kw"] - outputs["shifted_out_kw"]
         most_kw = self.ratings_kw(site)[1]
@@ -152,6 +151,29 @@ class Load(Device):
         if ways > 1 or (wanted_kw.terms and (ways or critical.any())):  # else bounds see to it
             model.constrain("critical_load", served_kw >= critical * factor)
         return {"power_kw": -served_kw, **outputs}
+
+    def _shifted(
+        self,
+        shift: Shift,
+        model: DeviceModel,
+        movable_kw: tuple[Floats, Floats],
+        factor: Expression,
+    ) -> Outputs:
+        """What moves is a share of the energy that the load would draw at its step's voltage.
+
+        A rolling window counts on the lowest voltage, as a later one must honour what it pledges.
+        """
+        site, (sent_kw, received_kw) = model.site, movable_kw
+        if not factor.terms:
+            return shift.formulate(model, site, sent_kw, received_kw)
+        most_sent_kw = sent_kw / self._factor(site.highest_voltage_pu) * factor
+        if site.time.steps < site.whole.time.steps:
+            return shift.formulate(
+                model, site, model.builder.range_of(most_sent_kw)[0], received_kw
+            )
+        outputs = shift.formulate(model, site, sent_kw, received_kw)
+        model.constrain("max_share", outputs["shifted_out_kw"] <= most_sent_kw)
+        return outputs
 
     def audit(self, schedule: Schedule, site: Site) -> Iterator[Check]:
         demand, factor = site.time.values(self.demand_kw), self._factor(schedule["voltage_pu"])

@@ -154,20 +154,6 @@ class Shift(Record):
         made = {_move_name(offset): move + pledged.get(offset, 0) for offset, move in moves.items()}
         return {"shifted_out_kw": sent, "shifted_in_kw": received, **made}
 
-    def follow_voltage(self, model: DeviceModel, outputs: Outputs, drawn_kw: Expression) -> None:
-        """What moves is a share of the energy that the load would draw at its step's voltage."""
-        if not drawn_kw.terms:
-            return
-        site, movable_kw = model.site, drawn_kw * model.site.time.values(self.max_share)
-        model.constrain("max_share", outputs["shifted_out_kw"] <= movable_kw)
-        earlier = [
-            outputs[_move_name(k)]
-            for k in self.offsets(site.whole.time)
-            if k < 0 and _move_name(k) in outputs
-        ]
-        if earlier and site.time.steps < site.whole.time.steps:  # a later window must honour them
-            model.constrain("safe_pledge", total(earlier) <= model.builder.range_of(movable_kw)[0])
-
     def _carried_kw(self, name: str, site: Site) -> tuple[dict[int, Floats], Floats]:
         """What a window's steps have sent to earlier ones, by offset, and what they are owed."""
         steps, first = np.arange(site.time.steps), site.window.first_step
