@@ -3,8 +3,9 @@
 import numpy as np
 
 from dcopf.base.arrays import Mask
-from dcopf.solvers.program.program import NEGLIGIBLE
+from dcopf.solvers.program.program import NEGLIGIBLE, Program
 from dcopf.solvers.program.propagation import with_forced_bounds
+from dcopf.solvers.program.semicontinuous import with_minimums_rounded
 from dcopf.solvers.reduced.schedules import Schedules
 from dcopf.solvers.reduced.sqp import Iterate
 
@@ -32,6 +33,15 @@ def settle_pairs_in_turn(schedules: Schedules, root: Iterate) -> None:
             return
         found, x = solved, solved.point.x
     schedules.descend(fixed.with_binaries(x).with_larger_members(x, program.contested(x)), x, found)
+
+
+def round_minimums(schedules: Schedules, program: Program, root: Iterate) -> None:
+    """A dive would switch each on, and so force every small amount up to its minimum."""
+    x = root.point.x
+    if schedules.search.is_over or (fixed := with_minimums_rounded(program, x)) is None:
+        return
+    if not (fixed.binary & (fixed.lower < fixed.upper)).any():
+        schedules.descend(fixed, x, root)
 
 
 def restart_at_random(schedules: Schedules, settled_pairs: Mask) -> None:

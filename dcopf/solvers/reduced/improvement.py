@@ -21,8 +21,9 @@ def improve(schedules: Schedules, root: Iterate, cancelling: Indices) -> tuple[b
     choices = Choices(schedules, planes)
     if schedules.space.steps > _LONG_HORIZON and has_billing_choices(program):
         choices.preferred = settle_billing(choices)
-        if schedules.search.is_over:
-            return planes.pays_to_lose, False
+    heuristics.round_minimums(schedules, choices.preferred or program, root)
+    if schedules.search.is_over:
+        return planes.pays_to_lose, False
     needs_cuts = planes.pays_to_lose or planes.has_plain_overlap(x)
     if schedules.has_many_parts and not (program.fractional(x) or needs_cuts):
         heuristics.settle_pairs_in_turn(schedules, root)

@@ -95,8 +95,13 @@ class Relaxation:
         return self.add(self._cuts_of(point, given, ~is_enough))
 
     def add_limit_cuts(self, point: Point, given: Multipliers) -> int:
-        """From the nodal prices of a solution, in the sections where a limit has a price."""
+        """From the nodal prices of a solution, in the sections where a limit has a price.
+
+        Where devices follow the voltage, that has a price in all of them.
+        """
         space, weights = self._space, given.weights
+        if len(space.observed):
+            return self.add(self._cuts_of(point, given, self._has_lines, weighs_losses=False))
         if weights.voltage_limit is None:
             return 0
         size = space.by_section(np.abs(weights.voltage_limit))
