@@ -32,7 +32,10 @@ from dcopf.solvers.program.expression import Expression
 
 
 class Grid(Partner):
-    """Limits and prices apply at the meter. Power flows one way in a step."""
+    """Limits and prices apply at the meter. Power flows one way in a step.
+
+    `urdb = "tariff.json"` gives the keys of a [tariff](tariffs.md#tariffs-of-the-urdb) from a file.
+    """
 
     kind = "grid"
 
