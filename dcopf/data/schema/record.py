@@ -66,7 +66,7 @@ class Record(BaseModel):
     def nested_tables(cls) -> Iterator[tuple[str, type["Record"]]]:
         """Each key that may hold a table, with the class of that."""
         for key, field in cls.model_fields.items():
-            yield from ((key, inner) for inner in nested_records(field.annotation))
+            yield from ((key, inner) for inner in dict.fromkeys(nested_records(field.annotation)))
 
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some fields changed."""
