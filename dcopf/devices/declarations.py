@@ -108,6 +108,7 @@ class GridConnection(NamedTuple):
     """The path of the series that is 1 while it is islanded."""
     has_ramp_limit: bool
     has_monthly_charge: bool
+    has_demand_charge: bool
 
 
 class Demand(NamedTuple):

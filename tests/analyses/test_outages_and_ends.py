@@ -149,6 +149,17 @@ def test_a_case_may_let_its_final_charge_go_itself():
     assert result.costs["final_shortfall"] == near(0.2 * 4 / 0.8 / 0.9)
 
 
+def test_a_refill_after_an_outage_is_spread_over_the_rest_of_the_month():
+    utility = grid(demand_charge={"price_per_kw": 5})
+    store = battery(**LOSSLESS, capacity_kwh=100, max_discharge_kw=10, soc_initial=1)
+    site = case(utility, load(10), store, steps=244).with_values(
+        {"grid.islanded": [1] * 4 + [0] * 240}
+    )
+    assert dcopf.solve_rolling(site, 48, 24).result.total_cost == pytest.approx(
+        244 + 5 * (10 + 40 / 240), rel=1e-4
+    )
+
+
 def test_windows_do_not_hold_a_peak_down_with_fuel_that_costs_more():
     site = case(grid(demand_charge={"price_per_kw": 20}), load(10), generator(0.4), steps=240)
     assert dcopf.solve_rolling(site, 48, 24).result.total_cost == pytest.approx(240 + 200, rel=1e-5)

@@ -17,11 +17,8 @@ _LOAD_LEVELS = 6
 
 def add_outlook(block: ModelBlock) -> None:
     site, builder = block.site, block.builder
-    if (
-        site.window.is_last
-        or (forecast := site.window.forecast) is None
-        or not any(grid.has_monthly_charge for grid in site.grids)
-    ):
+    forecast = site.window.forecast
+    if forecast is None or not any(grid.has_demand_charge for grid in site.grids):
         return
     peaks = {name: model.peaks_ahead for name, model in block.models.items() if model.peaks_ahead}
     if not peaks:

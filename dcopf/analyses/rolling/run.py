@@ -62,7 +62,7 @@ def solve_rolling(
     if problems or sizes:
         raise InputError(*problems, *sizes)
 
-    may_end_short = forecast is not None or window + commit <= case.time.steps
+    may_end_short = window + commit <= case.time.steps or forecast not in (None, case)
     solving = WindowSolver(
         circuit_of(case), solver, gap, time_limit, forecast is not None, may_end_short=may_end_short
     )

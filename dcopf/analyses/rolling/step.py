@@ -57,44 +57,44 @@ class WindowSolver:
     """Whether storage misses its final charge rather than shed load or raise a peak for it."""
 
     def solve(self, make: SpecMaker, steps: range, commit_stop: int) -> Answer:
-        attempts: list[tuple[range, _Decisions, str]] = [(steps, {}, "")]
-        if self.has_forecast and (decisions := self._first_stage(make, steps, commit_stop)):
-            attempts = [(steps, decisions, ""), (steps, {}, "replanned")]
-        if not self.has_forecast:  # with one, the past cannot be undone
-            firsts = {max(steps.start - back * len(steps), 0) for back in _WINDOWS_BACK}
-            earlier = sorted(firsts - {steps.start}, reverse=True)
-            attempts += [(range(first, steps.stop), {}, "went back") for first in earlier]
-        if self.may_end_short:  # a plan is kept before a final charge is
-            attempts.insert(
-                1 if attempts[0][1] else len(attempts), (steps, attempts[0][1], ENDS_SHORT)
-            )
-            attempts += [(steps, {}, ENDS_SHORT)] if attempts[0][1] else []
-        if commit_stop < steps.stop:
-            attempts.append((range(steps.start, commit_stop), {}, "no look-ahead"))
-        for span, fixed, note in attempts:
+        planned = self._first_stage(make, steps, commit_stop) if self.has_forecast else {}
+        for span, fixed, note in self._attempts(steps, commit_stop, planned):
             spec = make(span, commit_stop)
             formulation, outcome = self._solved(
                 ending_short(spec) if note == ENDS_SHORT else spec, fixed
             )
             if outcome.x is not None:
-                if (
-                    self.may_end_short
-                    and note != ENDS_SHORT
-                    and (eased := self._eased(formulation, outcome, fixed))
-                ):
+                if note != ENDS_SHORT and (eased := self._eased(formulation, outcome, fixed)):
                     (formulation, outcome), note = eased, ENDS_SHORT
-                return Answer(
-                    span.start, solution_of(formulation, outcome), _gap(formulation, outcome), note
-                )
+                solution = solution_of(formulation, outcome)
+                return Answer(span.start, solution, _gap(formulation, outcome), note)
             if not outcome.is_infeasible and not fixed:
                 break
         raise self._refusal(formulation.block.spec, outcome)
+
+    def _attempts(
+        self, steps: range, commit_stop: int, planned: _Decisions
+    ) -> Iterator[tuple[range, _Decisions, str]]:
+        """Steps, decisions to keep and a note, in the order in which they are tried."""
+        yield steps, planned, ""
+        if planned:
+            if self.may_end_short:
+                yield steps, planned, ENDS_SHORT
+            yield steps, {}, "replanned"
+        if not self.has_forecast:  # with one, the past cannot be undone
+            firsts = {max(steps.start - back * len(steps), 0) for back in _WINDOWS_BACK}
+            for first in sorted(firsts - {steps.start}, reverse=True):
+                yield range(first, steps.stop), {}, "went back"
+        if self.may_end_short:
+            yield steps, {}, ENDS_SHORT
+        if commit_stop < steps.stop:
+            yield range(steps.start, commit_stop), {}, "no look-ahead"
 
     def _eased(
         self, strict: Formulation, outcome: Outcome, fixed: _Decisions
     ) -> tuple[Formulation, Outcome] | None:
         """The window without its final charge, if keeping to that sheds load or raises a peak."""
-        if not (hardship := hardship_of_end(strict, outcome)):
+        if not (self.may_end_short and (hardship := hardship_of_end(strict, outcome))):
             return None
         eased = self._solved(ending_short(strict.block.spec), fixed)
         return eased if is_eased(*eased, hardship * (1 - self.gap)) else None

@@ -232,9 +232,8 @@ class Battery(Device):
         return {"battery_capital": per_day}
 
     def forced_kw(self, site: Site) -> tuple[float, float]:
-        return 0, float(
-            site.time.values(self.max_charge_kw).max()
-        ) if self.self_discharge_per_hour else 0
+        most_kw = float(site.time.values(self.max_charge_kw).max())
+        return 0, most_kw if self.self_discharge_per_hour else 0
 
     def input_warnings(self, site: Site) -> Iterator[str]:
         yield from price_warnings("wear_cost_per_kwh", site.time.values(self.wear_cost_per_kwh))
@@ -251,30 +250,22 @@ class Battery(Device):
             yield f"capacity_kwh: it lasts {hours:.3g} h at full power; is a value in Wh or W?"
 
     def may_join_fleet(self, site: Site) -> bool:
-        limits = (
+        window, granted = site.window, site.concessions
+        if not window.is_last or window.may_end_short or site.shortfall_price is not None:
+            return False
+        if self.name in granted.margins or self.name in granted.returning:
+            return False
+        cycles = (
             self.max_cycles_per_day,
             self.max_full_cycles_per_day,
             self.max_full_cycles_per_year,
         )
+        limits = self.max_charge_kw, self.max_discharge_kw, self.soc_min, self.soc_max
+        is_plain = all(
+            isinstance(n, float) for n in (*limits, self.soc_initial, self.soc_final or 0.0)
+        )
         has_fees = self.charge_fee_per_step or self.discharge_fee_per_step
-        numbers = (
-            self.max_charge_kw,
-            self.max_discharge_kw,
-            self.soc_min,
-            self.soc_max,
-            self.soc_initial,
-            self.soc_final or 0.0,
-        )
-        has_plain_end = (
-            site.window.is_last and not site.window.may_end_short and site.shortfall_price is None
-        )
-        conceded = self.name in site.concessions.margins or self.name in site.concessions.returning
-        return (
-            has_plain_end
-            and not (has_fees or conceded)
-            and limits == (None, None, None)
-            and all(isinstance(n, float) for n in numbers)
-        )
+        return is_plain and not has_fees and cycles == (None, None, None)
 
     @property
     def _modes(self) -> Modes:

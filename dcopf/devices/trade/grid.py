@@ -107,6 +107,10 @@ class Grid(Partner):
         buy, sell = super().prices(site)
         return buy, buy if self.net_metering else sell
 
+    def supply_price(self, site: Site) -> Floats:
+        extras = sum(site.time.values(tier.extra_per_kwh).clip(min=0) for tier in self.tiers)
+        return super().supply_price(site) + extras / self.efficiency
+
     def connected(self, site: Site) -> Floats:
         return 1 - site.time.values(self.islanded)
 
@@ -148,6 +152,7 @@ class Grid(Partner):
             islanding_path=f"{self.name}.islanded",
             has_ramp_limit=self.ramp_kw_per_hour is not None,
             has_monthly_charge=self._has_monthly_terms,
+            has_demand_charge=bool(self.demand_charge),
         )
 
     def yearly_terms(self) -> YearlyBill | None:
