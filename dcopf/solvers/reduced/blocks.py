@@ -16,6 +16,7 @@ from dcopf.solvers.reduced.choices import Choices
 from dcopf.solvers.search import Search
 
 _FIRST_WINDOW = 24  # steps
+_STRIDE, _FREED = 18, 30  # steps
 _HARD = 0.25  # of the gap: where the windows leave so much open, longer ones would be hopeless
 _LARGEST_BLOCK = 20_000  # variables
 _TIME_KEPT = 0.15  # of what is left, to join the blocks, and again to make the result exact
@@ -43,9 +44,34 @@ def solve_in_windows(choices: Choices) -> bool:
             near_edges = edges[:, None] + np.arange(-length // 6, length // 6)
             _join(choices, linear, x, np.isin(steps, near_edges))
             if left_open > _HARD * search.gap:
+                improve_in_windows(choices)
                 return True
         length *= 2
     return False
+
+
+def improve_in_windows(choices: Choices) -> None:
+    """Choose the best schedule's binaries again in one window after another, and keep the rest."""
+    search, space = choices.search, choices.schedules.space
+    for first in range(0, space.steps, _STRIDE):
+        linear, start = choices.planes.mixed_integer_program(), choices.of_best()
+        if search.is_over or start is None or linear.size > _LARGEST_BLOCK:
+            return
+        steps = steps_of(linear, space.injections.columns, space.injections.rows % space.steps)
+        best = np.zeros(linear.size)
+        best[linear.binary] = start.round()
+        is_kept = linear.binary & ((steps < first) | (steps >= first + _FREED))
+        lower, upper = (np.where(is_kept, best, end) for end in (linear.lower, linear.upper))
+        milp = solve_linear(
+            replace(linear, lower=lower, upper=upper),
+            search.deadline,
+            absolute_gap=search.absolute_gap / 2,
+            start=start,
+            most_nodes=node_budget(linear),
+        )
+        if milp.x is not None:
+            choices.realise_if_promising(milp.x, linear.objective(milp.x))
+            choices.cut()
 
 
 def bound_by_device(choices: Choices) -> None:

@@ -13,6 +13,7 @@ from dcopf.solvers.program.quadratic import QuadraticProgram, QuadraticSolution
 
 _log = logging.getLogger(__name__)
 _THIN = 1e-7  # a narrower range leaves an interior-point method no interior
+_WIDE = 1e4  # with costs so far above the typical one, PIQP takes feasible programs for infeasible
 
 
 class QuadraticSolver:
@@ -34,7 +35,8 @@ class QuadraticSolver:
         )
         if not (self._has_struggled or self._deadline.passed):
             found = piqp.solve_quadratic(qp, absolute_gap)
-        if found.x is None and not (found.seems_infeasible or self._deadline.passed):
+        is_believed = found.seems_infeasible and np.abs(qp.cost).max() < _WIDE
+        if found.x is None and not (is_believed or self._deadline.passed):
             from dcopf.solvers.adapters import clarabel
 
             found = clarabel.solve_quadratic(qp, absolute_gap, self._deadline)
