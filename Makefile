@@ -2,7 +2,7 @@ PYTHON ?= python3
 CASE ?= six_bus_brest_summer
 BIN := .venv/bin
 
-.PHONY: run test lint benchmark
+.PHONY: run test test-slow lint benchmark
 
 run: .venv/installed
 	$(BIN)/dcopf solve $(CASE) --out results
@@ -10,6 +10,9 @@ run: .venv/installed
 test: .venv/installed-dev
 	@$(BIN)/python -m compileall -q dcopf  # many tests start the command anew
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
+
+test-slow: .venv/installed-dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal -m slow
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -9,7 +9,6 @@ from dcopf.data.schema.fields import NonNegative
 from dcopf.data.schema.record import Record
 from dcopf.devices.declarations import State
 from dcopf.devices.site import Site
-from dcopf.devices.window import Refill
 from dcopf.solvers.program.expression import Expression
 
 if TYPE_CHECKING:
@@ -53,40 +52,46 @@ def add_end(model: "DeviceModel", state: State, last: Expression, span: float) -
     `last` is the state after the last step, and `span` the most that it can differ from any value.
     """
     assert state.final is not None
-    site, window, kwh = model.site, model.site.window, abs(state.kwh_per_unit)
-    sign, price = np.sign(state.kwh_per_unit), shortfall_price(state, site)
-    surplus = sign * (last - state.final)
-    rise, fall = (state.max_rise_per_hour, state.max_fall_per_hour)[:: int(sign)]
-
-    def amount(name: str, most: float = span) -> Expression:
-        return model.builder.variables(
-            0, np.full(1, most), name=f"{name}_{state.output}", scale=span or 1
-        )
-
+    window, price = model.site.window, shortfall_price(state, model.site)
+    surplus = np.sign(state.kwh_per_unit) * (last - state.final)
     if price is not None or not window.is_last:
-        model.constrain("refill", surplus + (short := amount("short")) >= 0)
+        short = _amount(model, f"short_{state.output}", span)
+        model.constrain("refill", surplus + short >= 0)
         if window.is_last and price is not None:
             model.pay(FINAL_SHORTFALL, price * short)
         else:
-            model.penalise(window.refill_price * kwh * short)
-    if price is not None:
-        return
-    if not window.is_last:
-        model.refills.append(Refill(kwh * short, kwh * rise, kwh * fall))
+            model.refills_kwh.append(kwh := abs(state.kwh_per_unit) * short)
+            model.penalise(window.refill_price * kwh)
+    if price is None:
+        _keep_within_reach(model, state, surplus, span)
+
+
+def _keep_within_reach(
+    model: "DeviceModel", state: State, surplus: Expression, span: float
+) -> None:
+    site, window, sign = model.site, model.site.window, int(np.sign(state.kwh_per_unit))
     hours = (site.whole.time.steps - site.steps.stop) * site.time.step_hours
-    most_rise, most_fall = (hours * rise, hours * fall) if hours else (0, 0)
+    rates = (state.max_rise_per_hour, state.max_fall_per_hour)[::sign]
+    most_gain, most_loss = (hours * rate if hours else 0 for rate in rates)
     missed = model.slack(span)[-1:]
     if window.may_end_short:  # what it lacks already is cheaper than to lack more
-        lacking = (
-            0
-            if isinstance(state.initial, Expression | None)
-            else sign * (state.final - state.initial)
-        )
-        inherited, further = amount("inherited", max(lacking, 0)), amount("missed")
-        model.penalise(kwh * (window.refill_price * inherited + window.emergency_price * further))
+        lacking = 0.0
+        if not (
+            isinstance(state.initial, Expression | None)
+            or isinstance(state.final, Expression | None)
+        ):
+            lacking = max(sign * (state.final - state.initial), 0)
+        inherited = _amount(model, f"inherited_{state.output}", lacking)
+        further = _amount(model, f"missed_{state.output}", span)
+        cost = window.refill_price * inherited + window.emergency_price * further
+        model.penalise(abs(state.kwh_per_unit) * cost)
         missed += inherited + further
-    if most_rise < span:
+    if most_gain < span:
         model.missed_ends.append(missed / span)
-        model.constrain("final_value_from_below", surplus + missed >= -most_rise)
-    if most_fall < span and not (state.may_end_above or window.may_end_short):
-        model.constrain("final_value_from_above", surplus - missed <= most_fall)
+        model.constrain("final_value_from_below", surplus + missed >= -most_gain)
+    if most_loss < span and not (state.may_end_above or window.may_end_short):
+        model.constrain("final_value_from_above", surplus - missed <= most_loss)
+
+
+def _amount(model: "DeviceModel", name: str, most: float) -> Expression:
+    return model.builder.variables(0, np.full(1, most), name=name)

@@ -12,7 +12,7 @@ from dcopf.devices.accounts import CostAccount
 from dcopf.devices.declarations import State
 from dcopf.devices.horizon_end import add_end, is_pinned
 from dcopf.devices.site import Site
-from dcopf.devices.window import PeakAhead, Refill
+from dcopf.devices.window import PeakAhead
 from dcopf.network.model import NetworkCopy
 from dcopf.solvers.program.builder import Builder
 from dcopf.solvers.program.expression import Expression, Relation, stacked
@@ -44,7 +44,7 @@ class DeviceModel:
     states: Mapping[str, State] = field(default_factory=dict)
     linked: dict[str, Expression] = field(default_factory=dict)
     """What it has taken from other steps, as `previous_…`."""
-    refills: list[Refill] = field(default_factory=list)
+    refills_kwh: list[Expression] = field(default_factory=list)
     peaks_ahead: list[PeakAhead] = field(default_factory=list)
     """These two are what a rolling window leaves to the steps after it."""
     missed_ends: list[Expression] = field(default_factory=list)

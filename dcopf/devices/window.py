@@ -22,14 +22,6 @@ class PeakAhead(NamedTuple):
     counts: Mask
 
 
-class Refill(NamedTuple):
-    """The energy that storage is owed after a window, and how fast it can take and give energy."""
-
-    kwh: Expression
-    most_taken_kw: float
-    most_given_kw: float
-
-
 @dataclass(frozen=True, eq=False)
 class Window:
     """The default is the whole horizon, with nothing before or after it."""

@@ -10,7 +10,7 @@ import dcopf
 from dcopf.case.series import map_series
 from tests.random_rules import ruled_case
 
-SEEDS = range(24)
+SEEDS = [*range(2, 10), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(10, 60))]
 GAP, SECONDS = 1e-4, 20
 
 

@@ -160,6 +160,17 @@ def test_a_refill_after_an_outage_is_spread_over_the_rest_of_the_month():
     )
 
 
+def test_windows_count_on_load_that_will_shift_again():
+    homes = load(
+        np.tile([10, 10, 20, 10], 12),
+        shift={"max_share": 0.25, "window_hours": 1, "incentive": 0.01},
+    )
+    site = case(grid(demand_charge={"price_per_kw": 20}), homes, steps=48)
+    assert dcopf.solve_rolling(site, 8, 4).result.costs["demand_charges"] == pytest.approx(
+        300, rel=1e-4
+    )
+
+
 def test_windows_do_not_hold_a_peak_down_with_fuel_that_costs_more():
     site = case(grid(demand_charge={"price_per_kw": 20}), load(10), generator(0.4), steps=240)
     assert dcopf.solve_rolling(site, 48, 24).result.total_cost == pytest.approx(240 + 200, rel=1e-5)

@@ -277,7 +277,7 @@ class Battery(Device):
         return self.usable_kwh(site) * (health / self.state_of_health)
 
     def carried_states(self, site: Site) -> tuple[State]:
-        return (energy_state(self, site),)
+        return (site.remembered(energy_state, self),)
 
     def first_stage_outputs(self) -> tuple[str, ...]:
         return (*self.first_stage, "soc_initial") if self.is_cyclic else self.first_stage

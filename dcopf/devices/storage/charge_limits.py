@@ -83,7 +83,7 @@ def charge_limits(battery: "Battery", site: Site) -> ChargeLimits:
 def _charge_limits(battery: "Battery", site: Site) -> ChargeLimits:
     low, high = site.time.levels(battery.soc_min), site.time.levels(battery.soc_max)
     earlier = [first_of(low), first_of(high)]
-    if (step := site.window.first_step) and 1 in (np.ndim(low), np.ndim(high)):
+    if (step := site.window.first_step) and (_is_series(low) or _is_series(high)):
         real, values = site.in_whole(battery), site.whole.time.values
         earlier = [values(real.soc_min)[step - 1], values(real.soc_max)[step - 1]]
     first = earlier[0] if battery.is_cyclic else battery.soc_initial
@@ -126,16 +126,20 @@ def keep_later_limits_in_reach(
 
 def first_of(series: Any) -> Any:
     """A fleet has a column of numbers, which hold at every step."""
-    return series[0] if np.ndim(series) == 1 else series
+    return series[0] if _is_series(series) else series
 
 
 def last_of(series: Any) -> Any:
-    return series[-1] if np.ndim(series) == 1 else series
+    return series[-1] if _is_series(series) else series
 
 
 def least_of(series: Any) -> Any:
-    return series.min() if np.ndim(series) == 1 else series
+    return series.min() if _is_series(series) else series
 
 
 def most_of(series: Any) -> Any:
-    return series.max() if np.ndim(series) == 1 else series
+    return series.max() if _is_series(series) else series
+
+
+def _is_series(series: Any) -> bool:
+    return isinstance(series, np.ndarray) and series.ndim == 1

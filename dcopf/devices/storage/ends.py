@@ -15,6 +15,8 @@ from dcopf.devices.storage.final_charge import FinalCharge
 if TYPE_CHECKING:
     from dcopf.devices.storage.battery import Battery
 
+_FAINT = 1e-9
+
 
 class End(NamedTuple):
     """Each form of `soc_final`, spelt out."""
@@ -34,6 +36,10 @@ class End(NamedTuple):
 
 
 def end_of(battery: "Battery", site: Site) -> End:
+    return site.remembered(_end, battery)
+
+
+def _end(battery: "Battery", site: Site) -> End:
     final = battery.soc_final
     if isinstance(final, FinalCharge):
         lowest = last_of(charge_limits(site.in_whole(battery), site.whole).lowest)
@@ -113,7 +119,7 @@ def final_lack_kwh(battery: "Battery", schedule: Schedule, site: Site) -> Floats
         schedule["soc"][..., -1:],
     )
     wanted = battery.first_soc(schedule) if battery.is_cyclic else last
-    if end.soc is not None:
+    if end.soc is not None and np.abs(last - (wanted := end.soc)).max() > _FAINT:
         outside = last_of(limits.lowest) - last, last - last_of(limits.highest)
         wanted = np.where(end.gives_way(limits, *outside), last, end.soc)
     return floats((wanted - last) * battery.faded_kwh(schedule, site)[..., -1:])

@@ -1,6 +1,6 @@
 """The parts of a grid's bill that go by the month: tiers, net metering and demand charges."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -8,11 +8,10 @@ import numpy as np
 
 from dcopf.base.arrays import Floats, Indices, Mask, floats
 from dcopf.data.schema import calendar
-from dcopf.devices.declarations import PlannedPeriod, YearlyTerms
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.site import Site
 from dcopf.devices.trade.demand_charge import DemandCharge
-from dcopf.devices.trade.meter import Meter, months_of, placed
+from dcopf.devices.trade.meter import Meter, months_of
 from dcopf.devices.trade.net_metering import PricePeriods
 from dcopf.devices.trade.tiers import Tier, excess_cost, monthly_sums
 from dcopf.devices.window import PeakAhead
@@ -90,16 +89,11 @@ class Billing:
         billed_kwh = meter.import_kw.constant * meter.hours
         if grid.net_metering and (periods := self._periods()):
             billed_kwh, cost = grid.net_metering.settled(meter, periods)
-            yield (
-                "net_metering",
-                "net_metering",
-                factor * floats(np.bincount(periods.months, cost, count)),
-            )
+            amounts = floats(np.bincount(periods.months, cost, count))
+            yield "net_metering", "net_metering", factor * amounts
         for tier in grid.tiers:
-            (month_of, counts), (thresholds_kwh, prices) = (
-                self._counted(tier),
-                self._tier_terms(tier),
-            )
+            month_of, counts = self._counted(tier)
+            thresholds_kwh, prices = self._tier_terms(tier)
             excess_kwh = np.bincount(month_of, billed_kwh * counts, count) - thresholds_kwh
             yield "tiers", "tiers", factor * prices * excess_kwh.clip(min=0)
         for number, charge in enumerate(grid.demand_charges, start=1):
@@ -157,55 +151,3 @@ def _unmanaged_kw(grid: "Grid", site: Site) -> Floats:
     (supply_kw, intake_kw), eta = grid.ratings_kw(site), grid.efficiency
     net_kw = site.net_load_kw.clip(-intake_kw, supply_kw)
     return np.array([net_kw.clip(min=0) / eta, -net_kw.clip(max=0) * eta])
-
-
-@dataclass(frozen=True)
-class YearlyBill(YearlyTerms):
-    grid: "Grid"
-
-    @property
-    def without(self) -> "Grid":
-        netted = {"net_metering": None, "sell_share": 1.0} if self.grid.net_metering else {}
-        return self.grid.model_copy(update={"demand_charge": None, "tiers": (), **netted})
-
-    @property
-    def as_planned(self) -> "Grid":
-        """A month that the horizon covers in part is prorated, and has no past."""
-        grid, afresh = self.grid, {"prorate": True, "peak_so_far_kw": 0, "earlier_peaks_kw": ()}
-        charges = tuple(charge.model_copy(update=afresh) for charge in grid.demand_charges)
-        changes = {
-            "demand_charge": charges[0]
-            if isinstance(grid.demand_charge, DemandCharge)
-            else charges or None,
-            "tiers": tuple(tier.model_copy(update={"prorate": True}) for tier in grid.tiers),
-            "energy_so_far_kwh": 0,
-            "net_metering": grid.net_metering
-            and grid.net_metering.model_copy(update={"credit_so_far_kwh": 0}),
-        }
-        return grid.model_copy(update=changes)
-
-    def formulate(self, periods: Sequence[PlannedPeriod], site: Site) -> None:
-        zeros, counts = np.zeros((2, site.time.steps))
-        for period in periods:
-            counts[period.steps] += period.weight * calendar.years(site.time)
-        spans = [
-            (p.steps, p.outputs["import_kw"], p.outputs["export_kw"]) for p in periods if p.weight
-        ]
-        meter = Meter.of_values(site, zeros, zeros, counts).with_variables(spans)
-        if worst := [(p.steps, p.outputs["import_kw"]) for p in periods if not p.weight]:
-            meter = replace(meter, worst_import_kw=placed(zeros, worst))
-        most_kw = max(period.model.supply_kw.max() for period in periods) / self.grid.efficiency
-        model, billing = periods[0].model, Billing(self.as_planned, site, repeats=True)
-        for _, cost in billing.formulate(model, meter, np.full(len(meter.months), most_kw))[0]:
-            model.builder.minimise(cost)
-
-    def costs(
-        self, output: Callable[[str], Floats], counts: Floats, site: Site
-    ) -> dict[str, float]:
-        meter, totals = (
-            Meter.of_values(site, output("import_kw"), output("export_kw"), counts),
-            dict[str, float](),
-        )
-        for part, _, amounts in Billing(self.as_planned, site, repeats=True).costs(meter):
-            totals[part] = totals.get(part, 0) + float(amounts.sum())
-        return totals

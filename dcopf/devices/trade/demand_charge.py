@@ -72,17 +72,11 @@ class DemandCharge(Record):
 
     def _intervals(self, site: Site) -> Intervals:
         time = site.time
-        edges = np.arange(time.steps + 1.0) * time.step_minutes
-        if (length := self.interval_minutes) is None:
-            ends = edges
-        else:
+        edges = ends = np.arange(time.steps + 1.0) * time.step_minutes
+        if (length := self.interval_minutes) is not None:
             lead = time.clock_minutes()[0] % length
-            ends = np.arange(math.ceil((edges[-1] + lead) / length) + 1.0) * length - lead
-            ends = (
-                edges
-                if length <= time.step_minutes and not lead and not time.step_minutes % length
-                else ends
-            )
+            if lead or time.step_minutes % length:  # else each step is made of equal intervals
+                ends = np.arange(math.ceil((edges[-1] + lead) / length) + 1.0) * length - lead
         cuts = np.union1d(edges.round(6), ends.clip(0, edges[-1]).round(6))
         steps, intervals = (
             np.searchsorted(own.round(6), cuts[:-1], "right") - 1 for own in (edges, ends)

@@ -21,13 +21,14 @@ from dcopf.devices.held_voltage import held_voltage
 from dcopf.devices.joint.base import JointConstraints
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.site import Site
-from dcopf.devices.trade.billing import Billing, YearlyBill, add_billing
+from dcopf.devices.trade.billing import Billing, add_billing
 from dcopf.devices.trade.coupling import Coupling, Ramp
 from dcopf.devices.trade.demand_charge import DemandCharge
 from dcopf.devices.trade.meter import Meter, months_of
 from dcopf.devices.trade.net_metering import MOST_PRICE_PERIODS, NetMetering
 from dcopf.devices.trade.partner import Connection, Partner
 from dcopf.devices.trade.tiers import Tier
+from dcopf.devices.trade.yearly_bill import YearlyBill
 from dcopf.solvers.program.expression import Expression
 
 
@@ -118,6 +119,9 @@ class Grid(Partner):
         return [other for other in site.all(Neighbour) if other.grid in (None, self.name)]
 
     def connection(self, site: Site) -> Connection:
+        return site.remembered(Grid._connection, self)
+
+    def _connection(self, site: Site) -> Connection:
         is_shared = bool(self._neighbours(site))
         most_kw = np.inf if self.coupling_kw is None else self.coupling_kw
         one_partner = is_shared and self.one_partner_a_step
