@@ -114,7 +114,10 @@ def _within_list(
     names = [str(item.get("name") or position) for position, item in enumerate(items)]
     named = [name for name in names if path.startswith(f"{name}.")]
     pattern = max(named, key=len) if named else path.partition(".")[0]
-    if not (positions := matching_positions(pattern, names)):
+    numbers = [str(position) for position in range(len(items))]
+    if not (
+        positions := matching_positions(pattern, names) or matching_positions(pattern, numbers)
+    ):
         raise InputError(unknown(key, pattern, names))
     for position in positions:
         yield from _within(record, items[position], path[len(pattern) + 1 :])

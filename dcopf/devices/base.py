@@ -225,7 +225,7 @@ class Device(Record):
         """
         return False
 
-    def margins_after(self, quickest: Schedule, site: Site) -> Margins:
+    def margins_after(self, quickest: Schedule, site: Site, *, is_infeasible: bool) -> Margins:
         """From the schedule of its quickest return."""
         raise NotImplementedError
 
@@ -265,6 +265,10 @@ class Device(Record):
         It starts from its states, and keeps to its first-stage decisions.
         """
         return None
+
+    def in_unforeseen_outage(self, site: Site, first_step: int) -> Self:
+        """The device in a scenario whose outage begins at this step."""
+        return self
 
     def reserve_limits(
         self, outputs: Mapping[str, Expression], site: Site, hours: float, enough_kw: Floats

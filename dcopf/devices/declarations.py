@@ -66,7 +66,7 @@ class Concessions(NamedTuple):
     returning: tuple[str, ...] = ()
     """The devices whose margins are being sought."""
     switches_off: bool = False
-    """Whether converters may go dark while the site is islanded."""
+    """Whether converters may go dark while no grid can give power."""
 
 
 class StandbyStart(NamedTuple):

@@ -78,7 +78,7 @@ class Site:
             islanded *= 1 - grid.connected
         return islanded
 
-    @property
+    @cached_property
     def net_load_kw(self) -> Floats:
         """Demand less what the sun and the wind offer."""
         return floats(

@@ -22,6 +22,17 @@ def spared_kw(device: Device, site: Site) -> Floats:
     return floats(is_dark(device, site)) * (device.losses.standby_kw if device.losses else 0.0)
 
 
+def lacks_grid(site: Site) -> Mask:
+    """The steps at which no grid can give power."""
+    grids = (device for device in site.devices if device.as_grid_connection(site))
+    return np.asarray(sum((d.ratings_kw(site)[0] for d in grids), np.zeros(site.time.steps)) == 0)
+
+
+def may_black_out(site: Site) -> bool:
+    is_contingency = site.recourse is not None and site.recourse.previous is not None
+    return is_contingency and not any(demand.is_firm for demand in site.demands)
+
+
 def _part(bus: str | None, site: Site) -> int:
     return 0 if site.circuit is None else int(site.circuit.parts[site.circuit.position(bus)])
 

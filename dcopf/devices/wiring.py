@@ -14,7 +14,7 @@ from dcopf.devices.declarations import Terminal
 from dcopf.devices.emissions import emission_checks, emitted_kg
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.site import Site
-from dcopf.devices.supplied import is_dark, spared_kw
+from dcopf.devices.supplied import is_dark, lacks_grid, may_black_out, spared_kw
 from dcopf.solvers.program.expression import Expression
 
 CONVERTER_OFF = "converter_off"
@@ -111,9 +111,11 @@ def _switched_off(
     """1 where its converter carries nothing and draws nothing. None if it never is so."""
     site, is_choice = model.site, np.zeros(model.site.time.steps)
     is_off = Expression(floats(dark := is_dark(device, site)))
-    if site.concessions.switches_off and device.losses and device.losses.standby_kw:
-        is_choice = site.islanded * ~dark
-        is_off += model.binary(CONVERTER_OFF, is_choice)
+    has_standby = device.losses is not None and device.losses.standby_kw > 0
+    if has_standby and may_black_out(site):
+        is_off += model.variable(CONVERTER_OFF, is_choice := floats(~dark))
+    elif has_standby and site.concessions.switches_off:
+        is_off += model.binary(CONVERTER_OFF, is_choice := floats(lacks_grid(site) & ~dark))
     if not (may_be_off := dark | (is_choice > 0)).any():
         return None
     for name, sign, limit_kw in zip(("given", "taken"), (1, -1), most_kw, strict=True):
@@ -161,8 +163,9 @@ def audit(device: Device, own: Schedule, site: Site) -> Iterator[Check]:
         loss_kw = device.losses.at(through_kw)
         if (is_off := own.get(CONVERTER_OFF)) is not None:
             loss_kw = loss_kw - device.losses.standby_kw * is_off
-            yield from in_state("switched on", 1 - is_off, np.abs(through_kw))
-            may_be_off = site.islanded + is_dark(device, site)
+            if not may_black_out(site):
+                yield from in_state("switched on", 1 - is_off, np.abs(through_kw))
+            may_be_off = floats(lacks_grid(site) | is_dark(device, site))
             yield Check("commitment", "converter off beside a grid", is_off - may_be_off)
         yield equal("loss_kw", "converter loss", own["converter_loss_kw"], loss_kw)
 

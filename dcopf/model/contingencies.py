@@ -14,12 +14,13 @@ from dcopf.base.arrays import Indices
 from dcopf.case.series import map_series
 from dcopf.data.schema.time import Time
 from dcopf.devices.base import Device
+from dcopf.devices.joint.blackout import blackouts
 from dcopf.devices.joint.reserve import Reserve
 from dcopf.devices.recourse import Recourse
 from dcopf.devices.site import Site
 from dcopf.model.block import ModelBlock, owner_name
 from dcopf.model.blocks import Model
-from dcopf.model.spec import BlockSpec
+from dcopf.model.spec import BlockSpec, among_devices
 from dcopf.solvers.program.expression import Expression
 
 
@@ -80,7 +81,11 @@ def add_contingency(
         )
         spec = BlockSpec(
             island,
-            [map_series(reserve, then)] if reserve else [],
+            [
+                *among_devices(island),
+                *blackouts(island),
+                *([map_series(reserve, then)] if reserve else []),
+            ],
             [map_series(constraint, of_horizon) for constraint in lasting],
             normal_devices=normal.site.devices,
         )

@@ -1,23 +1,21 @@
 """Standby units in an outage that a block of normal operation meets without warning."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from dcopf.base.arrays import Floats, floats
 from dcopf.devices.base import Device, Power
-from dcopf.devices.outage_start import ready_shares, started_limit_kw
+from dcopf.devices.outage_start import StandbyUnit, early_powers_kw
 from dcopf.devices.site import Site
 from dcopf.model.block import ModelBlock
 from dcopf.solvers.program.expression import Expression
 
 
-def most_output_kw(device: Device, site: Site, elapsed_steps: Floats, was_on: Power) -> Power:
-    """`was_on` is at least 1 where the unit needs no start: it ran already, or was planned to."""
-    start, rating_kw = device.standby_start(), site.time.values(device.ratings_kw(site)[0])
+def standby_unit(device: Device, site: Site, power_kw: Power, was_on: Power) -> StandbyUnit:
+    start = device.standby_start()
     assert start is not None
-    cold_kw = started_limit_kw(
-        ready_shares(elapsed_steps, start.delay_hours, site), rating_kw, site
-    )
-    return was_on * (rating_kw - cold_kw) + cold_kw
+    return StandbyUnit(start.delay_hours, device.ratings_kw(site)[0], power_kw, was_on)
 
 
 def planned_or_running(planned: Power, elapsed_steps: Floats) -> Power:
@@ -27,10 +25,12 @@ def planned_or_running(planned: Power, elapsed_steps: Floats) -> Power:
     return planned + running
 
 
-def delay_start(
-    block: ModelBlock, device: Device, elapsed_steps: Floats, was_on: Expression
+def delay_starts(
+    block: ModelBlock, was_on: Sequence[tuple[Device, Expression]], elapsed_steps: Floats
 ) -> None:
-    most_kw = most_output_kw(device, block.site, elapsed_steps, was_on)
-    with block.owned_by(device.name):
-        is_within = block.own_outputs(device)["power_kw"] <= most_kw
-        block.builder.constrain("start_delay", is_within, where=np.isfinite(elapsed_steps))
+    units = [
+        standby_unit(d, block.site, block.own_outputs(d)["power_kw"], own) for d, own in was_on
+    ]
+    with block.owned_by("standby"):
+        for early_kw, is_delayed in early_powers_kw(units, elapsed_steps, block.site):
+            block.builder.constrain("start_delay", early_kw <= 0, where=is_delayed)

@@ -211,3 +211,46 @@ def test_windows_see_the_tier_in_which_the_month_will_end():
     assert dcopf.solve_rolling(site, 6, 6).result.total_cost == pytest.approx(
         50 * 0.1 + 46 * 0.2, rel=1e-4
     )
+
+
+def test_two_standby_units_leave_the_same_gap_as_one():
+    units = genset(15), genset(15, name="second")
+    site = case(grid(), load(10, value_of_lost_load=10), *units, steps=4)
+    study = dcopf.solve_two_stage(site, dcopf.islanding_scenarios(site, 2, 1e-4))
+    assert study.results["outage from step 1"].lost_load_kwh == pytest.approx(2.5, abs=1e-2)
+    real = site.with_values({"grid.islanded": [0, 1, 1, 0]})
+    assert dcopf.solve_rolling(real, 2, 1, forecast=site).result.lost_load_kwh == near(2.5)
+    bridged = with_outage_plan(case(grid(), load(10), *units, steps=24), 4)
+    assert bridged.case.devices[-1].capacity_kwh == pytest.approx(2.5, rel=1e-4)
+
+
+def test_a_least_output_holds_only_once_the_unit_has_started():
+    unit = generator(0.4, min_kw=3.5, standby={"start_delay_minutes": 10})
+    site = case(grid(), load(4, value_of_lost_load=10), unit, steps=2)
+    real = site.with_values({"grid.islanded": [0, 1]})
+    assert dcopf.solve_rolling(real, 1, 1, forecast=site).result.lost_load_kwh == near(4 / 6)
+
+
+def test_an_empty_battery_does_not_make_the_outages_of_a_plan_infeasible():
+    store = battery(soc_min=0.2, soc_initial=0.2, max_charge_kw=0, losses=STANDBY)
+    site = case(grid(), load(4, value_of_lost_load=0.2), store, steps=24)
+    assert with_outage_plan(site, 2).built.empty
+
+
+def test_a_converter_may_switch_off_where_the_import_limit_is_zero():
+    devices = grid(max_import_kw=[0, 5]), load(1, value_of_lost_load=5), battery(losses=STANDBY)
+    assert solved(*devices, steps=2).total_cost == near(5 + 1.05 * 0.1)
+
+
+def test_a_charge_that_is_held_back_serves_an_unforeseen_outage():
+    store = battery(**LOSSLESS, soc_min=[0, 0.8, 0.8, 0], soc_initial=0.8, soc_final="free")
+    site = case(grid(), load(1, value_of_lost_load=10), store, steps=4)
+    study = dcopf.solve_two_stage(site, dcopf.islanding_scenarios(site, 2, 0.1))
+    assert study.results["outage from step 1"].lost_load_kwh == near(0)
+
+
+def test_windows_keep_a_reserve_above_a_lowest_charge_that_varies():
+    keys = {"soc_min": [0.2, 0.4, 0.2, 0.2], "soc_initial": 0.2, "soc_final": "free"}
+    devices = grid([0.1, 0.1, 0.5, 0.5]), load(1), battery(**LOSSLESS, **keys, max_charge_kw=1)
+    site = case(*devices, steps=4, reserve={"required_kw": 0.5})
+    assert dcopf.solve_rolling(site, 4, 2).result.total_cost == near(4 * 0.1 + 1.5 * 0.5)

@@ -207,3 +207,22 @@ def test_a_start_in_the_first_step_has_its_ramp_in_a_window_too():
     unit = generator(0.1, max_kw=30, ramp_kw_per_hour=10, commitment={})
     run = dcopf.solve_rolling(case(grid(1), load(30), unit, steps=3), 1, 1)
     assert run.result.power_kw["generator"].tolist() == near([10, 20, 30])
+
+
+def test_a_leaking_battery_that_starts_too_full_may_charge_again():
+    keys = {"soc_min": 0.2, "soc_max": 0.9, "soc_initial": 1, "self_discharge_per_hour": 1e-4}
+    store = battery(charge_efficiency=1, discharge_efficiency=1, soc_final="free", **keys)
+    devices = grid(islanded=[0, 0, 1, 1, 0]), load(3, value_of_lost_load=20), store
+    assert solved(*devices, steps=5).lost_load_kwh == near(0)
+
+
+def test_no_load_is_shed_to_make_up_for_a_leak():
+    store = battery(soc_min=0.2, soc_initial=0.2, self_discharge_per_hour=0.01)
+    assert solved(load(1, value_of_lost_load=5), pv(1), store, steps=2).lost_load_kwh == near(0)
+
+
+def test_a_vehicle_comes_before_the_return_to_the_limits():
+    visit = {"arrival": 0, "departure": 2, "energy_needed_kwh": 8, "max_charge_kw": 5}
+    car = dcopf.EV(name="car", max_shortfall_share=1, shortfall_cost_per_kwh=10, **visit)
+    store = battery(charge_efficiency=1, soc_min=0.5, soc_initial=0.1)
+    assert solved(grid(max_import_kw=5), car, store, steps=4).total_cost == near(12 * 0.1)

@@ -206,3 +206,23 @@ def test_tiers_that_differ_within_a_month_count_each_period_alone(tmp_path):
 def test_a_tariff_that_cannot_be_read_is_refused_by_field(document, message, tmp_path):
     with pytest.raises(dcopf.InputError, match=message):
         dcopf.read_urdb(written(tmp_path, document))
+
+
+def test_demand_intervals_follow_the_clock_after_it_changes():
+    time = dcopf.Time(step_minutes=60, steps=47, start="2026-03-29", timezone="Europe/Paris")
+    utility = grid(0, demand_charge={"price_per_kw": 1, "interval_minutes": 120})
+    from_ten_to_noon_kw = 6.0 * np.isin(np.arange(47), [33, 34])
+    site = dcopf.Case(time=time, devices=[utility, load(from_ten_to_noon_kw)])
+    assert dcopf.solve(site).total_cost == near(6)
+
+
+def test_net_metering_refuses_a_step_with_two_prices():
+    utility = grid(dcopf.TimeOfUse({"09:30": 0.3, "20:30": 0.1}), net_metering=True)
+    assert "step 9 spans a change of price" in refusal(utility, load(1), steps=24)
+
+
+def test_a_demand_price_that_changes_by_the_hour_gets_a_warning():
+    prices = dcopf.TimeOfUse({"16:00": 12, "22:00": 0})
+    time = dcopf.Time(step_minutes=60, steps=48, start="2026-06-01")
+    site = dcopf.Case(time=time, devices=[grid(demand_charge={"price_per_kw": prices}), load(1)])
+    assert any("pays its mean" in text for text in dcopf.check_case(site).warnings)

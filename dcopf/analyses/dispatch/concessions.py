@@ -8,9 +8,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import TypeAlias
 
+import numpy as np
+
 from dcopf.analyses.dispatch.relaxations import power_slacks
 from dcopf.devices.declarations import CUTS, Concessions, Margins
 from dcopf.devices.joint.reserve import Reserve
+from dcopf.devices.supplied import lacks_grid
 from dcopf.model.blocks import Model
 from dcopf.model.spec import BlockSpec
 from dcopf.network.circuit import Circuit
@@ -18,41 +21,39 @@ from dcopf.solvers.outcome import Outcome
 from dcopf.solvers.program.problem import Problem
 
 Search: TypeAlias = Callable[[Problem], Outcome]
-_UNSERVED_WEIGHT = 10
+_UNSERVED, _UNSERVED_WEIGHT = ("lost_kw", "shifted_out_kw", *CUTS), 10
 
 
 def concessions(spec: BlockSpec, circuit: Circuit, search: Search) -> Iterator[BlockSpec]:
     """The block to solve, and then those to try for as long as it proves infeasible."""
-    site = spec.site
-    starting = returning_devices(spec, is_infeasible=False)
-    margins = quickest_return(spec, starting, circuit, search)
+    site, margins = spec.site, quickest_return(spec, circuit, search, is_infeasible=False)
     yield conceding(spec, Concessions(margins)) if margins else spec
-    if (leaking := returning_devices(spec, is_infeasible=True)) != starting:
-        wider = quickest_return(spec, leaking, circuit, search)
-        if wider.keys() - margins.keys():
-            yield conceding(spec, Concessions(margins := wider))
-    if site.islanded.any() and any(d.losses and d.losses.standby_kw for d in site.devices):
+    wider = quickest_return(spec, circuit, search, is_infeasible=True)
+    if _steps_outside(wider) > _steps_outside(margins):
+        yield conceding(spec, Concessions(margins := wider))
+    if any(d.losses and d.losses.standby_kw for d in site.devices) and lacks_grid(site).any():
         yield conceding(spec, Concessions(margins, switches_off=True))
+
+
+def _steps_outside(margins: dict[str, Margins]) -> int:
+    return sum(int(np.count_nonzero(own)) for own in margins.values())
 
 
 def conceding(spec: BlockSpec, granted: Concessions) -> BlockSpec:
     return replace(spec, site=replace(spec.site, concessions=granted))
 
 
-def returning_devices(spec: BlockSpec, *, is_infeasible: bool) -> tuple[str, ...]:
-    site = spec.site
-    return tuple(
-        d.name for d in site.devices if d.may_be_outside_limits(site, is_infeasible=is_infeasible)
-    )
-
-
 def quickest_return(
-    spec: BlockSpec, names: tuple[str, ...], circuit: Circuit, search: Search
+    spec: BlockSpec, circuit: Circuit, search: Search, *, is_infeasible: bool
 ) -> dict[str, Margins]:
-    """Whatever it costs, but the load comes first. Those that need no margin are left out."""
-    if not names:
+    """Whatever it costs, but all demand comes first. Those that need no margin are left out."""
+    site = spec.site
+    devices = [
+        d for d in site.devices if d.may_be_outside_limits(site, is_infeasible=is_infeasible)
+    ]
+    if not (names := tuple(device.name for device in devices)):
         return {}
-    slacks = list(power_slacks(site := spec.site, circuit))
+    slacks = list(power_slacks(site, circuit))
     loosened = replace(site, devices=(*site.devices, *slacks))
     joint = [own for own in spec.joint_constraints if not isinstance(own, Reserve)]
     trial = replace(spec, site=loosened, joint_constraints=joint, objectives=())
@@ -61,7 +62,10 @@ def quickest_return(
     outside_kwh = [block.outputs[name]["outside_kwh"] / site.time.steps for name in names]
     unserved_kw = [2 * slack.unit_kw * block.outputs[slack.name]["slack"] for slack in slacks]
     for own in (block.outputs[d.name] for d in site.devices if d.role == "demand"):
-        unserved_kw += [own[output] for output in ("lost_kw", *CUTS) if output in own]
+        unserved_kw += [own[output] for output in _UNSERVED if output in own]
+        unserved_kw += (
+            [own["shortfall_kwh"] / site.time.step_hours] if "shortfall_kwh" in own else []
+        )
     weight = _UNSERVED_WEIGHT * site.time.step_hours
     model.minimise_instead(*outside_kwh, *(weight * kw for kw in unserved_kw))
     problem = model.problem()
@@ -69,6 +73,6 @@ def quickest_return(
         return {}
     outputs = block.devices.outputs_at(problem.scaling.physical(point))
     margins = {
-        d.name: d.margins_after(outputs[d.name], site) for d in site.devices if d.name in names
+        d.name: d.margins_after(outputs[d.name], site, is_infeasible=is_infeasible) for d in devices
     }
     return {name: own for name, own in margins.items() if own.below.any() or own.above.any()}

@@ -123,7 +123,8 @@ def _audit_recourse(block: ModelBlock, solved: Solved) -> None:
     parts = Parts(site.time, site.devices, model.network, DemandResponse(), None, circuit=circuit)
     formulation = Formulation(model.problem, block)
     result = unpriced_result(checked_case(parts, "", ""), formulation, solved.outcome, "")
-    passed(audit_block(replace(block.spec, joint_constraints=()), circuit, result))
+    joint = [own for own in block.spec.joint_constraints if own.is_audited_in_outages]
+    passed(audit_block(replace(block.spec, joint_constraints=joint), circuit, result))
 
 
 def _run(own: PeriodBlocks, solved: Solved) -> Run:

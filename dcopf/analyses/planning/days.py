@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dcopf.analyses.dispatch.concessions import quickest_return, returning_devices
+from dcopf.analyses.dispatch.concessions import quickest_return
 from dcopf.analyses.dispatch.solve import quick_search
 from dcopf.analyses.planning.day_by_day import beyond_days, seen_in_part, weight_series
 from dcopf.analyses.planning.long_sums import is_long
@@ -42,9 +42,9 @@ class Period:
     @cached_property
     def concessions(self) -> Concessions:
         """For the batteries that are there already. Only an islanded one can leak with no remedy."""
-        spec = spec_of(self.case)
-        names = returning_devices(spec, is_infeasible=bool(spec.site.islanded.any()))
-        return Concessions(quickest_return(spec, names, circuit_of(self.case), quick_search))
+        spec, circuit = spec_of(self.case), circuit_of(self.case)
+        is_islanded = bool(spec.site.islanded.any())
+        return Concessions(quickest_return(spec, circuit, quick_search, is_infeasible=is_islanded))
 
 
 def size_of(case: Case, plan: Planning, options: int) -> float:

@@ -71,8 +71,11 @@ def extract_result(
 ) -> Result:
     assert outcome.x is not None
     point = formulation.problem.scaling.physical(outcome.x)
-    costs = formulation.block.costs_at(point)
-    result = unproven_result(case, solution_of(formulation, outcome), costs, solver)
+    block, solution = formulation.block, solution_of(formulation, outcome)
+    costs, site = block.costs_at(point), block.site
+    if site.shortfall_price is not None or any(grid.has_monthly_charge for grid in site.grids):
+        lower_loose_costs(costs, solution, block.spec, block.network.circuit)
+    result = unproven_result(case, solution, costs, solver)
     if not math.isfinite(outcome.bound):
         return result
     bound = min(outcome.bound * formulation.problem.scaling.cost, result.total_cost)
@@ -96,8 +99,9 @@ def unpriced_result(case: Case, formulation: Formulation, outcome: Outcome, solv
 def lower_loose_costs(
     costs: dict[str, dict[str, Any]], solution: Solution, spec: BlockSpec, circuit: Circuit
 ) -> None:
-    """Where costs were not minimised, nothing presses down a variable that only bounds one from
-    above. A true cost may then be lower than the program's. If it is higher, the audit fails.
+    """A variable that only bounds a cost from above, such as a peak, may stay loose within the gap,
+    or where costs were not minimised. A true cost may then be lower than the program's. If it is
+    higher, the audit fails.
     """
     operation = solution.operation(spec.site, circuit, spec.named_devices)
     for owner, parts in operation_costs(operation, spec).items():

@@ -30,6 +30,10 @@ _Decisions: TypeAlias = dict[tuple[str, str], Floats]
 _WINDOWS_BACK = (1, 4)
 _FAINT = 1e-6
 ENDS_SHORT = "ends short"
+_EXAMPLES = {
+    "soc": ", such as soc_final",
+    "shortfall_kwh": ", such as energy_needed_kwh; max_shortfall_share lets it leave with less",
+}
 
 
 class WindowInfeasibleError(InfeasibleError):
@@ -162,7 +166,7 @@ class WindowSolver:
         yield from power_findings(block.site, self.circuit, power_kw, faint_kw)
         for name, model in block.models.items():
             if any(slack.value(point).max() > _FAINT for slack in model.slacks):
-                example = ", such as soc_final" if "soc" in outputs[name] else ""
+                example = "".join(text for key, text in _EXAMPLES.items() if key in outputs[name])
                 yield f"{name!r} cannot keep to its limits{example}"
         for name, slack in block.constraint_slacks.items():
             if slack.value(point).max() > _FAINT:

@@ -12,13 +12,13 @@ from dcopf.analyses.parallel.rows import failure_row
 from dcopf.analyses.parallel.runner import Runner
 from dcopf.analyses.stochastic.outcomes import Outcomes, digest, outcomes_of
 from dcopf.analyses.stochastic.sets import Scenarios, scenario_problems
+from dcopf.analyses.stochastic.surprise import after_surprise
 from dcopf.base.arrays import Floats
 from dcopf.base.defaults import GAP, TIME_LIMIT_S
 from dcopf.base.errors import DcopfError, InfeasibleError, InputError
 from dcopf.case.case import Case, case_problems, series_of, with_checked_series
 from dcopf.case.series import Place
 from dcopf.devices.kinds import BUILT_IN
-from dcopf.model.end_prices import with_open_end
 
 _MOST_EXPLAINED = 3
 
@@ -46,14 +46,13 @@ def solve_scenarios(
     if problems := problems + option_problems(solver, gap, time_limit) + runner.problems():
         raise InputError(*problems)
     tasks = [
-        (k, {path: table[k] for path, table in scenarios.values.items()})
+        (scenarios.is_surprise(k), {path: table[k] for path, table in scenarios.values.items()})
         for k in range(len(scenarios))
     ]
-    cases = case, case if scenarios.revealed_at is None else with_open_end(case)
     options = solver, gap, time_limit
     with open_checkpoint(checkpoint, "scenarios", case, scenarios.values, options) as saved:
         answers = runner.run_all(
-            partial(_solve_one, cases, _plain_places(case, scenarios), options),
+            partial(_solve_one, case, _plain_places(case, scenarios), options),
             tasks,
             saved,
             "scenario",
@@ -83,16 +82,17 @@ def _plain_places(case: Case, scenarios: Scenarios) -> dict[str, Place] | None:
 
 
 def _solve_one(
-    cases: tuple[Case, Case],
+    case: Case,
     places: dict[str, Place] | None,
     options: tuple[str, float, float | None],
-    task: tuple[int, dict[str, Floats]],
+    task: tuple[bool, dict[str, Floats]],
 ) -> dict[str, Any]:
-    """The cases are that of the first scenario, and that of the others."""
-    case, values = cases[min(task[0], 1)], task[1]
+    is_surprise, values = task
     changed = (
         case.with_values(values) if places is None else with_checked_series(case, places, values)
     )
+    if is_surprise:
+        changed = after_surprise(changed, case)
     try:
         return digest(changed, optimise(changed, None, *options, explain=False)[0])
     except InfeasibleError as error:

@@ -18,11 +18,11 @@ from dcopf.base.errors import NoSolutionError
 from dcopf.case.case import Case, circuit_of
 from dcopf.devices import wiring
 from dcopf.devices.base import Device, Power
-from dcopf.devices.outage_start import elapsed_steps
+from dcopf.devices.outage_start import early_powers_kw, elapsed_steps
 from dcopf.model.blocks import Model
 from dcopf.model.formulation import Formulation
 from dcopf.model.spec import BlockSpec
-from dcopf.model.standby import delay_start, most_output_kw, planned_or_running
+from dcopf.model.standby import delay_starts, planned_or_running, standby_unit
 from dcopf.solvers.outcome import Outcome
 from dcopf.solvers.program.expression import Expression
 
@@ -128,11 +128,11 @@ class Joint:
                 with block.owned_by(name):
                     own = block.outputs[name][output]
                     model.link(f"shared_{output}", own[steps], planned((name, output))[steps])
-            for decision, device in self._standby.items():
-                elapsed = elapsed_steps(self._outages[number])
-                delay_start(
-                    block, device, elapsed, self._was_on(planned(decision), decision, elapsed)
-                )
+            elapsed = elapsed_steps(self._outages[number])
+            was_on = [
+                (d, self._was_on(planned(own), own, elapsed)) for own, d in self._standby.items()
+            ]
+            delay_starts(block, was_on, elapsed)
         if plan is not None:
             for decision in dict.fromkeys([*self.shared, *self._unwarned]):
                 steps = slice(self._outage_steps.max() if decision in self._standby else None)
@@ -156,18 +156,23 @@ class Joint:
                     raise NoSolutionError(
                         f"the schedule failed the audit: {'.'.join(decision)} is not shared"
                     )
-            for decision, device in self._standby.items():
-                site, elapsed = self.specs[number].site, elapsed_steps(self._outages[number])
-                was_on = self._was_on(
-                    output_values(results[self.leader(decision)], decision), decision, elapsed
+            if self._standby and self._early_kw(results, number) > allowed:
+                raise NoSolutionError(
+                    "the schedule failed the audit: a standby unit starts too early"
                 )
-                own = wiring.own_schedule(device, fitting_schedules(result, site)[device.name])
-                if (
-                    own["power_kw"] - most_output_kw(device, site, elapsed, was_on)
-                ).max() > allowed:
-                    raise NoSolutionError(
-                        f"the schedule failed the audit: {device.label(device)} starts too early"
-                    )
+
+    def _early_kw(self, results: list[Result], number: int) -> float:
+        site, elapsed = self.specs[number].site, elapsed_steps(self._outages[number])
+        schedules, units = fitting_schedules(results[number], site), []
+        for decision, device in self._standby.items():
+            planned = output_values(results[self.leader(decision)], decision)
+            power_kw = wiring.own_schedule(device, schedules[device.name])["power_kw"]
+            units.append(
+                standby_unit(device, site, power_kw, self._was_on(planned, decision, elapsed))
+            )
+        return max(
+            float(kw[mask].max(initial=0)) for kw, mask in early_powers_kw(units, elapsed, site)
+        )
 
     def _minimise_risk(self, model: Model) -> None:
         """CVaR = min over η of η + E[max(cost − η, 0)]/(1 − α)."""

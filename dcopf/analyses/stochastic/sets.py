@@ -9,12 +9,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from dcopf.analyses.stochastic.reduction import comparable_points, fast_forward, spread_of
+from dcopf.analyses.stochastic.surprise import after_surprise
 from dcopf.base.arrays import Floats, Indices, floats
 from dcopf.base.errors import InputError
 from dcopf.case.case import Case, series_of
 from dcopf.case.series import matching
 from dcopf.data.schema.fields import whole_number_problems
-from dcopf.model.end_prices import with_open_end
 
 
 @dataclass(frozen=True)
@@ -102,10 +102,15 @@ class Scenarios:
 
         After a surprise, storage may miss its final charge, at the price in its `horizon_end`.
         """
-        case = with_open_end(case) if number % len(self) and self.revealed_at is not None else case
         changed = case.with_values({path: table[number] for path, table in self.values.items()})
+        if self.is_surprise(number):
+            changed = after_surprise(changed, case)
         vars(changed)["name"] = f"{case.name}, scenario {self.names[number]}"
         return changed
+
+    def is_surprise(self, number: int) -> bool:
+        """Whether it parts from the first scenario without warning."""
+        return self.revealed_at is not None and number % len(self) > 0
 
     def reduced(self, keep: int) -> "Scenarios":
         """So many of them, by fast forward selection. Each takes on the probability of those

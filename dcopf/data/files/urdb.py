@@ -50,7 +50,11 @@ class Rate:
 
     def has(self, field: str) -> bool:
         value = self.fields.get(field)
-        return any(value) if isinstance(value, list) else bool(value)
+        return (
+            any(value)
+            if isinstance(value, list)
+            else bool(value) and self.text(field) not in ("false", "0")
+        )
 
     def text(self, field: str) -> str:
         return str(self.fields.get(field) or "").strip().lower()

@@ -1,7 +1,7 @@
 """Elapsed time against the clock on the wall, which jumps when summer time begins or ends."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 
 import numpy as np
@@ -38,6 +38,24 @@ def clock_changes(start: datetime, length_minutes: float) -> Floats:
     return np.asarray(minutes[minutes < length_minutes])
 
 
+def _spans(start: datetime, length_minutes: float) -> Iterator[tuple[float, float, float]]:
+    """Between jumps: the elapsed minutes at both ends, and how far ahead of them the clock is."""
+    jumps = np.append(0, clock_changes(start, length_minutes))
+    ahead = clock_minutes(start, jumps) - jumps
+    return zip(jumps, [*jumps[1:], length_minutes], ahead, strict=True)
+
+
+def interval_ends(start: datetime, length_minutes: float, interval_minutes: float) -> Floats:
+    """The elapsed minutes at which the clock shows a multiple of the interval after midnight."""
+    midnights = MINUTES_A_DAY * np.arange(int(length_minutes / MINUTES_A_DAY) + 3)
+    on_clock = (midnights[:, None] + np.arange(0, MINUTES_A_DAY, interval_minutes)).ravel()
+    found = [
+        (on_clock - shift)[(on_clock >= begin + shift) & (on_clock <= end + shift)]
+        for begin, end, shift in _spans(start, length_minutes)
+    ]
+    return floats(np.unique(np.concatenate([[0], *found])))
+
+
 def step_means(
     series: TimeOfUse, start: datetime, edges_minutes: Floats, holidays: Sequence[str]
 ) -> Floats:
@@ -46,10 +64,8 @@ def step_means(
     first_day = pd.Timestamp(start).tz_localize(None).normalize()
     dates = pd.date_range(first_day, periods=int(length / MINUTES_A_DAY) + 3)
     on_clock, levels = changes_over(series, Days.of(dates, holidays))
-    jumps = np.append(0, clock_changes(start, length))
-    ahead = clock_minutes(start, jumps) - jumps
     begins, values = [], []
-    for begin, end, shift in zip(jumps, [*jumps[1:], length], ahead, strict=True):
+    for begin, end, shift in _spans(start, length):
         first, stop = np.searchsorted(on_clock, [begin + shift, end + shift], side="right")
         begins.append(np.append(begin, on_clock[first:stop] - shift))
         values.append(levels[max(first, 1) - 1 : stop])

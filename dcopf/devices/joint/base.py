@@ -17,6 +17,7 @@ class JointConstraints(ABC):
     """Mappings are by the names of devices."""
 
     has_soft_limits: ClassVar[bool] = False
+    is_audited_in_outages: ClassVar[bool] = False
 
     @property
     @abstractmethod

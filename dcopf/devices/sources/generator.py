@@ -15,6 +15,7 @@ from dcopf.devices.base import AS_SCHEDULED, Device, Outputs, Schedule, price_wa
 from dcopf.devices.declarations import ForecastErrors, SetPoint, StandbyStart, State
 from dcopf.devices.emissions import emission_warnings
 from dcopf.devices.model import DeviceModel
+from dcopf.devices.outage_start import elapsed_steps, ready_shares
 from dcopf.devices.site import Site
 from dcopf.devices.sources.commitment import Commitment, ScheduledCommitment
 from dcopf.solvers.program.expression import Expression
@@ -118,6 +119,7 @@ class Generator(Device):
             from dcopf.devices.sources.starting import Starting
 
             changes["start_kw"] = self._change_limits_kw(site.time.step_hours)[2]
+            changes["delay_hours"] = self.standby.start_delay_minutes / 60
             return Starting.model_construct(**dict(self) | changes)
         return self._committed_as_scheduled().model_copy(update=changes)
 
@@ -159,7 +161,7 @@ class Generator(Device):
             output = model.power(model.supply_kw)
             on, start, stop = self.commitment.formulate(model, site.time, self._was_on)
             model.constrain("max_output", output <= model.supply_kw * on)
-            model.constrain("min_output", output >= self.min_kw * on)
+            model.constrain("min_output", output >= self._least_kw(site) * on)
             outputs = {"power_kw": output, "on": on}
         if self._has_ramps(site):
             self._limit_changes(model, output, on - start, start, stop)
@@ -168,6 +170,13 @@ class Generator(Device):
         if self.no_load_cost_per_hour:
             model.pay("no_load", self.no_load_cost_per_hour * model.step_hours * on)
         return outputs
+
+    def _least_kw(self, site: Site) -> Floats | float:
+        """As an outage begins, a standby unit may run for only the part of a step after its delay."""
+        if (start := self.standby_start()) is None or not site.grids:
+            return self.min_kw
+        elapsed = elapsed_steps(site.whole.islanded > 0)[site.steps]
+        return self.min_kw * ready_shares(elapsed, start.delay_hours, site)
 
     def _limit_changes(
         self,
@@ -202,7 +211,9 @@ class Generator(Device):
 
     def audit(self, schedule: Schedule, site: Site) -> Iterator[Check]:
         output, on = schedule["power_kw"], self._on(schedule)
-        yield within("limit_kw", "output limits", output, self.min_kw * on, self.max_kw * on)
+        yield within(
+            "limit_kw", "output limits", output, self._least_kw(site) * on, self.max_kw * on
+        )
         if self.commitment:
             yield from self.commitment.audit(on, site.time, self._was_on)
         rise_kw, fall_kw, start_kw, stop_kw = self._change_limits_kw(site.time.step_hours)

@@ -31,6 +31,7 @@ from dcopf.devices.storage.backup import Backup
 from dcopf.devices.storage.charge_limits import (
     charge_limits,
     keep_later_limits_in_reach,
+    leaks_below_at_first,
     least_of,
     most_of,
     range_kwh,
@@ -283,11 +284,17 @@ class Battery(Device):
         return (*self.first_stage, "soc_initial") if self.is_cyclic else self.first_stage
 
     def may_be_outside_limits(self, site: Site, *, is_infeasible: bool) -> bool:
-        may_leak = is_infeasible and self.self_discharge_per_hour > 0
-        return self.capacity_kwh > 0 and (may_leak or charge_limits(self, site).starts_outside)
+        if not self.capacity_kwh:
+            return False
+        limits = charge_limits(self, site)
+        return (
+            limits.starts_outside
+            or (is_infeasible and limits.leak > 0)
+            or leaks_below_at_first(self, site)
+        )
 
-    def margins_after(self, quickest: Schedule, site: Site) -> Margins:
-        return charge_limits(self, site).margins(quickest["soc"])
+    def margins_after(self, quickest: Schedule, site: Site, *, is_infeasible: bool) -> Margins:
+        return charge_limits(self, site).margins(quickest["soc"], is_lasting=is_infeasible)
 
     def aged_keys(
         self, past: Schedule, earlier: Mapping[str, float], time: Time
@@ -305,6 +312,14 @@ class Battery(Device):
     def on_representative_day(self, site: Site) -> Self | None:
         is_outside = charge_limits(self, site).starts_outside
         return None if is_outside else self.model_copy(update={"soc_final": None})
+
+    def in_unforeseen_outage(self, site: Site, first_step: int) -> Self:
+        """What a higher `soc_min` holds back at some steps is there for this."""
+        lowest = site.time.values(self.soc_min)
+        if not np.ptp(lowest):
+            return self
+        lowest[first_step:] = lowest.min()
+        return self.model_copy(update={"soc_min": lowest, **window_ends(self, site)})
 
     def yearly_terms(self) -> YearlyCycleLimit | None:
         return None if self.max_full_cycles_per_year is None else YearlyCycleLimit(self)
@@ -378,10 +393,6 @@ class Battery(Device):
             keep_later_limits_in_reach(self, model, energy[-1:])
         return energy
 
-    def limits(self, site: Site) -> StorageLimits:
-        values = *range_kwh(self, site), self.max_discharge_kw
-        return StorageLimits(*(Expression(site.time.values(value)) for value in values))
-
     def in_contingency(self, site: Site) -> Backup:
         return Backup.of(self, site)
 
@@ -445,8 +456,10 @@ class Battery(Device):
     def reserve_limits(
         self, outputs: Mapping[str, Expression], site: Site, hours: float, enough_kw: Floats
     ) -> tuple[Expression, ...]:
-        limits = self.limits(site).each_step(site.time.steps)
-        earlier_kwh = limits.floor_kwh[np.arange(-1, site.time.steps - 1).clip(min=0)]
+        values = *range_kwh(self, site), self.max_discharge_kw
+        limits = StorageLimits._make(Expression(site.time.values(value)) for value in values)
+        first_kwh = charge_limits(self, site).earlier_lowest * self.usable_kwh(site)
+        earlier_kwh = limits.floor_kwh.delayed(1, outside=first_kwh)
         return storage_reserve_limits(outputs, limits, self.efficiencies[1] / hours, earlier_kwh)
 
     def reserve_kw(self, schedule: Schedule, site: Site, hours: float) -> Floats:

@@ -27,6 +27,8 @@ class ChargeLimits(NamedTuple):
     lowest: Any
     """A number, or one for each step."""
     highest: Any
+    earlier_lowest: Any
+    """That of the step before the first."""
     first_below: Any
     """How far it is outside them before the first step."""
     first_above: Any
@@ -59,9 +61,18 @@ class ChargeLimits(NamedTuple):
             np.minimum(np.minimum.accumulate(above, axis=-1), self.first_above),
         )
 
-    def margins(self, soc: Floats) -> Margins:
-        """From the quickest return. A hair more leaves solvers an interior."""
-        return Margins(*((own + _FAINT) * (own > _FAINT / 10) for own in self.excused(soc)))
+    def margins(self, soc: Floats, *, is_lasting: bool) -> Margins:
+        """From the quickest return. Unless they are lasting, they end with the first return.
+
+        A hair more leaves solvers an interior.
+        """
+        is_above = self.first_above > _FAINT
+        outside = self.excused(soc)[int(is_above)]
+        is_outside = outside > _FAINT
+        if not is_lasting:
+            is_outside &= np.cumsum(np.diff(is_outside, prepend=False)) == 1
+        own, other = (outside + _FAINT) * is_outside, np.zeros(len(soc))
+        return Margins(other, own) if is_above else Margins(own, other)
 
     def audit(
         self, soc: Floats, full_kwh: Floats, charged_kwh: Floats, drawn_kwh: Floats
@@ -88,7 +99,18 @@ def _charge_limits(battery: "Battery", site: Site) -> ChargeLimits:
         earlier = [values(real.soc_min)[step - 1], values(real.soc_max)[step - 1]]
     first = earlier[0] if battery.is_cyclic else battery.soc_initial
     below, above = np.maximum(earlier[0] - first, 0), np.maximum(first - earlier[1], 0)
-    return ChargeLimits(low, high, below, above, 1 - battery.kept_share(site))
+    return ChargeLimits(low, high, earlier[0], below, above, 1 - battery.kept_share(site))
+
+
+def leaks_below_at_first(battery: "Battery", site: Site) -> bool:
+    """Whether it does so at rest, before the site first has power to spare."""
+    limits = charge_limits(battery, site)
+    if not limits.leak or isinstance(first := battery.soc_initial, str):
+        return False
+    on_demand = (d.ratings_kw(site)[0] for d in site.devices if d.supply_price(site) is not None)
+    has_spare = sum(on_demand, -site.net_load_kw) > 0
+    at_rest = first * (1 - limits.leak) ** np.arange(1, site.time.steps + 1)
+    return bool(((at_rest < limits.lowest) & (np.cumsum(has_spare) == 0)).any())
 
 
 def range_kwh(battery: "Battery", site: Site) -> tuple[Any, Any]:

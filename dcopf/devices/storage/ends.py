@@ -85,7 +85,7 @@ def energy_state(battery: "Battery", site: Site) -> State:
         ratings_kw = real.max_charge_kw, real.max_discharge_kw
         rise_kw, fall_kw = (site.whole.time.values(kw)[ahead].mean() for kw in ratings_kw)
     elif not battery.is_cyclic:  # a free end is for the last window; the others leave it something
-        final = _as_it_began(site.in_whole(battery), site.whole)
+        final = min(_as_it_began(site.in_whole(battery), site.whole), _still_useful(battery, site))
     return State(
         "energy_kwh",
         initial=None if isinstance(first, str) else first * full_kwh,
@@ -97,6 +97,15 @@ def energy_state(battery: "Battery", site: Site) -> State:
         may_end_above=end.may_be_above,
         prices_shortfall=True,
     )
+
+
+def _still_useful(battery: "Battery", site: Site) -> float:
+    """The state of charge that the load after a window could use up."""
+    real, forecast = site.in_whole(battery), site.window.forecast or site.whole
+    wanted_kw = forecast.net_load_kw.clip(0, forecast.time.values(real.max_discharge_kw))
+    drawn_kwh = wanted_kw[site.steps.stop :].sum() * site.time.step_hours / battery.efficiencies[1]
+    lowest = last_of(charge_limits(real, site.whole).lowest)
+    return float(lowest + drawn_kwh / (battery.usable_kwh(site) or np.inf))
 
 
 def choose_first_state(battery: "Battery", model: DeviceModel) -> Outputs:

@@ -1,14 +1,16 @@
 """A battery whose ratings are variables of a plan. No case file holds it."""
 
+from collections.abc import Mapping
 from typing import Any, Self
 
+from dcopf.base.arrays import Floats
 from dcopf.devices.base import Outputs
 from dcopf.devices.declarations import State
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.site import Site
 from dcopf.devices.storage.backup import Backup, keep_within, limits_as_outputs, sized_energy
 from dcopf.devices.storage.battery import Battery
-from dcopf.devices.storage.reserve import StorageLimits
+from dcopf.devices.storage.reserve import StorageLimits, storage_reserve_limits
 from dcopf.solvers.program.expression import Expression
 
 
@@ -23,8 +25,11 @@ class SizedBattery(Battery):
     def of(cls, widest: Battery, **sizes: Any) -> Self:
         return cls.model_construct(**dict(widest), **sizes)
 
-    def limits(self, site: Site) -> StorageLimits:
-        return self.sizes
+    def reserve_limits(
+        self, outputs: Mapping[str, Expression], site: Site, hours: float, enough_kw: Floats
+    ) -> tuple[Expression, ...]:
+        limits = self.sizes.each_step(site.time.steps)
+        return storage_reserve_limits(outputs, limits, self.efficiencies[1] / hours)
 
     def carried_states(self, site: Site) -> tuple[State]:
         return (State("energy_kwh", self.start_kwh, is_self_managed=True),)

@@ -1,16 +1,18 @@
 """A price on the highest import of each month. Alsaidan (2018), (5.4) and (5.5)."""
 
-import math
 from collections.abc import Iterator
 from typing import Annotated, NamedTuple
 
 import numpy as np
+import pandas as pd
 from pydantic import StrictBool
 
 from dcopf.base.arrays import Floats, Indices, floats
 from dcopf.data.schema.fields import Name, NonNegative, Range, count, number
 from dcopf.data.schema.record import Record
 from dcopf.data.schema.series import FlagSeries, SeriesLike, ShareSeries, series
+from dcopf.data.schema.time import COMMON_YEAR
+from dcopf.data.schema.wall_clock import interval_ends
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.site import Site
 from dcopf.devices.trade.meter import Meter, Months, is_variable, months_of
@@ -64,6 +66,15 @@ class DemandCharge(Record):
                 yield "tiers: they take the price of a kW below 0"
                 return
 
+    def input_warnings(self, site: Site) -> Iterator[str]:
+        counts, months = site.time.values(self.counts) > 0, months_of(site)
+        is_change = np.diff(site.time.values(self.price_per_kw)[counts]) != 0
+        if np.bincount(months.of_step[counts][1:], is_change).max(initial=0) > 2:
+            yield (
+                "price_per_kw: it keeps changing within a month, which pays its mean; "
+                "give each period a demand charge with its own counts"
+            )
+
     def _prices(self, months: Months) -> Floats:
         return months.means(self.price_per_kw, months.time.values(self.counts) > 0)
 
@@ -73,10 +84,10 @@ class DemandCharge(Record):
     def _intervals(self, site: Site) -> Intervals:
         time = site.time
         edges = ends = np.arange(time.steps + 1.0) * time.step_minutes
-        if (length := self.interval_minutes) is not None:
-            lead = time.clock_minutes()[0] % length
-            if lead or time.step_minutes % length:  # else each step is made of equal intervals
-                ends = np.arange(math.ceil((edges[-1] + lead) / length) + 1.0) * length - lead
+        if self.interval_minutes is not None:
+            ends = interval_ends(
+                pd.Timestamp(time.start or COMMON_YEAR), edges[-1], self.interval_minutes
+            )
         cuts = np.union1d(edges.round(6), ends.clip(0, edges[-1]).round(6))
         steps, intervals = (
             np.searchsorted(own.round(6), cuts[:-1], "right") - 1 for own in (edges, ends)

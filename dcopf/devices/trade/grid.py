@@ -15,6 +15,7 @@ from dcopf.data.schema import calendar
 from dcopf.data.schema.fields import Efficiency, Name, NonNegative, Number, instead_of, switch
 from dcopf.data.schema.record import one_or_more
 from dcopf.data.schema.series import FlagSeries
+from dcopf.data.schema.time_of_use import TimeOfUse
 from dcopf.devices.base import Outputs, Schedule
 from dcopf.devices.declarations import GridConnection, SetPoint
 from dcopf.devices.held_voltage import held_voltage
@@ -96,6 +97,10 @@ class Grid(Partner):
             yield "demand_charge: two have the same name"
         for charge in self.demand_charges:
             yield from (f"demand_charge: {cause}" for cause in charge.conflicts(site))
+        if self.net_metering and isinstance(self.buy_price, TimeOfUse):
+            levels = np.round(list(self.buy_price.levels()), 10)
+            if len(mixed := np.flatnonzero(~np.isin(self.prices(site)[0].round(10), levels))):
+                yield f"net_metering: step {mixed[0]} spans a change of price; shorten the steps"
         if self.net_metering:
             periods = self.net_metering.periods(months_of(site), self.prices(site)[0])
             if (count := np.bincount(periods.months).max()) > MOST_PRICE_PERIODS:
@@ -103,6 +108,11 @@ class Grid(Partner):
                     f"net_metering: a month has {count} prices, each netted by itself; "
                     "to credit exports at a price that moves, give sell_share = 1 instead"
                 )
+
+    def input_warnings(self, site: Site) -> Iterator[str]:
+        yield from super().input_warnings(site)
+        for charge in self.demand_charges:
+            yield from (f"demand_charge: {text}" for text in charge.input_warnings(site))
 
     def prices(self, site: Site) -> tuple[Floats, Floats]:
         buy, sell = super().prices(site)
