@@ -64,7 +64,7 @@ def add_objective(block: ModelBlock, objective: Objective) -> None:
 
 
 def _undelayed(term: Term, time: Time) -> Term:
-    """The same total with the weights moved earlier, so a rolling window pays for what it causes."""
+    """The same total with earlier weights, so that a rolling window pays for what it causes."""
     if not (term.delay_steps and term.quantity):
         return term
     weights = np.pad(time.values(term.weight), (0, term.delay_steps))[term.delay_steps :]

@@ -59,7 +59,7 @@ def plan_sizes(case: Case, plan: Plan, ax: Axes | None = None) -> Axes:
 
 @plot_of(Plan)
 def plan_days(case: Case, plan: Plan, ax: Axes | None = None) -> Axes:
-    """The duration curve of the case's net load, over all steps and over the representative days."""
+    """The duration curve of the net load, over all steps and over the representative days."""
     ax, net_kw = style.axes(ax), site_of(case).net_load_kw
     weights = np.zeros(len(net_kw))
     for first, steps, weight in plan.days[["first_step", "steps", "weight"]].itertuples(

@@ -1,4 +1,4 @@
-"""The periods that stand for a year: representative days that keep the extreme ones, or the whole."""
+"""The periods that stand for a year: representative days with the extreme ones, or the whole."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
@@ -41,7 +41,7 @@ class Period:
 
     @cached_property
     def concessions(self) -> Concessions:
-        """For the batteries that are there already. Only an islanded one can leak with no remedy."""
+        """For the batteries that are there already. Only islanded ones can leak with no remedy."""
         spec, circuit = spec_of(self.case), circuit_of(self.case)
         is_islanded = bool(spec.site.islanded.any())
         return Concessions(quickest_return(spec, circuit, quick_search, is_infeasible=is_islanded))

@@ -73,7 +73,7 @@ def step_means(
 
 
 def _means(begins: Floats, values: Floats, edges: Floats) -> Floats:
-    """Of a value that holds from each of `begins` on. A step that meets only one keeps it exactly."""
+    """Of a value that holds from each of `begins` on. A step that meets only one keeps it."""
     is_change = np.diff(values, prepend=np.nan) != 0
     begins, values, edges = (
         begins[is_change].round(_DIGITS),

@@ -172,7 +172,7 @@ class Generator(Device):
         return outputs
 
     def _least_kw(self, site: Site) -> Floats | float:
-        """As an outage begins, a standby unit may run for only the part of a step after its delay."""
+        """As an outage begins, a standby unit runs only for the part of a step after its delay."""
         if (start := self.standby_start()) is None or not site.grids:
             return self.min_kw
         elapsed = elapsed_steps(site.whole.islanded > 0)[site.steps]

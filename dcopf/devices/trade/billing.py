@@ -84,7 +84,7 @@ class Billing:
         return thresholds_kwh, prices
 
     def costs(self, meter: Meter) -> Iterator[tuple[str, str, Floats]]:
-        """From known values: each part of the cost, its name in the bill, and each month's amount."""
+        """From known values: each part of the cost, its name in the bill, its monthly amounts."""
         grid, count, factor = self.grid, len(meter.months), self._energy_factor()
         billed_kwh = meter.import_kw.constant * meter.hours
         if grid.net_metering and (periods := self._periods()):

@@ -96,7 +96,7 @@ class DemandCharge(Record):
         return Intervals(steps[counts], intervals[counts], np.diff(cuts)[counts])
 
     def _seen(self, meter: Meter, site: Site) -> tuple[Intervals, Floats, Indices]:
-        """The parts that the meter has, each with its share of its interval; each interval's month."""
+        """The meter's parts, each with its share of its interval; and each interval's month."""
         whole = site.whole.remembered(DemandCharge._intervals, self)
         steps, intervals, minutes = Intervals._make(
             own[meter.sets_peaks[whole.steps]] for own in whole
