@@ -38,8 +38,13 @@ from .base.errors import InputError as InputError
 from .base.errors import NoSolutionError as NoSolutionError
 from .base.errors import VoltageCollapseError as VoltageCollapseError
 from .case.candidates.equipment import BatteryCandidate as BatteryCandidate
-from .case.candidates.equipment import LineCandidate as LineCandidate
+from .case.candidates.equipment import ConverterCandidate as ConverterCandidate
+from .case.candidates.equipment import GeneratorCandidate as GeneratorCandidate
 from .case.candidates.equipment import PVCandidate as PVCandidate
+from .case.candidates.equipment import WindCandidate as WindCandidate
+from .case.candidates.lines import Cable as Cable
+from .case.candidates.lines import CableCandidate as CableCandidate
+from .case.candidates.lines import LineCandidate as LineCandidate
 from .case.candidates.planning import Outage as Outage
 from .case.candidates.planning import Planning as Planning
 from .case.candidates.planning import Robustness as Robustness

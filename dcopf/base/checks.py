@@ -54,7 +54,7 @@ def in_state(name: str, state: Floats, power_kw: Floats) -> Iterator[Check]:
     yield Check("limit_kw", f"power while not {name}", power_kw * (state < 0.5))
 
 
-def capped(kind: Kind, rule: str, amounts: Floats, periods: Indices, most: float) -> Check:
+def capped(kind: Kind, rule: str, amounts: Floats, periods: Indices, most: Floats | float) -> Check:
     """The amounts of each period add up to `most` at most. An excess shows at its last step."""
     is_last = np.diff(periods, append=-1) != 0
-    return Check(kind, rule, (np.bincount(periods, amounts)[periods] - most) * is_last)
+    return Check(kind, rule, (np.bincount(periods, amounts) - most)[periods] * is_last)

@@ -13,9 +13,10 @@ from dcopf.base.errors import InputError, listing, unknown
 from dcopf.base.limits import MOST_VALUES
 from dcopf.case.candidates.planning import Planning
 from dcopf.case.constraints.quantities import place_of, selection
-from dcopf.case.constraints.records import Constraint, Emissions, Objective
+from dcopf.case.constraints.records import ALL_EMISSIONS, Constraint, Emissions, Objective
 from dcopf.case.series import series_places
 from dcopf.case.uncertainty import Uncertainty, resolved
+from dcopf.data.schema.calendar import as_period_of_year
 from dcopf.data.schema.context import Context
 from dcopf.data.schema.record import Record
 from dcopf.data.schema.time import Time
@@ -152,7 +153,10 @@ def checked_parts(
     if zone := getattr(getattr(context.time.start, "tzinfo", None), "key", None):
         context.time = context.time.replace(timezone=zone)  # so that files can name it
     site = site_for(context.time, tuple(filter(None, attempts)), checked_network, reserve)
-    problems += (of_devices := device_conflicts(site))
+    if (of_devices := device_conflicts(site)) and plan:  # a visit may fit only round the end
+        repeating = replace(site, time=as_period_of_year(site.time))
+        site, of_devices = (site, of_devices) if device_conflicts(repeating) else (repeating, [])
+    problems += of_devices
     if plan and (checked_network or network is None):
         problems += [f"plan: {cause}" for cause in plan.conflicts(site, checked_network)]
     try:
@@ -202,11 +206,12 @@ def _user_problems(parts: Parts, site: Site, circuit: Circuit) -> Iterator[str]:
     if parts.emissions:
         constraints += parts.emissions.constraints()
         objectives += parts.emissions.objectives()
-        if not any(device.output_emission_rates(site) for device in site.devices):
-            yield "emissions: no device emits; give grids and generators an emissions_kg_per_kwh"
+    records: list[Constraint | Objective] = [*constraints, *objectives]
+    paths = [term.quantity for own in records for term in own.terms]
+    if (parts.emissions or ALL_EMISSIONS in paths) and not may_emit(site, parts.plan):
+        yield "emissions: no device emits; give grids and generators an emissions_kg_per_kwh"
     for constraint in parts.constraints:
         yield from (f"{constraint.label(constraint)}: {c}" for c in constraint.conflicts(site.time))
-    records: list[Constraint | Objective] = [*constraints, *objectives]
     for label, count in Counter(record.label(record) for record in records).items():
         if count > 1:
             yield f"{label}: name: is given twice"
@@ -221,6 +226,12 @@ def _user_problems(parts: Parts, site: Site, circuit: Circuit) -> Iterator[str]:
                     f"; what a plan builds goes by its kind, {listing(offered)}" if offered else ""
                 )
                 yield from (text + hint for text in error.within(place_of(record, term)))
+
+
+def may_emit(site: Site, plan: Planning | None) -> bool:
+    offered = (generator.emissions_kg_per_kwh for generator in (plan.generator if plan else ()))
+    is_offered = any(factor is not None for factor in offered)
+    return is_offered or any(device.output_emission_rates(site) for device in site.devices)
 
 
 def device_conflicts(site: Site) -> list[str]:

@@ -23,6 +23,7 @@ from dcopf.devices.declarations import (
     StandbyStart,
     State,
     StateOfCharge,
+    Stock,
     Terminal,
     Transfer,
     YearlyTerms,
@@ -248,11 +249,19 @@ class Device(Record):
         """What one more kWh from it costs at most, if it gives power on demand."""
         return None
 
-    def on_representative_day(self, site: Site) -> Self | None:
+    def in_repeating_horizon(self, site: Site) -> Self:
+        """The device in a plan whose horizon comes again and again."""
+        return self
+
+    def on_representative_day(self, site: Site) -> "Device | None":
         """The device on days that may follow each other in any order. None if it cannot be."""
         states = self.carried_states(site) or ()
         stocks = (s for s in states if s.final is not None or s.output.endswith("_kwh"))
         return self if all(stock.final == stock.initial for stock in stocks) else None
+
+    def carried_stock(self, outputs: Mapping[str, Expression], site: Site) -> Stock | None:
+        """Of a device on a representative day, if that need not end as it began."""
+        return None
 
     def yearly_terms(self) -> YearlyTerms | None:
         return None
@@ -322,6 +331,18 @@ class Device(Record):
 
     def with_demand_scaled(self, factor: float, site: Site) -> Self:
         return self
+
+    def with_prices_scaled(self, factor: float, site: Site) -> Self | None:
+        """A copy whose every cost is so many times as high. None if its prices cannot escalate."""
+        return None
+
+    def with_converter_rating(self, rating_kw: float, site: Site) -> Self | None:
+        """A copy whose converter carries no more than this. None if a plan cannot size it."""
+        return None
+
+    def converter_powers_kw(self, outputs: Mapping[str, Expression]) -> Sequence[Expression]:
+        """Those that this rating limits."""
+        return ()
 
     def with_sheddable_demand(self) -> Self:
         return self

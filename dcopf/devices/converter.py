@@ -15,6 +15,7 @@ from dcopf.devices.held_voltage import held_voltage
 from dcopf.devices.losses import NO_LOSSES
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.site import Site
+from dcopf.solvers.program.expression import Expression
 
 
 def _another_bus(bus: str, info: ValidationInfo) -> str:
@@ -85,6 +86,13 @@ class Converter(Device):
 
     def in_contingency(self, site: Site) -> Self:
         return self
+
+    def with_converter_rating(self, rating_kw: float, site: Site) -> Self:
+        reverse_kw = self.max_reverse_kw and min(self.max_reverse_kw, rating_kw)
+        return self.model_copy(update={"max_kw": rating_kw, "max_reverse_kw": reverse_kw})
+
+    def converter_powers_kw(self, outputs: Mapping[str, Expression]) -> tuple[Expression, ...]:
+        return outputs["delivered_kw"], -outputs["delivered_kw"]
 
     def with_free_voltage(self) -> Self:
         return self.replace(voltage_pu=None)

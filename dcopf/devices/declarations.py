@@ -49,6 +49,19 @@ class State(NamedTuple):
     """Whether `final` is only the least that it must have. That needs a positive `kwh_per_unit`."""
     prices_shortfall: bool = False
     """If it is self-managed, whether its audit and its costs follow `site.shortfall_price`."""
+    wraps: bool = False
+    """Whether the last step leads into the first, as where `site.time.repeats`. It then has no
+    `initial` and no `final`."""
+
+
+class Stock(NamedTuple):
+    """A state that passes from one representative day to the next. Its `initial` is a variable."""
+
+    output: str
+    ceiling: Expression
+    """The most that it may be at each step."""
+    kept_share: float
+    """What is left of it after a step at rest."""
 
 
 class Margins(NamedTuple):
@@ -109,6 +122,8 @@ class GridConnection(NamedTuple):
     has_ramp_limit: bool
     has_monthly_charge: bool
     has_demand_charge: bool
+    peak_windows: tuple[object, ...] = ()
+    """For each demand charge, the series that is 1 where its peak counts."""
 
 
 class Demand(NamedTuple):
@@ -166,7 +181,10 @@ class YearlyTerms(ABC):
         """The device for dispatch over the horizon, on the terms that the plan assumed."""
 
     @abstractmethod
-    def formulate(self, periods: Sequence[PlannedPeriod], site: "Site") -> None: ...
+    def formulate(
+        self, periods: Sequence[PlannedPeriod], site: "Site"
+    ) -> Sequence[Expression] | None:
+        """It may give, for each worst case in turn, what an error at each step costs besides."""
 
     def costs(
         self, output: Callable[[str], Floats], counts: Floats, site: "Site"

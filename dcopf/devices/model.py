@@ -186,6 +186,8 @@ class DeviceModel:
         initial, recourse = self._declared(output).initial, self.site.recourse
         if recourse and recourse.previous:
             before = recourse.previous(self.name, output)
+        elif self.states[output].wraps:
+            before = values.delayed(1, wraps=True)
         elif initial is None or isinstance(initial, Expression):
             first = values[..., :1] if initial is None else initial
             steps = self.site.time.steps
@@ -197,7 +199,7 @@ class DeviceModel:
 
     def has_previous(self, output: str) -> Mask:
         """False at a first step into which nothing leads."""
-        is_known = self._declared(output).initial is not None
+        is_known = self._declared(output).initial is not None or self.states[output].wraps
         is_linked = is_known or bool(self.site.recourse and self.site.recourse.previous)
         return (np.arange(self.site.time.steps) > 0) | is_linked
 
@@ -230,11 +232,16 @@ class DeviceModel:
         self.builder.exclusive(first, second, cancelling=cancelling, parts=parts)
 
     def limit_sums(
-        self, name: str, amounts: Expression, periods: Indices, most: float, spent: float = 0
+        self,
+        name: str,
+        amounts: Expression,
+        periods: Indices,
+        most: Floats | float,
+        spent: float = 0,
     ) -> None:
         """The amounts of each period add up to `most` at most. Of the first, some is spent."""
-        left = np.full(int(periods[-1]) + 1, float(most))
-        left[0] = max(most - spent, 0)
+        left = np.full(int(periods.max()) + 1, most, dtype=np.float64)
+        left[0] = max(left[0] - spent, 0)
         self.builder.add_to(self.builder.rows(name, left.shape, -np.inf, left)[periods], amounts)
 
     # Costs

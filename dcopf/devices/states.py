@@ -43,7 +43,9 @@ def with_previous(device: Device, own: Schedule, site: Site) -> Schedule:
             assert not isinstance(state.initial, Expression)
             found[key] = before = (values := own[state.output]).copy()
             before[..., 1:] = values[..., :-1]
-            if state.initial is not None:
+            if state.wraps:
+                before[..., 0] = values[..., -1]
+            elif state.initial is not None:
                 before[..., :1] = state.initial
     return {**own, **found} if found else own
 

@@ -34,6 +34,8 @@ class ModelBlock:
     constraint_rows: dict[str, list[PricedRows]] = field(default_factory=dict)
     """By the name of each of the user's constraints."""
     constraint_slacks: dict[str, Expression] = field(default_factory=dict)
+    recourse: list["ModelBlock"] = field(default_factory=list)
+    """The contingencies and the worst case that branch off it."""
 
     @property
     def site(self) -> Site:

@@ -14,6 +14,7 @@ from dcopf.model.block import ModelBlock, owner_name
 from dcopf.model.formulated import FormulatedDevices, FormulatedFleet
 from dcopf.model.ratings import plausible_kw, usable_ratings
 from dcopf.model.spec import BlockSpec
+from dcopf.network.branch_flow import Switches
 from dcopf.network.circuit import Circuit
 from dcopf.network.estimates import BusRanges
 from dcopf.network.model import NetworkCopy, add_network
@@ -34,6 +35,8 @@ class Model:
         """Soft limits, of the devices or of the user, get slacks."""
         self.builder, self.circuit = Builder(), circuit
         self.blocks: list[ModelBlock] = []
+        self.switches = Switches()
+        """For all blocks that are added from then on."""
         self._soft_devices, self._soft_constraints = soft_devices, soft_constraints
         self._may_join_fleets = may_join_fleets and not soft_devices
 
@@ -81,6 +84,8 @@ class Model:
         ranges = BusRanges(next(by_bus), next(by_bus), held_voltages_pu(site, circuit), likely_kw)
         with builder.owned_by(owner_name(block_name, NETWORK)):
             network = add_network(builder, circuit, ranges)
+        if self.switches.is_closed:
+            network.switch(self.switches)
 
         formulated = []
         for fleet, first in zip(fleets, first_rows, strict=True):

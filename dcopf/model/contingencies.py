@@ -91,6 +91,7 @@ def add_contingency(
         )
         earlier = model.add_block(spec, owner_name(normal.name, f"{name}_{elapsed}"), weight=0)
         keep_first_stage(model, earlier, normal, steps)
+        normal.recourse.append(earlier)
         yield earlier
 
 

@@ -46,13 +46,17 @@ class Scheduled(Device):
         return self.original.terminal_injections(outputs)
 
     def formulate(self, model: DeviceModel, site: Site) -> Outputs:
-        return dict(self.normal.outputs[self.name])
+        return {**self.normal.outputs[self.name], **self.normal.models[self.name].linked}
 
     def reserve_limits(
         self, outputs: Mapping[str, Expression], site: Site, hours: float, enough_kw: Floats
     ) -> tuple[Expression, ...]:
         own = {**self.normal.own_outputs(self.original), **self.normal.models[self.name].linked}
         return self.original.reserve_limits(own, self.normal.site, hours, enough_kw)
+
+    def reserve_kw(self, schedule: Schedule, site: Site, hours: float) -> Floats:
+        own = wiring.own_schedule(self.original, schedule)
+        return self.original.reserve_kw(own, self.normal.site, hours)
 
     def audit(self, schedule: Schedule, site: Site) -> tuple[()]:
         return ()
@@ -86,6 +90,7 @@ def add_worst_case(
     )
     block = model.add_block(spec, owner_name(normal.name, "worst_case"), weight=0)
     keep_first_stage(model, block, normal, np.arange(site.time.steps))
+    normal.recourse.append(block)
     return block
 
 

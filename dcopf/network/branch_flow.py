@@ -7,7 +7,9 @@ With v = V², sending-end power F and j = I², a line of resistance r obeys
 and delivers F − r·j. Voltages are in pu and currents in kW at nominal voltage.
 """
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,12 +17,22 @@ from dcopf.base.arrays import Floats, Indices
 from dcopf.network.circuit import Circuit
 from dcopf.network.estimates import BusRanges, reachable_current, typical_flow
 from dcopf.solvers.program.builder import Builder
-from dcopf.solvers.program.expression import Expression
+from dcopf.solvers.program.expression import Expression, total
 from dcopf.solvers.program.network import NetworkState
 from dcopf.solvers.program.program import ABOVE_LOWER, BELOW_UPPER
 
 _LOSSLESS_DROP_PU = 1e-9  # a line that drops less at its largest current is an ideal link
 _FAINT_DROP_PU = 1e-4  # below this, losses cost too little to hold the current in check
+_OPEN_SQUARE_PU = 1e-4  # what an open line's cone has for a voltage, which must be above 0
+
+
+class Switches(NamedTuple):
+    """The lines that a plan may or may not build."""
+
+    is_closed: Mapping[int, Expression] = {}
+    """By the position of the line. Each has one element."""
+    alternatives: Sequence[Sequence[int]] = ()
+    """Of each group of parallel lines, exactly one is closed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,20 +46,6 @@ class BranchFlow:
     flow_kw: Expression
     """What each line takes from its first bus."""
     square_current: Expression
-    drops: Indices
-    """The row of each line and step that sets its voltage drop."""
-
-    def switch(self, builder: Builder, line: int, is_closed: Expression) -> None:
-        """While open, the line carries nothing, and the voltages at its ends are unrelated."""
-        flow = self.flow_kw[line]
-        is_closed = is_closed.repeated(len(flow.constant))
-        span = np.full(len(flow.constant), self.highest_pu.max() ** 2 - self.lowest_pu.min() ** 2)
-        step = builder.variables(-span, span, name="open_line_drop", internal=True)
-        builder.add_to(self.drops[line], step)
-        for name, amount, share in (("flow", flow, is_closed), ("drop", step, 1 - is_closed)):
-            most = builder.range_of(amount)[1] * share
-            builder.constrain(f"switched_{name}_forward", amount <= most)
-            builder.constrain(f"switched_{name}_reverse", -amount <= most)
 
     def loss_kw(self, line: int) -> Expression:
         return float(self.circuit.drop_pu_per_kw[line]) * self.square_current[line]
@@ -58,8 +56,13 @@ class BranchFlow:
 
 
 def add_branch_flow(
-    builder: Builder, circuit: Circuit, ranges: BusRanges, lowest_pu: Floats, highest_pu: Floats
+    builder: Builder,
+    circuit: Circuit,
+    ranges: BusRanges,
+    band_pu: tuple[Floats, Floats],
+    switches: Switches,
 ) -> BranchFlow:
+    lowest_pu, highest_pu = band_pu
     likely_kw, likely_drop_pu = typical_flow(circuit, ranges)
     # Voltage peaks at a source, and stays off its floor unless the peak loads drop it that far.
     is_far_off = highest_pu.min() - likely_drop_pu > lowest_pu
@@ -104,11 +107,49 @@ def add_branch_flow(
     sending, receiving = square_voltage[circuit.from_bus], square_voltage[circuit.to_bus]
     drops = builder.rows("voltage_drop", largest.shape, 0, 0, members=circuit.line_names)
     builder.add_to(drops, sending - 2 * r * flow + r**2 * square_current - receiving)
-    builder.lines(flow[~is_exact_link], square_current[~is_exact_link], sending[~is_exact_link])
+    has_cone, seen = ~is_exact_link, {}
+    for line, is_closed in switches.is_closed.items():
+        own, closed = has_cone[line].copy(), is_closed.repeated(largest.shape[1])
+        has_cone[line] = False
+        _switch(builder, closed, flow[line], square_current[line])
+        seen[line] = _while_closed(builder, closed, sending[line])
+        builder.lines(flow[line][own], square_current[line][own], seen[line][own])
+        span = np.full(len(own), highest_pu.max() ** 2 - lowest_pu.min() ** 2)
+        step = builder.variables(-span, span, name="open_line_drop", internal=True)
+        builder.add_to(drops[line], step)
+        builder.constrain("switched_drop_forward", step <= span * (1 - closed))
+        builder.constrain("switched_drop_reverse", -step <= span * (1 - closed))
+    for group in switches.alternatives:  # these follow for whole choices, and tighten the others
+        drop = total(2 * r[k] * flow[k] - r[k] ** 2 * square_current[k] for k in group)
+        first, open_ones = group[0], (len(group) - 1) * _OPEN_SQUARE_PU
+        builder.constrain("drop_of_one_cable", sending[first] - receiving[first] == drop)
+        builder.constrain("one_cable", total(seen[k] for k in group) <= sending[first] + open_ones)
+    builder.lines(flow[has_cone], square_current[has_cone], sending[has_cone])
 
     balances = builder.rows("power_balance", lowest_pu.shape, 0, 0, members=circuit.buses)
     builder.add_to(balances[circuit.from_bus], -flow)
     builder.add_to(balances[circuit.to_bus], flow - r * square_current)
     return BranchFlow(
-        circuit, balances, lowest_pu, highest_pu, square_voltage, flow, square_current, drops
+        circuit, balances, lowest_pu, highest_pu, square_voltage, flow, square_current
     )
+
+
+def _switch(builder: Builder, closed: Expression, flow: Expression, square: Expression) -> None:
+    """While it is open, a line carries nothing."""
+    for name, amount in (("forward", flow), ("reverse", -flow), ("current", square)):
+        builder.constrain(f"switched_{name}", amount <= builder.range_of(amount)[1] * closed)
+
+
+def _while_closed(builder: Builder, closed: Expression, square_voltage: Expression) -> Expression:
+    """The product of the two. In a cone it gives the perspective of the losses, so a line that is
+    half built conducts half as well (Günlük and Linderoth, 2010).
+    """
+    low, high = builder.range_of(square_voltage)
+    seen = builder.variables(
+        _OPEN_SQUARE_PU, high, name="switched_voltage", scale=1.0, internal=True
+    )
+    product = seen - _OPEN_SQUARE_PU * (1 - closed)
+    builder.constrain("switched_voltage", product <= high * closed)
+    builder.constrain("switched_voltage_above", product <= square_voltage - low * (1 - closed))
+    builder.constrain("switched_voltage_below", product >= square_voltage - high * (1 - closed))
+    return seen

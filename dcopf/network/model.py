@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from dcopf.base.arrays import Floats, Indices, floats
-from dcopf.network.branch_flow import BranchFlow, add_branch_flow
+from dcopf.network.branch_flow import BranchFlow, Switches, add_branch_flow
 from dcopf.network.circuit import Circuit
 from dcopf.network.estimates import BusRanges
 from dcopf.network.monopolar import MonopolarNetwork
@@ -25,9 +25,15 @@ class NetworkCopy:
         self.lowest_pu, self.highest_pu = _voltage_ranges_pu(circuit, ranges.held_voltage_pu)
         self.steps = slice(first, first + ranges.supply_kw.shape[1])
         """Where it stands among the steps of all copies."""
+        self._switches = Switches()
         self.injections: list[tuple[Indices, Expression]] = []
         self.deviations: dict[int, Expression] = {}
         self.square_voltages: dict[int, Expression] = {}
+
+    def switch(self, switches: Switches) -> BranchFlow:
+        """No power flow can stand for a line that is half built, so the equations are written."""
+        self._switches = switches
+        return self.branch_flow
 
     def inject(self, buses: Indices, power_kw: Expression) -> None:
         """The power has a row for each of the buses."""
@@ -59,7 +65,9 @@ class NetworkCopy:
         """Asking for it puts the lines' variables into the program, for rows that need them."""
         band_pu = self.lowest_pu, self.highest_pu
         with self._builder.owned_by(self._owner):
-            return add_branch_flow(self._builder, self.circuit, self.ranges, *band_pu)
+            return add_branch_flow(
+                self._builder, self.circuit, self.ranges, band_pu, self._switches
+            )
 
     def write(self) -> Indices:
         builder, lines = self._builder, self.branch_flow

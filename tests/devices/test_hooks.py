@@ -57,7 +57,7 @@ class TestPlanning:
             )
 
     def test_its_first_charge_is_not_counted_on_every_day(self, monkeypatch):
-        monkeypatch.setattr("dcopf.analyses.planning.days._AFFORDABLE", 0)
+        monkeypatch.setattr("dcopf.analyses.planning.effort.AFFORDABLE", 0)
         tank = Tank(name="tank", capacity_kwh=50, initial_kwh=50)
         found = plan_of(grid(0.1, max_export_kw=0), load(10), tank, days=5)
         assert found.annual_cost == pytest.approx(8760 - 73 * 5, rel=1e-6)

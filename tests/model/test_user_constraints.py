@@ -315,7 +315,7 @@ class TestPlanning:
         ],
     )
     def test_what_days_see_only_in_part_is_planned_whole_or_noted(self, change, monkeypatch):
-        monkeypatch.setattr("dcopf.analyses.planning.days._AFFORDABLE", 0)
+        monkeypatch.setattr("dcopf.analyses.planning.effort.AFFORDABLE", 0)
         assert dcopf.plan(change(self.site(5))).days["reason"].tolist() == ["all steps"]
         assert any("'own'" in note for note in dcopf.plan(change(self.site(5, days=1))).notes)
 

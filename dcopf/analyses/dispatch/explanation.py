@@ -62,7 +62,7 @@ def power_findings(
         given_kw = np.append(np.zeros(site.window.first_step), power_kw[slack.name])
         for amounts_kw, verb in ((given_kw, "is short of"), (-given_kw, "has a surplus of")):
             if amounts_kw.max() > faint_kw:
-                when = _when(amounts_kw, faint_kw, site.whole.time)
+                when = worst_moment(amounts_kw, faint_kw, site.whole.time)
                 text = f"{place} {verb} {amounts_kw.max():.4g} kW {when}"
                 if (amounts_kw > faint_kw).sum() > 1:
                     text += (
@@ -91,14 +91,14 @@ def _network(case: Case, result: Result) -> Iterator[str]:
             reached_pu = limit_pu[bus] + sign * excess[:, bus].max()
             yield (
                 f"the voltage at bus {circuit.buses[bus]} cannot stay {side} {limit_pu[bus]:g} pu: "
-                f"it reaches {reached_pu:.4f} {_when(excess[:, bus], _FAINT, time)}"
+                f"it reaches {reached_pu:.4f} {worst_moment(excess[:, bus], _FAINT, time)}"
             )
     excess = current_a / circuit.max_current_a - 1
     for line in _worst_first(excess, _FAINT):
         yield (
             f"the current in line {circuit.line_names[line]} cannot stay below "
             f"{circuit.max_current_a[line]:g} A: it reaches {current_a[:, line].max():.4g} A "
-            f"{_when(excess[:, line], _FAINT, time)}"
+            f"{worst_moment(excess[:, line], _FAINT, time)}"
         )
 
 
@@ -116,7 +116,7 @@ def _devices(case: Case, result: Result) -> Iterator[str]:
             if off_pu.max() > _FAINT:
                 yield (
                     f"{device.label(device)} cannot hold its voltage_pu: it is off by "
-                    f"{off_pu.max():.4g} pu {_when(off_pu, _FAINT, site.time)}"
+                    f"{off_pu.max():.4g} pu {worst_moment(off_pu, _FAINT, site.time)}"
                 )
     sizes = (result.energy_kwh, result.power_kw.abs())
     faint = _FAINT * max(frame.to_numpy().max(initial=1e-3) for frame in sizes)
@@ -127,7 +127,8 @@ def _devices(case: Case, result: Result) -> Iterator[str]:
             )
             yield (
                 f"{place} cannot {verb} {check.rule}: it is off by "
-                f"{check.excess.max():.4g} {check.unit} {_when(check.excess, faint, site.time)}"
+                f"{check.excess.max():.4g} {check.unit} "
+                f"{worst_moment(check.excess, faint, site.time)}"
             )
 
 
@@ -141,13 +142,13 @@ def constraint_findings(constraints: Iterable[Constraint], operation: Operation)
             side, limit = ("below", most[step]) if value > most[step] else ("above", least[step])
             when = "over the horizon"
             if constraint.per == "step":
-                when = _when(excess * is_broken, 0, time)
+                when = worst_moment(excess * is_broken, 0, time)
             elif constraint.per == "year":
                 when += ", which gets its share of a year's limit"
             elif constraint.per != "horizon":
                 periods = constraint.periods(time)
-                begins = floats(np.arange(time.steps) == np.searchsorted(periods, periods[step]))
-                when = f"in the {constraint.per} that begins {_when(begins, 0, time)}"
+                begins = floats(np.arange(time.steps) == (periods == periods[step]).argmax())
+                when = f"in the {constraint.per} that begins {worst_moment(begins, 0, time)}"
             yield (
                 f"{constraint.label(constraint)} cannot stay {side} {limit:.6g}: "
                 f"the nearest that it comes is {value:.6g} {when}"
@@ -159,7 +160,7 @@ def _worst_first(excess: Floats, faint: float) -> list[int]:
     return [int(column) for column in np.argsort(-worst) if worst[column] > faint]
 
 
-def _when(excess: Floats, faint: float, time: Time) -> str:
+def worst_moment(excess: Floats, faint: float, time: Time) -> str:
     """The worst step, and how many more there are."""
     step, others = int(excess.argmax()), int((excess > faint).sum()) - 1
     if time.start is None:

@@ -1,13 +1,16 @@
 """What a plan cannot do with the user's own devices and constraints, or can only assume."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
-from dcopf.analyses.planning.day_by_day import seen_in_part
+from dcopf.analyses.planning.candidates.sizing import Chosen
+from dcopf.analyses.planning.days.day_by_day import seen_in_part
+from dcopf.analyses.planning.program.outages import chances_of
 from dcopf.base.errors import InputError
 from dcopf.case.candidates.planning import Planning
-from dcopf.case.case import Case, constraints_of, site_of
-from dcopf.case.constraints.quantities import place_of
+from dcopf.case.case import Case, circuit_of, constraints_of, site_of
+from dcopf.case.constraints.quantities import place_of, selection
 from dcopf.case.constraints.records import Constraint, Objective
+from dcopf.data.schema import calendar
 from dcopf.model.contingencies import response_of
 from dcopf.model.time_coupling import with_undeclared_states
 from dcopf.model.worst_case import holds_in_worst_case
@@ -16,7 +19,12 @@ from dcopf.model.worst_case import holds_in_worst_case
 def checked_caveats(case: Case, plan: Planning) -> list[str]:
     """The notes that the plan must carry. Raises an InputError for what it must refuse."""
     site, undeclared = site_of(case), {device.name for device in with_undeclared_states(case)}
-    problems, notes = list(_on_soc_of_candidates(case, plan)), []
+    problems, notes = [*_on_soc_of_candidates(case, plan), *_on_sized_lines(case, plan)], []
+    problems += [
+        f"plan: outage[{position}]: there is no connected step at which it can begin"
+        for position, outage in enumerate(plan.outage)
+        if not chances_of(outage, site).any()
+    ]
     for device in case.devices:
         label = device.label(device)
         if plan.outage and device.in_contingency(site) is None:
@@ -44,6 +52,44 @@ def checked_caveats(case: Case, plan: Planning) -> list[str]:
     if problems:
         raise InputError(*problems)
     return notes
+
+
+def outcome_caveats(given: Case, planned: Case, built: Sequence[Chosen]) -> Iterator[str]:
+    """What a horizon that repeats means for the devices that are there already."""
+    if not planned.time.repeats:
+        return
+    site, once = site_of(planned), site_of(given)
+    stores_more = any(unit.option.kind == "battery" for unit in built)
+    for device, before in zip(planned.devices, given.devices, strict=True):
+        label = device.label(device)
+        if before.in_repeating_horizon(once) != before:
+            yield f"{label} is made to end as it begins, since the horizon repeats"
+        for state in device.carried_states(site) or ():
+            if state.output != "energy_kwh" or not isinstance(state.initial, float):
+                continue
+            if state.final != state.initial:
+                yield f"{label} need not end as it begins, so each repetition gets its charge anew"
+            elif stores_more:
+                yield (
+                    f"{label} must return to its first charge at each repetition; "
+                    "with that charge left free, less new storage may be needed"
+                )
+        if getattr(device, "daily", False) and not calendar.whole_days(planned.time):
+            yield f"{label} comes daily, but the horizon is not whole days; its year is inexact"
+
+
+def _on_sized_lines(case: Case, plan: Planning) -> Iterator[str]:
+    if case.network is None:
+        return
+    circuit = circuit_of(case)
+    sized = {name for cable in plan.cable for name in cable.line_names(case.network)}
+    records: list[Constraint | Objective] = [*case.constraints, *case.objectives]
+    for record in records if sized else ():
+        for term in record.terms:
+            if (path := term.quantity or "").startswith("network.lines."):
+                positions = selection(path, case.devices, circuit).positions
+                if sized.intersection(circuit.line_names[at] for at in positions):
+                    yield f"{place_of(record, term)}: it names a line whose cable is being chosen"
 
 
 def _on_soc_of_candidates(case: Case, plan: Planning) -> Iterator[str]:

@@ -7,11 +7,12 @@ from functools import partial
 import numpy as np
 
 from dcopf.analyses.dispatch.solve import solve
-from dcopf.analyses.planning.design import as_built
-from dcopf.analyses.planning.options import Node, options_of
-from dcopf.analyses.planning.program import PlanningProblem
-from dcopf.analyses.planning.search import DesignSearch, Solved
-from dcopf.analyses.planning.sizing import Chosen
+from dcopf.analyses.planning.candidates.design import as_built
+from dcopf.analyses.planning.candidates.options import Node, options_of
+from dcopf.analyses.planning.candidates.sizing import Chosen
+from dcopf.analyses.planning.program.model import SHORTFALL, PlanningProblem
+from dcopf.analyses.planning.search.tree import DesignSearch, Solved
+from dcopf.analyses.planning.shortfalls import outage_findings
 from dcopf.analyses.results.summary import figure
 from dcopf.base.errors import DcopfError, InfeasibleError, infeasible, listing
 from dcopf.case.case import Case, constraints_of, objectives_of, site_of
@@ -21,13 +22,14 @@ _GAP = 1e-3
 
 
 def refusal(problem: PlanningProblem, deadline: Deadline) -> InfeasibleError:
-    found = tuple(_remedies(problem, deadline)) or tuple(_with_all_built(problem, deadline))
+    found = (*_remedies(problem, deadline), *_outages(problem, deadline)) or tuple(
+        _with_all_built(problem, deadline)
+    )
     message = f"{problem.case.name} is infeasible: it is proven that no plan meets every limit."
     if not problem.is_whole:
         message = (
             f"{problem.case.name} is infeasible on its {len(problem.periods)} representative days: "
-            "it is proven that no plan meets every limit if each day must stand alone. With "
-            'days = "all", storage may bridge them.'
+            'it is proven that no plan meets every limit on them. With days = "all", one may.'
         )
     return infeasible(message, found)
 
@@ -75,6 +77,15 @@ def _remedies(problem: PlanningProblem, deadline: Deadline) -> Iterator[str]:
     )
 
 
+def _outages(problem: PlanningProblem, deadline: Deadline) -> Iterator[str]:
+    """Where the plan that comes nearest still falls short."""
+    if not problem.plan.outage:
+        return
+    nearest = replace(problem, least=SHORTFALL)
+    if found := _best(nearest, _GAP, deadline, robust=None):
+        yield from outage_findings(problem.case.time, problem.plan, found)
+
+
 def _described(unit: Chosen) -> str:
     sizes = [
         f"{figure(size)} {name}" for size, name in ((unit.kw, "kW"), (unit.kwh, "kWh")) if size
@@ -107,6 +118,7 @@ def _with_all_built(problem: PlanningProblem, deadline: Deadline) -> Iterator[st
             o.kwh.most,
             np.empty(0),
             0.75 * o.kwh.most,
+            np.eye(len(o.cables.lines))[-1] if o.cables else np.empty(0),
         )
         for o in node
     ]

@@ -16,6 +16,7 @@ from dcopf.case.saving import case_text
 _FIGURES = (
     *("annual_cost", "worst_case_cost", "lower_bound", "gap", "annual_saving"),
     *("replay_difference", "investment", "payback_years", "net_present_value", "lcoe_per_kwh"),
+    "estimated_cost",
 )
 
 
@@ -28,7 +29,7 @@ class Plan(BaseResult):
     status: Literal["optimal", "feasible"]
     """`optimal` only if the gap is within the one asked for, and the validation did not fail."""
     annual_cost: float
-    """Of what is built and of operation, on the days that were planned."""
+    """Of what is built and of operation over the whole horizon, scaled to a year."""
     worst_case_cost: float | None
     """The same in the worst hours of a robust plan. Its bound and gap are those of this."""
     lower_bound: float | None
@@ -43,7 +44,7 @@ class Plan(BaseResult):
     """Expected in a year, for the same three."""
     investment: float
     payback_years: float
-    """The investment over the yearly saving less upkeep, undiscounted. Infinite if never,
+    """Until the savings less upkeep, undiscounted, add up to the investment. Infinite if never,
     and NaN if nothing is paid at the start."""
     net_present_value: float
     """Of the yearly saving, net of repayments, over the project."""
@@ -62,9 +63,13 @@ class Plan(BaseResult):
     emissions_kg: "pd.Series[float]" = field(default_factory=lambda: pd.Series(dtype=float))
     """Of a year, for the three columns of `costs`. NaN if no device has an emission factor."""
     constraints: pd.DataFrame = field(default_factory=no_constraints)
-    """As those of a Result, on the periods that were planned. Prices allow for building more."""
+    """As those of a Result. If sizes were chosen on all steps, prices allow for building more."""
     given_case: Case | None = None
     """The case that was planned, with its candidates."""
+    cash_flow: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """A row for each year from 0: what is paid, the same with nothing built, and the saving."""
+    estimated_cost: float | None = None
+    """If the search ran on representative days, what they gave for the cost that it minimises."""
 
     @property
     def validation(self) -> Result | None:
@@ -96,7 +101,9 @@ class Plan(BaseResult):
         return summary.plan_text(self)
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        tables = {name: getattr(self, name) for name in ("built", "costs", "life", "days")}
+        tables = {
+            name: getattr(self, name) for name in ("built", "costs", "life", "days", "cash_flow")
+        }
         return tables | as_table(self.constraints)
 
     def _figures(self) -> dict[str, object]:

@@ -32,6 +32,8 @@ def summary_rows(plan: "Plan") -> list[tuple[str, str]]:
     if math.isfinite(difference := plan.replay_difference):
         share = f" ({difference / abs(plan.annual_cost):+z.2%})" if plan.annual_cost else ""
         rows.append(("  in the validation", _money(plan.annual_cost + difference) + share))
+    if plan.estimated_cost is not None:
+        rows.append(("  on the days alone", _money(plan.estimated_cost)))
     if plan.investment:
         rows.append(("Investment", _money(plan.investment)))
     if len(plan.built) and math.isfinite(plan.annual_saving):
@@ -63,16 +65,19 @@ def _built_rows(plan: "Plan") -> Iterator[tuple[str, str]]:
     lives = plan.life.to_dict("index")
     for name, unit in plan.built.to_dict("index").items():
         texts = [f"{_money(unit['cost_per_year'])} a year"]
-        if unit["kind"] != "line":
+        if unit["kind"] == "cable":
+            texts.insert(0, f"{figure(unit['cross_section_mm2'])} mm² of {unit['technology']}")
+        elif unit["kind"] != "line":
+            what = unit["technology"] or part_label(unit["kind"])
             place = f" at bus {unit['bus']}" if unit["bus"] else ""
-            texts.insert(0, f"{figure(unit['power_kw'])} kW of {unit['technology'] or 'PV'}{place}")
+            texts.insert(0, f"{figure(unit['power_kw'])} kW of {what}{place}")
         if unit["kind"] == "battery":
             texts.insert(1, f"{figure(unit['energy_kwh'])} kWh, to a depth of {unit['depth']:.0%}")
         yield f"  {name}", ", ".join(texts)
         if (life := lives.get(name)) and life["rainflow_years"] < math.inf:
             planned = life["planned_years"]
             budget = f" ({figure(planned, 3)} as planned)" if math.isfinite(planned) else ""
-            cycles = f"{figure(life['cycles_per_year'], 3)} full cycles a year"
+            cycles = f"{figure(life['cycles_per_year'], 3)} cycles a year"
             yield (
                 " ",
                 f"{cycles}; lasts {figure(life['rainflow_years'], 3)} years by rainflow{budget}",

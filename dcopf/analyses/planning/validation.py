@@ -1,21 +1,36 @@
-"""Full-year validation: the chosen plan over every step of the horizon, as ordinary dispatch."""
+"""Full-year validation: a case over every step of its horizon, as ordinary dispatch."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
-from dcopf.analyses.planning.appraisal import Run
-from dcopf.analyses.planning.days import size_of
-from dcopf.analyses.planning.outages import add_readiness
+import numpy as np
+
+from dcopf.analyses.dispatch.solve import deadline_after, goal_of
+from dcopf.analyses.planning.appraisal.recourse import audit_recourse
+from dcopf.analyses.planning.appraisal.year import Run
+from dcopf.analyses.planning.days.extremes import YearOfOperation
+from dcopf.analyses.planning.days.periods import without_yearly_terms
+from dcopf.analyses.planning.effort import Effort, is_nearly_whole
+from dcopf.analyses.planning.program.outages import add_readiness
+from dcopf.analyses.results.audit import operation_of
+from dcopf.analyses.results.result import Result
 from dcopf.analyses.rolling.run import roll
 from dcopf.analyses.rolling.step import WindowInfeasibleError, WindowSolver
+from dcopf.base.arrays import Floats
 from dcopf.base.errors import NoSolutionError
 from dcopf.case.candidates.planning import Planning
-from dcopf.case.case import Case, circuit_of, constraints_of
+from dcopf.case.case import Case, circuit_of, constraints_of, objectives_of, site_of
 from dcopf.data.schema import calendar
+from dcopf.devices import wiring
+from dcopf.model.formulation import formulate
 from dcopf.model.time_coupling import with_undeclared_states
+from dcopf.solvers.auto import relax
 
-_AT_ONCE = 150_000  # steps times lines and devices: about ten seconds
+_AT_ONCE = 3_000_000  # as `Effort` counts it: about a minute, and 2 GB
+_DAYS_AT_ONCE_WITH_BINARIES = 14
+_ONCE = "the validation ran in windows, in which the horizon's end does not lead into its start"
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,64 +40,96 @@ class Validation:
     failed_steps: range = range(0)
 
 
-def validated(
-    case: Case,
-    plan: Planning,
-    solver: tuple[float, float | None],
-    has_choices: bool,
-    progress: bool,
-) -> Validation:
-    """At once if that is affordable, else in windows. `solver` is the gap and the time limit."""
-    readiness = partial(add_readiness, plan.outage, case.reserve) if plan.outage else None
-    solving = WindowSolver(
-        circuit_of(case), "auto", *solver, has_forecast=False, explains=False, extend=readiness
-    )
-    failure = Validation(None)
-    for own, window, commit, note in _attempts(case, plan, has_choices):
-        try:
-            result = roll(own, window, commit, solving, progress=progress).result
-        except WindowInfeasibleError as error:
-            steps = error.steps
-            failure = Validation(
-                None,
-                f"the validation has no schedule from step {steps.start} to {steps.stop - 1}",
-                steps,
-            )
-        except NoSolutionError as error:
-            failure = Validation(None, f"the validation failed: {error}")
+@dataclass(frozen=True)
+class Validator:
+    plan: Planning
+    gap: float
+    time_limit: float | None
+    progress: bool
+
+    def run(self, case: Case, *, locates_failure: bool = True) -> Validation:
+        """At once if that is affordable, else in windows. Outages are audited with the rest."""
+        readiness = partial(add_readiness, self.plan.outage, case.reserve)
+        solving = WindowSolver(
+            circuit_of(case),
+            "auto",
+            self.gap,
+            self.time_limit,
+            has_forecast=False,
+            explains=False,
+            extend=readiness if self.plan.outage else None,
+            audit_extension=partial(audit_recourse, case.network),
+        )
+        failure = Validation(None)
+        for own, window, commit, note in self._attempts(case):
+            if own.time.repeats and window + commit <= own.time.steps:
+                own, note = own.with_values({"time.repeats": False}), note or _ONCE
+            try:
+                result = roll(own, window, commit, solving, progress=self.progress).result
+            except WindowInfeasibleError as error:
+                first, last = error.steps[0], error.steps[-1]
+                note = f"the validation has no schedule from step {first} to {last}"
+                failure = Validation(None, note, error.steps)
+                if not locates_failure:
+                    break
+            except NoSolutionError as error:
+                failure = Validation(None, f"the validation failed: {error}")
+            else:
+                cost, kwh = (float(_of_outages(result, key).sum()) for key in ("cost", "kwh"))
+                weight = 1 / calendar.years(case.time)
+                return Validation(Run(result, slice(None), weight, cost, kwh), note)
+        return failure
+
+    def _attempts(self, case: Case) -> Iterator[tuple[Case, int, int, str]]:
+        """Each is a case, the steps that a window sees and those that it keeps, and a note."""
+        steps, day = case.time.steps, max(round(case.time.in_steps(24)), 1)
+        if with_undeclared_states(case):  # no window could hand them on
+            yield case, steps, steps, ""
+            return
+        longest = max((case.time.in_steps(outage.hours) for outage in self.plan.outage), default=0)
+        ahead, effort = max(day // 2, math.ceil(longest)), Effort.of(case)
+        is_large = effort.of_search(self.plan.model_copy(update={"robust": None}), ()) > _AT_ONCE
+        has_long_sums = self.plan.life == "periods" or any(
+            constraint.per not in ("step", "day") for constraint in constraints_of(case)
+        )
+        if has_long_sums or steps <= 3 * day:
+            yield case, steps, steps, ""
+        elif is_large:
+            kept = day if effort.has_binaries else 14 * day
+            yield case, kept + max(ahead, day), kept, ""
+        elif (
+            effort.has_binaries
+            and steps > _DAYS_AT_ONCE_WITH_BINARIES * day
+            and self._branches(case)
+        ):
+            yield case, day + ahead, day, ""
         else:
-            first = result.details[case.devices[0].name]
-            cost, kwh = (
-                float(first[key].sum()) if key in first else 0
-                for key in ("outage_cost", "outage_kwh")
-            )
-            return Validation(
-                Run(result, slice(None), 1 / calendar.years(case.time), cost, kwh), note
-            )
-    return failure
+            yield case, steps, steps, ""
+        limits = {
+            d.name: own.without for d in case.devices if (own := d.yearly_terms()) and own.is_limit
+        }
+        free = case.replace(devices=[limits.get(device.name, device) for device in case.devices])
+        note = "the validation needed more cycles than the batteries' life allows" if limits else ""
+        yield free, day + ahead, day, note
+
+    def _branches(self, case: Case) -> bool:
+        problem = formulate(case).problem
+        relaxed = relax(problem, goal_of(problem, self.gap), deadline_after(self.time_limit))
+        return not is_nearly_whole(problem, relaxed)
 
 
-def _attempts(
-    case: Case, plan: Planning, has_choices: bool
-) -> Iterator[tuple[Case, int, int, str]]:
-    time = case.time
-    day = max(round(time.in_steps(24)), 1)
-    size = size_of(case, plan.model_copy(update={"robust": None}), 0)
-    if with_undeclared_states(case):  # no window could hand them on
-        yield case, time.steps, time.steps, ""
-        return
-    has_long_sums = any(
-        constraint.per not in ("step", "day") for constraint in constraints_of(case)
-    )
-    if has_long_sums or time.steps <= 3 * day or (size <= _AT_ONCE and not has_choices):
-        yield case, time.steps, time.steps, ""
-    elif has_choices:
-        yield case, day + day // 2, day, ""
-    else:
-        yield case, 15 * day, 14 * day, ""
-    limits = {
-        d.name: own.without for d in case.devices if (own := d.yearly_terms()) and own.is_limit
-    }
-    free = case.replace(devices=[limits.get(device.name, device) for device in case.devices])
-    note = "the validation needed more cycles than the batteries' life allows" if limits else ""
-    yield free, day + day // 2, day, note
+def _of_outages(result: Result, key: str) -> Floats:
+    assert result.case is not None
+    first, column = result.details[result.case.devices[0].name], f"outage_{key}"
+    return first[column].to_numpy() if column in first else np.zeros(result.time.steps)
+
+
+def operation_by_step(result: Result) -> YearOfOperation:
+    assert result.case is not None
+    operation, case = operation_of(result.case, result), without_yearly_terms(result.case)
+    site, costs = site_of(case), [_of_outages(result, "cost")]
+    for device in case.devices:
+        own = wiring.own_schedule(device, operation.outputs[device.name])
+        costs += wiring.costs(device, own, site).values()
+    costs += [own for term in objectives_of(case) for own in operation.costs(term).values()]
+    return YearOfOperation(np.sum(costs, axis=0), result.price_per_kwh.to_numpy().max(axis=1))

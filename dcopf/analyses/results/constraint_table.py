@@ -23,7 +23,7 @@ def constraint_table(
     for constraint in constraints:
         periods, counted = constraint.periods(time), np.flatnonzero(constraint.counts(time))
         present, period_of = np.unique(periods[counted], return_inverse=True)
-        firsts = np.searchsorted(periods, present)
+        firsts = np.argsort(periods, kind="stable")[np.searchsorted(np.sort(periods), present)]
         dual = np.bincount(period_of, duals[constraint.name][counted]) / np.bincount(period_of)
         least, most = (np.where(np.isfinite(end), end, np.nan) for end in constraint.limits(time))
         columns = operation.values(constraint)[firsts], least[firsts], most[firsts]

@@ -60,3 +60,10 @@ def warn_of_short_end(failures: Sequence[str]) -> None:
         f"so it is missed: {listing(failures)}"
     )
     warnings.warn(text, DcopfWarning, stacklevel=4)
+
+
+def once_only(case: Case, forecast: Case | None) -> tuple[Case, Case | None]:
+    text = "time: repeats: a rolling run cannot see its own end, so it runs the horizon once"
+    warnings.warn(text, DcopfWarning, stacklevel=3)
+    once = {"time.repeats": False}
+    return case.with_values(once), forecast and forecast.with_values(once)

@@ -14,7 +14,12 @@ from dcopf.analyses.parallel.checkpoint import CheckpointPath, open_checkpoint
 from dcopf.analyses.results.audit import audit, operation_costs
 from dcopf.analyses.results.extraction import Solution, unproven_result
 from dcopf.analyses.results.result import Result
-from dcopf.analyses.rolling.caveats import warn_of_needless_pace, warn_of_short_end, watching_states
+from dcopf.analyses.rolling.caveats import (
+    once_only,
+    warn_of_needless_pace,
+    warn_of_short_end,
+    watching_states,
+)
 from dcopf.analyses.rolling.result import Rolling
 from dcopf.analyses.rolling.step import ENDS_SHORT, WindowSolver
 from dcopf.analyses.rolling.windows import Windows
@@ -62,6 +67,8 @@ def solve_rolling(
     if problems or sizes:
         raise InputError(*problems, *sizes)
 
+    if case.time.repeats:
+        case, forecast = once_only(case, forecast)
     may_end_short = window + commit <= case.time.steps or forecast not in (None, case)
     solving = WindowSolver(
         circuit_of(case), solver, gap, time_limit, forecast is not None, may_end_short=may_end_short

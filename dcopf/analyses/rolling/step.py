@@ -57,6 +57,7 @@ class WindowSolver:
     explains: bool = True
     extend: Callable[[Model, ModelBlock], None] | None = None
     """Links further blocks to that of each window."""
+    audit_extension: Callable[[Formulation, Outcome], None] | None = None
     may_end_short: bool = False
     """Whether storage misses its final charge rather than shed load or raise a peak for it."""
 
@@ -70,6 +71,8 @@ class WindowSolver:
             if outcome.x is not None:
                 if note != ENDS_SHORT and (eased := self._eased(formulation, outcome, fixed)):
                     (formulation, outcome), note = eased, ENDS_SHORT
+                if self.audit_extension:
+                    self.audit_extension(formulation, outcome)
                 solution = solution_of(formulation, outcome)
                 return Answer(span.start, solution, _gap(formulation, outcome), note)
             if not outcome.is_infeasible and not fixed:

@@ -5,12 +5,19 @@ from collections.abc import Iterator, Mapping
 from fnmatch import fnmatchcase
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo
+from pydantic import BeforeValidator, Field, PlainValidator
 
 from dcopf.base.errors import unknown
-from dcopf.case.candidates.equipment import BatteryCandidate, LineCandidate, PVCandidate
+from dcopf.case.candidates.equipment import (
+    BatteryCandidate,
+    ConverterCandidate,
+    GeneratorCandidate,
+    Plant,
+    PVCandidate,
+    WindCandidate,
+)
+from dcopf.case.candidates.lines import CableCandidate, LineCandidate, listed_or_in_file
 from dcopf.case.candidates.technology import Technology, listed_or_read, technologies
-from dcopf.data.schema.context import Context
 from dcopf.data.schema.fields import (
     NonNegative,
     Range,
@@ -21,7 +28,6 @@ from dcopf.data.schema.fields import (
     whole_number_problems,
 )
 from dcopf.data.schema.record import Record
-from dcopf.data.schema.record_tables import as_table_file, read_records
 from dcopf.devices.site import Site
 from dcopf.devices.sources.pv import PV
 from dcopf.network.description import Network
@@ -62,20 +68,26 @@ def _days(value: object) -> object:
     return value
 
 
-def _growth(value: Any) -> dict[str, float]:
-    by_name = value if isinstance(value, Mapping) else {"*": value}
-    shares = {str(name): as_float(share) for name, share in by_name.items()}
-    for share in shares.values():
-        Range(at_least=-1).check(share)
-    return shares
+def _shares_by_name(allowed: Range) -> PlainValidator:
+    def validate(value: Any) -> dict[str, float]:
+        by_name = value if isinstance(value, Mapping) else {"*": value}
+        shares = {str(name): as_float(share) for name, share in by_name.items()}
+        for share in shares.values():
+            allowed.check(share)
+        return shares
+
+    return PlainValidator(validate)
 
 
-def _lines(value: object, info: ValidationInfo) -> object:
-    if (source := as_table_file(value)) is None:
-        return value
-    return read_records(
-        LineCandidate, source, ("from", "to", "material"), info.context or Context()
-    )
+def _share_of(name: str, given: Mapping[str, float] | float | None) -> float:
+    shares = given if isinstance(given, Mapping) else {}
+    fitting = [share for pattern, share in shares.items() if fnmatchcase(name, pattern)]
+    return shares.get(name, fitting[-1] if fitting else 0)
+
+
+def _unmatched(given: Mapping[str, float] | float | None, names: list[str]) -> list[str]:
+    patterns = given if isinstance(given, Mapping) else ()
+    return [p for p in patterns if not any(name == p or fnmatchcase(name, p) for name in names)]
 
 
 class Planning(Record):
@@ -89,18 +101,36 @@ class Planning(Record):
     """Limit on all that is paid at the start."""
     budget_per_year: NonNegative | None = None
     """Limit on the yearly cost of what is built, upkeep included."""
-    life: Literal["cycles", "weighted", "ignored"] = "cycles"
+    life: Literal["cycles", "weighted", "periods", "ignored"] = "cycles"
     """How batteries are [made to last](planning.md#battery-life)."""
     days: Annotated[int | Literal["all"] | None, PlainValidator(_days)] = None
-    """How many typical days to plan on, besides the extreme ones, or `"all"`. Without it, all if
-    the case is small, and else 8."""
-    load_growth: Annotated[Mapping[str, float] | float, PlainValidator(_growth)] | None = None
+    """How many typical days to plan on, besides the extreme ones, or `"all"`. Without it, all
+    where that is affordable, and else 8."""
+    load_growth: (
+        Annotated[Mapping[str, float] | float, _shares_by_name(Range(at_least=-1))] | None
+    ) = None
     """The share by which loads grow: one number, or one for each name or pattern of names."""
+    price_escalation: (
+        Annotated[Mapping[str, float] | float, _shares_by_name(Range(at_least=-0.5, at_most=0.5))]
+        | None
+    ) = None
+    """The share by which the prices of grids, neighbours and generators rise each year: one number,
+    or one for each name or pattern of names."""
     battery: tuple[BatteryCandidate, ...] = ()
-    """Each under `[[plan.battery]]`, and so for the next four."""
+    """Each under `[[plan.battery]]`, and so for the other lists."""
     pv: tuple[PVCandidate, ...] = ()
     """PV that may be built."""
-    line: Annotated[tuple[LineCandidate, ...], BeforeValidator(_lines)] = ()
+    wind: tuple[WindCandidate, ...] = ()
+    """Wind power that may be built."""
+    generator: tuple[GeneratorCandidate, ...] = ()
+    """Generators that may be built."""
+    converter: tuple[ConverterCandidate, ...] = ()
+    """Converters whose ratings are to be chosen."""
+    cable: tuple[CableCandidate, ...] = ()
+    """Lines whose cross-sections are to be chosen."""
+    line: Annotated[
+        tuple[LineCandidate, ...], listed_or_in_file(LineCandidate, "from", "to", "material")
+    ] = ()
     """Lines that may be built, or a table file of them."""
     technology: Annotated[tuple[Technology, ...], BeforeValidator(listed_or_read)] = ()
     """Your own technologies, or a TOML file that holds them under `[[technology]]`."""
@@ -114,15 +144,21 @@ class Planning(Record):
 
     @property
     def offered_kinds(self) -> list[str]:
-        return [kind for kind in ("battery", "pv") if getattr(self, kind)]
+        return [kind for kind in ("battery", "pv", "wind", "generator") if getattr(self, kind)]
+
+    @property
+    def plants(self) -> tuple[Plant, ...]:
+        return *self.battery, *self.pv, *self.wind, *self.generator
 
     def growth_of(self, name: str) -> float:
-        shares = self.load_growth if isinstance(self.load_growth, Mapping) else {}
-        fitting = [share for pattern, share in shares.items() if fnmatchcase(name, pattern)]
-        return shares.get(name, fitting[-1] if fitting else 0)
+        return _share_of(name, self.load_growth)
+
+    def escalation_of(self, name: str) -> float:
+        """Of a device that has prices, or of a candidate generator."""
+        return _share_of(name, self.price_escalation)
 
     def conflicts(self, site: Site, network: Network | None) -> Iterator[str]:
-        names = [d.name for d in site.devices] + [plant.name for plant in (*self.battery, *self.pv)]
+        names = [d.name for d in site.devices] + [plant.name for plant in self.plants]
         for listed in (names, [own.name for own in self.technology]):
             yield from (
                 f"the name {n!r} is given twice" for n, k in Counter(listed).items() if k > 1
@@ -139,10 +175,25 @@ class Planning(Record):
             for bus in {line.from_bus, line.to_bus}.difference(buses):
                 yield f"{line.label(line)}: {unknown('bus', bus, buses)}"
         loads = [demand.name for demand in site.demands]
-        for pattern in self.load_growth if isinstance(self.load_growth, Mapping) else ():
-            if not any(name == pattern or fnmatchcase(name, pattern) for name in loads):
-                yield f"load_growth: {unknown('load', pattern, loads)}"
+        for pattern in _unmatched(self.load_growth, loads):
+            yield f"load_growth: {unknown('load', pattern, loads)}"
+        if self.price_escalation:
+            priced = [device.name for device in site.devices if device.with_prices_scaled(1, site)]
+            priced += [generator.name for generator in self.generator]
+            for pattern in _unmatched(self.price_escalation, priced):
+                yield f"price_escalation: {unknown('device with prices', pattern, priced)}"
+        yield from self._sizing_conflicts(site, network)
         if self.outage and not (site.grids and loads):
             yield "outage: the case needs a [[grid]] to be islanded from, and a [[load]]"
         if self.robust and any(grid.has_ramp_limit for grid in site.grids):
             yield "robust: a grid with a ramp limit cannot follow errors that come in any hour"
+
+    def _sizing_conflicts(self, site: Site, network: Network | None) -> Iterator[str]:
+        sized = [converter.device for converter in self.converter]
+        rated = [d.name for d in site.devices if sized and d.with_converter_rating(0, site)]
+        for name in (name for name in sized if name not in rated):
+            yield f"converter: device: {unknown('converter or unshared grid', name, rated)}"
+        for cable in self.cable:
+            yield from (f"cable: {cause}" for cause in cable.conflicts(network))
+            sized += cable.line_names(network) if network else ()
+        yield from (f"{name!r} is sized twice" for name, k in Counter(sized).items() if k > 1)

@@ -5,7 +5,7 @@ from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 from dcopf.base.errors import InputError, unknown
-from dcopf.case.constraints.records import Constraint, Objective, Term
+from dcopf.case.constraints.records import ALL_EMISSIONS, Constraint, Objective, Term
 from dcopf.devices.base import DEFINED_KINDS, Device
 from dcopf.network.circuit import Circuit
 
@@ -19,6 +19,8 @@ class Selection(NamedTuple):
     devices: Sequence[str] = ()
     positions: Sequence[int] = ()
     """Of the buses or lines."""
+    may_be_empty: bool = False
+    """All emissions are, until a plan builds something that emits."""
 
 
 def selection(
@@ -45,7 +47,7 @@ def selection(
         raise InputError(unknown("device", owner, dict.fromkeys([*names, *kinds])))
     if output == "voltage_pu":
         return Selection(output, positions=[circuit.position(devices[at].bus) for at in found])
-    return Selection(output, [names[at] for at in found])
+    return Selection(output, [names[at] for at in found], may_be_empty=path == ALL_EMISSIONS)
 
 
 def _of_network(owner: str, output: str, circuit: Circuit) -> Selection:
@@ -66,7 +68,7 @@ def reporting(chosen: Selection, outputs: Mapping[str, Mapping[str, object]]) ->
     """Those of the devices that have the output. At least one must, unless some of them pause."""
     present = [name for name in chosen.devices if name in outputs]
     names = [name for name in present if chosen.output in outputs[name]]
-    if len(present) == len(chosen.devices) > 0 and not names:
+    if len(present) == len(chosen.devices) > 0 and not (names or chosen.may_be_empty):
         known = dict.fromkeys(output for name in present for output in outputs[name])
         public = (output for output in known if not output.startswith(("limit_", "previous_")))
         raise InputError(unknown("output", chosen.output, public))

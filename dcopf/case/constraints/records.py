@@ -114,21 +114,28 @@ class Constraint(Record):
 
     def limits(self, time: Time) -> tuple[Floats, Floats]:
         """At each step, the least and the greatest value for the period that it lies in."""
-        share = calendar.years(time) if self.per == "year" else 1
-        first_steps = np.searchsorted(periods := self.periods(time), periods)
+        periods, shares = self._periods(time)
+        _, first_steps, position = np.unique(periods, return_index=True, return_inverse=True)
 
         def limit(given: object, default: float) -> Floats:
             chosen = next(value for value in (self.equal_to, given, default) if value is not None)
-            return share * time.values(chosen)[first_steps]
+            return shares[periods] * time.values(chosen)[first_steps[position]]
 
         return limit(self.at_least, -np.inf), limit(self.at_most, np.inf)
 
     def periods(self, time: Time) -> Indices:
         """For each step, the number of its period."""
+        return self._periods(time).of_step
+
+    def _periods(self, time: Time) -> calendar.Periods:
         if self.per == "step":
-            return np.arange(time.steps)
-        numbered = {"day": calendar.days, "month": calendar.months}.get(self.per)
-        return numbered(time) if numbered else np.zeros(time.steps, dtype=np.intp)
+            return calendar.Periods(np.arange(time.steps), np.ones(time.steps))
+        if self.per == "day":
+            return calendar.daily_periods(time)
+        if self.per == "month":
+            return calendar.monthly_periods(time)
+        share = calendar.years(time) if self.per == "year" else 1.0
+        return calendar.Periods(np.zeros(time.steps, dtype=np.intp), np.full(1, share))
 
     def counts(self, time: Time) -> Mask:
         """A limit on each step begins once all its terms lie within the horizon."""

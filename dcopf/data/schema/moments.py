@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import PlainValidator
 
 from dcopf.base.arrays import Floats
-from dcopf.data.schema.calendar import dated
+from dcopf.data.schema.calendar import dated, whole_days
 from dcopf.data.schema.fields import Range, as_float, is_number
 from dcopf.data.schema.time import Time
 
@@ -36,7 +36,8 @@ def spans_hours(time: Time, begin: _Given | None, end: _Given | None, *, daily: 
     """A row for each span, with its two ends in hours from the start. Raises ValueError.
 
     A clock time is the first one from the start on, or for an end, the first after its begin.
-    Daily spans are all that lie wholly within the horizon.
+    Daily spans are all that lie wholly within the horizon. If that is whole days and repeats, there
+    is one for each day, and the last may pass its end.
     """
     horizon = time.steps * time.step_hours
     if daily:
@@ -52,6 +53,8 @@ def spans_hours(time: Time, begin: _Given | None, end: _Given | None, *, daily: 
         ends = ends[np.searchsorted(ends, begins, side="right").clip(max=len(ends) - 1)]
     spans = np.column_stack(np.broadcast_arrays(begins, ends))
     spans = spans[spans[:, 0] >= 0] if _is_clock(begin) else spans
+    if daily and time.repeats and whole_days(time):
+        return spans[: whole_days(time)]
     first, last = spans[0]
     if first < 0 or max(first, last) > horizon + 1e-9:
         raise ValueError(

@@ -24,16 +24,15 @@ def as_table_file(value: object) -> TableFile | None:
 def read_records(
     record: type[Record], source: TableFile, text_keys: tuple[str, ...], context: Context
 ) -> list[dict[str, object]]:
-    """The first of `text_keys` finds the header. Other keys hold numbers."""
+    """The record's first key finds the header. All keys but `text_keys` hold numbers."""
     keys = {
         header_key(spelling): field.alias or name
         for name, field in record.model_fields.items()
         for spelling in (name, field.alias or name)
     }
     sheet = context.sheet(source)
-    table = sheet.table(
-        *(form for form, key in keys.items() if key == text_keys[0]), is_series=False
-    )
+    first = next(iter(keys.values()))
+    table = sheet.table(*(form for form, key in keys.items() if key == first), is_series=False)
     columns = {}
     for key, position in _positions(table, keys, context).items():
         cells = table.cells(position)

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
-from pydantic import PlainValidator, ValidationInfo
+from pydantic import PlainValidator, StrictBool, ValidationInfo
 
 from dcopf.base.arrays import Floats
 from dcopf.base.errors import nearest
@@ -88,6 +88,9 @@ class Time(Record):
     holidays: Annotated[Iterable[date | str], PlainValidator(_holidays)] = ()
     """Dates, or yearly days like `"dec 25"`. A `time_of_use` without `holidays` takes them as
     Sundays."""
+    repeats: StrictBool = False
+    """Whether the horizon is one period of a [pattern](case-files.md#a-repeating-horizon), so that
+    its first step follows its last."""
 
     @property
     def step_hours(self) -> float:

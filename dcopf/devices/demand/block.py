@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import StrictBool
@@ -36,7 +36,8 @@ class Block(Device):
     latest: Moment | None = None
     """When it must have ended, in the same forms. Without it, with the horizon."""
     daily: StrictBool = False
-    """Whether it runs once in each day's window. Windows that the horizon cuts are left out."""
+    """Whether it runs once in each day's window. One that the horizon cuts is left out, unless
+    that repeats."""
     cost_per_kwh: CostSeries = 0
     """Paid on its energy, at the steps in which it runs."""
     fee_per_step: NonNegative = 0
@@ -52,13 +53,14 @@ class Block(Device):
         begins, ends = spans_hours(time, self.earliest, self.latest, daily=self.daily).T
         first = np.ceil((begins / time.step_hours).round(9))
         last = np.floor(((ends - self.duration_hours) / time.step_hours).round(9))
-        return np.column_stack([first, last.clip(max=time.steps - 1)]).astype(np.intp)
+        last = np.minimum(last, np.ceil((ends / time.step_hours).round(9)) - 1)
+        return np.column_stack([first, last]).astype(np.intp)
 
     def _windows(self, time: Time) -> Indices:
         """For each step, the window in which it may start there; else −1."""
         windows = np.full(time.steps, -1, dtype=np.intp)
         for number, (first, last) in enumerate(self._start_ranges(time)):
-            windows[first : last + 1] = number
+            windows[np.arange(first, last + 1) % time.steps] = number
         return windows
 
     def conflicts(self, site: Site) -> Iterator[str]:
@@ -73,7 +75,7 @@ class Block(Device):
             yield "duration_hours: no step begins early enough in its window; shorten the steps"
 
     def _running(self, starts: Floats, time: Time) -> Floats:
-        return np.convolve(starts, self._shape(time))[: time.steps].astype(np.float64)
+        return _spread(starts, self._shape(time), time)
 
     def ratings_kw(self, site: Site) -> tuple[float, Floats]:
         whole = site.whole.time
@@ -91,7 +93,9 @@ class Block(Device):
         runs = builder.rows("one_run_in_each_window", due.shape, floats(~may_wait), 1)
         builder.add_to(runs[row], starts[may_start])
 
-        running = total(starts.delayed(ago) * share for ago, share in enumerate(shape))
+        running = total(
+            starts.delayed(ago, wraps=whole.repeats) * share for ago, share in enumerate(shape)
+        )
         if not site.window.is_last:  # what it draws here, it need not draw later
             model.penalise(-site.window.later_price * self.power_kw * model.step_hours * running)
         unfinished = self._running(np.pad(past, (0, whole.steps - len(past))), whole)[site.steps]
@@ -110,7 +114,9 @@ class Block(Device):
             floats(self._windows(site.time) >= 0),
         )
         yield equal("commitment", "starts or not", starts, starts.round())
-        counts = np.array([starts[first : last + 1].sum() for first, last in ranges])
+        counts = np.array(
+            [starts.take(range(first, last + 1), mode="wrap").sum() for first, last in ranges]
+        )
         yield equal("commitment", "one run in each window", counts, 1)
         drawn_kw = self.power_kw * self._running(starts, site.time)
         yield equal("balance_kw", "run without a break", -schedule["power_kw"], drawn_kw)
@@ -118,7 +124,7 @@ class Block(Device):
     def costs(self, schedule: Schedule, site: Site) -> dict[str, Floats]:
         drawn_kwh = -schedule["power_kw"] * site.time.step_hours
         each_step = np.ones(len(self._shape(site.time)))
-        running = np.convolve(schedule["starts"], each_step)[: site.time.steps].astype(np.float64)
+        running = _spread(schedule["starts"], each_step, site.time)
         price = site.time.values(self.cost_per_kwh)
         return {"block_loads": price * drawn_kwh, "fees": self.fee_per_step * running}
 
@@ -131,8 +137,8 @@ class Block(Device):
         """A run goes on in the steps after its start."""
         return (State("starts", 0, is_self_managed=True),)
 
-    def on_representative_day(self, site: Site) -> None:
-        """Its windows are dated."""
+    def on_representative_day(self, site: Site) -> Self | None:
+        return self if self.daily else None
 
     def in_contingency(self, site: Site) -> Literal["pauses"]:
         return PAUSES
@@ -143,7 +149,7 @@ class Block(Device):
     def default_set_point(self, site: Site) -> SetPoint:
         """It starts as early as it may."""
         whole = site.whole.time
-        first = np.isin(np.arange(whole.steps), self._start_ranges(whole)[:, 0])
+        first = np.isin(np.arange(whole.steps), self._start_ranges(whole)[:, 0] % whole.steps)
         return SetPoint(-self.power_kw * self._running(floats(first), whole)[site.steps])
 
     def headroom_range_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
@@ -151,3 +157,11 @@ class Block(Device):
 
     def forced_kw(self, site: Site) -> tuple[float, float]:
         return 0, self.power_kw
+
+
+def _spread(starts: Floats, shape: Floats, time: Time) -> Floats:
+    """The shape, from each start on."""
+    running = np.convolve(starts, shape)
+    if time.repeats:
+        return floats(np.bincount(np.arange(len(running)) % time.steps, running))
+    return floats(running[: time.steps])

@@ -1,6 +1,5 @@
 """Ways to serve less than a load wants: shedding, a curtailment band, and interruption."""
 
-import math
 from collections.abc import Iterator
 from typing import Annotated, NamedTuple
 
@@ -40,7 +39,7 @@ class Reduction(NamedTuple):
     state: str = ""
     """The name of the state that it needs, if one is paid for or counted."""
     fee: float = 0
-    caps: tuple[tuple[str, Indices, int], ...] = ()
+    caps: tuple[tuple[str, Indices, Floats], ...] = ()
     """Each a constraint, its periods, and the most steps in the state in each of them."""
     unlikely: Mask | bool = False
 
@@ -139,14 +138,14 @@ class Interruption(Curtailment):
     """Paid for each step of interruption."""
 
     def reduction(self, site: Site) -> Reduction:
-        days = calendar.days(site.time)
+        days, day_shares = calendar.daily_periods(site.time)
         limits = (
-            ("max_hours", 0 * days, self.max_hours),
-            ("max_hours_per_day", days, self.max_hours_per_day),
+            ("max_hours", 0 * days, np.ones(1), self.max_hours),
+            ("max_hours_per_day", days, day_shares, self.max_hours_per_day),
         )
         caps = tuple(
-            (constraint, periods, math.floor(site.time.in_steps(hours)))
-            for constraint, periods, hours in limits
+            (constraint, periods, np.floor(shares * site.time.in_steps(hours) + 1e-9))
+            for constraint, periods, shares, hours in limits
             if hours is not None
         )
         return (

@@ -113,6 +113,8 @@ class Shift(Record):
         return (self.window_hours or 0) if one_way_hours is None else one_way_hours
 
     def _reaches_everywhere(self, time: Time) -> bool:
+        if time.repeats:
+            return len({offset % time.steps for offset in self.offsets(time)}) == time.steps - 1
         return len(self.offsets(time)) == 2 * (time.steps - 1)
 
     def most_sent_kw(self, demand_kw: Floats, time: Time) -> Floats:
@@ -122,7 +124,7 @@ class Shift(Record):
         most_sent = self.most_sent_kw(demand_kw, time)
         if not most_sent.any() or self._reaches_everywhere(time):
             return (float(most_sent.sum()) - most_sent).clip(min=0)
-        arriving = (_later(most_sent, offset) for offset in self.offsets(time))
+        arriving = (_later(most_sent, offset, time) for offset in self.offsets(time))
         return sum(arriving, np.zeros(time.steps))
 
     def formulate(
@@ -144,10 +146,12 @@ class Shift(Record):
         most_sent = most_sent * (owed_kw == 0)
         sent, received = model.total(most_sent), model.total(most_received * (pledged_kw == 0))
         moves = {
-            offset: model.power(most_sent * _later(np.ones(site.time.steps), -offset))
+            offset: model.power(most_sent * _later(np.ones(site.time.steps), -offset, whole))
             for offset in self.offsets(whole)
         }
-        arrivals = tuple(move.delayed(offset) for offset, move in moves.items())
+        arrivals = tuple(
+            move.delayed(offset, wraps=whole.repeats) for offset, move in moves.items()
+        )
         model.constrain("load_sent", total(moves.values()) + pledged_kw == sent)
         model.constrain("load_received", total(arrivals) + owed_kw == received)
         model.exclusive(received, sent, parts=arrivals)
@@ -189,7 +193,7 @@ class Shift(Record):
             move = schedule[_move_name(offset)]
             yield within("limit_kw", _move_name(offset), move, 0, np.inf)
             leaving += move
-            arriving += _later(move, offset)
+            arriving += _later(move, offset, time)
         yield equal("balance_kw", "load sent within its window", sent, leaving)
         yield equal("balance_kw", "load received within its window", received, arriving)
 
@@ -198,5 +202,5 @@ def _move_name(offset: int) -> str:
     return f"moved_{abs(offset)}_{'later' if offset > 0 else 'earlier'}_kw"
 
 
-def _later(values: Floats, steps: int) -> Floats:
-    return Expression(values).delayed(steps).constant
+def _later(values: Floats, steps: int, time: Time) -> Floats:
+    return Expression(values).delayed(steps, wraps=time.repeats).constant

@@ -17,7 +17,6 @@ class JointConstraints(ABC):
     """Mappings are by the names of devices."""
 
     has_soft_limits: ClassVar[bool] = False
-    is_audited_in_outages: ClassVar[bool] = False
 
     @property
     @abstractmethod

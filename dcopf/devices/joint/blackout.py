@@ -17,8 +17,6 @@ from dcopf.devices.wiring import CONVERTER_OFF
 class Blackout(JointConstraints):
     """Converters save their standby power only for as long as every load is lost."""
 
-    is_audited_in_outages = True
-
     converters: list[Device]
 
     @property

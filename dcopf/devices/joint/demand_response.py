@@ -65,8 +65,9 @@ class DemandResponse(Record, JointConstraints):
             spent = sum(
                 site.window.spent_today(site.window.past(n, "incentive")) for n in contracts
             )
+            days, shares = calendar.daily_periods(site.time)
             models[next(iter(contracts))].limit_sums(
-                "budget_per_day", paid, calendar.days(site.time), self.budget_per_day, spent
+                "budget_per_day", paid, days, self.budget_per_day * shares, spent
             )
         for name, contract in contracts.items() if self._extra_weight else ():
             own, value = outputs[name], site.time.values(contract.value_per_kwh)
@@ -79,8 +80,9 @@ class DemandResponse(Record, JointConstraints):
             yield Check("limit_kw", "cap_at_base_peak", moved_kw - self._headroom_kw(site))
         paid = [schedules[load.name]["incentive"] for load in site.all(Load) if load.contract]
         if paid and self.budget_per_day is not None:
-            days = calendar.days(site.time)
-            yield capped("cost", "budget_per_day", np.sum(paid, axis=0), days, self.budget_per_day)
+            days, shares = calendar.daily_periods(site.time)
+            most = self.budget_per_day * shares
+            yield capped("cost", "budget_per_day", np.sum(paid, axis=0), days, most)
 
     def costs(self, schedules: Mapping[str, Schedule], site: Site) -> dict[str, dict[str, Floats]]:
         costs = {}

@@ -45,7 +45,7 @@ class Commitment(Record):
 
     def steps_owed(self, time: Time, was_on: bool) -> int:
         """For how many steps it must keep its initial state."""
-        if self.initial_hours is None:
+        if self.initial_hours is None or time.repeats:
             return 0
         least_hours = self.min_up_hours if was_on else self.min_down_hours
         return max(math.ceil(time.in_steps(least_hours - self.initial_hours)), 0)
@@ -68,9 +68,14 @@ class Commitment(Record):
         is_bound = np.arange(time.steps) < self.steps_owed(time, was_on)
         on = model.binary("on", np.where(is_bound, was_on, 1.0), np.where(is_bound, was_on, 0.0))
         start, stop = model.variable("start", 1), model.variable("stop", 1)
-        model.constrain("switching", on.delayed(1, outside=was_on) + start - stop == on)
-        model.constrain("min_up_time", total(start.delayed(ago) for ago in range(up)) <= on)
-        model.constrain("min_down_time", total(stop.delayed(ago) for ago in range(down)) <= 1 - on)
+
+        def recent(switches: Expression, steps: int) -> Expression:
+            return total(switches.delayed(ago, wraps=time.repeats) for ago in range(steps))
+
+        before = on.delayed(1, outside=was_on, wraps=time.repeats)
+        model.constrain("switching", before + start - stop == on)
+        model.constrain("min_up_time", recent(start, up) <= on)
+        model.constrain("min_down_time", recent(stop, down) <= 1 - on)
         model.pay("starts", self.start_cost * start + self.stop_cost * stop)
         return on, start, stop
 
@@ -83,7 +88,10 @@ class Commitment(Record):
         up, down = self._least_steps(time)
         needed = np.append(self.steps_owed(time, was_on), np.where(on[switches] > 0.5, up, down))
         missing_steps = np.zeros(time.steps)
-        missing_steps[switches] = needed[:-1] - np.diff(switches, prepend=0)
+        since = 0
+        if time.repeats and len(switches):
+            needed[0], since = needed[-1], switches[-1] - time.steps
+        missing_steps[switches] = needed[:-1] - np.diff(switches, prepend=since)
         yield Check("commitment", "minimum time on or off", missing_steps)
 
     def costs(self, on: Floats, was_on: bool) -> dict[str, Floats]:

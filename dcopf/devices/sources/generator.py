@@ -16,6 +16,7 @@ from dcopf.devices.declarations import ForecastErrors, SetPoint, StandbyStart, S
 from dcopf.devices.emissions import emission_warnings
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.outage_start import elapsed_steps, ready_shares
+from dcopf.devices.scaling import scaled
 from dcopf.devices.site import Site
 from dcopf.devices.sources.commitment import Commitment, ScheduledCommitment
 from dcopf.solvers.program.expression import Expression
@@ -100,6 +101,8 @@ class Generator(Device):
             yield f"commitment.initially_on: is false, but initial_kw is {self.initial_kw:g}"
 
     def carried_states(self, site: Site) -> tuple[State, ...]:
+        if site.time.repeats:
+            return (State("power_kw", is_self_managed=True, wraps=True),)
         initial_kw = (self.initial_kw or 0) if self._knows_initial_output else None
         return (State("power_kw", initial_kw, is_self_managed=True),)
 
@@ -143,6 +146,13 @@ class Generator(Device):
         if self.losses:
             output_kw += site.window.last(self.name, "converter_loss_kw")
         return self.model_copy(update={"initial_kw": output_kw, "commitment": commitment})
+
+    def with_prices_scaled(self, factor: float, site: Site) -> Self:
+        time, keys = site.time, ("cost_per_kwh", "cost_per_kw2h", "no_load_cost_per_hour")
+        commitment = self.commitment and scaled(
+            self.commitment, factor, time, "start_cost", "stop_cost"
+        )
+        return scaled(self, factor, time, *keys).model_copy(update={"commitment": commitment})
 
     def supply_price(self, site: Site) -> Floats:
         idling = self.no_load_cost_per_hour / (self.max_kw or np.inf)
@@ -209,15 +219,22 @@ class Generator(Device):
     def _on(self, schedule: Schedule) -> Floats:
         return schedule["on"] if self.commitment else np.ones_like(schedule["power_kw"])
 
+    def _on_before(self, schedule: Schedule, site: Site) -> bool:
+        return bool(self._on(schedule)[-1] > 0.5) if site.time.repeats else self._was_on
+
     def audit(self, schedule: Schedule, site: Site) -> Iterator[Check]:
-        output, on = schedule["power_kw"], self._on(schedule)
+        output, on, was_on = (
+            schedule["power_kw"],
+            self._on(schedule),
+            self._on_before(schedule, site),
+        )
         yield within(
             "limit_kw", "output limits", output, self._least_kw(site) * on, self.max_kw * on
         )
         if self.commitment:
-            yield from self.commitment.audit(on, site.time, self._was_on)
+            yield from self.commitment.audit(on, site.time, was_on)
         rise_kw, fall_kw, start_kw, stop_kw = self._change_limits_kw(site.time.step_hours)
-        switches = self.commitment.switches(on, self._was_on) if self.commitment else False
+        switches = self.commitment.switches(on, was_on) if self.commitment else False
         yield within(
             "limit_kw",
             "ramp limit",
@@ -231,7 +248,7 @@ class Generator(Device):
         price = site.time.values(self.cost_per_kwh) + self.cost_per_kw2h * output
         costs = {"fuel": price * output * hours}
         if self.commitment:
-            costs |= self.commitment.costs(schedule["on"], self._was_on)
+            costs |= self.commitment.costs(schedule["on"], self._on_before(schedule, site))
         if self.no_load_cost_per_hour:
             costs["no_load"] = self.no_load_cost_per_hour * hours * self._on(schedule)
         return costs

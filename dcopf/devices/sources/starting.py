@@ -56,8 +56,6 @@ class Starting(Generator):
 
 
 class StartDelays(JointConstraints):
-    is_audited_in_outages = True
-
     def __init__(self, first_unit: str) -> None:
         self._first_unit = first_unit
 

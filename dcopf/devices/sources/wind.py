@@ -71,6 +71,10 @@ class Turbine(Record):
     shear_exponent: Share = 0.143
     """α, for speeds that rise as height^α."""
 
+    @property
+    def peak_kw(self) -> float:
+        return max(kw for _, kw in self.curve) if self.curve else self.rated_kw or 0
+
     def power_kw(self, site: Site) -> Floats:
         rise = (self.hub_height_m or self.measured_height_m) / self.measured_height_m
         speed_m_s: Floats = site.time.values(self.speed_m_s) * rise**self.shear_exponent

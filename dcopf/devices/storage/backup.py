@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from dcopf.base.arrays import Floats
+from dcopf.base.arrays import Floats, floats
 from dcopf.base.checks import Check, equal, one_direction, within
 from dcopf.data.schema.series import PowerSeries
 from dcopf.devices.base import Device, Outputs, Schedule
@@ -134,6 +134,11 @@ class Backup(Device):
     ) -> tuple[Expression, ...]:
         return storage_reserve_limits(outputs, self._limits(site), self.efficiencies[1] / hours)
 
+    def reserve_kw(self, schedule: Schedule, site: Site, hours: float) -> Floats:
+        soc = schedule["energy_kwh"] / (self.full_kwh or np.inf)
+        tapered_kw = [taper.most_kw(soc) for taper in self.tapers if taper.way == "discharge"]
+        return reserve_within_limits_kw(schedule, self.efficiencies[1] / hours, *tapered_kw)
+
 
 def sized_energy(model: DeviceModel, most_kwh: float, typical_kwh: float) -> Expression:
     """Stored energy whose limits are constraints, since they may be variables."""
@@ -152,3 +157,13 @@ def keep_within(model: DeviceModel, outputs: Outputs, limits: StorageLimits) -> 
 
 def limits_as_outputs(limits: StorageLimits) -> Outputs:
     return {f"limit_{name}": limit for name, limit in limits._asdict().items()}
+
+
+def reserve_within_limits_kw(schedule: Schedule, kw_per_kwh: float, *ratings_kw: Floats) -> Floats:
+    """For the audit of a battery whose limits are among its outputs."""
+    least_kwh = np.minimum(schedule["previous_energy_kwh"], schedule["energy_kwh"])
+    lasting_kw = (least_kwh - schedule["limit_floor_kwh"]).clip(min=0) * kw_per_kwh
+    most_kw = np.min([schedule["limit_discharge_kw"], *ratings_kw], axis=0)
+    return schedule["charge_kw"] + floats(
+        np.minimum(most_kw - schedule["discharge_kw"], lasting_kw)
+    )

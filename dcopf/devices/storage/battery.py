@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import AfterValidator, StrictBool, ValidationInfo
@@ -44,7 +44,7 @@ from dcopf.devices.storage.ends import (
     final_lack_kwh,
     window_ends,
 )
-from dcopf.devices.storage.final_charge import FinalSoc, InitialSoc, out_of_reach
+from dcopf.devices.storage.final_charge import FREE, FinalSoc, InitialSoc, out_of_reach
 from dcopf.devices.storage.grid_rules import NoBatteryExport, NoGridCharging
 from dcopf.devices.storage.life import wear
 from dcopf.devices.storage.modes import Modes
@@ -85,6 +85,8 @@ class Battery(Device):
 
     kind = "battery"
     has_soft_limits = True
+    returns_to_first_state: ClassVar[bool] = True
+    """Where that is chosen."""
     fleet_fields = (
         *("capacity_kwh", "state_of_health", "max_charge_kw", "max_discharge_kw"),
         *("charge_efficiency", "discharge_efficiency", "wear_cost_per_kwh"),
@@ -148,6 +150,8 @@ class Battery(Device):
     """The share of the stored energy that is lost in an hour. 5 % a month is 0.00007."""
     max_cycles_per_day: Annotated[int, count(at_most=100_000)] | None = None
     """How many discharge periods, parted by charging, a calendar day may hold."""
+    max_cycles_per_year: NonNegative | None = None
+    """The same for a year, of which the horizon gets its share."""
     max_full_cycles_per_day: NonNegative | None = None
     """Limit on a calendar day's discharge from the cells, in sweeps from `soc_max` to `soc_min`."""
     max_full_cycles_per_year: NonNegative | None = None
@@ -258,6 +262,7 @@ class Battery(Device):
             return False
         cycles = (
             self.max_cycles_per_day,
+            self.max_cycles_per_year,
             self.max_full_cycles_per_day,
             self.max_full_cycles_per_year,
         )
@@ -266,11 +271,12 @@ class Battery(Device):
             isinstance(n, float) for n in (*limits, self.soc_initial, self.soc_final or 0.0)
         )
         has_fees = self.charge_fee_per_step or self.discharge_fee_per_step
-        return is_plain and not has_fees and cycles == (None, None, None)
+        return is_plain and not has_fees and set(cycles) == {None}
 
     @property
     def _modes(self) -> Modes:
-        return Modes(self.charge_fee_per_step, self.discharge_fee_per_step, self.max_cycles_per_day)
+        fees = self.charge_fee_per_step, self.discharge_fee_per_step
+        return Modes(*fees, self.max_cycles_per_day, self.max_cycles_per_year)
 
     def faded_kwh(self, schedule: Schedule, site: Site) -> Floats:
         """The usable capacity at each step, where a rolling run reports that it fades."""
@@ -309,9 +315,17 @@ class Battery(Device):
         )
         return {"state_of_health": min(earlier["state_of_health"], max(left, _LEAST_HEALTH))}
 
-    def on_representative_day(self, site: Site) -> Self | None:
+    def in_repeating_horizon(self, site: Site) -> Self:
         is_outside = charge_limits(self, site).starts_outside
-        return None if is_outside else self.model_copy(update={"soc_final": None})
+        keys = {"soc_initial": FREE} if is_outside else {}
+        returns = isinstance(self.soc_final, float) and self.soc_final == self.soc_initial
+        return self.model_copy(update=keys | {"soc_final": self.soc_final if returns else None})
+
+    def on_representative_day(self, site: Site) -> "Battery":
+        from dcopf.devices.storage.carried import CarriedBattery
+
+        keys: dict[str, Any] = dict(self) | {"soc_initial": FREE, "soc_final": None}
+        return CarriedBattery.model_construct(**keys)
 
     def in_unforeseen_outage(self, site: Site, first_step: int) -> Self:
         """What a higher `soc_min` holds back at some steps is there for this."""
@@ -322,7 +336,8 @@ class Battery(Device):
         return self.model_copy(update={"soc_min": lowest, **window_ends(self, site)})
 
     def yearly_terms(self) -> YearlyCycleLimit | None:
-        return None if self.max_full_cycles_per_year is None else YearlyCycleLimit(self)
+        is_free = self.max_full_cycles_per_year is None and self.max_cycles_per_year is None
+        return None if is_free else YearlyCycleLimit(self)
 
     def resumed(self, site: Site) -> Self:
         """Its `state_of_health` is the faded one already. The derating is that of the whole."""

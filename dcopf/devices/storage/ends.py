@@ -115,7 +115,8 @@ def choose_first_state(battery: "Battery", model: DeviceModel) -> Outputs:
     low, high = whole.values(real.soc_min)[-1:], whole.values(real.soc_max)[-1:]
     soc = model.builder.variables(low, high, name="soc_initial")
     kwh = soc * battery.usable_kwh(site)
-    final = None if battery.name in site.concessions.returning else kwh
+    is_open = battery.name in site.concessions.returning or not battery.returns_to_first_state
+    final = None if is_open else kwh
     model.states = {"energy_kwh": model.states["energy_kwh"]._replace(initial=kwh, final=final)}
     return {"soc_initial": soc.repeated(site.time.steps) * np.eye(1, site.time.steps)[0]}
 
@@ -127,7 +128,8 @@ def final_lack_kwh(battery: "Battery", schedule: Schedule, site: Site) -> Floats
         charge_limits(battery, site),
         schedule["soc"][..., -1:],
     )
-    wanted = battery.first_soc(schedule) if battery.is_cyclic else last
+    returns = battery.is_cyclic and battery.returns_to_first_state
+    wanted = battery.first_soc(schedule) if returns else last
     if end.soc is not None and np.abs(last - (wanted := end.soc)).max() > _FAINT:
         outside = last_of(limits.lowest) - last, last - last_of(limits.highest)
         wanted = np.where(end.gives_way(limits, *outside), last, end.soc)

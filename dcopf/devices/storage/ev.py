@@ -1,7 +1,7 @@
 """An electric vehicle, or a fleet that comes and goes together."""
 
 from collections.abc import Iterator
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import StrictBool
@@ -27,9 +27,11 @@ class _Visits(NamedTuple):
 
     def so_far(self, amounts: Floats) -> Floats:
         """The running sum within each visit; 0 outside them."""
+        shift = int(self.is_first.argmax())  # a visit may wrap round the end
+        amounts, is_first = np.roll(amounts, -shift), np.roll(self.is_first, -shift)
         sums = np.cumsum(amounts)
-        arrival = np.maximum.accumulate(np.where(self.is_first, np.arange(len(sums)), 0))
-        return np.where(self.presence > 0, sums - (sums - amounts)[arrival], 0)
+        arrival = np.maximum.accumulate(np.where(is_first, np.arange(len(sums)), 0))
+        return np.where(self.presence > 0, np.roll(sums - (sums - amounts)[arrival], shift), 0)
 
 
 class EV(Device):
@@ -44,7 +46,8 @@ class EV(Device):
     departure: Moment
     """In the same forms. A clock time is the first one after the arrival."""
     daily: StrictBool = False
-    """Whether it comes every day. Visits that the horizon cuts are left out."""
+    """Whether it comes every day. A visit that the horizon cuts is left out, unless the horizon
+    repeats."""
     energy_needed_kwh: NonNegative
     """What its cells must have gained when it leaves."""
     max_charge_kw: PowerSeries
@@ -89,7 +92,8 @@ class EV(Device):
         visits = _Visits(np.zeros(time.steps), *np.zeros((2, time.steps), dtype=np.bool_))
         for begin, end in (self._spans_hours(time) / time.step_hours).round(9):
             steps = np.arange(int(begin), max(int(np.ceil(end)), int(begin) + 1))
-            visits.presence[steps] += np.minimum(steps + 1, end) - np.maximum(steps, begin)
+            shares = np.minimum(steps + 1, end) - np.maximum(steps, begin)
+            visits.presence[steps := steps % time.steps] += shares
             visits.is_first[steps[0]] = visits.is_last[steps[-1]] = True
         return visits
 
@@ -105,7 +109,7 @@ class EV(Device):
             yield "arrival and departure: a change of the clocks leaves one visit no time"
             return
         begins, ends = (spans / site.time.step_hours).round(9).T
-        if (np.floor(begins[1:]) < np.ceil(ends[:-1])).any():
+        if (np.floor(np.append(begins[1:], begins[0] + site.time.steps)) < np.ceil(ends)).any():
             yield "arrival and departure: two visits fall into one step; shorten the steps"
             return
         if self.min_charge_kw > (most_kw := site.time.values(self.max_charge_kw).max()):
@@ -150,7 +154,8 @@ class EV(Device):
         stored = model.variable(
             "stored_kwh", most_kwh * floats(is_here), self.min_kwh * floats(is_here)
         )
-        before = stored.delayed(1, outside=site.window.last(self.name, "stored_kwh"))
+        earlier_kwh = site.window.last(self.name, "stored_kwh")
+        before = stored.delayed(1, outside=earlier_kwh, wraps=site.time.repeats)
         before = before * floats(stays) + self.arrival_kwh * floats(visits.is_first)
         gain = charge * self.charge_efficiency - discharge / self.discharge_efficiency
         model.constrain("energy_balance", before + gain * model.step_hours == stored, where=is_here)
@@ -165,7 +170,7 @@ class EV(Device):
         model.pay_per_kwh(
             "vehicle_to_grid", site.time.values(self.discharge_cost_per_kwh), discharge
         )
-        if is_here[-1] and not visits.is_last[-1]:
+        if is_here[-1] and not (visits.is_last[-1] or site.window.is_last):
             self._leave_the_rest(model, site, whole, stored[-1:])
         model.pay("ev_shortfall", self.shortfall_cost_per_kwh * shortfall)
         outputs = {}
@@ -264,8 +269,8 @@ class EV(Device):
     def carried_states(self, site: Site) -> tuple[State]:
         return (State("stored_kwh", 0, is_self_managed=True),)
 
-    def on_representative_day(self, site: Site) -> None:
-        """Its visits are dated."""
+    def on_representative_day(self, site: Site) -> Self | None:
+        return self if self.daily else None
 
     def in_contingency(self, site: Site) -> Literal["pauses"]:
         return PAUSES

@@ -4,11 +4,17 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 from dcopf.base.arrays import Floats
-from dcopf.devices.base import Outputs
-from dcopf.devices.declarations import State
+from dcopf.devices.base import Outputs, Schedule
+from dcopf.devices.declarations import State, Stock
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.site import Site
-from dcopf.devices.storage.backup import Backup, keep_within, limits_as_outputs, sized_energy
+from dcopf.devices.storage.backup import (
+    Backup,
+    keep_within,
+    limits_as_outputs,
+    reserve_within_limits_kw,
+    sized_energy,
+)
 from dcopf.devices.storage.battery import Battery
 from dcopf.devices.storage.reserve import StorageLimits, storage_reserve_limits
 from dcopf.solvers.program.expression import Expression
@@ -31,8 +37,14 @@ class SizedBattery(Battery):
         limits = self.sizes.each_step(site.time.steps)
         return storage_reserve_limits(outputs, limits, self.efficiencies[1] / hours)
 
+    def reserve_kw(self, schedule: Schedule, site: Site, hours: float) -> Floats:
+        return reserve_within_limits_kw(schedule, self.efficiencies[1] / hours)
+
     def carried_states(self, site: Site) -> tuple[State]:
         return (State("energy_kwh", self.start_kwh, is_self_managed=True),)
+
+    def carried_stock(self, outputs: Mapping[str, Expression], site: Site) -> Stock:
+        return Stock("energy_kwh", outputs["limit_ceiling_kwh"], self.kept_share(site))
 
     def _energy(self, model: DeviceModel, site: Site) -> Expression:
         return sized_energy(model, self.capacity_kwh, self.typical_kwh)

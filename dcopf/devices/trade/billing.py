@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dcopf.base.arrays import Floats, Indices, Mask, floats
-from dcopf.data.schema import calendar
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.site import Site
 from dcopf.devices.trade.demand_charge import DemandCharge
@@ -29,8 +28,6 @@ class Billing:
 
     grid: "Grid"
     site: Site
-    repeats: bool = False
-    """Whether the horizon stands for a year that comes again and again, as in a plan."""
 
     def _periods(self) -> PricePeriods | None:
         return self.site.remembered(_price_periods, self.grid)
@@ -42,13 +39,8 @@ class Billing:
             return months_of(self.site).of_step, counts
         return periods.months, np.bincount(periods.of_step, counts) > 0
 
-    def _energy_factor(self) -> float:
-        return 1 / calendar.years(self.site.time) if self.repeats else 1
-
     def _demand_factors(self, charge: DemandCharge) -> Floats:
         shares = months_of(self.site).shares
-        if self.repeats:  # the months of the horizon stand for twelve
-            return floats(12 * shares / shares.sum())
         return shares if charge.prorate else np.ones(len(shares))
 
     def formulate(
@@ -56,12 +48,12 @@ class Billing:
     ) -> tuple[list[tuple[str, Expression]], list[Expression]]:
         """Each cost with its part, and the monthly peaks of each demand charge."""
         grid, builder, costs, peaks = self.grid, model.builder, [], []
-        billed_kwh, factor = meter.import_kw * meter.hours, self._energy_factor()
+        billed_kwh = meter.import_kw * meter.hours
         if grid.net_metering and (periods := self._periods()):
             billed_kwh, cost = grid.net_metering.formulate(
                 builder, meter, periods, has_tiers=bool(grid.tiers)
             )
-            costs.append(("net_metering", factor * cost))
+            costs.append(("net_metering", cost))
         for tier in grid.tiers:
             month_of, counts = self._counted(tier)
             thresholds_kwh, prices = self._tier_terms(tier)
@@ -71,12 +63,17 @@ class Billing:
             if not grid.net_metering and prices.min() < 0:  # buying in order to sell may then pay
                 builder.guard(billed_kwh, must_not_rise=False, must_not_fall=True)
             cost = excess_cost(builder, kwh, thresholds_kwh, prices)
-            costs.append(("tiers", factor * cost))
+            costs.append(("tiers", cost))
         for charge in grid.demand_charges:
-            peak, parts = charge.formulate(model, self.site, meter, most_kw, repeats=self.repeats)
+            peak, parts = charge.formulate(model, self.site, meter, most_kw)
             costs += [(DEMAND_CHARGES, self._demand_factors(charge) * part) for part in parts]
             peaks.append(peak)
         return costs, peaks
+
+    def highest_peak_prices(self) -> Floats:
+        """For each step, the most that one more kW in it can add to the demand charges."""
+        prices = (charge.highest_prices(self.site) for charge in self.grid.demand_charges)
+        return sum(prices, self.site.time.values(0))
 
     def _tier_terms(self, tier: Tier) -> tuple[Floats, Floats]:
         thresholds_kwh, prices = tier.by_month(months_of(self.site))
@@ -85,21 +82,21 @@ class Billing:
 
     def costs(self, meter: Meter) -> Iterator[tuple[str, str, Floats]]:
         """From known values: each part of the cost, its name in the bill, its monthly amounts."""
-        grid, count, factor = self.grid, len(meter.months), self._energy_factor()
+        grid, count = self.grid, len(meter.months)
         billed_kwh = meter.import_kw.constant * meter.hours
         if grid.net_metering and (periods := self._periods()):
             billed_kwh, cost = grid.net_metering.settled(meter, periods)
             amounts = floats(np.bincount(periods.months, cost, count))
-            yield "net_metering", "net_metering", factor * amounts
+            yield "net_metering", "net_metering", amounts
         for tier in grid.tiers:
             month_of, counts = self._counted(tier)
             thresholds_kwh, prices = self._tier_terms(tier)
             excess_kwh = np.bincount(month_of, billed_kwh * counts, count) - thresholds_kwh
-            yield "tiers", "tiers", factor * prices * excess_kwh.clip(min=0)
+            yield "tiers", "tiers", prices * excess_kwh.clip(min=0)
         for number, charge in enumerate(grid.demand_charges, start=1):
             own_name = charge.name or (number if len(grid.demand_charges) > 1 else None)
             name = DEMAND_CHARGES if own_name is None else f"{DEMAND_CHARGES}_{own_name}"
-            cost = charge.costs(meter, self.site, repeats=self.repeats)
+            cost = charge.costs(meter, self.site)
             yield DEMAND_CHARGES, name, self._demand_factors(charge) * cost
 
 

@@ -72,16 +72,19 @@ class Ramp(_OnPartners):
     connected: Floats
     kw_per_hour: float
     initial_kw: float | None
+    wraps: bool
 
     @property
     def _is_limited(self) -> Mask:
-        was_connected = np.append(self.initial_kw is not None, self.connected[:-1])
+        was_connected = np.roll(self.connected, 1)
+        if not self.wraps:
+            was_connected[0] = self.initial_kw is not None
         return np.asarray(self.connected * was_connected > 0)
 
     def formulate(self, models: Models, outputs: Mapping[str, Outputs], site: Site) -> None:
         model = models[self.partners[0]]
         net_kw = self._planned(outputs, "import_kw") - self._planned(outputs, "export_kw")
-        rise_kw = net_kw - net_kw.delayed(1, outside=self.initial_kw or 0)
+        rise_kw = net_kw - net_kw.delayed(1, outside=self.initial_kw or 0, wraps=self.wraps)
         reach_kw = sum((models[n].supply_kw + models[n].intake_kw).max() for n in self.partners)
         slack_kw = model.slack(2 * reach_kw + abs(self.initial_kw or 0))
         most_kw = self.kw_per_hour * model.step_hours + slack_kw
@@ -90,6 +93,7 @@ class Ramp(_OnPartners):
 
     def audit(self, schedules: Mapping[str, Schedule], site: Site) -> Iterator[Check]:
         net_kw = self._scheduled(schedules, "import_kw") - self._scheduled(schedules, "export_kw")
-        change_kw = np.abs(np.diff(net_kw, prepend=self.initial_kw or 0))
+        before_kw = net_kw[-1] if self.wraps else self.initial_kw or 0
+        change_kw = np.abs(np.diff(net_kw, prepend=before_kw))
         excess_kw = change_kw - self.kw_per_hour * site.time.step_hours
         yield Check("limit_kw", "ramp_kw_per_hour", excess_kw * self._is_limited)

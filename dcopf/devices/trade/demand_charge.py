@@ -1,7 +1,7 @@
 """A price on the highest import of each month. Alsaidan (2018), (5.4) and (5.5)."""
 
 from collections.abc import Iterator
-from typing import Annotated, NamedTuple
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,10 @@ from dcopf.base.arrays import Floats, Indices, floats
 from dcopf.data.schema.fields import Name, NonNegative, Range, count, number
 from dcopf.data.schema.record import Record
 from dcopf.data.schema.series import FlagSeries, SeriesLike, ShareSeries, series
-from dcopf.data.schema.time import COMMON_YEAR
+from dcopf.data.schema.time import COMMON_YEAR, Time
 from dcopf.data.schema.wall_clock import interval_ends
 from dcopf.devices.model import DeviceModel
+from dcopf.devices.scaling import scaled
 from dcopf.devices.site import Site
 from dcopf.devices.trade.meter import Meter, Months, is_variable, months_of
 from dcopf.devices.trade.tiers import DemandTier, excess_cost, monthly_sums
@@ -51,6 +52,8 @@ class DemandCharge(Record):
     """How many months the ratchet looks back."""
     ratchet_counts: FlagSeries = 1
     """1 in the months whose peaks it looks at."""
+    ratchet_wraps: StrictBool = False
+    """Whether the months of the horizon came before it too, as they do in a plan."""
     earlier_peaks_kw: tuple[NonNegative, ...] = ()
     """For the ratchet, the peaks of the months before the first, the latest last."""
     peak_so_far_kw: NonNegative = 0
@@ -74,6 +77,10 @@ class DemandCharge(Record):
                 "price_per_kw: it keeps changing within a month, which pays its mean; "
                 "give each period a demand charge with its own counts"
             )
+
+    def with_prices_scaled(self, factor: float, time: Time) -> Self:
+        tiers = tuple(scaled(tier, factor, time, "extra_per_kw") for tier in self.tiers)
+        return scaled(self, factor, time, "price_per_kw").model_copy(update={"tiers": tiers})
 
     def _prices(self, months: Months) -> Floats:
         return months.means(self.price_per_kw, months.time.values(self.counts) > 0)
@@ -105,12 +112,14 @@ class DemandCharge(Record):
         shares = minutes / np.bincount(intervals, minutes)[intervals]
         return Intervals(steps, intervals, minutes), shares, meter.months.of_step[steps[first]]
 
-    def _ratchets(self, months: Months, *, repeats: bool) -> tuple[Floats, Floats]:
+    def _ratchets(self, months: Months) -> tuple[Floats, Floats]:
         """The share of each month's peak (columns) that each month (rows) pays for at least, and
         what the months before the horizon make it pay for.
         """
         shares, numbers = months.means(self.ratchet), np.arange(len(months))
-        back = (numbers[:, None] - numbers) % len(months) if repeats else numbers[:, None] - numbers
+        back = numbers[:, None] - numbers
+        if self.ratchet_wraps:
+            back %= len(months)
         looks = (back > 0) & (back <= self.ratchet_months) & (months.means(self.ratchet_counts) > 0)
         latest_first = self.earlier_peaks_kw[::-1]
         earlier_kw = [
@@ -125,14 +134,24 @@ class DemandCharge(Record):
         )
         return sum(extras, self._prices(months) * billed_kw)
 
+    def highest_prices(self, site: Site) -> Floats:
+        """For each step, the most that one more kW in it adds to the bills of whole months."""
+        months, (steps, intervals, minutes) = months_of(site), self._intervals(site)
+        prices = sum((extra.clip(min=0) for _, extra in self._tiers(months)), self._prices(months))
+        prices = prices + prices @ self._ratchets(months)[0]
+        shares = np.bincount(
+            steps, minutes / np.bincount(intervals, minutes)[intervals], site.time.steps
+        )
+        return floats(prices[months.of_step] * shares.clip(max=1))
+
     def _so_far_kw(self, months: Months) -> Floats:
         return floats(self.peak_so_far_kw * np.eye(1, len(months))[0])
 
     def formulate(
-        self, model: DeviceModel, site: Site, meter: Meter, most_kw: Floats, *, repeats: bool
+        self, model: DeviceModel, site: Site, meter: Meter, most_kw: Floats
     ) -> tuple[Expression, list[Expression]]:
         """Each month's peak, and the parts of what a whole month pays. `most_kw` is the most that
-        each month could import. If the horizon `repeats`, the ratchet looks round its end.
+        each month could import.
         """
         builder, months = model.builder, meter.months
         (steps, intervals, _), shares, month_of = self._seen(meter, site)
@@ -148,7 +167,7 @@ class DemandCharge(Record):
             builder.add_to(rows[row_of[intervals[is_part]]], (import_kw[steps] * shares)[is_part])
             builder.add_to(rows, -peak[month_of[is_open]])
 
-        ratchets, earlier_kw = self._ratchets(months, repeats=repeats)
+        ratchets, earlier_kw = self._ratchets(months)
         billed = peak
         if ratchets.any() or earlier_kw.any():
             highest_kw = np.full(len(months), max(most_kw.max(), earlier_kw.max()))
@@ -166,7 +185,7 @@ class DemandCharge(Record):
             costs += [excess_cost(builder, billed, *tier) for tier in self._tiers(months)]
         return peak, costs
 
-    def costs(self, meter: Meter, site: Site, *, repeats: bool) -> Floats:
+    def costs(self, meter: Meter, site: Site) -> Floats:
         """What each month pays if it is not prorated, from known values."""
         months = meter.months
         (steps, intervals, _), shares, month_of = self._seen(meter, site)
@@ -174,6 +193,6 @@ class DemandCharge(Record):
         peaks_kw = self._so_far_kw(months)
         paid_already = self._month_costs(peaks_kw, months)
         np.maximum.at(peaks_kw, month_of, means_kw)
-        ratchets, earlier_kw = self._ratchets(months, repeats=repeats)
+        ratchets, earlier_kw = self._ratchets(months)
         billed_kw = np.max([peaks_kw, (ratchets * peaks_kw).max(axis=1), earlier_kw], axis=0)
         return self._month_costs(billed_kw, months) - paid_already

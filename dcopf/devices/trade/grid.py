@@ -3,7 +3,7 @@
 Zia et al. (2019), (14), (16) and (17); Silva et al. (2020), (3) to (6).
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -21,6 +21,7 @@ from dcopf.devices.declarations import GridConnection, SetPoint
 from dcopf.devices.held_voltage import held_voltage
 from dcopf.devices.joint.base import JointConstraints
 from dcopf.devices.model import DeviceModel
+from dcopf.devices.scaling import scaled
 from dcopf.devices.site import Site
 from dcopf.devices.trade.billing import Billing, add_billing
 from dcopf.devices.trade.coupling import Coupling, Ramp
@@ -144,7 +145,8 @@ class Grid(Partner):
         if len(names) > 1 or self.coupling_kw is not None:
             yield Coupling(names, self.connection(site))
         if self.ramp_kw_per_hour is not None:
-            yield Ramp(names, self.connected(site), self.ramp_kw_per_hour, self.initial_kw)
+            keys = self.ramp_kw_per_hour, self.initial_kw, site.time.repeats
+            yield Ramp(names, self.connected(site), *keys)
 
     def resumed(self, site: Site) -> Self:
         window, initial_kw = site.window, self.initial_kw
@@ -167,10 +169,40 @@ class Grid(Partner):
             has_ramp_limit=self.ramp_kw_per_hour is not None,
             has_monthly_charge=self._has_monthly_terms,
             has_demand_charge=bool(self.demand_charge),
+            peak_windows=tuple(charge.counts for charge in self.demand_charges),
         )
 
     def yearly_terms(self) -> YearlyBill | None:
         return YearlyBill(self) if self._has_monthly_terms else None
+
+    def with_prices_scaled(self, factor: float, site: Site) -> Self:
+        time, netting = site.time, self.net_metering
+        changes = {
+            "tiers": tuple(scaled(tier, factor, time, "extra_per_kwh") for tier in self.tiers),
+            "net_metering": netting and scaled(netting, factor, time, "surplus_price"),
+        }
+        charges = [charge.with_prices_scaled(factor, time) for charge in self.demand_charges]
+        grid = super().with_prices_scaled(factor, site).model_copy(update=changes)
+        grid = grid.with_demand_charges(charges)
+        return scaled(grid, factor, time, "fixed_charge_per_day", "fixed_charge_per_month")
+
+    def with_demand_charges(self, charges: Sequence[DemandCharge]) -> Self:
+        """In place of its own, one for each."""
+        is_single = isinstance(self.demand_charge, DemandCharge)
+        given = charges[0] if is_single else tuple(charges) or None
+        return self.model_copy(update={"demand_charge": given})
+
+    def with_converter_rating(self, rating_kw: float, site: Site) -> Self | None:
+        if self._neighbours(site):  # they share the converter
+            return None
+        keys = ("max_import_kw", "max_export_kw")
+        limits_kw = {
+            key: np.minimum(site.time.levels(getattr(self, key)), rating_kw) for key in keys
+        }
+        return self.model_copy(update=limits_kw)
+
+    def converter_powers_kw(self, outputs: Mapping[str, Expression]) -> tuple[Expression]:
+        return (outputs["import_kw"] + outputs["export_kw"],)
 
     def with_free_voltage(self) -> Self:
         return self.replace(voltage_pu=None)

@@ -20,7 +20,7 @@ class Months:
     time: Time
     of_step: Indices
     shares: Floats
-    """Of each month, the part that the horizon covers."""
+    """Of each month, the part that the horizon covers, or stands for if it repeats."""
     of_year: Indices
     """1 is January."""
     days: Floats
@@ -51,8 +51,12 @@ def months_of(site: Site) -> Months:
 
 def _months(site: Site) -> Months:
     of_step, labels = calendar.months(site.time), calendar.month_labels(site.time)
-    shares = floats(np.bincount(of_step, calendar.month_shares(site.time))).clip(max=1)
-    return Months(site.time, of_step, shares, labels.month.to_numpy(), floats(labels.days_in_month))
+    shares = floats(np.bincount(of_step, calendar.month_shares(site.time)))
+    if site.time.repeats:
+        days = np.bincount(of_step) * site.time.step_hours / 24 / shares.clip(min=1e-12)
+    else:
+        shares, days = shares.clip(max=1), labels.days_in_month
+    return Months(site.time, of_step, shares, labels.month.to_numpy(), floats(days))
 
 
 @dataclass(frozen=True, eq=False)

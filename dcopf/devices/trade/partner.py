@@ -14,6 +14,7 @@ from dcopf.devices.base import PAUSES, Device, Outputs, Schedule, price_warnings
 from dcopf.devices.declarations import ForecastErrors, Terminal
 from dcopf.devices.emissions import emission_warnings
 from dcopf.devices.model import DeviceModel
+from dcopf.devices.scaling import scaled
 from dcopf.devices.site import Site
 
 
@@ -103,6 +104,10 @@ class Partner(Device):
         return self.model_copy(
             update={"buy_price": dearer, "sell_price": cheaper, "sell_share": None}
         )
+
+    def with_prices_scaled(self, factor: float, site: Site) -> Self:
+        keys = "buy_price", "sell_price", "import_fee_per_step", "export_fee_per_step"
+        return scaled(self, factor, site.time, *keys)
 
     def formulate(self, model: DeviceModel, site: Site) -> Outputs:
         (buy, sell), connection = self.prices(site), self.connection(site)

@@ -10,14 +10,34 @@ from dcopf.solvers.program.rows import Entries
 
 _MOST_ITERATIONS = 50
 _NEARLY_SOLVED = 1e-7
+# A variable in so many rows, such as the size of a battery over a year, slows the method down.
+_DENSE_ROWS, _MOST_ITERATIONS_IF_DENSE = 1000, 200
 
 
 def solve_quadratic(qp: QuadraticProgram, absolute_gap: float) -> QuadraticSolution:
     """It cannot be interrupted."""
+    counts = np.bincount(qp.entries.columns, minlength=len(qp.cost))
+    if counts.max() < _DENSE_ROWS:
+        return _solved(qp, absolute_gap, _MOST_ITERATIONS)
+    unit = np.where(counts < _DENSE_ROWS, 1, 1 / np.sqrt(counts.clip(min=1)))
+    scaled = QuadraticProgram(
+        qp.cost * unit,
+        qp.curvature * unit**2,
+        qp.lower / unit,
+        qp.upper / unit,
+        qp.entries._replace(values=qp.entries.values * unit[qp.entries.columns]),
+        qp.row_lower,
+        qp.row_upper,
+    )
+    found = _solved(scaled, absolute_gap, _MOST_ITERATIONS_IF_DENSE)
+    return found if found.x is None else QuadraticSolution(found.x * unit, found.duals)
+
+
+def _solved(qp: QuadraticProgram, absolute_gap: float, most_iterations: int) -> QuadraticSolution:
     size, is_equality = len(qp.cost), qp.row_lower == qp.row_upper
     solver = piqp.SparseSolver()
     settings = solver.settings
-    settings.max_iter, settings.preconditioner_iter = _MOST_ITERATIONS, 2
+    settings.max_iter, settings.preconditioner_iter = most_iterations, 2
     settings.eps_duality_gap_abs = absolute_gap
     curved = np.flatnonzero(qp.curvature)
     hessian = Entries(curved, curved, qp.curvature[curved]).by_columns(size, size)

@@ -122,6 +122,9 @@ class Builder:
         )
         return least, most
 
+    def scale_of(self, variables: Expression) -> float:
+        return float(self._variables.joined()[2][variables.columns].max())
+
     def rows(
         self,
         name: str,

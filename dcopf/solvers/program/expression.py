@@ -77,10 +77,14 @@ class Expression:
         """Its one element, so many times."""
         return self[np.zeros(count, dtype=np.intp)]
 
-    def delayed(self, steps: int, outside: float = 0) -> "Expression":
-        """At each step, the value `steps` earlier; `outside` where that is beyond the horizon."""
+    def delayed(self, steps: int, outside: float = 0, *, wraps: bool = False) -> "Expression":
+        """At each step, the value `steps` earlier. Where that lies beyond the horizon it is
+        `outside`, or with `wraps` it comes from the other end.
+        """
         horizon = self.constant.shape[-1]
         source = np.arange(horizon) - steps
+        if wraps:
+            return self[..., source % horizon]
         inside = (source >= 0) & (source < horizon)
         moved = self[..., source % horizon] * inside.astype(np.float64)
         return Expression(np.where(inside, moved.constant, outside), moved.terms)

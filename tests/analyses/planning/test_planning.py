@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import dcopf
-from dcopf.analyses.planning.cycle_life import CycleLife
+from dcopf.analyses.planning.candidates.cycle_life import CycleLife
 from tests.small_cases import battery, case, generator, grid, load, one_line, pv, refusal
 
 TWO_PRICES = [0.05] * 12 + [0.25] * 12
@@ -325,7 +325,7 @@ def test_a_device_may_still_be_named_plan():
 
 
 def test_a_dark_day_off_grid_is_bridged_on_all_steps(monkeypatch):
-    monkeypatch.setattr("dcopf.analyses.planning.days._AFFORDABLE", 0)
+    monkeypatch.setattr("dcopf.analyses.planning.effort.AFFORDABLE", 0)
     sun = np.tile([0] * 8 + [40.0] * 8 + [0] * 8, 6) * np.repeat([1, 1, 0.3, 1, 1, 1], 24)
     site = case(pv(sun), load(10), steps=144, plan=settings())
     assert planned(site).built["energy_kwh"].tolist() == close([2 * 160 - 16])
@@ -383,7 +383,7 @@ def test_an_outage_that_can_never_begin_is_refused():
 
 
 def test_a_margin_that_cannot_be_met_keeps_the_earlier_plan(monkeypatch):
-    monkeypatch.setattr("dcopf.analyses.planning.run.overuse_of", lambda *_: 1.5)
+    monkeypatch.setattr("dcopf.analyses.planning.rounds.overuse_of", lambda *_: 1.5)
     plan = settings({"upkeep_per_kwh_year": 1, "cycle_life": [[1, 3650]]}, {"max_kwh": 11})
     site = case(grid(max_import_kw=20), load([10] * 23 + [30]), steps=24, plan=plan)
     assert dcopf.plan(site).built["energy_kwh"].tolist() == close([10])

@@ -7,7 +7,7 @@ import pytest
 
 import dcopf
 import stand_in_profiles
-from dcopf.analyses.planning.options import options_of
+from dcopf.analyses.planning.candidates.options import options_of
 from dcopf.economics import annuity_factor
 from tests.analyses.planning.test_planning import flat
 from tests.command import dcopf as command
@@ -57,7 +57,7 @@ def test_a_day_of_each_bundled_plan(name):
 
 
 def test_a_time_limit_returns_the_best_plan_so_far(monkeypatch):
-    from dcopf.analyses.planning.search import DesignSearch
+    from dcopf.analyses.planning.search.tree import DesignSearch
     from dcopf.solvers.outcome import Deadline
 
     visit = DesignSearch._visit

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from dcopf.analyses.dispatch.solve import goal_of, search
-from dcopf.analyses.planning.branching import children, key_of, rounded
-from dcopf.analyses.planning.options import Node
-from dcopf.analyses.planning.program import PlanningModel, PlanningProblem, model_of
-from dcopf.analyses.planning.sizing import Chosen
+from dcopf.analyses.planning.candidates.options import Node
+from dcopf.analyses.planning.candidates.sizing import Chosen
+from dcopf.analyses.planning.program.model import PlanningModel, PlanningProblem, model_of
+from dcopf.analyses.planning.search.branching import children, key_of, rounded
 from dcopf.analyses.results.gap import LEAST_COST
 from dcopf.base.arrays import Floats
 from dcopf.solvers.auto import relax
@@ -71,7 +71,7 @@ class DesignSearch:
         self._open: list[tuple[float, int, Node]] = []
         self._closed = math.inf
         self._current = -math.inf
-        self._leaves: dict[tuple[object, ...], float] = {}
+        self._leaves: dict[frozenset[object], float] = {}
         self._order = itertools.count(0, -1)  # of equal bounds, the newest comes first
 
     @property
@@ -112,6 +112,10 @@ class DesignSearch:
 
     def _visit(self, node: Node, may_round: bool) -> list[Node]:
         """Raise the node's bound, look for a plan in it, and give its halves if they are needed."""
+        if not any(option.open_choices for option in node):
+            self.try_leaf(node, share_of_time=0.7)
+            self._current = max(self._current, self._leaves[key_of(node)])
+            return []
         model, plan = model_of(self._problem, node), self._problem.plan
         relaxed = relax(model.problem, goal_of(model.problem, self._goal.gap / 4), self._deadline)
         self._current = max(self._current, relaxed.bound * model.problem.scaling.cost)
@@ -136,11 +140,8 @@ class DesignSearch:
         self._current = max(self._current, bound)
         if solved and solved.cost < self.cost:
             leaf = rounded(solved.design, plan, 0.5)
-            if key_of(leaf) == key_of(node):
-                self.best = solved
-            else:  # an earlier try may have run out of time
-                self._leaves.pop(key_of(leaf), None)
-                self.try_leaf(leaf, share_of_time=1)
+            self._leaves.pop(key_of(leaf), None)  # an earlier try may have run out of time
+            self.try_leaf(leaf, share_of_time=1)
         return []
 
     def _round(self, sizes: Sequence[Chosen]) -> None:

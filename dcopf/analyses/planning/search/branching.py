@@ -1,26 +1,41 @@
 """From a relaxed choice of sizes to whole ones: by rounding, and by splitting in two."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from dcopf.analyses.planning.options import Node, Option, Span
-from dcopf.analyses.planning.sizing import Chosen, units_of
+from dcopf.analyses.planning.candidates.options import Node, Option, Span
+from dcopf.analyses.planning.candidates.sizing import Chosen, units_of
 from dcopf.case.candidates.planning import Planning
 
 _WHOLE = 1e-5
 
 
-def key_of(node: Node) -> tuple[object, ...]:
-    return tuple((o.name, o.kw, o.kwh, o.depths, o.is_built and o.is_lumpy) for o in node)
+def key_of(node: Node) -> frozenset[object]:
+    """Like units at one bus may change places."""
+    keys = (
+        (
+            getattr(o.candidate, "name", o.name),
+            o.technology and o.technology.name,
+            o.bus,
+            o.kw,
+            o.kwh,
+            o.depths,
+            o.cables and o.cables.open,
+            o.is_built and o.is_lumpy,
+        )
+        for o in node
+    )
+    return frozenset(Counter(keys).items())
 
 
 def rounded(relaxed: Sequence[Chosen], plan: Planning, threshold: float) -> Node:
     """A node with no choice left but of continuous sizes. A share above `threshold` rounds up."""
     kept = [unit for unit in relaxed if _is_worth_it(unit, threshold)]
-    for candidate in (*plan.battery, *plan.pv):
+    for candidate in plan.plants:
         units = [kept[k] for k in units_of(candidate, [unit.option for unit in kept])]
         units.sort(key=lambda unit: (not unit.option.is_built, -unit.kwh, -unit.kw))
         surplus = {unit.option.name for unit in units[candidate.max_units or len(units) :]}
@@ -30,6 +45,8 @@ def rounded(relaxed: Sequence[Chosen], plan: Planning, threshold: float) -> Node
 
 def _is_worth_it(unit: Chosen, threshold: float) -> bool:
     option = unit.option
+    if option.cables:
+        return _rounded_cable(unit, threshold) != option.cables.existing
     if option.is_built or not unit.is_used:
         return option.is_built
     if option.kind == "line":
@@ -46,9 +63,28 @@ def _settled(unit: Chosen, threshold: float) -> Option:
         return Span(whole, whole, span.module)
 
     option = unit.option
+    if option.cables:
+        cable = _rounded_cable(unit, threshold)
+        return _with_cables(option, range(cable, cable + 1))
     depths = option.depths and (min(option.depths, key=lambda d: abs(d - _mean_depth(unit))),)
     kw, kwh = in_modules(option.kw, unit.kw), in_modules(option.kwh, unit.kwh)
     return replace(option, is_built=True, depths=depths, kw=kw, kwh=kwh)
+
+
+def _rounded_cable(unit: Chosen, threshold: float) -> int:
+    """Of a mix, the cable that conducts about as well, or with a low threshold at least as well."""
+    cables = unit.option.cables
+    assert cables is not None
+    if unit.by_cable.max() > 1 - _WHOLE:
+        return int(unit.by_cable.argmax())
+    conductance = 1 / np.array([max(line.resistance_ohm, 1e-12) for line in cables.lines])
+    place = np.interp(conductance @ unit.by_cable, conductance, np.arange(len(conductance)))
+    return min(max(math.ceil(place - threshold), cables.open[0]), cables.open[-1])
+
+
+def _with_cables(option: Option, still_open: range) -> Option:
+    assert option.cables is not None
+    return replace(option, cables=option.cables._replace(open=still_open))
 
 
 def _mean_depth(unit: Chosen) -> float:
@@ -60,7 +96,7 @@ def children(relaxed: Sequence[Chosen], plan: Planning) -> list[Node]:
     node = [unit.option for unit in relaxed]
     crowded = {
         k
-        for candidate in (*plan.battery, *plan.pv)
+        for candidate in plan.plants
         if len(
             used := [k for k in units_of(candidate, node) if relaxed[k].is_used or node[k].is_built]
         )
@@ -83,6 +119,13 @@ def _splits(unit: Chosen, is_crowded: bool) -> Iterator[tuple[float, list[Option
     """Each with a guess of the money that the relaxation saves by it."""
     option = unit.option
     cost = float(option.per_year @ unit.amounts)
+    if option.cables and unit.by_cable.max() < 1 - _WHOLE:
+        first, stop = option.cables.open.start, option.cables.open.stop
+        mean = unit.by_cable @ np.arange(len(unit.by_cable))
+        cut, prices = min(max(math.ceil(mean), first + 1), stop - 1), option.per_year[3:]
+        stake = float(unit.by_cable @ np.abs(prices - cost))
+        yield stake, [_with_cables(option, own) for own in (range(cut, stop), range(first, cut))]
+        return
     if option.is_lumpy and not option.is_built:
         lacking = np.array([1, option.kw.least, option.kwh.least]) - unit.amounts
         is_small = (lacking[1:] > _WHOLE * unit.amounts[1:]).any()

@@ -24,7 +24,8 @@ class Exposure:
 
     cost: Expression
     unserved_kwh: Expression
-    blocks: list[ModelBlock] = field(default_factory=list)
+    blocks: list[tuple[int, ModelBlock]] = field(default_factory=list)
+    """Each with the number of its outage."""
 
 
 def add_outages(
@@ -32,21 +33,22 @@ def add_outages(
     outages: Sequence[Outage],
     normal: ModelBlock,
     reserve: Reserve | None,
-    adverse: Site | None = None,
+    site: Site,
+    stem: str = "outage",
 ) -> Exposure:
-    """With forecast errors, `adverse` holds the loads and the weather that an outage meets."""
-    site, nothing = adverse or normal.site, Expression(np.zeros(normal.site.time.steps))
+    """`site` holds the loads and the weather that an outage meets."""
+    nothing = Expression(np.zeros(normal.site.time.steps))
     exposure = Exposure(nothing, nothing)
     for number, outage in enumerate(outages):
         if not len(starts := np.flatnonzero(chances := chances_of(outage, site))):
             continue
         position = np.searchsorted(starts, np.arange(site.time.steps)).clip(max=len(starts) - 1)
-        name = f"{'adverse_' if adverse else ''}outage_{number}"
+        name = f"{stem}_{number}"
         length = math.ceil(site.time.in_steps(outage.hours))
         for block in add_contingency(
             model, normal, name, starts, length, site=site, reserve=reserve
         ):
-            exposure.blocks.append(block)
+            exposure.blocks.append((number, block))
             for device in (device for device in block.site.devices if device.role == "demand"):
                 if (lost_kw := block.outputs[device.name].get("lost_kw")) is not None:
                     exposure.unserved_kwh += (lost_kw * site.time.step_hours)[position] * chances
@@ -71,7 +73,7 @@ def add_readiness(
     """Add the outages to ordinary dispatch. The first device reports them in its outputs."""
     site = normal.site
     reserve = reserve and map_series(reserve, lambda kw: site.whole.time.values(kw)[site.steps])
-    exposure = add_outages(model, outages, normal, reserve)
+    exposure = add_outages(model, outages, normal, reserve, site)
     model.builder.minimise(exposure.cost)
     first = normal.outputs[site.devices[0].name]
     first.update(outage_cost=exposure.cost, outage_kwh=exposure.unserved_kwh)

@@ -7,6 +7,7 @@ by the duality of Bertsimas and Sim (2004). That is part of the program, so no s
 
 import numpy as np
 
+from dcopf.analyses.planning.days.periods import Runs
 from dcopf.case.candidates.planning import Robustness
 from dcopf.devices.declarations import ForecastErrors
 from dcopf.model.block import ModelBlock
@@ -29,9 +30,13 @@ def extra_cost(worst_case: ModelBlock, normal: list[tuple[str, str, Expression]]
 
 
 def minimise_worst_hours(
-    builder: Builder, extras: list[tuple[float, Expression]], steps_per_year: float, scale: float
+    builder: Builder, runs: Runs, extra_costs: list[Expression], robust: Robustness
 ) -> None:
-    """Each period comes with its weight. The errors strike in so many steps."""
+    extras = [(period.weight, extra) for (period, _), extra in zip(runs, extra_costs, strict=True)]
+    steps_per_year = robust.hours_per_year / runs[0][1].site.time.step_hours
+    parts = (Expression(0 * e.constant, (term,)) for e in extra_costs for term in e.terms)
+    sizes = [np.abs(builder.range_of(part)).mean() for part in parts]
+    scale = float(np.median([size for size in sizes if size] or [1]))
     most = max(max(float(builder.range_of(extra)[1].max()) for _, extra in extras), scale)
     threshold = builder.variables(0, np.full(1, most), name="threshold", scale=scale)
     builder.minimise(steps_per_year * threshold)

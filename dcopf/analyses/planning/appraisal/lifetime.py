@@ -6,14 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from dcopf.analyses.planning.appraisal import Run, Year
-from dcopf.analyses.planning.cycle_life import CycleLife
-from dcopf.analyses.planning.sizing import Chosen
+from dcopf.analyses.planning.appraisal.year import Run, Year
+from dcopf.analyses.planning.candidates.cycle_life import CycleLife
+from dcopf.analyses.planning.candidates.sizing import Chosen
 from dcopf.base.arrays import Floats
 from dcopf.case.candidates.planning import Planning
-from dcopf.case.case import Case, site_of
-from dcopf.devices.storage.battery import Battery
 
+_FAINT = 1e-5
 _COLUMNS = [
     "planned_cycles_per_year",
     "planned_years",
@@ -24,7 +23,9 @@ _COLUMNS = [
 
 
 def _soc(unit: Chosen, run: Run) -> Floats:
-    soc = np.append(unit.start_kwh / unit.kwh, run.result.details[unit.option.name]["soc"])
+    own = run.result.details[unit.option.name]
+    first = own["soc_initial"].iloc[0] if "soc_initial" in own else unit.start_kwh / unit.kwh
+    soc = np.append(first, own["soc"])
     if abs(soc[0] - soc[-1]) > 1e-6:
         return soc
     soc = np.roll(soc[1:], -int(soc[1:].argmax()))  # it repeats, so all its cycles close
@@ -44,6 +45,22 @@ def _cycles_per_year(unit: Chosen, year: Year) -> float:
     return float(given_kwh) / sweep_kwh
 
 
+def _periods_per_year(unit: Chosen, year: Year) -> float:
+    """Of discharge, parted by charging."""
+    count = 0.0
+    for run in year.runs:
+        power_kw = run.result.power_kw[unit.option.name].to_numpy()
+        gives = power_kw[np.abs(power_kw) > _FAINT * unit.kw] > 0
+        before = np.roll(gives, 1)
+        before[:1] &= run.result.time.repeats
+        count += run.weight * np.count_nonzero(gives & ~before)
+    return count
+
+
+def _counted_cycles(unit: Chosen, plan: Planning, year: Year) -> float:
+    return (_periods_per_year if plan.life == "periods" else _cycles_per_year)(unit, year)
+
+
 def _years(unit: Chosen, life: CycleLife, year: Year) -> float:
     used = sum(run.weight * life.used_by(_soc(unit, run)) for run in year.runs)
     return 1 / used if used > 1e-12 else math.inf
@@ -54,32 +71,34 @@ def _planned_years(unit: Chosen, plan: Planning, planned: Year) -> float:
         return math.nan
     if plan.life == "weighted":
         return _years(unit, life.convex, planned)
-    depth, cycles = unit.option.depths[0], _cycles_per_year(unit, planned)
-    return life.throughput(depth) / depth / cycles if cycles > 1e-9 else math.inf
+    depth, cycles = unit.option.depths[0], _counted_cycles(unit, plan, planned)
+    budget = life.periods(depth) if plan.life == "periods" else life.throughput(depth) / depth
+    return budget / cycles if cycles > 1e-9 else math.inf
 
 
-def allowed_cycles_per_year(
-    unit: Chosen, plan: Planning, planned: Year, margin: float
-) -> float | None:
-    """For `max_full_cycles_per_year`. The weighted budget allows as many as the plan's own mix."""
+def cycle_limit(unit: Chosen, plan: Planning, planned: Year, margin: float) -> dict[str, float]:
+    """The key that holds it as a battery. The weighted budget allows the plan's own mix."""
     if (life := unit.option.life) is None or plan.life == "ignored":
-        return None
+        return {}
     depth = unit.option.depths[0]
+    if plan.life == "periods":
+        return {"max_cycles_per_year": life.periods(depth) / plan.years}
     cycles = life.throughput(depth) / depth
     if plan.life == "weighted" and math.isfinite(years := _planned_years(unit, plan, planned)):
         cycles = years * _cycles_per_year(unit, planned) / margin
-    return cycles / plan.years
+    return {"max_full_cycles_per_year": cycles / plan.years}
 
 
-def overuse_of(design: Sequence[Chosen], plan: Planning, built: Case, final: Year) -> float:
+def overuse_of(
+    design: Sequence[Chosen], plan: Planning, planned: Year, final: Year, margin: float
+) -> float:
     """How many times its cycles, or its life, the most used of the new batteries has used."""
-    allowed = {b.name: b.max_full_cycles_per_year for b in site_of(built).all(Battery)}
     shares = [1.0]
     for unit in design:
-        if (cycles := allowed.get(unit.option.name)) and (life := unit.option.life):
-            shares.append(_cycles_per_year(unit, final) / cycles)
-            if getattr(unit.option.candidate, "soc_final", None) is None:
-                shares.append(plan.years / _years(unit, life, final))
+        for cycles in cycle_limit(unit, plan, planned, margin).values():
+            shares.append(_counted_cycles(unit, plan, final) / cycles)
+            if unit.option.life and getattr(unit.option.candidate, "soc_final", None) is None:
+                shares.append(plan.years / _years(unit, unit.option.life, final))
     return max(shares)
 
 
@@ -91,9 +110,9 @@ def life_table(
         if unit.option.kind == "battery":
             years = _years(unit, unit.option.life, final) if unit.option.life else math.inf
             rows[unit.option.name] = (
-                _cycles_per_year(unit, planned),
+                _counted_cycles(unit, plan, planned),
                 _planned_years(unit, plan, planned),
-                _cycles_per_year(unit, final),
+                _counted_cycles(unit, plan, final),
                 years,
                 years >= plan.years * (1 - 1e-4),
             )

@@ -5,15 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcopf.analyses.planning.options import Node, Option, Span
+from dcopf.analyses.planning.candidates.options import Cables, Node, Option, Span
 from dcopf.base.arrays import Floats
 from dcopf.case.candidates.equipment import BatteryCandidate, Plant
 from dcopf.case.candidates.planning import Planning
+from dcopf.network.elements import Line
 from dcopf.solvers.program.builder import Builder
 from dcopf.solvers.program.expression import Expression, total
 
 _ONE, _NONE = Expression(np.ones(1)), Expression(np.zeros(1))
 _TYPICAL_HOURS = 2
+_NO_CABLES = np.empty(0)
 
 
 class Chosen(NamedTuple):
@@ -25,16 +27,24 @@ class Chosen(NamedTuple):
     kwh: float
     kwh_by_depth: Floats
     start_kwh: float
+    by_cable: Floats = _NO_CABLES
 
     @property
     def amounts(self) -> Floats:
-        return np.array([self.built, self.kw, self.kwh])
+        return np.array([self.built, self.kw, self.kwh, *self.by_cable])
+
+    @property
+    def cable(self) -> Line:
+        assert self.option.cables is not None
+        return self.option.cables.lines[self.by_cable.argmax()]
 
     @property
     def is_used(self) -> bool:
         if self.option.kind == "line":
             return self.built > 1e-6
-        return self.kw > 0 and (self.kwh > 0 or self.option.kind == "pv")
+        if cables := self.option.cables:
+            return cables.existing is None or self.by_cable[cables.existing] < 1 - 1e-6
+        return self.kw > 0 and (self.kwh > 0 or self.option.kind != "battery")
 
 
 class Sizes(NamedTuple):
@@ -47,6 +57,8 @@ class Sizes(NamedTuple):
     kwh_by_depth: tuple[Expression, ...] = ()
     start_kwh: Expression = _NONE
     scale_kw: float = 1
+    picks: tuple[Expression, ...] = ()
+    """For each of its depths or its cables, 1 if that is chosen."""
 
     @property
     def scale_kwh(self) -> float:
@@ -57,9 +69,8 @@ class Sizes(NamedTuple):
         return total(d * kwh for d, kwh in zip(self.option.depths, self.kwh_by_depth, strict=True))
 
     def priced(self, prices: Floats) -> Expression:
-        return total(
-            p * size for p, size in zip(prices, (self.built, self.kw, self.kwh), strict=True)
-        )
+        sizes = self.built, self.kw, self.kwh, *(self.picks if self.option.cables else ())
+        return total(price * size for price, size in zip(prices, sizes, strict=True))
 
     def at(self, point: Floats) -> Chosen:
         built, kw, kwh, start_kwh, *by_depth = (
@@ -70,7 +81,8 @@ class Sizes(NamedTuple):
             kw = 0
         if kwh / self.scale_kwh < 1e-6 and not self.option.kwh.least * self.option.is_built:
             kwh = 0
-        return Chosen(self.option, built, kw, kwh, np.array(by_depth), start_kwh)
+        by_cable = np.array([pick.value(point)[0] for pick in self.picks if self.option.cables])
+        return Chosen(self.option, built, kw, kwh, np.array(by_depth), start_kwh, by_cable)
 
 
 def add_sizes(builder: Builder, node: Node, plan: Planning, peak_kw: float) -> list[Sizes]:
@@ -81,7 +93,7 @@ def add_sizes(builder: Builder, node: Node, plan: Planning, peak_kw: float) -> l
     ):
         if budget is not None and sizes:
             builder.constrain(name, total(map(Sizes.priced, sizes, prices)) <= budget)
-    for candidate in (*plan.battery, *plan.pv):
+    for candidate in plan.plants:
         if candidate.max_units and (units := units_of(candidate, node)):
             builder.constrain(
                 "max_units", total(sizes[k].built for k in units) <= candidate.max_units
@@ -95,6 +107,8 @@ def units_of(candidate: Plant, options: Sequence[Option]) -> list[int]:
 
 
 def _sizes(builder: Builder, option: Option, scale_kw: float) -> Sizes:
+    if cables := option.cables:
+        return Sizes(option, _ONE, _NONE, _NONE, picks=_cable_picks(builder, cables))
     built = _binary(builder) if option.is_lumpy and not option.is_built else _ONE
     sizes = Sizes(
         option, built, _size(builder, option.kw, built, scale_kw), _NONE, scale_kw=scale_kw
@@ -107,8 +121,9 @@ def _sizes(builder: Builder, option: Option, scale_kw: float) -> Sizes:
     if given.max_hours:
         builder.constrain("max_hours", kwh <= given.max_hours * sizes.kw)
     by_depth: tuple[Expression, ...] = (kwh,)
+    picks: tuple[Expression, ...] = (_ONE,)
     if len(option.depths) > 1:
-        picks = [_binary(builder) for _ in option.depths]
+        picks = tuple(_binary(builder) for _ in option.depths)
         by_depth = tuple(_size(builder, Span(0, option.kwh.most), pick, scale) for pick in picks)
         builder.constrain("one_depth", total(picks) <= 1)
         builder.constrain("energy_by_depth", total(by_depth) == kwh)
@@ -116,13 +131,20 @@ def _sizes(builder: Builder, option: Option, scale_kw: float) -> Sizes:
         start_kwh = given.soc_initial * kwh
     else:
         start_kwh = _size(builder, Span(0, option.kwh.most), _ONE, scale)
-    sizes = sizes._replace(kwh=kwh, kwh_by_depth=by_depth, start_kwh=start_kwh)
+    sizes = sizes._replace(kwh=kwh, kwh_by_depth=by_depth, start_kwh=start_kwh, picks=picks)
     if given.soc_final is not None and given.soc_initial is None:  # else the end holds it in range
         builder.constrain("most_initial_energy", given.soc_max * kwh >= start_kwh)
         builder.constrain(
             "least_initial_energy", given.soc_max * kwh - start_kwh <= sizes.usable_kwh
         )
     return sizes
+
+
+def _cable_picks(builder: Builder, cables: Cables) -> tuple[Expression, ...]:
+    picks = {at: _binary(builder) if len(cables.open) > 1 else _ONE for at in cables.open}
+    if len(picks) > 1:
+        builder.constrain("one_cable", total(picks.values()) == 1)
+    return tuple(picks.get(at, _NONE) for at in range(len(cables.lines)))
 
 
 def _binary(builder: Builder) -> Expression:

@@ -1,35 +1,14 @@
-"""What links the periods of a year: monthly peaks, and the life of batteries."""
+"""The budgets of cycles by which new batteries last the project."""
 
 from collections.abc import Sequence
-from typing import TypeAlias
 
 import numpy as np
 
-from dcopf.analyses.planning.days import Period
-from dcopf.analyses.planning.sizing import Sizes
-from dcopf.case.case import Case, site_of
-from dcopf.devices.declarations import PlannedPeriod
-from dcopf.model.block import ModelBlock
+from dcopf.analyses.planning.candidates.sizing import Sizes
+from dcopf.analyses.planning.days.periods import Runs
+from dcopf.devices.storage.cycle_limits import CYCLE_BEGINS
 from dcopf.solvers.program.builder import Builder
 from dcopf.solvers.program.expression import Expression, total
-
-Runs: TypeAlias = Sequence[tuple[Period, ModelBlock]]
-
-
-def add_yearly_terms(builder: Builder, case: Case, runs: Runs, worst_cases: Runs) -> None:
-    """Those of the devices that are there already."""
-    weighted = [(period, period.weight, block) for period, block in runs]
-    weighted += [(period, 0, block) for period, block in worst_cases]
-    for device in case.devices:
-        if terms := device.yearly_terms():
-            periods = [
-                PlannedPeriod(
-                    period.steps, weight, own.models[device.name], own.outputs[device.name]
-                )
-                for period, weight, own in weighted
-            ]
-            with builder.owned_by(device.name):
-                terms.formulate(periods, site_of(case))
 
 
 def _limit_year(builder: Builder, amounts: Sequence[Expression], most: Expression) -> None:
@@ -52,7 +31,15 @@ def add_life(builder: Builder, unit: Sizes, life: str, years: float, runs: Runs)
     if life == "weighted":
         _limit_year(builder, _damage_kwh(builder, unit, runs), unit.kwh / years)
         return
-    shares = zip(map(option.life.throughput, option.depths), unit.kwh_by_depth, strict=True)
+    throughputs = list(map(option.life.throughput, option.depths))
+    if life == "periods":  # none gives more than one sweep, which tightens the relaxation
+        counts = np.array([option.life.periods(depth) for depth in option.depths])
+        begins = [
+            period.weight * run.models[option.name].linked[CYCLE_BEGINS] for period, run in runs
+        ]
+        _limit_year(builder, begins, total(map(Expression.__mul__, unit.picks, counts)) / years)
+        throughputs = list(counts * option.depths)
+    shares = zip(throughputs, unit.kwh_by_depth, strict=True)
     most_kwh = total(throughput * kwh for throughput, kwh in shares) / years
     drawn_kwh = _drawn_kwh(option.name, option.technology.discharge_efficiency, runs)
     _limit_year(builder, drawn_kwh, most_kwh)
@@ -73,12 +60,14 @@ def _damage_kwh(builder: Builder, unit: Sizes, runs: Runs) -> list[Expression]:
         )
 
     widths, slopes = option.life.convex.layers(option.depths[0])
-    starts = [amounts(1) for _ in widths]
     for period, run in runs:
         steps, own = run.site.time.steps, run.outputs[option.name]
-        is_cyclic = getattr(option.candidate, "soc_final", None) is None
-        levels = [amounts(steps) for _ in widths]
+        levels, starts = ([amounts(count) for _ in widths] for count in (steps, 1))
         builder.constrain("layers", total(levels) + own["limit_floor_kwh"] == own["energy_kwh"])
+        first_kwh = run.models[option.name].linked["previous_energy_kwh"] - own["limit_floor_kwh"]
+        is_cyclic = not period.days and getattr(option.candidate, "soc_final", None) is None
+        if not is_cyclic:
+            builder.constrain("first_layers", total(starts) == first_kwh[:1])
         for level, start, width, slope in zip(levels, starts, widths, slopes, strict=True):
             builder.constrain("layer_width", level <= width * unit.kwh.repeated(steps))
             before = level.delayed(1) + start.repeated(steps) * np.eye(1, steps)[0]
@@ -88,7 +77,6 @@ def _damage_kwh(builder: Builder, unit: Sizes, runs: Runs) -> list[Expression]:
                 builder.constrain("layer_returns", level[-1:] == start)
             else:
                 builder.constrain("first_layer_width", start <= width * unit.kwh)
-        if not is_cyclic:
-            first_kwh = total(starts) + own["limit_floor_kwh"][:1]
-            builder.constrain("first_layers", first_kwh == unit.start_kwh)
+            if period.days:  # what one day stores and another gives is half a cycle of each
+                damages.append(period.weight * slope / 2 * (level[-1:] - start))
     return damages

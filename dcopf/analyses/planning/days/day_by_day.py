@@ -4,10 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dcopf.analyses.planning.long_sums import is_long
 from dcopf.case.case import Case, constraints_of, objectives_of
 from dcopf.case.constraints.records import Constraint, Objective
 from dcopf.data.schema.time import Time
+
+
+def is_long(constraint: Constraint) -> bool:
+    return constraint.per in ("horizon", "year")
 
 
 def beyond_days(case: Case) -> Iterator[str]:

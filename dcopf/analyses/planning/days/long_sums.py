@@ -1,11 +1,12 @@
 """The user's limits on a sum over the horizon, where representative days stand for it."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from dcopf.analyses.planning.days.day_by_day import is_long
+from dcopf.analyses.planning.days.periods import Period, Runs
 from dcopf.analyses.results.audit import operation_of
 from dcopf.analyses.results.constraint_table import COLUMNS, INDEX
 from dcopf.analyses.results.result import Result
@@ -15,22 +16,14 @@ from dcopf.case.case import Case, constraints_of
 from dcopf.case.constraints.records import Constraint
 from dcopf.case.series import map_series
 from dcopf.data.schema import calendar
-from dcopf.model.block import ModelBlock
 from dcopf.model.user_terms import step_amounts
 
-if TYPE_CHECKING:
-    from dcopf.analyses.planning.days import Period
 
-
-def is_long(constraint: Constraint) -> bool:
-    return constraint.per in ("horizon", "year")
-
-
-def _on_day(constraint: Constraint, case: Case, period: "Period") -> Constraint:
+def _on_day(constraint: Constraint, case: Case, period: Period) -> Constraint:
     return map_series(constraint, lambda series: case.time.values(series)[period.steps])
 
 
-def add_long_sums(case: Case, runs: "Sequence[tuple[Period, ModelBlock]]") -> dict[str, int]:
+def add_long_sums(case: Case, runs: Runs) -> dict[str, int]:
     """Each day counts as often as it comes in the horizon."""
     rows, builder = {}, runs[0][1].builder
     for constraint in filter(is_long, constraints_of(case)):
@@ -47,7 +40,7 @@ def add_long_sums(case: Case, runs: "Sequence[tuple[Period, ModelBlock]]") -> di
 
 
 def audited_long_sums(
-    case: Case, days: "Sequence[tuple[Period, Result]]", duals: Mapping[str, float]
+    case: Case, days: Sequence[tuple[Period, Result]], duals: Mapping[str, float]
 ) -> Iterator[pd.DataFrame]:
     """Their rows of the table of constraints. `duals` are in the cost of a year."""
     years = calendar.years(case.time)

@@ -1,6 +1,7 @@
 """A year's costs and unserved energy, from audited schedules."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -8,27 +9,24 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from dcopf.analyses.dispatch.solve import audited, passed
-from dcopf.analyses.planning.design import as_built
-from dcopf.analyses.planning.long_sums import audited_long_sums
-from dcopf.analyses.planning.program import PeriodBlocks
-from dcopf.analyses.planning.search import Solved
-from dcopf.analyses.planning.sizing import Chosen
-from dcopf.analyses.results.audit import audit_block
+from dcopf.analyses.dispatch.solve import audited
+from dcopf.analyses.planning.appraisal.recourse import audit_recourse
+from dcopf.analyses.planning.candidates.design import as_built
+from dcopf.analyses.planning.candidates.sizing import Chosen
+from dcopf.analyses.planning.days.long_sums import audited_long_sums
+from dcopf.analyses.planning.days.periods import on_representative_day
+from dcopf.analyses.planning.program.model import PeriodBlocks
+from dcopf.analyses.planning.search.tree import Solved
 from dcopf.analyses.results.constraint_table import INDEX, no_constraints
 from dcopf.analyses.results.extraction import (
     lower_loose_costs,
     solution_of,
-    unpriced_result,
     unproven_result,
 )
 from dcopf.analyses.results.result import Result
 from dcopf.base.arrays import Floats
-from dcopf.case.case import Case, checked_case, circuit_of, site_of
-from dcopf.case.validation import Parts
+from dcopf.case.case import Case, circuit_of, objectives_of, site_of
 from dcopf.data.schema import calendar
-from dcopf.devices.joint.demand_response import DemandResponse
-from dcopf.model.block import ModelBlock
 from dcopf.model.formulation import Formulation
 from dcopf.model.spec import spec_of
 
@@ -51,6 +49,8 @@ class Year:
     unserved_kwh: float
     served_kwh: float
     """To loads, or where there are none to the grid."""
+    device_costs: dict[str, float]
+    """What each device's own prices come to, without the user's objectives."""
     constraints: pd.DataFrame | None = None
     """How the user's own fared, on the periods that were planned."""
 
@@ -73,10 +73,12 @@ def year_of(case: Case, design: Sequence[Chosen], runs: Sequence[Run]) -> Year:
     for unit in design:
         for part, prices in unit.option.yearly.items():
             pay(part, float(prices @ unit.amounts))
-    served_kwh, sold_kwh, yearly = 0.0, 0.0, list(_yearly_costs(case, runs))
+    served_kwh, sold_kwh, by_device = 0.0, 0.0, defaultdict[str, float](float)
+    objectives = {objective.name for objective in objectives_of(case)}
+    for owner, part, amount in _operating_costs(case, runs):
+        pay(part, amount)
+        by_device[owner] += 0 if part in objectives else amount
     for run in runs:
-        for name, amount in run.result.costs.drop(list(dict(yearly)), errors="ignore").items():
-            pay(str(name), run.weight * amount)
         pay("outages", run.weight * run.outage_cost)
         hours, power_kw = run.weight * case.time.step_hours, run.result.power_kw
         served_kwh -= hours * sum(
@@ -86,13 +88,24 @@ def year_of(case: Case, design: Sequence[Chosen], runs: Sequence[Run]) -> Year:
         sold_kwh += hours * sum(
             own["export_kw"].sum() for own in run.result.details.values() if "export_kw" in own
         )
-    for part, amount in yearly:
-        pay(part, amount)
     unserved_kwh = sum(run.weight * (run.result.lost_load_kwh + run.outage_kwh) for run in runs)
-    return Year(runs, costs, unserved_kwh, served_kwh if served_kwh > 0 else sold_kwh)
+    return Year(
+        runs, costs, unserved_kwh, served_kwh if served_kwh > 0 else sold_kwh, dict(by_device)
+    )
 
 
-def _yearly_costs(case: Case, runs: Sequence[Run]) -> Iterator[tuple[str, float]]:
+def _operating_costs(case: Case, runs: Sequence[Run]) -> Iterator[tuple[str, str, float]]:
+    """Each with its owner and its part."""
+    yearly = list(_yearly_costs(case, runs))
+    parts = {part for _, part, _ in yearly}
+    for run in runs:
+        for part, amounts in run.result.device_costs.items():
+            if part not in parts:
+                yield from ((str(n), str(part), run.weight * own) for n, own in amounts.items())
+    yield from yearly
+
+
+def _yearly_costs(case: Case, runs: Sequence[Run]) -> Iterator[tuple[str, str, float]]:
     def over_horizon(name: str, output: str) -> Floats:
         values = np.zeros(case.time.steps)
         for run in runs:
@@ -104,27 +117,18 @@ def _yearly_costs(case: Case, runs: Sequence[Run]) -> Iterator[tuple[str, float]
         counts[run.steps] += run.weight * calendar.years(case.time)
     for device in case.devices:
         if terms := device.yearly_terms():
-            yield from terms.costs(
-                partial(over_horizon, device.name), counts, site_of(case)
-            ).items()
+            costs = terms.costs(partial(over_horizon, device.name), counts, site_of(case))
+            yield from ((device.name, part, amount) for part, amount in costs.items())
 
 
 def audited_year(case: Case, solved: Solved) -> Year:
     """Each period must pass as a schedule of an ordinary case that holds what is built."""
     for own in solved.model.periods:
-        for block in own.others:
-            _audit_recourse(block, solved)
+        audit_recourse(
+            solved.model.network, Formulation(solved.model.problem, own.normal), solved.outcome
+        )
     runs = [_run(own, solved) for own in solved.model.periods]
     return replace(year_of(case, solved.design, runs), constraints=_constraints(case, solved, runs))
-
-
-def _audit_recourse(block: ModelBlock, solved: Solved) -> None:
-    site, model, circuit = block.site, solved.model, block.network.circuit
-    parts = Parts(site.time, site.devices, model.network, DemandResponse(), None, circuit=circuit)
-    formulation = Formulation(model.problem, block)
-    result = unpriced_result(checked_case(parts, "", ""), formulation, solved.outcome, "")
-    joint = [own for own in block.spec.joint_constraints if own.is_audited_in_outages]
-    passed(audit_block(replace(block.spec, joint_constraints=joint), circuit, result))
 
 
 def _run(own: PeriodBlocks, solved: Solved) -> Run:
@@ -134,7 +138,12 @@ def _run(own: PeriodBlocks, solved: Solved) -> Run:
         if unit.option.kind == "battery":
             outputs = solution.outputs[unit.option.name]
             outputs["soc"] = outputs["energy_kwh"] / (unit.kwh or np.inf)
+            before_kwh = own.normal.models[unit.option.name].linked["previous_energy_kwh"]
+            if period.days:
+                outputs["soc_initial"] = before_kwh.value(point) / (unit.kwh or np.inf)
     case = as_built(period.case, solved.design)
+    if period.days:
+        case = on_representative_day(case)
     costs = own.normal.costs_at(point)
     if own.worst_case:  # only the dearer course of each step was minimised
         lower_loose_costs(costs, solution, spec_of(case), circuit_of(case))

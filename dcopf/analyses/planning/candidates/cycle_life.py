@@ -4,6 +4,7 @@ A cycle of depth d uses φ(d) = 1/N(d) of the life. Assumed: φ runs straight be
 the table, and from 0 to the first.
 """
 
+import itertools
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -28,18 +29,22 @@ class CycleLife:
     def throughput(self, depth: float) -> float:
         """The kWh that a rated kWh gives in its life if no cycle is deeper: min N(d)·d, d ≤ D.
 
-        Alsaidan (2018), (4.16), counts N(D) discharge periods, which takes a binary a step. This
-        counts N(D) full cycles, and stays safe however they are split into shallower ones.
+        It stays safe however the N(D) full cycles are split into shallower ones.
         """
         depths = np.array([*(d for d, _ in self.table if d < depth), depth])
         return float((depths / self.damage(depths)).min())
 
-    def useful_depths(self, deepest: float) -> tuple[float, ...]:
-        """Those that give more throughput than any deeper one."""
+    def periods(self, depth: float) -> float:
+        """The discharge periods that it lasts if none is deeper: N(D). Alsaidan (2018), (4.16)."""
+        depths = np.array([*(d for d, _ in self.table if d < depth), depth])
+        return float(1 / self.damage(depths).max())
+
+    def useful_depths(self, deepest: float, *, by_periods: bool = False) -> tuple[float, ...]:
+        """Those that give more throughput, or more periods, than any deeper one."""
         depths = [*(d for d, _ in self.table if d < deepest), deepest]
-        further = [*map(self.throughput, depths[1:]), 0]
-        pairs = zip(depths, further, strict=True)
-        return tuple(depth for depth, then in pairs if self.throughput(depth) > then * (1 + 1e-9))
+        budgets = [*map(self.periods if by_periods else self.throughput, depths), 0]
+        pairs = zip(depths, itertools.pairwise(budgets), strict=True)
+        return tuple(depth for depth, (own, then) in pairs if own > then * (1 + 1e-9))
 
     @cached_property
     def convex(self) -> "CycleLife":

@@ -1,0 +1,1 @@
+"""What may be built: as open choices, as variables, and as ordinary devices and lines."""

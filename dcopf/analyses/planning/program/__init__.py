@@ -1,0 +1,1 @@
+"""The program that holds the sizes and the operation of all periods."""
