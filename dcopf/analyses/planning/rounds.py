@@ -16,7 +16,6 @@ from dcopf.analyses.planning.appraisal.year import year_of
 from dcopf.analyses.planning.candidates.design import with_ratings
 from dcopf.analyses.planning.candidates.options import options_of
 from dcopf.analyses.planning.days.day_by_day import seen_in_part
-from dcopf.analyses.planning.days.linking import links_offers
 from dcopf.analyses.planning.days.periods import Period, obstacles, whole_horizon
 from dcopf.analyses.planning.days.selection import DaySelection
 from dcopf.analyses.planning.effort import AFFORDABLE, Effort, is_nearly_whole
@@ -37,7 +36,8 @@ from dcopf.solvers.outcome import TIME_LIMIT, Deadline
 
 _MOST_ROUNDS = 5
 _MOST_OVERUSE = 1.5
-_FIRST_GAP = 0.02  # the first days know no plan's cost yet, so they need only give a start
+_FIRST_GAP = 0.005  # the first days know no plan's cost yet, so they need only give a start
+_WIDEST_GAP = 0.01
 _LEAST_SAVING = 1e-5
 _LAST_RESORT = 3 * AFFORDABLE
 
@@ -49,6 +49,10 @@ class _Proposal(NamedTuple):
     best: Solved
     nothing: Solved | None
     bound: float
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.best.cost, self.bound) if math.isfinite(self.bound) else math.inf
 
     def findings(
         self, own: Appraisal, nothing: Appraisal | None, whole_bound: float = -math.inf
@@ -80,7 +84,7 @@ class Rounds:
         self._root, self._margin = options_of(case, plan), 1.0
         largest = with_ratings(case, ((option, option.kw.most) for option in self._root))
         self._effort = Effort.of(case.replace(devices=largest, plan=plan))
-        self._validator = Validator(plan, gap / 4, time_limit, progress)
+        self._validator = Validator(plan, time_limit, progress)
         self._has_nothing = not any(option.is_needed for option in self._root)
         self.seconds = {"search": 0.0, "replay": 0.0}
 
@@ -140,7 +144,7 @@ class Rounds:
                 own = _cheaper(
                     appraised(proposal.problem, proposal.best, self._gap), nothing, self._gap
                 )
-            own, _ = self._validated(own)
+            own, _ = self._validated(own, proposal)
             found = proposal.findings(own, nothing)
             if self._deadline().passed or not self._widen_margin(own):
                 break
@@ -161,7 +165,7 @@ class Rounds:
             findings = partial(proposal.findings, nothing=nothing, whole_bound=whole_bound)
             if trusted and (found := findings(trusted)).is_proven(self._gap):
                 break
-            own, failed_steps = self._validated(self._refitted(proposal), idle)
+            own, failed_steps = self._validated(self._refitted(proposal), proposal, idle)
             if own.validated:
                 days.learn(operation_by_step(own.validated.runs[0].result))
             if not (self._widen_margin(own) or own.has_failed):
@@ -169,7 +173,8 @@ class Rounds:
             found = findings(_cheaper(trusted or own, nothing, self._gap))
             is_stuck = own.has_failed and not days.add_failed(failed_steps)
             is_done = not self._validates or (trusted and found.is_proven(self._gap))
-            if is_done or is_stuck or self._deadline().passed:
+            has_stalled = trusted and proposal.gap > gap
+            if is_done or is_stuck or has_stalled or self._deadline().passed:
                 break
         assert found is not None
         return found
@@ -178,9 +183,7 @@ class Rounds:
         self, periods: list[Period], gap: float, earlier: Findings | None
     ) -> _Proposal | None:
         """None if it fails where an earlier plan can stand, with its notes."""
-        problem = PlanningProblem(
-            self._case, self._plan, periods, self._margin, links_offers(self._root)
-        )
+        problem = PlanningProblem(self._case, self._plan, periods, self._margin)
         deadline = self._deadline()
         with self._timed("search"), status_line("Planning", is_shown=self._progress) as show:
             search = DesignSearch(problem, gap, deadline, lambda *ends: show(_progress_text(*ends)))
@@ -225,7 +228,7 @@ class Rounds:
             return None
         with self._timed("replay"):
             outcome = self._validator.run(
-                built := planned_case(self._case, []), locates_failure=False
+                built := planned_case(self._case, []), self._gap, locates_failure=False
             )
         if outcome.run is None:
             return None
@@ -233,17 +236,20 @@ class Rounds:
         year = replace(year, constraints=outcome.run.result.constraints)
         return Appraisal([], built, year, is_whole=True, validated=year, note=outcome.note)
 
-    def _validated(self, own: Appraisal, idle: Appraisal | None = None) -> tuple[Appraisal, range]:
+    def _validated(
+        self, own: Appraisal, proposal: _Proposal, idle: Appraisal | None = None
+    ) -> tuple[Appraisal, range]:
         """With the steps at which it fails. What days cannot know, the first charge, is chosen."""
         if not self._validates:
             return own, range(0)
         if idle and not own.units:
             return replace(idle, error_cost=own.error_cost), range(0)
+        gap = max(self._gap, min(proposal.gap, _WIDEST_GAP))  # no finer than the search could prove
         batteries = [u.option for u in own.units if u.option.kind == "battery" and not own.is_whole]
         names = [o.name for o in batteries if getattr(o.candidate, "soc_initial", None) is None]
         with self._timed("replay"):
             outcome = self._validator.run(
-                _with_first_charges(own.built, dict.fromkeys(names, "free"))
+                _with_first_charges(own.built, dict.fromkeys(names, "free")), gap
             )
         if (run := outcome.run) is None:
             return replace(own, note=outcome.note, has_failed=True), outcome.failed_steps

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -30,6 +30,8 @@ from dcopf.solvers.auto import relax
 
 _AT_ONCE = 3_000_000  # as `Effort` counts it: about a minute, and 2 GB
 _DAYS_AT_ONCE_WITH_BINARIES = 14
+# Windows with binaries find their schedules long before they prove them, and short ones sooner.
+_FINEST_GAP, _ROUGH_GAP = 0.0025, 0.01
 _ONCE = "the validation ran in windows, in which the horizon's end does not lead into its start"
 
 
@@ -43,17 +45,16 @@ class Validation:
 @dataclass(frozen=True)
 class Validator:
     plan: Planning
-    gap: float
     time_limit: float | None
     progress: bool
 
-    def run(self, case: Case, *, locates_failure: bool = True) -> Validation:
+    def run(self, case: Case, gap: float, *, locates_failure: bool = True) -> Validation:
         """At once if that is affordable, else in windows. Outages are audited with the rest."""
         readiness = partial(add_readiness, self.plan.outage, case.reserve)
         solving = WindowSolver(
             circuit_of(case),
             "auto",
-            self.gap,
+            gap / 4,
             self.time_limit,
             has_forecast=False,
             explains=False,
@@ -61,11 +62,15 @@ class Validator:
             audit_extension=partial(audit_recourse, case.network),
         )
         failure = Validation(None)
-        for own, window, commit, note in self._attempts(case):
+        for own, window, commit, note in self._attempts(case, gap):
+            in_windows = replace(solving, gap=min(max(gap, _FINEST_GAP), _ROUGH_GAP))
+            used = (
+                in_windows if commit < own.time.steps and Effort.of(own).has_binaries else solving
+            )
             if own.time.repeats and window + commit <= own.time.steps:
                 own, note = own.with_values({"time.repeats": False}), note or _ONCE
             try:
-                result = roll(own, window, commit, solving, progress=self.progress).result
+                result = roll(own, window, commit, used, progress=self.progress).result
             except WindowInfeasibleError as error:
                 first, last = error.steps[0], error.steps[-1]
                 note = f"the validation has no schedule from step {first} to {last}"
@@ -80,7 +85,7 @@ class Validator:
                 return Validation(Run(result, slice(None), weight, cost, kwh), note)
         return failure
 
-    def _attempts(self, case: Case) -> Iterator[tuple[Case, int, int, str]]:
+    def _attempts(self, case: Case, gap: float) -> Iterator[tuple[Case, int, int, str]]:
         """Each is a case, the steps that a window sees and those that it keeps, and a note."""
         steps, day = case.time.steps, max(round(case.time.in_steps(24)), 1)
         if with_undeclared_states(case):  # no window could hand them on
@@ -100,9 +105,10 @@ class Validator:
         elif (
             effort.has_binaries
             and steps > _DAYS_AT_ONCE_WITH_BINARIES * day
-            and self._branches(case)
+            and self._branches(case, gap)
         ):
-            yield case, day + ahead, day, ""
+            kept = max(day // 2, 1) if gap >= _ROUGH_GAP else day
+            yield case, kept + max(kept // 2, math.ceil(longest)), kept, ""
         else:
             yield case, steps, steps, ""
         limits = {
@@ -112,9 +118,9 @@ class Validator:
         note = "the validation needed more cycles than the batteries' life allows" if limits else ""
         yield free, day + ahead, day, note
 
-    def _branches(self, case: Case) -> bool:
+    def _branches(self, case: Case, gap: float) -> bool:
         problem = formulate(case).problem
-        relaxed = relax(problem, goal_of(problem, self.gap), deadline_after(self.time_limit))
+        relaxed = relax(problem, goal_of(problem, gap / 4), deadline_after(self.time_limit))
         return not is_nearly_whole(problem, relaxed)
 
 

@@ -1,5 +1,7 @@
 """Convex quadratic programs by PIQP (Schwan, Jiang, Kuhn and Jones, 2023)."""
 
+import math
+
 import numpy as np
 import piqp
 from scipy import sparse
@@ -10,6 +12,7 @@ from dcopf.solvers.program.rows import Entries
 
 _MOST_ITERATIONS = 50
 _NEARLY_SOLVED = 1e-7
+_OVERFLOW = 2**31
 # A variable in so many rows, such as the size of a battery over a year, slows the method down.
 _DENSE_ROWS, _MOST_ITERATIONS_IF_DENSE = 1000, 200
 
@@ -17,6 +20,7 @@ _DENSE_ROWS, _MOST_ITERATIONS_IF_DENSE = 1000, 200
 def solve_quadratic(qp: QuadraticProgram, absolute_gap: float) -> QuadraticSolution:
     """It cannot be interrupted."""
     counts = np.bincount(qp.entries.columns, minlength=len(qp.cost))
+    qp = _safe_to_order(qp)
     if counts.max() < _DENSE_ROWS:
         return _solved(qp, absolute_gap, _MOST_ITERATIONS)
     unit = np.where(counts < _DENSE_ROWS, 1, 1 / np.sqrt(counts.clip(min=1)))
@@ -31,6 +35,25 @@ def solve_quadratic(qp: QuadraticProgram, absolute_gap: float) -> QuadraticSolut
     )
     found = _solved(scaled, absolute_gap, _MOST_ITERATIONS_IF_DENSE)
     return found if found.x is None else QuadraticSolution(found.x * unit, found.duals)
+
+
+def _safe_to_order(qp: QuadraticProgram) -> QuadraticProgram:
+    """Eigen's ordering adds up the positions of a row's entries in 32 bits, and crashes if that
+    overflows. It sets aside rows with over 10·√n entries, so those at risk are padded to that many.
+    """
+    (rows, columns, _), width, height = qp.entries, len(qp.cost), len(qp.row_lower)
+    if len(rows) * (size := width + height) < _OVERFLOW:
+        return qp
+    enough, parts = math.ceil(10 * math.sqrt(size)) + 2, [qp.entries]
+    for own, across, is_row in ((rows, width, True), (columns, height, False)):
+        counts = np.bincount(own)
+        at_risk = np.flatnonzero((counts * size >= _OVERFLOW) & (counts < enough))
+        others = np.arange(min(enough, across))
+        places = np.repeat(at_risk, len(others)), np.tile(others, len(at_risk))
+        parts.append(Entries(*(places if is_row else places[::-1]), np.full(len(places[0]), 1e-30)))
+    if not any(len(part.rows) for part in parts[1:]):
+        return qp
+    return qp._replace(entries=Entries.of(Entries.joined(parts).matrix(height, width)))
 
 
 def _solved(qp: QuadraticProgram, absolute_gap: float, most_iterations: int) -> QuadraticSolution:

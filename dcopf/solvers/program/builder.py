@@ -1,6 +1,6 @@
 """Collect variables, constraints and costs in physical units, and scale them into a Program."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -121,6 +121,10 @@ class Builder:
             sum((how(end, axis=0) for end in ends), expression.constant) for how in (np.min, np.max)
         )
         return least, most
+
+    def columns_of(self, owners: Container[str]) -> Indices:
+        own = [label.positions for label in self.variable_labels if label.owner in owners]
+        return np.sort(np.concatenate([np.empty(0, dtype=np.intp), *own], axis=None))
 
     def scale_of(self, variables: Expression) -> float:
         return float(self._variables.joined()[2][variables.columns].max())

@@ -40,12 +40,13 @@ class Guesses:
         self._take_in(is_called)
         return is_called
 
-    def call_in(self, sections: Indices) -> None:
+    def call_in(self, sections: Indices, *, unlikely_too: bool = False) -> bool:
         """Where a limit binds, the merit order no longer tells which plants will run."""
         space, is_called = self._space, np.zeros(len(self._x), dtype=np.bool_)
         nodes, columns, _ = space.injections
         is_called[columns[np.isin(space.section_of[nodes], sections)]] = True
-        self._take_in(is_called & ~self._is_unlikely)
+        is_called[self.parts] = False
+        return self._take_in(is_called & (unlikely_too | ~self._is_unlikely))
 
     def call_all(self) -> bool:
         """For a program with no solution. False if there was nothing left to take in.

@@ -37,7 +37,7 @@ _STATIONARY = 0.25  # of the gap: what is then left to gain leaves prices right 
 _GUIDE = 100  # a slow solution with fractional binaries may be so much rougher
 _FIRST_TOLERANCE_PU = 1e-4
 _MANY_ENTRIES = 60_000  # in the rows of limits
-_FEW_VARIABLES = 1000
+_FEW_VARIABLES, _MANY_VARIABLES = 1000, 50_000
 _WIDE = 40  # with so many buses that have a choice, and steps, curvature fills the factors
 
 
@@ -93,6 +93,9 @@ class Sqp:
                 _log.debug("so many limits bind that the network's own equations are sparser")
                 return found if found and found.is_schedule else None
             if (step := self._step(program, linear, current)) is None:
+                is_large = program.size > _MANY_VARIABLES
+                if is_large and self.guesses.call_in(self.working.sections, unlikely_too=True):
+                    continue
                 if self.guesses.call_all():
                     continue
                 break

@@ -60,7 +60,16 @@ class Findings:
     def _days_bound(self) -> float:
         """Days that disagree with the whole horizon prove so much less."""
         cost = self.own.objective
-        return min(self.bound, cost) - max((self.estimate or cost) - cost, 0)
+        if self.estimate is None:
+            return self.bound
+        return cost - max(abs(cost - self.bound), self.estimate - self.bound)
+
+    @property
+    def disagreement(self) -> float:
+        """How far the cost on all steps lies outside what the search found it to be."""
+        cost = self.own.objective
+        nearest = min(max(cost, self.bound), self.estimate or cost)
+        return abs(relative_gap(cost, nearest))
 
     @property
     def is_whole(self) -> bool:
@@ -161,9 +170,6 @@ def _model(problem: PlanningProblem, *, is_whole: bool) -> str:
         else f"{len(periods)} representative days",
         "the exact network" if problem.case.network else "one bus",
         _BUDGETS[settings.life] if settings.battery else "",
-        ""
-        if is_whole or problem.links_new_batteries
-        else "one level of each new battery at midnight",
         (f"a margin of {problem.life_margin - 1:.0%} on life" if problem.life_margin > 1 else ""),
         ("outages" if settings.outage else ""),
         f"forecast errors in the worst {settings.robust.hours_per_year:g} hours"
@@ -178,11 +184,8 @@ def _notes(found: Findings, life: pd.DataFrame, wanted_gap: float) -> Iterator[s
     yield from filter(None, [own.note])
     if not (own.is_whole or own.validated):
         yield "the figures are those of representative days, and not of the whole horizon"
-    elif (
-        found.estimate is not None
-        and abs(off := relative_gap(own.objective, found.estimate)) > wanted_gap
-    ):
-        yield f'the days and the whole horizon still differ by {abs(off):.2%}; try days = "all"'
+    elif not found.is_whole and (off := found.disagreement) > wanted_gap:
+        yield f'the days and the whole horizon still differ by {off:.2%}; try days = "all"'
     if not found.is_whole and math.isfinite(found.whole_bound):
         whole_gap = relative_gap(own.objective, found.whole_bound)
         yield f"on all steps, it is proven that no plan is cheaper by more than {whole_gap:.2%}"

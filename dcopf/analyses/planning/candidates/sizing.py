@@ -86,7 +86,10 @@ class Sizes(NamedTuple):
 
 
 def add_sizes(builder: Builder, node: Node, plan: Planning, peak_kw: float) -> list[Sizes]:
-    sizes = [_sizes(builder, option, min(option.kw.most, peak_kw) or 1) for option in node]
+    sizes = []
+    for option in node:
+        with builder.owned_by(option.name):
+            sizes.append(_sizes(builder, option, min(option.kw.most, peak_kw) or 1))
     for name, budget, prices in (
         ("budget", plan.budget, [option.investment for option in node]),
         ("budget_per_year", plan.budget_per_year, [option.per_year for option in node]),

@@ -9,47 +9,37 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dcopf.analyses.planning.candidates.options import Node
 from dcopf.analyses.planning.candidates.sizing import Sizes
 from dcopf.analyses.planning.days.periods import Runs
 from dcopf.case.candidates.equipment import BatteryCandidate
 from dcopf.solvers.program.builder import Builder
 from dcopf.solvers.program.expression import Expression
 
-# Linked batteries fill the factors of the program as the square of their number.
-_MOST_LINKED_OFFERS = 6
-
-
-def links_offers(root: Node) -> bool:
-    """If not, each new battery has one level at every midnight."""
-    return sum(option.kind == "battery" for option in root) <= _MOST_LINKED_OFFERS
-
 
 def with_own_start(builder: Builder, unit: Sizes) -> Sizes:
     if not isinstance(given := unit.option.candidate, BatteryCandidate):
         return unit
     most_kwh = np.full(1, unit.option.kwh.most)
-    start_kwh = builder.variables(0, most_kwh, name="start_kwh", scale=unit.scale_kwh)
+    with builder.owned_by(unit.option.name):
+        start_kwh = builder.variables(0, most_kwh, name="start_kwh", scale=unit.scale_kwh)
     builder.constrain("least_start", given.soc_max * unit.kwh - start_kwh <= unit.usable_kwh)
     return unit._replace(start_kwh=start_kwh)
 
 
-def link_storage(builder: Builder, runs: Runs, sizes: Sequence[Sizes], *, links_new: bool) -> None:
-    """A new battery that is not linked ends each period as it began it."""
-    first_period, first_block = runs[0]
-    unlinked = [u for u in sizes if not (first_period.days and links_new)]
-    for unit in unlinked:
+def link_storage(builder: Builder, runs: Runs, sizes: Sequence[Sizes]) -> None:
+    """On the whole horizon, a new battery ends as it began, or at its `soc_final`."""
+    period, block = runs[0]
+    if period.days:
+        for device in block.site.devices:
+            if device.carried_stock(block.outputs[device.name], block.site):
+                with builder.owned_by(device.name):
+                    _link(builder, runs, device.name)
+        return
+    for unit in sizes:
         if isinstance(given := unit.option.candidate, BatteryCandidate):
             end_kwh = unit.start_kwh if given.soc_final is None else given.soc_final * unit.kwh
-            for _, block in runs:
-                last_kwh = block.outputs[unit.option.name]["energy_kwh"][-1:]
-                builder.constrain("final_energy", last_kwh == end_kwh)
-    names = {unit.option.name for unit in unlinked}
-    for device in first_block.site.devices if first_period.days else ():
-        outputs = first_block.outputs[device.name]
-        if device.name not in names and device.carried_stock(outputs, first_block.site):
-            with builder.owned_by(device.name):
-                _link(builder, runs, device.name)
+            last_kwh = block.outputs[unit.option.name]["energy_kwh"][-1:]
+            builder.constrain("final_energy", last_kwh == end_kwh)
 
 
 def _link(builder: Builder, runs: Runs, name: str) -> None:

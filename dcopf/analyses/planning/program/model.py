@@ -15,11 +15,12 @@ from dcopf.analyses.planning.days.periods import Period
 from dcopf.analyses.planning.program import life, robustness, yearly
 from dcopf.analyses.planning.program.lines import network_of, switches_of
 from dcopf.analyses.planning.program.outages import Exposure, add_outages
+from dcopf.base.arrays import Indices
 from dcopf.case.candidates.equipment import ConverterCandidate
 from dcopf.case.candidates.planning import Planning
 from dcopf.case.case import Case, circuit_of, site_of
 from dcopf.case.validation import circuit_for
-from dcopf.model.block import ModelBlock
+from dcopf.model.block import ModelBlock, owner_name
 from dcopf.model.blocks import Model
 from dcopf.model.spec import spec_of
 from dcopf.model.worst_case import add_worst_case, with_forecast_errors
@@ -37,7 +38,6 @@ class PlanningProblem:
     periods: Sequence[Period]
     life_margin: float = 1
     """Batteries must last so many times the project, where the validation found more cycles."""
-    links_new_batteries: bool = True
     least: str = ""
     """What is minimised in place of the cost: the use of the budget that has this key, or the
     `SHORTFALL` of power in outages."""
@@ -65,6 +65,8 @@ class PlanningModel:
     periods: list[PeriodBlocks]
     long_sum_rows: dict[str, int]
     """The row of each of the user's constraints that spans the representative days."""
+    optional_batteries: dict[str, Indices]
+    """The variables of each that may be left unbuilt."""
 
 
 def model_of(problem: PlanningProblem, node: Node) -> PlanningModel:
@@ -86,15 +88,22 @@ def model_of(problem: PlanningProblem, node: Node) -> PlanningModel:
         extras = [extra + more for extra, more in zip(extras, by_period, strict=True)]
     if plan.robust:
         robustness.minimise_worst_hours(builder, runs, extras, plan.robust)
-    linking.link_storage(builder, runs, sizes, links_new=problem.links_new_batteries)
+    linking.link_storage(builder, runs, sizes)
     rows = {} if problem.is_whole else long_sums.add_long_sums(case, runs)
     for unit in sizes:
-        life.add_life(builder, unit, plan.life, plan.years * problem.life_margin, runs)
+        with builder.owned_by(unit.option.name):
+            life.add_life(builder, unit, plan.life, plan.years * problem.life_margin, runs)
     if problem.least:
         builder.forget_costs()
     for amount in _investments(model, sizes, problem.least):
         builder.minimise(amount)
-    return PlanningModel(model.problem(), sizes, network, periods, rows)
+    batteries = {
+        name: builder.columns_of({name, *(owner_name(block.name, name) for block in model.blocks)})
+        for name in (
+            o.name for o in node if o.kind == "battery" and not (o.is_built and o.is_lumpy)
+        )
+    }
+    return PlanningModel(model.problem(), sizes, network, periods, rows, batteries)
 
 
 def _investments(model: Model, sizes: list[Sizes], least: str) -> list[Expression]:
@@ -109,7 +118,7 @@ def _add_period(
     model: Model, period: Period, sizes: list[Sizes], problem: PlanningProblem
 ) -> PeriodBlocks:
     case, plan = period.case, problem.plan
-    if period.days and problem.links_new_batteries:
+    if period.days:
         sizes = [linking.with_own_start(model.builder, unit) for unit in sizes]
     devices = with_ratings(case, ((unit.option, unit.option.kw.most) for unit in sizes))
     devices += filter(None, (sized_device(unit, case) for unit in sizes))

@@ -16,9 +16,11 @@ from dcopf.analyses.results.gap import LEAST_COST
 from dcopf.base.arrays import Floats
 from dcopf.solvers.auto import relax
 from dcopf.solvers.outcome import Deadline, Goal, Outcome
+from dcopf.solvers.pricing import relax_with_pricing
 
 _THRESHOLDS = (1e-3, 0.5)
 _ROUNDING_EVERY = 5
+_FEW_BATTERIES = 3  # of more, most are left out of the relaxations until their prices call
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +74,8 @@ class DesignSearch:
         self._closed = math.inf
         self._current = -math.inf
         self._leaves: dict[frozenset[object], float] = {}
+        self._promising = set[str]()
+        self._rounded_networks = set[frozenset[object]]()
         self._order = itertools.count(0, -1)  # of equal bounds, the newest comes first
 
     @property
@@ -112,18 +116,16 @@ class DesignSearch:
 
     def _visit(self, node: Node, may_round: bool) -> list[Node]:
         """Raise the node's bound, look for a plan in it, and give its halves if they are needed."""
-        if not any(option.open_choices for option in node):
+        if not (_has_many_batteries(node) or any(option.open_choices for option in node)):
             self.try_leaf(node, share_of_time=0.7)
             self._current = max(self._current, self._leaves[key_of(node)])
             return []
         model, plan = model_of(self._problem, node), self._problem.plan
-        relaxed = relax(model.problem, goal_of(model.problem, self._goal.gap / 4), self._deadline)
-        self._current = max(self._current, relaxed.bound * model.problem.scaling.cost)
+        bound, sizes = self._relaxed(model, node)
+        self._current = max(self._current, bound)
         if self._is_enough(self._current):
             return []
-        if relaxed.x is not None:
-            point = model.problem.scaling.physical(relaxed.x)
-            sizes = [unit.at(point) for unit in model.sizes]
+        if sizes:
             halves = children(sizes, plan)
             if may_round or not halves:
                 self._round(sizes)
@@ -144,7 +146,35 @@ class DesignSearch:
             self.try_leaf(leaf, share_of_time=1)
         return []
 
+    def _relaxed(self, model: PlanningModel, node: Node) -> tuple[float, list[Chosen]]:
+        """A bound, and the sizes of the relaxation if it has a solution."""
+        problem, deadline = model.problem, self._deadline
+        goal = goal_of(problem, self._goal.gap / 4)
+        if _has_many_batteries(node):
+            found = relax_with_pricing(
+                problem, model.optional_batteries, self._promising, goal, deadline
+            )
+        else:
+            found = relax(problem, goal, deadline)
+        point = None if found.x is None else problem.scaling.physical(found.x)
+        sizes = [] if point is None else [unit.at(point) for unit in model.sizes]
+        self._promising |= {unit.option.name for unit in sizes if unit.is_used}
+        return found.bound * problem.scaling.cost, sizes
+
     def _round(self, sizes: Sequence[Chosen]) -> None:
+        """The lines first, since what is then lacking may call for other devices."""
+        plan = self._problem.plan
+        lines = [unit for unit in sizes if unit.option.kind in ("line", "cable")]
+        devices = tuple(unit.option for unit in sizes if unit.option.kind not in ("line", "cable"))
         for threshold in _THRESHOLDS:
-            if not self._is_enough(self._current):
-                self.try_leaf(rounded(sizes, self._problem.plan, threshold))
+            node, own = (*devices, *rounded(lines, plan, threshold)), sizes
+            if self._is_enough(self._current):
+                return
+            if devices and children(lines, plan) and key_of(node) not in self._rounded_networks:
+                self._rounded_networks.add(key_of(node))
+                own = self._relaxed(model_of(self._problem, node), node)[1] or sizes
+            self.try_leaf(rounded(own, plan, threshold))
+
+
+def _has_many_batteries(node: Node) -> bool:
+    return sum(option.kind == "battery" for option in node) > _FEW_BATTERIES
