@@ -173,7 +173,7 @@ class Rounds:
             found = findings(_cheaper(trusted or own, nothing, self._gap))
             is_stuck = own.has_failed and not days.add_failed(failed_steps)
             is_done = not self._validates or (trusted and found.is_proven(self._gap))
-            has_stalled = trusted and proposal.gap > gap
+            has_stalled = trusted and proposal.gap > 2 * gap
             if is_done or is_stuck or has_stalled or self._deadline().passed:
                 break
         assert found is not None
@@ -188,6 +188,8 @@ class Rounds:
         with self._timed("search"), status_line("Planning", is_shown=self._progress) as show:
             search = DesignSearch(problem, gap, deadline, lambda *ends: show(_progress_text(*ends)))
             nothing = search.try_leaf(()) if self._has_nothing else None
+            if earlier and earlier.own.units:
+                search.start_from(earlier.own.units)
             search.run(self._root)
             if search.best is not None:
                 best = without_negligible(problem, search.best, self._gap, deadline)

@@ -101,6 +101,10 @@ class DesignSearch:
                 self._closed = min(self._closed, self._current)
             self._watch(self.cost, self.bound)
 
+    def start_from(self, units: Sequence[Chosen]) -> None:
+        self._promising |= {unit.option.name for unit in units}
+        self.try_leaf(rounded(units, self._problem.plan, 0.5))
+
     def try_leaf(self, node: Node, share_of_time: float = 0.5) -> Solved | None:
         if (key := key_of(node)) in self._leaves:
             return None
