@@ -24,7 +24,7 @@ def plan(
         ),
     ] = True,
 ) -> None:
-    """Find which batteries, PV and lines to build, of those in the case's [plan].
+    """Find what to build, and how large, of the candidates in the case's [plan].
 
     With --out comes planned_case.toml, an ordinary case that holds them.
     """

@@ -256,7 +256,7 @@ class Device(Record):
     def on_representative_day(self, site: Site) -> "Device | None":
         """The device on days that may follow each other in any order. None if it cannot be."""
         states = self.carried_states(site) or ()
-        stocks = (s for s in states if s.final is not None or s.output.endswith("_kwh"))
+        stocks = (s for s in states if s.final is not None or s.is_energy)
         return self if all(stock.final == stock.initial for stock in stocks) else None
 
     def carried_stock(self, outputs: Mapping[str, Expression], site: Site) -> Stock | None:

@@ -53,6 +53,10 @@ class State(NamedTuple):
     """Whether the last step leads into the first, as where `site.time.repeats`. It then has no
     `initial` and no `final`."""
 
+    @property
+    def is_energy(self) -> bool:
+        return self.output.endswith("_kwh")
+
 
 class Stock(NamedTuple):
     """A state that passes from one representative day to the next. Its `initial` is a variable."""

@@ -14,9 +14,16 @@ from dcopf.devices.site import Site
 from dcopf.solvers.program.expression import Expression
 
 
+def _declared(device: Device, site: Site) -> Iterator[State]:
+    """Where the horizon repeats, a state with no end of its own wraps, unless it is energy."""
+    for state in device.carried_states(site) or ():
+        is_open = state.final is None and not (state.is_self_managed or state.is_energy)
+        yield state._replace(initial=None, wraps=True) if site.time.repeats and is_open else state
+
+
 def starting_states(device: Device, site: Site) -> dict[str, State]:
     """By output. In a rolling window each begins where the steps before it ended."""
-    states = {state.output: state for state in device.carried_states(site) or ()}
+    states = {state.output: state for state in _declared(device, site)}
     for output, state in states.items() if site.window.first_step else ():
         if not state.is_self_managed:
             last = site.window.last(device.name, output)
@@ -38,7 +45,7 @@ def misdeclared(model: DeviceModel, outputs: Outputs) -> Iterator[str]:
 def with_previous(device: Device, own: Schedule, site: Site) -> Schedule:
     """With `previous_…` of each state. The schedule of a contingency has them already."""
     found = {}
-    for state in device.carried_states(site) or ():
+    for state in _declared(device, site):
         if (key := f"previous_{state.output}") not in own:
             assert not isinstance(state.initial, Expression)
             found[key] = before = (values := own[state.output]).copy()

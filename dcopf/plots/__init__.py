@@ -6,7 +6,7 @@ A case may come before the result, for one that does not hold its own.
 from dcopf.plots.diagram import one_line
 from dcopf.plots.front import emissions_front
 from dcopf.plots.network import losses, nodal_prices, voltages
-from dcopf.plots.planning import plan_costs, plan_days, plan_sizes
+from dcopf.plots.planning import plan_cash_flow, plan_costs, plan_days, plan_sizes
 from dcopf.plots.schedule import dispatch, load_shifting, state_of_charge
 from dcopf.plots.style import PALETTE
 from dcopf.plots.uncertainty import cost_distribution, fan
@@ -21,6 +21,7 @@ __all__ = [
     "losses",
     "nodal_prices",
     "one_line",
+    "plan_cash_flow",
     "plan_costs",
     "plan_days",
     "plan_sizes",

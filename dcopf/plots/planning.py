@@ -3,10 +3,11 @@
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.ticker import StrMethodFormatter
+from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from dcopf.analyses.planning.result import Plan
 from dcopf.analyses.results.summary import part_label
+from dcopf.base.errors import InputError
 from dcopf.case.case import Case, site_of
 from dcopf.plots import style
 from dcopf.plots.arguments import plot_of
@@ -37,8 +38,8 @@ def plan_costs(case: Case, plan: Plan, ax: Axes | None = None) -> Axes:
 
 @plot_of(Plan)
 def plan_sizes(case: Case, plan: Plan, ax: Axes | None = None) -> Axes:
-    """The ratings of each new battery and PV plant."""
-    ax, units = style.axes(ax), plan.built[plan.built["kind"] != "line"].fillna(0)
+    """The ratings of each new battery, source and converter."""
+    ax, units = style.axes(ax), plan.built.dropna(subset="power_kw").fillna(0)
     places, entries = np.arange(len(units)), list[tuple[Artist, str]]()
     for offset, values, colour, label in (
         (-0.2, units["power_kw"], style.ORANGE, "power (kW)"),
@@ -48,13 +49,34 @@ def plan_sizes(case: Case, plan: Plan, ax: Axes | None = None) -> Axes:
         if values.any():
             entries.append((ax.bar(places + offset, values, 0.38, color=colour)[0], label))
     labels = [
-        f"{style.short(kind or 'PV', 16)}" + (f"\nbus {style.short(bus, 12)}" if bus else "")
-        for kind, bus in zip(units["technology"], units["bus"], strict=True)
+        style.short(technology or part_label(kind), 16)
+        + (f"\nbus {style.short(bus, 12)}" if bus else "")
+        for technology, kind, bus in units[["technology", "kind", "bus"]].itertuples(index=False)
     ]
     ax.set_xticks(places, labels, fontsize=8, rotation=90 * (len(units) > 9), parse_math=False)
     margin = max(1, (6 - len(units)) / 2)
     ax.set_xlim(-margin, len(units) - 1 + margin)
     return style.finish(ax, "Rating (kW, kWh)", entries)
+
+
+@plot_of(Plan)
+def plan_cash_flow(case: Case, plan: Plan, ax: Axes | None = None) -> Axes:
+    """What each year saves against building nothing, and the running sum of its present value."""
+    saving = plan.cash_flow["net_saving"]
+    if saving.isna().any():
+        raise InputError("there is no saving to draw: with nothing built, there is no schedule")
+    ax = style.axes(ax)
+    bars = ax.bar(saving.index, saving, 0.7, color=style.SKY)
+    running = plan.cash_flow["present_value"].cumsum()
+    (curve,) = ax.plot(saving.index, running, color=style.BLUE, marker="o", markersize=3)
+    ax.axhline(0, color="black", linewidth=0.6)
+    ax.set_xlabel("Year")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    entries = [(bars[0], "net saving of the year"), (curve, "present value so far")]
+    style.finish(ax, "Money", entries)
+    if running.abs().max() > 1000:
+        ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    return ax
 
 
 @plot_of(Plan)

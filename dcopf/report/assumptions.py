@@ -49,7 +49,17 @@ def setting_rows(case: Case) -> Iterator[tuple[str, str]]:
 
 
 def plan_rows(plan: Planning) -> Iterator[tuple[str, str]]:
-    lists = ("battery", "pv", "line", "outage", "technology")
+    lists = (
+        "battery",
+        "pv",
+        "wind",
+        "generator",
+        "converter",
+        "cable",
+        "line",
+        "outage",
+        "technology",
+    )
     yield "plan", ", ".join(_settings(plan.model_copy(update=dict.fromkeys(lists))))
     used = dict.fromkeys(name for battery in plan.battery for name in battery.technologies)
     for key in lists:

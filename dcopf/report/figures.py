@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import math
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -77,8 +78,10 @@ def scenario_figures(case: Case, outcomes: Outcomes) -> Iterator[tuple[str, str]
 
 def plan_figures(case: Case, plan: Plan) -> Iterator[tuple[str, str]]:
     yield "A year's costs", _svg(partial(plots.plan_costs, case, plan))
-    if (plan.built["kind"] != "line").any():
+    if plan.built["power_kw"].notna().any():
         yield "What is built", _svg(partial(plots.plan_sizes, case, plan))
+    if len(plan.built) and math.isfinite(plan.net_present_value):
+        yield "What it saves", _svg(partial(plots.plan_cash_flow, case, plan))
     if len(plan.days) > 1:
         yield "How the planned days stand for all", _svg(partial(plots.plan_days, case, plan))
     if plan.replay is not None:

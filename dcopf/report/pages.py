@@ -122,6 +122,7 @@ def _plan(plan: Plan) -> str:
     tables = {
         "A year's costs": costs.rename(columns=COLUMN_LABELS),
         **_dearest(plan.constraints),
+        "Cash flow": plan.cash_flow.dropna(axis=1, how="all"),
         "Battery life": plan.life,
         "The periods that were planned": plan.days.set_index("first_step"),
     }

@@ -137,7 +137,7 @@ def planned(given, **keys):
     new = {"name": "new", "technologies": "offer", "max_kwh": 50, "buses": ["b"]}
     settings = {"years": 10, "discount_rate": 0, "technology": [offer], "battery": [new]}
     found = proven(dcopf.plan(given.replace(plan=settings | keys), gap=1e-5))
-    assert not [note for note in found.notes if "'own'" in note]
+    assert not [note for note in found.notes if "'own' has no" in note]
     return found.worst_case_cost or found.annual_cost
 
 

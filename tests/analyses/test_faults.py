@@ -76,3 +76,24 @@ def test_a_standby_generator_makes_a_new_battery_needless():
     plan = dcopf.plan(fault("plan_standby_genset"), gap=1e-6)
     assert plan.annual_cost == pytest.approx(8760, rel=1e-6)
     assert len(plan.case.devices) == 3
+
+
+@pytest.mark.parametrize(
+    ("name", "cost", "sizes"),
+    [
+        ("daily_ev_dropped", 365 * 20 * 0.2, []),
+        ("days_start_cost", 87_600 * 0.3 + 30, []),
+        ("demand_window_peak_missed", 10 * (100 + 50) + 10 * 20 * 12, [10, 10]),
+        ("existing_battery_pinned", 87_600 * 0.1 + 60 * 0.2, []),
+        ("noon_start_doubles_daily_cap", 365 * (72 - 4), []),
+        ("robust_hour_hits_every_month", 8760 + 1200 + 5 * 0.1 + 5 * 10, []),
+        ("week_over_month_end", 12 * 50 * 10, []),
+    ],
+)
+def test_plan(name, cost, sizes):
+    plan = dcopf.plan(fault(f"plan_{name}"), gap=1e-6)
+    assert plan.status == "optimal"
+    assert (plan.worst_case_cost or plan.annual_cost) == pytest.approx(cost, rel=2e-6)
+    built = plan.built[["power_kw", "energy_kwh"]].to_numpy().ravel()
+    assert built == pytest.approx(sizes, rel=1e-5)
+    assert sizes or plan.annual_saving == pytest.approx(0, abs=1e-6)

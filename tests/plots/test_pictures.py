@@ -20,6 +20,7 @@ OF_NO_RESULT = (
     "emissions_front",
     "fan",
     "cost_distribution",
+    "plan_cash_flow",
     "plan_costs",
     "plan_days",
     "plan_sizes",

@@ -65,7 +65,7 @@ def outcome_caveats(given: Case, planned: Case, built: Sequence[Chosen]) -> Iter
         if before.in_repeating_horizon(once) != before:
             yield f"{label} is made to end as it begins, since the horizon repeats"
         for state in device.carried_states(site) or ():
-            if state.output != "energy_kwh" or not isinstance(state.initial, float):
+            if not (state.is_energy and isinstance(state.initial, float)):
                 continue
             if state.final != state.initial:
                 yield f"{label} need not end as it begins, so each repetition gets its charge anew"

@@ -118,6 +118,23 @@ class TestLife:
         found = planned(flat(technology=self.technology([[0.5, 7300], [1, 1825]]), life="weighted"))
         assert found.built["energy_kwh"].tolist() == close([180])
 
+    @pytest.mark.parametrize(("periods", "gain"), [(3650, 0.4), (7300, 0.6)])
+    def test_each_period_of_discharge_counts_as_a_cycle(self, periods, gain):
+        """However shallow: with one a day, the battery gives only in the dearest of two peaks."""
+        technology = self.technology([[1, periods]]) | {"upkeep_per_kw_year": 1}
+        plan = settings(technology, {"max_kwh": 1}, life="periods")
+        utility = grid([0.1, 0.5, 0.1, 0.3], max_export_kw=0)
+        found = planned(case(utility, load(1), steps=4, step_minutes=360, plan=plan))
+        assert found.annual_saving == close(365 * gain - 10 - 1 / 6)
+        assert found.life.loc["new", "cycles_per_year"] == close(periods / 10)
+
+    def test_two_units_with_one_period_a_day_share_two_peaks(self):
+        sizes = {"max_kwh": 6, "max_cycles_per_day": 1, "units_per_bus": 2}
+        utility = grid([0.1, 0.5, 0.1, 0.3], max_export_kw=0)
+        plan = settings({"upkeep_per_kwh_year": 10}, sizes)
+        found = planned(case(utility, load(1), steps=4, step_minutes=360, plan=plan))
+        assert found.annual_saving == close(6 * (365 * 0.6 - 20))
+
     def test_ignoring_it_picks_full_depth_which_does_not_last(self):
         found = planned(flat(technology=self.technology([[0.5, 3650], [1, 365]]), life="ignored"))
         assert found.built.loc["new", ["energy_kwh", "depth"]].tolist() == close([120, 1])
@@ -175,9 +192,23 @@ class TestReliability:
         demand = load(10, value_of_lost_load=4, critical_share=0.5)
         with pytest.raises(dcopf.InfeasibleError) as caught:
             dcopf.plan(self.site(demand=demand, technology={"investment_per_kwh": 100}, budget=600))
-        budget, critical, _ = caught.value.remedies
+        budget, critical, _, nearest = caught.value.remedies
         assert budget.startswith("budget is 600, but the least that meets every limit is 1000")
         assert "the critical load of 'load'" in critical
+        assert "short of" in nearest
+
+    def test_an_outage_that_is_too_much_is_told_by_bus_device_and_time(self):
+        demand = load([2] * 17 + [9] + [2] * 6)
+        plan = settings(
+            candidate={"buses": "a"}, outage=[{"hours": 1, "probability_per_day": 0.01}]
+        )
+        devices = grid(bus="b"), demand
+        site = case(*devices, steps=24, network=one_line(0.01, max_current_a=50), plan=plan)
+        with pytest.raises(dcopf.InfeasibleError) as caught:
+            dcopf.plan(site)
+        finding = caught.value.remedies[-1]
+        for part in ("step 17", "bus b short of 3.525 kW", "'load' needs 9 kW", "its 50 A"):
+            assert part in finding  # 50 A at 109.5 V bring 5.475 kW
 
     def test_what_no_candidate_can_mend_is_explained(self):
         plan = settings()
@@ -293,7 +324,7 @@ class TestDays:
         assert planned(site, replay=False).built["energy_kwh"].sum() < 4
         found = planned(site)
         assert found.built["energy_kwh"].tolist() == close([8])
-        assert "an earlier plan failed on it" in found.days["reason"].tolist()
+        assert 9 * 24 in found.days["first_step"].tolist()
         assert dcopf.audit(found.case, found.replay).passed
 
     def test_what_spans_the_horizon_needs_all_days(self):
@@ -324,13 +355,11 @@ def test_a_device_may_still_be_named_plan():
     assert site.device("plan").demand_kw == 2
 
 
-def test_a_dark_day_off_grid_is_bridged_on_all_steps(monkeypatch):
-    monkeypatch.setattr("dcopf.analyses.planning.effort.AFFORDABLE", 0)
+@pytest.mark.parametrize("days", [None, 2])
+def test_a_dark_day_off_grid_is_bridged(days):
     sun = np.tile([0] * 8 + [40.0] * 8 + [0] * 8, 6) * np.repeat([1, 1, 0.3, 1, 1, 1], 24)
-    site = case(pv(sun), load(10), steps=144, plan=settings())
+    site = case(pv(sun), load(10), steps=144, plan=settings(days=days))
     assert planned(site).built["energy_kwh"].tolist() == close([2 * 160 - 16])
-    with pytest.raises(dcopf.InfeasibleError, match="if each day must stand alone"):
-        dcopf.plan(site.with_values({"plan.days": 2}))
 
 
 def test_modules_that_no_float_holds_exactly():
