@@ -7,11 +7,14 @@ import argparse
 import os
 import platform
 import sys
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
 
 import dcopf
 from benchmarks import everyday, papers, planning, speed, uncertainty
 
-PARTS = {
+PARTS: dict[str, Callable[[], Iterator[tuple[bool, str]]]] = {
     "peers": speed.peer_verdicts,
     "scaling": speed.scaling_verdicts,
     "everyday": everyday.verdicts,
@@ -28,15 +31,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=PARTS, action="append", help="only these parts")
     parser.add_argument("--all", action="store_true", help="race also on windows of 5 and 23 hours")
+    parser.add_argument("--ouessant", type=Path, help="the island's year, in place of a stand-in")
     arguments = parser.parse_args()
     print(f"dcopf {dcopf.__version__}, Python {platform.python_version()}, {os.cpu_count()} cores")
     for solver in papers.SOLVERS:  # so that no import is timed
         dcopf.solve(dcopf.load_case("six_bus_brest_summer"), solver)
 
+    parts = PARTS | {"planning": partial(planning.verdicts, arguments.ouessant)}
+    if arguments.all:
+        parts["solvers"] = partial(papers.race_solvers, every_window=True)
     is_missed = False
     for name in arguments.only or PARTS:
-        is_wide = name == "solvers" and arguments.all
-        for is_met, text in papers.race_solvers(every_window=True) if is_wide else PARTS[name]():
+        for is_met, text in parts[name]():
             print("met:   " if is_met else "MISSED:", text, flush=True)
             is_missed |= not is_met
     sys.exit(is_missed)

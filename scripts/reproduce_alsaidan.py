@@ -3,6 +3,7 @@
 import argparse
 import sys
 from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -57,6 +58,56 @@ def island(
     )
 
 
+def section_2_3() -> Cases:
+    """Assumed: a peak load of 15 MW, and the stand-in prices, three times as high."""
+    year = dcopf.load_case("plan_alsaidan_5_bus")
+    shops, sun_kw, wind_kw, price = (
+        year.time.values(dict(year.device(name))[key])
+        for name, key in (
+            ("load3", "demand_kw"),
+            ("pv", "available_kw"),
+            ("wind", "available_kw"),
+            ("utility", "buy_price"),
+        )
+    )
+    units = [
+        dcopf.Generator(
+            name=f"gas {number}",
+            max_kw=most_kw,
+            min_kw=most_kw / 10,
+            cost_per_kwh=cost,
+            ramp_kw_per_hour=2500,
+            commitment=dcopf.Commitment(min_up_hours=1, min_down_hours=1),
+        )
+        for number, most_kw, cost in ((1, 8000, 0.0757), (2, 5000, 0.0801))
+    ]
+    tie = {"max_import_kw": 10_000, "max_export_kw": 10_000, "sell_share": 1}
+    prices = {"upkeep_per_kw_year": 20, "upkeep_per_kwh_year": 11, "fixed_cost_per_year": 10_000}
+    battery = {"name": "battery", "technologies": "own", "max_cycles_per_day": 2}
+    plan = {
+        "years": 10,
+        "discount_rate": 0,
+        "technology": [{"name": "own", "discharge_efficiency": 0.9, **prices}],
+    }
+    case = dcopf.Case(
+        time=year.time,
+        devices=[
+            dcopf.Grid.checked({"name": "utility", "buy_price": 3 * price, **tie}, "grid"),
+            *units,
+            dcopf.PV(name="pv", available_kw=sun_kw * 1.5),
+            dcopf.Wind(name="wind", available_kw=wind_kw / 1.5),
+            dcopf.Load(name="town", demand_kw=15_000 * shops / shops.max()),
+        ],
+        plan=dcopf.Planning.checked(plan, "plan"),
+    )
+
+    def like_units(count: int) -> dcopf.Case:
+        sizes = {"max_kw": 10_000 / count, "max_kwh": 20_000 / count, "min_kw": 500}
+        return case.with_values({"plan.battery": [battery | sizes | {"units_per_bus": count}]})
+
+    return {f"up to {count}": like_units(count) for count in (1, 2)}
+
+
 def section_2_4() -> Cases:
     kinds = ["lead_acid_2_6", "nas_2_6", "vrb_2_6", "nicd_2_6"]
     battery = {"name": "battery", "technologies": kinds, "max_kw": 8000, "max_hours": 4}
@@ -74,10 +125,8 @@ def section_3_2() -> Cases:
         "budget": 3e6,
         "battery": [battery | {"min_hours": 3, "max_hours": 3}],
     }
-    return {
-        f"{years} years": island(8490, (7000, 0.2), (0.4, 30, 23.4), years=years, **keys)
-        for years in (10, 20, 30)
-    }
+    site = partial(island, 8490, (7000, 0.2), (0.4, 30, 23.4), life="periods", **keys)
+    return {f"{years} years": site(years=years) for years in (10, 20, 30)}
 
 
 def section_3_3() -> Cases:
@@ -123,10 +172,15 @@ def section_5_3() -> Cases:
     case = dcopf.load_case("plan_ramp_rate")
     kinds = ("lead_acid_5_13", "li_ion_5_13")
     single = {f"only {k}": case.with_values({"plan.battery.*.technologies": k}) for k in kinds}
-    return {"both": case, **single}
+    line = {"from": "meter", "to": "plant", "r_ohm": 0.03}  # assumed: the thesis has one bus
+    places = {"utility.bus": "meter", "pv.bus": "plant", "plan.battery.*.buses": "plant"}
+    network = {"nominal_voltage_v": 1500, "lines": [line]}
+    wired = case.with_values({**places, "utility.voltage_pu": 1, "network": network})
+    return {"both": case, **single, "both, behind a cable": wired}
 
 
 SECTIONS: dict[str, Callable[[], Cases]] = {
+    "2.3": section_2_3,
     "2.4": section_2_4,
     "3.2": section_3_2,
     "3.3": section_3_3,
@@ -144,7 +198,6 @@ def rows(plan: dcopf.Plan) -> pd.DataFrame:
     return (units if len(units) else units.reindex(["nothing"])).assign(
         annual_cost=plan.annual_cost,
         saving=plan.annual_saving,
-        replay_difference=plan.replay_difference,
         gap=plan.gap,
     )
 
@@ -155,6 +208,8 @@ def study(arguments: argparse.Namespace) -> output.Files:
         plans = {
             name: dcopf.plan(
                 case.during(0, min(int(case.time.in_steps(24 * arguments.days)), case.time.steps)),
+                gap=arguments.gap,
+                time_limit=arguments.time_limit,
                 progress=sys.stderr.isatty(),
             )
             for name, case in SECTIONS[section]().items()
@@ -171,4 +226,6 @@ if __name__ == "__main__":
     parser = output.parser(__doc__, takes_case=False)
     parser.add_argument("--section", choices=SECTIONS, action="append", help="only these")
     parser.add_argument("--days", type=int, default=365, help="only the first so many")
+    parser.add_argument("--gap", type=float, default=0.001, help="of each plan")
+    parser.add_argument("--time-limit", type=float, default=60, help="for each search, in seconds")
     output.run(study, parser)

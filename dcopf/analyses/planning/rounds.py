@@ -98,7 +98,8 @@ class Rounds:
         """Days that have no plan, or never agree, give way to all steps if that is affordable."""
         effort, plan, root = self._effort, self._plan, self._root
         whole_bound = -math.inf
-        if self._validates and plan.days is None and effort.of_search(plan, root) <= AFFORDABLE:
+        may_relax = self._validates and plan.days is None and plan.life != "periods"
+        if may_relax and effort.of_search(plan, root) <= AFFORDABLE:
             whole_bound, is_easy = self._relaxed_on_all_steps()
             if is_easy:
                 return self._on_all_steps()
@@ -114,7 +115,7 @@ class Rounds:
     def _relaxed_on_all_steps(self) -> tuple[float, bool]:
         """Where only binaries stand in the way: a bound, and whether few of them are fractional."""
         whole = PlanningProblem(self._case, self._plan, whole_horizon(self._case))
-        with self._timed("search"):
+        with self._timed("replay"):  # if it overruns, the search must still have its time
             problem = model_of(whole, self._root).problem
             until = Deadline.after(self._deadline().seconds_left / 4)
             found = relax(problem, goal_of(problem, self._gap / 4), until)

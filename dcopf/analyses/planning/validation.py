@@ -32,6 +32,7 @@ _AT_ONCE = 3_000_000  # as `Effort` counts it: about a minute, and 2 GB
 _DAYS_AT_ONCE_WITH_BINARIES = 14
 # Windows with binaries find their schedules long before they prove them, and short ones sooner.
 _FINEST_GAP, _ROUGH_GAP = 0.0025, 0.01
+_PATIENCE, _LEAST_PATIENCE_S = 0.2, 3  # of the time limit, for all windows; and for each
 _ONCE = "the validation ran in windows, in which the horizon's end does not lead into its start"
 
 
@@ -67,6 +68,9 @@ class Validator:
             used = (
                 in_windows if commit < own.time.steps and Effort.of(own).has_binaries else solving
             )
+            if self.time_limit:
+                share_s = _PATIENCE * self.time_limit * commit / own.time.steps
+                used = replace(used, patience_s=max(share_s, _LEAST_PATIENCE_S))
             if own.time.repeats and window + commit <= own.time.steps:
                 own, note = own.with_values({"time.repeats": False}), note or _ONCE
             try:

@@ -28,6 +28,7 @@ SpecMaker: TypeAlias = Callable[[range, int], BlockSpec]
 """From the steps of a window, and the step up to which it knows what happens."""
 _Decisions: TypeAlias = dict[tuple[str, str], Floats]
 _WINDOWS_BACK = (1, 4)
+_ROUGH_GAP = 0.05
 _FAINT = 1e-6
 ENDS_SHORT = "ends short"
 _EXAMPLES = {
@@ -60,6 +61,8 @@ class WindowSolver:
     audit_extension: Callable[[Formulation, Outcome], None] | None = None
     may_end_short: bool = False
     """Whether storage misses its final charge rather than shed load or raise a peak for it."""
+    patience_s: float | None = None
+    """After this, a window that has a schedule gives up on its gap."""
 
     def solve(self, make: SpecMaker, steps: range, commit_stop: int) -> Answer:
         planned = self._first_stage(make, steps, commit_stop) if self.has_forecast else {}
@@ -135,7 +138,12 @@ class WindowSolver:
         return formulation, outcome
 
     def _search(self, formulation: Formulation, solver: str) -> Outcome:
-        return search(formulation.problem, solver, self.gap, deadline_after(self.time_limit))
+        problem, deadline = formulation.problem, deadline_after(self.time_limit)
+        until = min(deadline, deadline_after(self.patience_s))
+        outcome = search(problem, solver, self.gap, until)
+        if outcome.x is None and until.passed and not (outcome.is_infeasible or deadline.passed):
+            return search(problem, solver, max(self.gap, _ROUGH_GAP), deadline)
+        return outcome
 
     def _refusal(self, spec: BlockSpec, outcome: Outcome) -> DcopfError:
         steps = spec.site.steps

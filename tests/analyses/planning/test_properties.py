@@ -69,7 +69,7 @@ def fortnight(random):
     van = {"arrival": "18:00", "departure": "07:00", "energy_needed_kwh": 12, "max_charge_kw": 4}
     devices = [
         grid(np.where(hours % 24 < 7, 0.1, 0.3), max_export_kw=0),
-        load(random.uniform(2, 8, len(hours)), shift={"max_share": 0.2, "window_hours": 2}),
+        load(random.uniform(2, 8, len(hours))),
         pv(daylight * np.repeat(random.uniform(2, 25, 14), 24)),
         battery(soc_initial=0.5),
         dcopf.EV(name="van", bus="b", daily=True, **van),
