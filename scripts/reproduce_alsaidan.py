@@ -105,7 +105,7 @@ def section_2_3() -> Cases:
         sizes = {"max_kw": 10_000 / count, "max_kwh": 20_000 / count, "min_kw": 500}
         return case.with_values({"plan.battery": [battery | sizes | {"units_per_bus": count}]})
 
-    return {f"up to {count}": like_units(count) for count in (1, 2)}
+    return {f"in {count} parts": like_units(count) for count in (1, 2)}
 
 
 def section_2_4() -> Cases:
@@ -227,5 +227,5 @@ if __name__ == "__main__":
     parser.add_argument("--section", choices=SECTIONS, action="append", help="only these")
     parser.add_argument("--days", type=int, default=365, help="only the first so many")
     parser.add_argument("--gap", type=float, default=0.001, help="of each plan")
-    parser.add_argument("--time-limit", type=float, default=60, help="for each search, in seconds")
+    parser.add_argument("--time-limit", type=float, default=300, help="for each search, in seconds")
     output.run(study, parser)

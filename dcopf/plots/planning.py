@@ -42,7 +42,7 @@ def plan_sizes(case: Case, plan: Plan, ax: Axes | None = None) -> Axes:
     ax, units = style.axes(ax), plan.built.dropna(subset="power_kw").fillna(0)
     places, entries = np.arange(len(units)), list[tuple[Artist, str]]()
     for offset, values, colour, label in (
-        (-0.2, units["power_kw"], style.ORANGE, "power (kW)"),
+        (-0.2 * (units["energy_kwh"] > 0), units["power_kw"], style.ORANGE, "power (kW)"),
         (0.2, units["energy_kwh"], style.SKY, "energy (kWh)"),
         (0.2, units["energy_kwh"] * units["depth"], style.BLUE, "of which is used"),
     ):

@@ -20,7 +20,7 @@ PV_PER_KW, BATTERY_PER_KW, BATTERY_PER_KWH = 1200, 100, 350  # all assumed
 
 
 def six_bus_year() -> dcopf.Case:
-    """PV and a battery of any size, each at one bus, on all hours."""
+    """PV and a battery of any size, each at one bus, on all hours. Nothing else is to choose."""
     battery = {"name": "battery", "technologies": "lfp", "buses": "5", "max_kwh": 200}
     return dcopf.load_case("plan_six_bus").with_values(
         {
@@ -28,6 +28,8 @@ def six_bus_year() -> dcopf.Case:
             "plan.outage": [],
             "plan.battery": [battery],
             "plan.technology.lfp.investment_per_kwh": 100,
+            "plan.technology.lfp.fixed_investment": 0,
+            "plan.technology.lfp.cycle_life": [[0.8, 6000]],
             "plan.pv.more_pv.buses": "2",
         }
     )
@@ -102,7 +104,7 @@ def by_pypsa(year: pd.DataFrame) -> float:
         kw = network.model["Link-p_nom"]
         network.model.add_constraints(kw.loc["charge"] - EFFICIENCY * kw.loc["discharge"] == 0)
 
-    network.optimize(extra_functionality=one_rating, log_to_console=False)
+    network.optimize(extra_functionality=one_rating, log_to_console=False, progress=False)
     return float(network.objective)
 
 
@@ -128,7 +130,7 @@ def verdicts(ouessant: Path | None = None) -> Iterator[tuple[bool, str]]:
     yield _race(year)
     bundled = {"six_bus": (1e-3, 60), "alsaidan_5_bus": (1e-3, 30), "demand_charge": (1e-3, 60)}
     bundled |= {"ramp_rate": (1e-3, 60), "feeder_33": (0.01, 180)}
-    plans = [
+    plans: list[tuple[str, Callable[[], dcopf.Case], float, int]] = [
         ("six-bus year", six_bus_year, 1e-3, 15),
         *(
             (f"plan_{n}", partial(dcopf.load_case, f"plan_{n}"), *aims)

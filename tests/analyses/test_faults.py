@@ -91,7 +91,8 @@ def test_a_standby_generator_makes_a_new_battery_needless():
     ],
 )
 def test_plan(name, cost, sizes):
-    plan = dcopf.plan(fault(f"plan_{name}"), gap=1e-6)
+    """The one start in a year is proven only within the default gap: a relaxation pays half."""
+    plan = dcopf.plan(fault(f"plan_{name}"), gap=1e-3 if name == "days_start_cost" else 1e-6)
     assert plan.status == "optimal"
     assert (plan.worst_case_cost or plan.annual_cost) == pytest.approx(cost, rel=2e-6)
     built = plan.built[["power_kw", "energy_kwh"]].to_numpy().ravel()

@@ -157,3 +157,13 @@ class TestReserve:
     def test_it_is_counted_on_the_side_of_the_generator(self):
         unit, homes = generator(0, losses={"linear_share": 0.5}), load(9, value_of_lost_load=1)
         assert solved(unit, homes, reserve=dcopf.Reserve(required_kw=2)).total_cost == near(5)
+
+
+@pytest.mark.parametrize(("soc_min", "cost"), [([0.5, 0], 1), ([0, 0], 1), ([0.2, 0.2], 3)])
+def test_the_reserve_of_a_battery_that_discharges(soc_min, cost):
+    """It holds 1 kWh above its floor, both before and after the step."""
+    keys = {"soc_initial": 0.6, "soc_final": "free", "discharge_efficiency": 1}
+    store = battery(**keys, soc_min=soc_min, max_charge_kw=0, max_discharge_kw=9)
+    utility = grid(1, max_export_kw=0)
+    found = solved(utility, store, load([0, 6]), steps=2, reserve={"required_kw": 1})
+    assert found.total_cost == near(cost)

@@ -44,8 +44,12 @@ class Effort(NamedTuple):
         """Batteries slow each other down, and each open choice calls for further solves."""
         time, lines = self.case.time, len(circuit_of(self.case).line_names)
         batteries = [option for option in options if option.kind == "battery"]
-        layers = sum(plan.life == "weighted" and option.life is not None for option in batteries)
-        storage = math.pow(self.batteries + len(batteries) + 2 * layers, 1.5)
+        layered = [
+            o.life.convex.layers(o.depths[0])[0]
+            for o in batteries
+            if o.life and plan.life == "weighted"
+        ]
+        storage = math.pow(self.batteries + len(batteries) + sum(map(len, layered)), 1.5)
         switched = sum(option.kind == "line" and not option.is_built for option in options)
         switched += sum(len(own.open) - 1 for option in options if (own := option.cables))
         cones = lines + switched if switched else 0

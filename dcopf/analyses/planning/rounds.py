@@ -252,7 +252,9 @@ class Rounds:
         names = [o.name for o in batteries if getattr(o.candidate, "soc_initial", None) is None]
         with self._timed("replay"):
             outcome = self._validator.run(
-                _with_first_charges(own.built, dict.fromkeys(names, "free")), gap
+                _with_first_charges(own.built, dict.fromkeys(names, "free")),
+                gap,
+                is_known=own.is_whole,
             )
         if (run := outcome.run) is None:
             return replace(own, note=outcome.note, has_failed=True), outcome.failed_steps

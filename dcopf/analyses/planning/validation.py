@@ -49,8 +49,13 @@ class Validator:
     time_limit: float | None
     progress: bool
 
-    def run(self, case: Case, gap: float, *, locates_failure: bool = True) -> Validation:
-        """At once if that is affordable, else in windows. Outages are audited with the rest."""
+    def run(
+        self, case: Case, gap: float, *, locates_failure: bool = True, is_known: bool = False
+    ) -> Validation:
+        """At once if that is affordable, else in windows. Outages are audited with the rest.
+
+        If the cost on all steps is known already, less time is spent on proving it again.
+        """
         readiness = partial(add_readiness, self.plan.outage, case.reserve)
         solving = WindowSolver(
             circuit_of(case),
@@ -69,7 +74,7 @@ class Validator:
                 in_windows if commit < own.time.steps and Effort.of(own).has_binaries else solving
             )
             if self.time_limit:
-                share_s = _PATIENCE * self.time_limit * commit / own.time.steps
+                share_s = _PATIENCE * self.time_limit * commit / own.time.steps / (1 + 3 * is_known)
                 used = replace(used, patience_s=max(share_s, _LEAST_PATIENCE_S))
             if own.time.repeats and window + commit <= own.time.steps:
                 own, note = own.with_values({"time.repeats": False}), note or _ONCE
@@ -142,4 +147,9 @@ def operation_by_step(result: Result) -> YearOfOperation:
         own = wiring.own_schedule(device, operation.outputs[device.name])
         costs += wiring.costs(device, own, site).values()
     costs += [own for term in objectives_of(case) for own in operation.costs(term).values()]
-    return YearOfOperation(np.sum(costs, axis=0), result.price_per_kwh.to_numpy().max(axis=1))
+    prices, stored_kwh = result.price_per_kwh.to_numpy().max(axis=1), result.energy_kwh.sum(axis=1)
+    # Energy that is stored for the next day is no cost of this one.
+    costs.append(
+        -np.median(np.nan_to_num(prices)) * (stored_kwh - np.roll(stored_kwh, 1)).to_numpy()
+    )
+    return YearOfOperation(np.sum(costs, axis=0), prices)

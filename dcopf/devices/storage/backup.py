@@ -132,7 +132,8 @@ class Backup(Device):
     def reserve_limits(
         self, outputs: Mapping[str, Expression], site: Site, hours: float, enough_kw: Floats
     ) -> tuple[Expression, ...]:
-        return storage_reserve_limits(outputs, self._limits(site), self.efficiencies[1] / hours)
+        shares = self.efficiencies[1] / hours, site.time.step_hours / hours
+        return storage_reserve_limits(outputs, self._limits(site), *shares)
 
     def reserve_kw(self, schedule: Schedule, site: Site, hours: float) -> Floats:
         soc = schedule["energy_kwh"] / (self.full_kwh or np.inf)

@@ -475,7 +475,8 @@ class Battery(Device):
         limits = StorageLimits._make(Expression(site.time.values(value)) for value in values)
         first_kwh = charge_limits(self, site).earlier_lowest * self.usable_kwh(site)
         earlier_kwh = limits.floor_kwh.delayed(1, outside=first_kwh)
-        return storage_reserve_limits(outputs, limits, self.efficiencies[1] / hours, earlier_kwh)
+        shares = self.efficiencies[1] / hours, site.time.step_hours / hours
+        return storage_reserve_limits(outputs, limits, *shares, earlier_kwh)
 
     def reserve_kw(self, schedule: Schedule, site: Site, hours: float) -> Floats:
         return battery_reserve_kw(self, schedule, site, hours)

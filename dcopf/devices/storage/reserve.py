@@ -33,22 +33,27 @@ def storage_reserve_limits(
     outputs: Mapping[str, Expression],
     limits: StorageLimits,
     kw_per_kwh: float,
+    step_share: float,
     earlier_floor_kwh: Expression | None = None,
 ) -> tuple[Expression, ...]:
     """It can stop charging, and discharge what it has throughout the step above its floor.
 
-    Alsaidan (2018), (2.23), less the power and the energy that are in use already.
+    Alsaidan (2018), (2.23), less the power and the energy that are in use already. `step_share`
+    is the length of a step, over the time for which the reserve must last.
     """
     charge, before = outputs["charge_kw"], outputs["previous_energy_kwh"]
     floor_kwh = limits.floor_kwh
-    spare_before = before - (floor_kwh if earlier_floor_kwh is None else earlier_floor_kwh)
+    earlier_kwh = floor_kwh if earlier_floor_kwh is None else earlier_floor_kwh
+    spare_before = before - earlier_kwh
+    # The end of a discharge implies this term. It keeps a relaxation from going both ways at once.
+    used_kw = outputs["discharge_kw"] * (step_share * (floor_kwh.constant >= earlier_kwh.constant))
     is_fixed = ~np.any([weights != 0 for _, weights in spare_before.terms], axis=0)
     spare_before -= np.minimum(spare_before.constant, 0) * is_fixed  # none, rather than a debt
     spare_after = outputs["energy_kwh"] - limits.floor_kwh
     ratings_kw = [limits.discharge_kw, *filter(None, [outputs.get("tapered_kw")])]
     return (
         *(rating_kw - outputs["discharge_kw"] + charge for rating_kw in ratings_kw),
-        charge + kw_per_kwh * spare_before,
+        charge + kw_per_kwh * spare_before - used_kw,
         charge + kw_per_kwh * spare_after,
     )
 

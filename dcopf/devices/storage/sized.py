@@ -35,7 +35,8 @@ class SizedBattery(Battery):
         self, outputs: Mapping[str, Expression], site: Site, hours: float, enough_kw: Floats
     ) -> tuple[Expression, ...]:
         limits = self.sizes.each_step(site.time.steps)
-        return storage_reserve_limits(outputs, limits, self.efficiencies[1] / hours)
+        shares = self.efficiencies[1] / hours, site.time.step_hours / hours
+        return storage_reserve_limits(outputs, limits, *shares)
 
     def reserve_kw(self, schedule: Schedule, site: Site, hours: float) -> Floats:
         return reserve_within_limits_kw(schedule, self.efficiencies[1] / hours)

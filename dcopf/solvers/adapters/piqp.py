@@ -50,7 +50,8 @@ def _safe_to_order(qp: QuadraticProgram) -> QuadraticProgram:
         at_risk = np.flatnonzero((counts * size >= _OVERFLOW) & (counts < enough))
         others = np.arange(min(enough, across))
         places = np.repeat(at_risk, len(others)), np.tile(others, len(at_risk))
-        parts.append(Entries(*(places if is_row else places[::-1]), np.full(len(places[0]), 1e-30)))
+        down, along = places if is_row else places[::-1]
+        parts.append(Entries(down, along, np.full(len(down), 1e-30)))
     if not any(len(part.rows) for part in parts[1:]):
         return qp
     return qp._replace(entries=Entries.of(Entries.joined(parts).matrix(height, width)))

@@ -92,8 +92,11 @@ class TestConverters:
 
     def test_one_between_two_voltages(self):
         link = dcopf.Converter(name="link", bus="b", to_bus="a", max_kw=1, efficiency=1)
-        buses = [{"bus": "a"}, {"bus": "b", "nominal_voltage_v": 48}]
-        network = dcopf.Network(nominal_voltage_v=380, lines=[], buses=buses)
+        lines, buses = (
+            [{"from": "a", "to": "c", "r_ohm": 1}],
+            [{"bus": "b", "nominal_voltage_v": 48}],
+        )
+        network = dcopf.Network(nominal_voltage_v=380, lines=lines, buses=buses)
         offer = {"device": "link", "max_kw": 50, "upkeep_per_kw_year": 200}
         devices = grid(0.3, sell_price=0.1), self.SUN, link
         found = planned(day(*devices, network=network, converter=[offer]))

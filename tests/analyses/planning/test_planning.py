@@ -416,3 +416,8 @@ def test_a_margin_that_cannot_be_met_keeps_the_earlier_plan(monkeypatch):
     plan = settings({"upkeep_per_kwh_year": 1, "cycle_life": [[1, 3650]]}, {"max_kwh": 11})
     site = case(grid(max_import_kw=20), load([10] * 23 + [30]), steps=24, plan=plan)
     assert dcopf.plan(site).built["energy_kwh"].tolist() == close([10])
+
+
+def test_rows_that_are_padded_against_an_overflow_change_nothing(monkeypatch):
+    monkeypatch.setattr("dcopf.solvers.adapters.piqp._OVERFLOW", 50_000)
+    assert planned(flat(days=5)).annual_cost == close(8760)

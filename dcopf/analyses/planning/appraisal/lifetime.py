@@ -53,7 +53,7 @@ def _periods_per_year(unit: Chosen, year: Year) -> float:
         gives = power_kw[np.abs(power_kw) > _FAINT * unit.kw] > 0
         before = np.roll(gives, 1)
         before[:1] &= run.result.time.repeats
-        count += run.weight * np.count_nonzero(gives & ~before)
+        count += run.weight * max(int((gives & ~before).sum()), int(gives.any()))
     return count
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from dcopf.analyses.planning.candidates.sizing import Sizes
 from dcopf.analyses.planning.days.periods import Runs
+from dcopf.base.arrays import floats
 from dcopf.case.candidates.equipment import BatteryCandidate
 from dcopf.solvers.program.builder import Builder
 from dcopf.solvers.program.expression import Expression
@@ -58,7 +59,7 @@ def _link(builder: Builder, runs: Runs, name: str) -> None:
     surplus = builder.variables(0, np.full(count, most), name="above_its_day", scale=scale)
     rows = builder.rows("next_day", (count,), 0, 0)
     for members, stock, first, level in days:
-        kept = stock.kept_share ** np.arange(1, len(level.constant) + 1)
+        kept = floats(stock.kept_share ** np.arange(1, len(level.constant) + 1))
         builder.add_to(
             rows[members], level[-1:].repeated(len(members)) + kept[-1] * surplus[members]
         )
