@@ -1,6 +1,8 @@
 """The default: the reduced route, and then the cone route for what that does not settle."""
 
 import logging
+import math
+from dataclasses import replace
 
 from dcopf.solvers.outcome import Deadline, Goal, Outcome
 from dcopf.solvers.program.problem import Problem
@@ -13,6 +15,7 @@ _log = logging.getLogger(__name__)
 # With a schedule in hand, the cone route is tried up to so many buses times steps.
 _MOST_NODES = 100_000
 _MOST_NODES_IF_LOSING_PAYS = 400  # it then branches on the range of each line's flow
+_WASTEFUL = 0.02  # cones that save so much more lose power in the lines, and are no guide
 
 
 def solve_auto(problem: Problem, goal: Goal, deadline: Deadline) -> Outcome:
@@ -38,14 +41,16 @@ def _may_gain(problem: Problem, ending: Ending) -> bool:
 
 def relax(problem: Problem, goal: Goal, deadline: Deadline) -> Outcome:
     """A solution with binaries and pairs let go, and a bound."""
+    exact, cost = None, math.nan
     if problem.network is not None:
         found = (schedules := Schedules(problem, Search(goal, deadline))).relax(problem.program)
-        if (
-            found
-            and found.is_stationary
-            and found.bound >= goal.enough(problem.program.objective(found.point.x))
-        ):
-            return schedules.outcome_of(found)
+        if found and found.point.flow.is_exact:
+            exact, cost = schedules.outcome_of(found), problem.program.objective(found.point.x)
+            if found.is_stationary and found.bound >= goal.enough(cost):
+                return exact
     from dcopf.solvers.adapters.clarabel import solve_relaxation
 
-    return in_terms_of(problem, solve_relaxation(problem.whole(), deadline))
+    on_cones = in_terms_of(problem, solve_relaxation(problem.whole(), deadline))
+    if exact and on_cones.bound < cost - _WASTEFUL * abs(cost):
+        return replace(exact, bound=max(exact.bound, on_cones.bound))
+    return on_cones

@@ -8,7 +8,7 @@ import numpy as np
 
 from dcopf.analyses.planning.candidates.options import Option
 from dcopf.case.candidates.planning import Outage, Planning
-from dcopf.case.case import Case, circuit_of
+from dcopf.case.case import Case, circuit_of, site_of
 from dcopf.data.schema.time import Time
 from dcopf.model.formulation import formulate
 from dcopf.solvers.outcome import Outcome
@@ -19,6 +19,7 @@ from dcopf.solvers.program.program import AT_LOWER
 AFFORDABLE, AFFORDABLE_WITH_BINARIES = 450_000, 6_000
 _FEW_BINARIES = 100
 _PER_BATTERY, _PER_CONE, _PER_MOVE = 3, 6, 4
+_WITH_RAMPS = 5  # losing power in a line then pays, which takes cuts to rule out
 
 
 class Effort(NamedTuple):
@@ -56,6 +57,8 @@ class Effort(NamedTuple):
         per_step = len(options) + _PER_BATTERY * storage + _PER_CONE * cones + lines / 4
         copies = 1 + sum(time.in_steps(o.hours) * _share_of_steps(o, time) for o in plan.outage)
         solves = 1 + sum(option.open_choices for option in options)
+        if lines and any(grid.has_ramp_limit for grid in site_of(self.case).grids):
+            solves *= _WITH_RAMPS
         return (
             (self.variables + time.steps * per_step) * copies * (2 if plan.robust else 1) * solves
         )

@@ -418,6 +418,16 @@ def test_a_margin_that_cannot_be_met_keeps_the_earlier_plan(monkeypatch):
     assert dcopf.plan(site).built["energy_kwh"].tolist() == close([10])
 
 
+def test_a_ramp_limit_behind_a_line_that_a_relaxation_would_heat():
+    """The 6 kWh of one hour leave as 4/3, 10/3 and 4/3, so 8/3 kW less the losses are stored."""
+    utility = grid(0.1, sell_price=0.1, max_import_kw=0, ramp_kw_per_hour=2, voltage_pu=1)
+    plan = settings({"upkeep_per_kw_year": 300, "upkeep_per_kwh_year": 1}, {"buses": "b"})
+    sun = pv([0, 0, 0, 6, 0, 0, 0, 0], dispatch="must_take")
+    found = dcopf.plan(case(utility, sun, steps=8, network=one_line(0.01), plan=plan))
+    assert found.built["power_kw"].item() == pytest.approx(8 / 3, rel=0.005)
+    assert dcopf.audit(found.case, found.validation).passed
+
+
 def test_rows_that_are_padded_against_an_overflow_change_nothing(monkeypatch):
     monkeypatch.setattr("dcopf.solvers.adapters.piqp._OVERFLOW", 50_000)
     assert planned(flat(days=5)).annual_cost == close(8760)
