@@ -45,15 +45,15 @@ def storage_reserve_limits(
     floor_kwh = limits.floor_kwh
     earlier_kwh = floor_kwh if earlier_floor_kwh is None else earlier_floor_kwh
     spare_before = before - earlier_kwh
-    # The end of a discharge implies this term. It keeps a relaxation from going both ways at once.
-    used_kw = outputs["discharge_kw"] * (step_share * (floor_kwh.constant >= earlier_kwh.constant))
+    # The end of a discharge implies this share. It keeps a relaxation from going both ways at once.
+    used_share = floats(step_share * (floor_kwh.constant >= earlier_kwh.constant))
     is_fixed = ~np.any([weights != 0 for _, weights in spare_before.terms], axis=0)
     spare_before -= np.minimum(spare_before.constant, 0) * is_fixed  # none, rather than a debt
     spare_after = outputs["energy_kwh"] - limits.floor_kwh
     ratings_kw = [limits.discharge_kw, *filter(None, [outputs.get("tapered_kw")])]
     return (
         *(rating_kw - outputs["discharge_kw"] + charge for rating_kw in ratings_kw),
-        charge + kw_per_kwh * spare_before - used_kw,
+        charge + kw_per_kwh * spare_before - outputs["discharge_kw"] * used_share,
         charge + kw_per_kwh * spare_after,
     )
 
