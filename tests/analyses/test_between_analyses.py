@@ -72,10 +72,10 @@ def test_windows_never_beat_dispatch_of_the_case_that_they_met(seed):
 
 
 def without_counted_steps(case):
-    """Without what goes by the step: fees, ramps, reserve, leaks and costs on a step's end."""
+    """Without what goes by the step: fees, ramps, delays, reserve, leaks, costs on a step's end."""
     keys = {
         "grid": {"ramp_kw_per_hour": None, "import_fee_per_step": 0, "export_fee_per_step": 0},
-        "generator": {"ramp_kw_per_hour": None, "ramp_down_kw_per_hour": None},
+        "generator": {"ramp_kw_per_hour": None, "ramp_down_kw_per_hour": None, "standby": None},
         "battery": {"charge_fee_per_step": 0, "discharge_fee_per_step": 0, "calendar_ageing": None}
         | {"self_discharge_per_hour": 0, "depletion_cost_per_kwh_hour": 0, "soc_min": 0.1},
         "load": {"interruption": None, "shedding": None},

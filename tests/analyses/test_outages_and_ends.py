@@ -231,6 +231,17 @@ def test_a_least_output_holds_only_once_the_unit_has_started():
     assert dcopf.solve_rolling(real, 1, 1, forecast=site).result.lost_load_kwh == near(4 / 6)
 
 
+@pytest.mark.parametrize("islanded", [[0, 1, 1], [1, 1, 1]])
+def test_a_standby_unit_that_runs_already_keeps_its_least_output(islanded):
+    running = {"initially_on": True, "initial_hours": 0, "min_up_hours": 3}
+    unit = generator(0.4, min_kw=3, standby={"start_delay_minutes": 150}, commitment=running)
+    site = case(grid(islanded=islanded), pv(4), load(4), unit, steps=3)
+    for result in (dcopf.solve(site), dcopf.solve_rolling(site, 1, 1).result):
+        assert result.power_kw[unit.name].tolist() == near([3, 3, 3])
+    lower = dcopf.solve(site.with_values({f"{unit.name}.min_kw": 2}))
+    assert not dcopf.audit(site, lower).passed
+
+
 def test_an_empty_battery_does_not_make_the_outages_of_a_plan_infeasible():
     store = battery(soc_min=0.2, soc_initial=0.2, max_charge_kw=0, losses=STANDBY)
     site = case(grid(), load(4, value_of_lost_load=0.2), store, steps=24)

@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, ValidationInfo
 
-from dcopf.base.arrays import Floats
+from dcopf.base.arrays import Floats, floats
 from dcopf.base.checks import Check, within
 from dcopf.data.schema.fields import NonNegative, not_above, switch
 from dcopf.data.schema.record import Record
@@ -171,7 +171,7 @@ class Generator(Device):
             output = model.power(model.supply_kw)
             on, start, stop = self.commitment.formulate(model, site.time, self._was_on)
             model.constrain("max_output", output <= model.supply_kw * on)
-            model.constrain("min_output", output >= self._least_kw(site) * on)
+            model.constrain("min_output", output >= self._least_kw(on, site))
             outputs = {"power_kw": output, "on": on}
         if self._has_ramps(site):
             self._limit_changes(model, output, on - start, start, stop)
@@ -181,12 +181,19 @@ class Generator(Device):
             model.pay("no_load", self.no_load_cost_per_hour * model.step_hours * on)
         return outputs
 
-    def _least_kw(self, site: Site) -> Floats | float:
-        """As an outage begins, a standby unit runs only for the part of a step after its delay."""
-        if (start := self.standby_start()) is None or not site.grids:
-            return self.min_kw
+    def _least_kw(self, on: Expression, site: Site) -> Expression:
+        """A standby unit that an outage finds off runs only for the time after its delay."""
+        start = self.standby_start()
+        if start is None or not (start.delay_hours and self.min_kw and site.grids):
+            return self.min_kw * on
         elapsed = elapsed_steps(site.whole.islanded > 0)[site.steps]
-        return self.min_kw * ready_shares(elapsed, start.delay_hours, site)
+        waiting = 1 - ready_shares(elapsed, start.delay_hours, site)
+        before_outage = np.arange(site.time.steps) - 1 - np.where(waiting, elapsed, 0).astype(int)
+        is_inside = (before_outage >= 0) | site.time.repeats
+        past = np.append(site.in_whole(self)._was_on, site.window.past(self.name, "on"))
+        ran = on[before_outage % site.time.steps] * floats(is_inside)
+        ran += np.where(is_inside, 0, past[before_outage.clip(max=-1)])
+        return self.min_kw * (on - (1 - ran) * waiting)
 
     def _limit_changes(
         self,
@@ -228,9 +235,8 @@ class Generator(Device):
             self._on(schedule),
             self._on_before(schedule, site),
         )
-        yield within(
-            "limit_kw", "output limits", output, self._least_kw(site) * on, self.max_kw * on
-        )
+        least_kw = self._least_kw(Expression(on), site).constant.clip(min=0)
+        yield within("limit_kw", "output limits", output, least_kw, self.max_kw * on)
         if self.commitment:
             yield from self.commitment.audit(on, site.time, was_on)
         rise_kw, fall_kw, start_kw, stop_kw = self._change_limits_kw(site.time.step_hours)

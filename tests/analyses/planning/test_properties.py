@@ -53,7 +53,7 @@ def check(found):
     assert found.lower_bound <= found.annual_cost
     if np.isfinite(found.annual_saving):
         assert found.net_present_value == pytest.approx(
-            7.721735 * found.annual_saving, abs=1e-6 * size
+            (1 - 1.05**-10) / 0.05 * found.annual_saving, abs=1e-6 * size
         )
 
 
