@@ -40,6 +40,7 @@ def test_it_proves_the_everyday_sites(name):
     assert result.lower_bound <= best_known + 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["street_shifting", "village_week", "office_negative_prices"])
 def test_it_meets_the_gap_of_the_hard_sites(name):
     target = TARGETS[name]
@@ -114,7 +115,7 @@ def test_a_negative_price_pays_for_real_losses_only():
     assert (result.status, result.total_cost) == ("optimal", pytest.approx(-1, abs=1e-6))
 
 
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("seed", [pytest.param(1, marks=pytest.mark.slow), 2])
 def test_windows_of_a_long_commitment_enclose_the_optimum_of_one_milp(seed, monkeypatch):
     site = sites.village(seed, days=3, minutes=60, buses=4).loaded("village")
     site = site.replace(devices=[device for device in site.devices if device.name != "diesel1"])

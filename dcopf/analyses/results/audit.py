@@ -27,6 +27,7 @@ from dcopf.network.circuit import Circuit
 _RELATIVE = 1e-6  # of the largest power, stored energy or turnover in the result
 _ABSOLUTE = 1e-9
 _VOLTAGE_PU = 1e-8
+_ORDINARY_STORAGE_HOURS, _ORDINARY_STORAGE_KWH = 10_000, 10_000
 
 _Place: TypeAlias = str | list[str] | Fleet
 """A name; the name of each column of a check; or the fleet whose members are its rows."""
@@ -267,12 +268,15 @@ def _tolerances(
         return _ABSOLUTE + _RELATIVE * float(sizes[np.isfinite(sizes)].max(initial=0))
 
     power_kw = allowed(of_all("power_kw", "demand_kw"))
+    # A store that stands for "no limit" must not hide errors as large as the day's whole flow.
+    ordinary_kwh = max(power_kw * _ORDINARY_STORAGE_HOURS, _RELATIVE * _ORDINARY_STORAGE_KWH)
+    energy_kwh = min(allowed(of_all("energy_kwh")), ordinary_kwh)
     turnover = np.array([sum(np.abs(amounts).sum() for _, _, amounts in costs)])
     return {
         "balance_kw": power_kw,
         "limit_kw": power_kw,
         "exclusivity_kw": power_kw,
-        "energy_kwh": max(allowed(of_all("energy_kwh")), power_kw * site.time.step_hours),
+        "energy_kwh": max(energy_kwh, power_kw * site.time.step_hours),
         "voltage_pu": _VOLTAGE_PU,
         "current_a": power_kw / float(circuit.kw_per_ampere.min(initial=np.inf)),
         "loss_kw": power_kw,

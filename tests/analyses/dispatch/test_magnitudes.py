@@ -29,6 +29,17 @@ def test_two_huge_ratings_with_commitment(rating_kw):
     assert result.lower_bound <= result.total_cost == pytest.approx(-17 * 0.15 + 12 * 0.15)
 
 
+@pytest.mark.parametrize("capacity_kwh", [1e8, 1e10, 1e12, 1e14])
+def test_a_huge_battery_gives_the_right_cost_or_none(capacity_kwh):
+    day = dcopf.load_case("six_bus_brest_summer")
+    try:
+        result = dcopf.solve(day.with_values({"battery.capacity_kwh": capacity_kwh}))
+    except dcopf.NoSolutionError as error:
+        assert capacity_kwh > 1e8 and "battery 'battery'" in str(error)
+    else:
+        assert_agree(result, dcopf.solve(day.with_values({"battery.capacity_kwh": 1e5})))
+
+
 def test_two_huge_ties():
     huge = {"max_import_kw": 1e6, "max_export_kw": 1e6, "voltage_pu": 1}
     devices = grid(**huge), grid(0.2, name="other", **huge), load(0.9)
