@@ -1,5 +1,7 @@
 """Read one column of a file that a test has made, as a case does."""
 
+import pandas as pd
+
 import dcopf
 
 
@@ -18,3 +20,15 @@ def read(folder, content, column="load", *, key="demand_kw", time=None, name="da
     grid = dcopf.Time(**{"step_minutes": 60, "steps": 3} | (time or {}))
     device = dcopf.Case(time=grid, devices=[device]).device("x")
     return getattr(device.array if key in array else device, key).tolist()
+
+
+def hours(count, start="2026-03-14 10:00", form="%Y-%m-%d %H:%M", freq="h"):
+    return list(pd.date_range(start, periods=count, freq=freq).strftime(form))
+
+
+def rows(header, *columns, separator=","):
+    """A column that is text, and no list, is the same in each row."""
+    count = max(len(column) for column in columns if not isinstance(column, str))
+    cells = [[column] * count if isinstance(column, str) else column for column in columns]
+    lines = (separator.join(map(str, row)) for row in zip(*cells, strict=True))
+    return "\n".join([header, *lines]) + "\n"

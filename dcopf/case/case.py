@@ -69,12 +69,14 @@ class Case:
         parts = checked_parts(
             {**sections_of(self), **lists_of(self)},
             [(type(device), device) for device in given if isinstance(device, Device)],
-            Context(),
+            context := Context(),
             [f"devices: {item!r} is no device" for item in given if not isinstance(item, Device)]
             + currency_problems(self.currency),
         )
         for name, part in parts.attributes().items():
             object.__setattr__(self, name, part)
+        if context.readings:
+            context.raise_misgivings()
 
     def __eq__(self, other: object) -> bool:
         """Name, description and the order of the devices do not count."""

@@ -33,7 +33,8 @@ def check_case(source: Case | str | os.PathLike[str]) -> CaseCheck:
     warnings = [
         *(context.warnings if context else ()),
         *(f"{d.label(d)}: {text}" for d in site.devices for text in d.input_warnings(site)),
-        *_warnings_of_scale(case, site),
+        # A misread file explains odd sizes better than a guess at their unit.
+        *(() if context and context.misgivings else _warnings_of_scale(case, site)),
         *(
             f"{own.label(own)}: its `when` or a delay leaves no step at which it holds"
             for own in case.constraints

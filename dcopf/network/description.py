@@ -1,8 +1,9 @@
 """A whole network as a user describes it, with its lines and buses checked against each other."""
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Annotated, Any, TypeVar
+from unicodedata import normalize
 
 import numpy as np
 from pydantic import PlainValidator, ValidationInfo
@@ -14,17 +15,22 @@ from dcopf.base.limits import MOST_LINES
 from dcopf.data.schema.context import Context
 from dcopf.data.schema.fields import Positive, not_below
 from dcopf.data.schema.record import Record
-from dcopf.data.schema.record_tables import as_table_file, read_records
+from dcopf.data.schema.record_tables import Settle, as_record_file, read_records
 from dcopf.network.elements import Bus, Line, VoltagePu, named_ends
+from dcopf.network.line_tables import TEXT_KEYS, settled_lines
 
 _Entry = TypeVar("_Entry", bound=Record)
 
 
 def _entries(
-    record: type[Record], value: Any, names: tuple[str, ...], context: Context
+    record: type[Record],
+    value: Any,
+    names: tuple[str, ...],
+    context: Context,
+    settle: Settle | None = None,
 ) -> Sequence[object]:
-    if source := as_table_file(value):
-        value = read_records(record, source, names, context)
+    if source := as_record_file(value):
+        value = read_records(record, source, names, context, settle)
     if not isinstance(value, Sequence):
         raise ValueError("must be a list, or the name of a table file")
     if len(value) > MOST_LINES:
@@ -47,13 +53,27 @@ def _checked(record: type[_Entry], entries: Sequence[object], problems: list[str
 
 def _lines(value: Any, info: ValidationInfo) -> tuple[Line, ...]:
     context: Context = info.context or Context()
-    entries = _entries(Line, value, ("from", "to", "material"), context)
+    entries = _entries(Line, value, TEXT_KEYS, context, settled_lines)
     context.buses = dict.fromkeys(bus for entry in entries for bus in named_ends(entry))
+    for names in _alike(context.buses):
+        context.warn_of_misreading(
+            f"network: {' and '.join(map(repr, names))} are different buses, though their names "
+            "differ only in letter case or spacing"
+        )
     problems: list[str] = []
     lines = _checked(Line, entries, problems)
     if problems:
         raise InputError(*problems)
+    if info.context is None:
+        context.raise_misgivings()
     return tuple(lines)
+
+
+def _alike(buses: Iterable[str]) -> list[list[str]]:
+    groups = defaultdict(list)
+    for bus in buses:
+        groups["".join(normalize("NFKC", bus).casefold().split())].append(bus)
+    return [names for names in groups.values() if len(names) > 1]
 
 
 def _buses(value: Any, info: ValidationInfo) -> tuple[Bus, ...]:

@@ -4,15 +4,38 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field, ValidationInfo
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
-from dcopf.data.schema.fields import Name, NonNegative, Positive, as_name, not_below, number
+from dcopf.data.schema.fields import (
+    Name,
+    NonNegative,
+    Positive,
+    as_name,
+    instead_of,
+    not_below,
+    number,
+)
 from dcopf.data.schema.record import Record
 
 VoltagePu = Annotated[float, number(above=0, at_most=2)]
 
 # Sourced from IEC 60287-1-1: Ω·mm²/m at 20 °C, and the rise for each degree.
 _CONDUCTORS = {"copper": (0.017241, 0.00393), "aluminium": (0.028264, 0.00403)}
+MATERIALS = {
+    name: material
+    for material, names in {
+        "copper": "copper cu kupfer cuivre cobre rame koper koppar miedź медь 铜 銅",
+        "aluminium": "aluminium aluminum al alu aluminio alumínio alluminio алюминий 铝 アルミ",
+    }.items()
+    for name in names.split()
+}
+
+
+def _material(name: object) -> object:
+    return MATERIALS.get(name.casefold(), name) if isinstance(name, str) else name
+
+
+Material = Annotated[Literal["copper", "aluminium"], BeforeValidator(_material)]
 
 
 def _another_bus(bus: str, info: ValidationInfo) -> str:
@@ -22,12 +45,15 @@ def _another_bus(bus: str, info: ValidationInfo) -> str:
 
 
 def _one_way_to_resistance(r_ohm: float | None, info: ValidationInfo) -> float | None:
-    if "length_m" in info.data and "cross_section_mm2" in info.data:
-        has_size = None not in (info.data["length_m"], info.data["cross_section_mm2"])
+    if {"length_m", "cross_section_mm2", "r_ohm_per_km"} <= info.data.keys():
+        ways = [key for key in ("cross_section_mm2", "r_ohm_per_km") if info.data[key] is not None]
+        has_size = bool(ways) and info.data["length_m"] is not None
         if r_ohm is None and not has_size:
-            raise ValueError("is missing; give it, or length_m and cross_section_mm2")
+            raise ValueError(
+                "is missing; give it, or length_m and cross_section_mm2 or r_ohm_per_km"
+            )
         if r_ohm is not None and has_size:
-            raise ValueError("give either this or length_m and cross_section_mm2, not both")
+            raise ValueError(f"give either this or length_m and {ways[0]}, not both")
     return r_ohm
 
 
@@ -39,11 +65,13 @@ class Line(Record):
     to_bus: Annotated[Name, Field(alias="to"), AfterValidator(_another_bus)]
     """Where it ends."""
     length_m: NonNegative | None = None
-    """One way. With `cross_section_mm2`, in place of `r_ohm`."""
+    """One way. With `cross_section_mm2` or `r_ohm_per_km`, in place of `r_ohm`."""
     cross_section_mm2: Positive | None = None
     """Of each conductor."""
-    material: Literal["copper", "aluminium"] = "copper"
-    """`copper` or `aluminium`, for a line given by its size."""
+    r_ohm_per_km: Annotated[NonNegative | None, instead_of("cross_section_mm2")] = None
+    """Of each conductor, as a cable's data sheet gives it. The line has two."""
+    material: Material = "copper"
+    """`copper` or `aluminium` (also `Cu`, `Al`), for a line given by its size."""
     temperature_c: Annotated[float, number(at_least=-60, at_most=250)] = 20
     """Of the conductors, for a line given by its size."""
     r_ohm: Annotated[NonNegative | None, AfterValidator(_one_way_to_resistance)] = None
@@ -53,7 +81,9 @@ class Line(Record):
 
     @property
     def resistance_ohm(self) -> float:
-        """`r_ohm`, or else 2·ρ₂₀·(1 + α·(T − 20))·length / cross-section."""
+        """`r_ohm`, or 2·r′·length, or else 2·ρ₂₀·(1 + α·(T − 20))·length / cross-section."""
+        if self.length_m is not None and self.r_ohm_per_km is not None:
+            return 2 * self.r_ohm_per_km * self.length_m / 1000
         if self.length_m is None or self.cross_section_mm2 is None:
             return self.r_ohm or 0.0
         resistivity, rise_per_c = _CONDUCTORS[self.material]

@@ -45,7 +45,8 @@ def test_forms_of_text(tmp_path, form):
         ("hour;load\n0;1.234\n1;2\n2;3\n", {}, r"'1.234' is ambiguous"),
         ("hour;load\n0;1.5\n1;2,5\n2;3\n", {}, "mixes '1.5' and '2,5'"),
         ("load\n1\n5 kW\n3\n", {}, "not a number: '5 kW' on line 3"),
-        ("load\n1\n#DIV/0!\n3\n", {"fill": "zero"}, "not a number: '#DIV/0!'"),
+        ("load\n1\n#DIV/0!\n3\n", {}, "not a number: '#DIV/0!' on line 3 .set `fill`"),
+        ("load\n1\n2O\n3\n", {"fill": "zero"}, "not a number: '2O'"),
         ("load\n1\n-999\n3\n", {}, "data.csv, column 'load': no value on line 3"),
         ("load,LOAD \n1,1\n", {"column": "Load"}, "more than one column fits"),
         ("load [kVA]\n1\n2\n3\n", {}, "says kVA.*set `unit`"),
@@ -127,35 +128,6 @@ def test_the_case_file_tells_the_code_page(tmp_path):
     assert dcopf.load_case(tmp_path / "c.toml").device("x").demand_kw.tolist() == [1.5]
 
 
-def lines(tmp_path, text):
-    (tmp_path / "lines.csv").write_text(text, encoding="utf-8")
-    return dcopf.Network(nominal_voltage_v=48, lines=tmp_path / "lines.csv")
-
-
-def test_a_table_of_lines(tmp_path):
-    text = "Cables\nFrom;To;R (Ω);Length [m];Cross section (mm²);Remarks;\n"
-    text += "1;2;0,1;;;old;\nshed;2;;100;25\nEnd\n"
-    network = lines(tmp_path, text)
-    assert network.line_names == ["1->2", "shed->2"]
-    assert [line.resistance_ohm for line in network.lines] == pytest.approx([0.1, 8 * 0.017241])
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("from,to,r_ohm,max_curent_a\n1,2,1,5\n", "did you mean 'max_current_a'"),
-        ("from,to,r_ohm,Max current [kA]\n1,2,1,5\n", "did you mean 'max_current_a'"),
-        ("from,to,R [mΩ]\n1,2,1\n", "did you mean 'r_ohm'"),
-        ("from,to,length_km,cross_section_mm2\n1,2,1,4\n", "did you mean 'length_m'"),
-        ("from,to,r_ohm\n1,2,1\na,b,oops\n", "line a->b: r_ohm: must be a number"),
-        ("from,to,length_m\n1,2,1\n", "r_ohm: is missing"),
-    ],
-)
-def test_a_doubtful_table_of_lines(tmp_path, text, message):
-    with pytest.raises(dcopf.InputError, match=message):
-        lines(tmp_path, text)
-
-
 def test_limits_are_refused_at_once(tmp_path):
     with (tmp_path / "data.csv").open("wb") as file:
         file.truncate(201_000_000)
@@ -212,7 +184,7 @@ def test_units_and_clocks_elsewhere_in_the_file(tmp_path, text):
     [
         ("n\tload\n0\t850\n1\t1.200\n2\t3\n", "ambiguous"),
         ("n,pv,load,grid\n0,1,2,3\n1,2,3\n2,1,2,3\n", "line 3, which has 3 cells"),
-        ("n,load,unit\n0,1,W\n1,1,kW\n2,1,W\n", "says W and kW"),
+        ("n,load,unit\n0,1,W\n1,1,kWh\n2,1,W\n", "units W, kWh; choose the rows"),
         ("load (meter 2 Wh)\n1\n2\n3\n", "set `unit`"),
         ("load (kWh/day)\n1\n2\n3\n", "set `unit`"),
         ("clock,load\n00:00,1\n00:15,2\n00:30,3\n", "times of day are not those"),

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import dcopf
-from tests.reading import read
+from tests.reading import hours, read
 from tests.small_cases import grid, load
 
 BERLIN = {"timezone": "Europe/Berlin"}
@@ -15,10 +15,6 @@ NOON = {"start": "2026-03-14 11:00", **BERLIN}
 def table(header, stamps, values=None):
     rows = zip(stamps, values or range(len(stamps)), strict=True)
     return f"{header};load\n" + "".join(f"{stamp};{value}\n" for stamp, value in rows)
-
-
-def hours(count, start="2026-03-14 10:00", form="%Y-%m-%d %H:%M", freq="h"):
-    return list(pd.date_range(start, periods=count, freq=freq).strftime(form))
 
 
 @pytest.mark.parametrize(

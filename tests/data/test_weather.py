@@ -1,6 +1,7 @@
 """Made-up weather in the layouts of EnergyPlus, PVGIS and NSRDB, checked against pvlib."""
 
 import io
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -71,6 +72,25 @@ def test_pvgis(tmp_path):
     assert power_kw == pytest.approx(np.array(SUN) * 2 / 1000)
     assert sun(tmp_path, PVGIS_TMY, "G(h)", "UTC") == SUN
     assert sun(tmp_path, PVGIS_TMY, "ghi", "Europe/Rome", fill="zero") == [0, 0, *SUN[:-2]]
+
+
+def test_the_epw_of_pvgis_agrees_with_its_csv(tmp_path):
+    epw = EPW.replace("COMMENTS\n", "COMMENTS 2,Irradiance Time Offset (h):-0.8\n", 1)
+    head = PVGIS_HEAD.replace("45.000", "26.0").replace("8.000", "50.0")
+    csv = f"{head}Irradiance Time Offset (h): 0.2\ntime(UTC),G(h),Gb(n),Gd(h)\n" + "".join(
+        f"19990601:{hour:02}00,{sun},{sun * 0.9},{sun / 5}\n" for hour, sun in enumerate(SUN)
+    )
+    plane = {"tilt_deg": 30, "azimuth_deg": 90}
+    assert sun(tmp_path, epw, "poa", "UTC", **plane) == sun(tmp_path, csv, "poa", "UTC", **plane)
+
+
+def test_tmy3_agrees_with_pvlib(tmp_path):
+    path = Path(iotools.__file__).parents[1] / "data" / "723170TYA.CSV"
+    weather, _ = iotools.read_tmy3(path, coerce_year=2026)
+    year = {"start": "2026-01-01", "steps": 8760}
+    for column, key in (("ghi", "irradiance_w_m2"), ("temp_air", "temperature_c")):
+        ours = read(tmp_path, None, column, key=key, time=year, name=path)
+        assert ours == pytest.approx(weather[column].tolist())
 
 
 def test_nsrdb_keeps_standard_time(tmp_path):

@@ -1,14 +1,16 @@
 """Scenarios from a table file."""
 
 import os
+import warnings
 from collections import Counter
+from typing import Literal
 from unicodedata import normalize
 
 import numpy as np
 
 from dcopf.analyses.stochastic.sets import Scenarios
 from dcopf.base.arrays import Floats
-from dcopf.base.errors import InputError, listing
+from dcopf.base.errors import DcopfWarning, InputError, listing
 from dcopf.data.files.numbers import parse_number
 from dcopf.data.files.spreadsheet import unguarded
 from dcopf.data.files.tables import Table, header_key
@@ -18,13 +20,32 @@ from dcopf.data.schema.source import TableFile
 _OWN = ("scenario", "probability", "revealed_at", "step")
 
 
-def load_scenarios(path: str | os.PathLike[str]) -> Scenarios:
+def load_scenarios(
+    path: str | os.PathLike[str],
+    *,
+    encoding: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+) -> Scenarios:
     """Read a table with a row for each scenario and step.
 
     Its columns are `scenario`, one for the path of each series in the unit of its key, and if
     wanted `probability` and `step`. Without `step`, the rows of a scenario are in order of time.
+    `encoding` and `decimal` settle what the file's content leaves open.
     """
-    table = Context().sheet(TableFile(file=os.fspath(path))).table("scenario", is_series=False)
+    sheet = Context().sheet(TableFile(file=os.fspath(path), encoding=encoding, decimal=decimal))
+    table = sheet.table("scenario", is_series=False)
+    names = (cell for cell in table.cells(table.position("scenario")) if not cell.isascii())
+    if (
+        not encoding
+        and sheet.cells.form.startswith(("cp", "gb", "mac"))
+        and (name := next(names, ""))
+    ):
+        warnings.warn(
+            f"{table.name} is not Unicode, so names such as {name!r} may be garbled; save it as "
+            "UTF-8, or give its `encoding`",
+            DcopfWarning,
+            stacklevel=2,
+        )
     try:
         return _scenarios(table)
     except InputError as error:

@@ -1,25 +1,36 @@
 """The lines that may be built, and the cables that a line may be made of."""
 
 from collections.abc import Iterator
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import BeforeValidator, Field, StrictBool, ValidationInfo
 
-from dcopf.base.errors import unknown
+from dcopf.base.errors import InputError, unknown
 from dcopf.case.candidates.equipment import Names
 from dcopf.data.schema.context import Context
 from dcopf.data.schema.fields import NonNegative, Positive, Years
 from dcopf.data.schema.record import Record
-from dcopf.data.schema.record_tables import as_table_file, read_records
+from dcopf.data.schema.record_tables import Settle, as_record_file, read_records
 from dcopf.network.description import Network
-from dcopf.network.elements import Line
+from dcopf.network.elements import Line, Material
 
 
-def listed_or_in_file(record: type[Record], *text_keys: str) -> BeforeValidator:
+def listed_or_in_file(
+    record: type[Record], *text_keys: str, settle: Settle | None = None
+) -> BeforeValidator:
     def validate(value: object, info: ValidationInfo) -> object:
-        if (source := as_table_file(value)) is None:
+        if (source := as_record_file(value)) is None:
             return value
-        return read_records(record, source, text_keys, info.context or Context())
+        rows = read_records(record, source, text_keys, info.context or Context(), settle)
+        problems: list[str] = []
+        for number, row in enumerate(rows, start=1):
+            try:
+                record.checked(row, f"{source.file}, row {number}")
+            except InputError as error:
+                problems += error.problems
+        if problems:
+            raise InputError(*problems)
+        return rows
 
     return BeforeValidator(validate)
 
@@ -40,7 +51,7 @@ class Cable(Record):
 
     cross_section_mm2: Positive
     """Of each conductor."""
-    material: Literal["copper", "aluminium"] = "copper"
+    material: Material = "copper"
     """`copper` or `aluminium`."""
     max_current_a: Positive | None = None
     """Limit on the current, as the cable is laid."""
@@ -49,7 +60,9 @@ class Cable(Record):
 
     def along(self, line: Line) -> Line:
         keys = ("cross_section_mm2", "material", "max_current_a")
-        return line.replace(r_ohm=None, **{key: getattr(self, key) for key in keys})
+        return line.replace(
+            r_ohm=None, r_ohm_per_km=None, **{key: getattr(self, key) for key in keys}
+        )
 
 
 class CableCandidate(Record):

@@ -1,4 +1,4 @@
-"""A CSV, TSV or xlsx file as rows of text, told apart by content and not by name."""
+"""A CSV, TSV, JSON or xlsx file as rows of text, told apart by content and not by name."""
 
 import csv
 import io
@@ -13,9 +13,10 @@ from typing import Any, NamedTuple
 
 from dcopf.base.errors import InputError, listing, unknown
 from dcopf.base.limits import MOST_FILE_BYTES
+from dcopf.data.files.layouts.json_tables import is_json, json_rows
 from dcopf.data.files.numbers import Exact, looks_like_number
-from dcopf.data.files.stamps import looks_like_clock, looks_like_date
 from dcopf.data.files.text import decoded, read_bytes, table_encoding
+from dcopf.data.files.times.stamps import looks_like_clock, looks_like_date
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _INVISIBLE = "\ufeff\u200b\u200e\u200f"
@@ -56,7 +57,12 @@ def read_cells(
         title, rows = _sheet(data, path.name, sheet)
         return Cells(path.name, rows, "", f"sheet {title!r}")
     encoding = encoding or table_encoding(data, expected_text)
-    lines = decoded(data, encoding, path.name).split("\n")
+    text = decoded(data, encoding, path.name)
+    if is_json(text):
+        return Cells(path.name, _rows(json_rows(text, path.name)), "", "JSON")
+    if re.match(r"\s*<(\?xml|!doctype|html|table|feed)", text, re.IGNORECASE):
+        raise InputError(f"{path.name} is XML or HTML; save it as xlsx or CSV")
+    lines = text.split("\n")
     if hint := re.fullmatch(r'"?sep=(.)"?', lines[0]):
         separator, lines[0] = separator or hint[1], ""
     try:

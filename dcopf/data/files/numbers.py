@@ -5,8 +5,10 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+from dcopf.data.files.units import is_currency, is_only_a_unit
+
 _MISSING = {"", "-", "--", "–", "—", "?", "na", "n/a", "n/e", "#n/a", "nan", "null", "none"}
-_SENTINELS = (-999, -999.9, -999.99, -9999, -9999.9, -99999)
+_SENTINELS = (-999, -999.9, -999.99, -9900, -9999, -9999.9, -99999)
 _FLAGS = {"true": 1.0, "false": 0.0}
 _PATTERNS = {
     decimal: re.compile(
@@ -15,6 +17,11 @@ _PATTERNS = {
     )
     for decimal, group in (".,", ",.")
 }
+_WITH_AFFIX = re.compile(
+    r"(?P<sign>[-+(]?)(?P<before>[^\d\s,+(-]{0,4}?) ?"
+    r"(?P<number>[-+]?[.,]?\d(?:[\d.,'’ ]*\d)?) ?(?P<after>[^\d\s.,:()+/-][^()]{0,15})?\)?"
+)
+_LONGEST_MARKER = 16
 
 
 class Exact(str):
@@ -38,8 +45,30 @@ def parse_number(cell: str, decimal: str) -> float | None:
 
 
 def looks_like_number(cell: str) -> bool:
+    """A sum of money does too."""
     text = _plain(cell)
-    return any(pattern.fullmatch(text) for pattern in _PATTERNS.values())
+    if any(pattern.fullmatch(text) for pattern in _PATTERNS.values()):
+        return True
+    return is_currency(split_affix(cell)[1])
+
+
+def split_affix(cell: str) -> tuple[str, str]:
+    """The number, and the currency or unit that is written with it. Other cells stay whole."""
+    if (match := _WITH_AFFIX.fullmatch(_plain(cell))) is None:
+        return cell, ""
+    before, after = match["before"], match["after"] or ""
+    if (before and not is_currency(before)) or not (affix := before + after):
+        return cell, ""
+    if not (is_currency(affix) or is_only_a_unit(affix)):
+        return cell, ""
+    sign = "-" if match["sign"] in ("-", "(") else ""  # accountants put a debt in brackets
+    return sign + match["number"], affix
+
+
+def is_marker(cell: str) -> bool:
+    """Whether it may stand for a missing value: it is short, and no damaged number."""
+    is_error = re.fullmatch(r"#[A-Z/0]+[!?]?|Err:\d+", cell) is not None  # of a spreadsheet
+    return is_error or (len(cell) <= _LONGEST_MARKER and not re.search(r"\d", cell))
 
 
 def is_missing(cell: str) -> bool:

@@ -1,29 +1,39 @@
-"""Find the table among a file's titles, preambles and footers, by the column that is wanted."""
+"""A table of text cells, and its columns as numbers."""
 
-import itertools
 import math
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from dcopf.base.arrays import Floats
 from dcopf.base.errors import InputError, listing, unknown
-from dcopf.data.files.cells import Cells, Row, is_datum
-from dcopf.data.files.numbers import decimal_evidence, is_missing, parse_number
-from dcopf.data.files.units import is_unit, without_unit
+from dcopf.data.files.cells import Row
+from dcopf.data.files.numbers import (
+    decimal_evidence,
+    is_marker,
+    looks_like_number,
+    parse_number,
+    split_affix,
+)
+from dcopf.data.files.units import is_currency, without_unit
 
-_MOST_PREAMBLE_ROWS = 300
-_TOTALS = re.compile(r"(grand )?(totals?|sum|summe|gesamt|somme|mean|average)\W*", re.IGNORECASE)
+_SAMPLE_ROWS = 50
 
 
 def header_key(text: str) -> str:
     """Letter case, spaces and punctuation do not tell headers apart."""
     plain = unicodedata.normalize("NFKC", text).casefold().replace("ω", "ohm")
     return re.sub(r"[\W_]+", "", plain) or plain
+
+
+def _value_key(cell: str) -> str:
+    """A spreadsheet's 1.0 is 1."""
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", unicodedata.normalize("NFKC", cell).casefold())
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +43,8 @@ class Table:
     units: list[str]
     """A row of units below the header, if there is one."""
     rows: list[Row]
-    preamble: list[Row]
+    remarks: list[Row]
+    """Titles, preambles, comments and footers."""
     separator: str
     decimal: str | None
 
@@ -51,8 +62,11 @@ class Table:
     def find(self, column: str) -> int | None:
         for by, key in zip(self._positions, (column, *[header_key(column)] * 2), strict=True):
             if len(positions := by.get(key, [])) > 1:
-                names = listing(repr(self.header[position]) for position in positions)
-                raise InputError(f"{self.name}: more than one column fits {column!r}: {names}")
+                names = listing(f"{self.header[at]!r} at position {at + 1}" for at in positions)
+                raise InputError(
+                    f"{self.name}: more than one column fits {column!r}: {names}; choose one, as "
+                    f"in position = {positions[-1] + 1}"
+                )
             if positions:
                 return positions[0]
         return None
@@ -65,9 +79,63 @@ class Table:
     def cells(self, position: int) -> list[str]:
         return [row.cells[position] if position < len(row.cells) else "" for row in self.rows]
 
+    def unit_cell(self, position: int) -> str:
+        return self.units[position] if position < len(self.units) else ""
+
+    @cached_property
+    def numeric_columns(self) -> list[int]:
+        """Those with a number in one of the first rows."""
+        return sorted(
+            {
+                at
+                for row in self.rows[:_SAMPLE_ROWS]
+                for at, cell in enumerate(row.cells[: len(self.header)])
+                if looks_like_number(split_affix(cell)[0])
+            }
+        )
+
+    def with_rows(self, rows: Iterable[int]) -> "Table":
+        return replace(self, rows=[self.rows[row] for row in rows])
+
+    def where(self, wanted: Mapping[str, Iterable[str]]) -> "Table":
+        """The rows that have one of the wanted values in each of these columns."""
+        table = self
+        for column, values in wanted.items():
+            cells = table.cells(table.position(column))
+            keys = {cell: _value_key(cell) for cell in dict.fromkeys(cells)}
+            for value in values:
+                if _value_key(value) not in keys.values():
+                    raise InputError(
+                        f"{self.name}: where: column {column!r}: {unknown('value', value, keys)}"
+                    )
+            chosen = set(map(_value_key, values))
+            table = table.with_rows(at for at, cell in enumerate(cells) if keys[cell] in chosen)
+        return table
+
+    def split_cells(self, position: int) -> tuple[list[str], list[str]]:
+        """The cells without the currency or unit that is written in them, and those."""
+        cells = self.cells(position)
+        split = {cell: split_affix(cell) for cell in dict.fromkeys(cells)}
+        affixes = {affix for _, affix in split.values() if affix}
+        currencies = set(filter(is_currency, affixes))
+        # Beside "5 kW", a bare 3 may have any unit.
+        is_partial = affixes != currencies and any(
+            not affix and re.search("[1-9]", cell) and looks_like_number(cell)
+            for cell, affix in split.values()
+        )
+        if not affixes or is_partial or len(currencies) > 1:
+            return cells, [""] * len(cells)
+        return [split[cell][0] for cell in cells], [split[cell][1] for cell in cells]
+
+    def markers(self, position: int, rows: Iterable[int]) -> dict[int, str]:
+        """Of these rows that have no number, the ones whose cell may mark a missing value."""
+        cells = self.cells(position)
+        return {r: cells[r] for r in rows if is_marker(cells[r]) and r not in self._uneven_rows}
+
     def numbers(self, position: int) -> tuple[Floats, dict[int, str]]:
         """The values, NaN where missing or unreadable, and what is wrong in each unreadable row."""
-        cells, decimal = self.cells(position), self.decimal_of(position)
+        cells = self.split_cells(position)[0]
+        decimal = self._decimal_of(position, cells)
         parsed = {cell: parse_number(cell, decimal) for cell in dict.fromkeys(cells)}
         values = np.array([math.nan if parsed[cell] is None else parsed[cell] for cell in cells])
         faults = {
@@ -75,27 +143,30 @@ class Table:
             for row, cell in enumerate(cells)
             if parsed[cell] is None
         }
-        faults |= {row: text for row, text in self._short_rows.items() if cells[row]}
+        faults |= {row: text for row, text in self._uneven_rows.items() if cells[row]}
         values[list(faults)] = math.nan
         return values, faults
 
     @cached_property
-    def _short_rows(self) -> dict[int, str]:
-        """A cell left out in the middle would move the rest into the wrong columns."""
+    def _uneven_rows(self) -> dict[int, str]:
+        """A cell left out or added in the middle would move the rest into the wrong columns."""
         widths = Counter(min(row.width, len(self.header)) for row in self.rows)
         usual = max(widths, key=lambda width: (widths[width], width), default=0)
         return {
             at: f"line {row.line}, which has {row.width} cells where others have {usual}"
             for at, row in enumerate(self.rows)
-            if row.width < usual and self.separator
+            if (row.width < usual and self.separator) or len(row.cells) > len(self.header)
         }
 
     def decimal_of(self, position: int) -> str:
+        return self._decimal_of(position, self.split_cells(position)[0])
+
+    def _decimal_of(self, position: int, cells: list[str]) -> str:
         if self.decimal:
             return self.decimal
         place = f"{self.name}, column {self.header[position]!r}"
         advice = 'set decimal = "," or decimal = "."'
-        found = decimal_evidence(self.cells(position))
+        found = decimal_evidence(cells)
         if "." in found and "," in found:
             raise InputError(f"{place}: it mixes {found['.']!r} and {found[',']!r}; {advice}")
         if "." in found or "," in found or not found:
@@ -113,106 +184,3 @@ class Table:
     def _marks_in_any_column(self) -> list[str]:
         found = decimal_evidence(cell for row in self.rows for cell in row.cells)
         return [mark for mark in ".," if mark in found]
-
-
-@dataclass(eq=False)
-class Sheet:
-    """The cells of a file, which may hold several tables."""
-
-    cells: Cells
-    decimal: str | None
-    _tables: dict[tuple[int, bool], Table] = field(default_factory=dict)
-
-    @cached_property
-    def _rows_by_key(self) -> dict[str, list[int]]:
-        found = defaultdict(list)
-        for number, row in enumerate(self.cells.rows[:_MOST_PREAMBLE_ROWS]):
-            if _is_comment(row) or (number and is_datum(row.cells[0])):
-                continue
-            for key in {
-                header_key(form) for cell in row.cells for form in (cell, without_unit(cell))
-            }:
-                found[key].append(number)
-        return found
-
-    def table(self, *columns: str, is_series: bool = True) -> Table:
-        """The table with any of these columns, or else the likeliest one.
-
-        A series may lose any last rows that do not begin with a number or a time, since its length
-        is checked afterwards. Other tables lose only lone remarks and totals.
-        """
-        if not self.cells.rows:
-            raise InputError(f"{self.cells.name} holds no table")
-        starts = sorted(
-            {row for name in columns for row in self._rows_by_key.get(header_key(name), ())}
-        )
-        ends = [*starts[1:], len(self.cells.rows)]
-        if not starts:
-            start = self._likeliest_header()
-        else:  # a title may repeat a column's name, and a long table its header
-            start, _ = max(zip(starts, ends, strict=True), key=lambda span: span[1] - span[0])
-            start = next(
-                row for row in starts if self.cells.rows[row].cells == self.cells.rows[start].cells
-            )
-        if (start, is_series) not in self._tables:
-            self._tables[start, is_series] = self._table_at(start, is_series)
-        return self._tables[start, is_series]
-
-    def _likeliest_header(self) -> int:
-        is_data = (
-            any(map(is_datum, row.cells)) and not _is_comment(row) for row in self.cells.rows[:2000]
-        )
-        runs = [
-            (flag, [n for n, _ in run])
-            for flag, run in itertools.groupby(enumerate(is_data), lambda p: p[1])
-        ]
-        longest = max((run for flag, run in runs if flag), key=len, default=[1])
-        return max(longest[0] - 1, 0)
-
-    def _table_at(self, start: int, is_series: bool) -> Table:
-        header, name = self.cells.rows[start].cells, self.cells.name
-        rows = [
-            row
-            for row in self.cells.rows[start + 1 :]
-            if row.cells != header and not _is_comment(row)
-        ]
-        below = list(itertools.takewhile(lambda row: not any(map(is_datum, row.cells)), rows[:3]))
-        units = next((row.cells for row in reversed(below) if _holds_units(row, len(header))), [])
-        rows = rows[len(below) :] if units else rows
-        is_keyed = is_series and bool(rows) and is_datum(rows[0].cells[0])
-        while len(rows) > 1 and _is_footer(rows[-1], len(header), is_keyed):
-            rows.pop()
-        if len(header) == 1 and self.cells.separator == ",":  # lone numbers with decimal commas
-            rows = [Row(row.line, [",".join(row.cells)]) for row in rows]
-        for line, cells, _ in rows:
-            if len(cells) > len(header):
-                raise InputError(
-                    f"{name}, line {line}: {len(cells)} cells, but the header on line "
-                    f"{self.cells.rows[start].line} has {len(header)}"
-                )
-        preamble = [
-            row
-            for row in self.cells.rows[:start]
-            if not _is_comment(row) or re.match(r"#\W*(units?|time ?zone)\b", row.cells[0].lower())
-        ]
-        return Table(name, header, units, rows, preamble, self.cells.separator, self.decimal)
-
-
-def _is_comment(row: Row) -> bool:
-    """A lone # heads a column of row numbers, and #N/A or #DIV/0! is a spreadsheet's error."""
-    first = row.cells[0]
-    if first == "#":
-        return len(row.cells) == 1
-    return first.startswith("#") and not re.fullmatch(r"#[A-Z/0]+[!?]?|#\d+", first)
-
-
-def _holds_units(row: Row, width: int) -> bool:
-    return any(map(is_unit, row.cells)) or (width > 1 and row.cells == ["-"] * width)
-
-
-def _is_footer(row: Row, width: int, is_keyed: bool) -> bool:
-    first = row.cells[0]
-    if is_datum(first) or is_missing(first):
-        return False
-    is_remark = len(row.cells) == 1 < width
-    return is_keyed or is_remark or (_TOTALS.fullmatch(first) is not None and "" in row.cells)

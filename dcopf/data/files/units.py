@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import Literal, NamedTuple, TypeAlias
 
 from dcopf.base.errors import InputError
@@ -33,6 +34,11 @@ _UNITS = [
         for h in ("", "h")
         for p, f in (("", 1), ("k", 1e3))
     ),
+    Unit("J/cm2", "irradiance", 1e4 / 3600, is_energy=True),
+    *(
+        Unit(f"{p}J/m2", "irradiance", joules / 3600, is_energy=True)
+        for p, joules in (("", 1), ("k", 1e3), ("M", 1e6))
+    ),
     Unit("per kWh", "price"),
     Unit("per MWh", "price", 1e-3),
     Unit("ct/kWh", "price", 0.01),
@@ -51,19 +57,37 @@ _UNITS = [
     Unit("%", "fraction", 0.01),
     *(
         Unit(name, "something else")
-        for name in ("A", "V", "kV", "VA", "kVA", "MVA", "kvar", "Mvar")
+        for name in ("A", "V", "kV", "VA", "kVA", "MVA", "kvar", "Mvar", "kVAh", "kvarh", "m3")
     ),
 ]
 _BY_NAME = {unit.name.lower(): unit for unit in _UNITS}
 _BY_NAME |= {"c": _BY_NAME["°c"], "degc": _BY_NAME["°c"], "degf": _BY_NAME["°f"]}
 _BY_NAME |= {"kn": _BY_NAME["knots"], "kt": _BY_NAME["knots"], "kmh": _BY_NAME["km/h"]}
+_SPELLINGS = {
+    r"квт|千瓦|キロワット": " kw",
+    r"мвт|兆瓦": " mw",
+    r"(?<![а-я])вт": " w",
+    r"(?<=w) ?[·⋅*.×-]? ?(?:ч(?:ас)?|год|时|時)|(?<=w)[·⋅*.×]h(?![a-z])": "h",
+    r"(?<=watt)[ -]?(?:stunden?|uur|uren|heures?|ora|timm?er?|timm[ae]r?)(?![a-z])": "h",
+    r"(?<=w) m(?:-2|−2|\^-2)|(?<=w)/(?:м2|m\*\*2|sqm)": "/m2",
+    r"(?<![a-z])(?:deg(?:rees?)?[ _.]?c(?:elsius)?|celsius)(?![a-z])": "°c",
+    r"(?<![a-z])(?:deg(?:rees?)?[ _.]?f(?:ahrenheit)?|fahrenheit)(?![a-z])": "°f",
+    r"(?<![a-z])kelvin(?![a-z])": "[k]",
+}
+"""Other ways to write a unit, in lower case."""
+_CURRENCY = (
+    r"(?:[a-z]{0,2}[$€£¥₹₩₽₺₪₫₱₦₴฿元円]|eur|euros?|usd|gbp|chf|aud|cad|nzd|jpy|cny|inr|brl|zar|sar"
+    r"|sek|nok|dkk|pln|czk|huf|ron|kr\.?|zł|kč|fr\.)"
+)
 _BRACKETED = r"[\[(]([^\[\]()]{1,40})[\])]"
 _LETTER = r"[^\W\d_]"
 _CENTS = re.compile(
     rf"(?:(?<!{_LETTER})(?:euro|eur|us)?(?:cts?|cents?|c|p|pence|rp|snt|øre|öre|ore)|¢)"
     r"[.€$ _]*(?:/|per)?[ _]*$"
 )
-_MONEY = re.compile(r"[$€£¥¢]|(?<![a-z])(eur|euros?|usd|gbp|chf|price|preis|prix)(?![a-z])")
+_MONEY = re.compile(
+    rf"[$€£¥¢]|(?<![a-z])({_CURRENCY}|price|preis|prix|(ct|cents?|p) ?/)(?![a-jl-z])"
+)
 _MASS_PER_ENERGY = re.compile(
     rf"(?<!{_LETTER})(kg|g|t|lb)s?[ _.]?(?:co2[ _-]?(?:eq?)?\.?)?[ _]?(?:/|per)?[ _]?([km]wh)"
 )
@@ -74,10 +98,19 @@ _WATTS = re.compile(
 )
 
 
+@lru_cache(maxsize=4096)
 def _plain(text: str) -> str:
     """In lower case, with a space before a unit that is glued to a word, as in EnergyMWh."""
     text = unicodedata.normalize("NFKC", text)
-    return re.sub(r"(?<=[a-z]{2})(?=[kKM]Wh?\b)|(?<=[a-jl-z]{2})(?=Wh?\b)", " ", text).lower()
+    text = re.sub(r"(?<=[a-z]{2})(?=[kKM]Wh?\b)|(?<=[a-jl-z]{2})(?=Wh?\b)", " ", text).lower()
+    for spelling, usual in _SPELLINGS.items():
+        text = re.sub(spelling, usual, text)
+    # Scripts that leave no space between words.
+    return re.sub(r"(?<=[\u0e00-\ud7ff])(?=[a-z])|(?<=[a-z])(?=[\u0e00-\ud7ff])", " ", text)
+
+
+def is_currency(text: str) -> bool:
+    return re.fullmatch(_CURRENCY, text.lower()) is not None
 
 
 def _of_watts(match: re.Match[str], text: str, quantity: str) -> Unit:
@@ -97,6 +130,7 @@ def units_in(text: str, quantity: str = "") -> list[Unit]:
     plain = _plain(text)
     if quantity == "emission factor" and (factors := _MASS_PER_ENERGY.findall(plain)):
         return list(dict.fromkeys(_BY_NAME["/".join(factor)] for factor in factors))
+    lone_letter: list[Unit] = []
     for part in (*re.findall(_BRACKETED, plain), plain):
         # w/ stands for with.
         matches = [m for m in _WATTS.finditer(part) if not re.match(r"w/(o|\s|$)", m[0])]
@@ -104,19 +138,24 @@ def units_in(text: str, quantity: str = "") -> list[Unit]:
         if not found and part == plain:  # "Meter 2 Wh" may name a unit, and "300 W panel" not
             doubtful = (m for m in matches if _of_watts(m, plain, quantity).name != "kW")
             found = [Unit(match[0], "something else") for match in doubtful]
-        found += [_BY_NAME[sign] for sign in re.findall(r"°[cf]|%$", part)]
+        found += [_BY_NAME[sign] for sign in re.findall(r"°[cf]|%$|\b[km]?j/m2|\bj/cm2", part)]
         if quantity == "speed":
             speeds = re.findall(r"(?<![a-z])(?:m/s|km/?h|knots|kn|kt|mph)(?![a-z])", part)
             found += [_BY_NAME[name] for name in speeds]
         if part != plain and (unit := _BY_NAME.get(part.strip())) and not found:
+            if len(part.strip()) == 1 and unit.quantity != quantity:  # (A) may be a phase
+                lone_letter = lone_letter or [unit]
+                continue
             found = [unit]
         if found:
             return list(dict.fromkeys(found))
-    return []
+    return lone_letter
 
 
 def units_of_cell(cell: str, quantity: str = "") -> list[Unit]:
     """As `units_in`, for a cell that may be nothing but a unit."""
+    if _CENTS.fullmatch(cell.lower()) and quantity == "price":
+        return [_BY_NAME["ct/kwh"]]
     return units_in(f"[{cell.strip('[]()')}]", quantity) or units_in(cell, quantity)
 
 
@@ -124,6 +163,14 @@ def is_unit(cell: str) -> bool:
     return re.fullmatch(_BRACKETED, cell) is not None or (
         len(cell) < 16 and bool(units_of_cell(cell))
     )
+
+
+def is_only_a_unit(text: str) -> bool:
+    """As kWh and EUR/MWh are, but not "kWh sold"."""
+    words = re.sub(r" ?/ ?| per ", "/", _plain(text)).split()
+    has_number = re.match(r"[\d.,]", text) is not None
+    is_known = bool(units_of_cell(text) or units_of_cell(text, "price"))
+    return len(words) == 1 and len(text) < 20 and "_" not in text and not has_number and is_known
 
 
 def without_unit(header: str) -> str:

@@ -1,7 +1,7 @@
 """Lay stamped values on the steps of the case that is being checked."""
 
 from dataclasses import replace
-from datetime import tzinfo
+from datetime import timedelta, tzinfo
 
 import numpy as np
 import pandas as pd
@@ -53,15 +53,16 @@ def localised(stamped: Stamped, zone: tzinfo, context: Context, place: str) -> S
     """An empty row for an hour that the clocks skip is no gap. A full one betrays another zone."""
     stamps = in_zone(stamped.stamps, zone)
     if len(skipped := stamped.stamps[stamps.isna() & ~np.isnan(stamped.values)]):
+        standard = (skipped[0] - timedelta(days=1)).to_pydatetime().replace(tzinfo=zone)
         warning = (
             f"has a value at {skipped[0]}, which the clocks of {zone} skip; if its stamps are in "
-            'UTC or in standard time, set its timezone, as in timezone = "UTC+1"'
+            f'standard time, set timezone = "UTC{standard:%z}", and if in UTC, timezone = "UTC"'
         )
         time = context.time
         edges = time.edges().tz_localize(None) if time and time.start else None
         if edges is None or ((skipped >= edges[0]) & (skipped < edges[-1])).any():
             raise InputError(f"it {warning}")
-        context.warnings.append(f"{place} {warning}")
+        context.warn_of_misreading(f"{place} {warning}")
     kept = np.flatnonzero(stamps.notna())
     return with_rows(stamped, kept, stamps[kept])
 

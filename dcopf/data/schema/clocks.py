@@ -16,23 +16,29 @@ def in_zone(clock: pd.DatetimeIndex, zone: tzinfo) -> pd.DatetimeIndex:
     return clock.tz_localize(zone, ambiguous=is_summer_time, nonexistent="NaT")
 
 
-def from_hour_numbers(clock: pd.DatetimeIndex, number: Floats, zone: tzinfo) -> pd.DatetimeIndex:
-    """The clock times of hours that are numbered from 1 to 23 or 25 when the clocks change."""
-    elapsed = pd.to_timedelta(number - 1, unit="h")
+def from_numbered_periods(
+    clock: pd.DatetimeIndex, elapsed_s: Floats, zone: tzinfo
+) -> pd.DatetimeIndex:
+    """The clock times of periods that are numbered through 23 or 25 hours when clocks change."""
+    elapsed = pd.to_timedelta(elapsed_s, unit="s")
     days = clock - elapsed
-    last = pd.Series(number).groupby(days.to_numpy()).transform("max").to_numpy()
+    last = pd.Series(elapsed_s // 3600 + 1).groupby(days.to_numpy()).transform("max").to_numpy()
     midnights = days.tz_localize(
         zone, ambiguous=np.ones(len(days), bool), nonexistent="shift_forward"
     )
     return pd.DatetimeIndex(np.where(last == 24, clock, (midnights + elapsed).tz_localize(None)))
 
 
-def in_years(clock: pd.DatetimeIndex, edges: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, Indices]:
+def in_years(
+    clock: pd.DatetimeIndex, edges: pd.DatetimeIndex, at_end: bool
+) -> tuple[pd.DatetimeIndex, Indices]:
     """The stamps repeated in each year of the case, and the row behind each.
 
     A leap day that the file lacks repeats 28 February, and one that the year lacks is dropped.
     """
-    naive, margin = clock.tz_localize(None), timedelta(days=2)
+    # An interval that ends at midnight belongs to the day before.
+    earlier = timedelta(seconds=int(at_end))
+    naive, margin = clock.tz_localize(None) - earlier, timedelta(days=2)
     month, day = naive.month.to_numpy(), naive.day.to_numpy()
     is_leap_day, is_its_eve = (month == 2) & (day == 29), (month == 2) & (day == 28)
     stamps, rows = [], []
@@ -44,4 +50,5 @@ def in_years(clock: pd.DatetimeIndex, edges: pd.DatetimeIndex) -> tuple[pd.Datet
         dates = pd.to_datetime(pd.DataFrame({"year": year, "month": month[taken], "day": days}))
         stamps.append(dates.to_numpy() + (naive - naive.normalize()).to_numpy()[taken])
         rows.append(taken)
-    return pd.DatetimeIndex(np.concatenate(stamps)).tz_localize(clock.tz), np.concatenate(rows)
+    moved = pd.DatetimeIndex(np.concatenate(stamps)) + earlier
+    return moved.tz_localize(clock.tz), np.concatenate(rows)

@@ -1,14 +1,15 @@
 """What the rest of a case tells the validators of one of its parts."""
 
+import warnings
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 from typing import Any, TypeVar
 
-from dcopf.base.errors import InputError
+from dcopf.base.errors import DcopfWarning, InputError
 from dcopf.data.files.cells import read_cells
-from dcopf.data.files.tables import Sheet
+from dcopf.data.files.sheets import Sheet
 from dcopf.data.schema.source import TableFile
 from dcopf.data.schema.time import Time
 
@@ -51,7 +52,18 @@ class Context:
     """That of a tariff which was read."""
     readings: list[Reading] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    misgivings: list[str] = field(default_factory=list)
+    """Those of the warnings which say that a file may have been misread."""
     _known: dict[Hashable, Any] = field(default_factory=dict)
+
+    def warn_of_misreading(self, text: str) -> None:
+        self.warnings.append(text)
+        self.misgivings.append(text)
+
+    def raise_misgivings(self) -> None:
+        """As Python warnings, for callers who never see the list of warnings."""
+        for text in dict.fromkeys(self.misgivings):
+            warnings.warn(text, DcopfWarning, stacklevel=3)
 
     def once(self, key: Hashable, work: Callable[[], _Value]) -> _Value:
         """Work is done once, however many fields need it. So is failing at it."""

@@ -3,85 +3,122 @@
 import math
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from typing import TypeVar
 
-from dcopf.base.errors import InputError, listing, nearest
-from dcopf.data.files.numbers import parse_number
+from dcopf.base.errors import InputError, listing
+from dcopf.data.files.numbers import is_missing, parse_number
 from dcopf.data.files.tables import Table, header_key
-from dcopf.data.files.units import without_unit
+from dcopf.data.files.units import is_currency
 from dcopf.data.schema.context import Context, Reading
 from dcopf.data.schema.record import Record
-from dcopf.data.schema.source import TableFile
+from dcopf.data.schema.record_columns import Source, names_a_key, sources, spare_columns
+from dcopf.data.schema.source import RecordFile, TableFile
+
+_File = TypeVar("_File", bound=TableFile)
+Rows = list[dict[str, object]]
+Settle = Callable[[Rows, Table, dict[str, Source], list[str]], tuple[Rows, str]]
+"""What a kind of record makes of its rows. It may add warnings, and returns a remark."""
 
 
 def as_table_file(value: object) -> TableFile | None:
     """A path, or a table with `file` and the keys that settle its reading."""
+    return _as_file(value, TableFile)
+
+
+def as_record_file(value: object) -> RecordFile | None:
+    return _as_file(value, RecordFile)
+
+
+def _as_file(value: object, kind: type[_File]) -> _File | None:
     if isinstance(value, str | os.PathLike):
-        return TableFile(file=os.fspath(value))
-    return TableFile.checked(value, "") if isinstance(value, Mapping) else None
+        return kind(file=os.fspath(value))
+    return kind.checked(value, "") if isinstance(value, Mapping) else None
 
 
 def read_records(
-    record: type[Record], source: TableFile, text_keys: tuple[str, ...], context: Context
-) -> list[dict[str, object]]:
+    record: type[Record],
+    source: RecordFile,
+    text_keys: tuple[str, ...],
+    context: Context,
+    settle: Settle | None = None,
+) -> Rows:
     """The record's first key finds the header. All keys but `text_keys` hold numbers."""
     keys = {
         header_key(spelling): field.alias or name
         for name, field in record.model_fields.items()
         for spelling in (name, field.alias or name)
     }
-    sheet = context.sheet(source)
-    first = next(iter(keys.values()))
-    table = sheet.table(*(form for form, key in keys.items() if key == first), is_series=False)
-    columns = {}
-    for key, position in _positions(table, keys, context).items():
-        cells = table.cells(position)
-        if key in text_keys:  # a spreadsheet's 1.0 is bus 1
-            columns[key] = [re.sub(r"^(\d+)[.,]0+$", r"\1", cell) for cell in cells]
-        else:
-            decimal = table.decimal_of(position)
-            columns[key] = [_number_or_text(cell, decimal) for cell in cells]  # type: ignore[misc]
+    table = _table(source, next(iter(keys.values())), keys, context)
+    warnings: list[str] = []
+    try:
+        found = sources(table, keys, source.columns or {}, warnings)
+        columns = {key: _values(table, own, key in text_keys) for key, own in found.items()}
+        rows: Rows = [
+            {key: value for key, value in zip(columns, row, strict=True) if value != ""}
+            for row in zip(*columns.values(), strict=True)
+        ]
+        rows, remark = settle(rows, table, found, warnings) if settle else (rows, "")
+    except InputError as error:
+        is_named = error.problems[0].startswith(table.name)
+        raise InputError(*error.problems if is_named else error.within(table.name)) from None
+    if ignored := [repr(table.header[at]) for at in spare_columns(table, found)]:
+        warnings.append(f"column {listing(ignored, 12)} is not used")
+    context.warnings += [f"{table.name}: {warning}" for warning in warnings]
+    converted = [f"{key} from {own.unit}" for key, own in found.items() if own.factor != 1]
+    units = "; ".join(filter(None, [*converted, remark]))
+    form = context.sheet(source).cells.form
     context.readings.append(
-        Reading(str(source.file), sheet.cells.form, len(table.rows), listing(columns, 9))
+        Reading(str(source.file), form, len(rows), listing(found, 9), unit=units)
     )
-    return [
-        {key: value for key, value in zip(columns, row, strict=True) if value != ""}
-        for row in zip(*columns.values(), strict=True)
-    ]
+    return rows
 
 
-def _number_or_text(cell: str, decimal: str) -> float | str:
-    number = parse_number(cell, decimal)
-    return cell if number is None or math.isnan(number) else number
-
-
-def _positions(table: Table, keys: dict[str, str], context: Context) -> dict[str, int]:
-    """A column of remarks is ignored, but one that is nearly a key is surely meant as that."""
-    positions: dict[str, int] = {}
-    problems, ignored = [], []
-    for position, header in enumerate(table.header):
-        unit = table.units[position] if position < len(table.units) else ""
-        forms = [header_key(header + unit), header_key(header)]
-        key = next((keys[form] for form in forms if form in keys), None)
-        words = header_key(without_unit(header))
-        if key in positions:
-            problems.append(f"more than one column is named {key!r}")
-        elif key and unit.strip("-[]() ") and not header_key(key).endswith(header_key(unit)):
-            problems.append(f"column {header!r} is marked as being in {unit}; convert it")
-        elif key:
-            positions[key] = position
-        elif header and (
-            guess := nearest(forms[0], keys, cutoff=0.72) or nearest(words, keys, cutoff=0.8)
-        ):
-            problems.append(f"unknown column {header!r}; did you mean {keys[guess]!r}?")
-        elif header:
-            ignored.append(repr(header))
-    if not positions and not problems:
-        problems.append(
-            f"its header must name columns such as {listing(dict.fromkeys(keys.values()))}"
+def _table(source: RecordFile, first: str, keys: Mapping[str, str], context: Context) -> Table:
+    sheet, given = context.sheet(source), list((source.columns or {}).values())
+    own = [form for form, key in keys.items() if key == first]
+    if source.header is False:
+        table = sheet.without_header
+    elif any(map(sheet.has, names := given or own)):
+        table = sheet.table(*names, is_series=False)
+    else:
+        table = sheet.table_with_header_like(
+            lambda cells: (
+                len(cells) > 1 and any(len(c) > 1 and names_a_key(c, first) for c in cells)
+            )
         )
-    if problems:
-        raise InputError(*InputError(*problems).within(table.name))
-    if ignored:
-        context.warnings.append(f"{table.name}: column {listing(ignored)} is not used")
-    return positions
+        if table.header == sheet.cells.rows[0].cells and sheet.seems_to_lack_header:
+            raise InputError(
+                f"{table.name} has no header; add one, or set header = false and number its "
+                f"columns, as in columns = {{ {first} = 1 }}"
+            )
+    return table.where(source.where) if source.where else table
+
+
+def _values(table: Table, source: Source, is_text: bool) -> list[str | float]:
+    if is_text:  # a spreadsheet's 1.0 is bus 1
+        return [re.sub(r"^(\d+)[.,]0+$", r"\1", cell) for cell in table.cells(source.position)]
+    cells, affixes = table.split_cells(source.position)
+    if source.unit == "awg":
+        return [_gauge_mm2(cell) for cell in cells]
+    decimal, values = table.decimal_of(source.position), list[str | float]()
+    for cell, whole, affix in zip(cells, table.cells(source.position), affixes, strict=True):
+        number = parse_number(cell, decimal)
+        if number is None or (affix and not is_currency(affix)):
+            values.append(whole)
+        elif math.isnan(number):
+            values.append("" if is_missing(cell) and cell != "?" else cell)
+        else:
+            values.append(number * source.factor)
+    return values
+
+
+def _gauge_mm2(cell: str) -> float | str:
+    """American wire gauge n has a diameter of 0.127 mm · 92^((36 − n)/39). 2/0 and 00 are −1."""
+    if noughts := re.fullmatch(r"([1-4])/0|(0{1,4})", cell):
+        gauge = 1 - (int(noughts[1]) if noughts[1] else len(noughts[2]))
+    elif re.fullmatch(r"#?[1-4]?[0-9]", cell):
+        gauge = int(cell.lstrip("#"))
+    else:
+        return cell
+    return float(math.pi / 4 * (0.127 * 92 ** ((36 - gauge) / 39)) ** 2)

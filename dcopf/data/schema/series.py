@@ -51,7 +51,9 @@ class SeriesField:
                 self.check(context.time.values(parsed))
                 context.needs_start |= bool(parsed.by_days)
         elif not isinstance(parsed, Stamped | Column):
-            _check_values(parsed, self.check, context)
+            is_from_file = isinstance(value, str | Mapping | Column)
+            advice = _clipping_advice(parsed, self.limits) if is_from_file else ""
+            _check_values(parsed, self.check, context, advice)
         return parsed
 
     @property
@@ -80,8 +82,24 @@ def series_field(field: FieldInfo) -> SeriesField | None:
     return next((owner for owner in owners if isinstance(owner, SeriesField)), None)
 
 
+def _clipping_advice(values: float | Floats, limits: Range) -> str:
+    """Clipping suits a few stray values, but would hide a wrong sign or unit."""
+    low, high = np.min(values), np.max(values)
+    if low < limits.at_least == 0:
+        if high <= 0:
+            return "; if the file counts the other way, set scale = -1"
+        return "; to take such values as 0, set clip_min = 0"
+    if limits.at_most == 1 < high <= 100:
+        is_near = high < 1.2
+        return "; to take such values as 1, set clip_max = 1" if is_near else '; is unit = "%"?'
+    return ""
+
+
 def _check_values(
-    values: float | Floats, check: Callable[[float | Floats], object], context: Context | None
+    values: float | Floats,
+    check: Callable[[float | Floats], object],
+    context: Context | None,
+    advice: str,
 ) -> None:
     problems = []
     if isinstance(values, np.ndarray):
@@ -92,7 +110,7 @@ def _check_values(
         require(values, np.isfinite(values), "must be a finite number")
         check(values)
     except ValueError as error:
-        problems.append(str(error))
+        problems.append(f"{error}{advice}")
     if problems:
         raise InputError(*problems)
 

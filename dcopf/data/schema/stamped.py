@@ -13,6 +13,7 @@ from dcopf.data.schema.source import Fill
 from dcopf.data.schema.time import Time
 
 _EXACT_S = 1e-3
+TIME_COLUMN_ADVICE = "if another column tells the time, name both in time_column"
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,12 @@ class Stamped:
     is_energy: bool = False
     unreadable: Mapping[int, str] = field(default_factory=dict)
     """What is wrong in some rows, which matters only if the case needs them."""
+    bounds: tuple[float, float] = (-np.inf, np.inf)
+    """To which each value is clipped, once it is a power."""
+    gap_note: str = ""
+    """What may explain a gap."""
+    repeat_advice: str = ""
+    """What to do about values that share a stamp, if `fill` would be wrong."""
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -61,6 +68,7 @@ class Stamped:
         if unreadable := [self.unreadable[row] for row in rows[is_used] if row in self.unreadable]:
             raise InputError(f"not a number: {listing(unreadable)}")
         values = self.values[rows] * (3600 / (ends - begins) if self.is_energy else 1)
+        values = values.clip(*self.bounds)
         interval_s = float(np.median((ends - begins)[is_used]))
 
         # Cut time wherever a step or an interval begins or ends, and count what covers each piece.
@@ -75,13 +83,10 @@ class Stamped:
             if is_faulty.any()
         ]
         if covers.max() > 4:
-            raise InputError(
-                f"{faults[-1]}; if another column tells the time, name both in time_column"
-            )
+            raise InputError(f"{faults[-1]}; {self.repeat_advice or TIME_COLUMN_ADVICE}")
         if faults and (fill is None or np.isnan(values).all()):
-            is_change = _is_clock_change(covers, cuts, edges)
-            hint = "; if the clocks changed then, give [time] a timezone" if is_change else ""
-            raise InputError(f"{', and '.join(faults)}; {FILL_ADVICE}{hint}")
+            advice = self._advice(covers, cuts, edges, begins[0], interval_s)
+            raise InputError(f"{', and '.join(faults)}; {advice}")
         pieces = (
             _filled(middles, covers, begins, ends, values, fill)
             if faults
@@ -94,6 +99,18 @@ class Stamped:
             interval_s,
             ", and ".join(faults),
         )
+
+    def _advice(
+        self, covers: Indices, cuts: Floats, edges: pd.DatetimeIndex, first_s: float, usual_s: float
+    ) -> str:
+        """`fill` would hide a wrong clock or two registers, so those come first."""
+        if _is_clock_change(covers, cuts, edges):
+            return f"if the clocks changed then, give [time] a timezone. Or else {FILL_ADVICE}"
+        if covers.max() > 1 and self.repeat_advice:
+            return self.repeat_advice
+        if self.length_s is None and not self.at_end and first_s == usual_s:
+            return f'if each stamp ends its interval, set stamps = "end". Or else {FILL_ADVICE}'
+        return f"{self.gap_note}; {FILL_ADVICE}" if self.gap_note else FILL_ADVICE
 
     def _intervals(
         self, stamps: pd.DatetimeIndex, origin: pd.Timestamp, wanted: Floats
@@ -120,12 +137,17 @@ class Stamped:
             is_changed = (jump != 0) & (np.abs(affected - jump - spacing) % 86400 < _EXACT_S)
             is_changed &= (jump > 0) | (affected <= 0) | (affected >= 3 * 3600)  # else it is a gap
             affected[is_changed] = spacing[is_changed]
-        if (lengths <= 0).any():
+        # An end that is no later than its start is a slip, if the next row begins as usual.
+        is_slip = (lengths[:-1] <= 0) & (spacing == np.median(lengths)) & (spacing > 0)
+        lengths[:-1][is_slip] = spacing[is_slip]
+        is_kept = lengths > 0
+        if (is_needed := ~is_kept & (seconds >= 0) & (seconds < wanted[-1])).any():
             raise InputError(
-                f"the interval at {_shown(stamps[rows[lengths.argmin()]])} has no length"
+                f"the interval at {_shown(stamps[rows[is_needed.argmax()]])} has no length; mend "
+                "it, or name the column of the starts alone in `time_column`"
             )
         begins = seconds - lengths * self.at_end
-        return rows, begins, begins + lengths
+        return rows[is_kept], begins[is_kept], (begins + lengths)[is_kept]
 
 
 def _filled(

@@ -3,21 +3,16 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import datetime, timedelta, tzinfo
 from functools import lru_cache
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
+
+from dcopf.data.files.times.zones import parse_zone
 
 _MONTHS = (
     "jan ene gen|feb fev|mar mrz maer|apr avr abr|may mai mei mag|jun juin giu|jul juil lug|"
     "aug aou ago|sep set|oct okt ott out|nov|dec dez dic"
 )
-_OFFSET_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "MEZ": 1}
-_OFFSET_HOURS |= {"CEST": 2, "MESZ": 2, "EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "CDT": -5}
-_OFFSET_HOURS |= {"MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "AEST": 10, "AEDT": 11, "JST": 9}
-_SEASONAL_ZONES = {"CET/CEST": "Europe/Brussels", "MEZ/MESZ": "Europe/Berlin"}
-_SEASONAL_ZONES |= {"CE(S)T": "Europe/Brussels"}
-_SEASONAL_ZONES |= {"EET/EEST": "Europe/Athens", "WET/WEST": "Europe/Lisbon"}
 
 _NAME = r"[^\W\d_]{3,10}\.?"
 _DATES = [
@@ -35,7 +30,16 @@ _CLOCK = re.compile(
     r"\s*(?:(?P<half>[ap])\.?m\.?|uhr|h)?\s*(?P<zone>.*)",
     re.IGNORECASE,
 )
-_INTERVAL = re.compile(r"\s+(?:[-–—]|to|bis)\s+|(?<=\d:\d\d)–|(?<=^\d\d:\d\d)-")
+_INTERVAL = re.compile(
+    r"\s+(?:[-–—~]|to|bis)\s+|(?<=\d:\d\d)[–~]|(?<=^\d\d:\d\d)-"
+    r"|(?<=\d:\d\d)\s+[^\W\d_]{1,5}\s+(?=\d\d?[:./-]|\d{4}-)"  # "to" in any language
+    r"|(?<=[\dZ])(?:/|--)(?=\d{4}-\d\d-\d\d|\d{8}T|P[T\d]|\d\d:\d\d)"  # ISO 8601
+)
+_DURATION = re.compile(r"P(?:(\d+)D)?(?:T(?:(\d+)H)?(?:(\d+)M)?(?:(\d+)S)?)?")
+_YEARLESS = re.compile(
+    rf"(?P<day>\d\d?(?P<mark>[-/.])\d\d?|(?P<named>{_NAME} \d\d?|\d\d?\.?[- ]{_NAME}))"
+    r"[.,]?\s+(?P<clock>\d\d?:\d\d.*)"
+)
 
 
 class AmbiguousDate(ValueError):
@@ -60,6 +64,24 @@ def looks_like_date(cell: str) -> bool:
     return _date_match(cell) is not None
 
 
+def date_within(text: str) -> str | None:
+    """The first date in a title."""
+    for word in re.finditer(r"(?<![\w./-])\w", text):
+        match = _date_match(text[word.start() :])
+        if match and not match[0].isdecimal():
+            first = min(match.start(name) for name, part in match.groupdict().items() if part)
+            return match[0][first:]
+    return None
+
+
+def with_year(cell: str, year: int) -> str | None:
+    """A stamp such as `07/01 10:00` or `Jul 1, 10:00 am` put into a year. None for any other."""
+    if (match := _YEARLESS.fullmatch(cell)) is None:
+        return None
+    stamp = f"{match['day']}{match['mark'] or ' '}{year} {match['clock']}"
+    return stamp if looks_like_date(stamp) else None
+
+
 def looks_like_clock(cell: str) -> bool:
     return (
         re.match(r"\d\d?([:h]\d\d|\s*[ap]\.?m\b|\s+[-–]\s+\d\d?$)", cell, re.IGNORECASE) is not None
@@ -81,40 +103,8 @@ def _month(name: str) -> int:
     return next((number for number, starts in months if plain.startswith(tuple(starts.split()))), 0)
 
 
-@lru_cache(maxsize=200)
-def parse_zone(text: str) -> tzinfo:
-    """A name such as Europe/Paris, an abbreviation such as CEST, or an offset such as UTC+1."""
-    name = text.strip("()[] ")
-    if offset := re.fullmatch(r"(?:UTC|GMT)?\s*([-+])(\d\d?):?(\d\d)?", name.upper()):
-        size = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
-        return timezone(size if offset[1] == "+" else -size)
-    if (hours := _OFFSET_HOURS.get(name.upper())) is not None:
-        return timezone(timedelta(hours=hours)) if hours else UTC
-    try:
-        return ZoneInfo(_SEASONAL_ZONES.get(name.upper(), name))
-    except (KeyError, ValueError, OSError):
-        raise ValueError(f"unknown time zone {name!r}") from None
-
-
-def spaced(header: str) -> str:
-    """HourUTC and EndTime are two words each."""
-    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)
-
-
-def zone_in_header(header: str) -> tzinfo | None:
-    """A lone CET in a header is by custom the seasonal clock."""
-    words = spaced(header)
-    seasonal = "|".join(map(re.escape, _SEASONAL_ZONES))
-    pattern = rf"(?<![a-z])({seasonal}|CET|(?:UTC|GMT)(?:\s*[-+]\d\d?:?(?:\d\d)?)?)(?![a-z])"
-    found = re.search(pattern, words, re.IGNORECASE) or re.search(r"[A-Z]\w+/[A-Z][\w/]+", header)
-    try:
-        return found and parse_zone("CET/CEST" if found[0].upper() == "CET" else found[0])
-    except ValueError:
-        return None
-
-
-def is_day_first(cells: Sequence[str]) -> bool:
-    """Dates with dots are always day first; others only show it by a day above 12."""
+def is_day_first(cells: Sequence[str], header: str = "") -> bool:
+    """Dates with dots are always day first. Others show it by a day above 12, or in the header."""
     doubtful = None
     for cell in cells:
         if (match := _date_match(cell)) and "a" in match.groupdict():
@@ -123,6 +113,8 @@ def is_day_first(cells: Sequence[str]) -> bool:
                 return first > 12
             if match["mark"] != "." and first != second:
                 doubtful = doubtful or match[0]
+    if doubtful and (form := re.search(r"(?i)\b(?:(dd|tt|jj|gg)[-/]mm|mm[-/]dd)\b", header)):
+        return form[1] is not None
     if doubtful:
         raise AmbiguousDate(doubtful)
     return True
@@ -137,8 +129,13 @@ def parse_stamp(cell: str, day_first: bool) -> Stamp:
     start, zone = _moment(start_text, day_first)
     if not end_text:
         return Stamp(start, zone, None)
+    if duration := _DURATION.fullmatch(end_text[0]):
+        days, hours, minutes, seconds = (int(part or 0) for part in duration.groups())
+        return Stamp(start, zone, timedelta(days, seconds, minutes=minutes, hours=hours))
     if looks_like_date(end_text[0]):
         end, end_zone = _moment(end_text[0], day_first)
+        if zone and end_zone:
+            return Stamp(start, zone, end.replace(tzinfo=end_zone) - start.replace(tzinfo=zone))
         return Stamp(start, zone or end_zone, end - start)
     since_midnight, end_zone = _clock(end_text[0])
     length = since_midnight - (start - start.replace(hour=0, minute=0, second=0))

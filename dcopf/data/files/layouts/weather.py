@@ -1,4 +1,4 @@
-"""Weather files of EnergyPlus, PVGIS and NSRDB: their site, their clock and their column names.
+"""EPW, TMY3, PVGIS and NSRDB weather files: their site, their clock and their column names.
 
 Their tables go through the general reader, which unlike pvlib's takes a file that was cut to some
 days or saved by a spreadsheet. pvlib supplies the sun's position and the tilted plane.
@@ -6,26 +6,29 @@ days or saved by a spreadsheet. pvlib supplies the sun's position and the tilted
 
 import re
 from dataclasses import dataclass, replace
-from datetime import UTC, timedelta, timezone
+from datetime import UTC, timedelta, timezone, tzinfo
 
 import numpy as np
 import pandas as pd
 
 from dcopf.base.arrays import Floats
-from dcopf.base.errors import InputError, unknown
+from dcopf.base.errors import InputError, listing, unknown
 from dcopf.base.extras import optional
 from dcopf.data.files.cells import Row
 from dcopf.data.files.numbers import parse_number
-from dcopf.data.files.tables import Sheet, Table, header_key
-from dcopf.data.files.time_columns import read_times
-from dcopf.data.files.time_texts import Times
+from dcopf.data.files.sheets import Sheet
+from dcopf.data.files.tables import Table, header_key
+from dcopf.data.files.times.columns import read_times
+from dcopf.data.files.times.parts import in_one_year
+from dcopf.data.files.times.texts import Times
+from dcopf.data.files.times.zone_clues import StatedZone
 
 _ALIASES = {
     "ghi": ["G(h)"],
     "dni": ["Gb(n)"],
     "dhi": ["Gd(h)"],
-    "temp_air": ["T2m", "Temperature"],
-    "wind_speed": ["WS10m", "Wind Speed"],
+    "temp_air": ["T2m", "Temperature", "Dry-bulb"],
+    "wind_speed": ["WS10m", "Wind Speed", "Wspd"],
     "poa_direct": ["Gb(i)"],
     "poa_sky_diffuse": ["Gd(i)"],
     "poa_ground_diffuse": ["Gr(i)"],
@@ -45,7 +48,6 @@ class Weather:
     """The moment that each row's irradiance stands for."""
     site: tuple[float, float]
     """Latitude and longitude."""
-    is_typical: bool
     plane: tuple[float, float] | None = None
     """Tilt and azimuth, if the irradiance is on a plane already."""
 
@@ -100,6 +102,8 @@ def read_weather(sheet: Sheet) -> Weather | None:
             return _pvgis(sheet)
         if first[:2] == ["source", "locationid"]:
             return _nsrdb(sheet, first)
+        if len(first) == 7 and sheet.has("Date (MM/DD/YYYY)") and sheet.has("GHI"):
+            return _tmy3(sheet)
     except InputError:
         raise
     except (ValueError, LookupError) as error:
@@ -110,7 +114,16 @@ def read_weather(sheet: Sheet) -> Weather | None:
 def _times(table: Table) -> Times:
     if (times := read_times(table, None, None)) is None:
         raise InputError(f"{table.name} holds no rows with a time")
+    if times.undated:
+        raise InputError(f"{table.name}: no time stamp: {listing(times.undated, 3)}")
     return times
+
+
+def _intervals(
+    starts: pd.DatetimeIndex, zone: tzinfo, is_typical: bool, minutes: float = 60
+) -> Times:
+    length_s = np.full(len(starts), 60.0 * minutes)
+    return Times(starts, stated=StatedZone(zone), length_s=length_s, is_typical=is_typical)
 
 
 def _number(cell: str) -> float:
@@ -134,16 +147,38 @@ def _epw(sheet: Sheet) -> Weather:
     ]
     table = Table(sheet.cells.name, list(_EPW_FIELDS), [], body, [], ",", sheet.decimal)
     zone, clock = timezone(timedelta(hours=hours)), _times(table).clock
-    middle = clock.tz_localize(zone) + timedelta(minutes=30)
-    times = Times(clock, zone, np.full(len(clock), 3600.0))
-    return Weather(table, times, middle, (latitude, longitude), is_typical=True)
+    minutes = 60 / max(_records_per_hour(rows), 1)
+    within = pd.Series(0, clock).groupby(level=0).cumcount().to_numpy() * (minutes % 60)
+    clock += pd.to_timedelta(within, unit="min")
+    sampled = clock.tz_localize(zone) + timedelta(minutes=minutes / 2)
+    comments = " ".join(".".join(row.cells) for row in rows[:9])
+    if offset := re.search(r"Irradiance Time Offset \(h\):[\s.]*(-?\d+\.?\d*)", comments):
+        # PVGIS numbers its hours in UTC, whatever zone the location has.
+        sampled = clock.tz_localize(UTC) + timedelta(hours=1 + float(offset[1]))
+        clock = in_one_year(clock) + timedelta(hours=hours)
+    times = _intervals(clock, zone, is_typical=True, minutes=minutes)
+    return Weather(table, times, sampled, (latitude, longitude))
+
+
+def _records_per_hour(rows: list[Row]) -> int:
+    periods = next(row.cells for row in rows if row.cells[0] == "DATA PERIODS")
+    return int(periods[2]) if len(periods) > 2 else 1
+
+
+def _tmy3(sheet: Sheet) -> Weather:
+    """Each row is the hour before its stamp, in standard time."""
+    hours, latitude, longitude = map(_number, sheet.cells.rows[0].cells[3:6])
+    table = replace(sheet.table("Date (MM/DD/YYYY)"), remarks=[])
+    zone, starts = timezone(timedelta(hours=hours)), _times(table).clock - timedelta(hours=1)
+    middle = starts.tz_localize(zone) + timedelta(minutes=30)
+    return Weather(table, _intervals(starts, zone, is_typical=True), middle, (latitude, longitude))
 
 
 def _pvgis(sheet: Sheet) -> Weather:
     table = sheet.table("time", "time(UTC)")
     facts = {
         header_key(match[1]): _number(match[2])
-        for row in table.preamble
+        for row in table.remarks
         if (
             match := re.match(
                 r"([^:(]+).*?:\s*(-?\d+\.?\d*)", ".".join(row.cells).replace(":.", ":")
@@ -155,11 +190,9 @@ def _pvgis(sheet: Sheet) -> Weather:
     is_typical = table.find("G(h)") is not None
     # PVGIS counts azimuth from the south.
     plane = None if is_typical else (facts.get("slope", np.nan), facts.get("azimuth", np.nan) + 180)
-    times = Times(clock.floor("h"), UTC, np.full(len(clock), 3600.0))
-    bare = replace(
-        table, preamble=[], units=[("W" if name == "P" else "") for name in table.header]
-    )
-    return Weather(bare, times, sampled, (facts["latitude"], facts["longitude"]), is_typical, plane)
+    times = _intervals(clock.floor("h"), UTC, is_typical)
+    bare = replace(table, remarks=[], units=[("W" if name == "P" else "") for name in table.header])
+    return Weather(bare, times, sampled, (facts["latitude"], facts["longitude"]), plane)
 
 
 def _nsrdb(sheet: Sheet, keys: list[str]) -> Weather:
@@ -169,6 +202,5 @@ def _nsrdb(sheet: Sheet, keys: list[str]) -> Weather:
     starts = clock.floor("h") if clock.minute.nunique() == 1 else clock  # hourly rows say :30
     site = _number(facts["latitude"]), _number(facts["longitude"])
     is_typical = clock.year.nunique() > 1 and not clock.is_monotonic_increasing
-    return Weather(
-        replace(table, preamble=[]), Times(starts, zone), clock.tz_localize(zone), site, is_typical
-    )
+    times = Times(starts, stated=StatedZone(zone), is_typical=is_typical)
+    return Weather(replace(table, remarks=[]), times, clock.tz_localize(zone), site)

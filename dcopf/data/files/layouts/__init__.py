@@ -1,0 +1,1 @@
+"""Files that are not one plain table, rearranged into one."""

@@ -1,0 +1,71 @@
+"""What the lines around a table say, clause by clause, and of which columns."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from dcopf.data.files.numbers import looks_like_number
+from dcopf.data.files.tables import Table
+from dcopf.data.files.units import is_only_a_unit, without_unit
+
+_LONGEST_CLAUSE = 300
+_MOST_NAMES = 500
+
+
+class Clause(NamedTuple):
+    line: int
+    text: str
+    about: Mapping[int, str]
+    """For each column that it names, the words that follow the name."""
+    labels_a_number: bool
+    """As in `Rating (kW),4`, where the unit is that of the 4."""
+
+    def __str__(self) -> str:
+        return f"the remark {self.text!r}" + (f" on line {self.line}" if self.line else "")
+
+
+def clauses(table: Table, positions: list[int]) -> Iterator[Clause]:
+    """Only the names of the columns at these positions are looked for."""
+    if not table.remarks:
+        return
+    names = {
+        name.casefold(): at
+        for at in positions[:_MOST_NAMES]
+        for name in _names(table.header[at])
+        if not (looks_like_number(name) or is_only_a_unit(name))
+    }
+    either = "|".join(map(re.escape, sorted(names, key=len, reverse=True))) or "(?!)"
+    pattern = re.compile(rf"(?<![\w/])(?:{either})(?![\w/])", re.IGNORECASE)
+    for row in table.remarks:
+        is_number = [looks_like_number(cell) for cell in row.cells] + [False]
+        pending = ""
+        for at, cell in enumerate(row.cells):
+            if is_only_a_unit(cell):
+                labels_a_number = at > 1 and is_number[at - 1] and len(row.cells) == 3
+            else:
+                labels_a_number = is_number[at + 1]
+            for part in re.split(r"[;,|]\s|[;|]|(?<=[\w)\]]{2})\.\s", cell.lstrip("# ")):
+                text = f"{pending} {part[:_LONGEST_CLAUSE]}".strip(" .")
+                # In "load, pv in W" and in the cells "load" and "W", the name waits for more.
+                pending = text if pattern.fullmatch(part.rpartition(": ")[2].strip(": ")) else ""
+                if not pending:
+                    yield Clause(row.line, text, _about(text, pattern, names), labels_a_number)
+
+
+def _names(header: str) -> set[str]:
+    stem, _, suffix = header.rpartition("_")
+    return set(filter(None, [header, without_unit(header), stem if is_only_a_unit(suffix) else ""]))
+
+
+def _about(text: str, pattern: re.Pattern[str], names: Mapping[str, int]) -> dict[int, str]:
+    """Names that only a joining word parts, as in "load and pv in W", share what follows."""
+    about: dict[int, str] = {}
+    end, following = len(text), ""
+    for match in reversed(list(pattern.finditer(text))):
+        words = text[match.end() : end]
+        is_joined = following and len(words.split()) < 2 and not re.search(r"[\[(:=]", words)
+        following = following if is_joined and not is_only_a_unit(words.strip()) else words
+        if (position := names.get(match[0].casefold())) is not None:
+            about[position] = following
+        end = match.start()
+    return about
