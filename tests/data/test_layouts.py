@@ -40,8 +40,12 @@ LATE = [f"2026-03-15 0{hour}:{7 * hour:02}" for hour in (1, 3, 4, 7, 8)]
         rows("t,load", [f"14.03. {hour}:00" for hour in range(10, 15)], KW),
         rows("t;load", hours(5, form="%b %d, %I:%M %p"), KW, separator=";"),
         rows("Date,Hour Ending,load", "2026-03-14", range(11, 16), KW),
+        rows("id,t,load", "433", hours(5, form="%Y%m%d%H"), KW),
+        rows("year,DOY,hour,load", "2026", "73", range(10, 15), KW),
+        rows("a,b,load", "2026-03-14", range(0, 2400, 100), [0] * 10 + KW + [0] * 9),
+        rows("# made up\n# t, load", STAMPS, KW),
     ],
-    ids=range(15),
+    ids=range(19),
 )
 def test_the_right_columns_date_the_rows(tmp_path, text):
     assert read(tmp_path, text, time=NOON | {"timezone": "Europe/Paris"}) == [1, 3, 2]
@@ -185,6 +189,13 @@ def test_a_table_below_a_long_one_keeps_its_own_unit(tmp_path):
     text = rows("t,pv (W)", hours(400), "9") + rows("t,load", STAMPS, KW)
     assert read(tmp_path, text, time=NOON) == [1, 3, 2]
     assert read(tmp_path, text, "pv", time=NOON) == pytest.approx([0.009] * 3)
+
+
+def test_blocks_that_share_the_name_of_a_column(tmp_path):
+    text = rows("Fed in,load(kW)", STAMPS, "9") + rows("Taken,load(kW)", STAMPS, KW)
+    with pytest.warns(dcopf.DcopfWarning, match="'Fed in', 'Taken' each have a column 'load'"):
+        read(tmp_path, text, time=NOON)
+    assert read(tmp_path, text, time=NOON, time_column="Taken") == [1, 3, 2]
 
 
 def test_rows_of_several_registers(tmp_path):

@@ -39,8 +39,9 @@ UTC_TABLE = rows("time,load", IN_UTC, KW)
         rows("time,load", LOCAL, ["4 kW", "1000 W", "3kW", "2 kW", "5 kW"]),
         rows("time,load (Вт)", LOCAL, WATTS),
         rows("time,load (C) (W)", LOCAL, WATTS),
+        rows("time,load,kind", LOCAL, WATTS, "Active import (W)"),
     ],
-    ids=range(23),
+    ids=range(24),
 )
 def test_a_unit_anywhere(tmp_path, text):
     assert read(tmp_path, text, time=NOON) == pytest.approx([1, 3, 2])
@@ -90,6 +91,14 @@ def test_units_that_disagree(tmp_path, text, first, second):
     with pytest.raises(dcopf.InputError, match=f"{first}, but .*{second}; set `unit`"):
         read(tmp_path, text, None, position=2, time=NOON)
     assert len(read(tmp_path, text, None, position=2, time=NOON, unit="kW")) == 3
+
+
+@pytest.mark.parametrize(
+    "text", ["# load: in 0.1 kW\n" + IN_WATTS, IN_WATTS.replace("load", "load (x1000)")]
+)
+def test_a_factor_in_words_gets_a_warning(tmp_path, text):
+    with pytest.warns(dcopf.DcopfWarning, match="not applied; set `scale`"):
+        read(tmp_path, text, time=NOON)
 
 
 def test_money_is_no_power(tmp_path):

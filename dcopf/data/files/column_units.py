@@ -22,6 +22,10 @@ from dcopf.data.files.units import (
 
 _UNIT_HEADERS = ("unit", "units", "uom", "unitofmeasure", "einheit", "unité", "unite", "unidad")
 _MOST_WORDS = 6
+_FACTOR = re.compile(
+    r"(?:(?<=\bin )|(?<=[\[(]))(?:0[.,]0*1|1/10+|10+|10\^-?\d|tenths|thousands)\s(?:of )?[°a-zA-Z]+"
+    r"|(?<![a-zA-Z\d])[x×*] ?(?:10+|0[.,]0*1)\b"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +53,7 @@ def stated_unit(table: Table, position: int, quantity: Quantity, values: list[in
             clues = _of_rows(table.cells(at), quantity, f"the column {table.header[at]!r}")
             plain += clues if is_own else []
             general += [clue for clue in clues if clue.unit.quantity == quantity and not is_own]
+    general += _in_labels(table, quantity)
     for clause in clauses(table, sorted({position, *values})):
         if clause.about and position not in clause.about:
             continue
@@ -93,6 +98,21 @@ def _of_rows(cells: list[str], quantity: Quantity, place: str) -> list[Clue]:
         raise InputError(f"{place} gives the units {names}; choose the rows of one with `where`")
     factors = [units[cell].factor if cell in units else np.nan for cell in cells]
     return [Clue(different[0], place, row_factors=np.array(factors) / different[0].factor)]
+
+
+def _in_labels(table: Table, quantity: Quantity) -> Iterator[Clue]:
+    """From a column that names what the rows hold, as in `Active import (kWh)`."""
+    for at, cell in enumerate(table.rows[0].cells[: len(table.header)] if table.rows else ()):
+        if cell.endswith((")", "]")) and len(cells := set(table.cells(at))) < 10:
+            for unit in (unit for cell in cells for unit in _in_remark(cell, quantity, False)):
+                yield Clue(unit, f"the column {table.header[at]!r}")
+
+
+def stated_factor(table: Table, position: int) -> str | None:
+    """Words such as `in 0.1 °C` or `x1000` that the header or a remark has for this column."""
+    said = (clause.about.get(position, "") for clause in clauses(table, [position]))
+    found = map(_FACTOR.search, (table.header[position], table.unit_cell(position), *said))
+    return next((match[0] for match in found if match), None)
 
 
 def _unit_columns(table: Table, quantity: Quantity) -> list[int]:

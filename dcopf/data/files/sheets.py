@@ -4,6 +4,7 @@ import itertools
 import re
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -11,11 +12,12 @@ from dcopf.base.errors import InputError
 from dcopf.data.files.cells import Cells, Row, is_datum
 from dcopf.data.files.layouts.blocks import joined_blocks, without_tables
 from dcopf.data.files.numbers import is_missing
-from dcopf.data.files.tables import Table, header_key
+from dcopf.data.files.tables import Table, header_key, header_keys
 from dcopf.data.files.times.stamps import looks_like_date
-from dcopf.data.files.units import is_currency, is_unit, without_unit
+from dcopf.data.files.units import is_currency, is_unit
 
 MOST_PREAMBLE_ROWS = 300
+_MOST_TABLES = 4
 _TOTALS = re.compile(r"(grand )?(totals?|sum|summe|gesamt|somme|mean|average)\W*", re.IGNORECASE)
 _UNIT_OF_LINES = re.compile(r"[mkµu]?(ohms?|ω|Ω)(/\w+)?|k?m|mm[2²]|ft|ka|p\.?u\.?", re.IGNORECASE)
 
@@ -27,6 +29,19 @@ class Sheet:
     cells: Cells
     decimal: str | None
     _tables: dict[tuple[int, bool], Table] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        """NumPy and some weather services write the header as a comment."""
+        rows = self.cells.rows
+        if rows and is_comment(rows[0]) and self.seems_to_lack_header:
+            start = self._first_data_row or 0
+            line, cells, width = rows[start - 1]
+            names = [cells[0].lstrip("# "), *cells[1:]]
+            is_alike = len(names) == len(rows[start].cells) and all(names)
+            if is_alike and max(len(name.split()) for name in names) < (
+                2 if len(names) == 1 else 4
+            ):
+                rows[start - 1] = Row(line, names, width)
 
     @cached_property
     def _early_headers(self) -> dict[str, list[int]]:
@@ -61,6 +76,16 @@ class Sheet:
         else:
             start = self._likeliest_header()
         return self.table_at(start, is_series)
+
+    def tables_with(self, column: str) -> list[Table]:
+        """One for each different header that has this column, if there are few."""
+        rows = self.cells.rows
+        starts = {tuple(rows[at].cells): at for at in reversed(self._starts((column,)))}
+        tables = []
+        for start in sorted(starts.values())[:_MOST_TABLES] if len(starts) > 1 else ():
+            with suppress(InputError):
+                tables += [self.table_at(start)] if len(rows[start].cells) > 1 else []
+        return tables
 
     def table_at(self, start: int, is_series: bool = True) -> Table:
         if (start, is_series) not in self._tables:
@@ -149,7 +174,7 @@ def _rows_by_key(rows: list[Row]) -> dict[str, list[int]]:
             continue
         if number >= MOST_PREAMBLE_ROWS and any(map(is_datum, row.cells)):
             continue
-        for key in {header_key(form) for cell in row.cells for form in (cell, without_unit(cell))}:
+        for key in {key for cell in row.cells for key in header_keys(cell)}:
             found[key].append(number)
     return found
 

@@ -20,7 +20,7 @@ from dcopf.data.files.numbers import (
     parse_number,
     split_affix,
 )
-from dcopf.data.files.units import is_currency, without_unit
+from dcopf.data.files.units import before_any_bracket, is_currency, without_unit
 
 _SAMPLE_ROWS = 50
 
@@ -29,6 +29,11 @@ def header_key(text: str) -> str:
     """Letter case, spaces and punctuation do not tell headers apart."""
     plain = unicodedata.normalize("NFKC", text).casefold().replace("ω", "ohm")
     return re.sub(r"[\W_]+", "", plain) or plain
+
+
+def header_keys(text: str) -> list[str]:
+    """By which a header may be named: the whole, and its words before a unit."""
+    return [header_key(form) for form in (text, without_unit(text), before_any_bracket(text))]
 
 
 def _value_key(cell: str) -> str:
@@ -51,16 +56,14 @@ class Table:
     @cached_property
     def _positions(self) -> list[dict[str, list[int]]]:
         """By the whole header, by its key, and by that of its words before any unit."""
-        found: list[dict[str, list[int]]] = [defaultdict(list) for _ in range(3)]
+        found: list[dict[str, list[int]]] = [defaultdict(list) for _ in range(4)]
         for position, text in enumerate(self.header):
-            for by, key in zip(
-                found, (text, header_key(text), header_key(without_unit(text))), strict=True
-            ):
+            for by, key in zip(found, (text, *header_keys(text)), strict=True):
                 by[key].append(position)
         return found
 
     def find(self, column: str) -> int | None:
-        for by, key in zip(self._positions, (column, *[header_key(column)] * 2), strict=True):
+        for by, key in zip(self._positions, (column, *[header_key(column)] * 3), strict=True):
             if len(positions := by.get(key, [])) > 1:
                 names = listing(f"{self.header[at]!r} at position {at + 1}" for at in positions)
                 raise InputError(

@@ -72,6 +72,7 @@ _SPELLINGS = {
     r"(?<=w) m(?:-2|−2|\^-2)|(?<=w)/(?:м2|m\*\*2|sqm)": "/m2",
     r"(?<![a-z])(?:deg(?:rees?)?[ _.]?c(?:elsius)?|celsius)(?![a-z])": "°c",
     r"(?<![a-z])(?:deg(?:rees?)?[ _.]?f(?:ahrenheit)?|fahrenheit)(?![a-z])": "°f",
+    r"(?<![a-z])mj/hr(?![a-z])": "mj/m2",  # NASA POWER leaves out the area
     r"(?<![a-z])kelvin(?![a-z])": "[k]",
 }
 """Other ways to write a unit, in lower case."""
@@ -176,6 +177,11 @@ def is_only_a_unit(text: str) -> bool:
 def without_unit(header: str) -> str:
     """The words before the first bracket."""
     return re.split(r"\s*\[|\s+\(", header, maxsplit=1)[0] or header
+
+
+def before_any_bracket(header: str) -> str:
+    """As `without_unit`, but also where no space comes before the bracket."""
+    return re.split(r"[\[(（]", header, maxsplit=1)[0] or header
 
 
 def parse_unit(text: str, quantity: Quantity) -> Unit:

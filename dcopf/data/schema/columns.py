@@ -6,6 +6,7 @@ import numpy as np
 
 from dcopf.base.arrays import Floats
 from dcopf.base.errors import InputError, listing
+from dcopf.data.files.column_units import stated_factor
 from dcopf.data.files.units import Quantity, Unit, parse_unit
 from dcopf.data.schema.alignment import Unreadable
 from dcopf.data.schema.context import Context, Reading
@@ -117,7 +118,8 @@ def _unit(source: Column, quantity: Quantity, found: Located, context: Context) 
             f"{found.place} is taken to be in {named.name}, from {found.unit.place}; "
             "set `unit` to confirm or to change that"
         )
-    return named, f"named in {found.unit.place}"
+    is_remark = found.unit.place.startswith("the remark")
+    return named, f"named in {found.unit.place if is_remark else 'the file'}"
 
 
 def _converted(
@@ -128,6 +130,11 @@ def _converted(
         values = values * found.unit.row_factors
     if source.counter and not unit.is_energy:
         raise InputError(f"a counter counts energy, which is not in {unit.name}; set `unit`")
+    is_as_given = source.scale == 1 and source.unit is None and found.position is not None
+    if is_as_given and (factor := stated_factor(found.table, found.position or 0)):
+        context.warn_of_misreading(
+            f"{found.place}: the file says {factor!r}, which is not applied; set `scale`"
+        )
     may_count = quantity == "power" and source.counter is None
     if may_count and looks_like_counter(values, None if origin == "assumed" else unit):
         context.warn_of_misreading(

@@ -12,10 +12,10 @@ from dcopf.data.files.layouts.day_rows import turned_table
 from dcopf.data.files.layouts.nem12 import channel_table, is_nem12
 from dcopf.data.files.layouts.weather import Weather, read_weather
 from dcopf.data.files.sheets import Sheet
-from dcopf.data.files.tables import Table, header_key
+from dcopf.data.files.tables import Table, header_key, header_keys
 from dcopf.data.files.times.columns import read_times
 from dcopf.data.files.times.texts import Times
-from dcopf.data.files.units import Quantity, parse_unit, without_unit
+from dcopf.data.files.units import Quantity, parse_unit
 from dcopf.data.schema.context import Context
 from dcopf.data.schema.source import Column
 from dcopf.data.schema.stamped import TIME_COLUMN_ADVICE
@@ -99,7 +99,7 @@ def _column(
     if is_nem12(sheet.cells):
         return channel_table(sheet.cells, name), 1, False
     if has_header and sheet.has(name):
-        table = sheet.table(name)
+        table = _one_of_several(source, name, sheet, context) or sheet.table(name)
         # The name may be that of a row, with the times along the header.
         if len(table.header) < 12 or table.find(name) != 0:
             return table, table.position(name), False
@@ -128,6 +128,22 @@ def _column(
     return replace(table, header=header), positions[0], False
 
 
+def _one_of_several(source: Column, name: str, sheet: Sheet, context: Context) -> Table | None:
+    """Energy taken and energy fed in may come in blocks whose headers share the column's name."""
+    tables = sheet.tables_with(name)
+    if time_column := source.time_column:
+        return next((table for table in tables if table.find(time_column[0]) is not None), None)
+    longest = max((len(table.rows) for table in tables), default=0)
+    firsts = dict.fromkeys(table.header[0] for table in tables if len(table.rows) > longest / 2)
+    if len(firsts) > 1:
+        context.warn_of_misreading(
+            f"{sheet.cells.name}: the tables that begin with {listing(map(repr, firsts))} each "
+            f"have a column {name!r}. That of {sheet.table(name).header[0]!r} is read; name one of "
+            "these in `time_column`"
+        )
+    return None
+
+
 def _at_position(source: Column, table: Table) -> int:
     assert source.position is not None
     if source.position > len(table.header):
@@ -135,7 +151,7 @@ def _at_position(source: Column, table: Table) -> int:
             f"{table.name}: position is {source.position}, but it has {len(table.header)} columns"
         )
     header = table.header[source.position - 1]
-    forms = header_key(header), header_key(without_unit(header))
+    forms = header_keys(header)
     if source.column and source.header is not False and header_key(source.column) not in forms:
         raise InputError(
             f"{table.name}: the column at position {source.position} is {header!r}, "

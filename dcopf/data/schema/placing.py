@@ -91,6 +91,8 @@ def by_time(
         times.clock, found.values, times.length_s, at_end, unit.is_energy, found.unreadable
     )
     stamped = replace(stamped, bounds=_bounds(source), repeat_advice=advice)
+    if source.where:
+        stamped = replace(stamped, gap_note="`where` may leave out too much, and takes a list too")
     if times.undated:
         stamped = replace(
             stamped, gap_note=f"there is no time stamp in {listing(times.undated, 3)}"

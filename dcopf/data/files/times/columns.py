@@ -64,9 +64,11 @@ def _named(table: Table, positions: list[int], day_first: bool | None) -> Times:
     is_small = [cell.isdecimal() and len(cell) < 5 for cell in first]
     if len(positions) > 1 and all(is_small):
         return from_named_parts(table, positions)
-    if len(positions) > 1 and all(is_small[1:]) and len(first[1]) < 3:
+    if len(positions) > 1 and all(is_small[1:]) and len(first[1]) < 4:
         return with_periods(table, _days(table, positions[0], day_first), positions[1:])
-    is_serial = len(positions) == 1 and looks_like_number(first[0])
+    is_serial = (
+        len(positions) == 1 and looks_like_number(first[0]) and not stamps.looks_like_date(first[0])
+    )
     serial = _from_serial_numbers(table, positions[0]) if is_serial else None
     return serial or from_text(table, positions, day_first)
 
@@ -75,20 +77,27 @@ def _days(table: Table, position: int, day_first: bool | None) -> Times:
     return from_cells(table, [position], date_cells(table, position), day_first)
 
 
-def _dates_in(cells: list[str]) -> list[int]:
-    """Eight digits can be a meter's number or a reading, so a packed date must come first."""
+def _dates_in(table: Table, cells: list[str]) -> list[int]:
+    """Digits alone can be a meter's number, so they must come first, or be dates that change."""
+
+    def changes(position: int) -> bool:
+        different = set(table.cells(position))
+        return len(different) > 1 and all(map(stamps.looks_like_date, different))
+
     return [
         at
         for at, cell in enumerate(cells)
         if (stamps.looks_like_date(cell) or stamps.with_year(" ".join(cell.split()), 2001))
-        and (at == 0 or not re.fullmatch(r"[\d.,]+", cell) or cell.count(".") == 2)
+        and (at == 0 or not re.fullmatch(r"[\d.,]+", cell) or cell.count(".") == 2 or changes(at))
     ]
 
 
 def _found(table: Table, day_first: bool | None) -> Times | None:
     rows = (row.cells[: len(table.header)] for row in table.rows[:3])
-    first = max(rows, key=lambda cells: bool(_dates_in(cells)))  # the very first may be damaged
-    dates = _dates_in(first)
+    first = max(
+        rows, key=lambda cells: bool(_dates_in(table, cells))
+    )  # the very first may be damaged
+    dates = _dates_in(table, first)
     if not dates or len(table.header) == 1:
         return from_parts(table) or _from_named_column(table, day_first)
     whole = [at for at in dates if ":" in first[at] or stamps.has_clock(first[at])]

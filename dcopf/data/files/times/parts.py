@@ -18,6 +18,7 @@ _NAMES = {
     "year": "year yr jahr année annee año ano anno jaar år rok vuosi год 年",
     "month": "month mo mon monat mois mes mês mese maand månad måned miesiąc kuukausi месяц 月",
     "day": "day dy tag jour día dia giorno dag dzień päivä день 日 dayofmonth",
+    "day of the year": "doy dayofyear yday jday julianday",
     "hour": "hour hr stunde heure hora ora uur timme godzina tunti час 時 时 hourending he",
     "minute": "minute min minuto minuut minuta минута 分",
     "quarter": "interval deliveryinterval quarter viertelstunde cuarto kwartier",
@@ -57,6 +58,10 @@ def _whole_columns(table: Table) -> dict[int, Floats]:
 def from_parts(table: Table) -> Times | None:
     """By the names of the columns, or else by how their numbers count."""
     parts = _named(table)
+    if "month" not in parts and "day of the year" in parts:
+        return with_periods(
+            table, _counted_days(table, parts["day of the year"], parts.get("year"))
+        )
     if "month" not in parts or "day" not in parts:
         parts = _counted(table)
     if not parts or ("year" not in parts and parts["month"] not in table.numeric_columns):
@@ -94,6 +99,25 @@ def _days(table: Table, positions: list[int]) -> Times:
             f"{table.name}, line {table.rows[days.isna().argmax()].line}: no such date"
         )
     return Times(days, tuple(positions), is_typical=not years)
+
+
+def _counted_days(table: Table, day_at: int, year_at: int | None) -> Times:
+    day = _values(table, day_at)
+    any_year = np.full(len(day), 2000 if day.max() == 366 else 2001)
+    year = any_year if year_at is None else _values(table, year_at)
+    firsts = pd.to_datetime(pd.DataFrame({"year": year, "month": 1, "day": 1}), errors="coerce")
+    if firsts.hasnans or day.min() < 1 or day.max() > 366:
+        raise InputError(f"{table.name}: its years, or its days from 1 to 366, are no dates")
+    days = pd.DatetimeIndex(firsts) + pd.to_timedelta(day - 1, unit="D")
+    columns = (day_at,) if year_at is None else (year_at, day_at)
+    return Times(days, columns, is_typical=year_at is None)
+
+
+def _is_packed_clock(values: Floats) -> bool:
+    """As 1030 stands for 10:30."""
+    return bool(
+        2300 <= values.max() <= 2400 and (values % 100 < 60).all() and not (values % 5).any()
+    )
 
 
 def _counted(table: Table) -> dict[str, int]:
@@ -144,12 +168,18 @@ def with_periods(table: Table, days: Times, positions: list[int] | None = None) 
     if positions is None:
         whole = {at: v for at, v in _whole_columns(table).items() if at not in days.columns}
         position = named.get("hour", _period_column(whole, days.clock.day.to_numpy(np.float64)))
-        positions = [] if position is None else [position]
+        packed = [at for at, values in whole.items() if _is_packed_clock(values)]
+        is_repeated = not days.clock.is_unique
+        positions = packed[: int(is_repeated)] if position is None else [position]
     if not positions:
         return days
     if len(positions) == 1:
         positions = [*positions, *(named[part] for part in ("minute", "quarter") if part in named)]
     number = _values(table, positions[0])
+    if _is_packed_clock(number):
+        clock = days.clock + pd.to_timedelta(number // 100 * 60 + number % 100, unit="min")
+        columns, are_ends = (*days.columns, positions[0]), number.min() > 0 and number.max() == 2400
+        return replace(days, clock=clock, columns=columns, length_s=None, are_ends=are_ends)
     is_hour = positions[0] == named.get("hour") and number.max() <= 25
     per_hour = 1 if is_hour else PERIODS_OF_A_DAY.get(int(np.ptp(number)) + 1, 0)
     if not per_hour and number.max() > 24:

@@ -22,7 +22,7 @@ _DATES = [
         r"(?P<a>\d\d?)(?P<mark>[-/.])(?P<b>\d\d?)(?P=mark)(?P<y>\d{4}|\d\d)",
         rf"(?P<d>\d\d?)\.?[-/ ]?(?P<name>{_NAME})[-/, ]*(?P<y>\d{{4}}|\d\d)",
         rf"(?P<name>{_NAME}) (?P<d>\d\d?)(?:st|nd|rd|th)?,? (?P<y>\d{{4}})",
-        r"(?P<y>(?:19|20)\d\d)(?P<m>0[1-9]|1[0-2])(?P<d>[0-3]\d)(?P<packed>\d{4}(?:\d\d)?)?",
+        r"(?P<y>(?:19|20)\d\d)(?P<m>0[1-9]|1[0-2])(?P<d>[0-3]\d)(?P<packed>(?:\d\d){1,3})?",
     )
 ]
 _CLOCK = re.compile(

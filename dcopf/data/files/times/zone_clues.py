@@ -118,7 +118,7 @@ def _in_remarks(
         found = [_Clue(zone, str(clause), True, is_doubtful) for zone in zones_in(text)]
         if not re.search(r"(?i)(utc|gmt).?offset", text):
             (own if texts else general).extend(found)
-        if named := ambiguous_zone_in(text):
+        if named := ambiguous_zone_in(clause.text):
             doubts.append(f"{clause} says {named}")
     return own, general, doubts
 

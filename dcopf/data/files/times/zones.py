@@ -32,7 +32,9 @@ _UNIVERSAL = re.compile(
     r"(?<![a-z])(?:CET|(?:UTC|GMT)(?:\s*[-+−]\s?\d\d?(?::?\d\d|\.\d\d?)?)?)(?![a-z])", re.IGNORECASE
 )
 _ALSO_WORDS = ("Z", "WET", "WEST")
-_AMBIGUOUS = re.compile(r"(?<![A-Za-z])(CST|IST|AST|GST|LST)(?![A-Za-z])")
+_AMBIGUOUS = re.compile(
+    r"(?<![A-Za-z])(CST|IST|AST|GST|LST|(?<=\d\s)UT|(?<=\()UT|(?<=in )UT)(?![A-Za-z])"
+)
 
 
 @lru_cache(maxsize=200)
