@@ -44,8 +44,9 @@ LATE = [f"2026-03-15 0{hour}:{7 * hour:02}" for hour in (1, 3, 4, 7, 8)]
         rows("year,DOY,hour,load", "2026", "73", range(10, 15), KW),
         rows("a,b,load", "2026-03-14", range(0, 2400, 100), [0] * 10 + KW + [0] * 9),
         rows("# made up\n# t, load", STAMPS, KW),
+        rows("date,b,load", "46095", hours(5, form="%H:%M"), KW),
     ],
-    ids=range(19),
+    ids=range(20),
 )
 def test_the_right_columns_date_the_rows(tmp_path, text):
     assert read(tmp_path, text, time=NOON | {"timezone": "Europe/Paris"}) == [1, 3, 2]

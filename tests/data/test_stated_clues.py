@@ -49,7 +49,15 @@ def test_a_unit_anywhere(tmp_path, text):
 
 @pytest.mark.parametrize(
     "header",
-    ["用电量kWh", "Расход, кВт·ч", "电量(千瓦时)", "Use (kW·h)", "Verbruik in kilowattuur"],
+    [
+        "用电量kWh",
+        "Расход, кВт·ч",
+        "电量(千瓦时)",
+        "Use (kW·h)",
+        "Use K Wh",
+        "Use (kW h)",
+        "Verbruik in kilowattuur",
+    ],
 )
 def test_energy_in_other_spellings(tmp_path, header):
     quarter = {"steps": 1, "step_minutes": 15}
@@ -64,6 +72,7 @@ def test_energy_in_other_spellings(tmp_path, header):
         ("# Prices in EUR/MWh\nn,x,y\n0,50,1\n", "demand_kw", 50),
         ("n;x\n0;-0,05 €\n", "buy_price", -0.05),
         ("n;x\n0;($0.05)\n", "buy_price", -0.05),
+        ("n;x\n0;0,05-\n", "buy_price", -0.05),
         ("n;x ($/MWh)\n0;-$1,050.00\n", "buy_price", -1.05),
         ("n;x\n0;12,5 ct\n", "buy_price", 0.125),
         ("n;x\n0;R$ 0,50\n", "buy_price", 0.5),

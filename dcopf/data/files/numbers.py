@@ -54,6 +54,8 @@ def looks_like_number(cell: str) -> bool:
 
 def split_affix(cell: str) -> tuple[str, str]:
     """The number, and the currency or unit that is written with it. Other cells stay whole."""
+    if debt := re.fullmatch(r"\(([\d.,]+)\)|([\d.,]+)-", cell):  # as accountants write it
+        return f"-{debt[1] or debt[2]}", ""
     if (match := _WITH_AFFIX.fullmatch(_plain(cell))) is None:
         return cell, ""
     before, after = match["before"], match["after"] or ""
@@ -61,7 +63,7 @@ def split_affix(cell: str) -> tuple[str, str]:
         return cell, ""
     if not (is_currency(affix) or is_only_a_unit(affix)):
         return cell, ""
-    sign = "-" if match["sign"] in ("-", "(") else ""  # accountants put a debt in brackets
+    sign = "-" if match["sign"] in ("-", "(") else ""
     return sign + match["number"], affix
 
 

@@ -126,7 +126,7 @@ class Table:
             not affix and re.search("[1-9]", cell) and looks_like_number(cell)
             for cell, affix in split.values()
         )
-        if not affixes or is_partial or len(currencies) > 1:
+        if is_partial or len(currencies) > 1:
             return cells, [""] * len(cells)
         return [split[cell][0] for cell in cells], [split[cell][1] for cell in cells]
 
@@ -169,7 +169,7 @@ class Table:
             return self.decimal
         place = f"{self.name}, column {self.header[position]!r}"
         advice = 'set decimal = "," or decimal = "."'
-        found = decimal_evidence(cells)
+        found = decimal_evidence(dict.fromkeys(cells))
         if "." in found and "," in found:
             raise InputError(f"{place}: it mixes {found['.']!r} and {found[',']!r}; {advice}")
         if "." in found or "," in found or not found:

@@ -108,7 +108,7 @@ class Stamped:
             return f"if the clocks changed then, give [time] a timezone. Or else {FILL_ADVICE}"
         if covers.max() > 1 and self.repeat_advice:
             return self.repeat_advice
-        if self.length_s is None and not self.at_end and first_s == usual_s:
+        if self.length_s is None and not self.at_end and first_s == usual_s and not self.gap_note:
             return f'if each stamp ends its interval, set stamps = "end". Or else {FILL_ADVICE}'
         return f"{self.gap_note}; {FILL_ADVICE}" if self.gap_note else FILL_ADVICE
 

@@ -63,7 +63,7 @@ def _by_number(header: list[str]) -> _Across | None:
 
 
 def _after_the_date(table: Table) -> _Across | None:
-    first = table.rows[0].cells
+    first = table.rows[0].cells if table.rows else []
     date = next((at for at, cell in enumerate(first) if looks_like_date(cell)), len(first))
     positions = [at for at in table.numeric_columns if at > date]
     if len(positions) not in PERIODS_OF_A_DAY:

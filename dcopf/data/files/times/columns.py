@@ -195,7 +195,16 @@ def _from_serial_numbers(table: Table, position: int) -> Times | None:
     may_be_ends = says_end(table, [position])
     if np.all((values > 20_000) & (values < 80_000)):  # a spreadsheet's days since 1900
         clock = pd.to_datetime(values, unit="D", origin="1899-12-30").round("min")
-        return Times(clock, (position,), may_be_ends=may_be_ends)
+        first = table.rows[0].cells
+        clocks = [at for at, cell in enumerate(first) if stamps.looks_like_clock(cell)]
+        if clocks and not (values % 1).any():
+            cells = [
+                f"{day:%Y-%m-%d} {at}"
+                for day, at in zip(clock, table.cells(clocks[0]), strict=True)
+            ]
+            return from_cells(table, [position, clocks[0]], cells, True)
+        days = Times(clock, (position,), may_be_ends=may_be_ends)
+        return days if clock.is_unique else with_periods(table, days)
     for per_second in (1, 1e3):
         if np.all((values > 3e8 * per_second) & (values < 5e9 * per_second)):
             clock = pd.to_datetime(values / per_second, unit="s", utc=True)
