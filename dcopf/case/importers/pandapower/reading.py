@@ -1,0 +1,51 @@
+"""Import the DC part of a net if it has one, and else its AC part run as direct current."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from dcopf.base.errors import InputError
+from dcopf.case.importers.collector import Collector
+from dcopf.case.importers.imported import Imported
+from dcopf.case.importers.pandapower.branches import add_ac_branches, add_dc_branches
+from dcopf.case.importers.pandapower.costs import Costs
+from dcopf.case.importers.pandapower.devices import add_ac_devices, add_dc_devices
+from dcopf.case.importers.pandapower.json_file import read_net
+from dcopf.case.importers.pandapower.net import Net
+
+
+def from_pandapower(net: Any) -> Imported:
+    """From a net, or from the path of its JSON file.
+
+    Buses are named by their index. Converters, sources and external grids become grid connections.
+    """
+    if isinstance(net, str | os.PathLike):
+        name, net = Path(net).name, read_net(Path(net))
+    elif isinstance(net, Mapping) and isinstance(net.get("bus"), pd.DataFrame):
+        name = str(net.get("name") or "a pandapower net")
+    else:
+        raise InputError("net: must be a pandapower net, or the path of its JSON file")
+    try:
+        return _imported(net, Collector(name))
+    except InputError as error:
+        raise InputError(*error.within(name)) from None
+
+
+def _imported(entries: Mapping[str, Any], parts: Collector) -> Imported:
+    is_dc = isinstance(lines := entries.get("line_dc"), pd.DataFrame) and len(lines) > 0
+    net = Net(entries, parts, "_dc" if is_dc else "")
+    if not net.voltage_v:
+        raise InputError("there is no bus in service")
+    costs = Costs(net)
+    (add_dc_devices if is_dc else add_ac_devices)(net, costs)
+    feeding = (unit.bus for unit in parts.units if unit.kind == "grid")
+    voltage_v = net.voltage_v[next(feeding, next(iter(net.voltage_v)))]
+    if len(set(net.voltage_v.values())) > 1:
+        parts.assume(f"that all voltage levels are referred to {voltage_v:g} V")
+    (add_dc_branches if is_dc else add_ac_branches)(net, voltage_v)
+    costs.list_the_rest()
+    net.list_the_rest()
+    return parts.imported(voltage_v)
