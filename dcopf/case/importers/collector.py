@@ -185,21 +185,24 @@ class Collector:
 
     def _constraints_and_objectives(self) -> dict[str, list[dict[str, Any]]]:
         names = {own["name"] for _, own in self.devices}
-        costs = {name: cost for name, cost in self.further_costs.items() if name in names}
         constraints = [
             {"name": f"{name}_power", "terms": {f"{name}.power_kw": 1}}
             | {"at_least": least_kw, "at_most": most_kw}
             for name, (least_kw, most_kw) in self.forced_kw.items()
             if name in names
         ]
-        objectives: list[dict[str, Any]] = [
-            {"name": f"{name}_cost", "terms": {f"{name}.power_kw": cost.per_kwh}}
-            for name, cost in costs.items()
-            if cost.per_kwh
+        objectives = [
+            {"name": f"{name}_cost", "terms": _terms(name, cost)}
+            for name, cost in self.further_costs.items()
+            if name in names and any(cost)
         ]
-        if fixed_per_hour := sum(cost.fixed_per_hour for cost in costs.values()):
-            objectives.append({"name": "constant_costs", "terms": [{"weight": fixed_per_hour}]})
         return {"constraint": constraints, "objective": objectives}
+
+
+def _terms(name: str, cost: Cost) -> list[dict[str, Any]]:
+    """An objective must name a quantity, even if its price is 0."""
+    constant = [{"weight": cost.fixed_per_hour}] if cost.fixed_per_hour else []
+    return [{"quantity": f"{name}.power_kw", "weight": cost.per_kwh}, *constant]
 
 
 def _printable(text: str) -> str:

@@ -83,6 +83,8 @@ class Unit:
         if self.kind == "grid" and least_kw <= 0 <= most_kw:
             keys = {"max_import_kw": most_kw, "max_export_kw": abs(least_kw)}
             keys |= {"buy_price": price, "sell_price": price, "voltage_pu": self.voltage_pu}
+            keys |= {"fixed_charge_per_day": 24 * max(fixed_per_hour, 0)}
+            fixed_per_hour = min(fixed_per_hour, 0)
         elif self.kind == "pv" and least_kw == 0:
             keys = {"available_kw": most_kw, "cost_per_kwh": price}
         elif self.kind == "load" and least_kw > -UNLIMITED_KW and most_kw <= 0 <= price:

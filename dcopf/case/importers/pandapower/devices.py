@@ -36,7 +36,11 @@ def add_ac_devices(net: Net, costs: Costs) -> None:
     for row in net.rows("load", "bus"):
         _add_load(net, row, costs)
     for row in net.rows("storage", "bus"):
-        _add_storage(net, row, costs)
+        if row.number("max_e_mwh", 0) > 0:
+            _add_storage(net, row, costs)
+        else:
+            net.parts.assume("that storage with no max_e_mwh is a plain load or source")
+            _add_load(net, row, costs)
     _add_other_loads(net)
 
 
