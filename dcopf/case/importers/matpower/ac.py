@@ -107,17 +107,15 @@ def _add_generators(tables: Tables, references: set[int]) -> None:
             continue
         bus, limits_kw = tables.use(row).whole("GEN_BUS"), (row.kilo("PMIN"), row.kilo("PMAX"))
         cost = _cost(parts, costs[row.index - 1]) if row.index <= len(costs) else None
-        cost = cost or parts.assumed_cost()
+        cost, control = cost or parts.assumed_cost(), {"power_kw": row.kilo("PG")}
         if bus in references:
             references.remove(bus)
-            row.skip("PG")
             held_pu = row.positive("VG")
             parts.units.append(Unit("grid", f"grid{bus}", str(bus), *limits_kw, cost, held_pu))
             if parts.limits_pu[str(bus)] != (held_pu, held_pu):
                 parts.assume("that a reference bus is held at VG, as in MATPOWER's power flow")
         elif any(limits_kw) or cost.at(0):
             kind: Literal["generator", "load"] = "load" if limits_kw[1] <= 0 else "generator"
-            control = {"power_kw": row.kilo("PG")}
             name = f"gen{row.index}"
             parts.units.append(Unit(kind, name, str(bus), *limits_kw, cost, control=control))
         else:

@@ -149,7 +149,7 @@ def _add_converter(tables: Tables, row: Row, held_pu: float) -> None:
     unit = Unit("grid", name, bus, *limits_kw, parts.assumed_cost())
     if unit.most_kw == UNLIMITED_KW:
         parts.assume("no limit on a grid connection where none is given")
-    losses = _losses(parts, row, base_kw, max(-unit.least_kw, unit.most_kw))
+    losses = _losses(parts, row, base_kw, unit)
     unit.losses = {key: value for key, value in losses if value}
     # Both set-points count what leaves the DC grid.
     mode = row.whole("type_dc", _HOLDS_POWER)
@@ -170,7 +170,7 @@ def _add_converter(tables: Tables, row: Row, held_pu: float) -> None:
     parts.units.append(unit)
 
 
-def _losses(parts: Collector, row: Row, base_kw: float, rating_kw: float) -> Losses:
+def _losses(parts: Collector, row: Row, base_kw: float, unit: Unit) -> Losses:
     """LossA + LossB·I + LossC·I² in MW, with I = P/(√3·U) in kA, and r·P² in the station."""
     mw_per_ka = math.sqrt(3) * row.positive("basekvac") if "lossb" in row else 1
     loss_c = [row.number("losscrec", 0), row.number("losscinv", 0)]
@@ -179,8 +179,9 @@ def _losses(parts: Collector, row: Row, base_kw: float, rating_kw: float) -> Los
     station_pu += row.number("rc", 0) * row.flag("reactor", True)
     standby_kw, linear = row.kilo("lossa", 0), row.number("lossb", 0) / mw_per_ka
     square = max(loss_c) / mw_per_ka**2 / 1000 + station_pu / base_kw
-    if min(standby_kw, linear, square) < 0 or linear + 2 * square * rating_kw > 0.9:
-        parts.drop("losses of converters that are negative, or too high for their rating")
+    is_too_high = linear + 2 * square * max(-unit.least_kw, unit.most_kw) > 0.9
+    if min(standby_kw, linear, square) < 0 or is_too_high or unit.most_kw < 0:
+        parts.drop("losses of converters that do not fit their range of power")
         standby_kw = linear = square = 0
     elif linear or square:
         parts.assume("converter losses as at 1 pu on the AC side, with no reactive power")

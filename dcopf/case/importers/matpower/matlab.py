@@ -18,7 +18,9 @@ _STRING_OR_COMMENT = re.compile(r"""(?<![\w)\]}.'])'[^'\n]*'|"[^"\n]*"|[%#].*|\.
 _BLOCK_COMMENT = re.compile(r"(?ms)^[ \t]*%\{[ \t]*$.*?(?:^[ \t]*%\}[ \t]*$|\Z)")
 _COLUMN_NAMES = re.compile(r"(?m)^[ \t]*%column_names%(.*)\n\s*(?:\w+\.)?(\w+)\s*=")
 _OUTPUTS = re.compile(r"(?m)^[ \t]*function\b[ \t]*(\[[\w, \t]*\]|\w+)[ \t]*=")
-_HARMLESS_SCRIPTS = re.compile(r"define_constants\w*|end\w*|else|return|clear|clc|break|continue")
+_NO_SCRIPTS = re.compile(
+    r"define_constants\w*|end|end(if|for|function)|else|otherwise|try|catch|return|clear|clc|break"
+)
 
 
 class Fields(NamedTuple):
@@ -52,7 +54,7 @@ def read_fields(text: str, needed: Collection[str], constants: Mapping[str, floa
         has_branched |= re.match(r"(if|for|while|switch|try)\b", statement) is not None
         if statement.isidentifier() and not statement.startswith(_FIELD):
             is_script = statement not in (struct, *known)
-            scripts += [statement] * (is_script and not _HARMLESS_SCRIPTS.fullmatch(statement))
+            scripts += [statement] * (is_script and not _NO_SCRIPTS.fullmatch(statement))
         if re.match(r"(eval|evalin|assignin|load|run)\b(?!\s*=)", statement):
             raise _refusal(statement, "it runs other code")
         *targets, value = re.split(r"(?<![<>~!=])=(?!=)", statement)
@@ -67,7 +69,9 @@ def read_fields(text: str, needed: Collection[str], constants: Mapping[str, floa
                 raise ValueError("it may depend on a condition or a loop")
             if not written.strip().isidentifier() or written.strip() == struct:
                 raise ValueError("it is more than arithmetic")
-            if value.count("[") != value.count("]"):
+            if cells := re.fullmatch(r"\s*\{([^{}]*)\}", value):  # a table, to PowerModels
+                value = "[" + cells[1].replace("''", "NaN") + "]"
+            if value.count("[") != value.count("]") or value.count("{") != value.count("}"):
                 raise ValueError("a bracket is not closed")
             with np.errstate(all="ignore"):
                 known[written.strip()] = assigned(target, evaluate(value, known), known)

@@ -38,6 +38,19 @@ _LABELS = ColumnLabels(
 )
 
 
+def rows_of(entries: Mapping[str, Any], table: str) -> Iterator[Row]:
+    if (frame := entries.get(table)) is None:
+        return
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"net.{table} must be a table")
+    if not (frame.index.is_unique and frame.columns.is_unique):
+        raise InputError(f"net.{table} has an index or a column twice")
+    columns = list(map(str, frame.columns))
+    for label, *cells in frame.itertuples(name=None):
+        index = Row(f"net.{table}", label, {"its index": label}).whole("its index")
+        yield Row(f"net.{table}", index, dict(zip(columns, cells, strict=True)))
+
+
 class Net:
     """Reads the AC tables, or with the suffix `_dc` the DC ones."""
 
@@ -61,16 +74,7 @@ class Net:
 
     def all_rows(self, table: str) -> Iterator[Row]:
         self._read.add(table)
-        if (frame := self._entries.get(table)) is None:
-            return
-        if not isinstance(frame, pd.DataFrame):
-            raise InputError(f"net.{table} must be a table")
-        if not (frame.index.is_unique and frame.columns.is_unique):
-            raise InputError(f"net.{table} has an index or a column twice")
-        columns = list(map(str, frame.columns))
-        for label, *cells in frame.itertuples(name=None):
-            index = Row(f"net.{table}", label, {"its index": label}).whole("its index")
-            yield Row(f"net.{table}", index, dict(zip(columns, cells, strict=True)))
+        return rows_of(self._entries, table)
 
     def rows(self, table: str, *ends: str) -> Iterator[Row]:
         """Those in service, at buses in service. `ends` are the columns that name these."""

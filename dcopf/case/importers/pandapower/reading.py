@@ -14,7 +14,7 @@ from dcopf.case.importers.pandapower.branches import add_ac_branches, add_dc_bra
 from dcopf.case.importers.pandapower.costs import Costs
 from dcopf.case.importers.pandapower.devices import add_ac_devices, add_dc_devices
 from dcopf.case.importers.pandapower.json_file import read_net
-from dcopf.case.importers.pandapower.net import Net
+from dcopf.case.importers.pandapower.net import Net, rows_of
 
 
 def from_pandapower(net: Any) -> Imported:
@@ -35,7 +35,7 @@ def from_pandapower(net: Any) -> Imported:
 
 
 def _imported(entries: Mapping[str, Any], parts: Collector) -> Imported:
-    is_dc = isinstance(lines := entries.get("line_dc"), pd.DataFrame) and len(lines) > 0
+    is_dc = any(row.flag("in_service", True) for row in rows_of(entries, "line_dc"))
     net = Net(entries, parts, "_dc" if is_dc else "")
     if not net.voltage_v:
         raise InputError("there is no bus in service")
