@@ -79,6 +79,11 @@ def test_a_dc_grid_is_imported_and_the_ac_side_listed(read):
     assert far_pu * (1 - far_pu) / 0.05 == pytest.approx(0.05)
 
 
+@pytest.mark.parametrize("foot", ["", "mpc.branchdc(1, 6) = 0;"])
+def test_unlimited_connections_with_no_load_pass_the_audit(read, foot):
+    assert cost_of(read(AC + DC + foot)) == pytest.approx(0, abs=1e-6)
+
+
 def test_dc_tables_with_no_line_in_service_are_listed(read):
     imported = read(AC + DC + "mpc.branchdc(1, 9) = 0;")
     assert [line.r_ohm for line in imported.case.network.lines] == [0.5]

@@ -191,6 +191,8 @@ def test_the_european_low_voltage_feeder_has_its_loads(pp):
     net = pandapower.networks.ieee_european_lv_asymmetric()
     load_kw = 1000 * net.asymmetric_load[["p_a_mw", "p_b_mw", "p_c_mw"]].to_numpy().sum()
     assert 0.1 * load_kw < solved(net).total_cost < 0.103 * load_kw
+    net.asymmetric_load["in_service"] = False
+    assert solved(net).total_cost == pytest.approx(0, abs=1e-6)
 
 
 def test_a_converters_set_point_holds_in_a_power_flow(pp):

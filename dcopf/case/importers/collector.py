@@ -1,6 +1,7 @@
 """Gathers the parts of a case as plain tables, and the lists of what is dropped and assumed."""
 
-from collections import Counter
+import math
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -89,6 +90,8 @@ class Collector:
         if supplied := self._supplied(buses):
             self._keep_devices_at(supplied, "devices that no line joins to a dispatchable source")
         held_pu = self._add_units()
+        if not any(kind == "load" for kind, _ in self.devices):
+            self._rate_grids_by_their_lines(nominal_voltage_v)
         sections = {
             "time": {"step_minutes": 60, "steps": 1},
             "network": self._network(nominal_voltage_v, self._bands_pu(buses, held_pu)),
@@ -148,6 +151,25 @@ class Collector:
         tables, fixed_per_hour = ([single[0]], single[1]) if single else unit.as_generators()
         self.further_costs[unit.name] = Cost(fixed_per_hour)
         return tables
+
+    def _rate_grids_by_their_lines(self, nominal_voltage_v: float) -> None:
+        """With no load, only ratings give a solve its scale, and "no limit" is far too large.
+
+        The new rating never binds: it is what the lines of the bus carry at 2 pu.
+        """
+        carried_kw: dict[str, float] = defaultdict(float)
+        for line in self.lines:
+            voltage_v = self.levels_v.get(line["from"], nominal_voltage_v)
+            shorted_a = voltage_v / line["r_ohm"] if line["r_ohm"] else math.inf
+            for end in ("from", "to"):
+                carried_kw[line[end]] += 2 * voltage_v * line.get("max_current_a", shorted_a) / 1000
+        counts = Counter(own["bus"] for _, own in self.devices)
+        for _, own in self.devices:
+            for key in ("max_import_kw", "max_export_kw"):
+                is_unlimited = own.get(key) == UNLIMITED_KW and counts[own["bus"]] == 1
+                if is_unlimited and carried_kw[own["bus"]] < UNLIMITED_KW:
+                    own[key] = carried_kw[own["bus"]]
+                    self.assume("that no limit, with no load, is twice what the lines can carry")
 
     def _bands_pu(
         self, buses: Iterable[str], held_pu: dict[str, tuple[float, bool]]
