@@ -88,9 +88,10 @@ class Case:
         return isinstance(other, Case) and content(self) == content(other)
 
     def __repr__(self) -> str:
+        buses = len(self.network.bus_names) if self.network else 1
         return (
             f"<Case {self.name!r}: {self.time.steps} steps of {self.time.step_minutes:g} min, "
-            f"{len(circuit_of(self).buses)} buses, {len(self.devices)} devices>"
+            f"{buses} buses, {len(self.devices)} devices>"
         )
 
     def device(self, name: str) -> Device:

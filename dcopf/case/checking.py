@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dcopf.base.errors import listing
-from dcopf.case.case import Case, circuit_of, site_of
+from dcopf.case.case import Case, site_of
 from dcopf.case.loading import read_case
 from dcopf.data.schema.context import Reading
 from dcopf.devices.site import Site
@@ -61,7 +61,7 @@ def _warnings_of_scale(case: Case, site: Site) -> Iterator[str]:
                 )
     if case.network is not None:
         loads = [(demand.bus, float(demand.kw.max())) for demand in site.demands]
-        yield from _warnings_of_network(circuit_of(case), loads)
+        yield from _warnings_of_network(Circuit.of(case.network), loads)
 
 
 def _warnings_of_network(circuit: Circuit, loads: list[tuple[str | None, float]]) -> Iterator[str]:

@@ -14,6 +14,7 @@ from dcopf.base.limits import MOST_VALUES
 from dcopf.case.candidates.planning import Planning
 from dcopf.case.constraints.quantities import place_of, selection
 from dcopf.case.constraints.records import ALL_EMISSIONS, Constraint, Emissions, Objective
+from dcopf.case.poles import pole_problems
 from dcopf.case.series import series_places
 from dcopf.case.uncertainty import Uncertainty, resolved
 from dcopf.data.schema.calendar import as_period_of_year
@@ -26,8 +27,9 @@ from dcopf.devices.horizon_end import HorizonEnd
 from dcopf.devices.joint.demand_response import DemandResponse
 from dcopf.devices.joint.reserve import Reserve
 from dcopf.devices.site import Site
+from dcopf.network.bipolar.circuit import BipolarCircuit
 from dcopf.network.circuit import Circuit
-from dcopf.network.description import Network, voltage_bands_pu
+from dcopf.network.description import Network, bipolar_buses, voltage_bands_pu
 
 _Part = TypeVar("_Part", bound=Record)
 
@@ -92,6 +94,9 @@ def site_for(
 
 
 def circuit_for(network: Network | None, devices: Iterable[Device]) -> Circuit:
+    if network is not None and bipolar_buses(network):
+        grids = (device.bus for device in devices if device.kind == "grid")
+        return BipolarCircuit.grounded_at(network, grids)
     if network is not None:
         return Circuit.of(network)
     named = {device.bus for device in devices if device.bus is not None}
@@ -182,7 +187,11 @@ def checked_parts(
         circuit,
     )
     if not of_devices:  # which the terminals of a device may rely on
-        problems += _stray_terminals(site, checked_network) or _cut_off_loads(site, circuit)
+        problems += (
+            _stray_terminals(site, checked_network)
+            or pole_problems(site, circuit)
+            or _cut_off_loads(site, circuit)
+        )
     if problems := problems + list(_user_problems(parts, site, circuit)):
         raise InputError(*problems)
     return parts

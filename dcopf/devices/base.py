@@ -31,6 +31,7 @@ from dcopf.devices.declarations import (
 from dcopf.devices.losses import Losses
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.site import Site
+from dcopf.network.elements import Pole
 from dcopf.solvers.program.expression import Expression
 
 if TYPE_CHECKING:
@@ -109,6 +110,9 @@ class Device(Record):
     """Unique in the case; it heads the device's column in results."""
     bus: Annotated[Name | None, AfterValidator(known_bus)] = None
     """Its bus. Required if the case has a network."""
+    pole: Pole | None = None
+    """At a [bipolar](bipolar.md) bus, where it is required: `positive`, `negative` or `across`.
+    Grids and converters may be on `both`, and a grid is so by default."""
     losses: Losses | None = None
     """Of its own converter. Its other keys then hold on the device's side of that."""
     control: Control | None = None

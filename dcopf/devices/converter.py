@@ -15,11 +15,12 @@ from dcopf.devices.held_voltage import held_voltage
 from dcopf.devices.losses import NO_LOSSES
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.site import Site
+from dcopf.network.elements import Pole
 from dcopf.solvers.program.expression import Expression
 
 
 def _another_bus(bus: str, info: ValidationInfo) -> str:
-    if bus == info.data.get("bus"):
+    if bus == info.data.get("bus") and info.data.get("to_pole") == info.data.get("pole"):
         raise ValueError("must differ from bus")
     return bus
 
@@ -34,6 +35,8 @@ class Converter(Device):
     role = "link"
     takes_up_imbalance = True
 
+    to_pole: Pole | None = None
+    """Its `pole` at `to_bus`. From one pole of a bus to the other, it is a voltage balancer."""
     to_bus: Annotated[BusName, AfterValidator(_another_bus)]
     """The side that it usually feeds. Limits, `voltage_pu` and `control` apply there."""
     max_kw: NonNegative
@@ -68,14 +71,18 @@ class Converter(Device):
     def bus_terminals(self, site: Site) -> tuple[Terminal, Terminal]:
         forward_kw, reverse_kw = self.delivery_limits_kw
         near = Terminal(self.bus, self.ratings_kw(site)[0], self.total_drawn_kw(floats(forward_kw)))
-        return near, Terminal(self.to_bus, forward_kw, reverse_kw)
+        return near, Terminal(self.to_bus, forward_kw, reverse_kw, pole=self.to_pole)
 
     def terminal_injections(self, outputs: Mapping[str, Power]) -> tuple[Power, Power]:
         return outputs["power_kw"] - outputs["delivered_kw"], outputs["delivered_kw"]
 
     def power_transfer(self) -> Transfer:
         return Transfer(
-            self.to_bus, self.delivery_limits_kw, self.total_drawn_kw, self.delivered_kw
+            self.to_bus,
+            self.delivery_limits_kw,
+            self.total_drawn_kw,
+            self.delivered_kw,
+            self.to_pole,
         )
 
     def forced_kw(self, site: Site) -> tuple[float, float]:

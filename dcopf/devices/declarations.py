@@ -27,6 +27,8 @@ class Terminal(NamedTuple):
     intake_kw: Floats | float
     group: str = ""
     """Terminals of one group never give power to each other."""
+    pole: str | None = None
+    """At a bipolar bus. For a device's first terminal it is the device's own `pole`."""
 
 
 class State(NamedTuple):
@@ -113,6 +115,7 @@ class Transfer(NamedTuple):
     """What it takes from its `bus` to deliver so much."""
     delivered_kw: Callable[[Floats], Floats]
     """The inverse of that."""
+    to_pole: str | None = None
 
 
 class GridConnection(NamedTuple):

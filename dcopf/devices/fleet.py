@@ -34,10 +34,10 @@ class Fleet(NamedTuple):
     def names(self) -> list[str]:
         return [member.name for member in self.members]
 
-    def buses(self, circuit: Circuit, bus: str | None) -> Indices:
+    def buses(self, circuit: Circuit, bus: str | None, pole: str | None) -> Indices:
         """Where a terminal of `device` at this bus lies for each member."""
         named = [bus] if self.is_alone else [member.bus for member in self.members]
-        return np.array([circuit.position(name) for name in named], dtype=np.intp)
+        return np.array([circuit.position(name, pole) for name in named], dtype=np.intp)
 
     def joined(self, schedules: Mapping[str, Schedule]) -> Schedule:
         """Of the outputs that all members have."""

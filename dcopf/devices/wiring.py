@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from dcopf.base.arrays import Floats, floats
+from dcopf.base.arrays import Floats, Mask, floats
 from dcopf.base.checks import Check, equal, in_state
 from dcopf.base.errors import InputError
 from dcopf.devices import states
@@ -15,14 +15,18 @@ from dcopf.devices.emissions import emission_checks, emitted_kg
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.site import Site
 from dcopf.devices.supplied import is_dark, lacks_grid, may_black_out, spared_kw
+from dcopf.network.bipolar.circuit import BipolarCircuit
 from dcopf.solvers.program.expression import Expression
 
 CONVERTER_OFF = "converter_off"
+Connection = tuple[str | None, str | None]
 
 
 def terminals(device: Device, site: Site) -> Sequence[Terminal]:
     """With the losses of its own converter, which a `power_transfer` includes already."""
     own = device.bus_terminals(site)
+    if device.pole is not None:
+        own = (own[0]._replace(pole=device.pole), *own[1:])
     if device.losses is None or device.power_transfer():
         return own
     intake_kw = own[0].intake_kw
@@ -36,9 +40,32 @@ def buses(device: Device, site: Site) -> list[str | None]:
     return [terminal.bus for terminal in device.bus_terminals(site)]
 
 
-def controlled_bus(device: Device) -> str | None:
+def connections(device: Device, site: Site) -> list[Connection]:
+    """The bus and the pole of each of its terminals."""
+    if type(device).bus_terminals is Device.bus_terminals:
+        return [(device.bus, device.pole)]
+    return [(terminal.bus, terminal.pole) for terminal in terminals(device, site)]
+
+
+def controlled_connection(device: Device) -> Connection:
     """Where its held voltage and its `control` apply."""
-    return transfer.to_bus if (transfer := device.power_transfer()) else device.bus
+    transfer = device.power_transfer()
+    return (transfer.to_bus, transfer.to_pole) if transfer else (device.bus, device.pole)
+
+
+def controlled_bus(device: Device) -> str | None:
+    return controlled_connection(device)[0]
+
+
+def tied_poles(site: Site, circuit: BipolarCircuit) -> Mask:
+    """By bipolar bus and step: whether a device that is on both poles is connected there."""
+    is_tied = np.zeros((len(circuit.is_bipolar), site.time.steps), dtype=np.bool_)
+    for device in site.devices:
+        if any(circuit.is_on_both(*own) for own in connections(device, site)):
+            for bus, supply_kw, intake_kw, _, pole in terminals(device, site):
+                if circuit.is_on_both(bus, pole):
+                    is_tied[circuit.plain.position(bus)] |= np.add(supply_kw, intake_kw) > 0
+    return is_tied[circuit.is_bipolar]
 
 
 def controlled_ratings_kw(device: Device, site: Site) -> tuple[Floats | float, Floats | float]:
@@ -77,7 +104,8 @@ def conflicts(device: Device, site: Site) -> Iterator[str]:
         for other in site.devices:
             if other is device:
                 break
-            if controlled_bus(other) == controlled_bus(device):
+            (bus, pole), (own_bus, own_pole) = map(controlled_connection, (other, device))
+            if bus == own_bus and {pole, own_pole} != {"positive", "negative"}:
                 other_pu = other.held_voltage_pu(site)
                 if other_pu is not None and (np.abs(other_pu - held_pu) > 0).any():
                     yield f"voltage_pu: {other.name!r} holds the same bus at another voltage"

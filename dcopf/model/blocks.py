@@ -14,6 +14,8 @@ from dcopf.model.block import ModelBlock, owner_name
 from dcopf.model.formulated import FormulatedDevices, FormulatedFleet
 from dcopf.model.ratings import plausible_kw, usable_ratings
 from dcopf.model.spec import BlockSpec
+from dcopf.network.bipolar.circuit import BipolarCircuit
+from dcopf.network.bipolar.model import add_bipolar_network
 from dcopf.network.branch_flow import Switches
 from dcopf.network.circuit import Circuit
 from dcopf.network.estimates import BusRanges
@@ -83,7 +85,11 @@ class Model:
         by_bus = (row_sums(kw, buses, len(circuit.buses)) for kw in (supply_kw, intake_kw))
         ranges = BusRanges(next(by_bus), next(by_bus), held_voltages_pu(site, circuit), likely_kw)
         with builder.owned_by(owner_name(block_name, NETWORK)):
-            network = add_network(builder, circuit, ranges)
+            network = (
+                add_bipolar_network(builder, circuit, ranges, wiring.tied_poles(site, circuit))
+                if isinstance(circuit, BipolarCircuit)
+                else add_network(builder, circuit, ranges)
+            )
         if self.switches.is_closed:
             network.switch(self.switches)
 
@@ -118,6 +124,6 @@ def held_voltages_pu(site: Site, circuit: Circuit) -> Floats:
     voltages = np.full((len(circuit.buses), site.time.steps), np.nan)
     for device in site.devices:
         if (held := device.held_voltage_pu(site)) is not None:
-            bus = circuit.position(wiring.controlled_bus(device))
-            voltages[bus] = np.fmax(voltages[bus], held)
+            buses = circuit.held_positions(*wiring.controlled_connection(device))
+            voltages[buses] = np.fmax(voltages[buses], held)
     return voltages

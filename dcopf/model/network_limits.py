@@ -11,6 +11,7 @@ from dcopf.case.constraints.quantities import selection
 from dcopf.case.constraints.records import Constraint
 from dcopf.model.block import ModelBlock
 from dcopf.model.limited_rows import PricedRows, limited_rows
+from dcopf.network.bipolar.model import BipolarCopy
 from dcopf.network.model import NetworkCopy
 from dcopf.solvers.program.expression import Expression
 
@@ -23,7 +24,8 @@ def add_network_limit(block: ModelBlock, constraint: Constraint, counts: Mask) -
     chosen = selection(term.quantity, block.spec.named_devices, block.network.circuit)
     weights = site.whole.time.values(term.weight)[site.steps][counts]
     is_single = chosen.output in ("voltage_pu", "current_a") and len(chosen.positions) == 1
-    if not (is_single and weights.all()):
+    is_linear = isinstance(block.network, BipolarCopy)  # its equations know V and I themselves
+    if is_linear or not (is_single and weights.all()):
         return False
     least, most = (limit[site.steps][counts] for limit in constraint.limits(site.whole.time))
     sides = (

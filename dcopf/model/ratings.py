@@ -43,7 +43,7 @@ def usable_ratings(site: Site, fleets: Sequence[Fleet], circuit: Circuit) -> Rat
     buses, groups = np.empty(count, dtype=np.intp), np.arange(count)
     rated, first_of = np.empty((2, count, site.time.steps)), dict[str, int]()
     for fleet, terminal, own in terminals:
-        buses[own] = fleet.buses(circuit, terminal.bus)
+        buses[own] = fleet.buses(circuit, terminal.bus, terminal.pole)
         rated[0, own], rated[1, own] = terminal.supply_kw, terminal.intake_kw
         if terminal.group:
             groups[own] = first_of.setdefault(terminal.group, own.start)

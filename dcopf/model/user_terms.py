@@ -124,9 +124,5 @@ def _of_network(network: NetworkCopy, output: str, position: int) -> Expression:
     if output == "flow_kw":
         return network.branch_flow.flow_kw[position]
     if output == "loss_kw":
-        return network.branch_flow.loss_kw(position)
-    circuit = network.circuit
-    first, second = (
-        network.voltage(int(at[position])) for at in (circuit.from_bus, circuit.to_bus)
-    )
-    return (first - second) * float(circuit.line_nominal_v[position] / circuit.r_ohm[position])
+        return network.line_loss_kw(position)
+    return network.line_current_a(position)

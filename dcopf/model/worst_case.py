@@ -106,6 +106,11 @@ def _responses(device: Device, errors: ForecastErrors, normal: ModelBlock) -> It
         else:
             is_free = all(state.output in device.first_stage for state in states)
         parts = [device.with_forecast_errors(errors, site) if is_free else AS_SCHEDULED]
-    keys: dict[str, Any] = {"name": device.name, "bus": device.bus, "original": device}
+    keys: dict[str, Any] = {
+        "name": device.name,
+        "bus": device.bus,
+        "pole": device.pole,
+        "original": device,
+    }
     for part in parts:
         yield Scheduled.model_construct(**keys, normal=normal) if isinstance(part, str) else part

@@ -82,9 +82,17 @@ class Circuit:
         ends = np.append(self.from_bus, self.to_bus)
         return np.asarray(np.bincount(ends, minlength=len(self.buses)) == 0)
 
-    def position(self, bus: str | None) -> int:
+    def position(self, bus: str | None, pole: str | None = None) -> int:
         """The index of a device's bus. Without a network, every device is at the one bus."""
         return self._positions[str(bus)] if len(self.buses) > 1 else 0
+
+    def connection(self, position: int) -> tuple[str, str | None]:
+        """The bus and the pole of a device at this position."""
+        return self.buses[position], None
+
+    def held_positions(self, bus: str | None, pole: str | None) -> list[int]:
+        """Those whose voltage a device there holds, if it holds any."""
+        return [self.position(bus)]
 
     @cached_property
     def _positions(self) -> dict[str, int]:

@@ -2,16 +2,16 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 from unicodedata import normalize
 
 import numpy as np
-from pydantic import PlainValidator, ValidationInfo
+from pydantic import AfterValidator, PlainValidator, ValidationInfo
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from dcopf.base.errors import InputError, unknown
-from dcopf.base.limits import MOST_LINES
+from dcopf.base.limits import MOST_BIPOLAR_BUSES, MOST_LINES
 from dcopf.data.schema.context import Context
 from dcopf.data.schema.fields import Positive, not_below
 from dcopf.data.schema.record import Record
@@ -96,6 +96,8 @@ def _buses(value: Any, info: ValidationInfo) -> tuple[Bus, ...]:
         if not (lines or buses or problems):
             problems.append("there is none; give one line or more, or buses that stand alone")
         problems += _misplaced(buses, lines)
+        if not problems and (kind := info.data.get("kind")):
+            problems += _of_another_kind(kind, buses, lines)
     if problems:
         raise InputError(*problems)
     return tuple(buses)
@@ -119,6 +121,45 @@ def _misplaced(buses: Sequence[Bus], lines: Sequence[Line]) -> Iterator[str]:
                 )
 
 
+def _bipolar_buses(kind: str, buses: Sequence[Bus], lines: Sequence[Line]) -> set[str]:
+    if kind != "bipolar" and not any(entry.kind == "bipolar" for entry in buses):
+        return set()
+    part_of = _parts(lines)
+    part_of |= {b.bus: -1 - at for at, b in enumerate(buses) if b.bus not in part_of}
+    kinds = {part_of[entry.bus]: entry.kind for entry in reversed(buses) if entry.kind != "dc"}
+    return {bus for bus, part in part_of.items() if kinds.get(part, kind) == "bipolar"}
+
+
+def _of_another_kind(kind: str, buses: Sequence[Bus], lines: Sequence[Line]) -> Iterator[str]:
+    bipolar = _bipolar_buses(kind, buses, lines)
+    if len(bipolar) > MOST_BIPOLAR_BUSES:
+        yield f"{len(bipolar):,} buses are bipolar; the limit is {MOST_BIPOLAR_BUSES:,}"
+    for entry in buses:
+        if entry.kind in ("monopolar", "bipolar") and (entry.bus in bipolar) != (
+            entry.kind == "bipolar"
+        ):
+            yield f"bus {entry.bus!r}: lines join it to another kind; that takes a [[converter]]"
+        if entry.grounding_ohm is not None and entry.bus not in bipolar:
+            yield f"bus {entry.bus!r}: grounding_ohm: only a bipolar bus has a neutral to ground"
+    for line in lines:
+        if line.from_bus in bipolar and line.r_ohm is not None:
+            yield (
+                f"{line.label(line)}: r_ohm is for out and return, but the line is bipolar; give "
+                "r_conductor_ohm, the resistance of one pole"
+            )
+        elif line.from_bus not in bipolar:
+            for key in ("r_conductor_ohm", "r_neutral_ohm", "max_neutral_current_a"):
+                if getattr(line, key) is not None:
+                    yield f'{line.label(line)}: {key}: needs a network of kind = "bipolar"'
+
+
+def _if_bipolar(limit: float | None, info: ValidationInfo) -> float | None:
+    given = [info.data.get(key) for key in ("kind", "buses", "lines")]
+    if limit is not None and None not in given and not _bipolar_buses(*given):  # type: ignore[arg-type]
+        raise ValueError('needs a network of kind = "bipolar"')
+    return limit
+
+
 def _parts(lines: Sequence[Line]) -> dict[str, int]:
     """For each bus that a line names, the number of the connected part that it lies in."""
     ends = [bus for line in lines for bus in (line.from_bus, line.to_bus)]
@@ -133,8 +174,11 @@ def _parts(lines: Sequence[Line]) -> dict[str, int]:
 class Network(Record):
     """Any number of buses, radial or meshed. A bus exists by being named in a line."""
 
+    kind: Literal["monopolar", "bipolar"] = "monopolar"
+    """`monopolar` or [`bipolar`](bipolar.md), except in parts where `buses` names another."""
     nominal_voltage_v: Positive
-    """The voltage that counts as 1 pu, except in parts where `buses` names another."""
+    """The voltage that counts as 1 pu, except in parts where `buses` names another. If bipolar, it
+    and the limits are from a pole to the neutral."""
     v_min_pu: VoltagePu = 0.95
     """Lowest voltage allowed at any bus."""
     v_max_pu: Annotated[VoltagePu, not_below("v_min_pu")] = 1.05
@@ -143,6 +187,10 @@ class Network(Record):
     """A list of lines, or a table file with a column for each of their keys."""
     buses: Annotated[Sequence[Bus], PlainValidator(_buses)] = ()
     """Buses with a level, limits or a kind of their own, as a list or a table file."""
+    max_neutral_v: Annotated[Positive | None, AfterValidator(_if_bipolar)] = None
+    """Limit on the voltage between the neutral and earth, at each bipolar bus."""
+    max_unbalance_pu: Annotated[Positive | None, AfterValidator(_if_bipolar)] = None
+    """Limit on the difference between the voltages of the two poles, at each bipolar bus."""
 
     @property
     def bus_names(self) -> list[str]:
@@ -160,6 +208,10 @@ class Network(Record):
             seen[name := f"{line.from_bus}->{line.to_bus}"] += 1
             names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
         return names
+
+
+def bipolar_buses(network: Network) -> set[str]:
+    return _bipolar_buses(network.kind, network.buses, network.lines)
 
 
 def voltage_bands_pu(network: Network) -> dict[str, tuple[float, float]]:

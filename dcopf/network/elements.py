@@ -1,15 +1,18 @@
 """One line, and one bus."""
 
+import math
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, ValidationInfo
 
 from dcopf.data.schema.fields import (
     Name,
     NonNegative,
     Positive,
+    Range,
+    as_float,
     as_name,
     instead_of,
     not_below,
@@ -18,6 +21,7 @@ from dcopf.data.schema.fields import (
 from dcopf.data.schema.record import Record
 
 VoltagePu = Annotated[float, number(above=0, at_most=2)]
+Pole = Literal["positive", "negative", "across", "both"]
 
 # Sourced from IEC 60287-1-1: Ω·mm²/m at 20 °C, and the rise for each degree.
 _CONDUCTORS = {"copper": (0.017241, 0.00393), "aluminium": (0.028264, 0.00403)}
@@ -38,6 +42,15 @@ def _material(name: object) -> object:
 Material = Annotated[Literal["copper", "aluminium"], BeforeValidator(_material)]
 
 
+def _resistance_or_open(value: object) -> float:
+    if (r_ohm := as_float(value)) != math.inf:
+        Range(at_least=0).check(r_ohm)
+    return r_ohm
+
+
+OhmsOrOpen = Annotated[float, PlainValidator(_resistance_or_open)]
+
+
 def _another_bus(bus: str, info: ValidationInfo) -> str:
     if bus == info.data.get("from_bus"):
         raise ValueError("must differ from the bus where the line begins")
@@ -45,10 +58,13 @@ def _another_bus(bus: str, info: ValidationInfo) -> str:
 
 
 def _one_way_to_resistance(r_ohm: float | None, info: ValidationInfo) -> float | None:
-    if {"length_m", "cross_section_mm2", "r_ohm_per_km"} <= info.data.keys():
+    if {"length_m", "cross_section_mm2", "r_ohm_per_km", "r_conductor_ohm"} <= info.data.keys():
         ways = [key for key in ("cross_section_mm2", "r_ohm_per_km") if info.data[key] is not None]
         has_size = bool(ways) and info.data["length_m"] is not None
-        if r_ohm is None and not has_size:
+        if info.data["r_conductor_ohm"] is not None:
+            if r_ohm is not None or has_size:
+                raise ValueError("r_conductor_ohm gives the resistance already; leave one out")
+        elif r_ohm is None and not has_size:
             raise ValueError(
                 "is missing; give it, or length_m and cross_section_mm2 or r_ohm_per_km"
             )
@@ -58,7 +74,7 @@ def _one_way_to_resistance(r_ohm: float | None, info: ValidationInfo) -> float |
 
 
 class Line(Record):
-    """A pair of conductors between two buses. In Python, `from` and `to` end in `_bus`."""
+    """Two or three conductors between two buses. In Python, `from` and `to` end in `_bus`."""
 
     from_bus: Annotated[Name, Field(alias="from")]
     """Where it begins. Current is counted positive away from here."""
@@ -74,14 +90,22 @@ class Line(Record):
     """`copper` or `aluminium` (also `Cu`, `Al`), for a line given by its size."""
     temperature_c: Annotated[float, number(at_least=-60, at_most=250)] = 20
     """Of the conductors, for a line given by its size."""
+    r_conductor_ohm: NonNegative | None = None
+    """Of each pole of a [bipolar](bipolar.md) line, in place of `r_ohm`."""
+    r_neutral_ohm: OhmsOrOpen | None = None
+    """Of its neutral: the same as a pole's if left out, and `inf` if it has none."""
     r_ohm: Annotated[NonNegative | None, AfterValidator(_one_way_to_resistance)] = None
     """Resistance, out and return together. 0 is an ideal link."""
     max_current_a: Positive | None = None
-    """Limit on the current in either direction."""
+    """Limit on the current of each conductor, in either direction."""
+    max_neutral_current_a: Positive | None = None
+    """For a neutral whose limit is not that of the poles."""
 
     @property
     def resistance_ohm(self) -> float:
         """`r_ohm`, or 2·r′·length, or else 2·ρ₂₀·(1 + α·(T − 20))·length / cross-section."""
+        if self.r_conductor_ohm is not None:
+            return 2 * self.r_conductor_ohm
         if self.length_m is not None and self.r_ohm_per_km is not None:
             return 2 * self.r_ohm_per_km * self.length_m / 1000
         if self.length_m is None or self.cross_section_mm2 is None:
@@ -96,18 +120,23 @@ class Line(Record):
 
 
 class Bus(Record):
-    """What sets one bus apart from the network: its voltage level, its limits, or being AC."""
+    """What sets one bus apart from the network: its voltage level, its limits, its kind or its grounding."""
 
     bus: Name
     """A bus that some line names. With `kind = "ac"` or a `nominal_voltage_v`, it may have none."""
-    kind: Literal["dc", "ac"] = "dc"
-    """An `ac` bus is a balance of active power. It has no lines, and its voltage reads 1 pu."""
+    kind: Literal["dc", "monopolar", "bipolar", "ac"] = "dc"
+    """`monopolar` or `bipolar` holds for all that lines join it to, and `dc` takes the network's
+    kind. An `ac` bus is a balance of active power. It has no lines, and its
+    voltage reads 1 pu."""
     nominal_voltage_v: Positive | None = None
     """Of this bus, and of all that lines join it to."""
     v_min_pu: VoltagePu | None = None
     """Lowest voltage allowed."""
     v_max_pu: Annotated[VoltagePu | None, not_below("v_min_pu")] = None
     """Highest voltage allowed."""
+    grounding_ohm: OhmsOrOpen | None = None
+    """From the neutral of a bipolar bus to earth: 0 is solid, and `inf` floats. If it is left out,
+    only the bus of the first grid is grounded, and solidly."""
 
     @classmethod
     def label(cls, fields: object) -> str:
@@ -115,7 +144,7 @@ class Bus(Record):
 
     @property
     def may_stand_alone(self) -> bool:
-        return self.kind == "ac" or self.nominal_voltage_v is not None
+        return self.kind != "dc" or self.nominal_voltage_v is not None
 
     def band_pu(self, v_min_pu: float, v_max_pu: float) -> tuple[float, float]:
         if self.kind == "ac":

@@ -12,8 +12,16 @@ from dcopf.network.estimates import BusRanges
 from dcopf.network.monopolar import MonopolarNetwork
 from dcopf.solvers.program.builder import Builder
 from dcopf.solvers.program.expression import Expression
-from dcopf.solvers.program.network import Limits, NetworkInterface, NetworkState, Observed
+from dcopf.solvers.program.network import (
+    Limits,
+    NetworkEquations,
+    NetworkInterface,
+    NetworkState,
+    Observed,
+)
 from dcopf.solvers.program.rows import Entries
+
+_ByCopy = list[list[tuple[Indices, Expression]]]
 
 
 class NetworkCopy:
@@ -69,6 +77,21 @@ class NetworkCopy:
                 self._builder, self.circuit, self.ranges, band_pu, self._switches
             )
 
+    @property
+    def is_written(self) -> bool:
+        return "branch_flow" in vars(self)
+
+    def line_loss_kw(self, line: int) -> Expression:
+        return self.branch_flow.loss_kw(line)
+
+    def line_current_a(self, line: int) -> Expression:
+        circuit = self.circuit
+        first, second = (self.voltage(int(at[line])) for at in (circuit.from_bus, circuit.to_bus))
+        return (first - second) * float(circuit.line_nominal_v[line] / circuit.r_ohm[line])
+
+    def state_at(self, point: Floats) -> NetworkState:
+        return self.branch_flow.state_at(point)
+
     def write(self) -> Indices:
         builder, lines = self._builder, self.branch_flow
         for buses, power_kw in self.injections:
@@ -98,13 +121,16 @@ class NetworkCopies:
 
     @property
     def is_written(self) -> bool:
-        return any("branch_flow" in vars(copy) for copy in self.copies)
+        return any(copy.is_written for copy in self.copies)
+
+    def add_controls(self) -> None:
+        """The reduced route sets the voltages of a monopolar network itself."""
 
     def write(self) -> Indices:
         return np.hstack([copy.write() for copy in self.copies])
 
     def state_at(self, point: Floats) -> NetworkState:
-        states = [copy.branch_flow.state_at(point) for copy in self.copies]
+        states = [copy.state_at(point) for copy in self.copies]
         return NetworkState(*map(np.hstack, zip(*states, strict=True)))
 
     def interface(self, scales: Floats) -> NetworkInterface:
@@ -122,10 +148,20 @@ class NetworkCopies:
         # Current runs downhill, so no line carries more than all sources give or all sinks take.
         through_kw = np.minimum(supply_kw.sum(axis=0), intake_kw.sum(axis=0))
         references = circuit.largest_buses((supply_kw + intake_kw).sum(axis=1))
-        return NetworkInterface(
+        return self._interface(
             _equations(circuit, tuple(references.tolist())),
             Limits(lowest_pu, highest_pu, 1.01 * through_kw / circuit.v_min_pu),
-            *self._injections(lowest_pu.shape, scales),
+            [copy.injections for copy in self.copies],
+            scales,
+        )
+
+    def _interface(
+        self, equations: NetworkEquations, limits: Limits, injections: _ByCopy, scales: Floats
+    ) -> NetworkInterface:
+        return NetworkInterface(
+            equations,
+            limits,
+            *self._injections(injections, limits.lowest_pu.shape, scales),
             self._observed([copy.deviations for copy in self.copies], scales),
             self._observed([copy.square_voltages for copy in self.copies], scales),
         )
@@ -134,10 +170,12 @@ class NetworkCopies:
         steps = np.arange(copy.steps.start, copy.steps.stop)
         return np.asarray(buses[:, None] * self.copies[-1].steps.stop + steps)
 
-    def _injections(self, shape: tuple[int, ...], scales: Floats) -> tuple[Floats, Entries]:
+    def _injections(
+        self, injections: _ByCopy, shape: tuple[int, ...], scales: Floats
+    ) -> tuple[Floats, Entries]:
         constants, terms = [], [(np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0))]
-        for copy in self.copies:
-            for buses, power_kw in copy.injections:
+        for copy, own in zip(self.copies, injections, strict=True):
+            for buses, power_kw in own:
                 nodes = self._nodes(copy, buses)
                 constants.append((nodes, power_kw.constant))
                 terms += [(nodes, columns, weights) for columns, weights in power_kw.terms]

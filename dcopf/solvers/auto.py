@@ -35,7 +35,9 @@ def solve_auto(problem: Problem, goal: Goal, deadline: Deadline) -> Outcome:
 def _may_gain(problem: Problem, ending: Ending) -> bool:
     most = _MOST_NODES_IF_LOSING_PAYS if ending.pays_to_lose else _MOST_NODES
     return problem.network is None or (
-        problem.network.fixed_kw.size <= most and not ending.is_spent
+        problem.network.has_tight_cones
+        and problem.network.fixed_kw.size <= most
+        and not ending.is_spent
     )
 
 
@@ -46,7 +48,8 @@ def relax(problem: Problem, goal: Goal, deadline: Deadline) -> Outcome:
         found = (schedules := Schedules(problem, Search(goal, deadline))).relax(problem.program)
         if found and found.point.flow.is_exact:
             exact, cost = schedules.outcome_of(found), problem.program.objective(found.point.x)
-            if found.is_stationary and found.bound >= goal.enough(cost):
+            is_proven = found.bound >= goal.enough(cost) or not problem.network.has_tight_cones
+            if found.is_stationary and is_proven:
                 return exact
     from dcopf.solvers.adapters.clarabel import solve_relaxation
 

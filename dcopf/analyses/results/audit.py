@@ -1,7 +1,7 @@
 """Recompute a result's physics and cost from the case, sharing nothing with the program."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -17,11 +17,13 @@ from dcopf.base.errors import InputError
 from dcopf.case.case import Case, circuit_of
 from dcopf.case.constraints.values import Operation
 from dcopf.devices import wiring
-from dcopf.devices.base import Schedule
+from dcopf.devices.base import Device, Schedule
 from dcopf.devices.fleet import Fleet, fleets_of
 from dcopf.devices.site import Site
 from dcopf.model.spec import BlockSpec, spec_of
 from dcopf.network.audit import network_checks
+from dcopf.network.bipolar.audit import bipolar_checks
+from dcopf.network.bipolar.circuit import POLES, BipolarCircuit
 from dcopf.network.circuit import Circuit
 
 _RELATIVE = 1e-6  # of the largest power, stored energy or turnover in the result
@@ -119,12 +121,22 @@ def _schedules(result: Result, site: Site) -> dict[str, Schedule]:
     for device in site.devices:
         name = device.name
         schedules[name] = own = dict(columns_of(result.details, name))
-        own["power_kw"], own["voltage_pu"] = power_kw[name], voltage_pu[only_bus or str(device.bus)]
+        own["power_kw"], own["voltage_pu"] = (
+            power_kw[name],
+            voltage_pu[only_bus or _place(device, voltage_pu)],
+        )
         if name in energy_kwh:
             own["energy_kwh"] = energy_kwh[name]
         if set(map(len, own.values())) != {site.time.steps}:
             raise KeyError("a row for each step")
     return schedules
+
+
+def _place(device: Device, names: Container[str]) -> str:
+    """The column of its bus, or of its pole there."""
+    if device.bus in names:
+        return str(device.bus)
+    return f"{device.bus}.{device.pole if device.pole in POLES else 'across'}"
 
 
 def _operation(result: Result, spec: BlockSpec, circuit: Circuit) -> Operation:
@@ -213,22 +225,21 @@ def _network_checks(
     buses, powers_kw = list[Indices](), list[Floats]()
     for fleet, schedule in fleets:
         device = fleet.device
-        buses += [fleet.buses(circuit, bus) for bus in wiring.buses(device, site)]
+        buses += [fleet.buses(circuit, *own) for own in wiring.connections(device, site)]
         powers_kw += (given_kw := device.terminal_injections(schedule))
         if len(given_kw) > 1:
             check = equal("balance_kw", "terminals", np.sum(given_kw, axis=0), schedule["power_kw"])
             yield device.label(device), check
         if (held := device.held_voltage_pu(site)) is not None:
-            found = voltage_pu[:, circuit.position(wiring.controlled_bus(device))]
-            wanted = np.where(np.isnan(held), found, held)
-            yield device.label(device), equal("voltage_pu", "held voltage", found, wanted)
-    yield from network_checks(
-        circuit,
-        row_sums(np.vstack(powers_kw), np.concatenate(buses), len(circuit.buses)).T,
-        voltage_pu,
-        operation.current_a,
-        _values(result.loss_kw, circuit.line_names, site),
-    )
+            for bus in circuit.held_positions(*wiring.controlled_connection(device)):
+                wanted = np.where(np.isnan(held), found := voltage_pu[:, bus], held)
+                yield device.label(device), equal("voltage_pu", "held voltage", found, wanted)
+    injected_kw = row_sums(np.vstack(powers_kw), np.concatenate(buses), len(circuit.buses)).T
+    state = voltage_pu, operation.current_a, _values(result.loss_kw, circuit.line_names, site)
+    if isinstance(circuit, BipolarCircuit):
+        yield from bipolar_checks(circuit, injected_kw, wiring.tied_poles(site, circuit).T, *state)
+    else:
+        yield from network_checks(circuit, injected_kw, *state)
 
 
 def _cost_checks(result: Result, costs: _Costs) -> Iterator[tuple[str, Check]]:

@@ -37,7 +37,7 @@ class Solution:
 
     def operation(self, site: Site, circuit: Circuit, named: Sequence[Device] = ()) -> Operation:
         """Each schedule also gets the voltage of its bus."""
-        at_bus = {d.name: self.voltage_pu[:, circuit.position(d.bus)] for d in site.devices}
+        at_bus = {d.name: self.voltage_pu[:, circuit.position(d.bus, d.pole)] for d in site.devices}
         outputs = {name: self.outputs[name] | {"voltage_pu": pu} for name, pu in at_bus.items()}
         return Operation(
             site.time, named or site.devices, circuit, outputs, self.voltage_pu, self.current_a
@@ -50,11 +50,13 @@ def solution_of(formulation: Formulation, outcome: Outcome) -> Solution:
     assert outcome.state is not None
     scaling, block = formulation.problem.scaling, formulation.block
     point, network = scaling.physical(outcome.x), block.network
-    voltage_pu, current = (values[:, network.steps].T for values in outcome.state)
+    buses = slice(len(network.circuit.buses))  # a kind of network may have further rows of its own
+    voltage_pu = outcome.state.voltage[buses, network.steps].T
+    current = outcome.state.current[:, network.steps].T
     unit = scaling.cost / (block.weight or np.nan)
     prices = np.full(voltage_pu.shape, np.nan)
     if outcome.prices is not None:
-        prices = outcome.prices[:, network.steps].T * unit / block.site.time.step_hours
+        prices = outcome.prices[buses, network.steps].T * unit / block.site.time.step_hours
     shadow_prices = {}
     for constraint in block.spec.constraints:
         shadow_prices[constraint.name] = own = np.zeros(len(voltage_pu))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from dcopf.base.errors import InputError, unknown
 from dcopf.case.constraints.records import ALL_EMISSIONS, Constraint, Objective, Term
 from dcopf.devices.base import DEFINED_KINDS, Device
+from dcopf.network.bipolar.circuit import BipolarCircuit
 from dcopf.network.circuit import Circuit
 
 _OF_NETWORK = {"buses": ("voltage_pu",), "lines": ("flow_kw", "loss_kw", "current_a")}
@@ -46,7 +47,9 @@ def selection(
     if not found and owner not in further_kinds:
         raise InputError(unknown("device", owner, dict.fromkeys([*names, *kinds])))
     if output == "voltage_pu":
-        return Selection(output, positions=[circuit.position(devices[at].bus) for at in found])
+        return Selection(
+            output, positions=[circuit.position(devices[at].bus, devices[at].pole) for at in found]
+        )
     return Selection(output, [names[at] for at in found], may_be_empty=path == ALL_EMISSIONS)
 
 
@@ -57,6 +60,8 @@ def _of_network(owner: str, output: str, circuit: Circuit) -> Selection:
     noun, names = ("bus", circuit.buses) if table == "buses" else ("line", circuit.line_names)
     if output not in _OF_NETWORK[table]:
         raise InputError(unknown(f"quantity of a {noun}", output, _OF_NETWORK[table]))
+    if output == "flow_kw" and isinstance(circuit, BipolarCircuit):
+        raise InputError("a conductor of a bipolar network has no flow_kw; use its current_a")
     if not (positions := matching_positions(pattern, names)):
         raise InputError(unknown(noun, pattern, names))
     if output == "current_a" and (pattern not in names or not circuit.r_ohm[positions[0]]):

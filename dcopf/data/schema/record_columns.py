@@ -28,6 +28,7 @@ _OTHER_WORDS |= {
     for key, words in {
         "r_ohm": "resistance res rdc dcresistance r1 r20 lineresistance rline",
         "r_ohm_per_km": "resistance res rdc dcresistance r1 r20 lineresistance rline",
+        "r_neutral_ohm": "rn neutralresistance",
         "length_m": "l len distance linelength cablelength",
         "cross_section_mm2": "section size area csa conductorsize cablesize gauge",
         "max_current_a": "imax maxi rating ampacity ratedcurrent currentlimit currentrating irated",
@@ -36,6 +37,7 @@ _OTHER_WORDS |= {
         "nominal_voltage_v": "vn vnom un basevoltage voltage",
     }.items()
 }
+_RESISTANCES = {"r_ohm", "r_ohm_per_km", "r_conductor_ohm"}
 _KNOWN_BY_UNIT = ("r_ohm", "r_ohm_per_km", "length_m", "cross_section_mm2", "max_current_a")
 _ALTERNATING = re.compile(r"[xzbgc]\d?|[xz](l|line|ac)|r0|.*(rea[ck]t|imp[eé]d|blind|suscept).*")
 """Quantities of alternating current, which are no misspelling of a resistance."""
@@ -103,7 +105,7 @@ def sources(
 
 
 def _has_resistance(found: Mapping[str, Source], match: object) -> bool:
-    return match is _by_unit and bool(found.keys() & {"r_ohm", "r_ohm_per_km"})
+    return match is _by_unit and bool(found.keys() & _RESISTANCES)
 
 
 def spare_columns(table: Table, found: Mapping[str, Source]) -> list[int]:
@@ -181,8 +183,8 @@ def _doubt(header: str, own: Heading, known: list[str], found: Mapping[str, Sour
     """A column of remarks is ignored, but one that is nearly a missing key is meant as that."""
     if _ALTERNATING.fullmatch(own.words):
         return ""
-    has_resistance = bool(found.keys() & {"r_ohm", "r_ohm_per_km"})
-    missing = [k for k in known if k not in found and not (has_resistance and k[:5] == "r_ohm")]
+    has_resistance = bool(found.keys() & _RESISTANCES)
+    missing = [k for k in known if k not in found and not (has_resistance and k in _RESISTANCES)]
     meant = [key for key in missing if own.words in (split_key(key)[0], *_OTHER_WORDS.get(key, ()))]
     if meant and own.unit:
         return f"column {header!r} is in {own.unit}; convert it to the unit of {meant[0]}"

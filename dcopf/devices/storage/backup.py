@@ -52,6 +52,7 @@ class Backup(Device):
         return cls.model_construct(
             name=battery.name,
             bus=battery.bus,
+            pole=battery.pole,
             losses=battery.losses,
             limits=StorageLimits._make(Expression(np.full(1, limit)) for limit in limits),
             most_discharge_kw=discharge_kw,

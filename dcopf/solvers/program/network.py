@@ -55,6 +55,16 @@ class Adjoint(NamedTuple):
     """The multiplier of each line's Ohm's law."""
 
 
+class Taps(NamedTuple):
+    """Where what is given to a bus enters two nodes of the network, each with a share."""
+
+    nodes: Indices
+    shares: Floats
+    count: int
+    """Of all nodes."""
+    references: Indices
+
+
 class Curvature(NamedTuple):
     """The second-order cost of a change of flows, on a network cut down to some nodes."""
 
@@ -62,6 +72,8 @@ class Curvature(NamedTuple):
     to_node: Indices
     weight: Floats
     """The cost of each branch is weight·ΔF²/2."""
+    taps: Taps | None = None
+    """Without them, each bus is a node."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +82,12 @@ class Limits:
     highest_pu: Floats
     most_current: Floats
     """By step, more than any line can carry."""
+    least_kw: Floats | None = None
+    most_kw: Floats | None = None
+    """The range of what the devices can give to each bus, for a kind whose bound needs it."""
 
     def at(self, steps: Indices) -> "Limits":
+        """Without the ranges of power."""
         return Limits(self.lowest_pu[:, steps], self.highest_pu[:, steps], self.most_current[steps])
 
 
@@ -152,6 +168,8 @@ class NetworkInterface:
     voltages: Observed
     """V − 1."""
     square_voltages: Observed
+    has_tight_cones: bool = True
+    """Whether the cone relaxation of its equations is usually exact."""
 
 
 class NetworkModel(Protocol):
@@ -160,6 +178,9 @@ class NetworkModel(Protocol):
     @property
     def is_written(self) -> bool:
         """Whether some of its equations stand in the program, since other rows need them."""
+
+    def add_controls(self) -> None:
+        """Add to the program any variables that the reduced route needs for the network."""
 
     def interface(self, scales: Floats) -> NetworkInterface: ...
 

@@ -46,6 +46,7 @@ class Problem:
         source = _Source(builder)
         if source.network.is_written:
             return cls(source.whole.program, source.whole.scaling, None, source)
+        source.network.add_controls()
         program, scaling = builder.build()
         return cls(program, scaling, source.network.interface(scaling.variables), source)
 

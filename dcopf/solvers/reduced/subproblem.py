@@ -74,9 +74,17 @@ def _with_flows(
     branches = equations.curvature(
         point.flow, given.adjoint, given.weights, has_choice, least_price
     )
-    has_row = np.zeros(has_choice.size, dtype=np.bool_)
+    count, references = space.buses, equations.references
+    if (taps := branches.taps) is not None:
+        count, references, (buses, at) = taps.count, taps.references, np.divmod(nodes, steps)
+        nodes, kw = (
+            (taps.nodes[:, buses] * steps + at).ravel(),
+            (taps.shares[:, buses] * kw).ravel(),
+        )
+        nodes, columns, kw = Entries(nodes, np.tile(columns, 2), kw).where(kw != 0)
+    has_row = np.zeros(count * steps, dtype=np.bool_)
     has_row[branches.from_node] = has_row[branches.to_node] = True
-    has_row.reshape(-1, steps)[equations.references] = False
+    has_row.reshape(-1, steps)[references] = False
     flows = linear.width + np.arange(count := len(branches.weight))
     law = Entries(
         np.concatenate([nodes, branches.from_node, branches.to_node]),

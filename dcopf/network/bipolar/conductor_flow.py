@@ -1,0 +1,159 @@
+"""The exact equations of a network with bipolar parts, written into a program.
+
+Ohm's law and Kirchhoff's current law are linear in the nodes' potentials and the currents. Each
+port has P = U·J, a difference of two squares. At one port of each part, the balance of energy
+Σ P = Σ r·I² stands in its place, which keeps the losses in the relaxation.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcopf.base.arrays import Floats, Indices
+from dcopf.network.bipolar.circuit import NEGATIVE, NEUTRAL, BipolarCircuit
+from dcopf.network.bipolar.response import Response, current_ranges
+from dcopf.solvers.program.builder import Builder
+from dcopf.solvers.program.expression import Expression
+from dcopf.solvers.program.network import NetworkState
+
+_MARGIN = 0.02  # keeps a range that only follows from the others from binding
+_VOLTAGE_SCALE_PU = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class ConductorFlow:
+    balances: Indices
+    """A row for each port and step, to which devices add their injection in kW."""
+    voltage: Expression
+    current: Expression
+    """Of each conductor, in kW at nominal voltage."""
+    loss_kw: Expression
+    neutral_pu: Expression
+    """Against earth, by bipolar bus."""
+
+    def state_at(self, point: Floats) -> NetworkState:
+        return NetworkState(self.voltage.value(point), self.current.value(point))
+
+
+def add_conductor_flow(
+    builder: Builder,
+    response: Response,
+    band_pu: tuple[Floats, Floats],
+    powers_kw: tuple[Floats, Floats],
+    plausible_kw: float,
+) -> ConductorFlow:
+    """`powers_kw` are the least and the most that each port can get."""
+    circuit, (lowest_pu, highest_pu) = response.circuit, band_pu
+    low, high = response.voltage_ranges(*powers_kw, *band_pu)
+    least, most = current_ranges(*powers_kw, low, high)
+    middle, reach = response.conductor_ranges(least, most)
+    sizes = np.maximum(np.abs(least), np.abs(most)).max(axis=1, keepdims=True)
+    scale = sizes.clip(1e-3 * min(sizes.max() or 1, plausible_kw), plausible_kw)
+    least, most = least - _MARGIN * scale, most + _MARGIN * scale
+
+    def internal(
+        name: str, ends: tuple[Floats, Floats], scale: Floats | float, members: list[str]
+    ) -> Expression:
+        return builder.variables(*ends, name=name, members=members, scale=scale, internal=True)
+
+    ports = circuit.buses
+    deviation = internal(
+        "voltage_deviation_pu", (lowest_pu - 1, highest_pu - 1), _VOLTAGE_SCALE_PU, ports
+    )
+    port_current = internal("port_current", (least, most), scale, ports)
+    line_scale = np.maximum(np.abs(response.currents) @ scale, 1e-3 * scale.max()).clip(
+        max=plausible_kw
+    )
+    rating = (circuit.max_current_a * circuit.kw_per_ampere)[:, None]
+    reach = reach + _MARGIN * line_scale
+    ends = np.clip(middle - reach, -rating, rating), np.clip(middle + reach, -rating, rating)
+    current = internal("current", ends, line_scale, circuit.line_names)
+    neutral_pu = _add_circuit_laws(builder, circuit, deviation, port_current, current)
+
+    has_product = np.ones(len(ports), dtype=np.bool_)
+    has_product[largest := circuit.largest_buses(sizes[:, 0])] = False
+    balances = builder.rows("power_balance", lowest_pu.shape, 0, 0, members=ports)
+    slack_pu = _MARGIN * _VOLTAGE_SCALE_PU
+    products = _products(
+        builder,
+        (
+            deviation[has_product],
+            (low - 1 - slack_pu)[has_product],
+            (high - 1 + slack_pu)[has_product],
+        ),
+        (port_current[has_product], least[has_product], most[has_product]),
+    )
+    power_kw = port_current[has_product] + products
+    builder.add_to(balances[has_product], -power_kw)
+    shares = builder.square(
+        current / line_scale, *(end / line_scale for end in ends), 1.0, internal=True
+    )
+    loss_kw = shares * (circuit.drop_pu_per_kw[:, None] * line_scale**2)
+    builder.add_to(balances[largest[circuit.parts[has_product]]], power_kw)
+    builder.add_to(balances[largest[circuit.parts[circuit.from_bus]]], -loss_kw)
+    return ConductorFlow(balances, 1 + deviation, current, loss_kw, neutral_pu)
+
+
+def _add_circuit_laws(
+    builder: Builder,
+    circuit: BipolarCircuit,
+    deviation: Expression,
+    port_current: Expression,
+    current: Expression,
+) -> Expression:
+    """Potentials count from their nominal values. It returns those of the neutrals."""
+    nodes, first, steps = circuit.nodes, circuit.positive_ports, deviation.constant.shape[1]
+    count, (taps, weights) = len(circuit.buses), circuit.taps
+    most_pu = np.full((len(nodes.buses), steps), 4.0)
+    most_pu[first + NEUTRAL] = np.minimum(
+        circuit.max_neutral_v / circuit.bus_nominal_v[first, None], 2
+    )
+    most_pu[count:] = 0  # earth
+    potential = builder.variables(
+        -most_pu,
+        most_pu,
+        name="potential",
+        members=nodes.buses,
+        scale=_VOLTAGE_SCALE_PU,
+        internal=True,
+    )
+    seen = builder.rows("port_voltage", (count, steps), 0, 0, members=circuit.buses)
+    # Earth's balance follows from those of all other nodes.
+    currents = builder.rows("current_balance", (count, steps), 0, 0, members=circuit.buses)
+    builder.add_to(seen, -deviation)
+    for node, weight in zip(taps, weights[:, :, None], strict=True):
+        builder.add_to(seen, potential[node] * weight)
+        builder.add_to(currents[node], port_current * weight)
+    is_in_line = nodes.to_bus < count
+    builder.add_to(currents[nodes.from_bus], -current)
+    builder.add_to(currents[nodes.to_bus[is_in_line]], current[is_in_line])
+    drops = builder.rows("voltage_drop", current.constant.shape, 0, 0, members=circuit.line_names)
+    drop = potential[nodes.from_bus] - potential[nodes.to_bus]
+    builder.add_to(drops, drop - current * circuit.drop_pu_per_kw[:, None])
+    if np.isfinite(most := circuit.max_unbalance_pu):
+        names = circuit.bipolar_names
+        unbalance = builder.rows("unbalance", (len(first), steps), -most, most, members=names)
+        builder.add_to(unbalance, deviation[first] - deviation[first + NEGATIVE])
+    return potential[first + NEUTRAL]
+
+
+def _products(
+    builder: Builder,
+    first: tuple[Expression, Floats, Floats],
+    second: tuple[Expression, Floats, Floats],
+) -> Expression:
+    """Of two factors, each with its range. With a and b from −1 to 1, a·b is
+    ((a + b)/2)² − ((a − b)/2)², and McCormick's four inequalities bound it in the relaxation.
+    """
+    (x, x_middle, x_reach), (y, y_middle, y_reach) = (
+        (values, (least + most) / 2, (most - least) / 2) for values, least, most in (first, second)
+    )
+    a, b, one = (x - x_middle) / x_reach, (y - y_middle) / y_reach, np.ones(x_reach.shape)
+    of_sum, of_difference = (
+        builder.square((a + sign * b) / 2, -one, one, 1.0, internal=True) for sign in (1, -1)
+    )
+    product = of_sum - of_difference
+    for name, sign in (("low", 1), ("high", -1)):
+        builder.constrain(f"product_above_{name}", product >= -sign * (a + b) - 1)
+        builder.constrain(f"product_below_{name}", product <= sign * (a - b) + 1)
+    return product * (x_reach * y_reach) + x * y_middle + y * x_middle - x_middle * y_middle
