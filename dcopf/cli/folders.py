@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -25,7 +25,7 @@ def folder_problems(out: Path | None, command: str) -> list[str]:
     try:
         summary = json.loads((out / "summary.json").read_text(encoding="utf-8"))
         maker = summary.get("study", "rolling" if "windows" in summary else "solve")
-    except (OSError, ValueError, AttributeError):
+    except (OSError, ValueError, AttributeError, RecursionError):
         maker = command
     mixed = f"{out} holds results of `dcopf {maker}`; name another folder"
     return writing_problems(out) + ([mixed] if maker != command else [])
@@ -43,9 +43,14 @@ def progress_file(out: Path | None) -> Iterator[Path | None]:
     try:
         yield path
     except InfeasibleError:  # the case must change, and then nothing could resume
-        path.unlink(missing_ok=True)
+        _remove(path)
         raise
-    path.unlink(missing_ok=True)
+    _remove(path)
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):  # on Windows, another run may hold it
+        path.unlink()
 
 
 def load_case_beside(name: str, other_problems: list[str]) -> "Case":

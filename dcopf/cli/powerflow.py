@@ -22,7 +22,7 @@ def powerflow(
 
     Each device follows its `control` table. Exits with 3 on voltage collapse.
     """
-    from dcopf.analyses.power_flow.result import schedule_in
+    from dcopf.analyses.results.folder import schedule_in
 
     problems = schedule_in(output.out) if output.out else []
     given = load_case_beside(case, problems or output.problems("powerflow"))

@@ -5,8 +5,9 @@ import hashlib
 import json
 import os
 import sqlite3
+import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -29,13 +30,22 @@ class Checkpoint:
 
     def saved(self) -> Iterator[tuple[int, Any]]:
         if self._database is not None:
-            for number, text in self._database.execute("SELECT * FROM answers ORDER BY number"):
+            for number, kept in self._database.execute("SELECT * FROM answers ORDER BY number"):
+                if kept != _sealed(number, text := str(kept).partition(" ")[2]):
+                    raise sqlite3.DatabaseError(f"answer {number} is damaged")
                 yield number, json.loads(text)
 
     def save(self, number: int, answer: object) -> None:
         if self._database is not None:
             text = json.dumps(answer, default=lambda array: array.tolist())
-            self._database.execute("REPLACE INTO answers VALUES (?, ?)", (number, text))
+            self._database.execute(
+                "REPLACE INTO answers VALUES (?, ?)", (number, _sealed(number, text))
+            )
+
+
+def _sealed(number: int, text: str) -> str:
+    """SQLite finds damage to its own structure, but not to the text that it holds."""
+    return f"{zlib.crc32(f'{number} {text}'.encode()):08x} {text}"
 
 
 @contextmanager
@@ -47,6 +57,9 @@ def open_checkpoint(path: CheckpointPath, *inputs: object) -> Iterator[Checkpoin
     digest = hashlib.sha256(json.dumps([__version__, inputs], default=_plain).encode()).hexdigest()
     try:
         Path(path).parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise _refusal(path, error) from None
+    try:
         with closing(sqlite3.connect(path, isolation_level=None)) as database:
             _claim(database, digest, path)
             try:
@@ -54,9 +67,18 @@ def open_checkpoint(path: CheckpointPath, *inputs: object) -> Iterator[Checkpoin
             finally:
                 if not _has_answers(database):
                     database.close()
-                    Path(path).unlink()
-    except (sqlite3.Error, PermissionError, NotADirectoryError, FileExistsError) as error:
-        raise InputError(f"cannot keep the progress of this run in {path}: {error}") from None
+                    with suppress(OSError):  # another run may have taken it since
+                        Path(path).unlink()
+    except (sqlite3.Error, UnicodeDecodeError) as error:  # the second, from a damaged name
+        raise _refusal(path, error) from None
+
+
+def _refusal(path: CheckpointPath, error: Exception) -> InputError:
+    if getattr(error, "sqlite_errorname", "").startswith("SQLITE_BUSY"):
+        cause = "another run is using it. Wait for that run, or name another place"
+    else:
+        cause = f"{error}. Name another place, or delete that file to start afresh"
+    return InputError(f"cannot keep the progress of this run in {path}: {cause}")
 
 
 def _has_answers(database: sqlite3.Connection) -> bool:

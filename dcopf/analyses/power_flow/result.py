@@ -1,9 +1,7 @@
 """The answer of a power flow, or the reason why there is none."""
 
-import os
 from collections.abc import Iterable
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -64,23 +62,9 @@ class PowerFlow(BaseResult):
             tables["controls"] = pd.DataFrame(controls, index)
         return tables | {"violations": self.violations}
 
-    def save(
-        self, folder: str | os.PathLike[str], *, report: bool = True, excel: bool = False
-    ) -> None:
-        """Write its tables, `report.html`, and with `excel` one workbook of them."""
-        if problems := schedule_in(Path(folder)):
-            raise InputError(*problems)
-        super().save(folder, report=report, excel=excel)
-
     def __repr__(self) -> str:
         steps, buses = self.voltage_pu.shape
         return f"<PowerFlow: {steps} steps, {buses} buses, {len(self.violations)} violations>"
-
-
-def schedule_in(folder: Path) -> list[str]:
-    if not os.path.exists(folder / "summary.json"):  # noqa: PTH110 (it never raises)
-        return []
-    return [f"{folder} holds a schedule, whose tables would be lost; name another folder"]
 
 
 def require_reference(problem: FlowProblem, index: pd.Index, advice: str) -> None:

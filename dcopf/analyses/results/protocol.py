@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import pandas as pd
 
 from dcopf import __version__
+from dcopf.analyses.results.folder import SUMMARY, write_run
 from dcopf.analyses.results.summary import aligned
 from dcopf.data.files.atomic import write_files
 from dcopf.data.files.spreadsheet import csv_text
@@ -56,7 +57,7 @@ class BaseResult(ABC):
             "report.html": self._page() if report else None,
             _WORKBOOK: self._workbook() if excel else None,
         }
-        write_files(Path(folder), files)
+        write_run(Path(folder), files)
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one page that works offline: the summary, the plots and the assumptions."""
@@ -96,7 +97,7 @@ class BaseResult(ABC):
         if figures := self._figures():
             head = {"format": FORMAT, "dcopf_version": __version__, "case": self._case_name}
             head |= {"currency": self.currency} if self.currency else {}
-            files["summary.json"] = json.dumps(head | figures, indent=2, allow_nan=False) + "\n"
+            files[SUMMARY] = json.dumps(head | figures, indent=2, allow_nan=False) + "\n"
         return files
 
     def _page(self) -> str:

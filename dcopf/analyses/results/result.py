@@ -12,6 +12,7 @@ from dcopf.analyses.results import summary
 from dcopf.analyses.results.bill import bill_of
 from dcopf.analyses.results.constraint_table import no_constraints
 from dcopf.analyses.results.details import columns_of, held_by
+from dcopf.analyses.results.folder import CASE_FILE
 from dcopf.analyses.results.protocol import BaseResult, Files, as_table
 from dcopf.base.errors import InputError
 from dcopf.case.case import Case
@@ -20,7 +21,6 @@ from dcopf.data.schema.time import Time
 
 TABLES = ("power_kw", "voltage_pu", "energy_kwh", "current_a", "loss_kw", "price_per_kwh")
 PLAIN_FIELDS = ("status", "total_cost", "lower_bound", "gap", "solver", "residuals", "seconds")
-CASE_FILE = "solved_case.toml"
 _DERIVED_FIGURES = (
     "stop_reason",
     "solve_seconds",

@@ -7,7 +7,6 @@ import math
 import os
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,32 +15,62 @@ import pandas as pd
 
 from dcopf.analyses.results.constraint_table import COLUMNS, INDEX, no_constraints
 from dcopf.analyses.results.extraction import cost_table
+from dcopf.analyses.results.folder import CASE_FILE, SUMMARY, checksum, write_run
 from dcopf.analyses.results.protocol import CONSTRAINT_TABLE, FORMAT
-from dcopf.analyses.results.result import CASE_FILE, PLAIN_FIELDS, TABLES, Result
-from dcopf.base.errors import InputError
+from dcopf.analyses.results.result import PLAIN_FIELDS, TABLES, Result
+from dcopf.base.errors import InputError, listing
 from dcopf.case.case import Case
 from dcopf.case.loading import case_from
-from dcopf.data.files.atomic import write_files
+from dcopf.data.files.atomic import settled
 from dcopf.data.files.spreadsheet import unguarded
 from dcopf.data.files.text import read_text
+from dcopf.data.schema.fields import is_number
 from dcopf.data.schema.time import Time
 
 
 def save_result(result: Result, folder: str | os.PathLike[str]) -> None:
     """Write `summary.json`, the tables and the case. Either all files are replaced or none is."""
-    write_files(Path(folder), result._files())
+    write_run(Path(folder), result._files())
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
-    """Open a folder that `save_result`, `dcopf solve --out` or `dcopf rolling --out` wrote."""
-    read = partial(read_text, most=math.inf)
-    result = result_from(Path(folder), read)
-    return replace(result, case=_case(Path(folder) / CASE_FILE, result, read))
+    """Open a folder that `save_result`, `dcopf solve --out` or `dcopf rolling --out` wrote.
+
+    A folder whose files are not those of one whole run is refused.
+    """
+    try:
+        return _loaded(Path(folder))
+    except InputError as error:  # a save may be under way, or have been killed
+        try:
+            with settled(Path(folder)):
+                return _loaded(Path(folder))
+        except OSError:
+            raise error from None
+
+
+def _loaded(folder: Path) -> Result:
+    texts: dict[str, str] = {}
+
+    def read(path: Path) -> str:
+        return texts.setdefault(path.name, read_text(path, math.inf))
+
+    result = result_from(folder, read)
+    result = replace(result, case=_case(folder / CASE_FILE, result, read))
+    if read_text(folder / SUMMARY, math.inf) != (summary := texts.pop(SUMMARY)):
+        raise InputError(f"{folder} was saved again while it was being read")
+    if isinstance(saved := json.loads(summary).get("sha256"), dict) and (
+        strays := [name for name, text in texts.items() if saved.get(name) != checksum(text)]
+    ):
+        raise InputError(
+            f"{folder} is not one whole run: {listing(strays)} changed after it was saved. Solve "
+            f'the case again; or, if you made the change, remove "sha256" from {SUMMARY}'
+        )
+    return result
 
 
 def result_from(folder: Path, read: Callable[[Path], str]) -> Result:
     """Without its case."""
-    path = folder / "summary.json"
+    path = folder / SUMMARY
     text = read(path)
     try:
         summary = json.loads(text)
@@ -54,12 +83,13 @@ def result_from(folder: Path, read: Callable[[Path], str]) -> Result:
         raise
     except KeyError as missing:
         raise InputError(f"{path}: {missing} is missing") from None
-    except (ValueError, TypeError, AttributeError) as error:
+    except (ValueError, TypeError, AttributeError, OverflowError, RecursionError) as error:
         raise InputError(f"{path} is no summary of a result: {error}") from None
 
 
 def _assembled(folder: Path, summary: dict[str, Any], read: Callable[[Path], str]) -> Result:
     time = Time.checked(summary["time"], "summary.json: time")
+    _check_figures(summary)
     tables: dict[str, Any] = {
         name: _read_frame(folder / f"{name}.csv", time, read) for name in TABLES
     }
@@ -67,6 +97,8 @@ def _assembled(folder: Path, summary: dict[str, Any], read: Callable[[Path], str
     columns: dict[str, dict[str, object]] = {name: {} for name in tables["power_kw"]}
     for header, values in details.items():
         device, _, quantity = str(header).rpartition(".")
+        if device not in columns:
+            raise InputError(f"{folder}: details.csv has {header!r}, which is of no device there")
         columns[device][quantity] = values
     return Result(
         case_name=summary["case"],
@@ -82,6 +114,23 @@ def _assembled(folder: Path, summary: dict[str, Any], read: Callable[[Path], str
         if summary.get("has_constraints")
         else no_constraints(),
     )
+
+
+def _check_figures(summary: dict[str, Any]) -> None:
+    if summary["status"] not in ("optimal", "feasible"):
+        raise ValueError("status must be optimal or feasible")
+    for key in ("case", "solver", "stop_reason"):
+        if not isinstance(summary.get(key, ""), str):
+            raise ValueError(f"{key} must be text")
+    figures = {
+        "total_cost": [summary["total_cost"]],
+        **{key: [summary[key]] for key in ("lower_bound", "gap") if summary[key] is not None},
+        **{key: summary[key].values() for key in ("residuals", "seconds")},
+        "device_costs": [cost for own in summary["device_costs"].values() for cost in own.values()],
+    }
+    for key, values in figures.items():
+        if not all(is_number(value) and math.isfinite(value) for value in values):
+            raise ValueError(f"{key} must hold only numbers")
 
 
 def _case(path: Path, result: Result, read: Callable[[Path], str]) -> Case | None:
