@@ -7,12 +7,17 @@ from contextlib import contextmanager
 from typing import NoReturn
 
 from tqdm import tqdm
+from tqdm.std import TqdmDefaultWriteLock
 
 _QUIET_S, _TICK_S = 2, 0.25
 
 
 class _Bar(tqdm):  # type: ignore[type-arg]
     monitor_interval = 0  # its thread would stand in the way of forking
+
+
+# Its default adds a lock of `multiprocessing`, which fixes the start method for the whole program.
+_Bar.set_lock(TqdmDefaultWriteLock.th_lock)
 
 
 def is_on_terminal() -> bool:

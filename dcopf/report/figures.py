@@ -1,16 +1,12 @@
 """The plots that a case calls for, as SVG."""
 
-import io
 import itertools
 import math
-import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from dcopf import plots
 from dcopf.analyses.planning.result import Plan
@@ -20,6 +16,7 @@ from dcopf.analyses.stochastic.outcomes import Outcomes
 from dcopf.case.case import Case
 from dcopf.plots import diagram, style
 from dcopf.plots.schedule import charges_of
+from dcopf.report.svg import svg_of
 from dcopf.studies.front import Front
 
 _Plot = Callable[..., Axes]
@@ -92,13 +89,4 @@ def plan_figures(case: Case, plan: Plan) -> Iterator[tuple[str, str]]:
 
 
 def _svg(plot: Callable[[Axes], Axes], *, is_diagram: bool = False) -> str:
-    size = diagram.SIZE_INCHES if is_diagram else style.SIZE_INCHES
-    text = io.StringIO()
-    # Text stays text, so the browser draws the letters that Matplotlib's font lacks.
-    settings = matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "dcopf"})
-    with settings, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure = Figure(figsize=size, layout="constrained")
-        plot(figure.add_subplot())
-        figure.savefig(text, format="svg", metadata={"Date": None})
-    return text.getvalue()
+    return svg_of(plot, diagram.SIZE_INCHES if is_diagram else style.SIZE_INCHES)
