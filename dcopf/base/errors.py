@@ -99,6 +99,14 @@ def listing(items: Iterable[object], most: int = 5, separator: str = ", ") -> st
     return separator.join(texts[:most]) + rest
 
 
+def exact(number: float) -> str:
+    """With every digit that it needs to differ from a limit that it breaks, and no others."""
+    number = float(number) + 0.0
+    if number.is_integer() and abs(number) < 1e15:
+        return f"{number:,.0f}" if abs(number) >= 1e6 else f"{number:.0f}"
+    return f"{number:g}" if float(f"{number:g}") == number else repr(number)
+
+
 def bullets(texts: Iterable[str]) -> str:
     return "".join(f"\n  - {text}" for text in texts)
 

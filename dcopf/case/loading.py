@@ -1,11 +1,14 @@
 """Read a case from its TOML file."""
 
 import os
+import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any
 
 from dcopf.base.errors import InputError, nearest, unknown
+from dcopf.base.limits import TOO_DEEP, is_too_deep
 from dcopf.case.case import Case, checked_case, currency_problems
 from dcopf.case.validation import LISTS, SECTIONS, checked_parts
 from dcopf.data.files.bundled import bundled_paths
@@ -37,8 +40,12 @@ def read_case(source: str | os.PathLike[str]) -> tuple[Case, Context]:
 def case_from(text: str, path: Path) -> tuple[Case, Context]:
     try:
         document = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+    except ValueError as error:
+        raise InputError(f"{path} is not valid TOML: {error}{_slip(text, str(error))}") from None
+    except RecursionError:
+        raise InputError(f"{path}: {TOO_DEEP}") from None
+    if deep := [key for key, value in document.items() if is_too_deep(value)]:
+        raise InputError(*(f"{path}: {key}: {TOO_DEEP}" for key in deep))
     problems = _format_problems(document.get("format"))
     keys = ("format", "currency", *SECTIONS, *LISTS, *device_kinds())
     problems += [unknown("key", key, keys) for key in document if key not in keys]
@@ -51,6 +58,22 @@ def case_from(text: str, path: Path) -> tuple[Case, Context]:
     return checked_case(
         parts, path.stem, leading_comment(text), currency or context.currency
     ), context
+
+
+def _slip(text: str, error: str) -> str:
+    """The line that the parser names, and any character there that only looks right."""
+    if not (place := re.search(r"at line (\d+), column (\d+)", error)):
+        return ""
+    line, column = text.split("\n")[int(place[1]) - 1], int(place[2]) - 1
+    shown = f". It reads {line[max(column - 60, 0) : column + 30].strip()!r}"
+    if line.lstrip().startswith("```"):
+        return f"{shown}; remove the lines with backticks"
+    if not (odd := line[column : column + 1]).isascii():
+        name = unicodedata.name(odd, "control character").lower()
+        return f"{shown}; type a plain space, quote or sign in place of the {name}"
+    if re.match(r"\d,\d", line[max(column - 1, 0) :]):
+        return f"{shown}; write numbers like 1500.5, with no comma"
+    return shown
 
 
 def _locate(source: str) -> Path:

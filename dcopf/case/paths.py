@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from dcopf.base.errors import InputError, unknown
+from dcopf.base.limits import TOO_DEEP, is_too_deep
 from dcopf.case.constraints.quantities import matching_positions
 from dcopf.case.validation import LISTS, SECTIONS
 from dcopf.data.schema.record import Record, nested_records
@@ -13,6 +14,7 @@ from dcopf.network.description import Network
 
 _RESERVED = ("time", "network", "demand_response")
 """The tables whose names come before those of devices."""
+_REPLACED = "the value that is there has no such part"
 
 
 @dataclass(eq=False)
@@ -30,6 +32,8 @@ class Draft:
         problems = []
         for path, value in values.items():
             try:
+                if is_too_deep(value):
+                    raise InputError(TOO_DEEP)
                 for table, key in list(self._places(str(path))):
                     table[key] = _table(value)
             except InputError as error:
@@ -63,7 +67,10 @@ class Draft:
         if not (positions := matching_positions(pattern, network.line_names)):
             raise InputError(unknown("line", pattern, network.line_names))
         for position in positions:
-            table = self.tables["network"]["lines"][position]
+            try:
+                table = self.tables["network"]["lines"][position]
+            except (LookupError, TypeError):
+                raise InputError(_REPLACED) from None
             yield from _within(type(network.lines[position]), table, key)
 
     def _matching_devices(self, path: str) -> list[tuple[int, str]]:
@@ -91,6 +98,8 @@ def _table(value: Any) -> Any:
 def _within(
     record: type[Record], table: dict[str, Any], path: str
 ) -> Iterator[tuple[dict[str, Any], str]]:
+    if not isinstance(table, dict):
+        raise InputError(_REPLACED)
     key, _, rest = path.partition(".")
     key = next((name for name, field in record.model_fields.items() if field.alias == key), key)
     if key not in record.model_fields:
@@ -111,6 +120,8 @@ def _within_list(
     key: str, record: type[Record], items: list[dict[str, Any]], path: str
 ) -> Iterator[tuple[dict[str, Any], str]]:
     """Its tables go by their names, or else by their positions."""
+    if not all(isinstance(item, dict) for item in items):
+        raise InputError(_REPLACED)
     names = [str(item.get("name") or position) for position, item in enumerate(items)]
     named = [name for name in names if path.startswith(f"{name}.")]
     pattern = max(named, key=len) if named else path.partition(".")[0]

@@ -10,10 +10,13 @@ _MOST_SHOWN = 40
 
 def check(case: CaseName) -> None:
     """Validate a case without solving it, and show how each file was read."""
+    from dcopf.analyses.dispatch.memory import solve_problems
     from dcopf.model.formulation import formulate
 
     found = dcopf.check_case(case)
-    if found.case.constraints or found.case.objectives:
+    too_large = solve_problems(found.case)
+    warnings = [*found.warnings, *too_large]
+    if (found.case.constraints or found.case.objectives) and not too_large:
         formulate(found.case)  # only this shows which outputs the devices have
     typer.echo(repr(found.case).strip("<>").replace("Case", "Valid case", 1))
     for (file, form), readings in found.readings.groupby(["file", "form"], sort=False):
@@ -26,7 +29,7 @@ def check(case: CaseName) -> None:
         if len(readings) > _MOST_SHOWN:
             typer.echo(f"  and {len(readings) - _MOST_SHOWN} more columns")
     typer.echo()
-    for warning in found.warnings:
+    for warning in warnings:
         typer.echo(f"warning: {warning}")
-    if not found.warnings:
+    if not warnings:
         typer.echo("No warnings.")

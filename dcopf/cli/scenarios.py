@@ -27,16 +27,25 @@ class Sampling:
     ] = None
 
     def chosen(self, case: "dcopf.Case", draws_kept: int | None = None) -> "dcopf.Scenarios":
+        from dcopf.analyses.stochastic.sets import reduction_problems
+
         if self.given and self.samples is not None:
             raise InputError("--from takes the place of --samples; give only one")
         if self.given:
             return self.reduced(dcopf.load_scenarios(self.given))
         count = _SAMPLES if self.samples is None else self.samples
+        keep = draws_kept if self.keep is None else self.keep
+        if keep is not None and (problems := reduction_problems(count, keep)):
+            raise InputError(*problems)
         return self.reduced(dcopf.draw_scenarios(case, count, self.seed), draws_kept)
 
     def reduced(self, chosen: "dcopf.Scenarios", default: int | None = None) -> "dcopf.Scenarios":
-        keep = default if self.keep is None else self.keep
-        return chosen if keep is None else chosen.reduced(keep)
+        from dcopf.base.progress import late_status_line
+
+        if (keep := default if self.keep is None else self.keep) is None:
+            return chosen
+        with late_status_line(f"Reducing {len(chosen):,} scenarios", str):
+            return chosen.reduced(keep)
 
 
 def scenarios(

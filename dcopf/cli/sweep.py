@@ -1,7 +1,6 @@
 """`dcopf sweep`."""
 
 import re
-import sys
 import tomllib
 from decimal import Decimal
 from typing import Annotated
@@ -10,6 +9,7 @@ import typer
 
 import dcopf
 from dcopf.base.errors import InputError, NoSolutionError
+from dcopf.base.limits import TOO_DEEP, is_too_deep
 from dcopf.cli.folders import load_case_beside, progress_file
 from dcopf.cli.options import CaseName, Out, Parallel, Solving
 from dcopf.data.files.atomic import writing_problems
@@ -38,6 +38,8 @@ def sweep(
     A point that fails is a row with its reason. Exits with 4 if every point fails. With --out,
     a run that was cut short resumes.
     """
+    from dcopf.base.progress import is_on_terminal
+
     problems, grid = writing_problems(out) if out else [], {}
     for text in vary:
         try:
@@ -46,12 +48,12 @@ def sweep(
                 raise InputError("this field is varied twice")
             grid[path] = values
         except InputError as error:
-            problems += error.within(f"--vary {text}")
+            problems += error.within(f"--vary {text if len(text) <= 80 else text[:79] + '…'}")
     given = load_case_beside(case, problems)
     with progress_file(out) as checkpoint:
         options = vars(solving) | vars(parallel)
         table = dcopf.sweep(
-            given, grid, checkpoint=checkpoint, progress=sys.stderr.isatty(), **options
+            given, grid, checkpoint=checkpoint, progress=is_on_terminal(), **options
         )
         if out:
             dcopf.save_files(out, {"sweep.csv": table})
@@ -76,9 +78,16 @@ def _axis(text: str) -> tuple[str, list[object]]:
             raise InputError(f"the step must lead from {first} to {last} in under {_MOST_VALUES}")
         return path, [float(first + step * k) for k in range(int((last - first) / step) + 1)]
     try:
-        return path, tomllib.loads(f"values = [{values}]")["values"]
+        document = tomllib.loads(f"values = [{values}]")
     except tomllib.TOMLDecodeError:
         return path, [_bare_value(word.strip()) for word in values.split(",")]
+    except RecursionError:
+        raise InputError(TOO_DEEP) from None
+    except ValueError:
+        raise InputError("a number has too many digits") from None
+    if is_too_deep(document):
+        raise InputError(TOO_DEEP)
+    return path, document["values"]
 
 
 def _bare_value(word: str) -> object:

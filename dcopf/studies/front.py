@@ -12,6 +12,7 @@ from dcopf.analyses.results.result import Result
 from dcopf.analyses.results.summary import figure
 from dcopf.base.defaults import GAP, TIME_LIMIT_S
 from dcopf.base.errors import InputError
+from dcopf.base.limits import MOST_FRONT_POINTS
 from dcopf.base.progress import progress_bar
 from dcopf.case.case import Case, case_problems
 from dcopf.case.constraints.expressions import objective_of, quantity
@@ -70,6 +71,8 @@ def emissions_front(
     problems = case_problems(case) + option_problems("auto", gap, time_limit)
     if problems := problems + whole_number_problems("points", points, 2):
         raise InputError(*problems)
+    if points > MOST_FRONT_POINTS:
+        raise InputError(f"points: the limit is {MOST_FRONT_POINTS:,}, not {points:,}; use fewer")
     free = case.replace(emissions=Emissions())
     with progress_bar(points + 1, 0, "solve", is_shown=progress) as bar:
         results = [cheapest := solve(free, gap=gap, time_limit=time_limit)]

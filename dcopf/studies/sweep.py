@@ -1,7 +1,9 @@
 """Solve a case over a grid of values."""
 
 import itertools
-from collections.abc import Iterable, Mapping
+import math
+import sys
+from collections.abc import Iterable, Mapping, Sized
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
@@ -19,6 +21,7 @@ from dcopf.analyses.results.protocol import BaseResult
 from dcopf.analyses.results.storage import result_from
 from dcopf.base.defaults import GAP, TIME_LIMIT_S
 from dcopf.base.errors import InfeasibleError, InputError
+from dcopf.base.limits import MOST_SOLVES
 from dcopf.case.case import Case, draft_of
 
 Axes: TypeAlias = Mapping[Any, Iterable[Any]]
@@ -61,7 +64,7 @@ def sweep(
     if not cases or not all(isinstance(given, Case) for given in cases.values()):
         raise InputError(*problems, "case: must be a Case, or a dictionary of them by name")
     axes = []
-    for key, values in grid.items():
+    for key, values in _within_limit(grid, len(cases)).items():
         try:
             axes.append(_axis(key, values, cases.values()))
         except InputError as error:
@@ -79,7 +82,7 @@ def sweep(
     with open_checkpoint(
         checkpoint, "sweep", cases, [task[1] for task in tasks], options, keep_results
     ) as saved:
-        answers = runner.run_all(point, tasks, saved, "point")
+        answers = runner.fitted_to(cases.values(), solver).run_all(point, tasks, saved, "point")
     rows: list[dict[str, Any]] = [
         {"result": None} | (a if isinstance(a, dict) else failure_row(a)) for a in answers
     ]
@@ -90,6 +93,25 @@ def sweep(
     columns = [*labels[0], *row_columns(rows), *(["result"] if keep_results else [])]
     table = pd.DataFrame([a | b for a, b in zip(labels, rows, strict=True)], columns=columns)
     return table.astype(dict.fromkeys(FIGURES, float))
+
+
+def _within_limit(grid: Axes, cases: int) -> Axes:
+    """The points are counted before any is made. A generator may be endless."""
+    listed = {
+        key: values
+        if isinstance(values, Sized) or not isinstance(values, Iterable)
+        else list(itertools.islice(values, MOST_SOLVES + 1))
+        for key, values in grid.items()
+    }
+    sizes = [len(values) for values in listed.values() if isinstance(values, Sized)]
+    sizes = [cases] * (cases > 1) + sizes
+    if (points := math.prod(sizes)) > MOST_SOLVES:
+        product = " × ".join(f"{size:,}" for size in sizes) + " = " if len(sizes) > 1 else ""
+        raise InputError(
+            f"the sweep has {product}{points:,} points; the limit is {MOST_SOLVES:,}. Use fewer "
+            "values or fields, and then sweep more finely round the best point"
+        )
+    return listed
 
 
 def _axis(
@@ -107,6 +129,8 @@ def _axis(
         together = value if isinstance(key, tuple) else (value,)
         if not isinstance(together, tuple | list | np.ndarray) or len(together) != len(paths):
             raise InputError(f"{key}: each value must hold {len(paths)} items, not {value!r}")
+        if any(type(item) is int and abs(item) > sys.float_info.max for item in together):
+            raise InputError(f"{key}: a number has too many digits")  # no table could hold it
         by_path = dict(zip(paths, together, strict=True))
         choices.append(_Choice(by_path if label is None else dict.fromkeys(paths, label), by_path))
     if not choices:

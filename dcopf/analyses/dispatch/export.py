@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
+from dcopf.analyses.dispatch import memory
 from dcopf.analyses.dispatch.concessions import concessions
 from dcopf.analyses.dispatch.solve import quick_search
 from dcopf.base.errors import InputError
@@ -31,6 +32,8 @@ def export_program(case: Case, path: str | os.PathLike[str], *, relaxed: bool = 
         problems.append(f"{path}: the name must end in .lp or .mps")
     if problems:
         raise InputError(*problems)
+    work = f"the program of {memory.size_text(case)}"
+    memory.require_memory(work, memory.export_bytes(case), memory.FEWER_STEPS)
     spec = next(concessions(spec_of(case), circuit_of(case), quick_search))
     model = Model(circuit_of(case), may_join_fleets=False)
     block, problem = model.add_block(spec), model.problem()

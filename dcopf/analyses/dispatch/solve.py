@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Literal, get_args
 
+from dcopf.analyses.dispatch import memory
 from dcopf.analyses.dispatch.concessions import concessions
 from dcopf.analyses.dispatch.explanation import remedies
 from dcopf.analyses.results.audit import Audit, audit
@@ -100,6 +101,8 @@ def solved_block(
 ) -> tuple[Result, float, BlockSpec]:
     """With them comes the block that was solved, which holds any concessions."""
     if problems := option_problems(solver, gap, time_limit) + case_problems(case):
+        raise InputError(*problems)
+    if problems := memory.solve_problems(case, solver):
         raise InputError(*problems)
 
     began, deadline = time.perf_counter(), deadline_after(time_limit)

@@ -10,10 +10,11 @@ import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import loky
+import psutil  # type: ignore[import-untyped, unused-ignore]
 
 _HOLD_THREADS = ("highspy", "casadi")
 
@@ -46,16 +47,31 @@ def _prepare(parent: int, scratch: str) -> None:
     gc.freeze()  # or each collection would walk through, and so copy, all that a fork inherits
 
 
-def _end_with(parent: int) -> None:
-    """A worker whose run was killed would otherwise wait for ever."""
+def _end_with(run: int) -> None:
+    """A worker whose run was killed would otherwise wait for ever.
+
+    The parent's id cannot tell: it never changes on Windows, where a launcher may also stand
+    between the two.
+    """
+
+    try:
+        process = psutil.Process(run)  # it notices if another process takes that id
+    except psutil.Error:
+        process = None
+
+    def is_alive() -> bool:
+        if sys.platform != "win32" and os.getppid() == run:
+            return True
+        with suppress(psutil.Error):
+            return bool(process and process.is_running() and process.status() != "zombie")
+        return False
 
     def watch() -> None:
-        while os.getppid() == parent:
+        while is_alive():
             time.sleep(1)
         os._exit(1)
 
-    if os.getppid() == parent:  # not so behind a launcher
-        threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()
 
 
 @contextmanager

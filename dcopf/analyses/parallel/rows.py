@@ -37,6 +37,8 @@ def result_row(result: Result) -> dict[str, Any]:
 def failure_row(error: BaseException) -> dict[str, Any]:
     if isinstance(error, InputError):
         return {"status": "invalid", "reason": "; ".join(error.problems)}
+    if isinstance(error, MemoryError):
+        return {"status": "failed", "reason": "the memory ran out; use fewer workers or steps"}
     status = "infeasible" if isinstance(error, InfeasibleError) else "failed"
     reason = str(error) if isinstance(error, DcopfError) else f"{type(error).__name__}: {error}"
     return {"status": status, "reason": " ".join(reason.split())}

@@ -1,20 +1,22 @@
 """Run many tasks on all cores, so that one that fails or kills its process costs no other."""
 
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from queue import SimpleQueue
 from typing import TypeVar
 
 import loky
 
+from dcopf.analyses.dispatch import memory
 from dcopf.analyses.parallel.checkpoint import Checkpoint
 from dcopf.analyses.parallel.cluster import cluster_executor
 from dcopf.analyses.parallel.processes import interrupts_blocked, process_pool
 from dcopf.base.errors import NoSolutionError
 from dcopf.base.progress import progress_bar
+from dcopf.case.case import Case
 from dcopf.data.schema.fields import whole_number_problems
 
 _Task = TypeVar("_Task")
@@ -39,6 +41,17 @@ class Runner:
             if self.executor is not None or self.workers is not None:
                 problems.append("scheduler: its cluster has its own workers; give no others")
         return problems
+
+    @property
+    def is_local(self) -> bool:
+        return self.executor is None and self.scheduler is None
+
+    def fitted_to(self, cases: Iterable[Case], solver: str) -> "Runner":
+        """Unless their number is given, no more workers start than the memory holds."""
+        if not self.is_local or self.workers is not None:
+            return self
+        limits = [most for case in cases if (most := memory.most_workers(case, solver))]
+        return replace(self, workers=min(loky.cpu_count(), *limits)) if limits else self
 
     def run_all(
         self,

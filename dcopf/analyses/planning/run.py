@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from dcopf.analyses.dispatch import memory
 from dcopf.analyses.dispatch.solve import option_problems
 from dcopf.analyses.planning.appraisal.findings import plan_of
 from dcopf.analyses.planning.caveats import checked_caveats, outcome_caveats
@@ -36,6 +37,8 @@ def plan(
         raise InputError(*problems)
     if case.plan is None:
         raise InputError(f"{case.name} has no [plan], which says what may be built")
+    work = f"planning on {memory.size_text(case)}"
+    memory.require_memory(work, memory.schedule_bytes(case), memory.FEWER_STEPS)
     planned = prepared(case, case.plan)
     settings = planned.plan or case.plan
     caveats = checked_caveats(planned, settings)

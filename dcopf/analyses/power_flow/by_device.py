@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from dcopf.analyses.dispatch import memory
 from dcopf.analyses.power_flow.controls import Controls
 from dcopf.analyses.power_flow.result import PowerFlow, assembled, require_reference, solved_state
 from dcopf.base.arrays import Floats
@@ -20,6 +21,9 @@ def power_flow(case: Case) -> PowerFlow:
     `voltage_pu`, or 1 pu. Limits are reported, not enforced. Raises VoltageCollapseError if loads
     cannot be served.
     """
+    if isinstance(case, Case) and case.network is not None:
+        work = f"a power flow of {memory.size_text(case)}"
+        memory.require_memory(work, memory.flow_bytes(case), memory.FEWER_STEPS)
     return flow_of(case, Controls.of(case))[0]
 
 

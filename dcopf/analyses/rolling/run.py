@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dcopf.analyses.dispatch import memory
 from dcopf.analyses.dispatch.solve import audited, option_problems
 from dcopf.analyses.parallel.checkpoint import CheckpointPath, open_checkpoint
 from dcopf.analyses.results.audit import audit, operation_costs
@@ -66,6 +67,11 @@ def solve_rolling(
         sizes.append(f"commit: must be at most the window ({window}), not {commit}")
     if problems or sizes:
         raise InputError(*problems, *sizes)
+    work = f"the schedule of {memory.size_text(case)}"
+    memory.require_memory(work, memory.schedule_bytes(case), memory.FEWER_STEPS)
+    seen = min(window, case.time.steps)
+    need_bytes = memory.solve_bytes(case, solver, seen)
+    memory.require_memory(f"a window of {seen:,} steps", need_bytes, "Use a shorter window")
 
     if case.time.repeats:
         case, forecast = once_only(case, forecast)
@@ -98,7 +104,9 @@ def roll(
         saved = closing_down.enter_context(
             open_checkpoint(checkpoint, "rolling", case, forecast, options)
         )
-        for _, answer in saved.saved():
+        for number, answer in saved.saved():
+            if number != len(joined.rows):  # one is missing, and the rest build on it
+                break
             joined.add(answer)
         done = len(joined.rows)
         bar = closing_down.enter_context(

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from dcopf.analyses.dispatch import memory
 from dcopf.analyses.dispatch.solve import optimise, option_problems, solve
 from dcopf.analyses.parallel.checkpoint import CheckpointPath, open_checkpoint
 from dcopf.analyses.parallel.rows import failure_row
@@ -45,12 +46,21 @@ def solve_scenarios(
     problems = case_problems(case) or scenario_problems(case, scenarios)
     if problems := problems + option_problems(solver, gap, time_limit) + runner.problems():
         raise InputError(*problems)
+    memory.require_memory(
+        f"keeping the outcomes of {len(scenarios):,} scenarios of {memory.size_text(case)}",
+        memory.outcomes_bytes(case, len(scenarios)),
+        "Use fewer scenarios, or fewer or longer steps",
+    )
+    if runner.is_local and (problems := memory.solve_problems(case, solver)):
+        raise InputError(*problems)
+    runner = runner.fitted_to([case], solver)
     tasks = [
         (scenarios.is_surprise(k), {path: table[k] for path, table in scenarios.values.items()})
         for k in range(len(scenarios))
     ]
     options = solver, gap, time_limit
-    with open_checkpoint(checkpoint, "scenarios", case, scenarios.values, options) as saved:
+    inputs = case, scenarios.values, scenarios.revealed_at, options
+    with open_checkpoint(checkpoint, "scenarios", *inputs) as saved:
         answers = runner.run_all(
             partial(_solve_one, case, _plain_places(case, scenarios), options),
             tasks,

@@ -5,10 +5,11 @@ import math
 import numpy as np
 from scipy.special import log_ndtr
 
+from dcopf.analyses.dispatch.memory import require_memory
 from dcopf.analyses.stochastic.sets import Origin, Scenarios
 from dcopf.base.arrays import Floats
 from dcopf.base.errors import InputError
-from dcopf.base.limits import MOST_VALUES
+from dcopf.base.limits import MOST_SOLVES, MOST_VALUES
 from dcopf.case.case import Case, case_problems, series_of, site_of
 from dcopf.case.series import Place
 from dcopf.case.uncertainty import Uncertainty, resolved
@@ -16,6 +17,7 @@ from dcopf.data.schema.fields import is_number, whole_number_problems
 
 _ASSUMED_SHARE = 0.1
 _ASSUMED_KEYS = ("demand_kw", "available_kw", "irradiance_w_m2", "speed_m_s")
+_DRAW_BYTES = 32  # each value is held four times on its way
 _BRIGHTEST_W_M2 = 1361  # the solar constant
 
 
@@ -28,6 +30,11 @@ def draw_scenarios(case: Case, samples: int, seed: int = 0) -> Scenarios:
     problems = whole_number_problems("samples", samples, 1) + whole_number_problems("seed", seed, 0)
     if problems := case_problems(case) + problems:
         raise InputError(*problems)
+    if samples > MOST_SOLVES:
+        raise InputError(
+            f"samples: the limit is {MOST_SOLVES:,}, not {samples:,}. Draw fewer, or make several "
+            "runs with different seeds"
+        )
     places, assumption = series_of(case), ""
     if not (entries := case.uncertainty):
         assumption = "loads, sun and wind are normal and independent, with a spread of 10 %"
@@ -39,8 +46,11 @@ def draw_scenarios(case: Case, samples: int, seed: int = 0) -> Scenarios:
     by_path, correlations = resolved(entries, places)
     if (size := samples * case.time.steps * len(by_path)) > MOST_VALUES:
         raise InputError(
-            f"samples: with steps and series they come to {size:,}; the limit is {MOST_VALUES:,}"
+            f"samples: with steps and series they come to {size:,}; the limit is {MOST_VALUES:,}. "
+            f"Draw at most {MOST_VALUES // (size // samples):,}, or use fewer steps or series"
         )
+
+    require_memory(f"drawing {samples:,} samples", size * _DRAW_BYTES, "Draw fewer")
 
     hours = np.array([entry.correlation_hours for entry in by_path.values()])
     memory = np.exp(-case.time.step_hours / hours.clip(min=1e-300))

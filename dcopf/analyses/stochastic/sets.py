@@ -12,6 +12,7 @@ from dcopf.analyses.stochastic.reduction import comparable_points, fast_forward,
 from dcopf.analyses.stochastic.surprise import after_surprise
 from dcopf.base.arrays import Floats, Indices, floats
 from dcopf.base.errors import InputError
+from dcopf.base.limits import MOST_REDUCED
 from dcopf.case.case import Case, series_of
 from dcopf.case.series import matching
 from dcopf.data.schema.fields import whole_number_problems
@@ -116,7 +117,7 @@ class Scenarios:
         """So many of them, by fast forward selection. Each takes on the probability of those
         that are nearest to it, and `origin` tells the distance lost.
         """
-        if problems := whole_number_problems("keep", keep, 1):
+        if problems := reduction_problems(len(self), keep):
             raise InputError(*problems)
         if keep >= len(self):
             return self
@@ -148,6 +149,17 @@ class Scenarios:
         columns = {key: np.repeat(items, steps) for key, items in own.items()}
         columns["step"] = np.tile(np.arange(steps), len(self))
         return pd.DataFrame(columns | {path: table.ravel() for path, table in self.values.items()})
+
+
+def reduction_problems(count: int, keep: int) -> list[str]:
+    if problems := whole_number_problems("keep", keep, 1):
+        return problems
+    if keep < count and count > MOST_REDUCED:
+        return [
+            f"at most {MOST_REDUCED:,} scenarios can be reduced, not {count:,}: the time grows "
+            "with the square of their number. Begin with fewer; a few thousand samples serve well"
+        ]
+    return []
 
 
 def _array(place: str, given: Any, dimensions: int) -> Floats:

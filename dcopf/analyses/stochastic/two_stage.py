@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from dcopf.analyses.dispatch import memory
 from dcopf.analyses.dispatch.solve import optimise, option_problems, solved_block
 from dcopf.analyses.results.gap import relative_gap
 from dcopf.analyses.results.result import Result
@@ -50,6 +51,11 @@ def solve_two_stage(
             problems.append(f"{name}: must be at least 0 and below 1, not {value!r}")
     if problems:
         raise InputError(*problems)
+    memory.require_memory(
+        f"solving {len(scenarios):,} scenarios of {memory.size_text(case)} together",
+        memory.solve_bytes(case, solver, len(scenarios) * case.time.steps),
+        "Keep fewer, with --keep (Scenarios.reduced), or use fewer or longer steps",
+    )
     cases = [scenarios.case(case, number) for number in range(len(scenarios))]
     decisions = _decisions(cases, [shared] if isinstance(shared, str) else list(shared))
     alone, _, specs = zip(

@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, PlainValidator, ValidationInfo
 
 from dcopf.base.arrays import Floats
-from dcopf.base.errors import listing
+from dcopf.base.errors import exact, listing
 
 LARGEST = 1e15  # far beyond any real value, and far from overflow when multiplied
 
@@ -28,9 +28,9 @@ class Range:
     def check(self, values: float | Floats) -> None:
         for allowed, rule in (
             (np.isfinite(values), "a finite number"),
-            (values > self.above, f"above {self.above:g}"),
-            (values >= self.at_least, f"at least {self.at_least:g}"),
-            (values <= self.at_most, f"at most {self.at_most:g}"),
+            (values > self.above, f"above {exact(self.above)}"),
+            (values >= self.at_least, f"at least {exact(self.at_least)}"),
+            (values <= self.at_most, f"at most {exact(self.at_most)}"),
         ):
             require(values, allowed, f"must be {rule}")
 
@@ -39,10 +39,11 @@ def require(values: float | Floats, allowed: Any, rule: str) -> None:
     """Raise `rule`, with the values and steps that break it."""
     if not isinstance(values, np.ndarray):
         if not allowed:
-            raise ValueError(f"{rule}, not {values:g}")
+            raise ValueError(f"{rule}, not {exact(values)}")
     elif not allowed.all():
-        faults = (f"{values[step]:g} at step {step}" for step in np.flatnonzero(~allowed))
-        raise ValueError(f"{rule}, not {listing(faults, most=3)}")
+        steps = np.flatnonzero(~allowed)
+        faults = [f"{exact(values[step])} at step {step}" for step in steps[:3]]
+        raise ValueError(f"{rule}, not {listing([*faults, *steps[3:].tolist()], most=3)}")
 
 
 def is_number(value: object) -> bool:
@@ -55,7 +56,7 @@ def as_float(value: Any) -> float:
     try:
         return float(value)
     except OverflowError:
-        raise ValueError(f"must be at most {LARGEST:g}") from None
+        raise ValueError(f"must be at most {exact(LARGEST)}") from None
 
 
 def number(**limits: float) -> PlainValidator:
@@ -100,7 +101,7 @@ def not_below(other: str) -> AfterValidator:
         if is_number(value) and is_number(
             limit := info.data.get(other)
         ):  # a series waits for the steps
-            require(value, value >= limit, f"must be at least {other} ({limit:g})")
+            require(value, value >= limit, f"must be at least {other} ({exact(limit)})")
         return value
 
     return AfterValidator(validate)
@@ -109,7 +110,7 @@ def not_below(other: str) -> AfterValidator:
 def not_above(other: str) -> AfterValidator:
     def validate(value: float | None, info: ValidationInfo) -> float | None:
         if value is not None and (limit := info.data.get(other)) is not None:
-            require(value, value <= limit, f"must be at most {other} ({limit:g})")
+            require(value, value <= limit, f"must be at most {other} ({exact(limit)})")
         return value
 
     return AfterValidator(validate)

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import dcopf
-from dcopf.analyses.parallel.checkpoint import Checkpoint
+from dcopf.analyses.parallel.checkpoint import Checkpoint, open_checkpoint
 from dcopf.analyses.parallel.runner import Runner
 from dcopf.analyses.rolling.step import WindowSolver
 from tests import command
@@ -139,3 +139,47 @@ def test_a_worker_that_dies_in_a_batch_loses_nothing(tmp_path):
 
     answers = Runner(workers=2).run_all(doubled, range(205), Checkpoint(None), "task")
     assert (answers, (tmp_path / "died").exists()) == (list(range(0, 410, 2)), True)
+
+
+def test_a_damaged_answer_is_refused(tmp_path):
+    options = {"workers": 1, "checkpoint": (path := tmp_path / "run")}
+    dcopf.sweep(SITE, {"load.demand_kw": [1, 2]}, **options)
+    path.write_bytes(path.read_bytes().replace(b'"optimal"', b'"optimax"', 1))
+    with pytest.raises(dcopf.InputError, match=r"answer \d is damaged.*delete that file"):
+        dcopf.sweep(SITE, {"load.demand_kw": [1, 2]}, **options)
+
+
+def test_no_damage_to_a_checkpoint_gives_another_answer(tmp_path):
+    with open_checkpoint(path := tmp_path / "run", "inputs") as kept:
+        kept.save(0, {"cost": 1.5})
+    whole, refusals = path.read_bytes(), 0
+    for place in [place for place, byte in enumerate(whole) if byte][::3]:
+        path.write_bytes(whole[:place] + bytes([whole[place] ^ 0x81]) + whole[place + 1 :])
+        try:
+            with open_checkpoint(path, "inputs") as kept:
+                assert list(kept.saved()) in ([], [(0, {"cost": 1.5})])
+        except dcopf.InputError:
+            refusals += 1
+    assert refusals > 50
+
+
+def test_scenarios_that_are_revealed_otherwise_do_not_resume(tmp_path):
+    values, options = {"load.demand_kw": [[1] * 8, [2] * 8]}, {"checkpoint": tmp_path / "run"}
+    dcopf.solve_scenarios(SITE, dcopf.Scenarios(values), workers=1, **options)
+    with pytest.raises(dcopf.InputError, match="other options"):
+        dcopf.solve_scenarios(SITE, dcopf.Scenarios(values, revealed_at=[0, 1]), **options)
+
+
+@pytest.mark.slow
+def test_a_worker_ends_with_its_run_even_if_that_is_not_its_parent():
+    """As on Windows, where the parent's id never changes."""
+    waiting = [sys.executable, "-c", "input()"]
+    with subprocess.Popen(waiting, stdin=subprocess.PIPE) as run:
+        program = (
+            "from dcopf.analyses.parallel.processes import _end_with; import time\n"
+            f"_end_with({run.pid}); time.sleep(0.2); print('alive', flush=True); time.sleep(60)"
+        )
+        with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE) as worker:
+            assert worker.stdout.readline().strip() == b"alive"
+            run.kill()
+            assert worker.wait() == 1

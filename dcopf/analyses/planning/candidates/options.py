@@ -10,7 +10,7 @@ import numpy as np
 
 from dcopf.analyses.planning.candidates.cycle_life import CycleLife
 from dcopf.base.arrays import Floats
-from dcopf.base.errors import InputError, listing
+from dcopf.base.errors import InputError, exact, listing
 from dcopf.case.candidates.equipment import (
     BatteryCandidate,
     ConverterCandidate,
@@ -228,8 +228,8 @@ def _battery(given: BatteryCandidate, kind: Technology, plan: Planning) -> Optio
             depths := tuple(d for d in depths if given.soc_max - d < soc + 1e-9)
         ):
             raise InputError(
-                f"plan: battery {given.name!r}: {key}: {soc:g} lies below the deepest "
-                f"discharge of {kind.name}, to {given.soc_max - deepest:g}"
+                f"plan: battery {given.name!r}: {key}: {exact(soc)} lies below the deepest "
+                f"discharge of {kind.name}, to {given.soc_max - deepest:.12g}"
             )
     paid = capital + installation
     sizes = kw.whole(), kwh.whole(), depths
