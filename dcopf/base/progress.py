@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import NoReturn
 
 from tqdm import tqdm
-from tqdm.std import TqdmDefaultWriteLock
+from tqdm.std import TqdmDefaultWriteLock  # type: ignore[attr-defined]
 
 _QUIET_S, _TICK_S = 2, 0.25
 

@@ -3,9 +3,11 @@
 Both are shared by all threads, so the little that a report needs is set on a renderer of its own.
 """
 
+# Matplotlib's backends have no annotations.
+# mypy: allow-untyped-calls
+
 import hashlib
 import io
-import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -16,14 +18,15 @@ from matplotlib.backends.backend_mixed import MixedModeRenderer
 from matplotlib.backends.backend_svg import RendererSVG
 from matplotlib.figure import Figure
 
+from dcopf.base.threads import LIBRARY_LOCK
+
 _POINTS_PER_INCH, _IMAGE_DPI = 72, 100
-_DRAWING = threading.Lock()  # Matplotlib's caches and parsers are not made for threads
 
 
 class _Renderer(RendererSVG):
     def _draw_text_as_path(self, *arguments: Any, **options: Any) -> None:
         """Text stays text, so the browser draws the letters that Matplotlib's font lacks."""
-        self._draw_text_as_text(*arguments, **options)  # type: ignore[attr-defined]
+        self._draw_text_as_text(*arguments, **options)
 
     def _make_id(self, type: str, content: object) -> str:
         """With no random salt, the same result gives the same page."""
@@ -51,7 +54,7 @@ class _Canvas(FigureCanvasBase):
 
 
 def svg_of(plot: Callable[[Axes], Axes], size_inches: tuple[float, float]) -> str:
-    with _DRAWING:
+    with LIBRARY_LOCK:  # Matplotlib's caches and parsers are not made for threads
         figure = Figure(figsize=size_inches, dpi=_POINTS_PER_INCH, layout="constrained")
         canvas = _Canvas(figure, text := io.StringIO())
         plot(figure.add_subplot())

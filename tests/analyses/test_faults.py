@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import dcopf
@@ -98,3 +99,23 @@ def test_plan(name, cost, sizes):
     built = plan.built[["power_kw", "energy_kwh"]].to_numpy().ravel()
     assert built == pytest.approx(sizes, rel=1e-5)
     assert sizes or plan.annual_saving == pytest.approx(0, abs=1e-6)
+
+
+def yearly_bill_with_nothing_built(site):
+    """Of `plan_demand_charge`, by hand: one line from a meter at its top voltage, and 13 a kW."""
+    volts, r_ohm = 20_000 * site.network.v_max_pu, 0.2
+    net_w = 1000 * (site.device("customer").demand_kw - site.device("pv").available_kw)
+    bought_kw = volts * (volts - np.sqrt(volts**2 - 4 * r_ohm * net_w)) / (2 * r_ohm) / 1000
+    months = np.split(bought_kw, 24 * np.cumsum([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30]))
+    return bought_kw @ site.device("utility").buy_price + 13 * sum(kw.max() for kw in months)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("days", [None, 30])
+def test_the_saving_of_a_plan_is_against_building_nothing_for_the_whole_year(days):
+    """A separate solve of the year saves 84,374. A plan's cost may differ by the gap asked for."""
+    site = dcopf.load_case("plan_demand_charge").with_values({"plan.days": days})
+    plan = dcopf.plan(site)
+    nothing = yearly_bill_with_nothing_built(site)
+    assert plan.annual_cost + plan.annual_saving == pytest.approx(nothing, rel=1e-5)
+    assert plan.annual_cost == pytest.approx(nothing - 84_374, rel=1e-3)

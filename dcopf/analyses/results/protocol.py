@@ -13,6 +13,7 @@ import pandas as pd
 from dcopf import __version__
 from dcopf.analyses.results.folder import SUMMARY, write_run
 from dcopf.analyses.results.summary import aligned
+from dcopf.base.threads import LIBRARY_LOCK
 from dcopf.data.files.atomic import write_files
 from dcopf.data.files.spreadsheet import csv_text
 
@@ -53,19 +54,24 @@ class BaseResult(ABC):
 
         Either all files are replaced or none is.
         """
-        files = self._files() | {
-            "report.html": self._page() if report else None,
-            _WORKBOOK: self._workbook() if excel else None,
-        }
+        with LIBRARY_LOCK:
+            files = self._files() | {
+                "report.html": self._page() if report else None,
+                _WORKBOOK: self._workbook() if excel else None,
+            }
         write_run(Path(folder), files)
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one page that works offline: the summary, the plots and the assumptions."""
-        write_files(Path(path).parent, {Path(path).name: self._page()})
+        with LIBRARY_LOCK:
+            page = self._page()
+        write_files(Path(path).parent, {Path(path).name: page})
 
     def to_excel(self, path: str | os.PathLike[str]) -> None:
         """Write one workbook, with a sheet for the summary and one for each table."""
-        write_files(Path(path).parent, {Path(path).name: self._workbook()})
+        with LIBRARY_LOCK:
+            workbook = self._workbook()
+        write_files(Path(path).parent, {Path(path).name: workbook})
 
     def _repr_html_(self) -> str:
         left = "text-align: left; white-space: pre-wrap"
@@ -84,7 +90,8 @@ class BaseResult(ABC):
 
     def _titled_rows(self) -> list[tuple[str, str]]:
         labels = [("Case", self._case_name), ("Currency", self.currency)]
-        return [*((label, text) for label, text in labels if text), *self.summary_rows()]
+        with LIBRARY_LOCK:
+            return [*((label, text) for label, text in labels if text), *self.summary_rows()]
 
     def _figures(self) -> dict[str, object]:
         """For `summary.json`. With none, there is no such file."""

@@ -19,6 +19,7 @@ from dcopf.analyses.results.folder import CASE_FILE, SUMMARY, checksum, write_ru
 from dcopf.analyses.results.protocol import CONSTRAINT_TABLE, FORMAT
 from dcopf.analyses.results.result import PLAIN_FIELDS, TABLES, Result
 from dcopf.base.errors import InputError, listing
+from dcopf.base.threads import LIBRARY_LOCK
 from dcopf.case.case import Case
 from dcopf.case.loading import case_from
 from dcopf.data.files.atomic import settled
@@ -30,7 +31,9 @@ from dcopf.data.schema.time import Time
 
 def save_result(result: Result, folder: str | os.PathLike[str]) -> None:
     """Write `summary.json`, the tables and the case. Either all files are replaced or none is."""
-    write_run(Path(folder), result._files())
+    with LIBRARY_LOCK:
+        files = result._files()
+    write_run(Path(folder), files)
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
@@ -54,7 +57,8 @@ def _loaded(folder: Path) -> Result:
     def read(path: Path) -> str:
         return texts.setdefault(path.name, read_text(path, math.inf))
 
-    result = result_from(folder, read)
+    with LIBRARY_LOCK:
+        result = result_from(folder, read)
     result = replace(result, case=_case(folder / CASE_FILE, result, read))
     if read_text(folder / SUMMARY, math.inf) != (summary := texts.pop(SUMMARY)):
         raise InputError(f"{folder} was saved again while it was being read")

@@ -98,9 +98,8 @@ def as_name(value: object) -> str:
 
 def not_below(other: str) -> AfterValidator:
     def validate(value: Any, info: ValidationInfo) -> Any:
-        if is_number(value) and is_number(
-            limit := info.data.get(other)
-        ):  # a series waits for the steps
+        limit: Any = info.data.get(other)
+        if is_number(value) and is_number(limit):  # a series waits for the steps
             require(value, value >= limit, f"must be at least {other} ({exact(limit)})")
         return value
 
