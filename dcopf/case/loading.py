@@ -26,9 +26,12 @@ FORMAT = 1
 def load_case(source: str | os.PathLike[str]) -> Case:
     """Read and check a case, given its path or the name of a bundled one.
 
-    Raises one InputError that lists every problem.
+    Raises one InputError that lists every problem. A sign that a file may be misread comes as a
+    DcopfWarning.
     """
-    return read_case(source)[0]
+    case, context = read_case(source)
+    context.raise_misgivings()
+    return case
 
 
 def read_case(source: str | os.PathLike[str]) -> tuple[Case, Context]:

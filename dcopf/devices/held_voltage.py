@@ -2,6 +2,7 @@
 
 from pydantic import PlainValidator, ValidationInfo
 
+from dcopf.base.errors import exact
 from dcopf.data.schema.fields import Range, as_float, require
 
 
@@ -11,7 +12,7 @@ def held_voltage(bus_key: str) -> PlainValidator:
     def validate(value: object, info: ValidationInfo) -> float:
         Range(above=0, at_most=2).check(voltage_pu := as_float(value))
         if band := info.context and info.context.voltage_bands_pu.get(info.data.get(bus_key)):
-            rule = f"must lie within the network's limits, {band[0]:g} to {band[1]:g}"
+            rule = f"must lie within the network's limits, {exact(band[0])} to {exact(band[1])}"
             require(voltage_pu, band[0] <= voltage_pu <= band[1], rule)
         return voltage_pu
 

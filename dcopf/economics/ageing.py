@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dcopf.base.arrays import Floats
-from dcopf.base.errors import InputError
+from dcopf.base.errors import InputError, exact
 from dcopf.economics.finance import present_value_factor
 
 # Just inside the zeros of the fits: (2) at -38.20 °C and (3) at 79.95 °C.
@@ -80,7 +80,7 @@ def within_fits(temperature_c: ArrayLike) -> Floats:
     outside = ~((temperature >= COLDEST_C) & (temperature <= HOTTEST_C))
     if outside.any():
         raise InputError(
-            f"{temperature[outside][0]:g} °C is outside the ageing fits, "
+            f"{exact(temperature[outside][0])} °C is outside the ageing fits, "
             f"which hold from {COLDEST_C} to {HOTTEST_C} °C"
         )
     return temperature

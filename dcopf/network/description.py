@@ -10,7 +10,7 @@ from pydantic import PlainValidator, ValidationInfo
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from dcopf.base.errors import InputError, unknown
+from dcopf.base.errors import InputError, exact, unknown
 from dcopf.base.limits import MOST_LINES
 from dcopf.data.schema.context import Context
 from dcopf.data.schema.fields import Positive, not_below
@@ -89,7 +89,9 @@ def _buses(value: Any, info: ValidationInfo) -> tuple[Bus, ...]:
     for entry in buses:
         low, high = entry.band_pu(info.data.get("v_min_pu", 0), info.data.get("v_max_pu", 2))
         if low > high:
-            problems.append(f"bus {entry.bus!r}: its limits cross, at {low:g} and {high:g}")
+            problems.append(
+                f"bus {entry.bus!r}: its limits cross, at {exact(low)} and {exact(high)}"
+            )
         if entry.kind == "ac" and (entry.v_min_pu or entry.v_max_pu):
             problems.append(f"bus {entry.bus!r}: the voltage of an AC bus takes no limits")
     if (lines := info.data.get("lines")) is not None:

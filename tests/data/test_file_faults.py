@@ -75,6 +75,8 @@ def test_the_refusal_names_the_key_that_settles_it(name, key, expected, tmp_path
 def test_a_counter(tmp_path):
     (warning,) = dcopf.check_case(path("counter_as_energy")).warnings
     assert "counter = true" in warning
+    with pytest.warns(dcopf.DcopfWarning, match="counter = true"):
+        dcopf.load_case(path("counter_as_energy"))
     assert cost(with_key("counter_as_energy", "counter = true", tmp_path)) == pytest.approx(3 * 0.2)
     assert not dcopf.check_case(with_key("counter_as_energy", "counter = false", tmp_path)).warnings
 

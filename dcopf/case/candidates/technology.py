@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from pydantic import PlainValidator, ValidationInfo, model_validator
 
-from dcopf.base.errors import InputError, unknown
+from dcopf.base.errors import InputError, exact, unknown
 from dcopf.data.files.text import read_text
 from dcopf.data.schema.fields import Efficiency, Name, NonNegative, Range, as_float, number
 from dcopf.data.schema.record import Record
@@ -25,7 +25,9 @@ def _cycle_life(value: Any) -> tuple[tuple[float, float], ...]:
         raise ValueError("must be pairs of depth and cycles, like [[0.5, 8000], [1, 3000]]")
     for depth, cycles in pairs:
         if not 0 < depth <= 1:
-            raise ValueError(f"a depth is a share above 0 and up to 1, such as 0.8, not {depth:g}")
+            raise ValueError(
+                f"a depth is a share above 0 and up to 1, such as 0.8, not {exact(depth)}"
+            )
         Range(at_least=1).check(cycles)
     if len(dict(pairs)) < len(pairs):
         raise ValueError("a depth is given twice")

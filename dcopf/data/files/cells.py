@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from dcopf.base.errors import InputError, listing, unknown
 from dcopf.base.limits import MOST_FILE_BYTES
+from dcopf.base.threads import LIBRARY_LOCK
 from dcopf.data.files.layouts.json_tables import is_json, json_rows
 from dcopf.data.files.numbers import Exact, looks_like_number
 from dcopf.data.files.text import decoded, read_bytes, table_encoding
@@ -107,7 +108,11 @@ def _sheet(data: bytes, name: str, wanted: str | None) -> tuple[str, list[Row]]:
     import openpyxl
 
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings(action="ignore"):
+        with (
+            zipfile.ZipFile(io.BytesIO(data)) as archive,
+            LIBRARY_LOCK,
+            warnings.catch_warnings(action="ignore"),
+        ):
             if sum(part.file_size for part in archive.infolist()) > MOST_FILE_BYTES:
                 raise InputError(f"{name} unpacks to more than {MOST_FILE_BYTES / 1e6:.0f} MB")
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
@@ -117,7 +122,7 @@ def _sheet(data: bytes, name: str, wanted: str | None) -> tuple[str, list[Row]]:
             sheets = {
                 s.title: _sheet_rows(s) for s in (shown if wanted is None else [book[wanted]])
             }
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # openpyxl passes on whatever its parsers raise
         raise InputError(f"{name} is no xlsx workbook that can be read: {error}") from None

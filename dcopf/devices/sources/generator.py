@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, ValidationInfo
 
 from dcopf.base.arrays import Floats, floats
 from dcopf.base.checks import Check, within
+from dcopf.base.errors import exact
 from dcopf.data.schema.fields import NonNegative, not_above, switch
 from dcopf.data.schema.record import Record
 from dcopf.data.schema.series import EmissionSeries, PriceSeries
@@ -96,9 +97,10 @@ class Generator(Device):
             return
         for key, verb in (("startup_kw", "start"), ("shutdown_kw", "stop")):
             if (limit_kw := getattr(commitment, key)) is not None and limit_kw < self.min_kw:
-                yield f"commitment.{key}: is below min_kw ({self.min_kw:g}), so it cannot {verb}"
+                least = exact(self.min_kw)
+                yield f"commitment.{key}: is below min_kw ({least}), so it cannot {verb}"
         if self.initial_kw and not self._was_on:
-            yield f"commitment.initially_on: is false, but initial_kw is {self.initial_kw:g}"
+            yield f"commitment.initially_on: is false, but initial_kw is {exact(self.initial_kw)}"
 
     def carried_states(self, site: Site) -> tuple[State, ...]:
         if site.time.repeats:

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, PlainValidator, ValidationInfo
 
 from dcopf import economics
 from dcopf.base.arrays import Floats
+from dcopf.base.errors import exact
 from dcopf.data.schema.fields import (
     NonNegative,
     Positive,
@@ -43,7 +44,7 @@ def _curve(value: Any) -> tuple[tuple[float, float], ...]:
 def _above(other: str) -> AfterValidator:
     def validate(speed: float, info: ValidationInfo) -> float:
         limit = info.data.get(other, 0)
-        require(speed, speed > limit, f"must be above {other} ({limit:g})")
+        require(speed, speed > limit, f"must be above {other} ({exact(limit)})")
         return speed
 
     return AfterValidator(validate)

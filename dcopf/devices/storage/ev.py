@@ -8,6 +8,7 @@ from pydantic import StrictBool
 
 from dcopf.base.arrays import Floats, Mask, floats
 from dcopf.base.checks import Check, equal, in_state, one_direction, within
+from dcopf.base.errors import exact
 from dcopf.data.schema.fields import Efficiency, NonNegative, Share, not_above
 from dcopf.data.schema.moments import Moment, spans_hours
 from dcopf.data.schema.series import CostSeries, PowerSeries
@@ -113,7 +114,7 @@ class EV(Device):
             yield "arrival and departure: two visits fall into one step; shorten the steps"
             return
         if self.min_charge_kw > (most_kw := site.time.values(self.max_charge_kw).max()):
-            yield f"min_charge_kw: must be at most max_charge_kw ({most_kw:g})"
+            yield f"min_charge_kw: must be at most max_charge_kw ({exact(most_kw)})"
         visits = self._visits(site)
         drawn_kwh = visits.so_far(self._most_drawn_kwh(site))[visits.is_last]
         hours, most_kwh = (

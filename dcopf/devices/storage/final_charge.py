@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import PlainValidator, ValidationInfo
 
+from dcopf.base.errors import exact
 from dcopf.data.schema.fields import NonNegative, Range, Share, as_float, is_number
 from dcopf.data.schema.record import Record
 
@@ -58,9 +59,12 @@ def out_of_reach(final: object, low: float, high: float) -> str:
     """Why a final charge does not fit the limits of the last step."""
     least = final.min if isinstance(final, FinalCharge) else None
     if isinstance(final, float) and not low <= final <= high:
-        return f"must lie between soc_min ({low:g}) and soc_max ({high:g}), not {final:g}"
+        ends = f"soc_min ({exact(low)}) and soc_max ({exact(high)})"
+        return f"must lie between {ends}, not {exact(final)}"
     return (
-        f"min: must be at most soc_max ({high:g}), not {least:g}" if least and least > high else ""
+        f"min: must be at most soc_max ({exact(high)}), not {exact(least)}"
+        if least and least > high
+        else ""
     )
 
 
