@@ -37,6 +37,7 @@ def limit_checks(
     yield buses, Check("voltage_pu", "lower voltage limit", circuit.bus_min_pu - voltage_pu)
     yield buses, Check("voltage_pu", "upper voltage limit", voltage_pu - circuit.bus_max_pu)
     yield lines, Check("current_a", "current limit", np.abs(current_a) - circuit.max_current_a)
+    yield from circuit.further_limit_checks(voltage_pu, current_a)
 
 
 def _places(circuit: Circuit) -> tuple[list[str], list[str]]:

@@ -1,5 +1,6 @@
 """A network as arrays, with the equations of Zia et al. (2019), (39) to (42)."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,8 +9,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from dcopf.base.arrays import Floats, Indices, Mask
+from dcopf.base.checks import Check
 from dcopf.base.errors import InputError, listing
-from dcopf.network.description import Network, nominal_voltages_v, voltage_bands_pu
+from dcopf.network.description import Network, bipolar_buses, nominal_voltages_v, voltage_bands_pu
 
 # Below this drop, two voltages held as doubles no longer tell the current between them.
 _RESOLVABLE_DROP_PU = 1e-6
@@ -145,6 +147,18 @@ class Circuit:
         """The lines that have next to no voltage drop at this power."""
         return self.drop_pu_per_kw * power_kw < _RESOLVABLE_DROP_PU
 
+    def further_limit_checks(
+        self, voltage_pu: Floats, current_a: Floats
+    ) -> Iterator[tuple[list[str], Check]]:
+        """Those that only this kind of network has, each after the names of its columns."""
+        return iter(())
+
+    def further_tables(
+        self, voltage_pu: Floats, current_a: Floats
+    ) -> dict[str, tuple[Floats, list[str]]]:
+        """What else this kind of network reports of a state, with the names of the columns."""
+        return {}
+
     def drop_v(self, voltage_pu: Floats) -> Floats:
         """V_i − V_j along each line."""
         return (voltage_pu[:, self.from_bus] - voltage_pu[:, self.to_bus]) * self.line_nominal_v
@@ -164,6 +178,8 @@ def admittance_matrix(network: Network) -> sparse.csr_array:
 
     Y_ii = Σ_j y_ij and Y_ij = −y_ij, so that the power into the buses is V ∘ (Y·V).
     """
+    if bipolar_buses(network):
+        raise InputError("an admittance matrix is given only for a monopolar network")
     circuit = Circuit.of(network)
     if ideal := [circuit.line_names[line] for line in np.flatnonzero(circuit.r_ohm == 0)]:
         raise InputError(f"a line of 0 Ω has no finite admittance: {listing(ideal)}")

@@ -120,7 +120,7 @@ class Line(Record):
 
 
 class Bus(Record):
-    """What sets one bus apart from the network: its voltage level, its limits, its kind or its grounding."""
+    """What sets one bus apart from the network: its level, limits, kind or grounding."""
 
     bus: Name
     """A bus that some line names. With `kind = "ac"` or a `nominal_voltage_v`, it may have none."""

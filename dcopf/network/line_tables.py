@@ -14,7 +14,7 @@ _LOOP = re.compile(r"loop|schleife|boucle|bucle|return|round.?trip", re.IGNORECA
 _ONE_CONDUCTOR = re.compile(r"per (conductor|core|wire)|one.?way|single", re.IGNORECASE)
 _IN_SERVICE = ("inservice", "status", "brstatus", "active", "closed", "enabled", "state")
 _OFF, _ON = ("0", "0.0", "false", "no", "open", "off"), ("1", "1.0", "true", "yes", "closed", "on")
-_RESISTANCES = {"r_ohm", "r_ohm_per_km"}
+_RESISTANCES = {"r_ohm", "r_ohm_per_km", "r_conductor_ohm"}
 
 
 def settled_lines(
@@ -78,4 +78,4 @@ def _settle_resistances(
         return "ohms per km are for one conductor, and count twice: out and return"
     if is_one_conductor:
         return "ohms are for one conductor, and count twice: out and return"
-    return "ohms are for out and return together" if found.keys() & _RESISTANCES else ""
+    return "ohms are for out and return together" if "r_ohm" in found or is_loop else ""

@@ -16,6 +16,7 @@ from dcopf.base.arrays import Floats
 from dcopf.base.errors import InputError, listing
 from dcopf.case.case import Case, circuit_of, site_of
 from dcopf.devices import wiring
+from dcopf.network.bipolar.circuit import BipolarCircuit
 from dcopf.network.circuit import Circuit
 from dcopf.plots import layout, style
 from dcopf.plots.arguments import plot_of
@@ -44,18 +45,22 @@ def one_line(
         step = int(state.loss_kw.to_numpy().sum(axis=1).argmax())
     if case.network is None or step not in range(case.time.steps):
         raise InputError(f"a diagram needs a [network], and a step below {case.time.steps}")
+    voltage_pu, current_a = state.voltage_pu.to_numpy()[step], state.current_a.to_numpy()[step]
+    keys = ""
+    if isinstance(circuit, BipolarCircuit):
+        keys = "; the lower pole and the fullest conductor"
+        circuit, voltage_pu, current_a = _on_one_line(circuit, voltage_pu, current_a)
     grid_buses = [circuit.position(grid.bus) for grid in site_of(case).grids]
     drawn = _with_converters(case, circuit)
     places = _places(drawn, positions, grid_buses[0] if grid_buses else 0)
     ax = style.axes(ax, SIZE_INCHES)
     size = float(np.clip(4000 / len(places), 6, 220))
     if count := len(circuit.line_names):
-        _draw_lines(ax, circuit, places, state.current_a.to_numpy()[step], np.sqrt(size) / 4)
+        _draw_lines(ax, circuit, places, current_a, np.sqrt(size) / 4)
     for ends in zip(drawn.from_bus[count:], drawn.to_bus[count:], strict=True):
         ax.plot(*places[list(ends)].T, color=style.GREY, linestyle="--", linewidth=1.2)
         ax.plot(*places[list(ends)].mean(axis=0), "D", color=style.GREY, markerfacecolor="white")
 
-    voltage_pu = state.voltage_pu.to_numpy()[step]
     scale = Normalize(voltage_pu.min() - 1e-4, voltage_pu.max() + 1e-4)
     is_grid = np.isin(np.arange(len(places)), grid_buses)
     for marker, shown, area in (("o", ~is_grid, size), ("s", is_grid, max(size, 60))):
@@ -67,7 +72,7 @@ def one_line(
     when = (
         f"step {step}" if case.time.start is None else f"{case.time.index()[step]:%Y-%m-%d %H:%M}"
     )
-    keys = "; a square is a grid connection" if grid_buses else ""
+    keys += "; a square is a grid connection" if grid_buses else ""
     keys += "; a diamond is a converter" if len(drawn.line_names) > count else ""
     ax.set_title(f"At {when}{keys}", fontsize=9, loc="left")
     ax.margins(0.14 if len(places) <= _MOST_BUSES_WITH_DEVICES else 0.05)
@@ -75,10 +80,22 @@ def one_line(
     return ax
 
 
+def _on_one_line(
+    circuit: BipolarCircuit, voltage_pu: Floats, current_a: Floats
+) -> tuple[Circuit, Floats, Floats]:
+    plain, by_line = circuit.plain, np.zeros(len(circuit.plain.line_names))
+    line_of = {name: position for position, name in enumerate(plain.line_names)}
+    for name, own_a in zip(circuit.line_names, np.abs(current_a), strict=True):
+        if (line := line_of.get(name, line_of.get(name.rpartition(".")[0]))) is not None:
+            by_line[line] = max(by_line[line], own_a)
+    return plain, np.minimum.reduceat(voltage_pu, circuit.first_ports), by_line
+
+
 def _with_converters(case: Case, circuit: Circuit) -> Circuit:
     """For the layout only: each converter counts as one more line."""
     site = site_of(case)
     links = [(device, bus) for device in case.devices for bus in wiring.buses(device, site)[1:]]
+    links = [(link, other) for link, other in links if other != link.bus]
     ends = [circuit.position(bus) for link, other in links for bus in (link.bus, other)]
     first, second = np.array(ends, dtype=np.intp).reshape(-1, 2).T
     return replace(

@@ -7,12 +7,15 @@ from matplotlib.lines import Line2D
 
 from dcopf.analyses.power_flow.result import PowerFlow
 from dcopf.analyses.results.result import Result
+from dcopf.base.errors import InputError
 from dcopf.case.case import Case, circuit_of
+from dcopf.network.bipolar.circuit import NEGATIVE, BipolarCircuit
 from dcopf.plots import style
 from dcopf.plots.arguments import plot_of
 from dcopf.plots.timeline import Entries, Timeline
 
 _MOST_LIMITS = 4
+_POSITIVE_COLOUR = "#D55E00"
 
 
 @plot_of(Result, PowerFlow)
@@ -23,7 +26,10 @@ def voltages(
     timeline = Timeline(case, ax := style.axes(ax))
     circuit = circuit_of(case)
     is_dc = ~circuit.is_ac | circuit.is_ac.all()
-    entries = timeline.curves(state.voltage_pu.loc[:, is_dc], "bus ", "buses")
+    if isinstance(circuit, BipolarCircuit):
+        entries = _by_pole(timeline, circuit, state.voltage_pu)
+    else:
+        entries = timeline.curves(state.voltage_pu.loc[:, is_dc], "bus ", "buses")
     if case.network:
         low, high = ax.get_ylim()
         reach = high - low if zoom else np.inf
@@ -34,6 +40,42 @@ def voltages(
             ax.axhline(limit, color="black", linestyle=":", linewidth=1)
         entries.append((dotted, "limits " + ", ".join(f"{limit:g}" for limit in limits)))
     return style.finish(ax, "Voltage (pu)", entries + timeline.shade_islanding())
+
+
+def _by_pole(timeline: Timeline, circuit: BipolarCircuit, table: pd.DataFrame) -> Entries:
+    """The range over the buses, for each pole and for the monopolar buses."""
+    first, values, entries = circuit.positive_ports, table.to_numpy(np.float64), Entries()
+    others = circuit.first_ports[~circuit.is_bipolar & ~circuit.plain.is_ac]
+    for label, ports, colour in (
+        ("positive pole", first, _POSITIVE_COLOUR),
+        ("negative pole", first + NEGATIVE, style.BLUE),
+        ("monopolar", others, style.GREY),
+    ):
+        if len(ports):
+            low, high = timeline.extremes(values[:, ports])
+            band = timeline.band(low, high, color=colour, alpha=0.25)
+            for edge in (low, high):
+                timeline.ax.stairs(edge, timeline.edges, baseline=None, color=colour, linewidth=1)
+            entries.append((band, f"{label}, range of {len(ports)} buses"))
+    return entries
+
+
+@plot_of(Result, PowerFlow)
+def neutral_voltages(case: Case, state: Result | PowerFlow, ax: Axes | None = None) -> Axes:
+    """The voltage of each bipolar bus's neutral against earth, and any limit on it."""
+    if not isinstance(circuit := circuit_of(case), BipolarCircuit):
+        raise InputError("only a bipolar network has a neutral")
+    timeline = Timeline(case, ax := style.axes(ax))
+    neutral_v = circuit.neutral_voltage_v(state.current_a.to_numpy(np.float64))
+    entries = timeline.curves(
+        pd.DataFrame(neutral_v, columns=circuit.bipolar_names), "bus ", "buses"
+    )
+    if np.isfinite(most_v := circuit.max_neutral_v):
+        limits = [
+            ax.axhline(v, color="black", linestyle=":", linewidth=1) for v in (-most_v, most_v)
+        ]
+        entries.append((limits[0], f"limits ±{most_v:g} V"))
+    return style.finish(ax, "Neutral to earth (V)", entries + timeline.shade_islanding())
 
 
 @plot_of(Result, PowerFlow)
@@ -70,7 +112,10 @@ def nodal_prices(case: Case, result: Result, ax: Axes | None = None) -> Axes:
     """The cost of one more kWh at each bus. Prices far apart get a logarithmic scale."""
     timeline = Timeline(case, ax := style.axes(ax))
     prices = result.price_per_kwh
-    entries = timeline.curves(prices, "bus " if case.network else "", "buses")
+    if isinstance(circuit := circuit_of(case), BipolarCircuit):
+        entries = _by_pole(timeline, circuit, prices)
+    else:
+        entries = timeline.curves(prices, "bus " if case.network else "", "buses")
     style.finish(ax, "Nodal price (per kWh)", entries + timeline.shade_islanding())
     values = prices.to_numpy()
     if values.min() > 1e-3 * np.median(values) > 0 and values.max() > 8 * np.median(values):

@@ -71,6 +71,11 @@ class Timeline:
         counts = np.diff([*self._starts, len(values)])
         return np.asarray(np.add.reduceat(values, self._starts) / counts, dtype=np.float64)
 
+    def extremes(self, values: Floats) -> tuple[Floats, Floats]:
+        """The least and the most of all columns, thinned."""
+        low, high = values.min(axis=1), values.max(axis=1)
+        return np.minimum.reduceat(low, self._starts), np.maximum.reduceat(high, self._starts)
+
     def stairs(self, values: Floats, ax: Axes | None = None, **style: object) -> Artist:
         drawn = self.means(values)
         (line,) = (ax or self.ax).step(self.edges, [*drawn, drawn[-1]], where="post")
@@ -93,8 +98,7 @@ class Timeline:
                 for (name, values), colour, dash in styles
             ]
         values = table.to_numpy(np.float64)
-        low = np.minimum.reduceat(values.min(axis=1), self._starts)
-        high = np.maximum.reduceat(values.max(axis=1), self._starts)
+        low, high = self.extremes(values)
         count = f" of {values.shape[1]} {plural}" if values.shape[1] > 1 else ""
         return [
             (self.band(low, high, color=BLUE, alpha=0.25), f"{self.period} range{count}".strip()),

@@ -6,10 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from dcopf.case.candidates.planning import Planning
-from dcopf.case.case import Case, circuit_of
+from dcopf.case.case import Case
 from dcopf.case.constraints.records import Term
 from dcopf.data.schema.record import Record
 from dcopf.data.schema.time_of_use import TimeOfUse, as_table
+from dcopf.network.circuit import Circuit
+from dcopf.network.description import bipolar_buses
 
 OF_THE_MODEL = (
     "The network is in steady state, and obeys the exact direct-current equations.",
@@ -22,10 +24,12 @@ OF_THE_MODEL = (
 def setting_rows(case: Case) -> Iterator[tuple[str, str]]:
     yield "time", ", ".join(_settings(case.time))
     if network := case.network:
-        circuit = circuit_of(case)
+        circuit, bipolar = Circuit.of(network), bipolar_buses(network)
         levels = Counter(
-            "AC" if is_ac else f"{volts:g} V"
-            for volts, is_ac in zip(circuit.bus_nominal_v, circuit.is_ac, strict=True)
+            "AC" if is_ac else f"{'±' if bus in bipolar else ''}{volts:g} V"
+            for bus, volts, is_ac in zip(
+                circuit.buses, circuit.bus_nominal_v, circuit.is_ac, strict=True
+            )
         )
         limited = sum(line.max_current_a is not None for line in network.lines)
         own_limits = sum(bool(bus.v_min_pu or bus.v_max_pu) for bus in network.buses)

@@ -1,16 +1,12 @@
 """The plots that a case calls for, as SVG."""
 
-import io
 import itertools
 import math
-import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from dcopf import plots
 from dcopf.analyses.planning.result import Plan
@@ -20,6 +16,7 @@ from dcopf.analyses.stochastic.outcomes import Outcomes
 from dcopf.case.case import Case
 from dcopf.plots import diagram, style
 from dcopf.plots.schedule import charges_of
+from dcopf.report.svg import svg_of
 from dcopf.studies.front import Front
 
 _Plot = Callable[..., Axes]
@@ -35,6 +32,7 @@ def schedule_figures(case: Case, result: Result) -> Iterator[tuple[str, str]]:
         ("State of charge", plots.state_of_charge, bool(charges_of(case, result))),
         ("Load before and after shifting", plots.load_shifting, has_shifted),
         ("Bus voltages", plots.voltages, has_lines),
+        ("The neutral", plots.neutral_voltages, not result.neutral_voltage_v.empty),
         ("Losses", plots.losses, bool(result.loss_kwh or result.converter_loss_kwh)),
         ("Nodal prices", plots.nodal_prices, bool(result.price_per_kwh.notna().to_numpy().all())),
         ("The network at its highest loss", plots.one_line, has_lines),
@@ -46,6 +44,8 @@ def schedule_figures(case: Case, result: Result) -> Iterator[tuple[str, str]]:
 
 def flow_figures(case: Case, flow: PowerFlow) -> Iterator[tuple[str, str]]:
     yield "Bus voltages", _svg(partial(plots.voltages, case, flow))
+    if not flow.neutral_voltage_v.empty:
+        yield "The neutral", _svg(partial(plots.neutral_voltages, case, flow))
     yield "Losses", _svg(partial(plots.losses, case, flow))
     diagram_svg = _svg(partial(plots.one_line, case, flow), is_diagram=True)
     yield "The network at its highest loss", diagram_svg
@@ -92,13 +92,4 @@ def plan_figures(case: Case, plan: Plan) -> Iterator[tuple[str, str]]:
 
 
 def _svg(plot: Callable[[Axes], Axes], *, is_diagram: bool = False) -> str:
-    size = diagram.SIZE_INCHES if is_diagram else style.SIZE_INCHES
-    text = io.StringIO()
-    # Text stays text, so the browser draws the letters that Matplotlib's font lacks.
-    settings = matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "dcopf"})
-    with settings, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure = Figure(figsize=size, layout="constrained")
-        plot(figure.add_subplot())
-        figure.savefig(text, format="svg", metadata={"Date": None})
-    return text.getvalue()
+    return svg_of(plot, diagram.SIZE_INCHES if is_diagram else style.SIZE_INCHES)

@@ -10,6 +10,8 @@ from .lossless import Replay as Replay
 from .lossless import replay_lossless as replay_lossless
 from .optimum import Optimum as Optimum
 from .optimum import minimise as minimise
+from .pole_assignment import PoleAssignment as PoleAssignment
+from .pole_assignment import assign_poles as assign_poles
 from .sensitivities import loss_factors as loss_factors
 from .sensitivities import voltage_sensitivities as voltage_sensitivities
 from .voltage import against_nominal_voltage as against_nominal_voltage

@@ -18,6 +18,7 @@ from dcopf.case.case import Case, constraints_of, site_of
 from dcopf.data.schema.fields import as_name
 from dcopf.devices.sources.pv import PV
 from dcopf.network.audit import limit_checks
+from dcopf.network.bipolar.circuit import POLES, BipolarCircuit
 
 _MOST_KW = 1e9
 _SLACK = 1e-9
@@ -31,7 +32,7 @@ def hosting_capacity(
     The other devices behave as in `power_flow`. The plant grows until a voltage, a current or a
     converter's rating passes its limit, or gets worse where it is past it already. `profile` is
     its output per kW at each step: by default the shape of the case's PV with a peak of 1, or
-    full output at every step if there is none.
+    full output at every step if there is none. A bipolar bus gets a row for each way to connect.
     """
     controls, per_kw = Controls.of(case), _profile(case, profile)
     if names_of_own := listing(repr(own.name) for own in constraints_of(case)):
@@ -39,12 +40,15 @@ def hosting_capacity(
         warnings.warn(text, DcopfWarning, stacklevel=2)
     circuit, steps = controls.circuit, np.flatnonzero(per_kw)
     names = circuit.buses if buses is None else [as_name(bus) for bus in buses]
+    if isinstance(circuit, BipolarCircuit):
+        of_poles = {bus: [f"{bus}.{pole}" for pole in POLES] for bus in circuit.bipolar_names}
+        names = [port for name in names for port in of_poles.get(name, [name])]
     if strays := [
         unknown("bus", name, circuit.buses) for name in names if name not in circuit.buses
     ]:
         raise InputError(*strays)
     study = _Study(controls.at(steps), per_kw[steps], case.time.index()[steps])
-    rows = [study.capacity(circuit.position(name)) for name in names]
+    rows = [study.capacity(circuit.buses.index(name)) for name in names]
     return pd.DataFrame(rows, pd.Index(names, name="bus"), ["capacity_kw", "rule", "where", "step"])
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from dcopf.analyses.dispatch.solve import solve
 from dcopf.analyses.power_flow.by_device import flow_of
-from dcopf.analyses.power_flow.controls import Controls, require_transfers
+from dcopf.analyses.power_flow.controls import Controls, require_transfers, ties_of
 from dcopf.analyses.power_flow.result import PowerFlow, violations
 from dcopf.analyses.results.audit import device_checks, fitting_schedules, operation_costs
 from dcopf.analyses.results.result import Result
@@ -25,6 +25,7 @@ from dcopf.devices.base import Device, Schedule
 from dcopf.devices.emissions import EMISSIONS
 from dcopf.devices.supplied import spared_kw
 from dcopf.model.spec import spec_of
+from dcopf.network.bipolar.circuit import BipolarCircuit
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +90,8 @@ def replay_lossless(
 def _on_one_bus(case: Case) -> Case:
     """Without converters, and without the user's terms on them or on the network."""
     devices = [d for d in without_held_voltages(case).devices if not d.power_transfer()]
+    if isinstance(circuit_of(case), BipolarCircuit):
+        devices = [device.model_copy(update={"pole": None}) for device in devices]
     names = {device.name for device in devices}
 
     def is_seen(record: Constraint | Objective) -> bool:
@@ -137,6 +140,17 @@ def _controls(case: Case, plans: dict[str, Schedule]) -> Controls:
         able = steps[ranked.max(axis=1) > -np.inf]
         chosen = ranked[able].argmax(axis=1)
         voltage_pu[able, chosen] = np.nan_to_num(own_pu[chosen], nan=1)
+        if isinstance(circuit, BipolarCircuit):  # a part that is not tied needs one for each pole
+            ends = [wiring.controlled_connection(device) for device in devices]
+            poles = np.array([str(pole) for _, pole in ends])
+            is_enough = np.array(
+                [not circuit.has_poles(b) or circuit.is_on_both(b, p) for b, p in ends]
+            )
+            is_other = (poles != poles[chosen, None]) & ~is_enough[chosen, None]
+            ranked = np.where(is_other, ranked[able], -np.inf)
+            has_second = ranked.max(axis=1) > -np.inf
+            second = ranked[has_second].argmax(axis=1)
+            voltage_pu[able[has_second], second] = np.nan_to_num(own_pu[second], nan=1)
     settings = np.array([power_kw, voltage_pu, low, high, 0 * power_kw, 0 * power_kw])
     unused_kw = np.column_stack([spared_kw(device, site) for device in devices])
-    return Controls(circuit, devices, np.zeros(len(devices)), settings, unused_kw)
+    return Controls(circuit, devices, np.zeros(len(devices)), settings, unused_kw, ties_of(case))

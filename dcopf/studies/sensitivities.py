@@ -4,11 +4,16 @@ import numpy as np
 import pandas as pd
 
 from dcopf.analyses.power_flow.result import PowerFlow
+from dcopf.analyses.results.details import columns_of
 from dcopf.analyses.results.result import Result
 from dcopf.base.arrays import Floats, Mask
 from dcopf.base.errors import InputError, unknown
 from dcopf.case.case import Case, circuit_of, site_of
 from dcopf.data.schema.fields import as_name
+from dcopf.devices import wiring
+from dcopf.devices.base import Device
+from dcopf.network.bipolar.circuit import ACROSS, NEGATIVE, POLES, BipolarCircuit
+from dcopf.network.bipolar.response import Response, response_of
 from dcopf.network.circuit import Circuit
 from dcopf.network.newton import Equations
 
@@ -22,6 +27,14 @@ def loss_factors(
     connection, else that which a converter feeds, else the first bus, in each part that lines
     connect. Powers count as constant, and the answer stays within the part.
     """
+    if isinstance(circuit := circuit_of(case), BipolarCircuit):
+        response, voltage_pu, current = _ports(case, circuit, state, slack_bus)
+        rise = response.resistance @ current.T  # loss = Jᵀ·R·J
+        by_step = [
+            2 * own @ _current_slopes(response, *at)
+            for own, *at in zip(rise.T, voltage_pu, current, strict=True)
+        ]
+        return pd.DataFrame(by_step, state.voltage_pu.index, circuit.buses)
     equations, voltage_pu, slope, is_free = _linearised(case, state, slack_bus)
     factors, unknowns = equations.factored(slope, is_free)
     # The slack's power is V_s times its row of the matrix. One adjoint solve serves all buses.
@@ -45,13 +58,62 @@ def voltage_sensitivities(
         raise InputError(
             f"step: must be a number from 0 to {len(state.voltage_pu) - 1}, not {step!r}"
         )
-    equations, voltage_pu, slope, is_free = _linearised(case, state, slack_bus)
-    factors, unknowns = equations.factored(slope[[step]], is_free[[step]])
-    buses, free = equations.circuit.buses, np.flatnonzero(is_free[step])
-    response = factors.solve(np.eye(len(unknowns), len(free)) / voltage_pu[step, free])
-    matrix = np.zeros((len(buses), len(buses)))
-    matrix[np.ix_(free, free)] = response[: len(free)]
+    buses = (circuit := circuit_of(case)).buses
+    if isinstance(circuit, BipolarCircuit):
+        linear, voltage_pu, current = _ports(case, circuit, state, slack_bus)
+        matrix = linear.resistance @ _current_slopes(linear, voltage_pu[step], current[step])
+    else:
+        equations, voltage_pu, slope, is_free = _linearised(case, state, slack_bus)
+        factors, unknowns = equations.factored(slope[[step]], is_free[[step]])
+        free = np.flatnonzero(is_free[step])
+        response = factors.solve(np.eye(len(unknowns), len(free)) / voltage_pu[step, free])
+        matrix = np.zeros((len(buses), len(buses)))
+        matrix[np.ix_(free, free)] = response[: len(free)]
     return pd.DataFrame(matrix, pd.Index(buses, name="bus"), pd.Index(buses, name="injected_at"))
+
+
+def _ports(
+    case: Case, circuit: BipolarCircuit, state: Result | PowerFlow, slack_bus: str | int | None
+) -> tuple[Response, Floats, Floats]:
+    """The slack bus holds both poles. With its response come the ports' voltages and currents."""
+    if list(state.current_a.columns) != circuit.line_names:
+        raise InputError("sensitivities need a case with a [network], and a state of that network")
+    slacks = np.flatnonzero(_slack_buses(case, circuit.plain, slack_bus))
+    slacks = slacks[np.argsort(circuit.plain.parts[slacks])]
+    voltage_pu, first = state.voltage_pu.to_numpy(np.float64), circuit.positive_ports
+    voltage_pu = np.where(voltage_pu > 0, voltage_pu, 1)
+    # The conductors tell each pole's current, but not how much of it flows across the poles.
+    across_kw = np.zeros(voltage_pu.shape)
+    for device in case.devices:
+        ends = wiring.connections(device, site_of(case))
+        for number, (bus, pole) in enumerate(ends):
+            is_at_slack = circuit.plain.position(bus) in slacks
+            if circuit.has_poles(bus) and pole not in POLES[:ACROSS] and not is_at_slack:
+                across_kw[:, circuit.position(bus)] += _injection_kw(
+                    device, state, len(ends), number
+                )
+    leaving = (circuit.nodes.incidence.T @ (state.current_a.to_numpy() * circuit.kw_per_ampere).T).T
+    current, across = leaving[:, : len(circuit.buses)], (across_kw / voltage_pu)[:, first + ACROSS]
+    current[:, first] -= across / 2
+    current[:, first + NEGATIVE] = -current[:, first + NEGATIVE] - across / 2
+    current[:, first + ACROSS] = across
+    return response_of(circuit, tuple(slacks.tolist())), voltage_pu, current
+
+
+def _injection_kw(device: Device, state: Result | PowerFlow, count: int, terminal: int) -> Floats:
+    own = {"power_kw": state.power_kw[device.name].to_numpy(np.float64)}
+    if count > 1 and not isinstance(state, Result):
+        raise InputError(f"{device.label(device)}: it is across the poles, so give a schedule")
+    if isinstance(state, Result):
+        own |= columns_of(state.details, device.name)
+    return device.terminal_injections(own)[terminal]
+
+
+def _current_slopes(response: Response, voltage_pu: Floats, current: Floats) -> Floats:
+    """∂J/∂P at one step, from P = U·J and U = M·E + R·J."""
+    return np.asarray(
+        np.linalg.inv(np.diag(voltage_pu) + current[:, None] * response.resistance), np.float64
+    )
 
 
 def _linearised(

@@ -57,7 +57,7 @@ def power_findings(
 ) -> Iterator[str]:
     """What the power slacks of a site did."""
     for slack in site.all(PowerSlack):
-        bus = circuit.buses[circuit.position(slack.bus)]
+        bus = circuit.buses[circuit.position(slack.bus, slack.pole)]
         place = f"bus {bus}" if bus != "bus" or len(circuit.buses) > 1 else "the bus"
         given_kw = np.append(np.zeros(site.window.first_step), power_kw[slack.name])
         for amounts_kw, verb in ((given_kw, "is short of"), (-given_kw, "has a surplus of")):
@@ -93,6 +93,12 @@ def _network(case: Case, result: Result) -> Iterator[str]:
                 f"the voltage at bus {circuit.buses[bus]} cannot stay {side} {limit_pu[bus]:g} pu: "
                 f"it reaches {reached_pu:.4f} {worst_moment(excess[:, bus], _FAINT, time)}"
             )
+    for places, check in circuit.further_limit_checks(voltage_pu, result.current_a.to_numpy()):
+        for bus in _worst_first(check.excess, _FAINT):
+            yield (
+                f"{places[bus]} cannot keep to {check.rule}: it is off by "
+                f"{check.excess[:, bus].max():.4f} pu {worst_moment(check.excess[:, bus], _FAINT, time)}"
+            )
     excess = current_a / circuit.max_current_a - 1
     for line in _worst_first(excess, _FAINT):
         yield (
@@ -107,12 +113,9 @@ def _devices(case: Case, result: Result) -> Iterator[str]:
     circuit = circuit_of(case)
     for device in site.devices:
         if (held_pu := device.held_voltage_pu(site)) is not None:
-            off_pu = np.nan_to_num(
-                np.abs(
-                    result.voltage_pu.to_numpy()[:, circuit.position(wiring.controlled_bus(device))]
-                    - held_pu
-                )
-            )
+            buses = circuit.held_positions(*wiring.controlled_connection(device))
+            found_pu = result.voltage_pu.to_numpy()[:, buses]
+            off_pu = np.nan_to_num(np.abs(found_pu - held_pu[:, None])).max(axis=1)
             if off_pu.max() > _FAINT:
                 yield (
                     f"{device.label(device)} cannot hold its voltage_pu: it is off by "

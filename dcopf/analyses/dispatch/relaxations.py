@@ -17,6 +17,8 @@ from dcopf.model.block import ModelBlock
 from dcopf.model.blocks import Model, held_voltages_pu
 from dcopf.model.formulation import Formulation
 from dcopf.model.spec import spec_of
+from dcopf.network.bipolar.circuit import NEGATIVE, BipolarCircuit
+from dcopf.network.bipolar.model import BipolarCopy
 from dcopf.network.circuit import Circuit
 from dcopf.network.model import NetworkCopy
 from dcopf.solvers.program.builder import Builder
@@ -63,11 +65,16 @@ class Relaxation:
             case = without_held_voltages(case)
         if case.network and self.voltage:
             circuit = circuit_of(case)
-            band = {"v_min_pu": 0.5 * circuit.v_min_pu, "v_max_pu": min(1.5 * circuit.v_max_pu, 2)}
+            band: dict[str, float | None] = {
+                "v_min_pu": 0.5 * circuit.v_min_pu,
+                "v_max_pu": min(1.5 * circuit.v_max_pu, 2),
+            }
+            band |= {"max_neutral_v": None, "max_unbalance_pu": None}
             buses = [bus.replace(v_min_pu=None, v_max_pu=None) for bus in case.network.buses]
             case = case.replace(network=case.network.replace(buses=buses, **band))
         if case.network and case.network.lines and self.current:
-            case = case.with_values({"network.lines.*.max_current_a": None})
+            keys = "max_current_a", "max_neutral_current_a"
+            case = case.with_values({f"network.lines.*.{key}": None for key in keys})
         if self.power:
             case = case.replace(
                 devices=[*case.devices, *power_slacks(site_of(case), circuit_of(case))]
@@ -83,9 +90,9 @@ class Relaxation:
         excesses = list(self._network_excesses(model.builder, block.network, circuit))
         if self.held_voltage:
             held = held_voltages_pu(site_of(case), circuit)
-            v = block.network.branch_flow.square_voltage[~np.isnan(held)]
-            wanted = held[~np.isnan(held)] ** 2
-            excesses.append(_excess(model.builder, v, wanted, wanted))
+            is_held, (v, power) = ~np.isnan(held), _voltages(block.network)
+            wanted = held[is_held] ** power
+            excesses.append(_excess(model.builder, v[is_held], wanted, wanted))
         model.minimise_instead(*excesses, *power_slack_amounts(block))
         return Formulation(model.problem(), block)
 
@@ -93,10 +100,13 @@ class Relaxation:
         self, builder: Builder, network: NetworkCopy, circuit: Circuit
     ) -> Iterator[Expression]:
         if self.voltage and circuit.line_names:
-            v = network.branch_flow.square_voltage
-            yield _excess(
-                builder, v, circuit.bus_min_pu[:, None] ** 2, circuit.bus_max_pu[:, None] ** 2
-            )
+            v, power = _voltages(network)
+            band = circuit.bus_min_pu[:, None] ** power, circuit.bus_max_pu[:, None] ** power
+            yield _excess(builder, v, *band)
+        if isinstance(network, BipolarCopy):
+            assert isinstance(circuit, BipolarCircuit)
+            yield from self._bipolar_excesses(builder, network, circuit)
+            return
         if self.current and len(rated := np.flatnonzero(np.isfinite(circuit.max_current_a))):
             limit_kw = (circuit.max_current_a * circuit.kw_per_ampere)[rated, None]
             v, loading = (
@@ -111,11 +121,34 @@ class Relaxation:
             builder.constrain("soft_current_reverse", -loading <= voltage + excess)
             yield excess
 
+    def _bipolar_excesses(
+        self, builder: Builder, network: BipolarCopy, circuit: BipolarCircuit
+    ) -> Iterator[Expression]:
+        first, one = circuit.positive_ports, np.ones(1)
+        if self.voltage and np.isfinite(circuit.max_neutral_v):
+            most_pu = circuit.max_neutral_v / circuit.bus_nominal_v[first, None]
+            yield _excess(builder, network.conductor_flow.neutral_pu, -most_pu, most_pu)
+        if self.voltage and np.isfinite(circuit.max_unbalance_pu):
+            voltage, most_pu = network.conductor_flow.voltage, circuit.max_unbalance_pu * one
+            yield _excess(builder, voltage[first] - voltage[first + NEGATIVE], -most_pu, most_pu)
+        if self.current and len(rated := np.flatnonzero(np.isfinite(circuit.max_current_a))):
+            limit_kw = (circuit.max_current_a * circuit.kw_per_ampere)[rated, None]
+            yield _excess(builder, network.conductor_flow.current[rated] / limit_kw, -one, one, 1e4)
 
-def _excess(builder: Builder, square_voltage: Expression, low: Floats, high: Floats) -> Expression:
-    excess = builder.variables(0, np.full(square_voltage.constant.shape, 4.0), scale=1.0)
-    builder.constrain("soft_least_voltage", square_voltage + excess >= low)
-    builder.constrain("soft_most_voltage", square_voltage - excess <= high)
+
+def _voltages(network: NetworkCopy) -> tuple[Expression, int]:
+    """As its equations know them, and the power to which they are raised there."""
+    if isinstance(network, BipolarCopy):
+        return network.conductor_flow.voltage, 1
+    return network.branch_flow.square_voltage, 2
+
+
+def _excess(
+    builder: Builder, values: Expression, low: Floats, high: Floats, most: float = 4
+) -> Expression:
+    excess = builder.variables(0, np.full(values.constant.shape, float(most)), scale=1.0)
+    builder.constrain("soft_least", values + excess >= low)
+    builder.constrain("soft_most", values - excess <= high)
     return excess
 
 
@@ -147,14 +180,15 @@ def power_slacks(site: Site, circuit: Circuit) -> Iterator[PowerSlack]:
     """Power is given only where some device must take it, and taken where one must give it."""
     most_kw = np.zeros((len(circuit.buses), 2))
     for device in site.devices:
-        most_kw[circuit.position(device.bus)] += wiring.forced_kw(device, site)
+        most_kw[circuit.position(device.bus, device.pole)] += wiring.forced_kw(device, site)
     prefix = "~" * max(len(device.name) for device in site.devices)  # longer than any name
     for position in np.flatnonzero(most_kw.any(axis=1)):
         taken_kw, given_kw = 1.01 * most_kw[position]
-        bus = circuit.buses[position] if len(circuit.buses) > 1 else site.devices[0].bus
+        bus, pole = circuit.connection(position)
         yield PowerSlack(
             name=f"{prefix}{position}",
-            bus=bus,
+            bus=bus if len(circuit.buses) > 1 else site.devices[0].bus,
+            pole=pole,  # type: ignore[arg-type]
             most_given_kw=given_kw,
             most_taken_kw=taken_kw,
             unit_kw=most_kw.max(),

@@ -38,11 +38,11 @@ def outage_findings(time: Time, plan: Planning, solved: Solved) -> Iterator[str]
                     block.network.circuit,
                     own.period.steps.start + recourse.first_steps,
                 )
-                key = number, circuit.buses[circuit.position(slack.bus)]
+                key = number, circuit.buses[circuit.position(slack.bus, slack.pole)]
                 by_start = lacking_kw.setdefault(key, np.zeros(time.steps))
                 if given_kw.max() > by_start.max() * (1 + _FAINT):
                     after = f" after {recourse.elapsed_steps * time.step_hours:g} h"
-                    causes = listing(_limits(block, solution, int(given_kw.argmax()), slack.bus), 8)
+                    causes = listing(_limits(block, solution, int(given_kw.argmax()), slack), 8)
                     worst[key] = (
                         float(given_kw.max()),
                         (after if recourse.elapsed_steps else "") + f": {causes}",
@@ -60,9 +60,9 @@ def outage_findings(time: Time, plan: Planning, solved: Solved) -> Iterator[str]
         )
 
 
-def _limits(block: ModelBlock, solution: Solution, step: int, bus: str | None) -> Iterator[str]:
+def _limits(block: ModelBlock, solution: Solution, step: int, slack: PowerSlack) -> Iterator[str]:
     """What must be served at the bus, and what keeps each supply from giving more."""
-    site, circuit = block.site, block.network.circuit
+    site, circuit, bus = block.site, block.network.circuit, slack.bus
     for demand in site.demands:
         if demand.is_firm and circuit.position(demand.bus) == circuit.position(bus):
             served_kw = -solution.outputs[demand.name]["power_kw"][step]
@@ -89,6 +89,7 @@ def _limits(block: ModelBlock, solution: Solution, step: int, bus: str | None) -
     voltage_pu = solution.voltage_pu[step]
     if (
         circuit.line_names
-        and voltage_pu[at_bus := circuit.position(bus)] < circuit.bus_min_pu[at_bus] + _FAINT
+        and voltage_pu[at_bus := circuit.position(bus, slack.pole)]
+        < circuit.bus_min_pu[at_bus] + _FAINT
     ):
         yield f"its voltage is at {circuit.bus_min_pu[at_bus]:g} pu"

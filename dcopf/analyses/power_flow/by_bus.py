@@ -11,6 +11,7 @@ from dcopf.analyses.power_flow.problem import Droops, FlowProblem
 from dcopf.analyses.power_flow.result import PowerFlow, assembled, require_reference, solved_state
 from dcopf.base.arrays import Floats
 from dcopf.base.errors import InputError, listing, unknown
+from dcopf.case.validation import circuit_for
 from dcopf.data.schema.fields import Range, as_name
 from dcopf.network.circuit import Circuit
 from dcopf.network.description import Network
@@ -23,9 +24,10 @@ def network_flow(network: Network, power_kw: ByBus, voltage_pu: ByBus) -> PowerF
 
     `power_kw` gives the net injection at buses (loads are negative), and `voltage_pu` the buses
     whose voltage a converter holds, supplying whatever that takes. Each value is a number, or
-    one number a step. Raises VoltageCollapseError if the loads cannot be served.
+    one number a step. A bipolar bus goes by its poles, as `3.positive`, `3.negative` and `3.across`.
+    Raises VoltageCollapseError if the loads cannot be served.
     """
-    circuit = Circuit.of(network)
+    circuit = circuit_for(network, ())
     problems: list[str] = []
     powers = _by_position(circuit, "power_kw", power_kw, Range(), problems)
     voltages = _by_position(circuit, "voltage_pu", voltage_pu, Range(above=0), problems)
@@ -48,24 +50,23 @@ def network_flow(network: Network, power_kw: ByBus, voltage_pu: ByBus) -> PowerF
     index = pd.DataFrame(power_kw).index if is_labelled else pd.RangeIndex(steps, name="step")
     require_reference(problem, index, "name a bus in voltage_pu")
     state = solved_state(problem, problem.solve(), index)
-    bus_power_kw = circuit.bus_power_kw(state.voltage_pu, state.current_a)
-    return assembled(problem, state, pd.DataFrame(bus_power_kw, index, circuit.buses))
+    return assembled(problem, state, pd.DataFrame(state.bus_kw, index, circuit.buses))
 
 
 def _by_position(
     circuit: Circuit, argument: str, by_bus: ByBus, allowed: Range, problems: list[str]
 ) -> dict[int, Floats]:
-    columns = {}
+    columns, positions = {}, {bus: position for position, bus in enumerate(circuit.buses)}
     for key, given in by_bus.items():
         try:
-            if (bus := as_name(key)) not in circuit.buses:
+            if (bus := as_name(key)) not in positions:
                 raise ValueError(unknown("bus", bus, circuit.buses))
-            if circuit.position(bus) in columns:
+            if (position := positions[bus]) in columns:
                 raise ValueError("is given twice; add its values up")
             if (values := np.atleast_1d(np.asarray(given, dtype=np.float64))).ndim > 1:
                 raise ValueError("must be a number, or one number a step")
             allowed.check(values)
-            columns[circuit.position(bus)] = values
+            columns[position] = values
         except (ValueError, TypeError) as error:
             problems.append(f"{argument}[{key!r}]: {error}")
     return columns

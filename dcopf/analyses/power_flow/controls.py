@@ -16,6 +16,7 @@ from dcopf.devices.base import Device
 from dcopf.devices.control import Control
 from dcopf.devices.site import Site
 from dcopf.devices.supplied import spared_kw
+from dcopf.network.bipolar.circuit import BipolarCircuit
 from dcopf.network.circuit import Circuit
 
 _MOST_ROUNDS = 200
@@ -41,6 +42,8 @@ class Controls:
     loads of constant current and resistance."""
     spared_kw: Floats
     """The standby power that a converter with no supply does not draw."""
+    is_tied: Mask | None = None
+    """By bipolar bus, as in `FlowProblem`."""
 
     @classmethod
     def of(cls, case: Case) -> "Controls":
@@ -51,14 +54,19 @@ class Controls:
         droops = np.array([d.control.droop_pu_per_kw if d.control else 0.0 for d in devices])
         settings = np.stack([_settings(device, site) for device in devices], axis=2)
         unused_kw = np.column_stack([spared_kw(device, site) for device in devices])
-        return cls(circuit_of(case), devices, droops, settings, unused_kw)
+        return cls(circuit_of(case), devices, droops, settings, unused_kw, ties_of(case))
 
     @property
     def bus(self) -> Indices:
-        return np.array([self.circuit.position(wiring.controlled_bus(d)) for d in self.devices])
+        return np.array(
+            [self.circuit.position(*wiring.controlled_connection(d)) for d in self.devices]
+        )
 
     def at(self, steps: Indices) -> "Controls":
-        return replace(self, settings=self.settings[:, steps], spared_kw=self.spared_kw[steps])
+        is_tied = None if self.is_tied is None else self.is_tied[steps]
+        return replace(
+            self, settings=self.settings[:, steps], spared_kw=self.spared_kw[steps], is_tied=is_tied
+        )
 
     def settled(self, extra_supply_kw: Floats | float = 0) -> "Settled":
         """A converter is a load on its `bus`, which is updated until it no longer moves.
@@ -67,7 +75,7 @@ class Controls:
         on `to_bus` instead.
         """
         links = [k for k, device in enumerate(self.devices) if device.power_transfer()]
-        sources = np.array([self.circuit.position(device.bus) for device in self.devices])
+        sources = np.array([self.circuit.position(d.bus, d.pole) for d in self.devices])
         controls, is_reversed = (
             replace(self, settings=self.settings.copy()),
             self._reversed(links, sources),
@@ -75,6 +83,8 @@ class Controls:
         controls.settings[_VOLTAGE][is_reversed] = np.nan
         steps, columns = np.nonzero(is_reversed)
         power_kw = controls.settings[_POWER].copy()
+        # What a balancer draws from one pole relieves the other, so a full step would overshoot.
+        damping = 1 if self.is_tied is None else 0.5
         for _ in range(_MOST_ROUNDS):
             problem, drawn_kw = (
                 controls._problem(),
@@ -92,7 +102,7 @@ class Controls:
                 drawn = self.spared_kw[rows, column] - lacking_kw[rows, sources[column]]
                 found_kw[rows, column] = link.delivered_kw(drawn)
             change_kw = np.nan_to_num(found_kw - power_kw)[:, links]
-            power_kw[:, links] += change_kw
+            power_kw[:, links] += change_kw * damping
             if np.abs(change_kw).max(initial=0) <= 1e-11 * np.abs(power_kw).max():
                 return Settled(problem, state, found_kw)
             controls.settings[_POWER][is_reversed] = power_kw[is_reversed]
@@ -138,6 +148,7 @@ class Controls:
             highest,
             Droops(*curves, min_kw[:, droops], max_kw[:, droops]),
             self.bus[droops],
+            self.is_tied,
         )
 
     def _power_kw(self, problem: FlowProblem, state: State) -> tuple[Floats, Floats]:
@@ -145,8 +156,7 @@ class Controls:
         power_kw, droops = self.settings[_POWER].copy(), self.droop_pu_per_kw > 0
         holds = ~np.isnan(self.settings[_VOLTAGE]) & ~droops
         power_kw[:, droops], power_kw[holds] = state.droop_kw, 0
-        lacking_kw = self.circuit.bus_power_kw(state.voltage_pu, state.current_a)
-        lacking_kw += problem.load_at_kw(state.voltage_pu)
+        lacking_kw = state.bus_kw + problem.load_at_kw(state.voltage_pu)
         lacking_kw -= problem.supply_kw + self._by_bus(power_kw * droops)
         voltage_pu = state.voltage_pu[:, self.bus]
         power_kw -= (
@@ -163,6 +173,13 @@ class Controls:
         totals = np.full((len(by_device), len(self.circuit.buses)), float(start))
         how.at(totals.T, self.bus, by_device.T)
         return totals
+
+
+def ties_of(case: Case) -> Mask | None:
+    circuit = circuit_of(case)
+    if not isinstance(circuit, BipolarCircuit):
+        return None
+    return wiring.tied_poles(site_of(case), circuit).T
 
 
 def require_transfers(site: Site) -> None:

@@ -1,15 +1,20 @@
 """Droop set-points under which a microgrid runs a schedule with no central control."""
 
+import warnings
+
 import numpy as np
 
 from dcopf.analyses.power_flow.controls import require_transfers
 from dcopf.analyses.results.audit import fitting_schedules
 from dcopf.analyses.results.result import Result
-from dcopf.base.errors import InputError
-from dcopf.case.case import Case, site_of
+from dcopf.base.errors import DcopfWarning, InputError
+from dcopf.case.case import Case, circuit_of, site_of
 from dcopf.data.schema.fields import is_number
 from dcopf.devices import wiring
 from dcopf.devices.control import Control
+from dcopf.network.bipolar.circuit import BipolarCircuit
+
+_EQUAL_PU = 1e-8
 
 
 def with_droop(case: Case, result: Result, droop_pu: float = 0.05) -> Case:
@@ -26,9 +31,18 @@ def with_droop(case: Case, result: Result, droop_pu: float = 0.05) -> Case:
     site = site_of(case)
     require_transfers(site)
     schedules = fitting_schedules(result, site)
-    voltages = [
-        result.voltage_pu[wiring.controlled_bus(device)].to_numpy() for device in site.devices
-    ]
+    circuit = circuit_of(case)
+    ports = (circuit.position(*wiring.controlled_connection(device)) for device in site.devices)
+    voltages = [result.voltage_pu[circuit.buses[port]].to_numpy() for port in ports]
+    if isinstance(circuit, BipolarCircuit):
+        unbalance_pu = circuit.unbalance_pu(result.voltage_pu[circuit.buses].to_numpy())
+        if np.abs(unbalance_pu[wiring.tied_poles(site, circuit).T]).max(initial=0) > _EQUAL_PU:
+            warnings.warn(
+                "a device on both poles holds them at one voltage in a power flow, but at two in "
+                "this schedule, which will not come back exactly; give it a voltage_pu",
+                DcopfWarning,
+                stacklevel=2,
+            )
     # A rating far beyond the microgrid's own power would make a droop too stiff to resolve.
     widest_kw = 10 * float(result.power_kw.abs().sum(axis=1).max()) or np.inf
     devices = []

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dcopf.base.arrays import Floats, Indices, Mask, floats
+from dcopf.network.bipolar.circuit import BipolarCircuit
+from dcopf.network.bipolar.newton import BipolarEquations, unreferenced
 from dcopf.network.circuit import Circuit
 from dcopf.network.newton import Equations
 
@@ -18,6 +20,8 @@ class State(NamedTuple):
     voltage_pu: Floats
     current_a: Floats
     droop_kw: Floats
+    bus_kw: Floats
+    """What the devices at each bus give to the lines."""
 
     @property
     def is_solved(self) -> Mask:
@@ -52,6 +56,8 @@ class FlowProblem:
     """By bus; NaN where no device holds the voltage."""
     droops: Droops
     droop_bus: Indices
+    is_tied: Mask | None = None
+    """By bipolar bus: where a device keeps both poles at one voltage."""
 
     @property
     def load_kw(self) -> Floats:
@@ -69,12 +75,22 @@ class FlowProblem:
             loads_kw=self.loads_kw[:, steps],
             held_pu=self.held_pu[steps],
             droops=self.droops.at(steps),
+            is_tied=None if self.is_tied is None else self.is_tied[steps],
         )
 
     def unreferenced(self) -> Mask:
         """The buses in a part of the network where no device sets the voltage."""
-        setting = ~np.isnan(self.held_pu) + self._by_bus(self.droops.gain_kw_per_pu)
+        return self._unreferenced(self._by_bus(self.droops.gain_kw_per_pu))
+
+    def _unreferenced(self, gain_kw_per_pu: Floats) -> Mask:
+        setting = ~np.isnan(self.held_pu) + gain_kw_per_pu
+        if isinstance(self.circuit, BipolarCircuit):
+            return unreferenced(self.circuit, setting > 0, self._ties(self.circuit))
         return np.equal(self.circuit.part_totals(setting), 0)
+
+    def _ties(self, circuit: BipolarCircuit) -> Mask:
+        shape = len(self.held_pu), len(circuit.positive_ports)
+        return np.zeros(shape, dtype=np.bool_) if self.is_tied is None else self.is_tied
 
     def solve(self) -> State:
         """Devices whose droop leads beyond a limit are held at it, a group at a time."""
@@ -83,7 +99,7 @@ class FlowProblem:
         tolerance_kw = 1e-7 * self._scale_kw()
         for _ in range(2 * len(self.droop_bus) + 2):
             fixed_kw = np.where(at_limit > 0, droops.max_kw, droops.min_kw)
-            voltage_pu, current_a = self._solve_with(at_limit != 0, fixed_kw)
+            voltage_pu, current_a, bus_kw = self._solve_with(at_limit != 0, fixed_kw)
             wanted_kw = droops.unlimited_kw(voltage_pu[:, self.droop_bus])
             above, below = wanted_kw - droops.max_kw, droops.min_kw - wanted_kw
             is_freed = at_limit * (fixed_kw - wanted_kw) > tolerance_kw
@@ -97,7 +113,7 @@ class FlowProblem:
             is_short = self._part_sums(above - below) >= 0
             held = np.where(is_short, np.sign(above), -np.sign(below))
             at_limit = np.where(is_freed, 0, at_limit + held * ~is_freed.any(axis=1, keepdims=True))
-        state = State(voltage_pu, current_a, np.where(at_limit != 0, fixed_kw, wanted_kw))
+        state = State(voltage_pu, current_a, np.where(at_limit != 0, fixed_kw, wanted_kw), bus_kw)
         for values in state:
             values[is_wrong] = np.nan
         return state
@@ -121,24 +137,26 @@ class FlowProblem:
     def _is_solved_at(self, shares: Floats) -> Mask:
         return replace(self, loads_kw=self.loads_kw * shares[:, None]).solve().is_solved
 
-    def _solve_with(self, is_fixed: Mask, fixed_kw: Floats) -> tuple[Floats, Floats]:
+    def _solve_with(self, is_fixed: Mask, fixed_kw: Floats) -> tuple[Floats, Floats, Floats]:
         droops, is_dead = self.droops, self.unreferenced()
         gain = self._by_bus(np.where(is_fixed, 0, droops.gain_kw_per_pu))
         at_no_voltage_kw = np.where(is_fixed, fixed_kw, droops.unlimited_kw(np.zeros(1)))
         power_kw = self.supply_kw - self.loads_kw[0] + self._by_bus(at_no_voltage_kw)
         # From above, Newton's method finds the high-voltage solution: the stable one.
         highest = np.hstack([np.nan_to_num(self.held_pu), droops.voltage_pu]).max(1, keepdims=True)
-        voltage_pu, current_a = Equations(self.circuit, self._scale_kw()).solve(
-            power_kw,
-            gain + self.loads_kw[1],
-            self.loads_kw[2],
-            np.where(is_dead, 1, self.held_pu),
-            highest,
-        )
-        is_adrift = self.circuit.part_totals(~np.isnan(self.held_pu) + gain) == 0
-        has_run_out = (is_adrift & ~is_dead).any(axis=1)
-        voltage_pu[has_run_out] = current_a[has_run_out] = np.nan
-        return voltage_pu * ~is_dead, current_a
+        circuit, loads = self.circuit, (power_kw, gain + self.loads_kw[1], self.loads_kw[2])
+        if isinstance(circuit, BipolarCircuit):
+            voltage_pu, current_a, bus_kw = BipolarEquations(circuit, self._scale_kw()).solve(
+                *loads, self.held_pu, highest, self._ties(circuit), is_dead
+            )
+        else:
+            voltage_pu, current_a = Equations(circuit, self._scale_kw()).solve(
+                *loads, np.where(is_dead, 1, self.held_pu), highest
+            )
+            bus_kw = circuit.bus_power_kw(voltage_pu, current_a)
+        has_run_out = (self._unreferenced(gain) & ~is_dead).any(axis=1)
+        voltage_pu[has_run_out] = current_a[has_run_out] = bus_kw[has_run_out] = np.nan
+        return voltage_pu * ~is_dead, current_a, bus_kw * ~is_dead
 
     def _scale_kw(self) -> float:
         voltages = np.concatenate([self.held_pu.ravel(), self.droops.voltage_pu.ravel()])

@@ -1,14 +1,13 @@
 """The answer of a power flow, or the reason why there is none."""
 
-import os
 from collections.abc import Iterable
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from dcopf.analyses.power_flow.problem import FlowProblem, State
+from dcopf.analyses.results.network_state import further_table, further_tables, unbalance_rows
 from dcopf.analyses.results.protocol import BaseResult
 from dcopf.analyses.results.summary import network_rows
 from dcopf.base.arrays import Floats
@@ -39,11 +38,22 @@ class PowerFlow(BaseResult):
     case: Case | None = None
     """None for the power flow of a bare network."""
 
+    @property
+    def neutral_voltage_v(self) -> pd.DataFrame:
+        """A column for each bipolar bus: the voltage of its neutral against earth."""
+        return further_table(self, "neutral_voltage_v")
+
+    @property
+    def unbalance_pu(self) -> pd.DataFrame:
+        """A column for each bipolar bus: its positive pole's voltage less its negative pole's."""
+        return further_table(self, "unbalance_pu")
+
     def summary_rows(self) -> list[tuple[str, str]]:
         hours = self.case.time.step_hours if self.case else None
         worst = self.violations.sort_values("excess", ascending=False).drop_duplicates("rule")
         return [
             *network_rows(self.voltage_pu, self.loss_kw, hours),
+            *unbalance_rows(self),
             ("Violations", str(len(self.violations) or "none")),
             *(
                 (f"  {limit}", f"by up to {excess:.3g} {unit}, at {where} in step {step}")
@@ -62,25 +72,11 @@ class PowerFlow(BaseResult):
                 if value is not None
             }
             tables["controls"] = pd.DataFrame(controls, index)
-        return tables | {"violations": self.violations}
-
-    def save(
-        self, folder: str | os.PathLike[str], *, report: bool = True, excel: bool = False
-    ) -> None:
-        """Write its tables, `report.html`, and with `excel` one workbook of them."""
-        if problems := schedule_in(Path(folder)):
-            raise InputError(*problems)
-        super().save(folder, report=report, excel=excel)
+        return tables | further_tables(self) | {"violations": self.violations}
 
     def __repr__(self) -> str:
         steps, buses = self.voltage_pu.shape
         return f"<PowerFlow: {steps} steps, {buses} buses, {len(self.violations)} violations>"
-
-
-def schedule_in(folder: Path) -> list[str]:
-    if not os.path.exists(folder / "summary.json"):  # noqa: PTH110 (it never raises)
-        return []
-    return [f"{folder} holds a schedule, whose tables would be lost; name another folder"]
 
 
 def require_reference(problem: FlowProblem, index: pd.Index, advice: str) -> None:

@@ -12,6 +12,8 @@ from dcopf.analyses.results import summary
 from dcopf.analyses.results.bill import bill_of
 from dcopf.analyses.results.constraint_table import no_constraints
 from dcopf.analyses.results.details import columns_of, held_by
+from dcopf.analyses.results.folder import CASE_FILE
+from dcopf.analyses.results.network_state import further_table, further_tables
 from dcopf.analyses.results.protocol import BaseResult, Files, as_table
 from dcopf.base.errors import InputError
 from dcopf.case.case import Case
@@ -20,7 +22,6 @@ from dcopf.data.schema.time import Time
 
 TABLES = ("power_kw", "voltage_pu", "energy_kwh", "current_a", "loss_kw", "price_per_kwh")
 PLAIN_FIELDS = ("status", "total_cost", "lower_bound", "gap", "solver", "residuals", "seconds")
-CASE_FILE = "solved_case.toml"
 _DERIVED_FIGURES = (
     "stop_reason",
     "solve_seconds",
@@ -49,7 +50,7 @@ class Result(BaseResult):
     power_kw: pd.DataFrame
     """A column for each device: its net injection into its bus. Loads are negative."""
     voltage_pu: pd.DataFrame
-    """A column for each bus."""
+    """A column for each bus, or if it is bipolar for each of its poles and across them."""
     energy_kwh: pd.DataFrame
     """A column for each battery, at the end of each step."""
     current_a: pd.DataFrame
@@ -85,6 +86,16 @@ class Result(BaseResult):
         It is empty without any, and where the result does not hold its case.
         """
         return bill_of(self)
+
+    @property
+    def neutral_voltage_v(self) -> pd.DataFrame:
+        """A column for each bipolar bus: the voltage of its neutral against earth."""
+        return further_table(self, "neutral_voltage_v")
+
+    @property
+    def unbalance_pu(self) -> pd.DataFrame:
+        """A column for each bipolar bus: its positive pole's voltage less its negative pole's."""
+        return further_table(self, "unbalance_pu")
 
     @property
     def solve_seconds(self) -> float:
@@ -130,7 +141,7 @@ class Result(BaseResult):
         frames = {name: getattr(self, name) for name in TABLES}
         frames["details"] = pd.DataFrame(details, self.power_kw.index) + 0.0
         bill = {"bill": table} if len(table := self.bill) else {}
-        return frames | bill | as_table(self.constraints)
+        return frames | further_tables(self) | bill | as_table(self.constraints)
 
     @property
     def _case_name(self) -> str:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from dcopf.analyses.results.constraint_table import is_slack
 from dcopf.analyses.results.gap import relative_gap
+from dcopf.analyses.results.network_state import unbalance_rows
 
 if TYPE_CHECKING:
     from dcopf.analyses.results.result import Result
@@ -32,6 +33,7 @@ def summary_rows(result: "Result") -> list[tuple[str, str]]:
         *((label, text.rjust(width)) for (label, _), text in zip(amounts, texts, strict=True)),
         ("Gap", "no bound was computed" if result.gap is None else percent(result.gap)),
         *network_rows(result.voltage_pu, result.loss_kw, result.time.step_hours),
+        *unbalance_rows(result),
         *(
             [("Converter losses", f"{figure(kwh)} kWh")]
             if (kwh := result.converter_loss_kwh)

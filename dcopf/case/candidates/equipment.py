@@ -1,6 +1,6 @@
 """The devices that may be built."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, ValidationInfo
 
@@ -58,6 +58,8 @@ class Plant(Record):
     """Units are named after it, and after their technology and bus if there is a choice."""
     buses: Annotated[Names, AfterValidator(_known_buses)] | None = None
     """Where a unit may stand. Without it, at any bus."""
+    pole: Literal["positive", "negative", "across"] = "across"
+    """How a unit is connected where it stands at a bipolar bus."""
     max_units: Annotated[int, count(at_most=100_000)] | None = None
     """How many units may be built. Without it, as many as are offered."""
     min_kw: NonNegative = 0

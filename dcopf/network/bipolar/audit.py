@@ -57,17 +57,3 @@ def bipolar_checks(
     earths = [f"the {name}" for name in nodes.buses[count:]]
     yield earths, equal("balance_kw", "current balance", leaving_kw[:, count:], 0)
     yield from limit_checks(circuit, voltage_pu, driven_a)
-    yield from unbalance_checks(circuit, voltage_pu, current_a)
-
-
-def unbalance_checks(
-    circuit: BipolarCircuit, voltage_pu: Floats, current_a: Floats
-) -> Iterator[tuple[list[str], Check]]:
-    buses = [f"bus {bus!r}" for bus in circuit.bipolar_names]
-    if np.isfinite(most_v := circuit.max_neutral_v):
-        excess_v = np.abs(circuit.neutral_voltage_v(current_a)) - most_v
-        nominal_v = circuit.bus_nominal_v[circuit.positive_ports]
-        yield buses, Check("voltage_pu", "max_neutral_v", excess_v / nominal_v)
-    if np.isfinite(most_pu := circuit.max_unbalance_pu):
-        excess_pu = np.abs(circuit.unbalance_pu(voltage_pu)) - most_pu
-        yield buses, Check("voltage_pu", "max_unbalance_pu", excess_pu)

@@ -1,7 +1,7 @@
 """A network with bipolar parts as arrays: its ports, its conductors and the nodes between them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from dcopf.base.arrays import Floats, Indices, Mask
+from dcopf.base.checks import Check
 from dcopf.network.circuit import Circuit
 from dcopf.network.description import Network, bipolar_buses
 from dcopf.network.impedance import Impedance
@@ -184,6 +185,26 @@ class BipolarCircuit(Circuit):
         nodes = self.nodes
         unit = replace(nodes, r_ohm=nodes.line_nominal_v * nodes.kw_per_ampere)
         return Impedance(unit, unit.largest_buses(np.zeros(len(unit.buses))))
+
+    def further_limit_checks(
+        self, voltage_pu: Floats, current_a: Floats
+    ) -> Iterator[tuple[list[str], Check]]:
+        buses = [f"bus {bus!r}" for bus in self.bipolar_names]
+        if np.isfinite(self.max_neutral_v):
+            excess_v = np.abs(self.neutral_voltage_v(current_a)) - self.max_neutral_v
+            nominal_v = self.bus_nominal_v[self.positive_ports]
+            yield buses, Check("voltage_pu", "max_neutral_v", excess_v / nominal_v)
+        if np.isfinite(self.max_unbalance_pu):
+            excess_pu = np.abs(self.unbalance_pu(voltage_pu)) - self.max_unbalance_pu
+            yield buses, Check("voltage_pu", "max_unbalance_pu", excess_pu)
+
+    def further_tables(
+        self, voltage_pu: Floats, current_a: Floats
+    ) -> dict[str, tuple[Floats, list[str]]]:
+        return {
+            "neutral_voltage_v": (self.neutral_voltage_v(current_a), self.bipolar_names),
+            "unbalance_pu": (self.unbalance_pu(voltage_pu), self.bipolar_names),
+        }
 
     def unbalance_pu(self, voltage_pu: Floats) -> Floats:
         """The positive pole's voltage less the negative one's, by step and bipolar bus."""

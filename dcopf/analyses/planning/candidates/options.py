@@ -10,7 +10,7 @@ import numpy as np
 
 from dcopf.analyses.planning.candidates.cycle_life import CycleLife
 from dcopf.base.arrays import Floats
-from dcopf.base.errors import InputError, listing
+from dcopf.base.errors import InputError, exact, listing
 from dcopf.case.candidates.equipment import (
     BatteryCandidate,
     ConverterCandidate,
@@ -22,8 +22,8 @@ from dcopf.case.candidates.planning import Planning
 from dcopf.case.candidates.technology import Technology
 from dcopf.case.case import Case
 from dcopf.economics import annuity_factor
-from dcopf.network.description import Network
-from dcopf.network.elements import Line
+from dcopf.network.description import Network, bipolar_buses
+from dcopf.network.elements import Line, Pole
 
 _SHORTEST_HOURS = 1 / 60
 
@@ -58,6 +58,7 @@ class Option:
     """The same for each part of the yearly cost."""
     life_years: int
     bus: str | None = None
+    pole: Pole | None = None
     technology: Technology | None = None
     life: CycleLife | None = None
     kw: Span = _NO_SIZE
@@ -128,6 +129,11 @@ def options_of(case: Case, plan: Planning) -> Node:
 
 
 def _options(case: Case, plan: Planning) -> Iterator[Option]:
+    bipolar = bipolar_buses(case.network) if case.network else set()
+
+    def placed(option: Option, name: str, bus: str | None, pole: Pole) -> Option:
+        return replace(option, name=name, bus=bus, pole=pole if bus in bipolar else None)
+
     def places(given: tuple[str, ...] | None) -> list[tuple[str | None, str]]:
         if case.network is None:
             return [(case.devices[0].bus, "")]
@@ -140,7 +146,7 @@ def _options(case: Case, plan: Planning) -> Iterator[Option]:
             option = _battery(battery, plan.catalogue()[name], plan)
             stem = battery.name + (f" {name}" if len(battery.technologies) > 1 else "") + number
             yield from (
-                replace(option, name=stem + at, bus=bus) for bus, at in places(battery.buses)
+                placed(option, stem + at, bus, battery.pole) for bus, at in places(battery.buses)
             )
     for kind in ("pv", "wind", "generator"):
         for source in getattr(plan, kind):
@@ -148,7 +154,8 @@ def _options(case: Case, plan: Planning) -> Iterator[Option]:
                 kind, source, Span(source.min_kw, source.max_kw, source.module_kw), plan
             )
             yield from (
-                replace(option, name=source.name + at, bus=bus) for bus, at in places(source.buses)
+                placed(option, source.name + at, bus, source.pole)
+                for bus, at in places(source.buses)
             )
     for converter in plan.converter:
         added_kw = Span(0, converter.max_kw - converter.existing_kw, converter.module_kw)
@@ -228,8 +235,8 @@ def _battery(given: BatteryCandidate, kind: Technology, plan: Planning) -> Optio
             depths := tuple(d for d in depths if given.soc_max - d < soc + 1e-9)
         ):
             raise InputError(
-                f"plan: battery {given.name!r}: {key}: {soc:g} lies below the deepest "
-                f"discharge of {kind.name}, to {given.soc_max - deepest:g}"
+                f"plan: battery {given.name!r}: {key}: {exact(soc)} lies below the deepest "
+                f"discharge of {kind.name}, to {given.soc_max - deepest:.12g}"
             )
     paid = capital + installation
     sizes = kw.whole(), kwh.whole(), depths

@@ -51,6 +51,7 @@ def sized_device(unit: Sizes, case: Case) -> Device | None:
     return (SizedPV if option.kind == "pv" else SizedWind).model_construct(
         name=option.name,
         bus=option.bus,
+        pole=option.pole,
         available_kw=largest.ratings_kw(site_of(case))[0],
         share=unit.kw / option.kw.most,
     )
@@ -66,7 +67,7 @@ def _source(option: Option, kw: float, case: Case) -> Device | None:
     if not isinstance(option.candidate, Plant):
         return None
     given, values = _in_case(option.candidate, case), case.time.values
-    place: dict[str, Any] = {"name": option.name, "bus": option.bus}
+    place: dict[str, Any] = {"name": option.name, "bus": option.bus, "pole": option.pole}
     if isinstance(given, GeneratorCandidate):
         return Generator(
             **place,
@@ -99,6 +100,7 @@ def _battery(option: Option, kw: float, kwh: float, depth: float, soc: float) ->
     return Battery(
         name=option.name,
         bus=option.bus,
+        pole=option.pole,
         capacity_kwh=kwh,
         max_charge_kw=kw,
         max_discharge_kw=kw,

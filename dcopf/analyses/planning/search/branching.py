@@ -21,6 +21,7 @@ def key_of(node: Node) -> frozenset[object]:
             getattr(o.candidate, "name", o.name),
             o.technology and o.technology.name,
             o.bus,
+            o.pole,
             o.kw,
             o.kwh,
             o.depths,

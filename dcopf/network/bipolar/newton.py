@@ -1,0 +1,136 @@
+"""Newton's method for a network with bipolar parts, for all steps at once.
+
+The unknowns are the nodes' potentials, the conductors' currents, the ports' currents, and the
+current that each tie moves between its poles, which it keeps at one voltage.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from dcopf.base.arrays import Floats, Mask
+from dcopf.network.bipolar.circuit import ACROSS, NEGATIVE, BipolarCircuit
+
+_MOST_ITERATIONS = 60
+_TOLERANCE_PU = 1e-11
+_LOWEST_PU, _HIGHEST_PU = 1e-3, 1e3
+
+
+def unreferenced(circuit: BipolarCircuit, is_set: Mask, is_tied: Mask) -> Mask:
+    """By step and port. A bipolar part has two voltages to set, and a tie makes them equal."""
+    first, is_unset = circuit.positive_ports, np.equal(circuit.part_totals(is_set * 1.0), 0)
+
+    def anywhere(by_bus: Mask) -> Mask:
+        by_port = np.zeros(is_set.shape)
+        by_port[:, first] = by_bus
+        return np.asarray(circuit.part_totals(by_port)[:, first] > 0)
+
+    ports = [anywhere(is_set[:, first + port]) for port in range(3)]
+    are_both_set = np.sum([*ports, anywhere(is_tied)], axis=0) > 1
+    for port, is_own_set in enumerate(ports):
+        is_unset[:, first + port] = ~(is_own_set | are_both_set)
+    return is_unset
+
+
+@dataclass(frozen=True, eq=False)
+class BipolarEquations:
+    """Currents are in units of `scale_kw`."""
+
+    circuit: BipolarCircuit
+    scale_kw: float
+
+    def solve(
+        self,
+        power_kw: Floats,
+        gain_kw_per_pu: Floats,
+        shunt_kw: Floats,
+        held_pu: Floats,
+        start_pu: Floats,
+        is_tied: Mask,
+        is_dead: Mask,
+    ) -> tuple[Floats, Floats, Floats]:
+        """As `Equations.solve`, with what the devices give to each port. Dead ports get nothing."""
+        circuit, (steps, count) = self.circuit, power_kw.shape
+        held_pu, is_tied = self._with_dead_poles(held_pu, is_tied, is_dead)
+        power, gain, shunt = (
+            kw * ~is_dead / self.scale_kw for kw in (power_kw, gain_kw_per_pu, shunt_kw)
+        )
+        voltage = np.broadcast_to(np.where(start_pu > 0, start_pu, 1), power.shape).copy()
+        current, line = np.zeros(power.shape), np.zeros((steps, len(circuit.line_names)))
+        open_steps = np.arange(steps)
+        for _ in range(_MOST_ITERATIONS):
+            own = voltage[open_steps]
+            slope = power[open_steps] / own**2 + shunt[open_steps]
+            given = 2 * power[open_steps] / own - gain[open_steps]
+            found = self._linear_solution(slope, given, held_pu[open_steps], is_tied[open_steps])
+            voltage[open_steps] = found[0].clip(_LOWEST_PU, _HIGHEST_PU)
+            line[open_steps], current[open_steps] = found[1:]
+            open_steps = open_steps[~(np.abs(found[0] - own) <= _TOLERANCE_PU).all(axis=1)]
+            if not len(open_steps):
+                break
+        voltage[open_steps] = line[open_steps] = np.nan
+        return (
+            voltage,
+            line * self.scale_kw / circuit.kw_per_ampere,
+            voltage * current * self.scale_kw,
+        )
+
+    def _with_dead_poles(
+        self, held_pu: Floats, is_tied: Mask, is_dead: Mask
+    ) -> tuple[Floats, Mask]:
+        """What nothing sets is set at one bus, where no current will flow."""
+        circuit, first = self.circuit, self.circuit.positive_ports
+        is_anchor = np.zeros(len(circuit.buses), dtype=np.bool_)
+        is_anchor[np.unique(circuit.parts, return_index=True)[1]] = True
+        is_anchor[first + NEGATIVE] = is_anchor[first]
+        only_across = is_dead[:, first] & ~is_dead[:, first + ACROSS]
+        is_held = is_dead & is_anchor
+        for port in (first, first + NEGATIVE):
+            is_held[:, port] &= ~only_across
+        is_tied = np.where(is_dead[:, first], only_across & is_anchor[first], is_tied)
+        return np.where(is_held, 1, held_pu), is_tied
+
+    @cached_property
+    def _blocks(self) -> tuple[sparse.csr_array, sparse.csr_array, sparse.csr_array]:
+        """The circuit's laws, the ports' voltages, and the difference of each bus's poles."""
+        circuit, count, first = self.circuit, len(self.circuit.buses), self.circuit.positive_ports
+        incidence, taps = circuit.nodes.incidence[:, :count], circuit.tap_matrix[:count]
+        ports = sparse.eye_array(count, format="csr")
+        poles = sparse.csr_array(ports[first] - ports[first + NEGATIVE])
+        # The floor shares current evenly around a loop of ideal links.
+        r = sparse.diags_array((circuit.drop_pu_per_kw * self.scale_kw).clip(min=1e-13))
+        laws = sparse.block_array(
+            [[None, incidence.T, -taps, taps @ poles.T], [incidence, -r, None, None]]
+        )
+        return sparse.csr_array(laws), sparse.csr_array(taps.T), sparse.csr_array(poles @ taps.T)
+
+    def _linear_solution(
+        self, slope: Floats, given: Floats, held_pu: Floats, is_tied: Mask
+    ) -> tuple[Floats, Floats, Floats]:
+        """Where a free port has J + slope·U = given. It returns U, the conductors' currents and J."""
+        (laws, voltages, unbalance), (steps, count) = self._blocks, slope.shape
+        width, first_port, is_held = laws.shape[1], laws.shape[0], ~np.isnan(held_pu)
+        seen = sparse.vstack([voltages, unbalance], format="csr")
+        seen = sparse.csr_array(
+            (seen.data, seen.indices, seen.indptr), shape=(seen.shape[0], width)
+        )
+        weights = np.hstack([np.ones((steps, first_port)), np.where(is_held, 1, slope), is_tied])
+        # Two devices that hold the same voltage share its current through a faint resistance.
+        own = np.where(np.hstack([is_held, is_tied]), 1e-13, 1)
+        rows = sparse.kron(sparse.eye_array(steps), sparse.vstack([laws, seen]), format="csr")
+        diagonal = np.hstack([np.zeros((steps, first_port)), own])
+        matrix = sparse.diags_array(weights.ravel()) @ rows + sparse.diags_array(diagonal.ravel())
+        right = np.zeros((steps, width))
+        right[:, first_port : first_port + count] = np.where(is_held, held_pu, given)
+        try:
+            factors = splu(sparse.csc_array(matrix))
+        except RuntimeError:  # singular: some step is exactly at the point of collapse
+            factors = splu(sparse.csc_array(matrix + 1e-9 * sparse.eye_array(steps * width)))
+        found = factors.solve(right.ravel()).reshape(steps, width)
+        potential, line, current, _ = np.split(
+            found, [count, first_port, first_port + count], axis=1
+        )
+        return (voltages @ potential.T).T, line, current

@@ -1,0 +1,168 @@
+"""Which loads of a bipolar network should change poles, for the least loss in the lines."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from dcopf.analyses.power_flow.by_device import flow_of, power_flow
+from dcopf.analyses.power_flow.controls import Controls
+from dcopf.analyses.power_flow.result import PowerFlow
+from dcopf.base.arrays import Floats, Mask
+from dcopf.base.errors import InputError, unknown
+from dcopf.case.case import Case, circuit_of
+from dcopf.devices.base import Device
+from dcopf.network.bipolar.circuit import BipolarCircuit
+from dcopf.network.bipolar.response import response_of
+
+_OTHER = {"positive": "negative", "negative": "positive"}
+_MOST_ENUMERATED = 2e9  # assignments times steps times the square of the ports
+_BATCH = 400_000  # voltages
+_STARTS, _CANDIDATES = 40, 8
+_MOST_ITERATIONS, _TOLERANCE_PU = 100, 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class PoleAssignment:
+    case: Case
+    """With the loads on their new poles."""
+    moved: tuple[str, ...]
+    """The loads that change poles."""
+    loss_kwh: float
+    loss_before_kwh: float
+    status: Literal["optimal", "feasible"]
+    """`optimal` only if every assignment was tried on the exact equations."""
+    flow: PowerFlow
+    """Of the new case. Its `violations` tell of any limit that is still broken."""
+
+
+def assign_poles(
+    case: Case, per: Literal["bus", "load"] = "bus", loads: Iterable[str] | None = None
+) -> PoleAssignment:
+    """Move loads between the positive and the negative pole so that the lines lose least.
+
+    With `per="bus"` the loads of a bus swap their poles together, and with `per="load"` each moves
+    alone. `loads` names those that may move: by default all that are on one pole. Devices behave as
+    in `power_flow`, and limits are reported, not enforced. Where there are too many assignments to
+    try, a local search from seeded starts chooses.
+    """
+    if not isinstance(case, Case) or not isinstance(circuit := circuit_of(case), BipolarCircuit):
+        raise InputError("poles can be assigned only in a case whose network is bipolar")
+    controls = Controls.of(case)
+    before, power_kw = flow_of(case, controls)
+    groups = _groups(case, per, loads)
+    columns = {device.name: column for column, device in enumerate(case.devices)}
+    shifts_kw = np.zeros((len(groups), len(circuit.buses), case.time.steps))
+    for shift_kw, group in zip(shifts_kw, groups, strict=True):
+        for device in group:
+            own_kw = power_kw[:, columns[device.name]]
+            shift_kw[circuit.position(device.bus, device.pole)] -= own_kw
+            shift_kw[circuit.position(device.bus, _OTHER[str(device.pole)])] += own_kw
+    matters = shifts_kw.any(axis=(1, 2))
+    groups, search = list(itertools.compress(groups, matters)), _Search(circuit, controls)
+    is_moved, is_exhaustive = search.best(shifts_kw[matters])
+    moved = {device.name for group in itertools.compress(groups, is_moved) for device in group}
+    devices = [d.replace(pole=_OTHER[str(d.pole)]) if d.name in moved else d for d in case.devices]
+    after = power_flow(new := case.replace(devices=devices))
+    loss_kwh, before_kwh = (
+        float(flow.loss_kw.to_numpy().sum()) * case.time.step_hours for flow in (after, before)
+    )
+    if loss_kwh >= before_kwh:
+        new, after, moved, loss_kwh = case, before, set(), before_kwh
+    names = tuple(device.name for device in case.devices if device.name in moved)
+    status: Literal["optimal", "feasible"] = (
+        "optimal" if is_exhaustive and search.is_exact else "feasible"
+    )
+    return PoleAssignment(new, names, loss_kwh, before_kwh, status, after)
+
+
+def _groups(case: Case, per: str, names: Iterable[str] | None) -> list[list[Device]]:
+    if per not in ("bus", "load"):
+        raise InputError(f"per: {unknown('choice', str(per), ('bus', 'load'))}")
+    movable = {d.name: d for d in case.devices if d.role == "demand" and d.pole in _OTHER}
+    chosen = list(movable if names is None else [names] if isinstance(names, str) else names)
+    if strays := [name for name in chosen if name not in movable]:
+        raise InputError(*(f"loads: {unknown('load on one pole', n, movable)}" for n in strays))
+    groups = defaultdict(list)
+    for name in dict.fromkeys(chosen):
+        groups[movable[name].bus if per == "bus" else name].append(movable[name])
+    return list(groups.values())
+
+
+class _Search:
+    """One bus of each part holds its voltages, and all other ports keep their power."""
+
+    def __init__(self, circuit: BipolarCircuit, controls: Controls) -> None:
+        problem, state, _ = controls.settled()
+        is_held = ~np.isnan(problem.held_pu)
+        holding = np.bincount(circuit.bus_of, is_held.sum(axis=0) * 1.0)
+        buses = circuit.plain.largest_buses(holding)
+        self._response = response = response_of(circuit, tuple(buses.tolist()))
+        level_pu = state.voltage_pu.T[response.sources]
+        self._idle_pu = response.shares @ np.where(level_pu > 0, level_pu, 1)
+        self._power_kw = state.bus_kw.T
+        self._current = self._power_kw / np.where(state.voltage_pu > 0, state.voltage_pu, 1).T
+        assert problem.is_tied is not None
+        is_slack = np.isin(np.flatnonzero(circuit.is_bipolar), buses)
+        self.is_exact = bool(
+            np.count_nonzero(holding) == len(buses) == 1
+            and is_held.any(axis=1).all()
+            and (problem.is_tied == is_slack).all()
+            and not (len(problem.droop_bus) or problem.loads_kw[1:].any())
+            and not any(device.power_transfer() for device in controls.devices)
+        )
+        """Whether the power flow is just that."""
+
+    def best(self, shifts_kw: Floats) -> tuple[Mask, bool]:
+        """Which of these shifts of power to make, and whether all choices were tried."""
+        count, (ports, steps) = len(shifts_kw), self._power_kw.shape
+        is_exhaustive = count < 40 and 2**count * steps * ports**2 <= _MOST_ENUMERATED
+        if is_exhaustive:
+            choices = (np.arange(2**count)[:, None] >> np.arange(count)) & 1 == 1
+        else:
+            choices = self._local_optima(shifts_kw)
+        batches = np.array_split(
+            choices, min(len(choices), 1 + len(choices) * ports * steps // _BATCH)
+        )
+        losses = np.concatenate([self._losses(batch, shifts_kw) for batch in batches])
+        # Of assignments that lose the same, such as mirror images, the one with the fewest moves.
+        equals = choices[losses <= losses.min() * (1 + 1e-9)]
+        return equals[equals.sum(axis=1).argmin()], is_exhaustive
+
+    def _losses(self, choices: Mask, shifts_kw: Floats) -> Floats:
+        """Jᵀ·R·J after the Z-bus method; infinite where that finds no steady state."""
+        resistance = self._response.resistance
+        power_kw = (self._power_kw + np.tensordot(choices, shifts_kw, 1)).transpose(0, 2, 1)
+        voltage = np.broadcast_to(idle := self._idle_pu.T, power_kw.shape)
+        for _ in range(_MOST_ITERATIONS):
+            current = power_kw / voltage.clip(min=0.1)
+            rise = (current.reshape(-1, len(resistance)) @ resistance).reshape(current.shape)
+            change, voltage = np.abs(idle + rise - voltage).max(axis=(1, 2)), idle + rise
+            if change.max() <= _TOLERANCE_PU:
+                break
+        is_steady = (change <= _TOLERANCE_PU) & (voltage.min(axis=(1, 2)) > 0.1)
+        return np.where(is_steady, (current * rise).sum(axis=(1, 2)), np.inf)
+
+    def _local_optima(self, shifts_kw: Floats) -> Mask:
+        """At fixed voltages the loss is quadratic in the choices. Each start makes the best change
+        of one choice or of two, until none gains.
+        """
+        driven = self._response.resistance @ (shifts := shifts_kw / self._idle_pu)
+        pairs = shifts.reshape(len(shifts), -1) @ driven.reshape(len(shifts), -1).T
+        linear, rng, found = 2 * np.tensordot(driven, self._current), np.random.default_rng(0), {}
+        for start in range(_STARTS):
+            choice = (rng.random(len(shifts)) < 0.5) & (start > 0)
+            while True:
+                sign = 1.0 - 2 * choice
+                alone = sign * (linear + 2 * pairs @ choice) + pairs.diagonal()
+                changes = alone[:, None] + alone + 2 * np.outer(sign, sign) * pairs
+                np.fill_diagonal(changes, alone)
+                if changes.min() > -1e-12 * pairs.trace():
+                    break
+                choice[list(set(np.unravel_index(changes.argmin(), changes.shape)))] ^= True
+            found[choice.tobytes()] = float(linear @ choice + choice @ pairs @ choice), choice
+        ranked = sorted(found.values(), key=lambda own: own[0])[:_CANDIDATES]
+        return np.array([np.zeros(len(shifts), dtype=np.bool_), *(choice for _, choice in ranked)])
