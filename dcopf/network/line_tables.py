@@ -11,7 +11,11 @@ from dcopf.network.elements import MATERIALS
 
 TEXT_KEYS = ("from", "to", "material")
 _LOOP = re.compile(r"loop|schleife|boucle|bucle|return|round.?trip", re.IGNORECASE)
-_ONE_CONDUCTOR = re.compile(r"per (conductor|core|wire)|one.?way|single", re.IGNORECASE)
+_ONE_CONDUCTOR = re.compile(
+    r"per (conductor|core|wire)|one.?way|single"
+    r"|(je|pro) (leiter|ader)|par conducteur|por conductor",
+    re.IGNORECASE,
+)
 _IN_SERVICE = ("inservice", "status", "brstatus", "active", "closed", "enabled", "state")
 _OFF, _ON = ("0", "0.0", "false", "no", "open", "off"), ("1", "1.0", "true", "yes", "closed", "on")
 _RESISTANCES = {"r_ohm", "r_ohm_per_km"}
@@ -28,6 +32,14 @@ def settled_lines(
             if all(cell.casefold() in MATERIALS for cell in table.cells(at)):
                 rows = [row | {"material": c} for row, c in zip(rows, table.cells(at), strict=True)]
                 found["material"] = Source(at)
+    if "material" not in found and "cross_section_mm2" in found:
+        text = f"{table.header[found['cross_section_mm2'].position]} {_remarks(table)}"
+        named = {
+            MATERIALS.get(word.casefold()) for word in re.findall(r"\w+", text.replace("et al", ""))
+        }
+        if named - {None} == {"aluminium"}:
+            warnings.append("all lines are taken to be of aluminium, which the file mentions")
+            rows = [row | {"material": "aluminium"} for row in rows]
     remark = _settle_resistances(rows, table, found, warnings)
     counts = [1] * len(rows)
     if (parallel := spare.get("parallel")) is not None:
@@ -42,6 +54,11 @@ def settled_lines(
     return [row for row, count in zip(rows, counts, strict=True) for _ in range(count)], remark
 
 
+def _remarks(table: Table, about: str = "") -> str:
+    lines = (" ".join(row.cells) for row in table.remarks)
+    return " ".join(line for line in lines if re.search(about, line, re.IGNORECASE))
+
+
 def _count(cell: str) -> int:
     if not re.fullmatch(r"([1-9]\d?([.,]0+)?)?", cell):
         raise InputError(f"parallel: must be a whole number from 1 to 99, not {cell!r}")
@@ -53,14 +70,25 @@ def _settle_resistances(
 ) -> str:
     """A resistance counts before one for each km, and that before the conductor's size."""
     headers = {key: table.header[source.position] for key, source in found.items()}
-    is_loop = _LOOP.search(headers.get("r_ohm_per_km", "")) is not None
-    is_one_conductor = _ONE_CONDUCTOR.search(headers.get("r_ohm", "")) is not None
+    said = _remarks(table, about=r"resist|résist|widerst|ohm|Ω|\bR\b")
+    is_loop, is_one_conductor = (
+        key in found and pattern.search(f"{headers[key]} {said}") is not None
+        for key, pattern in (("r_ohm_per_km", _LOOP), ("r_ohm", _ONE_CONDUCTOR))
+    )
+    is_loop &= _ONE_CONDUCTOR.search(said) is None
+    is_one_conductor &= _LOOP.search(said) is None
+    if is_one_conductor:
+        warnings.append("its ohms are taken to be for one conductor, and count twice")
     unused = set()
     for row in rows:
         if is_loop and isinstance(loop := row.get("r_ohm_per_km"), float):
             row["r_ohm_per_km"] = loop / 2
         if is_one_conductor and isinstance(one := row.get("r_ohm"), float):
             row["r_ohm"] = 2 * one
+        if _LOOP.search(headers.get("length_m", "")) and isinstance(
+            both := row.get("length_m"), float
+        ):
+            row["length_m"] = both / 2
         whole, per_km, length_m = (row.get(k) for k in ("r_ohm", "r_ohm_per_km", "length_m"))
         if isinstance(whole, float) and isinstance(per_km, float) and isinstance(length_m, float):
             if not math.isclose(whole, own := 2e-3 * per_km * length_m, rel_tol=0.02):

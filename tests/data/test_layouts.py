@@ -214,7 +214,7 @@ WATTS = [record["load"] for record in RECORDS]
 @pytest.mark.parametrize(
     "document",
     [
-        [record | {"u": "W"} for record in RECORDS],
+        [record | {"enhet": "W"} for record in RECORDS],
         {"meta": {"unit": "W", "count": 5}, "data": {"items": RECORDS}},
         {"units": {"load": "W", "pv": "MW"}, "hourly": {"t": STAMPS, "pv": KW, "load": WATTS}},
         {"unit": "W", "load": dict(zip(STAMPS, WATTS, strict=True))},

@@ -57,7 +57,7 @@ def test_parallel_lines_and_those_out_of_service(tmp_path):
         ("from,to,r_ohm,materal\n1,2,1,Al\n", "did you mean 'material'"),
         ("from,to,R [pu]\n1,2,1\n", "is in pu; convert it"),
         ("from,to,r_ohm\n,,pu\n1,2,1\n", "the header says ohm, but the row of units says pu"),
-        ("from,to,R\n1,2,1\n", 'no unit.* r_ohm_per_km = "R" } or .* r_ohm = "R"'),
+        ("from,to,R\n1,2,1\n", 'no unit.* r_ohm = "R" } or .* r_ohm_per_km = "R"'),
         ("from,to,r_ohm_per_km,length\n1,2,1,1\n", 'no unit.* length_m = "length"'),
         ("from,to,r_ohm,r_ohm_per_km,length_km\n1,2,0.2,0.1,2\n", "says 0.2 Ω, but .* 0.4 Ω"),
         ("from,to,r_ohm\n1,2,1\na,b,oops\n", "line a->b: r_ohm: must be a number"),

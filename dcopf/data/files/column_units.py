@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dcopf.base.arrays import Floats
 from dcopf.base.errors import InputError, listing
 from dcopf.data.files.numbers import is_missing
-from dcopf.data.files.remarks import clauses
+from dcopf.data.files.remarks import Clause, clauses
 from dcopf.data.files.tables import Table, header_key
 from dcopf.data.files.units import (
     Quantity,
@@ -20,7 +20,11 @@ from dcopf.data.files.units import (
     units_of_cell,
 )
 
-_UNIT_HEADERS = ("unit", "units", "uom", "unitofmeasure", "einheit", "unité", "unite", "unidad")
+_UNIT_WORD = re.compile(
+    r"(?i)\b(units?|uom|einheit|unit[éeà]s?|unidade?|eenheid|enhe[dt]|yksikkö|jednostka|jednotka)\b"
+    r"|единиц|单位|単位|단위"
+)
+_OTHER_COLUMN = re.compile(r"(?i)stat|flag|qual|dir|richtung|phase|type|day|tag|season|area|zone")
 _MOST_WORDS = 6
 _FACTOR = re.compile(
     r"(?:(?<=\bin )|(?<=[\[(]))(?:0[.,]0*1|1/10+|10+|10\^-?\d|tenths|thousands)\s(?:of )?[°a-zA-Z]+"
@@ -34,6 +38,8 @@ class Clue:
     place: str
     is_doubtful: bool = False
     """The file mentions the unit, but does not plainly say that it is this column's."""
+    is_applied: bool = True
+    """False where the unit more likely belongs to something else, such as a rating."""
     row_factors: Floats | None = None
     """Where rows have units of their own: what turns each into `unit`."""
 
@@ -45,34 +51,71 @@ def stated_unit(table: Table, position: int, quantity: Quantity, values: list[in
     comes what is said of the whole table, and last what is only mentioned.
     """
     plain = list(_in_the_column(table, position, quantity))
-    general: list[Clue] = []
-    mentioned: list[Clue] = []
-    for at in _unit_columns(table, quantity):
-        is_own = _owner(table, at, values, quantity) == position
-        if is_own or len(_unit_columns(table, quantity)) == 1:
-            clues = _of_rows(table.cells(at), quantity, f"the column {table.header[at]!r}")
-            plain += clues if is_own else []
-            general += [clue for clue in clues if clue.unit.quantity == quantity and not is_own]
-    general += _in_labels(table, quantity)
-    for clause in clauses(table, sorted({position, *values})):
-        if clause.about and position not in clause.about:
-            continue
-        text = clause.about.get(position, clause.text)
-        is_short = len(text.split()) <= _MOST_WORDS and not re.search(r"(?<![\w^-])\d", text)
-        is_plain = is_short and not clause.labels_a_number
-        for unit in _in_remark(text, quantity, is_about_it=bool(clause.about)):
-            is_legend = bool(clause.about) and text.rstrip().endswith((")", "]"))
-            clue = Clue(unit, str(clause), is_doubtful=not (is_plain or is_legend))
-            if is_plain and (clause.about or len(values) == 1):
-                plain.append(clue)
-            else:
-                (mentioned if clue.is_doubtful else general).append(clue)
-    clues = plain or general or mentioned
+    others = list(_in_labels(table, quantity))
+    for clue, is_own in (
+        *_in_unit_columns(table, position, quantity, values),
+        *_in_remarks(table, position, quantity, values),
+    ):
+        (plain if is_own and not clue.is_doubtful else others).append(clue)
+    applied = [clue for clue in others if clue.is_applied]
+    clues = plain or [clue for clue in applied if not clue.is_doubtful] or applied or others[:1]
     if len(different := {clue.unit: clue for clue in reversed(clues)}) > 1:
         sayings = (f"{clue.place} says {unit.name}" for unit, clue in reversed(different.items()))
         raise InputError(f"{listing(sayings, 3, ', but ')}; set `unit` to the right one")
     by_row = (clue for clue in clues if clue.row_factors is not None)
     return next(by_row, clues[0] if clues else None)
+
+
+def _in_unit_columns(
+    table: Table, position: int, quantity: Quantity, values: list[int]
+) -> Iterator[tuple[Clue, bool]]:
+    """Each clue, and whether it is plainly this column's."""
+    columns = _unit_columns(table, quantity)
+    for at in columns:
+        header, owner = table.header[at], _owner(columns[0], at, values)
+        is_shared = len(columns) == 1 and (
+            owner is None or header_key(table.header[owner]) not in header_key(header)
+        )
+        is_named = _UNIT_WORD.search(header.replace("_", " ")) is not None
+        for clue in _of_rows(table.cells(at), quantity, f"the column {header!r}"):
+            if owner == position or (is_shared and clue.unit.quantity == quantity):
+                is_plain = owner == position and max(map(len, set(table.cells(at)))) > 1
+                yield replace(clue, is_doubtful=not (is_named or is_plain)), owner == position
+
+
+def _in_remarks(
+    table: Table, position: int, quantity: Quantity, values: list[int]
+) -> Iterator[tuple[Clue, bool]]:
+    for clause in clauses(table, sorted({position, *values})):
+        if clause.about and position not in clause.about:
+            continue
+        text = clause.about.get(position, clause.text).rstrip(' "}')
+        if re.search(r"\b[kMG]?W [A-Z][a-z]", text):  # as in a name
+            continue
+        units, words = _in_remark(text, quantity, is_about_it=bool(clause.about)), text.split()
+        is_bracketed = text.endswith((")", "]"))
+        is_labelled = _UNIT_WORD.search(f"{clause.before} {clause.text}") is not None
+        follows_in = any(len(word) < 3 and word.islower() for word in words[-3:-1])
+        is_stated = bool(clause.about) or is_labelled or follows_in or len(words) == 1
+        is_short = len(words) <= _MOST_WORDS and not re.search(r"(?<![\w^-])\d", text)
+        is_plain = (is_short and len(units) == 1) or (bool(clause.about) and is_bracketed)
+        is_altered = bool(clause.about) and re.search(r"\b1[ ,.]?000\b", clause.whole) is not None
+        for unit in units:
+            is_letter = len(unit.name) == 1 and not is_bracketed
+            is_bare = is_letter and len(words) == 1 and clause.before and not is_labelled
+            is_unclear = (
+                is_letter and (not is_stated or is_bare) and not _is_below_label(table, clause)
+            )
+            is_doubtful = is_unclear or is_altered or clause.labels_a_number or not is_plain
+            is_foreign = is_unclear and len(words) > 1 and not re.search(r"[:=：]", text)
+            is_applied = not (is_foreign or is_altered or clause.labels_a_number or len(units) > 1)
+            is_own = bool(clause.about) or (len(values) == 1 and is_stated)
+            yield Clue(unit, str(clause), bool(is_doubtful), is_applied), is_own
+
+
+def _is_below_label(table: Table, clause: Clause) -> bool:
+    above = [row for row in table.remarks if row.line < clause.line][-1:]
+    return any(_UNIT_WORD.search(cell) for row in above for cell in row.cells)
 
 
 def _in_the_column(table: Table, position: int, quantity: Quantity) -> Iterator[Clue]:
@@ -122,19 +165,20 @@ def _unit_columns(table: Table, quantity: Quantity) -> list[int]:
         if at in table.numeric_columns:
             continue
         cells = {cell for cell in set(table.cells(at)) if not is_missing(cell)}
-        if header_key(header) in _UNIT_HEADERS or (
+        is_named = _UNIT_WORD.fullmatch(header) or header_key(header) == "unitofmeasure"
+        if is_named or (
             0 < len(cells) < 10
             and all(is_only_a_unit(cell) or is_currency(cell) for cell in cells)
             and any(len(cell) > 1 or _in_remark(cell, quantity, False) for cell in cells)
             and not all(map(is_currency, cells))
+            and not (_OTHER_COLUMN.search(header) and max(map(len, cells)) == 1)
         ):
             found.append(at)
     return found
 
 
-def _owner(table: Table, position: int, values: list[int], quantity: Quantity) -> int | None:
+def _owner(first: int, position: int, values: list[int]) -> int | None:
     """A column of units follows its values, unless the table's first one has none to follow."""
-    first = _unit_columns(table, quantity)[0]
     if any(at < first for at in values):
         return max(at for at in values if at < position)
     return min((at for at in values if at > position), default=None)

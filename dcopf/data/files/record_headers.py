@@ -82,7 +82,7 @@ def heading(header: str, unit_cell: str = "") -> Heading:
 
 def _plain(text: str) -> str:
     """In lower case, with a space in ROhm and LengthKm."""
-    text = unicodedata.normalize("NFKC", text)
+    text = re.sub(r"M(?=Ω|[Oo]hm)", "mega", unicodedata.normalize("NFKC", text))
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=^[RXrx])(?=[Oo]hm)", " ", text).lower()
     for spelling, usual in _SPELLINGS.items():
         text = re.sub(spelling, usual, text)

@@ -19,6 +19,10 @@ class Clause(NamedTuple):
     """For each column that it names, the words that follow the name."""
     labels_a_number: bool
     """As in `Rating (kW),4`, where the unit is that of the 4."""
+    before: str
+    """The clause before it in its line, which may be its label."""
+    whole: str
+    """Its line."""
 
     def __str__(self) -> str:
         return f"the remark {self.text!r}" + (f" on line {self.line}" if self.line else "")
@@ -35,21 +39,29 @@ def clauses(table: Table, positions: list[int]) -> Iterator[Clause]:
         if not (looks_like_number(name) or is_only_a_unit(name))
     }
     either = "|".join(map(re.escape, sorted(names, key=len, reverse=True))) or "(?!)"
-    pattern = re.compile(rf"(?<![\w/])(?:{either})(?![\w/])", re.IGNORECASE)
+    pattern = re.compile(rf"(?<![\w/])({either})s?(?![\w/])", re.IGNORECASE)
     for row in table.remarks:
-        is_number = [looks_like_number(cell) for cell in row.cells] + [False]
-        pending = ""
-        for at, cell in enumerate(row.cells):
-            if is_only_a_unit(cell):
-                labels_a_number = at > 1 and is_number[at - 1] and len(row.cells) == 3
+        parts = [
+            part[:_LONGEST_CLAUSE]
+            for cell in row.cells
+            for part in re.split(r"[;,|]\s|[;|]|(?<=[\w)\]]{2})\.\s", cell.lstrip("# "))
+        ]
+        is_number = [looks_like_number(part.strip()) for part in parts] + [False]
+        whole, pending = " ".join(parts), ""
+        for at, part in enumerate(parts):
+            if is_only_a_unit(part):
+                labels_a_number = at > 1 and is_number[at - 1] and len(parts) == 3
             else:
-                labels_a_number = is_number[at + 1]
-            for part in re.split(r"[;,|]\s|[;|]|(?<=[\w)\]]{2})\.\s", cell.lstrip("# ")):
-                text = f"{pending} {part[:_LONGEST_CLAUSE]}".strip(" .")
-                # In "load, pv in W" and in the cells "load" and "W", the name waits for more.
-                pending = text if pattern.fullmatch(part.rpartition(": ")[2].strip(": ")) else ""
-                if not pending:
-                    yield Clause(row.line, text, _about(text, pattern, names), labels_a_number)
+                labels_a_number = is_number[at + 1] or bool(
+                    re.search(r"[:=]\s*[-+]?[\d.,]+$", part)
+                )
+            text = f"{pending} {part}".strip(" .")
+            # In "load, pv in W" and in the cells "load" and "W", the name waits for more.
+            pending = text if pattern.fullmatch(part.rpartition(": ")[2].strip(": ")) else ""
+            if not pending:
+                before = parts[at - 1] if at else ""
+                about = _about(text, pattern, names)
+                yield Clause(row.line, text, about, labels_a_number, before, whole)
 
 
 def _names(header: str) -> set[str]:
@@ -65,7 +77,7 @@ def _about(text: str, pattern: re.Pattern[str], names: Mapping[str, int]) -> dic
         words = text[match.end() : end]
         is_joined = following and len(words.split()) < 2 and not re.search(r"[\[(:=]", words)
         following = following if is_joined and not is_only_a_unit(words.strip()) else words
-        if (position := names.get(match[0].casefold())) is not None:
+        if (position := names.get(match[1].casefold())) is not None:
             about[position] = following
         end = match.start()
     return about

@@ -147,9 +147,12 @@ class Sheet:
         units = next((row.cells for row in reversed(top) if _holds_units(row, len(header))), [])
         rows = rows[len(top) :] if units or is_dated else rows
         titles = [row for row in above[-1:] if len(row.cells) == 1 and not is_comment(row)]
+        left_out = ""
         if is_series:
-            header, rows, between = joined_blocks(titles, header, units, rows)
+            header, rows, between, others = joined_blocks(titles, header, units, rows)
             remarks += between
+            if others:
+                left_out = f"the rows under another header, from line {others[0]}, are not read"
         rows = [row for row in rows if row.cells != head.cells or is_datum(head.cells[0])]
         is_keyed = is_series and bool(rows) and is_datum(rows[0].cells[0])
         while len(rows) > 1 and _is_footer(rows[-1], len(header), is_keyed):
@@ -164,7 +167,9 @@ class Sheet:
                 f"on line {head.line} has {len(header)}"
             )
         remarks = remarks[: 2 * MOST_PREAMBLE_ROWS]
-        return Table(name, header, units, rows, remarks, self.cells.separator, self.decimal)
+        return Table(
+            name, header, units, rows, remarks, self.cells.separator, self.decimal, left_out
+        )
 
 
 def _rows_by_key(rows: list[Row]) -> dict[str, list[int]]:

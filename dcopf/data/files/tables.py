@@ -28,7 +28,11 @@ _SAMPLE_ROWS = 50
 def header_key(text: str) -> str:
     """Letter case, spaces and punctuation do not tell headers apart."""
     plain = unicodedata.normalize("NFKC", text).casefold().replace("ω", "ohm")
-    return re.sub(r"[\W_]+", "", plain) or plain
+    # A meter's registers A+ and A- are not one.
+    signed = re.sub(
+        r"(?<=\b[apqr])[-+−](?!\w)", lambda m: "plus" if m[0] == "+" else "minus", plain
+    )
+    return re.sub(r"[\W_]+", "", signed) or plain
 
 
 def header_keys(text: str) -> list[str]:
@@ -52,6 +56,8 @@ class Table:
     """Titles, preambles, comments and footers."""
     separator: str
     decimal: str | None
+    left_out: str = ""
+    """Says where a block with another header begins, if one does."""
 
     @cached_property
     def _positions(self) -> list[dict[str, list[int]]]:

@@ -34,6 +34,11 @@ _UNITS = [
         for h in ("", "h")
         for p, f in (("", 1), ("k", 1e3))
     ),
+    Unit("MJ", "power", 1 / 3.6, is_energy=True),
+    Unit("GJ", "power", 1e3 / 3.6, is_energy=True),
+    Unit("milliW", "power", 1e-6),
+    Unit("万kW", "power", 1e4),
+    Unit("万kWh", "power", 1e4, is_energy=True),
     Unit("J/cm2", "irradiance", 1e4 / 3600, is_energy=True),
     *(
         Unit(f"{p}J/m2", "irradiance", joules / 3600, is_energy=True)
@@ -67,13 +72,15 @@ _SPELLINGS = {
     r"квт|千瓦|キロワット": " kw",
     r"мвт|兆瓦": " mw",
     r"(?<![а-я])вт": " w",
-    r"(?<=w) ?[·⋅*.×-]? ?(?:ч(?:ас)?|год|时|時)|(?<=w)[·⋅*.×]h(?![a-z])": "h",
+    r"(?<=w) ?[·⋅*.×-]? ?(?:ч(?:ас)?|год|时|時)|(?<=w)[·⋅*.×/-]h(?![a-z])": "h",
     r"(?<![a-z]k)(?<![a-z]m)(?<=[km]) (?=wh?(?![a-z]))|(?<=[km]w) (?=h(?![a-z]))": "",
     r"(?<=watt)[ -]?(?:stunden?|uur|uren|heures?|ora|timm?er?|timm[ae]r?)(?![a-z])": "h",
     r"(?<=w) m(?:-2|−2|\^-2)|(?<=w)/(?:м2|m\*\*2|sqm)": "/m2",
     r"(?<![a-z])(?:deg(?:rees?)?[ _.]?c(?:elsius)?|celsius)(?![a-z])": "°c",
     r"(?<![a-z])(?:deg(?:rees?)?[ _.]?f(?:ahrenheit)?|fahrenheit)(?![a-z])": "°f",
     r"(?<![a-z])mj/hr(?![a-z])": "mj/m2",  # NASA POWER leaves out the area
+    r"(?<=j/m)\^2|(?<=j/cm)\^2": "2",
+    r"(?<=temp)[ _]?f$|(?<=temperature)[ _]f$": " °f",
     r"(?<![a-z])kelvin(?![a-z])": "[k]",
 }
 """Other ways to write a unit, in lower case."""
@@ -103,12 +110,13 @@ _WATTS = re.compile(
 @lru_cache(maxsize=4096)
 def _plain(text: str) -> str:
     """In lower case, with a space before a unit that is glued to a word, as in EnergyMWh."""
-    text = unicodedata.normalize("NFKC", text)
+    text = unicodedata.normalize("NFKC", text.replace("º", "°"))
+    text = re.sub(r"(?<=[kKM][wW]h)(?=[A-Z])", " ", text.replace("(mW)", "(milliW)"))
     text = re.sub(r"(?<=[a-z]{2})(?=[kKM]Wh?\b)|(?<=[a-jl-z]{2})(?=Wh?\b)", " ", text).lower()
     for spelling, usual in _SPELLINGS.items():
         text = re.sub(spelling, usual, text)
     # Scripts that leave no space between words.
-    return re.sub(r"(?<=[\u0e00-\ud7ff])(?=[a-z])|(?<=[a-z])(?=[\u0e00-\ud7ff])", " ", text)
+    return re.sub(r"(?<=[\u0e00-\ud7ff])(?<!万)(?=[a-z])|(?<=[a-z])(?=[\u0e00-\ud7ff])", " ", text)
 
 
 def is_currency(text: str) -> bool:

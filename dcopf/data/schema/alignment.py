@@ -1,5 +1,6 @@
 """Lay stamped values on the steps of the case that is being checked."""
 
+import re
 from dataclasses import replace
 from datetime import timedelta, tzinfo
 
@@ -53,10 +54,11 @@ def localised(stamped: Stamped, zone: tzinfo, context: Context, place: str) -> S
     """An empty row for an hour that the clocks skip is no gap. A full one betrays another zone."""
     stamps = in_zone(stamped.stamps, zone)
     if len(skipped := stamped.stamps[stamps.isna() & ~np.isnan(stamped.values)]):
-        standard = (skipped[0] - timedelta(days=1)).to_pydatetime().replace(tzinfo=zone)
+        standard = (skipped[0] - timedelta(hours=12)).tz_localize(zone)
+        offset = re.sub(r"0?(\d+?)(?:00|(\d\d))$", r"\1:\2", f"{standard:%z}").rstrip(":")
         warning = (
             f"has a value at {skipped[0]}, which the clocks of {zone} skip; if its stamps are in "
-            f'standard time, set timezone = "UTC{standard:%z}", and if in UTC, timezone = "UTC"'
+            f'standard time, set timezone = "UTC{offset}", and if in UTC, timezone = "UTC"'
         )
         time = context.time
         edges = time.edges().tz_localize(None) if time and time.start else None

@@ -1,5 +1,6 @@
 """From a column of a file to one value a step, in the unit of its key."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -105,6 +106,18 @@ def _unit(source: Column, quantity: Quantity, found: Located, context: Context) 
                 "convert them by `scale`"
             )
         return Unit(named.name, quantity), "named in the file"
+    if (
+        found.unit
+        and named
+        and named.quantity == quantity
+        and (why := _why_not(source, found, context))
+    ):
+        if (named.factor, named.offset, named.is_energy) != (1, 0, False):
+            context.warn_of_misreading(
+                f"{found.place}: {found.unit.place} names {named.name}, which is not applied, "
+                f"since {why}; set `unit` to settle it"
+            )
+        named = None
     if found.unit is None or named is None:
         if source.counter and quantity == "power":
             return parse_unit("kWh", quantity), "assumed"
@@ -120,6 +133,24 @@ def _unit(source: Column, quantity: Quantity, found: Located, context: Context) 
         )
     is_remark = found.unit.place.startswith("the remark")
     return named, f"named in {found.unit.place if is_remark else 'the file'}"
+
+
+def _why_not(source: Column, found: Located, context: Context) -> str:
+    """Why a unit that stands outside the column's header should be left aside, if it should."""
+    clue = found.unit
+    if clue is None or not clue.place.startswith(("the remark", "the column")):
+        return ""
+    if not clue.is_applied:
+        return "it may be that of something else"
+    factor, scale = clue.unit.factor, abs(source.scale)
+    if clue.unit.is_energy and found.times and len(found.times.clock) > 1:
+        factor *= 3600 / (
+            abs((found.times.clock[1] - found.times.clock[0]).total_seconds()) or 3600
+        )
+    elif clue.unit.is_energy and context.time:
+        factor /= context.time.step_hours
+    is_converted = scale != 1 and (math.isclose(scale, factor) or max(scale, factor) < 0.05)
+    return "`scale` seems to convert it already" if is_converted else ""
 
 
 def _converted(

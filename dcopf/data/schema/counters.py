@@ -20,9 +20,12 @@ def looks_like_counter(values: Floats, unit: Unit | None) -> bool:
         return False
     for readings in (known, known[::-1]):
         changes = np.diff(readings)
-        rises, is_fall = changes[changes > 0], changes < 0
+        if len(rises := changes[changes > 0]) < 2:
+            continue
+        is_fall = changes < -0.1 * np.median(rises)  # a smaller one is rounding
         are_resets = (readings[1:] <= 0.1 * readings[:-1])[is_fall].all()
-        if len(rises) >= max(_FEWEST_RISES, 8 * is_fall.sum()) and are_resets:
+        fewest = 2 if readings[0] > 100 * rises.max() else _FEWEST_RISES
+        if len(rises) >= max(fewest, 8 * is_fall.sum()) and are_resets:
             # With no unit, a ramp that starts from nothing is more likely a power.
             is_long = len(rises) > 30 and np.ptp(rises) > 0
             return bool(unit is not None or is_long or readings[0] > 3 * np.median(rises))
@@ -68,9 +71,13 @@ def between_readings(counter: Stamped) -> Stamped:
 
 
 def _is_dropout(readings: Floats) -> Mask:
-    """A logger may write one low value for a while, and then go on from where it was."""
+    """A logger may write one wrong value for a while, and then go on from where it was."""
     begins = np.flatnonzero(np.diff(readings, prepend=np.nan) != 0)
-    levels = readings[begins]
-    is_low = np.zeros(len(levels), dtype=bool)
-    is_low[1:-1] = (levels[1:-1] < levels[:-2]) & (levels[2:] >= levels[:-2])
-    return np.repeat(is_low, np.diff(begins, append=len(readings)))
+    before, own, after = (
+        readings[begins][part] for part in (slice(-2), slice(1, -1), slice(2, None))
+    )
+    is_wrong = np.zeros(len(begins), dtype=np.bool_)
+    # A counter that starts from nothing each day also falls to above where it was.
+    is_spike = (own > after) & (own - after > 10 * (after - before)) & (before > 0)
+    is_wrong[1:-1] = (after >= before) & ((own < before) | is_spike)
+    return np.repeat(is_wrong, np.diff(begins, append=len(readings)))

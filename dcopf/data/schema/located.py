@@ -108,7 +108,9 @@ def _column(
         return sheet.without_header, sheet.without_header.position(name), False
     turned = turned_table(sheet, name, has_header)
     if turned := turned or (turned_table(sheet, name, False) if lacks_header else None):
-        return turned, len(turned.units) - 1, True
+        position = len(turned.units) - 1
+        _warn_of_other_labels(source, turned, position, context)
+        return turned, position, True
     if not lacks_header:
         return (table := sheet.table(name)), table.position(name), False
     table = sheet.without_header
@@ -126,6 +128,15 @@ def _column(
         )
     header = [name if at == positions[0] else own for at, own in enumerate(table.header)]
     return replace(table, header=header), positions[0], False
+
+
+def _warn_of_other_labels(source: Column, table: Table, position: int, context: Context) -> None:
+    """Any name finds the values of a day in each row, even if the rows have another."""
+    name, cells = table.header[position], table.rows[0].cells[position + 1 :] if table.rows else []
+    labels = [cell for cell in cells if cell.isalpha() and len(cell) > 3]
+    if labels and name not in cells and not source.where:
+        shown = listing(map(repr, labels))
+        context.warnings.append(f"{table.name}: the rows read as {name!r} are labelled {shown}")
 
 
 def _one_of_several(source: Column, name: str, sheet: Sheet, context: Context) -> Table | None:
@@ -188,7 +199,11 @@ def repeat_advice(found: Located, times: Times) -> str:
     )
     advice += ". A list takes several" if len(kinds) > most_kinds / 3 else ""
     if best in table.numeric_columns:
-        advice += ". If it counts the hour or its parts, add it to `time_column` instead"
+        names = ", ".join(_quoted(table.header[at]) for at in (*times.columns, best))
+        advice = (
+            f"if {table.header[best]!r} counts the hour or its parts, set time_column = [{names}]. "
+            f"If not, {advice}"
+        )
     if is_usual:
         raise InputError(f"its rows share their time stamps, and {advice}")
     return advice if best not in table.numeric_columns else ""

@@ -1,5 +1,6 @@
 """Place a column's values on the steps of a case: by their times, or else row by row."""
 
+import re
 from dataclasses import replace
 from datetime import UTC, tzinfo
 from zoneinfo import ZoneInfo
@@ -10,6 +11,7 @@ import pandas as pd
 from dcopf.base.arrays import Floats
 from dcopf.base.errors import InputError, listing
 from dcopf.data.files.numbers import looks_like_number
+from dcopf.data.files.remarks import clauses
 from dcopf.data.files.tables import Table
 from dcopf.data.files.times.columns import clock_seconds
 from dcopf.data.files.times.texts import Times
@@ -24,6 +26,7 @@ from dcopf.data.schema.source import Column
 from dcopf.data.schema.stamped import Stamped
 from dcopf.data.schema.time import Time
 
+_JUMP = 150  # times the usual rise of a counter
 _ROWS_OF_A_DAY = (1, 24, 48, 96, 144, 288, 1440)
 
 
@@ -86,11 +89,13 @@ def by_time(
     advice = repeat_advice(found, times)
     if times.elapsed_s is not None and not times.is_typical and (own := zone or _zone_of(time)):
         times = replace(times, clock=from_numbered_periods(times.clock, times.elapsed_s, own))
-    at_end = _are_ends(source, times, place, context)
+    at_end = _are_ends(source, found.table, times, place, context)
     stamped = Stamped(
         times.clock, found.values, times.length_s, at_end, unit.is_energy, found.unreadable
     )
     stamped = replace(stamped, bounds=_bounds(source), repeat_advice=advice)
+    if found.table.left_out:
+        stamped = replace(stamped, gap_note=found.table.left_out)
     if source.where:
         stamped = replace(stamped, gap_note="`where` may leave out too much, and takes a list too")
     if times.undated:
@@ -113,7 +118,10 @@ def by_time(
     if source.counter:
         stamped = stamped if is_typical else _counted(stamped, time, context, place)
         stamped = replace(stamped, values=stamped.values * source.scale)
-    values, interval_s = aligned(stamped, context, place, source.fill)
+    try:
+        values, interval_s = aligned(stamped, context, place, source.fill)
+    except InputError as error:
+        raise InputError("; ".join([str(error), *times.warnings])) from None
     form = "%d %b %H:%M" if is_typical else "%Y-%m-%d %H:%M"
     span = f"{times.clock[0]:{form}} to {times.clock[-1]:{form}} {zone or times.clock.tz or ''}"
     marks = "a counter" if source.counter else f"stamped at the {'end' if at_end else 'start'}"
@@ -147,19 +155,33 @@ def _zone(
     return stated.zone
 
 
-def _are_ends(source: Column, times: Times, place: str, context: Context) -> bool:
+def _are_ends(source: Column, table: Table, times: Times, place: str, context: Context) -> bool:
     if times.length_s is not None or source.counter:
         return False
     if source.stamps or times.are_ends:
         return source.stamps != "start"
     if times.may_be_ends:
         raise InputError('its header hints at the ends of intervals; set stamps = "end" or "start"')
-    if _runs_up_to_midnight(times.clock):
+    if remark := _says_ends(table):
+        context.warn_of_misreading(
+            f'{place}: {remark} speaks of ends; set stamps = "end" or "start"'
+        )
+    elif _runs_up_to_midnight(times.clock):
         context.warn_of_misreading(
             f"{place} begins one interval after midnight and ends at midnight, as files do that "
             'stamp the end of each interval; set stamps = "end" or "start"'
         )
     return False
+
+
+def _says_ends(table: Table) -> str:
+    ends = r"\b(end|ending|ende|fin|einde|intervallende|preceding)\b"
+    periods = r"interval|period|période|hour|stamp|stempel|horodat"
+    for clause in clauses(table, []):
+        text = clause.text.lower()
+        if re.search(ends, text) and re.search(periods, text) and not re.search(r"\d{4}", text):
+            return str(clause)
+    return ""
 
 
 def _counted(counter: Stamped, time: Time, context: Context, place: str) -> Stamped:
@@ -171,6 +193,12 @@ def _counted(counter: Stamped, time: Time, context: Context, place: str) -> Stam
     energies = between_readings(counter)
     assert energies.length_s is not None
     is_long = energies.length_s > max(60 * time.step_minutes, 1.5 * np.median(energies.length_s))
+    rates = energies.values / energies.length_s
+    if len(rising := rates[rates > 0]) > 2 and rising.max() > _JUMP * np.median(rising):
+        first = f"{energies.stamps[int(np.nanargmax(rates))]:%Y-%m-%d %H:%M}"
+        context.warn_of_misreading(
+            f"{place}: the counter jumps after {first}; if two registers share it, set `where`"
+        )
     if is_long.any():
         first = f"{energies.stamps[is_long][0]:%Y-%m-%d %H:%M}"
         context.warnings.append(

@@ -37,8 +37,10 @@ _OTHER_WORDS |= {
     }.items()
 }
 _KNOWN_BY_UNIT = ("r_ohm", "r_ohm_per_km", "length_m", "cross_section_mm2", "max_current_a")
-_ALTERNATING = re.compile(r"[xzbgc]\d?|[xz](l|line|ac)|r0|.*(rea[ck]t|imp[eé]d|blind|suscept).*")
-"""Quantities of alternating current, which are no misspelling of a resistance."""
+_OTHER_QUANTITY = re.compile(
+    r"[xzbgc]\d?|[xz](l|line|ac)|r0|.*(rea[ck]t|imp[eé]d|blind|suscept|реактив|isolat|insulat|short|kurzschl|depth|tiefe).*"
+)
+"""Quantities such as reactances, which share the unit of a key or nearly its name."""
 
 
 class Source(NamedTuple):
@@ -78,14 +80,18 @@ def sources(
             raise InputError(f"columns: {unknown('key', key, known)}")
         take(keys[header_key(key)], table.position(header))
     # A key's own name counts before other words for it, and those before a unit alone.
+    named: set[str] = set()
     for match in (_by_name, _by_words, _by_unit):
         settled = {*found, *(["r_ohm", "r_ohm_per_km"] if _has_resistance(found, match) else [])}
         for at in spare_columns(table, found):
             fit = match(table.header[at], headings[at], keys)
-            if fit and fit not in settled:
+            # Beside the keys' own names, a further current is more likely a result than a rating.
+            is_spare = match is _by_unit and fit == "max_current_a" and _is_whole(named)
+            if fit and fit not in settled and not is_spare:
                 take(fit, at)
                 if match is _by_unit:
                     warnings.append(f"column {table.header[at]!r} is taken as {fit}, by its unit")
+        named = set(found) if match is _by_name else named
     if "from" in known and "from" not in found and "to" not in found and (found or problems):
         found |= _line_ends(table, headings, found, warnings)
     doubts = (
@@ -103,7 +109,12 @@ def sources(
 
 
 def _has_resistance(found: Mapping[str, Source], match: object) -> bool:
-    return match is _by_unit and bool(found.keys() & {"r_ohm", "r_ohm_per_km"})
+    has_size = {"length_m", "cross_section_mm2"} <= found.keys()
+    return match is _by_unit and (has_size or bool(found.keys() & {"r_ohm", "r_ohm_per_km"}))
+
+
+def _is_whole(keys: set[str]) -> bool:
+    return "from" in keys and ("r_ohm" in keys or {"length_m", "cross_section_mm2"} <= keys)
 
 
 def spare_columns(table: Table, found: Mapping[str, Source]) -> list[int]:
@@ -121,6 +132,13 @@ def _headings(table: Table) -> Iterator[Heading]:
             words = clause.about[at]
             if len(words.split()) < 4 and not re.search(r"(?<!\w)\d", words):
                 said[str(clause)] = heading(f"x {words.lstrip(':= ')}").unit
+        beside = set(table.cells(at + 1)) if at + 1 < len(table.header) else set()
+        if (
+            len(beside) == 1
+            and heading(f"x {(cell := beside.pop())}").words == "x"
+            and len(cell) > (cell != "m")
+        ):
+            said[f"the column {table.header[at + 1]!r}"] = heading(f"x {cell}").unit
         units = {unit: place for place, unit in reversed(said.items()) if unit}
         if len(units) > 1 and at in table.numeric_columns:
             sayings = (f"{place} says {unit}" for unit, place in reversed(units.items()))
@@ -145,7 +163,7 @@ def _by_words(header: str, own: Heading, keys: Mapping[str, str]) -> str | None:
 
 def _by_unit(header: str, own: Heading, keys: Mapping[str, str]) -> str | None:
     is_bus = re.fullmatch(r"(bus|node|end|terminal)", own.words) is not None  # as in "Bus A"
-    if _ALTERNATING.fullmatch(own.words) or is_bus:
+    if _OTHER_QUANTITY.fullmatch(own.words) or is_bus:
         return None
     fitting = (key for key in _KNOWN_BY_UNIT if own.factor_to(split_key(key)[1]))
     return next((key for key in fitting if key in keys.values()), None)
@@ -179,11 +197,12 @@ def _line_ends(
 
 def _doubt(header: str, own: Heading, known: list[str], found: Mapping[str, Source]) -> str:
     """A column of remarks is ignored, but one that is nearly a missing key is meant as that."""
-    if _ALTERNATING.fullmatch(own.words):
+    if _OTHER_QUANTITY.fullmatch(own.words):
         return ""
     has_resistance = bool(found.keys() & {"r_ohm", "r_ohm_per_km"})
     missing = [k for k in known if k not in found and not (has_resistance and k[:5] == "r_ohm")]
     meant = [key for key in missing if own.words in (split_key(key)[0], *_OTHER_WORDS.get(key, ()))]
+    meant.sort(key=len)
     if meant and own.unit:
         return f"column {header!r} is in {own.unit}; convert it to the unit of {meant[0]}"
     if meant and not (meant == ["length_m"] and "r_ohm" in found):

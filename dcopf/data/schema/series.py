@@ -88,6 +88,8 @@ def _clipping_advice(values: float | Floats, limits: Range) -> str:
     if low < limits.at_least == 0:
         if high <= 0:
             return "; if the file counts the other way, set scale = -1"
+        if low < -high:
+            return "; if that marks a missing value, empty those cells and set `fill`"
         return "; to take such values as 0, set clip_min = 0"
     if limits.at_most == 1 < high <= 100:
         is_near = high < 1.2

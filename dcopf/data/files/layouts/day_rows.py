@@ -11,7 +11,7 @@ from dcopf.data.files.times.parts import PERIODS_OF_A_DAY
 from dcopf.data.files.times.stamps import looks_like_date
 from dcopf.data.files.units import units_in, without_unit
 
-_CLOCK = r"\d\d?[:h]\d\d(?::\d\d)?(?:\s?[ap]m)?"
+_CLOCK = r"\d\d?(?:[:h]\d\d(?::\d\d)?(?:\s?[ap]m)?|\s?[ap]m\b)"
 _INTERVAL = re.compile(rf"(?<![\d:./-])({_CLOCK})(?:\s*(?:[-–~]|\w{{1,4}}\s)\s*({_CLOCK}))?", re.I)
 _NUMBERED = re.compile(r"\D{0,16}?(\d{1,3})\D{0,10}")
 _FEWEST_INTERVALS = 2
@@ -42,12 +42,14 @@ def turned_table(sheet: Sheet, column: str, has_header: bool) -> Table | None:
 
 
 def _by_clock(header: list[str]) -> _Across | None:
+    if sum(re.fullmatch(r"\d\d? ?- ?\d\d?", cell) is not None for cell in header) >= 23:
+        header = [re.sub(r"^(\d\d?) ?- ?(\d\d?)$", r"\1:00-\2:00", cell) for cell in header]
     found = {at: match for at, cell in enumerate(header) if (match := _INTERVAL.search(cell))}
     labels = [" - ".join(filter(None, match.groups())) for match in found.values()]
     is_row_of_data = len(found) == 2 and not all(match[2] for match in found.values())
     if len(found) < _FEWEST_INTERVALS or is_row_of_data:
         return None
-    if re.fullmatch(r"0?0:00(:00)?|12:00(:00)?\s?am", labels[-1], re.IGNORECASE):
+    if re.fullmatch(r"0?0:00(:00)?|12(:00){0,2}\s?am", labels[-1], re.IGNORECASE):
         labels[-1] = "24:00"
     return _Across(list(found), "clock", labels)
 

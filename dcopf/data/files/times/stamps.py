@@ -18,7 +18,7 @@ _NAME = r"[^\W\d_]{3,10}\.?"
 _DATES = [
     re.compile(rf"(?:[^\W\d_]{{2,10}}\.?,?\s+)??{pattern}(?![\d])")
     for pattern in (
-        r"(?P<y>\d{4})[-/.年](?P<m>\d\d?)[-/.月](?P<d>\d\d?)日?",
+        r"(?P<y>\d{4})[-/.年](?P<m>\d\d?)[-/.月](?P<d>\d\d?)(?:日|\.(?= |$))?",
         r"(?P<a>\d\d?)(?P<mark>[-/.])(?P<b>\d\d?)(?P=mark)(?P<y>\d{4}|\d\d)",
         rf"(?P<d>\d\d?)\.?[-/ ]?(?P<name>{_NAME})[-/, ]*(?P<y>\d{{4}}|\d\d)",
         rf"(?P<name>{_NAME}) (?P<d>\d\d?)(?:st|nd|rd|th)?,? (?P<y>\d{{4}})",
@@ -26,8 +26,9 @@ _DATES = [
     )
 ]
 _CLOCK = re.compile(
-    r"(?P<h>\d\d?)(?:[:h.]?(?P<m>\d\d)(?::?(?P<s>\d\d(?:[.,]\d+)?))?)?"
-    r"\s*(?:(?P<half>[ap])\.?m\.?|uhr|h)?\s*(?P<zone>.*)",
+    r"(?:kl\.? ?)?(?P<h>\d\d?)(?:(?:[:h.]|-(?=\d\d-\d\d$))?(?P<m>\d\d)"
+    r"(?:(?:[:.]|-(?=\d\d$))?(?P<s>\d\d(?:[.,]\d+)?))?)?"
+    r"\s*(?:(?P<half>[ap])\.? ?m\.?|uhr|h)?\s*(?P<zone>.*)",
     re.IGNORECASE,
 )
 _INTERVAL = re.compile(

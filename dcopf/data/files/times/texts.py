@@ -15,9 +15,10 @@ from dcopf.data.files.times.zone_clues import StatedZone, zone_columns
 from dcopf.data.files.times.zones import spaced
 
 MIDNIGHT = " 00:00:00"
+_HALVES = {"AM", "PM", "am", "pm"}
 _SAYS_END = re.compile(
     r"(?<![a-z])(end|ending|ende|endzeit|endtime|enddate|bis|fin|fine|fim|eind|einde|eindtijd|tot"
-    r"|slut|slutt|hasta|koniec|until|to)(?![a-z])",
+    r"|slut+(?:tid)?|hasta|koniec|until|to)(?![a-z])",
     re.IGNORECASE,
 )
 
@@ -63,13 +64,28 @@ def from_text(table: Table, positions: list[int], day_first: bool | None) -> Tim
     columns = [table.cells(position) for position in positions]
     if len(columns) > 1:
         columns[0] = date_cells(table, positions[0])
+    halves = (table.cells(at) for at in range(len(table.header)) if at not in table.numeric_columns)
+    columns += [cells for cells in halves if cells[0] in _HALVES and set(cells) <= _HALVES][:1]
     if not re.search(r"(Z|:\d\d[-+]\d\d:?\d\d)$", columns[-1][0]):
         columns += [
-            [f"UTC{cell}" if cell.startswith(("+", "-")) else cell for cell in table.cells(at)]
+            [re.sub(r"^(?=[-+])|^(?=\d)", _as_offset, cell) for cell in table.cells(at)]
             for at in zone_columns(table)[:1]
         ]
     cells = [" ".join(" ".join(parts).split()) for parts in zip(*columns, strict=True)]
     return from_cells(table, positions, cells, day_first)
+
+
+def _as_offset(start: re.Match[str]) -> str:
+    return "UTC+" if start.string[0].isdigit() else "UTC"
+
+
+def _with_midnight_last(clock: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Some meters write 24:00 as 00:00 of the same date, after that day's other rows."""
+    wall = clock.tz_localize(None)
+    hours = np.asarray((wall - wall.normalize()).total_seconds() / 3600)
+    is_same_day = np.diff(wall.normalize().to_numpy()) == np.timedelta64(0)
+    is_last = np.append(False, is_same_day & (hours[1:] == 0) & (hours[:-1] >= 23))
+    return clock + pd.to_timedelta(is_last * 24, unit="h") if is_last.any() else clock
 
 
 def from_cells(
@@ -100,7 +116,8 @@ def from_cells(
         raise InputError(f"{table.name}, column {header!r}: no time stamp: {listing(faults, 3)}")
     found = list(parsed.values())
     clock, stated = _clock(table.name, found)
-    length_s = _lengths_s(found)
+    length_s, written = _lengths_s(found), clock
+    clock = _with_midnight_last(written)
     ends_at_24 = any(re.search(r"[ T]24:00(:00)?$", cell) for cell in cells)
     begins_at_0 = (
         any(re.search(r"[ T]0?0:00(:00)?$", cell) for cell in cells) if ends_at_24 else True
@@ -111,7 +128,7 @@ def from_cells(
         stated,
         length_s,
         may_be_ends=length_s is None and says_end(table, positions),
-        are_ends=length_s is None and not begins_at_0,
+        are_ends=length_s is None and (clock is not written or not begins_at_0),
         is_typical=is_typical,
         rows=np.array(list(parsed)) if faults else None,
         undated=tuple(faults),

@@ -11,9 +11,20 @@ import pandas as pd
 from dcopf.data.files.remarks import clauses
 from dcopf.data.files.tables import Table, header_key
 from dcopf.data.files.times.stamps import looks_like_clock, looks_like_date
-from dcopf.data.files.times.zones import ambiguous_zone_in, is_only_a_zone, parse_zone, zones_in
+from dcopf.data.files.times.zones import (
+    STANDARD_TIME,
+    ambiguous_zone_in,
+    is_only_a_zone,
+    parse_zone,
+    zones_in,
+)
 
 _ZONE_HEADERS = ("timezone", "tz", "zeitzone", "utcoffset", "gmtoffset")
+_WINDOWS_ZONE = r"\((?:UTC|GMT)[-+\d:]*\) \w"  # which names the offset of its winter
+_HEDGED = re.compile(
+    r"(?i)\b(not|nicht|pas|locale?|lokal\w*|ortszeit|winter|hiver|summer|sommer|été)\b|"
+    + _WINDOWS_ZONE
+)
 _MOST_WORDS = 8
 _SAMPLED_ROWS = 200
 
@@ -40,7 +51,11 @@ def zone_columns(table: Table) -> list[int]:
         at
         for at, cell in enumerate(first)
         if header_key(table.header[at]) in _ZONE_HEADERS
-        or (is_only_a_zone(cell) and all(map(is_only_a_zone, set(table.cells(at)) - {""})))
+        or (
+            is_only_a_zone(cell)
+            and all(map(is_only_a_zone, set(table.cells(at)) - {""}))
+            and not re.search(r"(?i)area|r[eé]gion|site|name|secteur", table.header[at])
+        )
     ]
 
 
@@ -73,8 +88,12 @@ def stated_zone(
         clues += [*_after_its_label(table), *general]
     if not clues:
         named = ambiguous_zone_in(header)
-        doubts = [f"the header {header!r} says {named}"] if named else doubts
-        return StatedZone(doubt=f"{doubts[0]}, which may mean several zones" if doubts else "")
+        doubts = (
+            [f"the header {header!r} says {named}, which may mean several zones"]
+            if named
+            else doubts
+        )
+        return StatedZone(doubt=doubts[0] if doubts else "")
     clues = [clue for clue in clues if not clue.is_doubtful] or clues
     sample = clock[:: max(1, len(clock) // _SAMPLED_ROWS)].to_pydatetime()
     chosen = clues[0]
@@ -109,17 +128,27 @@ def _in_remarks(
         if clause.about and not texts:
             continue
         text = " ".join(texts) or clause.text
-        if re.search(r"\d:\d\d(:\d\d)?(\s?[ap]m)?\s?\(?[A-Z]{3}", text):  # when the file was made
-            continue
-        is_hedged = re.search(
-            r"(?i)\b(not|nicht|pas|local|lokal\w*)\b.*\b(UTC|GMT)\b(?!\s?[-+])", text
-        )
-        is_doubtful = len(text.split()) > _MOST_WORDS or is_hedged is not None
-        found = [_Clue(zone, str(clause), True, is_doubtful) for zone in zones_in(text)]
-        if not re.search(r"(?i)(utc|gmt).?offset", text):
-            (own if texts else general).extend(found)
-        if named := ambiguous_zone_in(clause.text):
-            doubts.append(f"{clause} says {named}")
+        stamps = len(re.findall(r"\d:\d\d(?::\d\d)?(?:\s?[ap]m)?\s?(?:\(?[A-Z]{3}|-|to )", text))
+        is_name = re.search(r"\b(UTC|GMT|[A-Z]{2}T) (?!Time|Zeit|Zone)[A-Z][a-z]", text) is not None
+        if stamps == 1 or is_name or re.search(r"(?i)(utc|gmt).?offset", text):
+            continue  # when the file was made, a firm, or a label
+        zones = zones_in(text)
+        is_fixed = bool(zones) and all(zone.utcoffset(None) is not None for zone in zones)
+        is_standard = STANDARD_TIME.search(clause.whole) is not None
+        is_word = not texts and re.search(r"\b[A-Z]\w+ (?!UTC|GMT)[A-Z]{3}$", text) is not None
+        if is_fixed and (
+            is_word or (_HEDGED.search(clause.whole if not texts else text) and not is_standard)
+        ):
+            doubts.append(f"{clause} names {zones[0]}, which is not applied")
+        elif zones:
+            is_doubtful = len(text.split()) > _MOST_WORDS
+            (own if texts else general).extend(
+                _Clue(z, str(clause), True, is_doubtful) for z in zones
+            )
+        elif named := ambiguous_zone_in(clause.text):
+            doubts.append(f"{clause} says {named}, which may mean several zones")
+        elif is_standard:
+            doubts.append(f"{clause} speaks of standard time, but names no zone")
     return own, general, doubts
 
 
@@ -128,10 +157,16 @@ def _after_its_label(table: Table) -> Iterator[_Clue]:
     for row, below in zip(table.remarks, [*table.remarks[1:], None], strict=False):
         for at, cell in enumerate(row.cells):
             word, *values = re.split(r"\s*[:=]\s*", cell, maxsplit=1)
-            if (key := header_key(word)) not in (*_ZONE_HEADERS, "utcoffsetseconds"):
+            if (key := header_key(word)) not in (
+                *_ZONE_HEADERS,
+                "utcoffsetseconds",
+                "utcoffsethours",
+            ):
                 continue
             beside, under = row.cells[at + 1 : at + 2], below.cells[at : at + 1] if below else ()
             for value in (*values, *beside, *under):
+                if re.match(_WINDOWS_ZONE, value):
+                    break
                 with suppress(ValueError, OverflowError):
                     yield _Clue(_zone_or_offset(value, key), f"the remark {word.strip('# ')!r}")
                     break

@@ -29,7 +29,15 @@ _SEASONAL = re.compile(
     rf"(?<![a-z])(?:{'|'.join(map(re.escape, _SEASONAL_ZONES))})(?![a-z])", re.IGNORECASE
 )
 _UNIVERSAL = re.compile(
-    r"(?<![a-z])(?:CET|(?:UTC|GMT)(?:\s*[-+−]\s?\d\d?(?::?\d\d|\.\d\d?)?)?)(?![a-z])", re.IGNORECASE
+    r"(?<![a-z])(?:CET|(?:UTC|GMT)(?:\s*[-+]\s?\d\d?(?::?\d\d|\.\d\d?)?)?)(?!(?!h\b)[a-z])",
+    re.IGNORECASE,
+)
+_ALSO_UTC = re.compile(
+    r"(?i:coordinated universal time|greenwich mean time|temps universel|weltzeit|zulu)|[\[(]Z[\])]"
+    r"|(?i:(?<=time|date|zeit|hour|tamp)utc\b|\butc(?=time|date|zeit|hour))"
+)
+STANDARD_TIME = re.compile(
+    r"(?i)standard time|normalzeit|\b(no|without|ohne|keine|sans) (dst|daylight|sommerzeit|heure d)"
 )
 _ALSO_WORDS = ("Z", "WET", "WEST")
 _AMBIGUOUS = re.compile(
@@ -61,6 +69,8 @@ def spaced(header: str) -> str:
 def zones_in(text: str) -> list[tzinfo]:
     """The zones that a header or a remark names. A lone CET is by custom the seasonal clock."""
     places = []
+    text = re.sub(r"(?i)(?<=utc|gmt)\s?[−–]\s?(?=\d\d?(?::\d\d)?(?![\d./-]))", "-", text)
+    text = re.sub(_ALSO_UTC, " UTC ", text)
     for match in re.finditer(r"[A-Z][a-z]+/[A-Z][\w/+-]*\w|US/[A-Z]\w+", text):
         with suppress(ValueError):
             places.append(parse_zone(match[0]))
@@ -68,7 +78,8 @@ def zones_in(text: str) -> list[tzinfo]:
     text = spaced(text)
     places += map(parse_zone, _SEASONAL.findall(text))
     text = _SEASONAL.sub(" ", text)
-    names = ["CET/CEST" if name.upper() == "CET" else name for name in _UNIVERSAL.findall(text)]
+    cet = "CET" if STANDARD_TIME.search(text) else "CET/CEST"
+    names = [cet if name.upper() == "CET" else name for name in _UNIVERSAL.findall(text)]
     # Among other words in capitals, EST may be a word too.
     capitals = re.findall(
         r"(?<![A-Za-z])(?<![A-Z]{2} )[A-Z]{3,4}(?![A-Za-z])", _UNIVERSAL.sub("", text)
