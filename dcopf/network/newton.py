@@ -53,7 +53,7 @@ class Equations:
     def padded(self, by_bus: Floats, filling: float = 0) -> Floats:
         return np.hstack([by_bus, np.full((len(by_bus), len(self.link_r)), filling)])
 
-    def factored(self, slope: Floats, is_free: Mask) -> tuple[SuperLU[np.float64], Indices]:
+    def factored(self, slope: Floats, is_free: Mask) -> "tuple[SuperLU[np.float64], Indices]":
         """The Jacobian of all steps, with `slope` added on the buses, and its unknowns' places."""
         unknown = np.flatnonzero(self.padded(is_free.astype(np.float64), filling=1))
         blocks = sparse.kron(sparse.eye_array(len(slope)), self.matrix)

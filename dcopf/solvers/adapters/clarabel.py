@@ -18,6 +18,7 @@ from dcopf.solvers.program.duality import least_cost, lower_bound, proves_infeas
 from dcopf.solvers.program.presolve import presolved
 from dcopf.solvers.program.program import ABOVE_LOWER, AT_LOWER, BELOW_UPPER, Program
 from dcopf.solvers.program.quadratic import QuadraticProgram, QuadraticSolution
+from dcopf.solvers.program.rows import summed
 
 WRONG_GUESS = "a guess was wrong"
 _SLIGHT = 1e-6
@@ -192,6 +193,7 @@ def _solved(
     curved = np.flatnonzero(curvature)
     starts = np.searchsorted(curved, np.arange(len(curvature) + 1))
     hessian = _listed(curvature[curved], curved, starts, len(curvature))
+    matrix = summed(matrix)
     listed = _listed(matrix.data, matrix.indices, matrix.indptr, len(rhs))
     with deferred_interrupt() as interrupted:
         solver = clarabel.DefaultSolver(

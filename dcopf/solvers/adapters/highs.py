@@ -4,19 +4,32 @@ import logging
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from importlib import metadata
 from typing import NamedTuple
 
 import highspy
 import numpy as np
 
 from dcopf.base.arrays import Floats, Indices
+from dcopf.base.errors import NoSolutionError
 from dcopf.base.interrupts import deferred_interrupt
 from dcopf.solvers.outcome import INFEASIBLE, TIME_LIMIT, Deadline, Outcome
 from dcopf.solvers.program.program import Program
+from dcopf.solvers.program.rows import summed
 
 _log = logging.getLogger(__name__)
 _Status = highspy.HighsModelStatus
-_NO_SOLUTION = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)  # every variable is bounded
+_ERROR = highspy.HighsStatus.kError  # a warning tells of tiny entries, crossed bounds or a limit
+_REFUSED = "HiGHS refused the program"
+_INFINITE, _LARGEST_COUNT = 1e20, 2**31 - 1
+# After any other ending, neither its bound nor its solution means anything.
+_ORDERLY = (
+    _Status.kOptimal,
+    _Status.kTimeLimit,
+    _Status.kIterationLimit,
+    _Status.kSolutionLimit,
+    _Status.kInterrupt,
+)
 # Chosen on days with shifting: the search has its own incumbents, and needs the bound above all.
 _MILP_OPTIONS: dict[str, bool | int | float] = {
     "mip_allow_restart": False,
@@ -52,22 +65,28 @@ def solve_linear(
     """`start` gives the binaries of a known solution, and each better one goes to `on_solution`."""
     if deadline.passed:
         return Outcome(failure=TIME_LIMIT)
-    highs = _loaded(program)
-    gaps = {"mip_rel_gap": 0.0, "mip_abs_gap": absolute_gap}
+    if (highs := _loaded(program)) is None:
+        return Outcome(failure=_REFUSED)
     options = _MILP_OPTIONS | ({"mip_pscost_minreliable": 2} if strong_branching else {})
-    for name, value in (gaps if needs_heuristics else options | gaps).items():
-        highs.setOptionValue(name, value)
+    _set(highs, **({} if needs_heuristics else options))
+    _set(highs, mip_rel_gap=0.0, mip_abs_gap=float(absolute_gap))
     if most_nodes is not None:
-        highs.setOptionValue("mip_max_nodes", most_nodes)
+        _set(highs, mip_max_nodes=most_nodes)
     has_binaries = bool(program.binary.any())
     if start is not None and len(start):
-        highs.setSolution(len(start), np.flatnonzero(program.binary).astype(np.int32), start)
+        binaries = np.flatnonzero(program.binary).astype(np.int32)
+        if highs.setSolution(len(start), binaries, start) == _ERROR:
+            _log.debug("HiGHS refused the start, and searches without it")
     status = _run(highs, deadline, should_stop if has_binaries else None, on_solution)
-    if status in _NO_SOLUTION:
+    is_bounded = np.abs([program.lower, program.upper]).max(initial=0) < _INFINITE
+    if status == _Status.kInfeasible or (status == _Status.kUnboundedOrInfeasible and is_bounded):
         return INFEASIBLE
     _log.debug(
         "HiGHS: %s after %.2f s, %d binaries", status.name, highs.getRunTime(), program.binary.sum()
     )
+    ending = f"HiGHS ended with {highs.modelStatusToString(status)}"
+    if status not in _ORDERLY:
+        return Outcome(failure=ending)
     info, solution = highs.getInfo(), highs.getSolution()
     bound, duals, is_late = -math.inf, None, status == _Status.kTimeLimit
     if has_binaries:
@@ -75,7 +94,6 @@ def solve_linear(
     elif status == _Status.kOptimal:
         bound, duals = info.objective_function_value, np.array(solution.row_dual)
     if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
-        ending = f"HiGHS ended with {highs.modelStatusToString(status)}"
         return Outcome(bound=bound, failure=TIME_LIMIT if is_late else ending)
     return Outcome(np.array(solution.col_value), duals, bound, TIME_LIMIT if is_late else "")
 
@@ -85,13 +103,20 @@ class Simplex:
 
     def __init__(self, program: Program) -> None:
         self._highs = _loaded(replace(program, binary=np.zeros_like(program.binary)))
-        _limit_iterations(self._highs, program)
+        if self._highs is not None:
+            _limit_iterations(self._highs, program)
 
     def bound(self, columns: Indices, lower: Floats, upper: Floats) -> None:
-        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
+        if self._highs is not None:
+            changes = len(columns), columns.astype(np.int32), lower, upper
+            _require(self._highs.changeColsBounds(*changes), "new bounds")
 
     def solve(self, deadline: Deadline) -> Floats | None:
-        if deadline.passed or _run(self._highs, deadline) != _Status.kOptimal:
+        if (
+            self._highs is None
+            or deadline.passed
+            or _run(self._highs, deadline) != _Status.kOptimal
+        ):
             return None
         return np.array(self._highs.getSolution().col_value)
 
@@ -104,36 +129,47 @@ def variable_ranges(
     Work is simplex iterations times rows. Once it is spent, the rest keep their bounds.
     """
     nothing = np.zeros(program.size)
-    highs = _loaded(replace(program, cost=nothing, constant=0.0, binary=nothing > 0))
-    highs.setOptionValue("presolve", "off")
-    highs.setOptionValue("simplex_strategy", 4)  # primal: only the objective changes
-    _limit_iterations(highs, program)
     ranges = np.column_stack([program.lower, program.upper])[columns]
+    if (highs := _loaded(replace(program, cost=nothing, constant=0.0, binary=nothing > 0))) is None:
+        return ranges, 0
+    _set(highs, presolve="off", simplex_strategy=4)  # primal: only the objective changes
+    _limit_iterations(highs, program)
     work = 0
     for column, ends in zip(columns.tolist(), ranges, strict=True):
         for end, sign in enumerate((1.0, -1.0)):
             if deadline.passed or work > most_work:
                 return ranges, work
-            highs.changeColCost(column, sign)
+            _require(highs.changeColCost(column, sign), "a new cost")
             if _run(highs, deadline) == _Status.kOptimal:
                 ends[end] = sign * highs.getObjectiveValue()
             work += (1 + highs.getInfo().simplex_iteration_count) * len(program.row_lower)
-        highs.changeColCost(column, 0.0)
+        _require(highs.changeColCost(column, 0.0), "a new cost")
     return ranges, work
 
 
 def _limit_iterations(highs: highspy.Highs, program: Program) -> None:
     """The simplex method can cycle on a degenerate program until the time runs out."""
-    highs.setOptionValue(
-        "simplex_iteration_limit", 1000 + 5 * (program.size + len(program.row_lower))
-    )
+    most = 1000 + 5 * (program.size + len(program.row_lower))
+    _set(highs, simplex_iteration_limit=min(most, _LARGEST_COUNT))
 
 
-def _loaded(program: Program) -> highspy.Highs:
+def _set(highs: highspy.Highs, **options: bool | int | float | str) -> None:
+    for name, value in options.items():
+        _require(highs.setOptionValue(name, value), f"the option {name} = {value}")
+
+
+def _require(status: highspy.HighsStatus, what: str) -> None:
+    if status == _ERROR:
+        version = metadata.version("highspy")
+        raise NoSolutionError(f"HiGHS refused {what}: try another version than highspy {version}")
+
+
+def _loaded(program: Program) -> highspy.Highs | None:
+    """None if HiGHS refuses it, as for an entry above 1e15. It would still solve what it had read."""
     highs = highspy.Highs()  # type: ignore[no-untyped-call]
-    highs.setOptionValue("output_flag", False)
-    matrix = program.matrix
-    highs.passModel(
+    _set(highs, output_flag=False)
+    matrix = summed(program.matrix)
+    status = highs.passModel(
         program.size,
         matrix.shape[0],
         matrix.nnz,
@@ -150,6 +186,9 @@ def _loaded(program: Program) -> highspy.Highs:
         matrix.data,
         program.binary.astype(np.int32),
     )
+    if status == _ERROR:
+        _log.debug(_REFUSED)
+        return None
     return highs
 
 
@@ -160,7 +199,7 @@ def _run(
     on_solution: Callable[[Floats, float], None] | None = None,
 ) -> highspy.HighsModelStatus:
     """`should_stop` is for a MILP. HiGHS would swallow an error in a callback, so that is kept."""
-    highs.setOptionValue("time_limit", highs.getRunTime() + deadline.seconds_left)
+    _set(highs, time_limit=highs.getRunTime() + deadline.seconds_left)
     errors: list[Exception] = []
     with deferred_interrupt() as interrupted:
 
@@ -184,8 +223,8 @@ def _run(
         callback.subscribe(stop_if_done)
         if on_solution:
             highs.cbMipImprovingSolution.subscribe(pass_on)
-        highs.run()
+        has_failed = highs.run() == _ERROR
         callback.unsubscribe(stop_if_done)
     if errors:
         raise errors[0]
-    return highs.getModelStatus()
+    return _Status.kSolveError if has_failed else highs.getModelStatus()

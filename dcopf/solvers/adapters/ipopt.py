@@ -12,6 +12,7 @@ from dcopf.base.interrupts import deferred_interrupt
 from dcopf.solvers.adapters.nonlinear import IPOPT_OPTIONS, PRODUCT_LIMIT, used_rows, working_bounds
 from dcopf.solvers.outcome import TIME_LIMIT, Deadline, Outcome
 from dcopf.solvers.program.program import Program
+from dcopf.solvers.program.rows import summed
 
 _SOLVED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found")
 
@@ -21,7 +22,7 @@ def solve_nonlinear(
 ) -> Outcome:
     rows = used_rows(program)
     x = casadi.MX.sym("x", program.size)
-    matrix = sparse.csc_array(program.matrix[rows])
+    matrix = summed(sparse.csc_array(program.matrix[rows]))
     shape = casadi.Sparsity(*matrix.shape, matrix.indptr.tolist(), matrix.indices.tolist())
     f, j, v, a, b = (x[columns.tolist(), 0] for columns in (*program.lines.T, *products.T))
     constraints = casadi.vertcat(

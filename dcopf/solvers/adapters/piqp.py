@@ -72,6 +72,8 @@ def _solved(qp: QuadraticProgram, absolute_gap: float, most_iterations: int) -> 
         inequalities = _rows(qp, rest), qp.row_lower[rest], qp.row_upper[rest]
     solver.setup(hessian, qp.cost, *equalities, *inequalities, qp.lower, qp.upper)
     status, result = solver.solve(), solver.result
+    if status in (piqp.PIQP_UNSOLVED, piqp.PIQP_INVALID_SETTINGS):  # its residuals are then zero
+        return QuadraticSolution()
     is_near = max(result.info.primal_res, 0.1 * result.info.dual_res) < _NEARLY_SOLVED
     if status != piqp.PIQP_SOLVED and not (is_near and result.info.duality_gap < 10 * absolute_gap):
         return QuadraticSolution(seems_infeasible=status == piqp.PIQP_PRIMAL_INFEASIBLE)

@@ -13,6 +13,7 @@ from dcopf.solvers.outcome import INFEASIBLE, TIME_LIMIT, Deadline, Outcome
 from dcopf.solvers.program.program import Program
 
 _scip: Any = pyscipopt
+_ORDERLY = ("optimal", "gaplimit", "timelimit", "memlimit", "userinterrupt")
 
 
 def solve_globally(
@@ -54,6 +55,8 @@ def solve_globally(
         model.optimize()
     if (status := model.getStatus()) == "infeasible":
         return INFEASIBLE
+    if status not in _ORDERLY:
+        return Outcome(failure=f"SCIP ended with {status}")
     bound = -math.inf if model.isInfinity(abs(model.getDualbound())) else model.getDualbound()
     if not model.getNSols():
         return Outcome(

@@ -11,7 +11,17 @@ from scipy import sparse
 from dcopf.base.arrays import Floats, Indices, Mask, floats
 
 _FEW_ENTRIES = 1500
-_Matrix = TypeVar("_Matrix", sparse.csr_array, sparse.csc_matrix)
+_Matrix = TypeVar("_Matrix", sparse.csr_array, sparse.csc_array, sparse.csc_matrix)
+
+
+def summed(matrix: _Matrix) -> _Matrix:
+    """With its entries in order, and one for each place. Solvers refuse or misread any other, and
+    SciPy does not always see to it.
+    """
+    if not matrix.has_canonical_format:
+        matrix = matrix.copy()  # other matrices may share its arrays
+        matrix.sum_duplicates()
+    return matrix
 
 
 def rows_of(width: int, *terms: tuple[Indices, Floats | float]) -> sparse.csr_array:
@@ -70,12 +80,12 @@ class Entries(NamedTuple):
 
     def matrix(self, height: int, width: int) -> sparse.csr_array:
         if len(self.values) > _FEW_ENTRIES:
-            return sparse.csr_array((self.values, (self.rows, self.columns)), (height, width))
+            return summed(sparse.csr_array((self.values, self[:2]), (height, width)))
         return _compressed(sparse.csr_array, (height, width), self, height, width)
 
     def by_columns(self, height: int, width: int) -> sparse.csc_matrix:
         if len(self.values) > _FEW_ENTRIES:
-            return sparse.csc_matrix((self.values, (self.rows, self.columns)), (height, width))
+            return summed(sparse.csc_matrix((self.values, self[:2]), (height, width)))
         transposed = Entries(self.columns, self.rows, self.values)
         return _compressed(sparse.csc_matrix, (height, width), transposed, width, height)
 
