@@ -1,9 +1,12 @@
 """A quick solution of a MILP: fix the clearest binaries, solve the LP again, and repeat."""
 
+from functools import partial
+
 import numpy as np
 
 from dcopf.base.arrays import Floats, Mask
-from dcopf.solvers.adapters.highs import Simplex
+from dcopf.solvers.adapters.highs import LARGE_LP, Simplex
+from dcopf.solvers.adapters.stoppable import run_stoppable
 from dcopf.solvers.outcome import Deadline
 from dcopf.solvers.program.program import NEGLIGIBLE, Program
 
@@ -15,6 +18,11 @@ def dived(linear: Program, is_switch: Mask, deadline: Deadline) -> Floats | None
     """A switch between two directions goes to its nearer end. Any other binary is switched on, the
     largest first, since what is on may then carry what others did and so let them go off.
     """
+    dive, is_large = partial(_dived, linear, is_switch), linear.matrix.nnz > LARGE_LP
+    return run_stoppable(dive, deadline, lambda _reason: None, is_large=is_large)
+
+
+def _dived(linear: Program, is_switch: Mask, deadline: Deadline) -> Floats | None:
     simplex, batch = Simplex(linear), np.inf
     x = simplex.solve(deadline)
     for _ in range(_MOST_SOLVES):

@@ -51,6 +51,10 @@ class Outcome:
     prices: Floats | None = None
     """With that state: by bus and step, the rise in cost for each kW of load."""
 
+    @classmethod
+    def failed(cls, reason: str) -> "Outcome":
+        return cls(failure=reason)
+
     @property
     def is_infeasible(self) -> bool:
         return self.bound == math.inf

@@ -4,6 +4,7 @@ It also takes the quadratic programs that PIQP does not finish.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -13,6 +14,7 @@ from scipy import sparse
 
 from dcopf.base.arrays import Floats, Indices, floats
 from dcopf.base.interrupts import deferred_interrupt
+from dcopf.solvers.adapters.stoppable import run_stoppable
 from dcopf.solvers.outcome import INFEASIBLE, TIME_LIMIT, Deadline, Outcome
 from dcopf.solvers.program.duality import least_cost, lower_bound, proves_infeasible
 from dcopf.solvers.program.presolve import presolved
@@ -22,6 +24,7 @@ from dcopf.solvers.program.rows import summed
 
 WRONG_GUESS = "a guess was wrong"
 _SLIGHT = 1e-6
+_LARGE = 1_000_000  # entries, for which it takes over a second to reach its first iteration
 _INFEASIBLE = ("PrimalInfeasible", "AlmostPrimalInfeasible")
 
 
@@ -29,6 +32,11 @@ def solve_relaxation(program: Program, deadline: Deadline, *, guessing: bool = F
     """With `guessing`, it leaves out the bounds and the variables that the program's guesses say
     will not matter. Its bound is still that of the whole program.
     """
+    solve = partial(_relaxed, program, guessing)
+    return run_stoppable(solve, deadline, Outcome.failed, is_large=program.matrix.nnz > _LARGE)
+
+
+def _relaxed(program: Program, guessing: bool, deadline: Deadline) -> Outcome:
     if (reduced := presolved(program.with_part_rows())) is None:
         return INFEASIBLE
     if (reduced.lower == reduced.upper).all():
@@ -154,6 +162,17 @@ class _ConicForm:
 
 
 def solve_quadratic(
+    qp: QuadraticProgram, absolute_gap: float, deadline: Deadline
+) -> QuadraticSolution:
+    return run_stoppable(
+        partial(_quadratic_solved, qp, absolute_gap),
+        deadline,
+        lambda _reason: QuadraticSolution(),
+        is_large=len(qp.entries.rows) > _LARGE,
+    )
+
+
+def _quadratic_solved(
     qp: QuadraticProgram, absolute_gap: float, deadline: Deadline
 ) -> QuadraticSolution:
     size, height = len(qp.cost), len(qp.row_lower)

@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from importlib import metadata
+from functools import partial
 from typing import NamedTuple
 
 import highspy
@@ -13,6 +13,7 @@ import numpy as np
 from dcopf.base.arrays import Floats, Indices
 from dcopf.base.errors import NoSolutionError
 from dcopf.base.interrupts import deferred_interrupt
+from dcopf.solvers.adapters.stoppable import run_stoppable
 from dcopf.solvers.outcome import INFEASIBLE, TIME_LIMIT, Deadline, Outcome
 from dcopf.solvers.program.program import Program
 from dcopf.solvers.program.rows import summed
@@ -20,6 +21,8 @@ from dcopf.solvers.program.rows import summed
 _log = logging.getLogger(__name__)
 _Status = highspy.HighsModelStatus
 _ERROR = highspy.HighsStatus.kError  # a warning tells of tiny entries, crossed bounds or a limit
+LARGE_LP, _LARGE_MILP = 300_000, 30_000
+"""Entries. HiGHS does not call back while it presolves, nor while a MILP solves an LP."""
 _REFUSED = "HiGHS refused the program"
 _INFINITE, _LARGEST_COUNT = 1e20, 2**31 - 1
 # After any other ending, neither its bound nor its solution means anything.
@@ -65,13 +68,41 @@ def solve_linear(
     """`start` gives the binaries of a known solution, and each better one goes to `on_solution`."""
     if deadline.passed:
         return Outcome(failure=TIME_LIMIT)
+    best = None
+
+    def keep(x: Floats, cost: float) -> None:
+        nonlocal best
+        best = x
+        if on_solution:
+            on_solution(x, cost)
+
+    options = {} if needs_heuristics else dict(_MILP_OPTIONS)
+    if strong_branching and not needs_heuristics:
+        options["mip_pscost_minreliable"] = 2
+    if most_nodes is not None:
+        options["mip_max_nodes"] = most_nodes
+    options |= {"mip_rel_gap": 0.0, "mip_abs_gap": float(absolute_gap)}
+    return run_stoppable(
+        partial(_solved, program, options, start),
+        deadline,
+        lambda reason: Outcome(best, failure=reason),
+        is_large=program.matrix.nnz > (_LARGE_MILP if program.binary.any() else LARGE_LP),
+        should_stop=should_stop,
+        on_solution=keep,
+    )
+
+
+def _solved(
+    program: Program,
+    options: dict[str, bool | int | float],
+    start: Floats | None,
+    deadline: Deadline,
+    should_stop: Callable[[Progress], bool],
+    on_solution: Callable[[Floats, float], None],
+) -> Outcome:
     if (highs := _loaded(program)) is None:
         return Outcome(failure=_REFUSED)
-    options = _MILP_OPTIONS | ({"mip_pscost_minreliable": 2} if strong_branching else {})
-    _set(highs, **({} if needs_heuristics else options))
-    _set(highs, mip_rel_gap=0.0, mip_abs_gap=float(absolute_gap))
-    if most_nodes is not None:
-        _set(highs, mip_max_nodes=most_nodes)
+    _set(highs, **options)
     has_binaries = bool(program.binary.any())
     if start is not None and len(start):
         binaries = np.flatnonzero(program.binary).astype(np.int32)
@@ -160,12 +191,11 @@ def _set(highs: highspy.Highs, **options: bool | int | float | str) -> None:
 
 def _require(status: highspy.HighsStatus, what: str) -> None:
     if status == _ERROR:
-        version = metadata.version("highspy")
-        raise NoSolutionError(f"HiGHS refused {what}: try another version than highspy {version}")
+        raise NoSolutionError(f"HiGHS refused {what}: try another version of highspy")
 
 
 def _loaded(program: Program) -> highspy.Highs | None:
-    """None if HiGHS refuses it, as for an entry above 1e15. It would still solve what it had read."""
+    """None if HiGHS refuses it, as for an entry above 1e15. It would still run, on another."""
     highs = highspy.Highs()  # type: ignore[no-untyped-call]
     _set(highs, output_flag=False)
     matrix = summed(program.matrix)

@@ -1,6 +1,8 @@
 """The exact equations by IPOPT, through CasADi. The optimum is local, and binaries are relaxed."""
 
+import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import casadi
@@ -10,16 +12,31 @@ from scipy import sparse
 from dcopf.base.arrays import Floats, Indices
 from dcopf.base.interrupts import deferred_interrupt
 from dcopf.solvers.adapters.nonlinear import IPOPT_OPTIONS, PRODUCT_LIMIT, used_rows, working_bounds
+from dcopf.solvers.adapters.stoppable import run_stoppable
 from dcopf.solvers.outcome import TIME_LIMIT, Deadline, Outcome
 from dcopf.solvers.program.program import Program
 from dcopf.solvers.program.rows import summed
 
 _SOLVED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found")
+_LARGE = 200_000  # entries, for which CasADi takes about a second to set up the derivatives
+_ONE_AT_A_TIME = threading.Lock()  # MUMPS is not safe in two threads
+_LONGEST_WAIT_S = 1
 
 
 def solve_nonlinear(
     program: Program, start: Floats, products: Indices, deadline: Deadline
 ) -> Outcome:
+    """A thread that finds IPOPT busy starts a process, since a wait could outlast its time."""
+    solve = partial(_solved, program, start, products)
+    if program.matrix.nnz > _LARGE or not _ONE_AT_A_TIME.acquire(timeout=_LONGEST_WAIT_S):
+        return run_stoppable(solve, deadline, Outcome.failed)
+    try:
+        return solve(deadline)
+    finally:
+        _ONE_AT_A_TIME.release()
+
+
+def _solved(program: Program, start: Floats, products: Indices, deadline: Deadline) -> Outcome:
     rows = used_rows(program)
     x = casadi.MX.sym("x", program.size)
     matrix = summed(sparse.csc_array(program.matrix[rows]))

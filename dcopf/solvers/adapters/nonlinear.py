@@ -1,6 +1,5 @@
 """What the two IPOPT adapters share, so that they solve the same problem in the same way."""
 
-import threading
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -14,7 +13,6 @@ from dcopf.solvers.program.program import Program
 Adapter: TypeAlias = Callable[[Program, Floats, Indices, Deadline], Outcome]
 """Solves a presolved program from a start, holding the given pairs' products near zero."""
 
-_ONE_AT_A_TIME = threading.Lock()  # neither MUMPS nor GEKKO is safe in two threads
 PRODUCT_LIMIT = 1e-6
 IPOPT_OPTIONS = {
     "tol": 1e-8,
@@ -34,8 +32,7 @@ def solve_exact(
     if (reduced.lower == reduced.upper).all():
         return Outcome(reduced.lower, np.zeros(len(program.row_lower)))
     held = reduced.pairs[products & (reduced.upper[reduced.pairs].min(axis=1) > 0)]
-    with _ONE_AT_A_TIME:
-        return adapter(reduced, np.clip(start, reduced.lower, reduced.upper), held, deadline)
+    return adapter(reduced, np.clip(start, reduced.lower, reduced.upper), held, deadline)
 
 
 def used_rows(program: Program) -> Indices:

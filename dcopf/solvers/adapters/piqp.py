@@ -1,12 +1,15 @@
 """Convex quadratic programs by PIQP (Schwan, Jiang, Kuhn and Jones, 2023)."""
 
 import math
+from functools import partial
 
 import numpy as np
 import piqp
 from scipy import sparse
 
-from dcopf.base.arrays import Mask
+from dcopf.base.arrays import Indices, Mask
+from dcopf.solvers.adapters.stoppable import run_stoppable
+from dcopf.solvers.outcome import Deadline
 from dcopf.solvers.program.quadratic import QuadraticProgram, QuadraticSolution
 from dcopf.solvers.program.rows import Entries
 
@@ -15,14 +18,33 @@ _NEARLY_SOLVED = 1e-7
 _OVERFLOW = 2**31
 # A variable in so many rows, such as the size of a battery over a year, slows the method down.
 _DENSE_ROWS, _MOST_ITERATIONS_IF_DENSE = 1000, 200
+_LARGE = 20_000_000  # entries times the most iterations, which takes it up to two seconds
 
 
-def solve_quadratic(qp: QuadraticProgram, absolute_gap: float) -> QuadraticSolution:
-    """It cannot be interrupted."""
+def solve_quadratic(
+    qp: QuadraticProgram, absolute_gap: float, deadline: Deadline
+) -> QuadraticSolution:
+    """PIQP has neither a time limit nor a call back."""
     counts = np.bincount(qp.entries.columns, minlength=len(qp.cost))
+    most_iterations = _MOST_ITERATIONS if counts.max() < _DENSE_ROWS else _MOST_ITERATIONS_IF_DENSE
+    return run_stoppable(
+        partial(_scaled_and_solved, qp, counts, absolute_gap, most_iterations),
+        deadline,
+        lambda _reason: QuadraticSolution(),
+        is_large=len(qp.entries.rows) * most_iterations > _LARGE,
+    )
+
+
+def _scaled_and_solved(
+    qp: QuadraticProgram,
+    counts: Indices,
+    absolute_gap: float,
+    most_iterations: int,
+    _deadline: Deadline,
+) -> QuadraticSolution:
     qp = _safe_to_order(qp)
     if counts.max() < _DENSE_ROWS:
-        return _solved(qp, absolute_gap, _MOST_ITERATIONS)
+        return _solved(qp, absolute_gap, most_iterations)
     unit = np.where(counts < _DENSE_ROWS, 1, 1 / np.sqrt(counts.clip(min=1)))
     scaled = QuadraticProgram(
         qp.cost * unit,
@@ -33,7 +55,7 @@ def solve_quadratic(qp: QuadraticProgram, absolute_gap: float) -> QuadraticSolut
         qp.row_lower,
         qp.row_upper,
     )
-    found = _solved(scaled, absolute_gap, _MOST_ITERATIONS_IF_DENSE)
+    found = _solved(scaled, absolute_gap, most_iterations)
     return found if found.x is None else QuadraticSolution(found.x * unit, found.duals)
 
 

@@ -1,19 +1,19 @@
 """The exact program by SCIP's spatial branch and bound, which is global."""
 
 import math
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyscipopt
 
 from dcopf.base.arrays import Floats
-from dcopf.base.interrupts import deferred_interrupt
+from dcopf.solvers.adapters.stoppable import run_stoppable
 from dcopf.solvers.outcome import INFEASIBLE, TIME_LIMIT, Deadline, Outcome
 from dcopf.solvers.program.program import Program
 
 _scip: Any = pyscipopt
-_ORDERLY = ("optimal", "gaplimit", "timelimit", "memlimit", "userinterrupt")
+_ORDERLY = ("optimal", "gaplimit", "timelimit", "memlimit")
 
 
 def solve_globally(
@@ -22,6 +22,18 @@ def solve_globally(
     deadline: Deadline,
     relative_gap: float,
     absolute_gap: float,
+) -> Outcome:
+    """Even on a small program, SCIP may go for a minute without a call back."""
+    solve = partial(_solved, program, start, relative_gap, absolute_gap)
+    return run_stoppable(solve, deadline, Outcome.failed)
+
+
+def _solved(
+    program: Program,
+    start: Floats | None,
+    relative_gap: float,
+    absolute_gap: float,
+    deadline: Deadline,
 ) -> Outcome:
     model = _scip.Model()
     model.hideOutput()
@@ -50,9 +62,7 @@ def solve_globally(
     }
     # Its own IPOPT is left out: the search polishes what comes back.
     model.setParams(limits | {"misc/catchctrlc": False, "nlp/disable": True})
-    with deferred_interrupt() as interrupted:
-        model.includeEventhdlr(_Watch(interrupted), "watch", "")
-        model.optimize()
+    model.optimizeNogil()  # so that the process can notice that its parent was killed
     if (status := model.getStatus()) == "infeasible":
         return INFEASIBLE
     if status not in _ORDERLY:
@@ -91,18 +101,3 @@ def _add_rows(model: Any, program: Program, x: list[Any]) -> None:
             model.addCons(_scip.scip.ExprCons(activity, **sides))
     for f, j, v in program.lines.tolist():
         model.addCons(x[f] * x[f] == x[j] * x[v])
-
-
-class _Watch(_scip.Eventhdlr):  # type: ignore[misc]
-    """Python code must run now and then, or Ctrl-C would never be seen."""
-
-    def __init__(self, should_stop: Callable[[], bool]) -> None:
-        self._should_stop = should_stop
-
-    def eventinit(self) -> None:
-        events = _scip.SCIP_EVENTTYPE
-        self.model.catchEvent(events.LPSOLVED | events.NODESOLVED, self)
-
-    def eventexec(self, _event: object) -> None:
-        if self._should_stop():
-            self.model.interruptSolve()

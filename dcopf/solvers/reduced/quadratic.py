@@ -34,7 +34,7 @@ class QuadraticSolver:
             QuadraticSolution(),
         )
         if not (self._has_struggled or self._deadline.passed):
-            found = piqp.solve_quadratic(qp, absolute_gap)
+            found = piqp.solve_quadratic(qp, absolute_gap, self._deadline)
         is_believed = found.seems_infeasible and np.abs(qp.cost).max() < _WIDE
         if found.x is None and not (is_believed or self._deadline.passed):
             from dcopf.solvers.adapters import clarabel
