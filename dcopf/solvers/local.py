@@ -12,7 +12,7 @@ from dcopf.solvers.adapters.highs import solve_linear
 from dcopf.solvers.adapters.nonlinear import Adapter, solve_exact
 from dcopf.solvers.complementarity import separate_pairs
 from dcopf.solvers.cone.route import solve_by_cones
-from dcopf.solvers.outcome import ANY_GAP, INFEASIBLE, Deadline, Goal, Outcome
+from dcopf.solvers.outcome import ANY_GAP, INFEASIBLE, TIME_LIMIT, Deadline, Goal, Outcome
 from dcopf.solvers.outer.approximation import OuterApproximation
 from dcopf.solvers.polish import polished
 from dcopf.solvers.prices import duals_at
@@ -23,6 +23,8 @@ def solve_locally(adapter: Adapter, program: Program, goal: Goal, deadline: Dead
     outcome = _local_optimum(adapter, program, program.flat_start(), goal, deadline)
     if outcome.x is not None:
         return outcome
+    if deadline.passed:
+        return Outcome(failure=TIME_LIMIT)
     # A local failure proves nothing. The relaxation either does, or gives a better start.
     if (relaxed := solve_relaxation(program, deadline)).is_infeasible:
         return INFEASIBLE
@@ -30,6 +32,8 @@ def solve_locally(adapter: Adapter, program: Program, goal: Goal, deadline: Dead
         outcome = _local_optimum(adapter, program, relaxed.x, goal, deadline)
     if outcome.x is not None:
         return outcome
+    if deadline.passed:
+        return Outcome(failure=TIME_LIMIT)
     # Else the discrete choices are at fault. Any schedule at all shows some that will do.
     if (found := solve_by_cones(program, replace(goal, gap=ANY_GAP), deadline)).is_infeasible:
         return INFEASIBLE

@@ -10,8 +10,7 @@ from dcopf.solvers.prices import duals_at
 from dcopf.solvers.program.program import Program
 from dcopf.solvers.search import Search
 
-_PRICING_S = 5
-_SHARE_FOR_SCIP = 0.9  # the rest of the time makes its answer exact
+_LEAST_PRICING_S = 2
 
 
 def solve_spatially(program: Program, goal: Goal, deadline: Deadline) -> Outcome:
@@ -24,13 +23,13 @@ def solve_spatially(program: Program, goal: Goal, deadline: Deadline) -> Outcome
     schedules.offer(first)
     if search.is_over:
         return search.ended_with(schedules.best)
-    until = Deadline.after(_SHARE_FOR_SCIP * deadline.seconds_left)
-    found = solve_globally(program, first.x, until, 0.5 * goal.gap, 0.5 * goal.absolute_gap(0))
+    found = solve_globally(program, first.x, deadline, 0.5 * goal.gap, 0.5 * goal.absolute_gap(0))
     search.add_bound(search.note(found).bound)
     if found.x is None or search.bound >= goal.enough(search.cost):
         return search.ended_with(schedules.best)
     chosen = program.with_binaries(found.x).with_larger_members(found.x)
     schedules.descend(chosen, found.x)
     if search.bound < goal.enough(search.cost):
-        schedules.offer(replace(found, duals=duals_at(chosen, found.x, Deadline.after(_PRICING_S))))
+        until = max(deadline, Deadline.after(_LEAST_PRICING_S))
+        schedules.offer(replace(found, duals=duals_at(chosen, found.x, until)))
     return search.ended_with(schedules.best)

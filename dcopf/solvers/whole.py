@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeAlias
 
-from dcopf.solvers.outcome import Deadline, Goal, Outcome
+from dcopf.solvers.outcome import TIME_LIMIT, Deadline, Goal, Outcome
 from dcopf.solvers.program.problem import Problem
 from dcopf.solvers.program.program import Program
 
@@ -12,6 +12,8 @@ WholeRoute: TypeAlias = Callable[[Program, Goal, Deadline], Outcome]
 
 
 def solve_whole(route: WholeRoute, problem: Problem, goal: Goal, deadline: Deadline) -> Outcome:
+    if deadline.passed:  # writing a large network's equations takes seconds
+        return Outcome(failure=TIME_LIMIT)
     return in_terms_of(problem, route(problem.whole(), goal, deadline))
 
 

@@ -66,7 +66,7 @@ def _model(program: Program, start: Floats, products: Indices) -> Iterator[str]:
     lower, upper = working_bounds(program)
     is_free = program.lower < program.upper
 
-    def name(column: int) -> str:
+    def name(column: int | np.intp) -> str:
         return f"v{column}" if is_free[column] else f"({program.lower[column]})"
 
     yield from ("Model", "Variables")

@@ -13,6 +13,7 @@ from dcopf.solvers.outcome import INFEASIBLE, TIME_LIMIT, Deadline, Outcome
 from dcopf.solvers.program.program import Program
 
 _scip: Any = pyscipopt
+_SHARE_OF_TIME = 0.9  # the rest is to hand its answer back, and to make that exact
 _ORDERLY = ("optimal", "gaplimit", "timelimit", "memlimit")
 
 
@@ -58,7 +59,7 @@ def _solved(
     limits = {
         "limits/gap": relative_gap,
         "limits/absgap": absolute_gap,
-        "limits/time": min(deadline.seconds_left, 1e19),
+        "limits/time": min(_SHARE_OF_TIME * deadline.seconds_left, 1e19),
     }
     # Its own IPOPT is left out: the search polishes what comes back.
     model.setParams(limits | {"misc/catchctrlc": False, "nlp/disable": True})
