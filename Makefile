@@ -2,7 +2,7 @@ PYTHON ?= python3
 CASE ?= six_bus_brest_summer
 BIN := .venv/bin
 
-.PHONY: run test test-slow lint benchmark
+.PHONY: run test test-slow test-lowest test-newest lint benchmark
 
 run: .venv/installed
 	$(BIN)/dcopf solve $(CASE) --out results
@@ -13,6 +13,9 @@ test: .venv/installed-dev
 
 test-slow: .venv/installed-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal -m slow
+
+test-lowest test-newest: test-%: .venv/installed-dev
+	.ci/versions $*
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
