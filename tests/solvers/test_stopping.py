@@ -25,7 +25,7 @@ from dcopf.solvers.adapters.nonlinear import solve_exact
 from dcopf.solvers.adapters.stoppable import run_stoppable
 from dcopf.solvers.outcome import TIME_LIMIT, Deadline
 from dcopf.solvers.program.quadratic import QuadraticProgram
-from tests.small_cases import near
+from tests.small_cases import near, reference
 from tests.solvers import stand_ins
 from tests.solvers.small_programs import covering
 
@@ -155,6 +155,16 @@ def test_a_milp_in_its_own_process_still_calls_back(all_is_large):
         covering(binary=True), NEVER, on_solution=lambda _x, cost: costs.append(cost)
     )
     assert [outcome.bound, costs[-1]] == near([2.5, 2.5])
+
+
+@pytest.mark.slow
+def test_a_search_is_the_same_with_its_milps_in_processes(processes, monkeypatch):
+    in_place = dcopf.solve(reference("six_bus_shift"))
+    assert not processes
+    monkeypatch.setattr(highs, "_LARGE_MILP", 0)
+    apart = dcopf.solve(reference("six_bus_shift"))
+    assert processes
+    assert (apart.total_cost, apart.lower_bound) == (in_place.total_cost, in_place.lower_bound)
 
 
 def test_a_milp_that_is_ended_keeps_its_best_solution(all_is_large, monkeypatch):
