@@ -152,7 +152,8 @@ def test_a_device_that_limits_its_own_voltage_is_served():
     assert dcopf.solve(site).total_cost == pytest.approx(-0.105 * 5, abs=2e-5)  # 105 V, 5 A
 
 
-def test_a_small_variable_under_a_huge_bound_is_not_taken_for_zero():
+@pytest.mark.parametrize("bound_kw", [1e7, 1e9, 1e10, 1e11, 1e13])
+def test_a_small_variable_under_a_huge_bound_is_not_taken_for_zero(bound_kw, own_kinds):
     class Heater(Device):
         """Half of what it draws, up to 4 kW, is heat that is worth 1 a kWh."""
 
@@ -163,7 +164,7 @@ def test_a_small_variable_under_a_huge_bound_is_not_taken_for_zero():
 
         def formulate(self, model, site):
             drawn_kw = model.power(model.intake_kw)
-            heat_kw = model.builder.variables(0, np.full(site.time.steps, 1e9))
+            heat_kw = model.builder.variables(0, np.full(site.time.steps, bound_kw))
             model.builder.require(heat_kw - 0.5 * drawn_kw, at_most=0)
             model.pay_per_kwh("heat", -1, heat_kw)
             return {"power_kw": -drawn_kw, "heat_kw": heat_kw}

@@ -24,6 +24,7 @@ _ERROR = highspy.HighsStatus.kError  # a warning tells of tiny entries, crossed 
 LARGE_LP, _LARGE_MILP = 300_000, 30_000
 """Entries. HiGHS does not call back while it presolves, nor while a MILP solves an LP."""
 _REFUSED = "HiGHS refused the program"
+_TINY, _LEAST_ENTRY = 1e-6, 1e-12  # HiGHS can keep no entry below the latter
 _INFINITE, _LARGEST_COUNT = 1e20, 2**31 - 1
 # After any other ending, neither its bound nor its solution means anything.
 _ORDERLY = (
@@ -194,10 +195,30 @@ def _require(status: highspy.HighsStatus, what: str) -> None:
         raise NoSolutionError(f"HiGHS refused {what}: try another version of highspy")
 
 
+def _faintest_hold(program: Program) -> float:
+    """The least weight by which a row ties a very dear variable to others, if that is tiny.
+
+    So it is for a small variable that is scaled by a huge bound. HiGHS drops such weights with a
+    mere warning, or presolves them away, and its bound is then that of another program.
+    """
+    if not (is_dear := np.abs(program.cost) > 1 / _TINY).any():
+        return math.inf
+    (rows, columns, values), height = program.entries, len(program.row_lower)
+    is_tiny = np.abs(values) < _TINY
+    weights = np.bincount(rows, np.abs(values) * is_tiny, height)
+    is_alone = np.bincount(rows, ~is_tiny, height) == 1
+    has_dear = np.bincount(rows, ~is_tiny & is_dear[columns], height) == 1
+    return float(weights[is_alone & has_dear & (weights > 0)].min(initial=math.inf))
+
+
 def _loaded(program: Program) -> highspy.Highs | None:
-    """None if HiGHS refuses it, as for an entry above 1e15. It would still run, on another."""
+    """None if HiGHS would misread it, or refuses it as it does an entry above 1e15."""
     highs = highspy.Highs()  # type: ignore[no-untyped-call]
     _set(highs, output_flag=False)
+    if (faintest := _faintest_hold(program)) <= _LEAST_ENTRY:
+        return None
+    if faintest < math.inf:
+        _set(highs, presolve="off", small_matrix_value=_LEAST_ENTRY)
     matrix = summed(program.matrix)
     status = highs.passModel(
         program.size,
