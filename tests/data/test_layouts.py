@@ -278,6 +278,7 @@ def test_a_counter_conserves_energy(tmp_path, seed):
     [
         ([50, 51, "", 57, 58], {}, [3, 3, 1]),
         ([50, 51, 0, 57, 58], {}, [3, 3, 1]),
+        ([50, 51, 9999, 57, 58], {}, [3, 3, 1]),
         ([50, 51, 53, 1, 2], {"fill": "previous"}, [2, 2, 1]),
         ([50, 51, 53, 57, 58], {"scale": 0.5, "clip_max": 1.5}, [1, 1.5, 0.5]),
     ],
@@ -334,3 +335,20 @@ def test_a_bad_row_outside_the_horizon(tmp_path, row, at):
 def test_a_bad_row_inside_the_horizon(tmp_path, row, message):
     with pytest.raises(dcopf.InputError, match=message):
         read(tmp_path, rows("t,load", STAMPS, KW).replace(f"{STAMPS[2]},3", row), time=NOON)
+
+
+def test_midnight_that_is_written_last_in_its_day(tmp_path):
+    dates, clocks = np.repeat(["14.03.2026", "15.03.2026"], 24), [*CLOCKS[1:24], "00:00"] * 2
+    text = rows("date,time,load", dates, clocks, BY_HOUR + [5] * 24)
+    assert read(tmp_path, text, time=DAY) == BY_HOUR
+
+
+def test_registers_that_differ_by_their_sign(tmp_path):
+    text = rows("t,A- (kWh),A+ (kWh)", STAMPS, "9", KW)
+    assert read(tmp_path, text, "A+", time=NOON) == [1, 3, 2]
+
+
+def test_a_block_in_another_unit_is_not_read_in_the_first(tmp_path):
+    text = rows("t,load\n,W", STAMPS[:2], "1000") + rows("t,load\n,kW", STAMPS[2:], "1")
+    with pytest.raises(dcopf.InputError, match="another header, from line 6"):
+        read(tmp_path, text, time=NOON)

@@ -36,8 +36,11 @@ def test_a_table_of_lines(tmp_path):
         ("Alku,Loppu,Pituus (m),Poikkipinta (mm²),Johdin,Virta (A)", "70.7614,10,Al,80"),
         ("Начало,Конец,Сопротивление (Ом/км),Длина (км),Ток (А)", "0.1,2,80"),
         ("from,to,Size (AWG),length_m,max_current_a", "1/0,620.32,80"),  # 53.475 mm²
+        ("# loop resistance\nfrom,to,R (Ω/km),length_km,max_current_a", "0.2,2,80"),
+        ("from,to,Al (mm2),length_m,max_current_a,Isolation (MΩ)", "10,70.7614,80,500"),
+        ("from,to,Length,Unit,R (Ω/km),max_current_a", "2,km,0.1,80"),
     ],
-    ids=range(15),
+    ids=range(18),
 )
 def test_each_is_a_loop_of_04_ohm_for_80_amperes(tmp_path, header, cells):
     found = network(tmp_path, f"{header}\na,b,{cells}\nb,c,{cells}\n")

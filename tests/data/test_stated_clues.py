@@ -182,3 +182,48 @@ def test_a_header_in_utc_above_stamps_that_are_not(tmp_path):
 def test_a_clock_that_stays_in_doubt(tmp_path, text, time, message):
     with pytest.warns(dcopf.DcopfWarning, match=message):
         read(tmp_path, text, time=time)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "# Customer: MW Foods\n" + rows("time,load", LOCAL, KW),
+        "# Customer: GMT Logistics Ltd\n" + rows("time,load", LOCAL, KW),
+        "Energy report (kWh)\n" + rows("time,load (kW)", LOCAL, KW),
+        "# load converted from W to kW\n" + rows("time,load [kW]", LOCAL, KW),
+        rows("time,load,Status", LOCAL, KW, "W"),
+        rows("time,load,pv,pv_unit", LOCAL, KW, WATTS, "W"),
+        rows("time,area,load", LOCAL, "EST", KW),
+    ],
+    ids=range(7),
+)
+def test_what_only_looks_like_a_clue(tmp_path, text):
+    assert read(tmp_path, text, time=NOON) == [1, 3, 2]
+
+
+@pytest.mark.parametrize(
+    ("remark", "values", "keys"),
+    [
+        ("Annual consumption in MWh: 3.5", KW, {}),
+        ("Building W", KW, {}),
+        ("load in W", WATTS, {"scale": 0.001}),
+        ("Converted from UTC to local time", KW, {}),
+        ("Ortszeit (UTC+1, im Sommer UTC+2)", KW, {}),
+        ("Time zone: (UTC+01:00) Amsterdam, Berlin", KW, {}),
+    ],
+)
+def test_a_remark_that_is_left_aside_gets_a_warning(tmp_path, remark, values, keys):
+    text = f"# {remark}\n" + rows("time,load", LOCAL, values)
+    with pytest.warns(dcopf.DcopfWarning, match="not applied"):
+        assert read(tmp_path, text, time=NOON, **keys) == [1, 3, 2]
+
+
+@pytest.mark.parametrize("above", ["UTCTime", "timeutc", "# Coordinated Universal Time\ntime"])
+def test_other_names_of_utc(tmp_path, above):
+    assert read(tmp_path, rows(f"{above},load", IN_UTC, KW), time=NOON) == [1, 3, 2]
+
+
+def test_the_advice_on_standard_time_gives_its_offset(tmp_path):
+    text, time = rows("t,load", hours(4, "2026-03-29"), KW[:4]), NOON | {"start": "2026-03-29"}
+    with pytest.raises(dcopf.InputError, match=r'set timezone = "UTC\+1",'):
+        read(tmp_path, text, time=time)

@@ -48,7 +48,7 @@ def test_means_equal_those_of_each_quarter_hour(zone, step_minutes):
     }
     at = pd.date_range("2026-03-01", periods=96 * 270, freq="15min", tz=zone)
     minute = 60 * at.hour + at.minute
-    summer = np.where(at.dayofweek > 4, 2, np.where((minute >= 135) & (minute < 1410), 5, 1))
+    summer = np.where(at.day_of_week > 4, 2, np.where((minute >= 135) & (minute < 1410), 5, 1))
     each = np.where(
         at.month.isin(range(4, 10)), summer, np.where((minute >= 150) & (minute < 540), 7, 3)
     )

@@ -169,7 +169,7 @@ def test_holidays_and_a_daily_charge():
     utility = grid(prices, max_export_kw=0, fixed_charge_per_day=0.48)
     result = year(utility, pv_kw=0, holidays=["2018-11-22", "dec 25", "jul 4"])
     at = result.power_kw.index
-    hourly = np.where(at.dayofweek > 4, 0.12, np.where((at.hour >= 7) & (at.hour < 19), 0.3, 0.1))
+    hourly = np.where(at.day_of_week > 4, 0.12, np.where((at.hour >= 7) & (at.hour < 19), 0.3, 0.1))
     hourly[at.normalize().isin(pd.to_datetime(["2018-11-22", "2018-12-25", "2018-07-04"]))] = 0.05
     tariff = NETTED_BY_PERIOD | {"dgrules": "Net Billing Instantaneous"}
     tariff |= {"fixedchargefirstmeter": 0.48, "fixedchargeunits": "$/day"}

@@ -102,7 +102,9 @@ def _in_remarks(
         is_altered = bool(clause.about) and re.search(r"\b1[ ,.]?000\b", clause.whole) is not None
         for unit in units:
             is_letter = len(unit.name) == 1 and not is_bracketed
-            is_bare = is_letter and len(words) == 1 and clause.before and not is_labelled
+            is_bare = (
+                text.strip() == unit.name and clause.before and not (is_labelled or clause.about)
+            )
             is_unclear = (
                 is_letter and (not is_stated or is_bare) and not _is_below_label(table, clause)
             )

@@ -36,7 +36,7 @@ _UNITS = [
     ),
     Unit("MJ", "power", 1 / 3.6, is_energy=True),
     Unit("GJ", "power", 1e3 / 3.6, is_energy=True),
-    Unit("milliW", "power", 1e-6),
+    Unit("milliwatts", "power", 1e-6),
     Unit("万kW", "power", 1e4),
     Unit("万kWh", "power", 1e4, is_energy=True),
     Unit("J/cm2", "irradiance", 1e4 / 3600, is_energy=True),
@@ -75,7 +75,7 @@ _SPELLINGS = {
     r"(?<=w) ?[·⋅*.×-]? ?(?:ч(?:ас)?|год|时|時)|(?<=w)[·⋅*.×/-]h(?![a-z])": "h",
     r"(?<![a-z]k)(?<![a-z]m)(?<=[km]) (?=wh?(?![a-z]))|(?<=[km]w) (?=h(?![a-z]))": "",
     r"(?<=watt)[ -]?(?:stunden?|uur|uren|heures?|ora|timm?er?|timm[ae]r?)(?![a-z])": "h",
-    r"(?<=w) m(?:-2|−2|\^-2)|(?<=w)/(?:м2|m\*\*2|sqm)": "/m2",
+    r"(?<=[wj]) m(?:-2|−2|\^-2)|(?<=w)/(?:м2|m\*\*2|sqm)": "/m2",
     r"(?<![a-z])(?:deg(?:rees?)?[ _.]?c(?:elsius)?|celsius)(?![a-z])": "°c",
     r"(?<![a-z])(?:deg(?:rees?)?[ _.]?f(?:ahrenheit)?|fahrenheit)(?![a-z])": "°f",
     r"(?<![a-z])mj/hr(?![a-z])": "mj/m2",  # NASA POWER leaves out the area
@@ -91,8 +91,8 @@ _CURRENCY = (
 _BRACKETED = r"[\[(]([^\[\]()]{1,40})[\])]"
 _LETTER = r"[^\W\d_]"
 _CENTS = re.compile(
-    rf"(?:(?<!{_LETTER})(?:euro|eur|us)?(?:cts?|cents?|c|p|pence|rp|snt|øre|öre|ore)|¢)"
-    r"[.€$ _]*(?:/|per)?[ _]*$"
+    rf"(?:(?<!{_LETTER})(?:euro|eur|us)?(?:cts?|c[eé]nt(?:s|imes?|imos?|esimi)?|c|p|pence|rp|snt|senti|gr|øre|öre|ore)|¢)"
+    r"[.€$ _]*(?:/|per|par|pro)?[ _]*$"
 )
 _MONEY = re.compile(
     rf"[$€£¥¢]|(?<![a-z])({_CURRENCY}|price|preis|prix|(ct|cents?|p) ?/)(?![a-jl-z])"
@@ -111,8 +111,10 @@ _WATTS = re.compile(
 def _plain(text: str) -> str:
     """In lower case, with a space before a unit that is glued to a word, as in EnergyMWh."""
     text = unicodedata.normalize("NFKC", text.replace("º", "°"))
-    text = re.sub(r"(?<=[kKM][wW]h)(?=[A-Z])", " ", text.replace("(mW)", "(milliW)"))
-    text = re.sub(r"(?<=[a-z]{2})(?=[kKM]Wh?\b)|(?<=[a-jl-z]{2})(?=Wh?\b)", " ", text).lower()
+    text = re.sub(r"(?<=[kKM][wW]h)(?=[A-Z])", " ", text.replace("(mW)", "(milliwatts)"))
+    text = re.sub(
+        r"(?<=[a-z]{2})(?=[kKM](?:Wh?|wh)\b)|(?<=[a-jl-z]{2})(?=Wh?\b)", " ", text
+    ).lower()
     for spelling, usual in _SPELLINGS.items():
         text = re.sub(spelling, usual, text)
     # Scripts that leave no space between words.

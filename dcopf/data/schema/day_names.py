@@ -35,7 +35,7 @@ class Days(NamedTuple):
         of_year = _MONTH_BEGINS[dates.month - 1] + dates.day.to_numpy() - 1
         is_holiday = np.isin(of_year, [_span(day)[0] for day in holidays if day[0].isalpha()])
         is_holiday |= dates.isin(pd.DatetimeIndex([day for day in holidays if day[0].isdigit()]))
-        return cls(np.where(is_holiday, 6, dates.dayofweek), of_year, is_holiday)
+        return cls(np.where(is_holiday, 6, dates.day_of_week), of_year, is_holiday)
 
 
 def picked_by(name: str) -> Mask:
