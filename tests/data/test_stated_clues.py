@@ -32,8 +32,8 @@ UTC_TABLE = rows("time,load", IN_UTC, KW)
         "Size (kW),4\n" + IN_WATTS.replace("load", "load (W)"),
         "# Roof of 300 kW, measured by the 5 MW plant\n" + IN_WATTS.replace("load", "load [W]"),
         rows("time,yksikkö,load", LOCAL, "W", WATTS),
-        rows("time,pv,u1,load,u2", LOCAL, KW, "kW", WATTS, "W"),
-        rows("time,u1,load,u2,pv", LOCAL, "W", WATTS, "kW", KW),
+        rows("time,pv,unit 1,load,unit 2", LOCAL, KW, "kW", WATTS, "W"),
+        rows("time,unit 1,load,unit 2,pv", LOCAL, "W", WATTS, "kW", KW),
         rows("time,load,quality", LOCAL, KW, "A"),
         rows("time,load,e", LOCAL, [4, 1000, 3, 0.002, 5], ["kW", "W", "kW", "MW", "kW"]),
         rows("time,load", LOCAL, ["4 kW", "1000 W", "3kW", "2 kW", "5 kW"]),
@@ -78,7 +78,7 @@ def test_energy_in_other_spellings(tmp_path, header):
         ("n;x\n0;R$ 0,50\n", "buy_price", 0.5),
         ("n;x\n0;50 EUR/MWh\n", "buy_price", 0.05),
         ("# x in degrees Fahrenheit\nn,x\n0,50\n", "temperature_c", 10),
-        ("n,x,u\n0,283.15,K\n", "temperature_c", 10),
+        ("n,x,unità\n0,283.15,K\n", "temperature_c", 10),
         ("n,x (MJ/m2)\n0,3.6\n", "irradiance_w_m2", 1000),
     ],
 )
@@ -181,4 +181,49 @@ def test_a_header_in_utc_above_stamps_that_are_not(tmp_path):
 )
 def test_a_clock_that_stays_in_doubt(tmp_path, text, time, message):
     with pytest.warns(dcopf.DcopfWarning, match=message):
+        read(tmp_path, text, time=time)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "# Customer: MW Foods\n" + rows("time,load", LOCAL, KW),
+        "# Customer: GMT Logistics Ltd\n" + rows("time,load", LOCAL, KW),
+        "Energy report (kWh)\n" + rows("time,load (kW)", LOCAL, KW),
+        "# load converted from W to kW\n" + rows("time,load [kW]", LOCAL, KW),
+        rows("time,load,Status", LOCAL, KW, "W"),
+        rows("time,load,pv,pv_unit", LOCAL, KW, WATTS, "W"),
+        rows("time,area,load", LOCAL, "EST", KW),
+    ],
+    ids=range(7),
+)
+def test_what_only_looks_like_a_clue(tmp_path, text):
+    assert read(tmp_path, text, time=NOON) == [1, 3, 2]
+
+
+@pytest.mark.parametrize(
+    ("remark", "values", "keys"),
+    [
+        ("Annual consumption in MWh: 3.5", KW, {}),
+        ("Building W", KW, {}),
+        ("load in W", WATTS, {"scale": 0.001}),
+        ("Converted from UTC to local time", KW, {}),
+        ("Ortszeit (UTC+1, im Sommer UTC+2)", KW, {}),
+        ("Time zone: (UTC+01:00) Amsterdam, Berlin", KW, {}),
+    ],
+)
+def test_a_remark_that_is_left_aside_gets_a_warning(tmp_path, remark, values, keys):
+    text = f"# {remark}\n" + rows("time,load", LOCAL, values)
+    with pytest.warns(dcopf.DcopfWarning, match="not applied"):
+        assert read(tmp_path, text, time=NOON, **keys) == [1, 3, 2]
+
+
+@pytest.mark.parametrize("above", ["UTCTime", "timeutc", "# Coordinated Universal Time\ntime"])
+def test_other_names_of_utc(tmp_path, above):
+    assert read(tmp_path, rows(f"{above},load", IN_UTC, KW), time=NOON) == [1, 3, 2]
+
+
+def test_the_advice_on_standard_time_gives_its_offset(tmp_path):
+    text, time = rows("t,load", hours(4, "2026-03-29"), KW[:4]), NOON | {"start": "2026-03-29"}
+    with pytest.raises(dcopf.InputError, match=r'set timezone = "UTC\+1",'):
         read(tmp_path, text, time=time)

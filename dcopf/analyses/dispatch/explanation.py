@@ -95,10 +95,11 @@ def _network(case: Case, result: Result) -> Iterator[str]:
             )
     for places, check in circuit.further_limit_checks(voltage_pu, result.current_a.to_numpy()):
         for bus in _worst_first(check.excess, _FAINT):
-            yield (
-                f"{places[bus]} cannot keep to {check.rule}: it is off by "
-                f"{check.excess[:, bus].max():.4f} pu {worst_moment(check.excess[:, bus], _FAINT, time)}"
+            most, when = (
+                check.excess[:, bus].max(),
+                worst_moment(check.excess[:, bus], _FAINT, time),
             )
+            yield f"{places[bus]} cannot keep to {check.rule}: it is off by {most:.4f} pu {when}"
     excess = current_a / circuit.max_current_a - 1
     for line in _worst_first(excess, _FAINT):
         yield (

@@ -24,7 +24,7 @@ def network_flow(network: Network, power_kw: ByBus, voltage_pu: ByBus) -> PowerF
 
     `power_kw` gives the net injection at buses (loads are negative), and `voltage_pu` the buses
     whose voltage a converter holds, supplying whatever that takes. Each value is a number, or
-    one number a step. A bipolar bus goes by its poles, as `3.positive`, `3.negative` and `3.across`.
+    one number a step. A bipolar bus goes by its poles: `3.positive`, `3.negative`, `3.across`.
     Raises VoltageCollapseError if the loads cannot be served.
     """
     circuit = circuit_for(network, ())

@@ -53,7 +53,7 @@ class BipolarEquations:
         is_dead: Mask,
     ) -> tuple[Floats, Floats, Floats]:
         """As `Equations.solve`, with what the devices give to each port. Dead ports get nothing."""
-        circuit, (steps, count) = self.circuit, power_kw.shape
+        circuit, steps = self.circuit, len(power_kw)
         held_pu, is_tied = self._with_dead_poles(held_pu, is_tied, is_dead)
         power, gain, shunt = (
             kw * ~is_dead / self.scale_kw for kw in (power_kw, gain_kw_per_pu, shunt_kw)
@@ -110,7 +110,7 @@ class BipolarEquations:
     def _linear_solution(
         self, slope: Floats, given: Floats, held_pu: Floats, is_tied: Mask
     ) -> tuple[Floats, Floats, Floats]:
-        """Where a free port has J + slope·U = given. It returns U, the conductors' currents and J."""
+        """U, the conductors' currents and J, where a free port has J + slope·U = given."""
         (laws, voltages, unbalance), (steps, count) = self._blocks, slope.shape
         width, first_port, is_held = laws.shape[1], laws.shape[0], ~np.isnan(held_pu)
         seen = sparse.vstack([voltages, unbalance], format="csr")

@@ -1,18 +1,20 @@
 """The exact program by SCIP's spatial branch and bound, which is global."""
 
 import math
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyscipopt
 
 from dcopf.base.arrays import Floats
-from dcopf.base.interrupts import deferred_interrupt
+from dcopf.solvers.adapters.stoppable import run_stoppable
 from dcopf.solvers.outcome import INFEASIBLE, TIME_LIMIT, Deadline, Outcome
 from dcopf.solvers.program.program import Program
 
 _scip: Any = pyscipopt
+_SHARE_OF_TIME = 0.9  # the rest is to hand its answer back, and to make that exact
+_ORDERLY = ("optimal", "gaplimit", "timelimit", "memlimit")
 
 
 def solve_globally(
@@ -21,6 +23,18 @@ def solve_globally(
     deadline: Deadline,
     relative_gap: float,
     absolute_gap: float,
+) -> Outcome:
+    """Even on a small program, SCIP may go for a minute without a call back."""
+    solve = partial(_solved, program, start, relative_gap, absolute_gap)
+    return run_stoppable(solve, deadline, Outcome.failed)
+
+
+def _solved(
+    program: Program,
+    start: Floats | None,
+    relative_gap: float,
+    absolute_gap: float,
+    deadline: Deadline,
 ) -> Outcome:
     model = _scip.Model()
     model.hideOutput()
@@ -45,15 +59,15 @@ def solve_globally(
     limits = {
         "limits/gap": relative_gap,
         "limits/absgap": absolute_gap,
-        "limits/time": min(deadline.seconds_left, 1e19),
+        "limits/time": min(_SHARE_OF_TIME * deadline.seconds_left, 1e19),
     }
     # Its own IPOPT is left out: the search polishes what comes back.
     model.setParams(limits | {"misc/catchctrlc": False, "nlp/disable": True})
-    with deferred_interrupt() as interrupted:
-        model.includeEventhdlr(_Watch(interrupted), "watch", "")
-        model.optimize()
+    model.optimizeNogil()  # so that the process can notice that its parent was killed
     if (status := model.getStatus()) == "infeasible":
         return INFEASIBLE
+    if status not in _ORDERLY:
+        return Outcome(failure=f"SCIP ended with {status}")
     bound = -math.inf if model.isInfinity(abs(model.getDualbound())) else model.getDualbound()
     if not model.getNSols():
         return Outcome(
@@ -88,18 +102,3 @@ def _add_rows(model: Any, program: Program, x: list[Any]) -> None:
             model.addCons(_scip.scip.ExprCons(activity, **sides))
     for f, j, v in program.lines.tolist():
         model.addCons(x[f] * x[f] == x[j] * x[v])
-
-
-class _Watch(_scip.Eventhdlr):  # type: ignore[misc]
-    """Python code must run now and then, or Ctrl-C would never be seen."""
-
-    def __init__(self, should_stop: Callable[[], bool]) -> None:
-        self._should_stop = should_stop
-
-    def eventinit(self) -> None:
-        events = _scip.SCIP_EVENTTYPE
-        self.model.catchEvent(events.LPSOLVED | events.NODESOLVED, self)
-
-    def eventexec(self, _event: object) -> None:
-        if self._should_stop():
-            self.model.interruptSolve()
