@@ -12,11 +12,12 @@ from functools import partial
 from pathlib import Path
 
 import dcopf
-from benchmarks import everyday, papers, planning, speed, uncertainty
+from benchmarks import bipolar, everyday, papers, planning, speed, uncertainty
 
 PARTS: dict[str, Callable[[], Iterator[tuple[bool, str]]]] = {
     "peers": speed.peer_verdicts,
     "scaling": speed.scaling_verdicts,
+    "bipolar": bipolar.verdicts,
     "everyday": everyday.verdicts,
     "shell": speed.shell_verdicts,
     "solvers": papers.solver_verdicts,

@@ -14,7 +14,8 @@ from dcopf.solvers.whole import in_terms_of
 _log = logging.getLogger(__name__)
 # With a schedule in hand, the cone route is tried up to so many buses times steps.
 _MOST_NODES = 100_000
-_MOST_NODES_IF_LOSING_PAYS = 400  # it then branches on the range of each line's flow
+_MOST_NODES_IF_BRANCHING = 400  # on each line's flow: where losing power pays, or cones are loose
+_LOOSE = 0.003  # cones that are not tight seldom prove a smaller gap
 _WASTEFUL = 0.02  # cones that save so much more lose power in the lines, and are no guide
 
 
@@ -22,7 +23,7 @@ def solve_auto(problem: Problem, goal: Goal, deadline: Deadline) -> Outcome:
     search = Search(goal, deadline)
     ending = Ending(Outcome()) if problem.network is None else search_reduced(problem, search)
     best = ending.schedule
-    if not search.is_over and (best.x is None or _may_gain(problem, ending)):
+    if not search.is_over and (best.x is None or _may_gain(problem, ending, search)):
         from dcopf.solvers.cone.route import search_cones
 
         _log.debug("the cone route takes over")
@@ -32,13 +33,14 @@ def solve_auto(problem: Problem, goal: Goal, deadline: Deadline) -> Outcome:
     return search.ended_with(best)
 
 
-def _may_gain(problem: Problem, ending: Ending) -> bool:
-    most = _MOST_NODES_IF_LOSING_PAYS if ending.pays_to_lose else _MOST_NODES
-    return problem.network is None or (
-        problem.network.has_tight_cones
-        and problem.network.fixed_kw.size <= most
-        and not ending.is_spent
-    )
+def _may_gain(problem: Problem, ending: Ending, search: Search) -> bool:
+    if (network := problem.network) is None:
+        return True
+    if not network.has_tight_cones and search.gap < _LOOSE * abs(search.cost):
+        return False
+    must_branch = ending.pays_to_lose or not network.has_tight_cones
+    most = _MOST_NODES_IF_BRANCHING if must_branch else _MOST_NODES
+    return network.fixed_kw.size <= most and not ending.is_spent
 
 
 def relax(problem: Problem, goal: Goal, deadline: Deadline) -> Outcome:

@@ -11,7 +11,7 @@ import numpy as np
 from dcopf.analyses.power_flow.by_device import flow_of, power_flow
 from dcopf.analyses.power_flow.controls import Controls
 from dcopf.analyses.power_flow.result import PowerFlow
-from dcopf.base.arrays import Floats, Mask
+from dcopf.base.arrays import Floats, Mask, floats
 from dcopf.base.errors import InputError, unknown
 from dcopf.case.case import Case, circuit_of
 from dcopf.devices.base import Device
@@ -61,7 +61,7 @@ def assign_poles(
             own_kw = power_kw[:, columns[device.name]]
             shift_kw[circuit.position(device.bus, device.pole)] -= own_kw
             shift_kw[circuit.position(device.bus, _OTHER[str(device.pole)])] += own_kw
-    matters = shifts_kw.any(axis=(1, 2))
+    matters = np.asarray(shifts_kw.any(axis=(1, 2)))
     groups, search = list(itertools.compress(groups, matters)), _Search(circuit, controls)
     is_moved, is_exhaustive = search.best(shifts_kw[matters])
     moved = {device.name for group in itertools.compress(groups, is_moved) for device in group}
@@ -99,7 +99,7 @@ class _Search:
         problem, state, _ = controls.settled()
         is_held = ~np.isnan(problem.held_pu)
         holding = np.bincount(circuit.bus_of, is_held.sum(axis=0) * 1.0)
-        buses = circuit.plain.largest_buses(holding)
+        buses = circuit.plain.largest_buses(floats(holding))
         self._response = response = response_of(circuit, tuple(buses.tolist()))
         level_pu = state.voltage_pu.T[response.sources]
         self._idle_pu = response.shares @ np.where(level_pu > 0, level_pu, 1)

@@ -184,7 +184,7 @@ def power_slacks(site: Site, circuit: Circuit) -> Iterator[PowerSlack]:
     prefix = "~" * max(len(device.name) for device in site.devices)  # longer than any name
     for position in np.flatnonzero(most_kw.any(axis=1)):
         taken_kw, given_kw = 1.01 * most_kw[position]
-        bus, pole = circuit.connection(position)
+        bus, pole = circuit.connection(int(position))
         yield PowerSlack(
             name=f"{prefix}{position}",
             bus=bus if len(circuit.buses) > 1 else site.devices[0].bus,

@@ -71,7 +71,6 @@ class BipolarCircuit(Circuit):
         from_node, to_node = np.array([c[1:3] for c in conductors], dtype=np.intp).T
         r_ohm, max_current_a = np.array([c[3:] for c in conductors], dtype=np.float64).T
         owner = np.append(bus_of, [np.flatnonzero(plain.parts == part)[0] for part in parts])
-        levels = plain.bus_nominal_v, plain.bus_min_pu, plain.bus_max_pu, plain.is_ac
         nodes = Circuit(
             [*ports, *(f"earth {part}" for part in parts)],
             line_names,
@@ -79,7 +78,10 @@ class BipolarCircuit(Circuit):
             to_node,
             r_ohm,
             max_current_a,
-            *(values[owner] for values in levels),  # type: ignore[arg-type]
+            plain.bus_nominal_v[owner],
+            plain.bus_min_pu[owner],
+            plain.bus_max_pu[owner],
+            plain.is_ac[owner],
         )
         return cls(
             ports,
@@ -88,7 +90,10 @@ class BipolarCircuit(Circuit):
             np.where(to_node < len(ports), to_node, from_node),
             r_ohm,
             max_current_a,
-            *(values[bus_of] for values in levels),  # type: ignore[arg-type]
+            plain.bus_nominal_v[bus_of],
+            plain.bus_min_pu[bus_of],
+            plain.bus_max_pu[bus_of],
+            plain.is_ac[bus_of],
             plain=plain,
             is_bipolar=is_bipolar,
             nodes=nodes,

@@ -85,9 +85,8 @@ def add_conductor_flow(
     )
     power_kw = port_current[has_product] + products
     builder.add_to(balances[has_product], -power_kw)
-    shares = builder.square(
-        current / line_scale, *(end / line_scale for end in ends), 1.0, internal=True
-    )
+    least, most = (end / line_scale for end in ends)
+    shares = builder.square(current / line_scale, least, most, 1.0, internal=True)
     loss_kw = shares * (circuit.drop_pu_per_kw[:, None] * line_scale**2)
     builder.add_to(balances[largest[circuit.parts[has_product]]], power_kw)
     builder.add_to(balances[largest[circuit.parts[circuit.from_bus]]], -loss_kw)

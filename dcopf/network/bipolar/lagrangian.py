@@ -88,16 +88,26 @@ def least_value(
     )
 
     allowance = _quick_allowance(response, price, terms.curvature, current_reach, level_reach)
-    reach, matrix = np.vstack([current_reach, level_reach]), np.hstack([by_current, by_level])
+    if limits.is_rough:
+        return np.asarray(least_value - allowance)
+    # P = U·J gives ΔJ + (J/U)·ΔU = (ΔP − ΔU·ΔJ)/U, which hardly moves at all at a fixed load.
+    power_kw, voltage_reach = voltage * at.current, np.maximum(high - voltage, voltage - low)
+    power_reach = np.maximum(powers_kw[1] - power_kw, power_kw - powers_kw[0])
+    reach = np.vstack([(power_reach + voltage_reach * current_reach) / voltage, level_reach])
+    is_moving, matrix = (
+        np.vstack([current_reach, level_reach]) > 0,
+        np.hstack([by_current, by_level]),
+    )
     owners = np.append(circuit.parts, circuit.parts[sources])
     for part, own in enumerate(allowance):
         if len(steps := np.flatnonzero(own > _SMALL_SHARE * worth[part])):
-            moving = np.flatnonzero((owners == part) & reach[:, steps].any(axis=1))
+            moving = np.flatnonzero((owners == part) & is_moving[:, steps].any(axis=1))
             batches = 1 + len(steps) * len(moving) ** 2 // _MOST_ENTRIES
             for some in np.array_split(steps, min(batches, len(steps))):
                 hessian = _hessian(
                     response, matrix, moving, price[:, some], terms.curvature[:, some]
                 )
+                hessian = _in_powers(hessian, matrix, moving, (at.current / voltage)[:, some])
                 own[some] = np.minimum(
                     own[some], _allowance(hessian, reach[np.ix_(moving, some)].T)
                 )
@@ -107,8 +117,9 @@ def least_value(
 def _penalties(
     response: Response, quantities: Floats, weights: Weights, limits: Limits, stiffness: Floats
 ) -> _Penalties:
-    """For an upper limit b of q with the multiplier w, w·(q − b) + c·(q − b)² is at most 0 in the
-    whole band if c is at most w over the band's width. Where the band is a point, any c will do.
+    """For an upper limit b of q with the multiplier w, w·(q − b) + c·(q − b)² is at most
+    w·(q − b)/2 in the whole band if c is half of w over its width. Where the band is a point, any
+    c will do.
     """
     count, circuit = len(response.parts), response.circuit
     weight = np.zeros(quantities.shape)
@@ -122,7 +133,7 @@ def _penalties(
     high = np.vstack([limits.highest_pu[:count], rating])
     is_held = low == high
     excess = np.where(is_held | (weight != 0), quantities - np.where(weight > 0, high, low), 0)
-    curvature = np.where(is_held, stiffness, np.abs(weight) / np.where(is_held, 1, high - low))
+    curvature = np.where(is_held, stiffness, np.abs(weight) / np.where(is_held, 1, high - low) / 2)
     curvature *= np.abs(excess) <= _AT_LIMIT * np.maximum(np.abs(quantities), 1)
     return _Penalties(
         (weight + curvature * excess) * excess, weight + 2 * curvature * excess, curvature
@@ -167,6 +178,15 @@ def _hessian(
     rows = matrix[np.ix_(bent, moving)]
     hessian: Floats = (half + half.transpose(0, 2, 1)) / 2
     return hessian + (rows.T * curvature[bent].T[:, None, :]) @ rows
+
+
+def _in_powers(hessian: Floats, matrix: Floats, moving: Indices, conductance: Floats) -> Floats:
+    """With ΔJ + (J/U)·ΔU in the place of each ΔJ."""
+    ports = moving[moving < len(conductance)]
+    forward = np.tile(np.eye(len(moving)), (len(hessian), 1, 1))
+    forward[:, : len(ports)] += conductance[ports].T[:, :, None] * matrix[np.ix_(ports, moving)]
+    back = np.linalg.inv(forward)
+    return np.asarray(back.transpose(0, 2, 1) @ hessian @ back)
 
 
 def _allowance(hessian: Floats, reach: Floats) -> Floats:

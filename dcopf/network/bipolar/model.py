@@ -61,9 +61,9 @@ class BipolarCopy(NetworkCopy):
         )
         return np.asarray((through_kw + round_kw) * self.is_tied)
 
-    def transfers(self, is_wanted: Mask) -> list[tuple[Indices, Expression]]:
+    def transfers(self, is_wanted: Mask | bool) -> list[tuple[Indices, Expression]]:
         """New variables for the ties of these bipolar buses, as injections."""
-        is_wanted = is_wanted & self.is_tied.any(axis=1)
+        is_wanted = np.asarray(is_wanted & self.is_tied.any(axis=1))
         most_kw, first = self.most_transfer_kw[is_wanted], self.circuit.positive_ports[is_wanted]
         if not len(first):
             return []
@@ -111,7 +111,7 @@ class BipolarCopy(NetworkCopy):
 
     def write(self) -> Indices:
         builder, flow = self._builder, self.conductor_flow
-        for ports, power_kw in (*self.injections, *self.transfers(self.is_tied.any(axis=1))):
+        for ports, power_kw in (*self.injections, *self.transfers(True)):
             builder.add_to(flow.balances[ports], power_kw)
         for port in dict.fromkeys([*self.deviations, *self.square_voltages]):
             low, high = self.lowest_pu[port] - 1, self.highest_pu[port] - 1
@@ -133,23 +133,22 @@ class BipolarCopy(NetworkCopy):
         """The voltages of the sources as variables, and the ties that are not at the sources."""
         sources = equations.response.sources
         low, high = self.lowest_pu[sources] - 1, self.highest_pu[sources] - 1
-        margin_pu = _LEVEL_MARGIN_PU * (low < high)
+        # The route starts from 0. That is just above the upper limit, where losses are least.
+        margin_pu, start_pu = _LEVEL_MARGIN_PU * (low < high), high + 1e-8 * (low < high)
         with self._builder.owned_by(self._owner):
-            level = self._builder.variables(
-                low - margin_pu,
-                high + margin_pu,
-                name="level_pu",
-                scale=_LEVEL_SCALE_PU,
-                internal=True,
+            ends = low - margin_pu - start_pu, high + margin_pu - start_pu
+            change_pu = self._builder.variables(
+                *ends, name="level_pu", scale=_LEVEL_SCALE_PU, internal=True
             )
-        level_kw = level * equations.kw_per_pu
+        level_kw = (start_pu + change_pu) * equations.kw_per_pu
         self.own_injections = [
             (equations.levels, level_kw),
             (equations.offsets, -level_kw),
             *self.transfers(~np.isin(self.circuit.positive_ports, sources)),
         ]
 
-    def limits(self, equations: BipolarNetwork) -> Limits:
+    def limits(self, equations: BipolarNetwork) -> tuple[Floats, ...]:
+        """The arrays of its `Limits`."""
         response, first = equations.response, self.circuit.positive_ports
         lowest, highest = np.ones((2, len(equations.parts), self.lowest_pu.shape[1]))
         lowest[equations.ports], highest[equations.ports] = self.lowest_pu, self.highest_pu
@@ -164,7 +163,7 @@ class BipolarCopy(NetworkCopy):
         lowest[equations.transfers] = -highest[equations.transfers]
         least_kw, most_kw = self.power_ranges_kw(with_ties=~np.isin(first, response.sources))
         most_current = np.maximum(-least_kw, most_kw).sum(axis=0) / self.circuit.v_min_pu
-        return Limits(lowest, highest, most_current, least_kw, most_kw)
+        return lowest, highest, most_current, least_kw, most_kw
 
 
 class BipolarCopies(NetworkCopies):
@@ -179,8 +178,9 @@ class BipolarCopies(NetworkCopies):
             copy.add_levels(self._equations)
 
     def interface(self, scales: Floats) -> NetworkInterface:
-        each = [vars(copy.limits(self._equations)).values() for copy in self.copies]
-        limits = Limits(*map(np.hstack, zip(*each, strict=True)))
+        each = [copy.limits(self._equations) for copy in self.copies]
+        lowest, highest, most, least_kw, most_kw = map(np.hstack, zip(*each, strict=True))
+        limits = Limits(lowest, highest, most, least_kw, most_kw)
         injections = [[*copy.injections, *copy.own_injections] for copy in self.copies]
         interface = self._interface(self._equations, limits, injections, scales)
         return replace(interface, has_tight_cones=False)

@@ -6,12 +6,13 @@ current that each tie moves between its poles, which it keeps at one voltage.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from dcopf.base.arrays import Floats, Mask
+from dcopf.base.arrays import Floats, Mask, floats
 from dcopf.network.bipolar.circuit import ACROSS, NEGATIVE, BipolarCircuit
 
 _MOST_ITERATIONS = 60
@@ -21,7 +22,7 @@ _LOWEST_PU, _HIGHEST_PU = 1e-3, 1e3
 
 def unreferenced(circuit: BipolarCircuit, is_set: Mask, is_tied: Mask) -> Mask:
     """By step and port. A bipolar part has two voltages to set, and a tie makes them equal."""
-    first, is_unset = circuit.positive_ports, np.equal(circuit.part_totals(is_set * 1.0), 0)
+    first, is_unset = circuit.positive_ports, np.equal(circuit.part_totals(floats(is_set)), 0)
 
     def anywhere(by_bus: Mask) -> Mask:
         by_port = np.zeros(is_set.shape)
@@ -102,9 +103,11 @@ class BipolarEquations:
         poles = sparse.csr_array(ports[first] - ports[first + NEGATIVE])
         # The floor shares current evenly around a loop of ideal links.
         r = sparse.diags_array((circuit.drop_pu_per_kw * self.scale_kw).clip(min=1e-13))
-        laws = sparse.block_array(
-            [[None, incidence.T, -taps, taps @ poles.T], [incidence, -r, None, None]]
-        )
+        blocks: list[list[Any]] = [
+            [None, incidence.T, -taps, taps @ poles.T],
+            [incidence, -r, None, None],
+        ]
+        laws = sparse.block_array(blocks)
         return sparse.csr_array(laws), sparse.csr_array(taps.T), sparse.csr_array(poles @ taps.T)
 
     def _linear_solution(

@@ -60,8 +60,7 @@ class Taps(NamedTuple):
 
     nodes: Indices
     shares: Floats
-    count: int
-    """Of all nodes."""
+    node_count: int
     references: Indices
 
 
@@ -85,6 +84,8 @@ class Limits:
     least_kw: Floats | None = None
     most_kw: Floats | None = None
     """The range of what the devices can give to each bus, for a kind whose bound needs it."""
+    is_rough: bool = False
+    """Whether a quicker and weaker bound will do."""
 
     def at(self, steps: Indices) -> "Limits":
         """Without the ranges of power."""

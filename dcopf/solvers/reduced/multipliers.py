@@ -8,6 +8,7 @@ from dcopf.base.arrays import Floats
 from dcopf.solvers.program.duality import leaning_on_bounds, least_in_box
 from dcopf.solvers.program.network import Adjoint, Observed, Weights
 from dcopf.solvers.program.program import NEGLIGIBLE, Program
+from dcopf.solvers.reduced.narrowing import narrowed_least_value
 from dcopf.solvers.reduced.space import TOLERANCE_PU, Point, ReducedSpace
 
 _MOST_PASSES = 12
@@ -81,9 +82,11 @@ def _weights(space: ReducedSpace, observed: Observed, slope: Floats) -> Floats |
     return weights
 
 
-def lower_bound(space: ReducedSpace, program: Program, point: Point, given: Multipliers) -> float:
+def lower_bound(
+    space: ReducedSpace, program: Program, point: Point, given: Multipliers, faint: float = 0
+) -> float:
     """The least of the whole Lagrangian: over every variable's full range, left out or not, and
-    over every state of the network within all its limits.
+    over every state of the network within all its limits. An error of `faint` does not matter.
     """
     slope, curvature = given.slope, program.quadratic_cost
     if len(program.lines):
@@ -91,7 +94,14 @@ def lower_bound(space: ReducedSpace, program: Program, point: Point, given: Mult
         curvature[root] += slope[square]
         slope[square] = 0
     of_devices = least_in_box(program, slope, curvature)
-    of_network = space.equations.least_value(point.flow, given.adjoint, given.weights, space.limits)
+    if space.limits.least_kw is None:
+        of_network = space.equations.least_value(
+            point.flow, given.adjoint, given.weights, space.limits
+        )
+    else:
+        of_network = narrowed_least_value(
+            space, program, point, given.adjoint, given.weights, given.slope, faint
+        )
     paid = leaning_on_bounds(program, given.duals)[1].sum()
     paid -= np.vdot(given.adjoint.nodal, space.network.fixed_kw)
     return float(program.constant + paid + of_devices.sum() + of_network.sum())

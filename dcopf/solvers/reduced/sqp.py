@@ -89,7 +89,8 @@ class Sqp:
             if self._deadline.passed:
                 break
             linear = self._linearised(program, current)
-            if linear.limit_entries > max(_MANY_ENTRIES, 2 * self.space.network.fixed_kw.size):
+            most_entries = max(_MANY_ENTRIES, 2 * self.space.network.fixed_kw.size)
+            if linear.limit_entries > most_entries and self.space.network.has_tight_cones:
                 _log.debug("so many limits bind that the network's own equations are sparser")
                 return found if found and found.is_schedule else None
             if (step := self._step(program, linear, current)) is None:
@@ -212,7 +213,8 @@ class Sqp:
         return is_broken
 
     def _with_bound(self, program: Program, at: Iterate) -> Iterate:
-        return replace(at, bound=lower_bound(self.space, program, at.point, at.multipliers))
+        faint = 0.3 * self._absolute_gap(program, at)
+        return replace(at, bound=lower_bound(self.space, program, at.point, at.multipliers, faint))
 
     def _restored(self, program: Program, at: Iterate) -> Iterate | None:
         point = restored(program, self._linearised(program, at), at.point)

@@ -76,7 +76,7 @@ def _with_flows(
     )
     count, references = space.buses, equations.references
     if (taps := branches.taps) is not None:
-        count, references, (buses, at) = taps.count, taps.references, np.divmod(nodes, steps)
+        count, references, (buses, at) = taps.node_count, taps.references, np.divmod(nodes, steps)
         nodes, kw = (
             (taps.nodes[:, buses] * steps + at).ravel(),
             (taps.shares[:, buses] * kw).ravel(),

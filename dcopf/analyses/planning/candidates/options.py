@@ -58,7 +58,6 @@ class Option:
     """The same for each part of the yearly cost."""
     life_years: int
     bus: str | None = None
-    pole: Pole | None = None
     technology: Technology | None = None
     life: CycleLife | None = None
     kw: Span = _NO_SIZE
@@ -67,6 +66,7 @@ class Option:
     cables: "Cables | None" = None
     is_built: bool = False
     """Whether that is settled."""
+    pole: Pole | None = None
 
     @property
     def per_year(self) -> Floats:
