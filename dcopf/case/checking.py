@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from dcopf.base.errors import listing
-from dcopf.case.case import Case, site_of
+from dcopf.case.case import Case, circuit_of, site_of
+from dcopf.case.feeders import unused_reactive_keys
 from dcopf.case.loading import read_case
 from dcopf.data.schema.context import Reading
 from dcopf.devices.site import Site
@@ -33,6 +34,7 @@ def check_case(source: Case | str | os.PathLike[str]) -> CaseCheck:
     warnings = [
         *(context.warnings if context else ()),
         *(f"{d.label(d)}: {text}" for d in site.devices for text in d.input_warnings(site)),
+        *unused_reactive_keys(site, circuit_of(case)),
         # A misread file explains odd sizes better than a guess at their unit.
         *(() if context and context.misgivings else _warnings_of_scale(case, site)),
         *(

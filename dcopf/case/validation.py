@@ -14,6 +14,7 @@ from dcopf.base.limits import MOST_VALUES
 from dcopf.case.candidates.planning import Planning
 from dcopf.case.constraints.quantities import place_of, selection
 from dcopf.case.constraints.records import ALL_EMISSIONS, Constraint, Emissions, Objective
+from dcopf.case.feeders import reactive_problems
 from dcopf.case.poles import pole_problems
 from dcopf.case.series import series_places
 from dcopf.case.uncertainty import Uncertainty, resolved
@@ -27,9 +28,10 @@ from dcopf.devices.horizon_end import HorizonEnd
 from dcopf.devices.joint.demand_response import DemandResponse
 from dcopf.devices.joint.reserve import Reserve
 from dcopf.devices.site import Site
+from dcopf.network.ac.circuit import AcCircuit
 from dcopf.network.bipolar.circuit import BipolarCircuit
 from dcopf.network.circuit import Circuit
-from dcopf.network.description import Network, bipolar_buses, voltage_bands_pu
+from dcopf.network.description import Network, bipolar_buses, buses_of_kind, voltage_bands_pu
 
 _Part = TypeVar("_Part", bound=Record)
 
@@ -98,7 +100,7 @@ def circuit_for(network: Network | None, devices: Iterable[Device]) -> Circuit:
         grids = (device.bus for device in devices if device.kind == "grid")
         return BipolarCircuit.grounded_at(network, grids)
     if network is not None:
-        return Circuit.of(network)
+        return (AcCircuit if buses_of_kind(network, "ac") else Circuit).of(network)
     named = {device.bus for device in devices if device.bus is not None}
     return Circuit.single_bus(named.pop() if len(named) == 1 else "bus")
 
@@ -190,6 +192,7 @@ def checked_parts(
         problems += (
             _stray_terminals(site, checked_network)
             or pole_problems(site, circuit)
+            or reactive_problems(site, circuit)
             or _cut_off_loads(site, circuit)
         )
     if problems := problems + list(_user_problems(parts, site, circuit)):

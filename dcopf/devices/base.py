@@ -10,7 +10,7 @@ from pydantic import AfterValidator, ValidationInfo
 from dcopf.base.arrays import Floats, Mask
 from dcopf.base.checks import Check
 from dcopf.base.errors import unknown
-from dcopf.data.schema.fields import Name
+from dcopf.data.schema.fields import Name, Positive
 from dcopf.data.schema.record import Record
 from dcopf.data.schema.time import Time
 from dcopf.devices.control import Control
@@ -113,6 +113,9 @@ class Device(Record):
     pole: Pole | None = None
     """At a [bipolar](bipolar.md) bus, where it is required: `positive`, `negative` or `across`.
     Grids and converters may be on `both`, and a grid is so by default."""
+    max_kva: Positive | None = None
+    """On an [AC feeder](ac.md), the apparent power within which it gives or takes reactive power.
+    Without it, only a grid does."""
     losses: Losses | None = None
     """Of its own converter. Its other keys then hold on the device's side of that."""
     control: Control | None = None
@@ -331,6 +334,10 @@ class Device(Record):
         return {}
 
     def forecast_demand(self, site: Site) -> Demand | None:
+        return None
+
+    def reactive_demand_kvar(self, site: Site) -> Floats | None:
+        """What goes with its `forecast_demand`, on an AC feeder."""
         return None
 
     def with_demand_scaled(self, factor: float, site: Site) -> Self:

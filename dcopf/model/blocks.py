@@ -1,10 +1,12 @@
 """A model made of linked blocks. Dispatch has one block, and the other analyses link several."""
 
+from functools import partial
+
 import numpy as np
 
 from dcopf.base.arrays import Floats, row_sums
 from dcopf.case.constraints.values import NETWORK
-from dcopf.devices import wiring
+from dcopf.devices import reactive, wiring
 from dcopf.devices.accounts import CostAccount
 from dcopf.devices.fleet import fleets_of
 from dcopf.devices.model import DeviceModel
@@ -14,8 +16,10 @@ from dcopf.model.block import ModelBlock, owner_name
 from dcopf.model.formulated import FormulatedDevices, FormulatedFleet
 from dcopf.model.ratings import plausible_kw, usable_ratings
 from dcopf.model.spec import BlockSpec
+from dcopf.network.ac.circuit import AcCircuit
+from dcopf.network.ac.model import AcCopy
 from dcopf.network.bipolar.circuit import BipolarCircuit
-from dcopf.network.bipolar.model import add_bipolar_network
+from dcopf.network.bipolar.model import BipolarCopies, BipolarCopy
 from dcopf.network.branch_flow import Switches
 from dcopf.network.circuit import Circuit
 from dcopf.network.estimates import BusRanges
@@ -40,7 +44,9 @@ class Model:
         self.switches = Switches()
         """For all blocks that are added from then on."""
         self._soft_devices, self._soft_constraints = soft_devices, soft_constraints
-        self._may_join_fleets = may_join_fleets and not soft_devices
+        self._may_join_fleets = may_join_fleets and not (
+            soft_devices or isinstance(circuit, AcCircuit)
+        )
 
     def add_block(self, spec: BlockSpec, name: str = "", weight: float = 1) -> ModelBlock:
         network, devices = self._add_devices(spec.site, name, weight)
@@ -78,18 +84,15 @@ class Model:
     ) -> tuple[NetworkCopy, FormulatedDevices]:
         builder, circuit = self.builder, self.circuit
         fleets = fleets_of(site, may_join=self._may_join_fleets)
-        buses, supply_kw, intake_kw, first_rows = usable_ratings(site, fleets, circuit)
+        most_kvar = reactive.ratings_kvar(site, circuit) if isinstance(circuit, AcCircuit) else None
+        buses, supply_kw, intake_kw, first_rows = usable_ratings(site, fleets, circuit, most_kvar)
         peaks_kw = np.maximum(supply_kw, intake_kw).max(axis=1)
         likely_kw = plausible_kw(site, fleets, peaks_kw)
         scales_kw = np.where(peaks_kw > 0, np.minimum(peaks_kw, likely_kw), likely_kw)
         by_bus = (row_sums(kw, buses, len(circuit.buses)) for kw in (supply_kw, intake_kw))
         ranges = BusRanges(next(by_bus), next(by_bus), held_voltages_pu(site, circuit), likely_kw)
         with builder.owned_by(owner_name(block_name, NETWORK)):
-            network = (
-                add_bipolar_network(builder, circuit, ranges, wiring.tied_poles(site, circuit))
-                if isinstance(circuit, BipolarCircuit)
-                else add_network(builder, circuit, ranges)
-            )
+            network = _add_network(builder, circuit, ranges, site, most_kvar)
         if self.switches.is_closed:
             network.switch(self.switches)
 
@@ -112,11 +115,29 @@ class Model:
             )
             with builder.owned_by(owner_name(block_name, device.name)):
                 outputs = wiring.formulate(device, model, site)
+                if isinstance(network, AcCopy):
+                    network.reactive_injections += reactive.formulate(
+                        device, model, outputs, network.circuit, network.most_kvar
+                    )
             formulated.append(FormulatedFleet(fleet, model, outputs))
             for terminal, power_kw in enumerate(device.terminal_injections(outputs)):
                 at = buses[first + terminal * count :][:count]
                 network.inject(at, power_kw[None] if fleet.is_alone else power_kw)
         return network, FormulatedDevices(site.devices, formulated)
+
+
+def _add_network(
+    builder: Builder, circuit: Circuit, ranges: BusRanges, site: Site, most_kvar: Floats | None
+) -> NetworkCopy:
+    if isinstance(circuit, BipolarCircuit):
+        tied = partial(
+            BipolarCopy, builder, circuit, ranges, is_tied=wiring.tied_poles(site, circuit)
+        )
+        return add_network(builder, tied, BipolarCopies)
+    if isinstance(circuit, AcCircuit):
+        assert most_kvar is not None
+        return add_network(builder, partial(AcCopy, builder, circuit, ranges, most_kvar=most_kvar))
+    return add_network(builder, partial(NetworkCopy, builder, circuit, ranges))
 
 
 def held_voltages_pu(site: Site, circuit: Circuit) -> Floats:

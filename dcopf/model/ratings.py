@@ -27,13 +27,15 @@ class Ratings(NamedTuple):
     """Of each fleet, whose members follow it."""
 
 
-def usable_ratings(site: Site, fleets: Sequence[Fleet], circuit: Circuit) -> Ratings:
+def usable_ratings(
+    site: Site, fleets: Sequence[Fleet], circuit: Circuit, most_kvar: Floats | None = None
+) -> Ratings:
     """Each rating, cut to what the others in its part of the network could match.
 
     A grid connection of 1e9 kW then scales as well as any other. The currents into a network add up
     to zero, so sources give at most V_max/V_min times what sinks take. A converter passes the cut
     on to its other side. The margin keeps a cut from ever binding, where it would distort the
-    prices.
+    prices. On AC feeders, reactive power causes losses too, so `most_kvar` counts among the sinks.
     """
     terminals, first_rows, count = [], [], 0
     for fleet in fleets:
@@ -58,6 +60,7 @@ def usable_ratings(site: Site, fleets: Sequence[Fleet], circuit: Circuit) -> Rat
     for _ in range(min(len(links) + 1, _MOST_PASSES)):
         for rows in (parts == part for part in set(parts.tolist())):
             offered, wanted = (_of_other_groups(kw[rows], groups[rows]) for kw in cut)
+            wanted = wanted if most_kvar is None else 2 * (wanted + most_kvar.sum(axis=0))
             supply[rows] = np.minimum(supply[rows], wanted * circuit.v_max_pu / circuit.v_min_pu)
             intake[rows] = np.minimum(intake[rows], offered)
         for link, row in links:

@@ -46,6 +46,8 @@ class BranchFlow:
     flow_kw: Expression
     """What each line takes from its first bus."""
     square_current: Expression
+    drops: Indices
+    """The row of each line's voltage drop."""
 
     def loss_kw(self, line: int) -> Expression:
         return float(self.circuit.drop_pu_per_kw[line]) * self.square_current[line]
@@ -82,7 +84,7 @@ def add_branch_flow(
     largest = np.minimum(rating, reachable)
     typical = np.minimum(likely_kw[:, None], rating)
     is_rated = rating < reachable
-    is_exact_link = (r * largest < _LOSSLESS_DROP_PU) & ~is_rated
+    is_exact_link = (circuit.impedance_pu_per_kw[:, None] * largest < _LOSSLESS_DROP_PU) & ~is_rated
 
     most_flow = largest * circuit.v_max_pu
     flow = builder.variables(
@@ -130,7 +132,7 @@ def add_branch_flow(
     builder.add_to(balances[circuit.from_bus], -flow)
     builder.add_to(balances[circuit.to_bus], flow - r * square_current)
     return BranchFlow(
-        circuit, balances, lowest_pu, highest_pu, square_voltage, flow, square_current
+        circuit, balances, lowest_pu, highest_pu, square_voltage, flow, square_current, drops
     )
 
 

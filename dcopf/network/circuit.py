@@ -11,7 +11,14 @@ from scipy.sparse.csgraph import connected_components
 from dcopf.base.arrays import Floats, Indices, Mask
 from dcopf.base.checks import Check
 from dcopf.base.errors import InputError, listing
-from dcopf.network.description import Network, bipolar_buses, nominal_voltages_v, voltage_bands_pu
+from dcopf.network.description import (
+    Network,
+    bipolar_buses,
+    buses_of_kind,
+    nominal_voltages_v,
+    voltage_bands_pu,
+)
+from dcopf.network.kinds import LONE_AC
 
 # Below this drop, two voltages held as doubles no longer tell the current between them.
 _RESOLVABLE_DROP_PU = 1e-6
@@ -31,13 +38,14 @@ class Circuit:
     bus_min_pu: Floats
     bus_max_pu: Floats
     is_ac: Mask
+    """The AC buses that have no line."""
 
     @classmethod
     def of(cls, network: Network) -> "Circuit":
         bands, lines = voltage_bands_pu(network), network.lines
         buses, (lowest, highest) = list(bands), np.array(list(bands.values()), np.float64).T
         position = {bus: index for index, bus in enumerate(buses)}
-        ac_buses = {entry.bus for entry in network.buses if entry.kind == "ac"}
+        ac_buses = buses_of_kind(network, LONE_AC)
         return cls(
             buses=buses,
             line_names=network.line_names,
@@ -78,6 +86,16 @@ class Circuit:
     def drop_pu_per_kw(self) -> Floats:
         """Each line's resistance, for voltages in pu and powers in kW."""
         return self.r_ohm / (self.line_nominal_v * self.kw_per_ampere)
+
+    @property
+    def impedance_pu_per_kw(self) -> Floats:
+        """The size of each line's impedance."""
+        return self.drop_pu_per_kw
+
+    @property
+    def widest_drop_pu(self) -> float:
+        """The most voltage that can stand along a line."""
+        return self.v_max_pu - self.v_min_pu
 
     @cached_property
     def has_no_line(self) -> Mask:
@@ -178,7 +196,7 @@ def admittance_matrix(network: Network) -> sparse.csr_array:
 
     Y_ii = Σ_j y_ij and Y_ij = −y_ij, so that the power into the buses is V ∘ (Y·V).
     """
-    if bipolar_buses(network):
+    if bipolar_buses(network) or buses_of_kind(network, "ac"):
         raise InputError("an admittance matrix is given only for a monopolar network")
     circuit = Circuit.of(network)
     if ideal := [circuit.line_names[line] for line in np.flatnonzero(circuit.r_ohm == 0)]:

@@ -5,18 +5,22 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Annotated, Any, Literal, TypeVar
 from unicodedata import normalize
 
-import numpy as np
 from pydantic import AfterValidator, PlainValidator, ValidationInfo
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from dcopf.base.errors import InputError, exact, unknown
-from dcopf.base.limits import MOST_BIPOLAR_BUSES, MOST_LINES
+from dcopf.base.limits import MOST_LINES
 from dcopf.data.schema.context import Context
 from dcopf.data.schema.fields import Positive, not_below
 from dcopf.data.schema.record import Record
 from dcopf.data.schema.record_tables import Settle, as_record_file, read_records
 from dcopf.network.elements import Bus, Line, VoltagePu, named_ends
+from dcopf.network.kinds import (
+    LONE_AC,
+    kind_problems,
+    kinds_of,
+    lines_with_unused_reactance,
+    parts_of,
+)
 from dcopf.network.line_tables import TEXT_KEYS, settled_lines
 
 _Entry = TypeVar("_Entry", bound=Record)
@@ -92,28 +96,29 @@ def _buses(value: Any, info: ValidationInfo) -> tuple[Bus, ...]:
             problems.append(
                 f"bus {entry.bus!r}: its limits cross, at {exact(low)} and {exact(high)}"
             )
-        if entry.kind == "ac" and (entry.v_min_pu or entry.v_max_pu):
-            problems.append(f"bus {entry.bus!r}: the voltage of an AC bus takes no limits")
     if (lines := info.data.get("lines")) is not None:
         if not (lines or buses or problems):
             problems.append("there is none; give one line or more, or buses that stand alone")
         problems += _misplaced(buses, lines)
         if not problems and (kind := info.data.get("kind")):
-            problems += _of_another_kind(kind, buses, lines)
+            problems += kind_problems(kind, buses, lines)
+            if count := len(lines_with_unused_reactance(kind, buses, lines)):
+                context.warnings.append(
+                    f"network: the reactance (x_ohm) of {count} DC line{'s' if count > 1 else ''} "
+                    "is not used"
+                )
     if problems:
         raise InputError(*problems)
     return tuple(buses)
 
 
 def _misplaced(buses: Sequence[Bus], lines: Sequence[Line]) -> Iterator[str]:
-    part_of = _parts(lines) if buses else {}
+    part_of = parts_of(lines) if buses else {}
     levels: dict[int, Bus] = {}
     for entry in buses:
         if entry.bus not in part_of:
             if not entry.may_stand_alone:
                 yield unknown("bus", entry.bus, part_of)
-        elif entry.kind == "ac":
-            yield f"bus {entry.bus!r}: an AC bus has no lines; join it by a [[converter]]"
         elif entry.nominal_voltage_v:
             first = levels.setdefault(part_of[entry.bus], entry)
             if first.nominal_voltage_v != entry.nominal_voltage_v:
@@ -123,64 +128,22 @@ def _misplaced(buses: Sequence[Bus], lines: Sequence[Line]) -> Iterator[str]:
                 )
 
 
-def _bipolar_buses(kind: str, buses: Sequence[Bus], lines: Sequence[Line]) -> set[str]:
-    if kind != "bipolar" and not any(entry.kind == "bipolar" for entry in buses):
-        return set()
-    part_of = _parts(lines)
-    part_of |= {b.bus: -1 - at for at, b in enumerate(buses) if b.bus not in part_of}
-    kinds = {part_of[entry.bus]: entry.kind for entry in reversed(buses) if entry.kind != "dc"}
-    return {bus for bus, part in part_of.items() if kinds.get(part, kind) == "bipolar"}
-
-
-def _of_another_kind(kind: str, buses: Sequence[Bus], lines: Sequence[Line]) -> Iterator[str]:
-    bipolar = _bipolar_buses(kind, buses, lines)
-    if len(bipolar) > MOST_BIPOLAR_BUSES:
-        yield f"{len(bipolar):,} buses are bipolar; the limit is {MOST_BIPOLAR_BUSES:,}"
-    for entry in buses:
-        if entry.kind in ("monopolar", "bipolar") and (entry.bus in bipolar) != (
-            entry.kind == "bipolar"
-        ):
-            yield f"bus {entry.bus!r}: lines join it to another kind; that takes a [[converter]]"
-        if entry.grounding_ohm is not None and entry.bus not in bipolar:
-            yield f"bus {entry.bus!r}: grounding_ohm: only a bipolar bus has a neutral to ground"
-    for line in lines:
-        if line.from_bus in bipolar and line.r_ohm is not None:
-            yield (
-                f"{line.label(line)}: r_ohm is for out and return, but the line is bipolar; give "
-                "r_conductor_ohm, the resistance of one pole"
-            )
-        elif line.from_bus not in bipolar:
-            for key in ("r_conductor_ohm", "r_neutral_ohm", "max_neutral_current_a"):
-                if getattr(line, key) is not None:
-                    yield f'{line.label(line)}: {key}: needs a network of kind = "bipolar"'
-
-
 def _if_bipolar(limit: float | None, info: ValidationInfo) -> float | None:
-    given = [info.data.get(key) for key in ("kind", "buses", "lines")]
-    if limit is not None and None not in given and not _bipolar_buses(*given):  # type: ignore[arg-type]
-        raise ValueError('needs a network of kind = "bipolar"')
+    if limit is not None and {"kind", "buses", "lines"} <= info.data.keys():
+        kinds = kinds_of(info.data["kind"], info.data["buses"], info.data["lines"])
+        if "bipolar" not in kinds.values():
+            raise ValueError('needs a network of kind = "bipolar"')
     return limit
-
-
-def _parts(lines: Sequence[Line]) -> dict[str, int]:
-    """For each bus that a line names, the number of the connected part that it lies in."""
-    ends = [bus for line in lines for bus in (line.from_bus, line.to_bus)]
-    position = {bus: index for index, bus in enumerate(dict.fromkeys(ends))}
-    first, second = np.array([position[bus] for bus in ends], dtype=np.intp).reshape(-1, 2).T
-    adjacency = sparse.csr_array((np.ones(len(lines)), (first, second)), (len(position),) * 2)
-    return dict(
-        zip(position, connected_components(adjacency, directed=False)[1].tolist(), strict=True)
-    )
 
 
 class Network(Record):
     """Any number of buses, radial or meshed. A bus exists by being named in a line."""
 
-    kind: Literal["monopolar", "bipolar"] = "monopolar"
-    """`monopolar` or [`bipolar`](bipolar.md), except in parts where `buses` names another."""
+    kind: Literal["monopolar", "bipolar", "ac"] = "monopolar"
+    """`monopolar`, [`bipolar`](bipolar.md) or [`ac`](ac.md), except where `buses` names another."""
     nominal_voltage_v: Positive
     """The voltage that counts as 1 pu, except in parts where `buses` names another. If bipolar, it
-    and the limits are from a pole to the neutral."""
+    and the limits are from a pole to the neutral. If AC, it is from line to line."""
     v_min_pu: VoltagePu = 0.95
     """Lowest voltage allowed at any bus."""
     v_max_pu: Annotated[VoltagePu, not_below("v_min_pu")] = 1.05
@@ -212,20 +175,26 @@ class Network(Record):
         return names
 
 
+def buses_of_kind(network: Network, kind: str) -> set[str]:
+    kinds = kinds_of(network.kind, network.buses, network.lines)
+    return {bus for bus, own in kinds.items() if own == kind}
+
+
 def bipolar_buses(network: Network) -> set[str]:
-    return _bipolar_buses(network.kind, network.buses, network.lines)
+    return buses_of_kind(network, "bipolar")
 
 
 def voltage_bands_pu(network: Network) -> dict[str, tuple[float, float]]:
     usual = network.v_min_pu, network.v_max_pu
     own = {entry.bus: entry.band_pu(*usual) for entry in network.buses}
-    return dict.fromkeys(network.bus_names, usual) | own
+    lone = dict.fromkeys(buses_of_kind(network, LONE_AC), (1.0, 1.0))
+    return dict.fromkeys(network.bus_names, usual) | own | lone
 
 
 def nominal_voltages_v(network: Network) -> dict[str, float]:
     voltages = dict.fromkeys(network.bus_names, network.nominal_voltage_v)
     if own := {bus.bus: bus.nominal_voltage_v for bus in network.buses if bus.nominal_voltage_v}:
-        part_of = _parts(network.lines)
+        part_of = parts_of(network.lines)
         levels = {part_of.get(bus): voltage_v for bus, voltage_v in own.items()}
         voltages |= {bus: levels[part] for bus, part in part_of.items() if part in levels} | own
     return voltages

@@ -10,6 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, Val
 from dcopf.data.schema.fields import (
     Name,
     NonNegative,
+    Number,
     Positive,
     Range,
     as_float,
@@ -95,7 +96,12 @@ class Line(Record):
     r_neutral_ohm: OhmsOrOpen | None = None
     """Of its neutral: the same as a pole's if left out, and `inf` if it has none."""
     r_ohm: Annotated[NonNegative | None, AfterValidator(_one_way_to_resistance)] = None
-    """Resistance, out and return together. 0 is an ideal link."""
+    """Resistance, out and return together; of an [AC](ac.md) line, for each phase. 0 is an ideal
+    link."""
+    x_ohm: Number | None = None
+    """Reactance of each phase. An AC line needs this or the next."""
+    x_ohm_per_km: Annotated[Number | None, instead_of("x_ohm")] = None
+    """The same for each km of `length_m`."""
     max_current_a: Positive | None = None
     """Limit on the current of each conductor, in either direction."""
     max_neutral_current_a: Positive | None = None
@@ -110,24 +116,34 @@ class Line(Record):
             return 2 * self.r_ohm_per_km * self.length_m / 1000
         if self.length_m is None or self.cross_section_mm2 is None:
             return self.r_ohm or 0.0
-        resistivity, rise_per_c = _CONDUCTORS[self.material]
-        warming = 1 + rise_per_c * (self.temperature_c - 20)
-        return 2 * resistivity * warming * self.length_m / self.cross_section_mm2
+        return 2 * resistivity_ohm_mm2_per_m(self) * self.length_m / self.cross_section_mm2
+
+    @property
+    def phase_ohm(self) -> complex | None:
+        """The impedance of each phase of an AC line. None if it has no reactance."""
+        r_ohm = self.resistance_ohm / 2 if self.r_ohm is None else self.r_ohm
+        if self.x_ohm_per_km is not None and self.length_m is not None:
+            return complex(r_ohm, self.x_ohm_per_km * self.length_m / 1000)
+        return None if self.x_ohm is None else complex(r_ohm, self.x_ohm)
 
     @classmethod
     def label(cls, fields: object) -> str:
         return f"line {'->'.join(ends)}" if len(ends := named_ends(fields)) == 2 else "line"
 
 
+def resistivity_ohm_mm2_per_m(line: Line) -> float:
+    resistivity, rise_per_c = _CONDUCTORS[line.material]
+    return resistivity * (1 + rise_per_c * (line.temperature_c - 20))
+
+
 class Bus(Record):
     """What sets one bus apart from the network: its level, limits, kind or grounding."""
 
     bus: Name
-    """A bus that some line names. With `kind = "ac"` or a `nominal_voltage_v`, it may have none."""
-    kind: Literal["dc", "monopolar", "bipolar", "ac"] = "dc"
-    """`monopolar` or `bipolar` holds for all that lines join it to, and `dc` takes the network's
-    kind. An `ac` bus is a balance of active power. It has no lines, and its
-    voltage reads 1 pu."""
+    """A bus that some line names. With a `kind` or a `nominal_voltage_v`, it may have none."""
+    kind: Literal["dc", "monopolar", "bipolar", "ac"] | None = None
+    """Of this bus and of all that lines join it to, if not the network's. `dc` is the network's
+    kind of DC. An `ac` bus with no line is a balance of active power, whose voltage reads 1 pu."""
     nominal_voltage_v: Positive | None = None
     """Of this bus, and of all that lines join it to."""
     v_min_pu: VoltagePu | None = None
@@ -144,11 +160,9 @@ class Bus(Record):
 
     @property
     def may_stand_alone(self) -> bool:
-        return self.kind != "dc" or self.nominal_voltage_v is not None
+        return self.kind not in (None, "dc") or self.nominal_voltage_v is not None
 
     def band_pu(self, v_min_pu: float, v_max_pu: float) -> tuple[float, float]:
-        if self.kind == "ac":
-            return 1, 1
         return self.v_min_pu or v_min_pu, self.v_max_pu or v_max_pu
 
 

@@ -32,8 +32,8 @@ def reachable_current(circuit: Circuit, ranges: BusRanges) -> Floats:
     as_source = np.minimum(supply_kw.sum(axis=0), of_the_others(intake_kw))
     as_sink = np.minimum(of_the_others(supply_kw), intake_kw.sum(axis=0))
     through_kw = np.maximum(as_source, as_sink).min(axis=0)
-    band_pu = circuit.v_max_pu - circuit.v_min_pu
-    driven = band_pu / np.maximum(circuit.drop_pu_per_kw, 1e-30) if band_pu else np.inf
+    band_pu = circuit.widest_drop_pu
+    driven = band_pu / np.maximum(circuit.impedance_pu_per_kw, 1e-30) if band_pu else np.inf
     driven = np.broadcast_to(driven, circuit.r_ohm.shape)
     current: Floats = 1.01 * np.minimum(through_kw / circuit.v_min_pu, driven[:, None])
     return current

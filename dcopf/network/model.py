@@ -1,5 +1,6 @@
 """The network while a problem is built. Its equations are written only if they are needed."""
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import cached_property, lru_cache
 
@@ -194,12 +195,17 @@ class NetworkCopies:
         return Observed(np.concatenate(nodes, axis=None), column, scales[column])
 
 
-def add_network(builder: Builder, circuit: Circuit, ranges: BusRanges) -> NetworkCopy:
+def add_network(
+    builder: Builder,
+    copy_from: Callable[[int], NetworkCopy],
+    kind: type[NetworkCopies] = NetworkCopies,
+) -> NetworkCopy:
+    """`copy_from` makes the copy whose steps begin at the given one."""
     if builder.network is None:
-        builder.network = NetworkCopies()
+        builder.network = kind()
     assert isinstance(builder.network, NetworkCopies)
     copies = builder.network.copies
-    copies.append(NetworkCopy(builder, circuit, ranges, copies[-1].steps.stop if copies else 0))
+    copies.append(copy_from(copies[-1].steps.stop if copies else 0))
     return copies[-1]
 
 

@@ -18,6 +18,7 @@ from dcopf.case.case import Case, circuit_of, site_of
 from dcopf.devices import wiring
 from dcopf.network.bipolar.circuit import BipolarCircuit
 from dcopf.network.circuit import Circuit
+from dcopf.network.description import buses_of_kind
 from dcopf.plots import layout, style
 from dcopf.plots.arguments import plot_of
 
@@ -137,11 +138,15 @@ def _name_buses(
     devices: dict[str | None, list[str]] = defaultdict(list)
     for device in case.devices if len(places) <= _MOST_BUSES_WITH_DEVICES else ():
         devices[device.bus] += [style.short(device.name, 14)] if device.role != "link" else []
-    has_levels = circuit.is_ac.any() or np.ptp(circuit.bus_nominal_v) > 0
+    feeders = buses_of_kind(case.network, "ac") if case.network else set()
+    has_levels = (
+        0 < len(feeders) < len(places) or circuit.is_ac.any() or np.ptp(circuit.bus_nominal_v) > 0
+    )
     extremes = {int(voltage_pu.argmin()), int(voltage_pu.argmax())}
     for bus in range(len(places)) if len(places) <= _MOST_NAMED_BUSES else extremes:
         name = circuit.buses[bus]
         level = "AC" if circuit.is_ac[bus] else f"{circuit.bus_nominal_v[bus]:g} V"
+        level += " AC" if name in feeders else ""
         text = style.short(name, 14) + (f" ({level})" if has_levels else "")
         if devices[name]:
             text += ("\n" if has_levels else ": ") + listing(devices[name], 2)

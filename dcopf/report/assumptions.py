@@ -11,7 +11,7 @@ from dcopf.case.constraints.records import Term
 from dcopf.data.schema.record import Record
 from dcopf.data.schema.time_of_use import TimeOfUse, as_table
 from dcopf.network.circuit import Circuit
-from dcopf.network.description import bipolar_buses
+from dcopf.network.description import buses_of_kind
 
 OF_THE_MODEL = (
     "The network is in steady state, and obeys the exact direct-current equations.",
@@ -24,9 +24,12 @@ OF_THE_MODEL = (
 def setting_rows(case: Case) -> Iterator[tuple[str, str]]:
     yield "time", ", ".join(_settings(case.time))
     if network := case.network:
-        circuit, bipolar = Circuit.of(network), bipolar_buses(network)
+        circuit = Circuit.of(network)
+        bipolar, ac = (buses_of_kind(network, kind) for kind in ("bipolar", "ac"))
         levels = Counter(
-            "AC" if is_ac else f"{'±' if bus in bipolar else ''}{volts:g} V"
+            "AC"
+            if is_ac
+            else f"{'±' if bus in bipolar else ''}{volts:g} V{' AC' if bus in ac else ''}"
             for bus, volts, is_ac in zip(
                 circuit.buses, circuit.bus_nominal_v, circuit.is_ac, strict=True
             )

@@ -1,4 +1,6 @@
 from .ageing import battery_ageing as battery_ageing
+from .architectures import Architectures as Architectures
+from .architectures import compare_architectures as compare_architectures
 from .bill import normalised_bill as normalised_bill
 from .front import Front as Front
 from .front import emissions_front as emissions_front

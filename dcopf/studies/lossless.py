@@ -8,7 +8,7 @@ import pandas as pd
 
 from dcopf.analyses.dispatch.solve import solve
 from dcopf.analyses.power_flow.by_device import flow_of
-from dcopf.analyses.power_flow.controls import Controls, require_transfers, ties_of
+from dcopf.analyses.power_flow.controls import Controls, require_transfers
 from dcopf.analyses.power_flow.result import PowerFlow, violations
 from dcopf.analyses.results.audit import device_checks, fitting_schedules, operation_costs
 from dcopf.analyses.results.result import Result
@@ -153,4 +153,4 @@ def _controls(case: Case, plans: dict[str, Schedule]) -> Controls:
             voltage_pu[able[has_second], second] = np.nan_to_num(own_pu[second], nan=1)
     settings = np.array([power_kw, voltage_pu, low, high, 0 * power_kw, 0 * power_kw])
     unused_kw = np.column_stack([spared_kw(device, site) for device in devices])
-    return Controls(circuit, devices, np.zeros(len(devices)), settings, unused_kw, ties_of(case))
+    return Controls.with_settings(case, np.zeros(len(devices)), settings, unused_kw)

@@ -12,6 +12,7 @@ from dcopf.case.case import Case, circuit_of, site_of
 from dcopf.data.schema.fields import as_name
 from dcopf.devices import wiring
 from dcopf.devices.base import Device
+from dcopf.network.ac.circuit import AcCircuit
 from dcopf.network.bipolar.circuit import ACROSS, NEGATIVE, POLES, BipolarCircuit
 from dcopf.network.bipolar.response import Response, response_of
 from dcopf.network.circuit import Circuit
@@ -122,6 +123,8 @@ def _linearised(
     circuit = circuit_of(case)
     if case.network is None or list(state.current_a.columns) != circuit.line_names:
         raise InputError("sensitivities need a case with a [network], and a state of that network")
+    if isinstance(circuit, AcCircuit):
+        raise InputError("sensitivities are for DC networks; on AC lines, use the nodal prices")
     voltage_pu = state.voltage_pu.to_numpy(np.float64)
     voltage_pu = np.where(voltage_pu > 0, voltage_pu, np.nan)
     power_kw = np.nan_to_num(circuit.bus_power_kw(voltage_pu, state.current_a.to_numpy(np.float64)))

@@ -17,6 +17,7 @@ from dcopf.model.block import ModelBlock
 from dcopf.model.blocks import Model, held_voltages_pu
 from dcopf.model.formulation import Formulation
 from dcopf.model.spec import spec_of
+from dcopf.network.ac.model import AcCopy
 from dcopf.network.bipolar.circuit import NEGATIVE, BipolarCircuit
 from dcopf.network.bipolar.model import BipolarCopy
 from dcopf.network.circuit import Circuit
@@ -107,7 +108,15 @@ class Relaxation:
             assert isinstance(circuit, BipolarCircuit)
             yield from self._bipolar_excesses(builder, network, circuit)
             return
-        if self.current and len(rated := np.flatnonzero(np.isfinite(circuit.max_current_a))):
+        is_rated = np.isfinite(circuit.max_current_a) & self.current
+        if isinstance(network, AcCopy) and len(
+            rated := np.flatnonzero(is_rated & network.circuit.is_ac_line)
+        ):
+            limit_kw = (circuit.max_current_a * circuit.kw_per_ampere)[rated, None]
+            one = np.ones(1)
+            yield _excess(builder, network.square_currents(rated) / limit_kw**2, -one, one, 1e6)
+            is_rated[rated] = False
+        if len(rated := np.flatnonzero(is_rated)):
             limit_kw = (circuit.max_current_a * circuit.kw_per_ampere)[rated, None]
             v, loading = (
                 network.branch_flow.square_voltage,

@@ -16,6 +16,7 @@ from dcopf.devices.base import Device
 from dcopf.devices.control import Control
 from dcopf.devices.site import Site
 from dcopf.devices.supplied import spared_kw
+from dcopf.network.ac.circuit import AcCircuit
 from dcopf.network.bipolar.circuit import BipolarCircuit
 from dcopf.network.circuit import Circuit
 
@@ -44,6 +45,8 @@ class Controls:
     """The standby power that a converter with no supply does not draw."""
     is_tied: Mask | None = None
     """By bipolar bus, as in `FlowProblem`."""
+    loads_kvar: Floats | None = None
+    """By bus, likewise."""
 
     @classmethod
     def of(cls, case: Case) -> "Controls":
@@ -54,7 +57,40 @@ class Controls:
         droops = np.array([d.control.droop_pu_per_kw if d.control else 0.0 for d in devices])
         settings = np.stack([_settings(device, site) for device in devices], axis=2)
         unused_kw = np.column_stack([spared_kw(device, site) for device in devices])
-        return cls(circuit_of(case), devices, droops, settings, unused_kw, ties_of(case))
+        return cls.with_settings(case, droops, settings, unused_kw)
+
+    @classmethod
+    def with_settings(
+        cls, case: Case, droops: Floats, settings: Floats, unused_kw: Floats
+    ) -> "Controls":
+        circuit, site = circuit_of(case), site_of(case)
+        controls = cls(circuit, case.devices, droops, settings, unused_kw)
+        if isinstance(circuit, BipolarCircuit):
+            return replace(controls, is_tied=wiring.tied_poles(site, circuit).T)
+        if not isinstance(circuit, AcCircuit):
+            return controls
+        if len(drooping := np.flatnonzero((droops > 0) & circuit.on_feeder[controls.bus])):
+            cause = "control: a power flow has no droop on an AC feeder"
+            raise InputError(
+                *(f"{case.devices[k].label(case.devices[k])}: {cause}" for k in drooping)
+            )
+        return replace(controls, loads_kvar=controls._loads_kvar(site))
+
+    def _loads_kvar(self, site: Site) -> Floats:
+        """Each load keeps its power factor."""
+        drawn_kw = (
+            self.settings[[_POWER, _BY_CURRENT, _BY_RESISTANCE]]
+            * np.array([-1, 1, 1])[:, None, None]
+        )
+        kvar = np.zeros(drawn_kw.shape)
+        for column, device in enumerate(self.devices):
+            own, demand = device.reactive_demand_kvar(site), device.forecast_demand(site)
+            if own is not None and demand is not None:
+                kvar[..., column] = (
+                    drawn_kw[..., column] * own / np.where(demand.kw, demand.kw, np.inf)
+                )
+                kvar[0, :, column] += own * (demand.kw == 0)
+        return np.array([self._by_bus(layer) for layer in kvar])
 
     @property
     def bus(self) -> Indices:
@@ -64,8 +100,13 @@ class Controls:
 
     def at(self, steps: Indices) -> "Controls":
         is_tied = None if self.is_tied is None else self.is_tied[steps]
+        kvar = None if self.loads_kvar is None else self.loads_kvar[:, steps]
         return replace(
-            self, settings=self.settings[:, steps], spared_kw=self.spared_kw[steps], is_tied=is_tied
+            self,
+            settings=self.settings[:, steps],
+            spared_kw=self.spared_kw[steps],
+            is_tied=is_tied,
+            loads_kvar=kvar,
         )
 
     def settled(self, extra_supply_kw: Floats | float = 0) -> "Settled":
@@ -149,6 +190,7 @@ class Controls:
             Droops(*curves, min_kw[:, droops], max_kw[:, droops]),
             self.bus[droops],
             self.is_tied,
+            self.loads_kvar,
         )
 
     def _power_kw(self, problem: FlowProblem, state: State) -> tuple[Floats, Floats]:
@@ -173,13 +215,6 @@ class Controls:
         totals = np.full((len(by_device), len(self.circuit.buses)), float(start))
         how.at(totals.T, self.bus, by_device.T)
         return totals
-
-
-def ties_of(case: Case) -> Mask | None:
-    circuit = circuit_of(case)
-    if not isinstance(circuit, BipolarCircuit):
-        return None
-    return wiring.tied_poles(site_of(case), circuit).T
 
 
 def require_transfers(site: Site) -> None:

@@ -12,6 +12,7 @@ from dcopf.case.case import Case, circuit_of, site_of
 from dcopf.data.schema.fields import is_number
 from dcopf.devices import wiring
 from dcopf.devices.control import Control
+from dcopf.network.ac.circuit import AcCircuit
 from dcopf.network.bipolar.circuit import BipolarCircuit
 
 _EQUAL_PU = 1e-8
@@ -31,7 +32,8 @@ def with_droop(case: Case, result: Result, droop_pu: float = 0.05) -> Case:
     site = site_of(case)
     require_transfers(site)
     schedules = fitting_schedules(result, site)
-    circuit = circuit_of(case)
+    if isinstance(circuit := circuit_of(case), AcCircuit):
+        raise InputError("droop is for DC networks, but this one has AC lines")
     ports = (circuit.position(*wiring.controlled_connection(device)) for device in site.devices)
     voltages = [result.voltage_pu[circuit.buses[port]].to_numpy() for port in ports]
     if isinstance(circuit, BipolarCircuit):

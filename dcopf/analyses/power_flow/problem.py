@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dcopf.base.arrays import Floats, Indices, Mask, floats
+from dcopf.network.ac.circuit import AcCircuit
+from dcopf.network.ac.phasors import solve_feeders
 from dcopf.network.bipolar.circuit import BipolarCircuit
 from dcopf.network.bipolar.newton import BipolarEquations, unreferenced
 from dcopf.network.circuit import Circuit
@@ -58,6 +60,8 @@ class FlowProblem:
     droop_bus: Indices
     is_tied: Mask | None = None
     """By bipolar bus: where a device keeps both poles at one voltage."""
+    loads_kvar: Floats | None = None
+    """As `loads_kw`, for AC feeders."""
 
     @property
     def load_kw(self) -> Floats:
@@ -76,6 +80,7 @@ class FlowProblem:
             held_pu=self.held_pu[steps],
             droops=self.droops.at(steps),
             is_tied=None if self.is_tied is None else self.is_tied[steps],
+            loads_kvar=None if self.loads_kvar is None else self.loads_kvar[:, steps],
         )
 
     def unreferenced(self) -> Mask:
@@ -135,7 +140,9 @@ class FlowProblem:
         return served
 
     def _is_solved_at(self, shares: Floats) -> Mask:
-        return replace(self, loads_kw=self.loads_kw * shares[:, None]).solve().is_solved
+        kvar = None if self.loads_kvar is None else self.loads_kvar * shares[:, None]
+        scaled = replace(self, loads_kw=self.loads_kw * shares[:, None], loads_kvar=kvar)
+        return scaled.solve().is_solved
 
     def _solve_with(self, is_fixed: Mask, fixed_kw: Floats) -> tuple[Floats, Floats, Floats]:
         droops, is_dead = self.droops, self.unreferenced()
@@ -150,10 +157,17 @@ class FlowProblem:
                 *loads, self.held_pu, highest, self._ties(circuit), is_dead
             )
         else:
+            is_set = is_dead | circuit.on_feeder if isinstance(circuit, AcCircuit) else is_dead
             voltage_pu, current_a = Equations(circuit, self._scale_kw()).solve(
-                *loads, np.where(is_dead, 1, self.held_pu), highest
+                *loads, np.where(is_set, 1, self.held_pu), highest
             )
             bus_kw = circuit.bus_power_kw(voltage_pu, current_a)
+        if isinstance(circuit, AcCircuit):
+            kvar = 0 if self.loads_kvar is None else self.loads_kvar
+            given_kva = np.array([loads[0], -loads[1], -loads[2]]) - 1j * kvar
+            found, on_feeder = solve_feeders(circuit, given_kva, self.held_pu), circuit.on_feeder
+            voltage_pu[:, on_feeder], bus_kw[:, on_feeder] = found.voltage_pu, found.power_kva.real
+            current_a[:, circuit.is_ac_line] = found.current_a
         has_run_out = (self._unreferenced(gain) & ~is_dead).any(axis=1)
         voltage_pu[has_run_out] = current_a[has_run_out] = bus_kw[has_run_out] = np.nan
         return voltage_pu * ~is_dead, current_a, bus_kw * ~is_dead

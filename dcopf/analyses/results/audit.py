@@ -16,11 +16,13 @@ from dcopf.base.checks import Check, Kind, equal
 from dcopf.base.errors import InputError
 from dcopf.case.case import Case, circuit_of
 from dcopf.case.constraints.values import Operation
-from dcopf.devices import wiring
+from dcopf.devices import reactive, wiring
 from dcopf.devices.base import Device, Schedule
 from dcopf.devices.fleet import Fleet, fleets_of
 from dcopf.devices.site import Site
 from dcopf.model.spec import BlockSpec, spec_of
+from dcopf.network.ac.audit import ac_checks
+from dcopf.network.ac.circuit import AcCircuit
 from dcopf.network.audit import network_checks
 from dcopf.network.bipolar.audit import bipolar_checks
 from dcopf.network.bipolar.circuit import POLES, BipolarCircuit
@@ -238,6 +240,12 @@ def _network_checks(
     state = voltage_pu, operation.current_a, _values(result.loss_kw, circuit.line_names, site)
     if isinstance(circuit, BipolarCircuit):
         yield from bipolar_checks(circuit, injected_kw, wiring.tied_poles(site, circuit).T, *state)
+    elif isinstance(circuit, AcCircuit):
+        for device in site.devices:
+            checks = reactive.audit(device, operation.outputs[device.name], site, circuit)
+            yield from ((device.label(device), check) for check in checks)
+        injected_kvar = reactive.injected_kvar(site, operation.outputs, circuit)
+        yield from ac_checks(circuit, injected_kw, injected_kvar, *state)
     else:
         yield from network_checks(circuit, injected_kw, *state)
 
@@ -278,7 +286,7 @@ def _tolerances(
         sizes = np.abs(np.concatenate([np.zeros(1), *values], axis=None))
         return _ABSOLUTE + _RELATIVE * float(sizes[np.isfinite(sizes)].max(initial=0))
 
-    power_kw = allowed(of_all("power_kw", "demand_kw"))
+    power_kw = allowed(of_all("power_kw", "demand_kw", "reactive_kvar"))
     # A store that stands for "no limit" must not hide errors as large as the day's whole flow.
     ordinary_kwh = max(power_kw * _ORDINARY_STORAGE_HOURS, _RELATIVE * _ORDINARY_STORAGE_KWH)
     energy_kwh = min(allowed(of_all("energy_kwh")), ordinary_kwh)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from dcopf.base.errors import InputError, unknown
 from dcopf.case.constraints.records import ALL_EMISSIONS, Constraint, Objective, Term
 from dcopf.devices.base import DEFINED_KINDS, Device
+from dcopf.network.ac.circuit import AcCircuit
 from dcopf.network.bipolar.circuit import BipolarCircuit
 from dcopf.network.circuit import Circuit
 
@@ -64,6 +65,11 @@ def _of_network(owner: str, output: str, circuit: Circuit) -> Selection:
         raise InputError("a conductor of a bipolar network has no flow_kw; use its current_a")
     if not (positions := matching_positions(pattern, names)):
         raise InputError(unknown(noun, pattern, names))
+    is_ac = (
+        isinstance(circuit, AcCircuit) and table == "lines" and circuit.is_ac_line[positions].any()
+    )
+    if is_ac and output != "loss_kw":
+        raise InputError(f"of an AC line, a constraint can name loss_kw, but not {output}")
     if output == "current_a" and (pattern not in names or not circuit.r_ohm[positions[0]]):
         raise InputError("current_a is that of one line that has a resistance; else use flow_kw")
     return Selection(output, positions=positions)

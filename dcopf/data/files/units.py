@@ -62,8 +62,10 @@ _UNITS = [
     Unit("%", "fraction", 0.01),
     *(
         Unit(name, "something else")
-        for name in ("A", "V", "kV", "VA", "kVA", "MVA", "kvar", "Mvar", "kVAh", "kvarh", "m3")
+        for name in ("A", "V", "kV", "VA", "kVA", "MVA", "kvar", "kVAh", "kvarh", "m3")
     ),
+    Unit("var", "something else", 1e-3),
+    Unit("Mvar", "something else", 1e3),
 ]
 _BY_NAME = {unit.name.lower(): unit for unit in _UNITS}
 _BY_NAME |= {"c": _BY_NAME["°c"], "degc": _BY_NAME["°c"], "degf": _BY_NAME["°f"]}

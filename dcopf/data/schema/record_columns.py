@@ -29,6 +29,8 @@ _OTHER_WORDS |= {
         "r_ohm": "resistance res rdc dcresistance r1 r20 lineresistance rline",
         "r_ohm_per_km": "resistance res rdc dcresistance r1 r20 lineresistance rline",
         "r_neutral_ohm": "rn neutralresistance",
+        "x_ohm": "reactance x1",
+        "x_ohm_per_km": "reactance x1",
         "length_m": "l len distance linelength cablelength",
         "cross_section_mm2": "section size area csa conductorsize cablesize gauge",
         "max_current_a": "imax maxi rating ampacity ratedcurrent currentlimit currentrating irated",
@@ -203,6 +205,7 @@ def _doubt(header: str, own: Heading, known: list[str], found: Mapping[str, Sour
         return ""
     has_resistance = bool(found.keys() & _RESISTANCES)
     missing = [k for k in known if k not in found and not (has_resistance and k in _RESISTANCES)]
+    missing = [key for key in missing if not key.startswith("x_ohm")]
     meant = [key for key in missing if own.words in (split_key(key)[0], *_OTHER_WORDS.get(key, ()))]
     meant.sort(key=len)
     if meant and own.unit:

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, ValidationInfo
 from dcopf.base.arrays import Floats
 from dcopf.base.checks import Check, equal
 from dcopf.data.schema.fields import Share, instead_of, require
-from dcopf.data.schema.series import CostSeries, PowerSeries, ShareSeries
+from dcopf.data.schema.series import CostSeries, NumberSeries, PowerSeries, ShareSeries
 from dcopf.devices.base import AS_SCHEDULED, Device, Outputs, Schedule
 from dcopf.devices.declarations import CUTS, Demand, ForecastErrors, SetPoint
 from dcopf.devices.demand.contract import Contract
@@ -44,6 +44,8 @@ class Load(Device):
 
     demand_kw: PowerSeries
     """Demand at nominal voltage, before any shifting."""
+    demand_kvar: NumberSeries = 0
+    """Its reactive power on an [AC feeder](ac.md), which goes with what it is served."""
     constant_current_share: Share = 0
     """The share of the demand that goes with the voltage."""
     constant_resistance_share: Annotated[Share, AfterValidator(_within_the_whole)] = 0
@@ -244,14 +246,20 @@ class Load(Device):
             lost_load_price=None if price is None else site.time.values(price),
         )
 
+    def reactive_demand_kvar(self, site: Site) -> Floats | None:
+        is_none = isinstance(self.demand_kvar, float) and not self.demand_kvar
+        return None if is_none or not (kvar := site.time.values(self.demand_kvar)).any() else kvar
+
     def forecast_net_load_kw(self, site: Site) -> Floats:
         return site.time.values(self.demand_kw)
 
     def with_demand_scaled(self, factor: float, site: Site) -> Self:
-        powers = {key: getattr(self, key) for key in ("demand_kw", "critical_kw")}
+        powers = {key: getattr(self, key) for key in ("demand_kw", "demand_kvar", "critical_kw")}
         scaled = {
             key: site.time.values(kw) * factor for key, kw in powers.items() if kw is not None
         }
+        if self.reactive_demand_kvar(site) is None:  # which keeps it in its fleet
+            del scaled["demand_kvar"]
         return self.model_copy(update=scaled)
 
     def with_sheddable_demand(self) -> Self:

@@ -53,6 +53,7 @@ class Backup(Device):
             name=battery.name,
             bus=battery.bus,
             pole=battery.pole,
+            max_kva=battery.max_kva,
             losses=battery.losses,
             limits=StorageLimits._make(Expression(np.full(1, limit)) for limit in limits),
             most_discharge_kw=discharge_kw,

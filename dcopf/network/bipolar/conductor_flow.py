@@ -15,6 +15,7 @@ from dcopf.network.bipolar.response import Response, current_ranges
 from dcopf.solvers.program.builder import Builder
 from dcopf.solvers.program.expression import Expression
 from dcopf.solvers.program.network import NetworkState
+from dcopf.solvers.program.products import exact_products
 
 _MARGIN = 0.02  # keeps a range that only follows from the others from binding
 _VOLTAGE_SCALE_PU = 0.05
@@ -74,7 +75,7 @@ def add_conductor_flow(
     has_product[largest := circuit.largest_buses(sizes[:, 0])] = False
     balances = builder.rows("power_balance", lowest_pu.shape, 0, 0, members=ports)
     slack_pu = _MARGIN * _VOLTAGE_SCALE_PU
-    products = _products(
+    products = exact_products(
         builder,
         (
             deviation[has_product],
@@ -134,25 +135,3 @@ def _add_circuit_laws(
         unbalance = builder.rows("unbalance", (len(first), steps), -most, most, members=names)
         builder.add_to(unbalance, deviation[first] - deviation[first + NEGATIVE])
     return potential[first + NEUTRAL]
-
-
-def _products(
-    builder: Builder,
-    first: tuple[Expression, Floats, Floats],
-    second: tuple[Expression, Floats, Floats],
-) -> Expression:
-    """Of two factors, each with its range. With a and b from −1 to 1, a·b is
-    ((a + b)/2)² − ((a − b)/2)², and McCormick's four inequalities bound it in the relaxation.
-    """
-    (x, x_middle, x_reach), (y, y_middle, y_reach) = (
-        (values, (least + most) / 2, (most - least) / 2) for values, least, most in (first, second)
-    )
-    a, b, one = (x - x_middle) / x_reach, (y - y_middle) / y_reach, np.ones(x_reach.shape)
-    of_sum, of_difference = (
-        builder.square((a + sign * b) / 2, -one, one, 1.0, internal=True) for sign in (1, -1)
-    )
-    product = of_sum - of_difference
-    for name, sign in (("low", 1), ("high", -1)):
-        builder.constrain(f"product_above_{name}", product >= -sign * (a + b) - 1)
-        builder.constrain(f"product_below_{name}", product <= sign * (a - b) + 1)
-    return product * (x_reach * y_reach) + x * y_middle + y * x_middle - x_middle * y_middle

@@ -196,15 +196,3 @@ def _response(copies: list[BipolarCopy]) -> Response:
         [c.is_tied.any(axis=1) for c in copies], axis=0
     )
     return response_of(circuit, tuple(circuit.plain.largest_buses(sizes).tolist()))
-
-
-def add_bipolar_network(
-    builder: Builder, circuit: BipolarCircuit, ranges: BusRanges, is_tied: Mask
-) -> BipolarCopy:
-    if builder.network is None:
-        builder.network = BipolarCopies()
-    assert isinstance(builder.network, BipolarCopies)
-    copies = builder.network.copies
-    first = copies[-1].steps.stop if copies else 0
-    copies.append(BipolarCopy(builder, circuit, ranges, first, is_tied))
-    return copies[-1]

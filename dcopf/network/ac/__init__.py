@@ -1,0 +1,1 @@
+"""Balanced three-phase feeders, alone or beside monopolar DC parts."""

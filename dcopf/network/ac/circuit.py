@@ -1,0 +1,70 @@
+"""A network with AC feeders as arrays.
+
+With the voltage from line to line and the power of all three phases, a feeder has the per-unit
+equations of a single line. One ampere in each phase carries √3 times the nominal voltage.
+"""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+
+from dcopf.base.arrays import Floats, Mask
+from dcopf.network.circuit import Circuit
+from dcopf.network.description import Network, buses_of_kind
+
+
+@dataclass(frozen=True, eq=False)
+class AcCircuit(Circuit):
+    """The current of an AC line is its size in each phase, with the sign of its active power."""
+
+    x_ohm: Floats
+    on_feeder: Mask
+    """By bus."""
+
+    @classmethod
+    def of(cls, network: Network) -> "AcCircuit":
+        plain, names = Circuit.of(network), buses_of_kind(network, "ac")
+        ohms = np.array(
+            [ln.phase_ohm if ln.from_bus in names else ln.resistance_ohm for ln in network.lines],
+            dtype=np.complex128,
+        )
+        arrays = {field.name: getattr(plain, field.name) for field in fields(plain)}
+        on_feeder = np.array([bus in names for bus in plain.buses])
+        return cls(**arrays | {"r_ohm": ohms.real}, x_ohm=ohms.imag, on_feeder=on_feeder)
+
+    @cached_property
+    def is_ac_line(self) -> Mask:
+        return self.on_feeder[self.from_bus]
+
+    @cached_property
+    def kw_per_ampere(self) -> Floats:
+        return self.line_nominal_v / 1000 * np.where(self.is_ac_line, np.sqrt(3), 1)
+
+    @cached_property
+    def drop_pu_per_kw(self) -> Floats:
+        return self.r_ohm * 1000 / self.line_nominal_v**2
+
+    @cached_property
+    def reactance_pu_per_kw(self) -> Floats:
+        return self.x_ohm * 1000 / self.line_nominal_v**2
+
+    @property
+    def impedance_pu_per_kw(self) -> Floats:
+        return np.hypot(self.drop_pu_per_kw, self.reactance_pu_per_kw)
+
+    @property
+    def widest_drop_pu(self) -> float:
+        """Two voltages of one size may differ in their angles."""
+        return 2 * self.v_max_pu
+
+    @cached_property
+    def is_meshed(self) -> Mask:
+        """By bus: whether it lies on a feeder that has a loop."""
+        buses = np.bincount(self.parts)
+        lines = np.bincount(self.parts[self.from_bus], minlength=len(buses))
+        return np.asarray((lines >= buses)[self.parts] & self.on_feeder)
+
+    def loss_kw(self, current_a: Floats) -> Floats:
+        """r·I² in each phase."""
+        return super().loss_kw(current_a) * np.where(self.is_ac_line, 3, 1)

@@ -1,0 +1,165 @@
+"""AC feeders in a program: the branch-flow equations with reactive power.
+
+A line of impedance r + jx that takes P and Q from its first bus obeys, with v = |V|² and j = |I|²,
+
+    v_to = v_from − 2·(r·P + x·Q) + (r² + x²)·j    and    P² + Q² = j·v_from,
+
+and delivers P − r·j and Q − x·j. Here j is split in two, P²/v and Q²/v, which are both cones of the
+DC form. That is exact for a radial feeder. In a mesh, the angles must also add up round each loop.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from dcopf.base.arrays import Floats, Indices
+from dcopf.network.ac.circuit import AcCircuit
+from dcopf.network.branch_flow import BranchFlow, Switches, add_branch_flow
+from dcopf.network.estimates import BusRanges, reachable_current, typical_flow
+from dcopf.network.model import NetworkCopy
+from dcopf.solvers.program.builder import Builder
+from dcopf.solvers.program.expression import Expression
+from dcopf.solvers.program.network import NetworkState
+from dcopf.solvers.program.products import exact_products
+
+_ROUND_A_LOOP = 2  # lines of unlike angles can carry more together than passes through them
+_WIDEST_SINE = 0.8  # of a bus's angle in a mesh: 53°, far beyond any feeder in operation
+
+
+class ReactiveFlow(NamedTuple):
+    """A row for each AC line, or for each bus of a feeder."""
+
+    balances: Indices
+    flow_kvar: Expression
+    square_current: Expression
+    """The part that the reactive power causes."""
+
+
+class AcCopy(NetworkCopy):
+    circuit: AcCircuit
+
+    def __init__(
+        self, builder: Builder, circuit: AcCircuit, ranges: BusRanges, first: int, most_kvar: Floats
+    ) -> None:
+        """`most_kvar` bounds, by bus and step, the reactive power of devices that have a rating."""
+        super().__init__(builder, circuit, ranges, first)
+        apparent_kva = np.maximum(ranges.supply_kw, ranges.intake_kw) + most_kvar
+        apparent_kva *= np.where(circuit.is_meshed, _ROUND_A_LOOP, 1)[:, None]
+        supply, intake = (
+            np.where(circuit.on_feeder[:, None], apparent_kva, kw)
+            for kw in (ranges.supply_kw, ranges.intake_kw)
+        )
+        likely_kva = max(ranges.plausible_kw, float(most_kvar.sum(axis=0).max()))
+        self._apparent = replace(
+            ranges, supply_kw=supply, intake_kw=intake, plausible_kw=likely_kva
+        )
+        self.most_kvar: Floats = (
+            1.01 * apparent_kva.sum(axis=0) * circuit.v_max_pu / circuit.v_min_pu
+        )
+        """By step, more than a grid can be asked for."""
+        self.reactive_injections: list[tuple[int, Expression]] = []
+
+    @property
+    def is_written(self) -> bool:
+        """The reduced route has no equations for AC."""
+        return True
+
+    @cached_property
+    def branch_flow(self) -> BranchFlow:
+        band_pu = self.lowest_pu, self.highest_pu
+        with self._builder.owned_by(self._owner):
+            return add_branch_flow(self._builder, self.circuit, self._apparent, band_pu, Switches())
+
+    @cached_property
+    def reactive_flow(self) -> ReactiveFlow:
+        with self._builder.owned_by(self._owner):
+            return _add_reactive_flow(self._builder, self.circuit, self._apparent, self.branch_flow)
+
+    def square_currents(self, lines: Indices) -> Expression:
+        """Of lines that are all AC or all DC."""
+        active, is_ac = self.branch_flow.square_current[lines], self.circuit.is_ac_line
+        if not is_ac[lines].any():
+            return active
+        return active + self.reactive_flow.square_current[np.cumsum(is_ac)[lines] - 1]
+
+    def line_loss_kw(self, line: int) -> Expression:
+        return self.square_currents(np.array([line]))[0] * float(self.circuit.drop_pu_per_kw[line])
+
+    def state_at(self, point: Floats) -> NetworkState:
+        (voltage, current), circuit = super().state_at(point), self.circuit
+        is_ac = circuit.is_ac_line
+        reactive = self.reactive_flow.flow_kvar.value(point) / voltage[circuit.from_bus[is_ac]]
+        current[is_ac] = np.copysign(np.hypot(current[is_ac], reactive), current[is_ac])
+        return NetworkState(voltage, current)
+
+    def write(self) -> Indices:
+        balances, rows = self.reactive_flow.balances, np.cumsum(self.circuit.on_feeder) - 1
+        for bus, kvar in self.reactive_injections:
+            self._builder.add_to(balances[rows[bus]], kvar)
+        return super().write()
+
+
+def _add_reactive_flow(
+    builder: Builder, circuit: AcCircuit, ranges: BusRanges, active: BranchFlow
+) -> ReactiveFlow:
+    is_ac = circuit.is_ac_line
+    names = [name for name, is_own in zip(circuit.line_names, is_ac, strict=True) if is_own]
+    r, x = circuit.drop_pu_per_kw[is_ac, None], circuit.reactance_pu_per_kw[is_ac, None]
+    rating = (circuit.max_current_a * circuit.kw_per_ampere)[is_ac, None]
+    largest = np.minimum(reachable_current(circuit, ranges)[is_ac], rating)
+    typical = np.minimum(typical_flow(circuit, ranges)[0][is_ac, None], rating)
+    has_cone = builder.range_of(active.square_current[is_ac])[1] > 0
+    most_kvar = largest * circuit.v_max_pu
+    flow = builder.variables(
+        -most_kvar, most_kvar, name="flow_kvar", members=names, scale=typical, internal=True
+    )
+    square = builder.variables(
+        0,
+        largest**2 * has_cone,
+        name="square_reactive_current",
+        members=names,
+        scale=typical**2,
+        internal=True,
+    )
+    builder.lines(
+        flow[has_cone], square[has_cone], active.square_voltage[circuit.from_bus[is_ac]][has_cone]
+    )
+    whole = active.square_current[is_ac] + square
+    is_rated = np.isfinite(rating) & has_cone
+    builder.constrain("current_limit", whole <= np.where(is_rated, rating, 0) ** 2, where=is_rated)
+    builder.add_to(active.drops[is_ac], r**2 * square + x**2 * whole - 2 * x * flow)
+    builder.add_to(active.balances[circuit.to_bus[is_ac]], -r * square)
+
+    buses = [bus for bus, is_own in zip(circuit.buses, circuit.on_feeder, strict=True) if is_own]
+    balances = builder.rows("reactive_balance", (len(buses), largest.shape[1]), 0, 0, members=buses)
+    rows = np.cumsum(circuit.on_feeder) - 1
+    builder.add_to(balances[rows[circuit.from_bus[is_ac]]], -flow)
+    builder.add_to(balances[rows[circuit.to_bus[is_ac]]], flow - x * whole)
+    if (in_mesh := circuit.is_meshed[circuit.from_bus[is_ac]]).any():
+        _add_angles(builder, circuit, active, (x * active.flow_kw[is_ac] - r * flow)[in_mesh])
+    return ReactiveFlow(balances, flow, square)
+
+
+def _add_angles(builder: Builder, circuit: AcCircuit, active: BranchFlow, lead: Expression) -> None:
+    """With V = e + jf, each line has Im(V_from·V_to*) = x·P − r·Q, which is `lead`."""
+    buses, lines = circuit.is_meshed, circuit.is_meshed[circuit.from_bus]
+    high = 1.01 * active.highest_pu[buses]
+    low, reach = 0.99 * active.lowest_pu[buses] * np.sqrt(1 - _WIDEST_SINE**2), _WIDEST_SINE * high
+    is_reference = np.zeros((len(high), 1), dtype=np.bool_)
+    is_reference[np.unique(circuit.parts[buses], return_index=True)[1]] = True
+    e = builder.variables(low, high, name="real_voltage", scale=1.0, internal=True)
+    most = reach * ~is_reference
+    f = builder.variables(-most, most, name="imaginary_voltage", scale=0.05, internal=True)
+    size = builder.square(e, low, high, 1.0, internal=True) + builder.square(
+        f, -most, most, 1.0, internal=True
+    )
+    builder.constrain("voltage_size", size == active.square_voltage[buses])
+    rows = np.cumsum(buses) - 1
+    first, second = rows[circuit.from_bus[lines]], rows[circuit.to_bus[lines]]
+    forward, backward = (
+        exact_products(builder, (f[a], -reach[a], reach[a]), (e[b], low[b], high[b]))
+        for a, b in ((first, second), (second, first))
+    )
+    builder.constrain("voltage_angle", forward - backward == lead)

@@ -1,0 +1,84 @@
+"""The power flow of AC feeders: V = V₀ + Z·(S/V)*, the Z-bus method, for many steps at once."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from dcopf.base.arrays import Floats, Mask
+from dcopf.network.ac.circuit import AcCircuit
+
+Phasors = NDArray[np.complex128]
+_MOST_ITERATIONS = 400
+_TOLERANCE_PU = 1e-13
+_LINK = 1e-11  # of the largest impedance: it shares current evenly around a loop of ideal links
+
+
+class FeederState(NamedTuple):
+    """A column for each bus or line of the feeders. All NaN at a step that has no solution."""
+
+    voltage_pu: Floats
+    current_a: Floats
+    power_kva: Phasors
+    """What each bus gives to the lines."""
+
+
+def solve_feeders(circuit: AcCircuit, given_kva: Phasors, held_pu: Floats) -> FeederState:
+    """`given_kva` has three layers, which go with 1, |V| and |V|². Each held bus has an angle of 0
+    and takes whatever is left. A feeder with none is at 0 pu.
+    """
+    buses, lines = circuit.on_feeder, circuit.is_ac_line
+    is_dead = np.equal(circuit.part_totals(np.isfinite(held_pu).astype(np.float64)), 0)[:, buses]
+    given_kva, held_pu = given_kva[..., buses] * ~is_dead, np.where(is_dead, 1, held_pu[:, buses])
+    incidence = circuit.incidence[lines][:, buses]
+    voltage = np.zeros(held_pu.shape, np.complex128)
+    current = np.zeros((len(held_pu), incidence.shape[0]), np.complex128)
+    patterns, pattern_of = np.unique(np.isfinite(held_pu), axis=0, return_inverse=True)
+    for number, is_held in enumerate(patterns):
+        steps = pattern_of.ravel() == number
+        voltage[steps], current[steps] = _iterated(
+            circuit, incidence, is_held, given_kva[:, steps], held_pu[steps]
+        )
+    sending = (incidence.maximum(0) @ voltage.T).T
+    sign = np.where((sending * current.conj()).real < 0, -1, 1)
+    return FeederState(
+        np.abs(voltage) * ~is_dead,
+        sign * np.abs(current) / circuit.kw_per_ampere[lines],
+        voltage * (incidence.T @ current.T).T.conj(),
+    )
+
+
+def _iterated(
+    circuit: AcCircuit,
+    incidence: sparse.csr_array,
+    is_held: Mask,
+    given_kva: Phasors,
+    held_pu: Floats,
+) -> tuple[Phasors, Phasors]:
+    """The lines' currents are unknowns too, so that a line may have no impedance."""
+    impedance = (circuit.drop_pu_per_kw + 1j * circuit.reactance_pu_per_kw)[circuit.is_ac_line]
+    unit = float(np.abs(impedance).max()) or 1e-12
+    impedance = np.where(np.abs(impedance) < _LINK * unit, _LINK, impedance / unit)
+    balance = sparse.diags_array(1.0 * ~is_held) @ incidence.T
+    matrix = sparse.vstack(
+        [
+            sparse.hstack([sparse.diags_array(1.0 * is_held), balance]),
+            sparse.hstack([incidence, sparse.diags_array(-impedance)]),
+        ]
+    )
+    factors, count = splu(sparse.csc_array(matrix, dtype=np.complex128)), len(is_held)
+    right = np.zeros((len(held_pu), matrix.shape[0]), np.complex128)
+    voltage = np.where(is_held, held_pu, np.nanmax(held_pu, axis=1, keepdims=True)) + 0j
+    for _ in range(_MOST_ITERATIONS):
+        size = np.abs(voltage)
+        power = given_kva[0] + (given_kva[1] + given_kva[2] * size) * size
+        fed = unit * power.conj() * voltage / size.clip(min=1e-3) ** 2
+        right[:, :count] = np.where(is_held, held_pu, fed)
+        found = factors.solve(right.T).T
+        change, voltage = np.abs(found[:, :count] - voltage).max(axis=1), found[:, :count]
+        if change.max() <= _TOLERANCE_PU:
+            break
+    found[~(change <= 1e3 * _TOLERANCE_PU)] = np.nan
+    return found[:, :count], found[:, count:] / unit
