@@ -352,3 +352,14 @@ def test_a_block_in_another_unit_is_not_read_in_the_first(tmp_path):
     text = rows("t,load\n,W", STAMPS[:2], "1000") + rows("t,load\n,kW", STAMPS[2:], "1")
     with pytest.raises(dcopf.InputError, match="another header, from line 6"):
         read(tmp_path, text, time=NOON)
+
+
+@pytest.mark.parametrize("is_dated", [False, True])
+def test_24_numbered_series_are_not_the_hours_of_a_day(tmp_path, is_dated):
+    header = ["t"] * is_dated + [f"home{number}" for number in range(1, 25)]
+    columns = [STAMPS] * is_dated + [KW] + [[9, 8, 7, 6, 5]] * 23
+    text, time = rows(written(header), *columns), {"start": STAMPS[0], "steps": 5}
+    assert list(read(tmp_path, text, "home1", time=time)) == KW
+    for misspelt in ("hom1", "home25"):
+        with pytest.raises(dcopf.InputError, match=f"unknown column '{misspelt}'"):
+            read(tmp_path, text, misspelt, time=time)

@@ -101,7 +101,7 @@ def _column(
     if has_header and sheet.has(name):
         table = _one_of_several(source, name, sheet, context) or sheet.table(name)
         # The name may be that of a row, with the times along the header.
-        if len(table.header) < 12 or table.find(name) != 0:
+        if len(table.header) < 12 or table.find(name) != 0 or 0 in table.numeric_columns:
             return table, table.position(name), False
     lacks_header = not has_header or (source.header is None and sheet.seems_to_lack_header)
     if not has_header and name.isdecimal():

@@ -91,6 +91,8 @@ def _turned(table: Table, across: _Across, column: str) -> Table | None:
             table, name = table.with_rows(rows), cells[rows[0]]
             break
     else:
+        if across.header == "period" and _are_series(table, column, dates, labels):
+            return None
         if not dates and len(table.rows) > 1:
             choices = table.cells(labels[0]) if labels else []
             raise InputError(f"{table.name}: {unknown('row', column, choices)}")
@@ -110,6 +112,18 @@ def _turned(table: Table, across: _Across, column: str) -> Table | None:
     header += [table.header[at] for at in labels]
     decimal = table.decimal
     return Table(table.name, header, units, turned, table.remarks, table.separator, decimal)
+
+
+def _are_series(table: Table, column: str, dates: list[int], labels: list[int]) -> bool:
+    """Whether numbered columns, such as home1 to home24, are series and not periods of a day."""
+    if not dates:
+        return not labels and len(table.rows) > 1
+    clocks = {match[0] for cell in table.cells(dates[0]) if (match := re.search(_CLOCK, cell))}
+    stems = {re.sub(r"\d+", "#", header_key(cell)) for cell in table.header}
+    asks_for_another = bool(re.search(r"\d", column)) and (
+        re.sub(r"\d+", "#", header_key(column)) in stems
+    )
+    return len(clocks) > 2 or asks_for_another
 
 
 def _is_named(cell: str, column: str) -> bool:
