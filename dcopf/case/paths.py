@@ -11,6 +11,7 @@ from dcopf.case.validation import LISTS, SECTIONS
 from dcopf.data.schema.record import Record, nested_records
 from dcopf.devices.base import Device
 from dcopf.network.description import Network
+from dcopf.network.elements import Bus
 
 _RESERVED = ("time", "network", "demand_response")
 """The tables whose names come before those of devices."""
@@ -88,6 +89,8 @@ class Draft:
 
 def _table(value: Any) -> Any:
     """A copy in which records and mappings are dictionaries."""
+    if isinstance(value, Bus):
+        return value.given_keys()
     if isinstance(value, Record | Mapping):
         return {key: _table(item) for key, item in dict(value).items()}
     if isinstance(value, list | tuple):

@@ -51,7 +51,8 @@ def _demand_kvar(device: Device, outputs: Mapping[str, Power], site: Site) -> Po
     assert kvar is not None
     assert demand is not None
     per_kw = np.divide(kvar, demand.kw, out=np.zeros(len(kvar)), where=demand.kw > 0)
-    return wiring.own_schedule(device, outputs)["power_kw"] * per_kw - kvar * (demand.kw == 0)
+    served_kvar: Power = wiring.own_schedule(device, outputs)["power_kw"] * per_kw
+    return served_kvar - kvar * (demand.kw == 0)
 
 
 def ratings_kvar(site: Site, circuit: AcCircuit) -> Floats:
@@ -80,7 +81,7 @@ def formulate(
             yield circuit.position(bus_name), outputs[name]
     if outputs.keys() & set(_OUTPUTS):
         return
-    for number, bus, name, terminal in _on_feeders(device, site, circuit):
+    for number, bus, name, _ in _on_feeders(device, site, circuit):
         kvar = Expression(np.zeros(site.time.steps))
         if is_source(device, site):
             most_kvar = np.minimum(device.max_kva or np.inf, enough_kvar) * _is_connected(

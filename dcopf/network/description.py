@@ -20,6 +20,7 @@ from dcopf.network.kinds import (
     kinds_of,
     lines_with_unused_reactance,
     parts_of,
+    settled_kind,
 )
 from dcopf.network.line_tables import TEXT_KEYS, settled_lines
 
@@ -84,6 +85,7 @@ def _buses(value: Any, info: ValidationInfo) -> tuple[Bus, ...]:
     context: Context = info.context or Context()
     problems: list[str] = []
     buses = _checked(Bus, _entries(Bus, value, ("bus", "kind"), context), problems)
+    buses = [settled_kind(entry, info.data.get("kind")) for entry in buses]
     if problems:
         context.buses = None  # a device's bus may be among those that could not be read
     elif context.buses is not None:

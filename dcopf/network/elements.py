@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, ValidationInfo
 
@@ -141,9 +141,10 @@ class Bus(Record):
 
     bus: Name
     """A bus that some line names. With a `kind` or a `nominal_voltage_v`, it may have none."""
-    kind: Literal["dc", "monopolar", "bipolar", "ac"] | None = None
-    """Of this bus and of all that lines join it to, if not the network's. `dc` is the network's
-    kind of DC. An `ac` bus with no line is a balance of active power, whose voltage reads 1 pu."""
+    kind: Literal["dc", "monopolar", "bipolar", "ac"] = "dc"
+    """Of this bus and of all that lines join it to. If it is left out, the bus has the network's
+    kind, even if that is AC. An `ac` bus with no line is a balance of active power, whose voltage
+    reads 1 pu."""
     nominal_voltage_v: Positive | None = None
     """Of this bus, and of all that lines join it to."""
     v_min_pu: VoltagePu | None = None
@@ -158,9 +159,16 @@ class Bus(Record):
     def label(cls, fields: object) -> str:
         return cls._named("bus", fields, "bus")
 
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some fields changed. A kind that was left out stays so."""
+        return type(self)(**self.given_keys() | changes)
+
+    def given_keys(self) -> dict[str, Any]:
+        return {name: value for name, value in self if name in self.model_fields_set}
+
     @property
     def may_stand_alone(self) -> bool:
-        return self.kind not in (None, "dc") or self.nominal_voltage_v is not None
+        return self.kind != "dc" or self.nominal_voltage_v is not None
 
     def band_pu(self, v_min_pu: float, v_max_pu: float) -> tuple[float, float]:
         return self.v_min_pu or v_min_pu, self.v_max_pu or v_max_pu

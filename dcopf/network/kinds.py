@@ -26,17 +26,19 @@ def parts_of(lines: Sequence[Line]) -> dict[str, int]:
     )
 
 
-def _own_kind(entry: Bus, usual: str) -> str | None:
-    return entry.kind if entry.kind != "dc" else "monopolar" if usual == "ac" else usual
+def settled_kind(entry: Bus, usual: str | None) -> Bus:
+    """After this, `dc` stands for the network's kind. A bus that says it in AC is monopolar."""
+    says_dc = entry.kind == "dc" and "kind" in entry.model_fields_set
+    return entry.replace(kind="monopolar") if says_dc and usual == "ac" else entry
 
 
 def kinds_of(usual: str, buses: Sequence[Bus], lines: Sequence[Line]) -> dict[str, str]:
     """By bus, for those that are not monopolar. The first entry of a part that names one counts."""
-    if usual == "monopolar" and all(entry.kind in (None, "dc") for entry in buses):
+    if usual == "monopolar" and all(entry.kind == "dc" for entry in buses):
         return {}
     part_of = parts_of(lines)
     part_of |= {b.bus: -1 - at for at, b in enumerate(buses) if b.bus not in part_of}
-    named = {part_of[b.bus]: own for b in reversed(buses) if (own := _own_kind(b, usual))}
+    named = {part_of[b.bus]: b.kind for b in reversed(buses) if b.kind != "dc"}
     kinds = {bus: named.get(part, usual) for bus, part in part_of.items()}
     kinds |= {bus: LONE_AC for bus, part in part_of.items() if part < 0 and kinds[bus] == "ac"}
     return {bus: kind for bus, kind in kinds.items() if kind != "monopolar"}
@@ -50,18 +52,18 @@ def kind_problems(usual: str, buses: Sequence[Bus], lines: Sequence[Line]) -> It
     if counts["bipolar"] and counts["ac"]:
         yield "a network with bipolar parts can have AC buses, but no AC lines"
     for entry in buses:
-        yield from (f"bus {entry.bus!r}: {cause}" for cause in _of_bus(entry, usual, kinds))
+        yield from (f"bus {entry.bus!r}: {cause}" for cause in _of_bus(entry, kinds))
     for line in lines:
         if causes := list(_of_line(line, kinds.get(line.from_bus))):
             yield from (f"{line.label(line)}: {cause}" for cause in causes)
 
 
-def _of_bus(entry: Bus, usual: str, kinds: Mapping[str, str]) -> Iterator[str]:
+def _of_bus(entry: Bus, kinds: Mapping[str, str]) -> Iterator[str]:
     kind = kinds.get(entry.bus, "monopolar")
     if kind == LONE_AC:
         if entry.v_min_pu or entry.v_max_pu:
             yield "the voltage of an AC bus with no line takes no limits"
-    elif _own_kind(entry, usual) not in (None, kind):
+    elif entry.kind not in ("dc", kind):
         yield "lines join it to a bus of another kind; that takes a [[converter]]"
     if entry.grounding_ohm is not None and kind != "bipolar":
         yield "grounding_ohm: only a bipolar bus has a neutral to ground"

@@ -59,9 +59,9 @@ def compare_architectures(
 ) -> Architectures:
     """Solve a monopolar case of one voltage level, and the same site as bipolar DC and as AC.
 
-    Every line needs its `length_m`. `converter_loss_shares` gives, for a device's name or kind, the
-    share that its converter loses on DC and on AC. These replace the case's own `losses`. The answer
-    lists all `assumptions`. The time limit holds for each of the three solves.
+    Every line needs its `length_m`. `converter_loss_shares` gives, for a device's name or kind,
+    the share that its converter loses on DC and on AC. These replace the case's own `losses`. The
+    answer lists all `assumptions`. The time limit holds for each of the three solves.
     """
     network = _checked_network(case, ac_voltage_v, x_ohm_per_km, power_factor)
     shares = _shares(case, converter_loss_shares or {})
@@ -97,7 +97,7 @@ def compare_architectures(
         "Each line has two, three or four conductors, all like those of the case, with its limit.",
         f"Bipolar is ±{network.nominal_voltage_v:g} V, and so has the same voltage to earth.",
         "Its loads go on the pole with less energy so far, the largest first. All other devices "
-        "are across the poles. A lossless balancer keeps the poles supplied while no grid is there.",
+        "are across the poles. A lossless balancer supplies both poles while no grid is there.",
         f"AC is balanced, at {ac_voltage_v:g} V from line to line, with {x_ohm_per_km:g} Ω/km of "
         f"reactance. Loads without demand_kvar have a power factor of {power_factor:g}.",
         "On AC, batteries and generators have a max_kva of 1.25 times their power.",
@@ -161,7 +161,9 @@ def _bipolar(case: Case, network: Network, devices: list[Device]) -> Case:
         line if line.r_ohm is None else line.replace(r_ohm=None, r_conductor_ohm=line.r_ohm / 2)
         for line in network.lines
     ]
-    return case.replace(network=network.replace(kind="bipolar", lines=lines), devices=placed)
+    buses = [bus.replace(kind="bipolar") for bus in network.buses]
+    bipolar = network.replace(kind="bipolar", lines=lines, buses=buses)
+    return case.replace(network=bipolar, devices=placed)
 
 
 def _ac(
@@ -189,7 +191,7 @@ def _ac(
         line.replace(r_ohm=line.r_ohm and line.r_ohm / 2, x_ohm=None, x_ohm_per_km=x_ohm_per_km)
         for line in network.lines
     ]
-    buses = [bus.replace(kind=None, nominal_voltage_v=None) for bus in network.buses]
+    buses = [bus.replace(kind="ac", nominal_voltage_v=None) for bus in network.buses]
     feeder = network.replace(kind="ac", nominal_voltage_v=voltage_v, lines=lines, buses=buses)
     return case.replace(network=feeder, devices=placed)
 

@@ -69,7 +69,7 @@ class Controls:
             return replace(controls, is_tied=wiring.tied_poles(site, circuit).T)
         if not isinstance(circuit, AcCircuit):
             return controls
-        if len(drooping := np.flatnonzero((droops > 0) & circuit.on_feeder[controls.bus])):
+        if drooping := np.flatnonzero((droops > 0) & circuit.on_feeder[controls.bus]).tolist():
             cause = "control: a power flow has no droop on an AC feeder"
             raise InputError(
                 *(f"{case.devices[k].label(case.devices[k])}: {cause}" for k in drooping)

@@ -30,8 +30,9 @@ class AcCircuit(Circuit):
             dtype=np.complex128,
         )
         arrays = {field.name: getattr(plain, field.name) for field in fields(plain)}
+        arrays["r_ohm"] = ohms.real
         on_feeder = np.array([bus in names for bus in plain.buses])
-        return cls(**arrays | {"r_ohm": ohms.real}, x_ohm=ohms.imag, on_feeder=on_feeder)
+        return cls(**arrays, x_ohm=ohms.imag, on_feeder=on_feeder)
 
     @cached_property
     def is_ac_line(self) -> Mask:

@@ -46,7 +46,7 @@ def solve_feeders(circuit: AcCircuit, given_kva: Phasors, held_pu: Floats) -> Fe
     return FeederState(
         np.abs(voltage) * ~is_dead,
         sign * np.abs(current) / circuit.kw_per_ampere[lines],
-        voltage * (incidence.T @ current.T).T.conj(),
+        np.asarray(voltage * (incidence.T @ current.T).T.conj()),
     )
 
 
@@ -76,7 +76,7 @@ def _iterated(
         power = given_kva[0] + (given_kva[1] + given_kva[2] * size) * size
         fed = unit * power.conj() * voltage / size.clip(min=1e-3) ** 2
         right[:, :count] = np.where(is_held, held_pu, fed)
-        found = factors.solve(right.T).T
+        found = np.asarray(factors.solve(right.T).T, np.complex128)
         change, voltage = np.abs(found[:, :count] - voltage).max(axis=1), found[:, :count]
         if change.max() <= _TOLERANCE_PU:
             break
