@@ -1,19 +1,38 @@
-"""Check the reactive power of a case against its AC feeders."""
+"""Check what the AC feeders of a case need: reactive power, and impedance in each loop."""
 
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
 
 from dcopf.devices import reactive, wiring
 from dcopf.devices.site import Site
 from dcopf.network.ac.circuit import AcCircuit
 from dcopf.network.circuit import Circuit
 
+_NEGLIGIBLE = 1e-6  # of the largest impedance
 
-def reactive_problems(site: Site, circuit: Circuit) -> list[str]:
-    """Any current in a reactance needs reactive power, even if no load does."""
+
+def feeder_problems(site: Site, circuit: Circuit) -> list[str]:
     if not isinstance(circuit, AcCircuit):
         return []
+    return [*_loops_of_links(circuit), *_without_reactive_power(site, circuit)]
+
+
+def _loops_of_links(circuit: AcCircuit) -> Iterator[str]:
+    """Nothing settles how such a loop shares its current."""
+    impedance, joined = circuit.impedance_pu_per_kw, DisjointSet(range(len(circuit.buses)))
+    is_link = impedance <= _NEGLIGIBLE * impedance[circuit.is_ac_line].max()
+    for line in np.flatnonzero(is_link & circuit.is_ac_line):
+        if not joined.merge(circuit.from_bus[line], circuit.to_bus[line]):
+            yield (
+                f"network: line {circuit.line_names[line]!r} closes a loop of AC lines that have "
+                "no impedance, or almost none; leave it out, or give it some"
+            )
+
+
+def _without_reactive_power(site: Site, circuit: AcCircuit) -> list[str]:
+    """Any current in a reactance needs reactive power, even if no load does."""
     needs = set(circuit.parts[circuit.from_bus[circuit.x_ohm != 0]].tolist())
     has = set()
     for device in site.devices:

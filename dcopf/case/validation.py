@@ -14,7 +14,7 @@ from dcopf.base.limits import MOST_VALUES
 from dcopf.case.candidates.planning import Planning
 from dcopf.case.constraints.quantities import place_of, selection
 from dcopf.case.constraints.records import ALL_EMISSIONS, Constraint, Emissions, Objective
-from dcopf.case.feeders import reactive_problems
+from dcopf.case.feeders import feeder_problems
 from dcopf.case.poles import pole_problems
 from dcopf.case.series import series_places
 from dcopf.case.uncertainty import Uncertainty, resolved
@@ -192,7 +192,7 @@ def checked_parts(
         problems += (
             _stray_terminals(site, checked_network)
             or pole_problems(site, circuit)
-            or reactive_problems(site, circuit)
+            or feeder_problems(site, circuit)
             or _cut_off_loads(site, circuit)
         )
     if problems := problems + list(_user_problems(parts, site, circuit)):

@@ -149,7 +149,7 @@ def test_contradictions_are_refused():
 
     levels = {"bus": "a", "nominal_voltage_v": 750}, {"bus": "b", "nominal_voltage_v": 48}
     assert "at 750 V to bus 'b' at 48 V" in refusal(grid(), network=network(*levels))
-    assert "an AC bus has no lines" in refusal(grid(), network=network({"bus": "a", "kind": "ac"}))
+    assert "x_ohm: is missing" in refusal(grid(), network=network({"bus": "a", "kind": "ac"}))
     assert "to_bus: unknown bus 'c'" in refusal(converter(to_bus="c"), network=HYBRID)
     assert "no line leads from 'b'" in refusal(grid(), load(1), network=HYBRID)
     assert "needs a [network]" in refusal(grid(), converter())

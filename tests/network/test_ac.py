@@ -5,6 +5,8 @@ import pytest
 
 import dcopf
 from dcopf import studies
+from tests.random_ac import on_a_feeder
+from tests.random_cases import random_case
 from tests.small_cases import case, generator, grid, load, one_line, reference, refusal
 
 
@@ -59,6 +61,21 @@ def test_a_rating_is_shared_between_active_and_reactive_power():
     assert result.total_cost == pytest.approx(4 + 10, rel=1e-4)
 
 
+def test_a_pure_reactance_lowers_the_voltage_and_loses_nothing():
+    """With no reactive load, V⁴ − V² + (x·P)² = 0. Here x·P is 0.3 pu."""
+    result = dcopf.solve(case(grid(1, voltage_pu=1), load(3), network=feeder(0, 1)))
+    assert result.voltage_pu.loc[0, "b"] == pytest.approx(0.9**0.5, abs=1e-6)
+    assert result.total_cost == pytest.approx(3)
+
+
+@pytest.mark.parametrize("seed", [0, 2, 6, 9, 10, 21])
+def test_seeded_sites_cost_what_ipopt_finds(seed):
+    site = on_a_feeder(random_case(seed, most_buses=5, most_steps=4), seed)
+    result, local = dcopf.solve(site), dcopf.solve(site, "ipopt")
+    assert result.total_cost == pytest.approx(local.total_cost, rel=1e-4)
+    assert result.lower_bound <= local.total_cost * (1 + 1e-5)
+
+
 def test_a_current_limit_is_for_each_phase():
     network = feeder(0.1, 0, max_current_a=10)
     site = case(grid(1, voltage_pu=1), generator(9, bus="b"), load(5), network=network)
@@ -68,6 +85,8 @@ def test_a_current_limit_is_for_each_phase():
 def test_what_an_ac_feeder_lacks_is_refused_by_name():
     with pytest.raises(dcopf.InputError, match="x_ohm: is missing"):
         feeder(x_ohm=None)
+    twins = feeder(0, 0).replace(lines=[*feeder(0, 0).lines] * 2)
+    assert "'a->b (2)' closes a loop" in refusal(grid(), load(1), network=twins)
     assert "nothing gives reactive power" in refusal(generator(1), load(1), network=feeder())
 
 

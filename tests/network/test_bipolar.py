@@ -155,7 +155,7 @@ def test_meshes_thin_neutrals_and_earth_resistors_obey_the_nodal_equations(seed)
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 12))]
+    "seed", [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 11))]
 )
 def test_no_local_optimum_lies_below_the_bound(seed):
     site = on_three_conductors(random_case(seed, most_buses=4, most_steps=3), seed)

@@ -26,6 +26,7 @@ OF_NO_RESULT = (
     "plan_sizes",
 )
 PLOTS = [getattr(plots, name) for name in plots.__all__ if name not in OF_NO_RESULT]
+PLOTS.remove(plots.neutral_voltages)  # it needs a bipolar network
 
 
 def drawn(plot, given, result):
@@ -119,3 +120,13 @@ def test_solve_writes_the_report_and_leaves_no_stale_one(tmp_path):
     assert len(pictures(page)) == 6
     command("solve", "six_bus_brest_winter", "--out", tmp_path, "--no-report")
     assert not (tmp_path / "report.html").exists()
+
+
+def test_the_neutral_is_drawn_for_each_bipolar_bus():
+    result = dcopf.solve(given := dcopf.load_case("six_bus_bipolar"))
+    assert legend(drawn(plots.neutral_voltages, given, result))[:6] == [
+        f"bus {bus}" for bus in "123456"
+    ]
+    assert "negative pole, range of 6 buses" in legend(drawn(plots.voltages, given, result))
+    with pytest.raises(dcopf.InputError, match="only a bipolar network has a neutral"):
+        plots.neutral_voltages(dcopf.solve(reference("six_bus_island")))
