@@ -52,7 +52,8 @@ def _demand_kvar(device: Device, outputs: Mapping[str, Power], site: Site) -> Po
     assert demand is not None
     per_kw = np.divide(kvar, demand.kw, out=np.zeros(len(kvar)), where=demand.kw > 0)
     served_kvar: Power = wiring.own_schedule(device, outputs)["power_kw"] * per_kw
-    return served_kvar - kvar * (demand.kw == 0)
+    idle_kvar: Floats = kvar * (demand.kw == 0)
+    return served_kvar - idle_kvar
 
 
 def ratings_kvar(site: Site, circuit: AcCircuit) -> Floats:
