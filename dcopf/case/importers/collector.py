@@ -11,6 +11,7 @@ from scipy.cluster.hierarchy import DisjointSet
 from dcopf.base.errors import InputError
 from dcopf.case.case import checked_case
 from dcopf.case.importers.imported import Imported
+from dcopf.case.importers.rows import Row
 from dcopf.case.importers.units import UNLIMITED_KW, Cost, Table, Unit, convex_cost
 from dcopf.case.validation import checked_parts
 from dcopf.data.schema.context import Context
@@ -18,12 +19,14 @@ from dcopf.devices.kinds import device_kinds
 
 ASSUMED_PRICE_PER_KWH = 0.1
 FREED_SET_POINTS = "power set-points of converters, which now hold only in a power flow"
+HAS_DC_GRID = "it has a DC grid, and an import takes only that; it cannot be kept as AC"
 _ASSUMED_BAND_PU = 0.9, 1.1
 
 
 @dataclass
 class Collector:
     name: str
+    keeps_ac: bool = False
     lines: list[dict[str, Any]] = field(default_factory=list)
     limits_pu: dict[str, tuple[float | None, float | None]] = field(default_factory=dict)
     levels_v: dict[str, float] = field(default_factory=dict)
@@ -43,13 +46,22 @@ class Collector:
     def assume(self, what: str) -> None:
         self.assumed[what] = None
 
-    def line(self, first: str, second: str, r_ohm: float, max_current_a: float) -> None:
+    def if_ac(self, row: Row, key: str) -> float:
+        """A cell that only AC has a use for. Otherwise it stays unread, and so is listed."""
+        return row.number(key, 0) if self.keeps_ac else 0.0
+
+    def line(
+        self, first: str, second: str, r_ohm: float, max_current_a: float, x_ohm: float = 0
+    ) -> None:
+        """The limit is the direct current that carries the rated power."""
         if first == second:
             self.drop("lines from a bus to itself")
             return
         self.drop("negative resistances, which are now 0", r_ohm < 0)
-        limit = {"max_current_a": max_current_a} if 0 < max_current_a < 1e7 else {}
-        self.lines.append({"from": first, "to": second, "r_ohm": max(r_ohm, 0), **limit})
+        keys = {"x_ohm": x_ohm} if self.keeps_ac else {}
+        if 0 < max_current_a < 1e7:
+            keys["max_current_a"] = max_current_a / (math.sqrt(3) if self.keeps_ac else 1)
+        self.lines.append({"from": first, "to": second, "r_ohm": max(r_ohm, 0), **keys})
 
     def add(self, kind: str, name: str, bus: str, **fields: Any) -> None:
         self.devices.append((kind, {"name": name, "bus": bus, **fields}))
@@ -61,6 +73,15 @@ class Collector:
             self.drop("voltage dependence of negative loads", any(shares.values()))
         elif demand_kw != 0:
             self.add("load", name, bus, demand_kw=demand_kw, **shares)
+
+    def reactive_demand(self, name: str, bus: str, demand_kvar: float) -> None:
+        """It goes to the load of this name that was just added, or else to a load of its own."""
+        if not demand_kvar:
+            return
+        if self.devices and self.devices[-1][0] == "load" and self.devices[-1][1]["name"] == name:
+            self.devices[-1][1]["demand_kvar"] = demand_kvar
+        else:
+            self.add("load", f"{name}_reactive", bus, demand_kw=0, demand_kvar=demand_kvar)
 
     def conductance(self, name: str, buses: Sequence[str], nominal_kw: float) -> None:
         """A shunt that draws this at nominal voltage, in equal parts at its buses."""
@@ -102,7 +123,8 @@ class Collector:
         dropped = tuple(_printable(f"{what} ({n})") for what, n in self.dropped.items() if n)
         notes = [*(f"Dropped: {x}." for x in dropped), *(f"Assumed: {x}." for x in self.assumed)]
         name = _printable(self.name)
-        description = "\n\n".join([f"Sourced from {name}, and run as direct current.", *notes])
+        form = "kept as AC" if self.keeps_ac else "run as direct current"
+        description = "\n\n".join([f"Sourced from {name}, and {form}.", *notes])
         return Imported(checked_case(parts, name, description), dropped, tuple(self.assumed))
 
     def _keep_devices_at(self, buses: set[str], others: str) -> None:
@@ -129,11 +151,21 @@ class Collector:
                 raise InputError(f"{unit.name}: its lower limit of power is above the upper one")
             tables = self._tables(unit, supply_kw - max(unit.most_kw, 0))
             self.devices += tables
+            if self.keeps_ac:
+                self._rate_apparent_power(unit, *tables[0])
             if unit.voltage_pu is not None:
                 if held_pu.get(unit.bus, (unit.voltage_pu,))[0] != unit.voltage_pu:
                     raise InputError(f"bus {unit.bus} is held at two different voltages")
                 held_pu[unit.bus] = unit.voltage_pu, tables[0][0] != "grid"
         return held_pu
+
+    def _rate_apparent_power(self, unit: Unit, kind: str, keys: dict[str, Any]) -> None:
+        if kind == "grid":
+            self.drop("limits on the reactive power of grid connections", unit.most_kvar > 0)
+        elif unit.most_kvar or unit.kind == "grid":
+            most_kw = max(abs(unit.least_kw), abs(unit.most_kw))
+            keys["max_kva"] = math.hypot(most_kw, unit.most_kvar or most_kw)
+            self.assume("that limits on P and Q are one max_kva, through their farthest corner")
 
     def _tables(self, unit: Unit, others_kw: float) -> list[Table]:
         single = unit.as_one_device()
@@ -199,6 +231,7 @@ class Collector:
         for bus in filter(self.levels_v.__contains__, bands):
             own.setdefault(bus, {})["nominal_voltage_v"] = self.levels_v[bus]
         return {
+            "kind": "ac" if self.keeps_ac else "monopolar",
             "nominal_voltage_v": voltage_v,
             **dict(zip(keys, usual, strict=True)),
             "lines": self.lines,

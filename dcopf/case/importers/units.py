@@ -64,6 +64,8 @@ class Unit:
     control: dict[str, float] = field(default_factory=dict)
     """For a power flow."""
     losses: dict[str, float] = field(default_factory=dict)
+    most_kvar: float = 0
+    """In either direction, if the network is kept as AC."""
 
     def __post_init__(self) -> None:
         self.least_kw = max(self.least_kw, -UNLIMITED_KW)

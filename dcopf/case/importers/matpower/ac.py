@@ -1,4 +1,4 @@
-"""The AC tables of a MATPOWER case, run as direct current at the reference bus's voltage."""
+"""The AC tables of a MATPOWER case, as AC or as direct current, at the reference bus's voltage."""
 
 from itertools import pairwise
 from typing import Literal
@@ -63,6 +63,7 @@ def add_grid(tables: Tables) -> float:
 
     for bus, row in live.items():
         parts.demand(f"load{bus}", str(bus), row.kilo("PD"))
+        parts.reactive_demand(f"load{bus}", str(bus), 1000 * parts.if_ac(row, "QD"))
         parts.conductance(f"shunt{bus}", [str(bus)], row.kilo("GS"))
         parts.limits_pu[str(bus)] = band_pu(row.number("VMIN"), row.number("VMAX"))
     _add_branches(tables, set(live), voltage_v)
@@ -77,9 +78,14 @@ def band_pu(low: float, high: float) -> tuple[float | None, float | None]:
 
 
 def add_rated_line(
-    parts: Collector, ends: list[int], r_ohm: float, rating_mw: float, voltage_v: float
+    parts: Collector,
+    ends: list[int],
+    r_ohm: float,
+    rating_mw: float,
+    voltage_v: float,
+    x_ohm: float = 0,
 ) -> None:
-    parts.line(str(ends[0]), str(ends[1]), r_ohm, 1e6 * rating_mw / voltage_v)
+    parts.line(str(ends[0]), str(ends[1]), r_ohm, 1e6 * rating_mw / voltage_v, x_ohm)
     if rating_mw > 0:
         parts.assume("that a line's rating limits its current, to that at nominal voltage")
 
@@ -92,7 +98,9 @@ def _add_branches(tables: Tables, live: set[int], voltage_v: float) -> None:
             tables.parts.drop("branches out of service, or to an unknown or isolated bus")
             continue
         rating_mw = tables.use(row).number("RATE_A")
-        add_rated_line(tables.parts, ends, row.number("BR_R") * base_ohm, rating_mw, voltage_v)
+        r_ohm, x_ohm = row.number("BR_R") * base_ohm, tables.parts.if_ac(row, "BR_X") * base_ohm
+        add_rated_line(tables.parts, ends, r_ohm, rating_mw, voltage_v, x_ohm)
+        tables.parts.drop("line charging", bool(tables.parts.if_ac(row, "BR_B")))
         idle = {"TAP": 1, "ANGMIN": -360, "ANGMAX": 360, "RATE_B": rating_mw, "RATE_C": rating_mw}
         row.skip_if_equal(idle)
 
@@ -120,6 +128,9 @@ def _add_generators(tables: Tables, references: set[int]) -> None:
             parts.units.append(Unit(kind, name, str(bus), *limits_kw, cost, control=control))
         else:
             parts.drop("condensers")
+            continue
+        parts.units[-1].most_kvar = 1000 * max(abs(parts.if_ac(row, k)) for k in ("QMIN", "QMAX"))
+        parts.drop("reactive set-points of generators", bool(parts.if_ac(row, "QG")))
 
 
 def _cost(parts: Collector, row: Floats) -> Cost | None:

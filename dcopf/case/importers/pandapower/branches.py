@@ -7,6 +7,8 @@ from dcopf.case.importers.rows import Row
 
 # pandapower splits a switch's impedance at R/X = 2, unless told otherwise.
 _RESISTIVE_SHARE = 2 / math.sqrt(5)
+_SAME_POWER = "current limits √3 times the AC ones, which carry the same power"
+_MAGNETISING = "magnetising currents of transformers"
 _WINDINGS = "hv", "mv", "lv"
 
 
@@ -28,15 +30,18 @@ def add_ac_branches(net: Net, reference_v: float) -> None:
                 net.parts.drop("lines and transformers behind an open switch")
             elif table == "line":
                 _add_line(net, net.use(row), reference_v, amperes_per_ka=1000 * math.sqrt(3))
-                net.parts.assume("current limits √3 times the AC ones, which carry the same power")
+                if not net.parts.keeps_ac:
+                    net.parts.assume(_SAME_POWER)
             else:
                 _add_transformer(net, net.use(row), reference_v)
     for row in net.rows("trafo3w"):
         _add_three_windings(net, row, reference_v, opened.get(("t3", row.index), set()))
     for row in net.rows("impedance", "from_bus", "to_bus"):
-        r_ohm = row.number("rft_pu") * reference_v**2 / (1e6 * row.positive("sn_mva"))
-        net.parts.line(net.bus(row, "from_bus"), net.bus(row, "to_bus"), r_ohm, 0)
-        row.skip_if_equal({"rtf_pu": row.number("rft_pu")})
+        r_pu, x_pu = row.number("rft_pu"), net.parts.if_ac(row, "xft_pu")
+        base_ohm = reference_v**2 / (1e6 * row.positive("sn_mva"))
+        ends_at = net.bus(row, "from_bus"), net.bus(row, "to_bus")
+        net.parts.line(*ends_at, r_pu * base_ohm, 0, x_pu * base_ohm)
+        row.skip_if_equal({"rtf_pu": r_pu, "xtf_pu": x_pu})
 
 
 def _add_switches(net: Net, reference_v: float) -> dict[tuple[str, int], set[str]]:
@@ -52,7 +57,8 @@ def _add_switches(net: Net, reference_v: float) -> dict[tuple[str, int], set[str
             continue
         if kind == "b" and net.is_in_service(row, "bus", "element"):
             r_ohm = _RESISTIVE_SHARE * row.number("z_ohm", 0)
-            net.parts.line(bus, str(element), r_ohm * (reference_v / net.voltage_v[bus]) ** 2, 0)
+            r_ohm *= (reference_v / net.voltage_v[bus]) ** 2
+            net.parts.line(bus, str(element), r_ohm, 0, r_ohm / 2)
             if r_ohm:
                 net.parts.assume("that a switch's z_ohm has R/X = 2, as in pandapower")
         net.use(row)
@@ -71,17 +77,28 @@ def _add_line(net: Net, row: Row, reference_v: float, amperes_per_ka: float) -> 
     ratio, length_km = reference_v / own_v, row.number("length_km")
     r_ohm = row.number("r_ohm_per_km") * length_km / parallel * ratio**2
     limit_a = row.number("max_i_ka", 0) * amperes_per_ka * parallel / ratio
-    net.parts.line(ends[0], ends[1], r_ohm, limit_a * _usable_share(net, row))
+    x_ohm = net.parts.if_ac(row, "x_ohm_per_km") * length_km / parallel * ratio**2
+    net.parts.line(ends[0], ends[1], r_ohm, limit_a * _usable_share(net, row), x_ohm)
+    net.parts.drop("line charging", bool(net.parts.if_ac(row, "c_nf_per_km")))
     leakage_s = 1e-6 * row.number("g_us_per_km", 0) * length_km * parallel
     net.parts.conductance(f"line{row.index}_leakage", ends, leakage_s * own_v**2 / 1000)
+
+
+def _short_circuit_pu(net: Net, row: Row, winding: str) -> complex:
+    """r + jx, from vkr and from the size vk."""
+    r_percent = row.number(f"vkr{winding}_percent")
+    z_percent = net.parts.if_ac(row, f"vk{winding}_percent")
+    return complex(r_percent, math.sqrt(max(z_percent**2 - r_percent**2, 0))) / 100
 
 
 def _add_transformer(net: Net, row: Row, reference_v: float) -> None:
     ends, parallel = [net.bus(row, "hv_bus"), net.bus(row, "lv_bus")], row.positive("parallel", 1)
     rated_pu = _rated_voltages_pu(net, row, ("hv", "lv"))[-1]
     rating_w = 1e6 * row.positive("sn_mva") * parallel
-    r_ohm = row.number("vkr_percent") / 100 * (rated_pu * reference_v) ** 2 / rating_w
-    net.parts.line(ends[0], ends[1], r_ohm, rating_w / reference_v * _usable_share(net, row))
+    ohms = _short_circuit_pu(net, row, "") * (rated_pu * reference_v) ** 2 / rating_w
+    limit_a = rating_w / reference_v * _usable_share(net, row)
+    net.parts.line(ends[0], ends[1], ohms.real, limit_a, ohms.imag)
+    net.parts.drop(_MAGNETISING, bool(net.parts.if_ac(row, "i0_percent")))
     iron_kw = row.number("pfe_kw", 0) * parallel / rated_pu**2
     net.parts.conductance(f"trafo{row.index}_iron", ends, iron_kw)
 
@@ -91,7 +108,7 @@ def _add_three_windings(net: Net, row: Row, reference_v: float, opened: set[str]
     star, usable_share = f"trafo3w{row.index}", _usable_share(net, row)
     ratings_w = [1e6 * row.positive(f"sn_{winding}_mva") for winding in _WINDINGS]
     pairs_ohm = [
-        row.number(f"vkr_{winding}_percent") / 100 * reference_v**2 / min(rating_w, next_w)
+        _short_circuit_pu(net, row, f"_{winding}") * reference_v**2 / min(rating_w, next_w)
         for winding, rating_w, next_w in zip(
             _WINDINGS, ratings_w, [*ratings_w[1:], ratings_w[0]], strict=True
         )
@@ -100,8 +117,9 @@ def _add_three_windings(net: Net, row: Row, reference_v: float, opened: set[str]
         if (bus := net.bus(row, f"{winding}_bus")) in opened or bus not in net.voltage_v:
             net.parts.drop("windings behind an open switch, or at a bus out of service")
             continue
-        r_ohm = sum(pairs_ohm) / 2 - pairs_ohm[(at + 1) % 3]
-        net.parts.line(bus, star, r_ohm, ratings_w[at] / reference_v * usable_share)
+        ohms = sum(pairs_ohm) / 2 - pairs_ohm[(at + 1) % 3]
+        net.parts.line(bus, star, ohms.real, ratings_w[at] / reference_v * usable_share, ohms.imag)
+    net.parts.drop(_MAGNETISING, bool(net.parts.if_ac(row, "i0_percent")))
     _rated_voltages_pu(net, row, _WINDINGS)
     net.parts.conductance(f"{star}_iron", [star], row.number("pfe_kw", 0))
     net.parts.limits_pu[star] = net.parts.limits_pu.get(net.bus(row, "hv_bus"), (None, None))

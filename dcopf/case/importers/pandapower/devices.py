@@ -67,6 +67,15 @@ def _is_controllable(row: Row, default: bool) -> bool:
     return is_controllable
 
 
+def _most_kvar(net: Net, row: Row) -> float:
+    return 1000 * max(abs(net.parts.if_ac(row, key)) for key in ("min_q_mvar", "max_q_mvar"))
+
+
+def _add_reactive_demand(net: Net, row: Row, sign: int) -> None:
+    kvar = 1000 * net.parts.if_ac(row, "q_mvar") * row.number("scaling", 1)
+    net.parts.reactive_demand(_name(row), net.bus(row), sign * kvar)
+
+
 def _add_grid(net: Net, row: Row, costs: Costs) -> Unit:
     if "min_p_mw" not in row or "max_p_mw" not in row:
         net.parts.assume("no limit on a grid connection where none is given")
@@ -74,6 +83,7 @@ def _add_grid(net: Net, row: Row, costs: Costs) -> Unit:
     net.parts.units.append(
         unit := Unit("grid", _name(row), net.bus(row), *limits_kw, costs.of(row))
     )
+    unit.most_kvar = _most_kvar(net, row)
     row.skip_if_equal({"slack_weight": 1})
     return unit
 
@@ -96,7 +106,7 @@ def _add_generator(net: Net, row: Row, costs: Costs) -> None:
     set_kw = _scaled_kw(row)
     limits_kw = _range_kw(net, row) if is_controllable else (set_kw, set_kw)
     unit = Unit("generator", _name(row), net.bus(row), *limits_kw, costs.of(row))
-    unit.control = {"power_kw": set_kw}
+    unit.control, unit.most_kvar = {"power_kw": set_kw}, _most_kvar(net, row)
     net.parts.units.append(unit)
     net.parts.drop("voltage set-points of generators")
     row.skip("vm_pu")
@@ -107,12 +117,14 @@ def _add_static_generator(net: Net, row: Row, costs: Costs) -> None:
     if _is_controllable(row, default=False):
         cost = costs.of(row, is_free_by_default=True)
         unit = Unit("pv", _name(row), net.bus(row), *_range_kw(net, row), cost)
-        unit.control = {"power_kw": set_kw}
+        unit.control, unit.most_kvar = {"power_kw": set_kw}, _most_kvar(net, row)
         net.parts.units.append(unit)
-    elif set_kw == 0:  # so that it can be given a series later
+        return
+    if set_kw == 0:  # so that it can be given a series later
         net.parts.add("pv", _name(row), net.bus(row), available_kw=0, dispatch="must_take")
     else:
         net.parts.demand(_name(row), net.bus(row), -set_kw)
+    _add_reactive_demand(net, row, -1)
 
 
 def _add_load(net: Net, row: Row, costs: Costs) -> None:
@@ -129,6 +141,7 @@ def _add_load(net: Net, row: Row, costs: Costs) -> None:
         for key, part in (("constant_resistance_share", "z"), ("constant_current_share", "i"))
     }
     net.parts.demand(_name(row), net.bus(row), set_kw, **shares)
+    _add_reactive_demand(net, row, 1)
     if any(shares.values()):
         net.parts.assume("that loads follow the voltage, as in pandapower's power flow")
 

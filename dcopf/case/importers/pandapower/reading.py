@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from dcopf.base.errors import InputError
-from dcopf.case.importers.collector import Collector
+from dcopf.case.importers.collector import HAS_DC_GRID, Collector
 from dcopf.case.importers.imported import Imported
 from dcopf.case.importers.pandapower.branches import add_ac_branches, add_dc_branches
 from dcopf.case.importers.pandapower.costs import Costs
@@ -17,10 +17,11 @@ from dcopf.case.importers.pandapower.json_file import read_net
 from dcopf.case.importers.pandapower.net import Net, rows_of
 
 
-def from_pandapower(net: Any) -> Imported:
+def from_pandapower(net: Any, *, keep_ac: bool = False) -> Imported:
     """From a net, or from the path of its JSON file.
 
     Buses are named by their index. Converters, sources and external grids become grid connections.
+    With `keep_ac`, an AC net keeps its reactances and its reactive power.
     """
     if isinstance(net, str | os.PathLike):
         name, net = Path(net).name, read_net(Path(net))
@@ -29,13 +30,15 @@ def from_pandapower(net: Any) -> Imported:
     else:
         raise InputError("net: must be a pandapower net, or the path of its JSON file")
     try:
-        return _imported(net, Collector(name))
+        return _imported(net, Collector(name, keep_ac))
     except InputError as error:
         raise InputError(*error.within(name)) from None
 
 
 def _imported(entries: Mapping[str, Any], parts: Collector) -> Imported:
     is_dc = any(row.flag("in_service", True) for row in rows_of(entries, "line_dc"))
+    if is_dc and parts.keeps_ac:
+        raise InputError(HAS_DC_GRID)
     net = Net(entries, parts, "_dc" if is_dc else "")
     if not net.voltage_v:
         raise InputError("there is no bus in service")
