@@ -12,6 +12,7 @@ from scipy import sparse
 import dcopf
 from benchmarks import feeders as data
 from benchmarks.feeders import Feeder, as_case, feeder
+from benchmarks.ipopt_model import IpoptModel
 from benchmarks.measure import apart, timed
 
 SIZE = 33, 96
@@ -43,14 +44,7 @@ def as_bipolar_case(given: Feeder) -> dcopf.Case:
 
 def by_ipopt(given: Feeder) -> float:
     """The conductors' potentials are the variables, and each node's currents balance."""
-    buses, steps, hours = given.buses, len(given.price), given.step_hours
-    blocks: list[tuple[Any, Any, Any, Any]] = []
-
-    def variables(rows: int, lower: Any, upper: Any, start: float = 0) -> Any:
-        symbol = casadi.MX.sym("x", rows, steps)
-        flat = (np.broadcast_to(v, (rows, steps)).ravel("F") for v in (lower, upper, start))
-        blocks.append((casadi.vec(symbol), next(flat), next(flat), next(flat)))
-        return symbol
+    buses, steps, model = given.buses, len(given.price), IpoptModel(given)
 
     def placed(kind: str, at: Any, pole: str, power: Any) -> Any:
         is_on = np.array([kind == "grid" or pole_of(kind, bus) == pole for bus in at], dtype=float)
@@ -59,26 +53,11 @@ def by_ipopt(given: Feeder) -> float:
         )
         return casadi.mtimes(casadi.DM(matrix.sorted_indices()), power)
 
-    stores, start_kwh = len(given.battery_buses), data.SOC_START * data.BATTERY_KWH
-    low_kwh, high_kwh = (np.full(steps, soc * data.BATTERY_KWH) for soc in (data.SOC_MIN, 1.0))
-    low_kwh[-1] = high_kwh[-1] = start_kwh
-    positive, negative = (variables(buses, data.V_MIN, data.V_MAX, 1) for _ in range(2))
-    neutral = casadi.vertcat(casadi.DM(1, steps), variables(buses - 1, -1, 1))
-    bought, sold = (variables(1, 0, given.tie_kw) for _ in range(2))
-    to_positive = variables(1, -np.inf, np.inf)
-    lost, sun = (
-        variables(buses - 1, 0, given.demand_kw),
-        variables(len(given.pv_buses), 0, given.sun_kw),
-    )
-    charge, discharge = (variables(stores, 0, data.BATTERY_KW) for _ in range(2))
-    energy = variables(stores, low_kwh, high_kwh, start_kwh)
-
-    identity = sparse.eye(buses, format="csr")
-    incidence = identity[given.parents] - identity[1:]
-    conductance = (data.NOMINAL_V / 2) ** 2 / 1000 / (given.r_ohm / 2)
-    admittance = casadi.DM(
-        (incidence.T @ sparse.diags(conductance) @ incidence).tocsc().sorted_indices()
-    )
+    positive, negative = (model.variables(buses, data.V_MIN, data.V_MAX, 1) for _ in range(2))
+    neutral = casadi.vertcat(casadi.DM(1, steps), model.variables(buses - 1, -1, 1))
+    to_positive = model.variables(1, -np.inf, np.inf)
+    bought, sold, lost, sun, charge, discharge, _ = devices = model.devices()
+    admittance = model.admittance((data.NOMINAL_V / 2) ** 2 / 1000 / (given.r_ohm / 2))
     across = placed("battery", given.battery_buses, "across", discharge - charge) / (
         positive + negative
     )
@@ -94,30 +73,12 @@ def by_ipopt(given: Feeder) -> float:
             ("negative", negative, bought - sold - to_positive),
         )
     )
-    before = casadi.horzcat(casadi.DM(np.full(stores, start_kwh)), energy[:, :-1])
-    rows = (
+    return model.least_cost(
+        devices,
         casadi.mtimes(admittance, neutral + positive) - up - across,
         casadi.mtimes(admittance, neutral - negative) + down + across,
         (casadi.mtimes(admittance, neutral) + up - down)[1:, :],
-        before + (data.ETA * charge - discharge / data.ETA) * hours - energy,
     )
-    cost = hours * (
-        casadi.mtimes(bought - data.SELL_SHARE * sold, given.price)
-        + casadi.sum1(casadi.vec(data.LOST_PRICE * lost))
-        + casadi.sum1(casadi.vec(data.PV_PRICE * sun))
-        + casadi.sum1(casadi.vec(data.WEAR_PRICE * (data.ETA * charge + discharge / data.ETA)))
-    )
-    symbols, *columns = zip(*blocks, strict=True)
-    lower, upper, start = map(np.concatenate, columns)
-    problem: dict[str, Any] = {
-        "x": casadi.vertcat(*symbols),
-        "f": cost,
-        "g": casadi.vertcat(*map(casadi.vec, rows)),
-    }
-    options: dict[str, Any] = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes"}}
-    solver = casadi.nlpsol("feeder", "ipopt", problem, options)
-    answer = solver(x0=start, lbx=lower, ubx=upper, lbg=0, ubg=0)
-    return float(answer["f"]) if solver.stats()["success"] else np.nan
 
 
 def _work(tool: str) -> Callable[[], float]:

@@ -11,62 +11,26 @@ from scipy import sparse
 
 from benchmarks import feeders as data
 from benchmarks.feeders import Feeder
+from benchmarks.ipopt_model import IpoptModel
 
 
 def by_ipopt(given: Feeder) -> float:
-    """Sparse MX expressions, with voltages as variables and no rows for complementarity."""
-    buses, steps, hours = given.buses, len(given.price), given.step_hours
-    blocks: list[tuple[Any, Any, Any, Any]] = []
-
-    def variables(rows: int, lower: Any, upper: Any, start: float = 0) -> Any:
-        symbol = casadi.MX.sym("x", rows, steps)
-        flat = (np.broadcast_to(v, (rows, steps)).ravel("F") for v in (lower, upper, start))
-        blocks.append((casadi.vec(symbol), next(flat), next(flat), next(flat)))
-        return symbol
+    """The voltages are the network's variables."""
+    buses, model = given.buses, IpoptModel(given)
 
     def placed(at: Any, power: Any) -> Any:
         return casadi.mtimes(casadi.DM(sparse.eye(buses, format="csc")[:, list(at)]), power)
 
-    stores, start_kwh = len(given.battery_buses), data.SOC_START * data.BATTERY_KWH
-    low_kwh, high_kwh = (np.full(steps, soc * data.BATTERY_KWH) for soc in (data.SOC_MIN, 1.0))
-    low_kwh[-1] = high_kwh[-1] = start_kwh
-    voltage = variables(buses, data.V_MIN, data.V_MAX, 1)
-    bought, sold = (variables(1, 0, given.tie_kw) for _ in range(2))
-    lost, sun = (
-        variables(buses - 1, 0, given.demand_kw),
-        variables(len(given.pv_buses), 0, given.sun_kw),
-    )
-    charge, discharge = (variables(stores, 0, data.BATTERY_KW) for _ in range(2))
-    energy = variables(stores, low_kwh, high_kwh, start_kwh)
-
-    identity = sparse.eye(buses, format="csr")
-    incidence = identity[given.parents] - identity[1:]
-    admittance = incidence.T @ sparse.diags(data.NOMINAL_V**2 / 1000 / given.r_ohm) @ incidence
+    voltage = model.variables(buses, data.V_MIN, data.V_MAX, 1)
+    bought, sold, lost, sun, charge, discharge, _ = devices = model.devices()
+    admittance = model.admittance(data.NOMINAL_V**2 / 1000 / given.r_ohm)
     injected = (
         placed([0], bought - sold)
         + placed(range(1, buses), lost - given.demand_kw)
         + placed(given.pv_buses, sun)
         + placed(given.battery_buses, discharge - charge)
     )
-    balance = (
-        voltage * casadi.mtimes(casadi.DM(admittance.tocsc().sorted_indices()), voltage) - injected
-    )
-    before = casadi.horzcat(casadi.DM(np.full(stores, start_kwh)), energy[:, :-1])
-    storage = before + (data.ETA * charge - discharge / data.ETA) * hours - energy
-    cost = hours * (
-        casadi.mtimes(bought - data.SELL_SHARE * sold, given.price)
-        + casadi.sum1(casadi.vec(data.LOST_PRICE * lost))
-        + casadi.sum1(casadi.vec(data.PV_PRICE * sun))
-        + casadi.sum1(casadi.vec(data.WEAR_PRICE * (data.ETA * charge + discharge / data.ETA)))
-    )
-    symbols, *columns = zip(*blocks, strict=True)
-    lower, upper, start = map(np.concatenate, columns)
-    rows = casadi.vertcat(casadi.vec(balance), casadi.vec(storage))
-    problem: dict[str, Any] = {"x": casadi.vertcat(*symbols), "f": cost, "g": rows}
-    options: dict[str, Any] = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes"}}
-    solver = casadi.nlpsol("feeder", "ipopt", problem, options)
-    answer = solver(x0=start, lbx=lower, ubx=upper, lbg=0, ubg=0)
-    return float(answer["f"]) if solver.stats()["success"] else np.nan
+    return model.least_cost(devices, voltage * casadi.mtimes(admittance, voltage) - injected)
 
 
 def by_pypsa(given: Feeder) -> float:
