@@ -13,8 +13,8 @@ from dcopf.base.checks import Check
 from dcopf.base.errors import InputError, listing
 from dcopf.network.description import (
     Network,
-    bipolar_buses,
     buses_of_kind,
+    is_monopolar,
     nominal_voltages_v,
     voltage_bands_pu,
 )
@@ -196,7 +196,7 @@ def admittance_matrix(network: Network) -> sparse.csr_array:
 
     Y_ii = Σ_j y_ij and Y_ij = −y_ij, so that the power into the buses is V ∘ (Y·V).
     """
-    if bipolar_buses(network) or buses_of_kind(network, "ac"):
+    if not is_monopolar(network):
         raise InputError("an admittance matrix is given only for a monopolar network")
     circuit = Circuit.of(network)
     if ideal := [circuit.line_names[line] for line in np.flatnonzero(circuit.r_ohm == 0)]:

@@ -186,6 +186,11 @@ def bipolar_buses(network: Network) -> set[str]:
     return buses_of_kind(network, "bipolar")
 
 
+def is_monopolar(network: Network) -> bool:
+    """Whether all its lines are. It may have AC buses with no line."""
+    return set(kinds_of(network.kind, network.buses, network.lines).values()) <= {LONE_AC}
+
+
 def voltage_bands_pu(network: Network) -> dict[str, tuple[float, float]]:
     usual = network.v_min_pu, network.v_max_pu
     own = {entry.bus: entry.band_pu(*usual) for entry in network.buses}
