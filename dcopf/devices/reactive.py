@@ -45,14 +45,18 @@ def _is_connected(device: Device, site: Site) -> Floats:
     return floats(~device.is_disconnected(site))
 
 
-def _demand_kvar(device: Device, outputs: Mapping[str, Power], site: Site) -> Power:
-    """At a step with no active demand, all of it."""
+def load_rule(device: Device, site: Site) -> tuple[Floats, Floats]:
+    """The kvar that it takes for each kW served, and those at steps with no active demand."""
     kvar, demand = device.reactive_demand_kvar(site), device.forecast_demand(site)
-    assert kvar is not None
-    assert demand is not None
+    if kvar is None or demand is None:
+        return np.zeros(site.time.steps), np.zeros(site.time.steps)
     per_kw = np.divide(kvar, demand.kw, out=np.zeros(len(kvar)), where=demand.kw > 0)
+    return per_kw, kvar * (demand.kw == 0)
+
+
+def _demand_kvar(device: Device, outputs: Mapping[str, Power], site: Site) -> Power:
+    per_kw, idle_kvar = load_rule(device, site)
     served_kvar: Power = wiring.own_schedule(device, outputs)["power_kw"] * per_kw
-    idle_kvar: Floats = kvar * (demand.kw == 0)
     return served_kvar - idle_kvar
 
 
@@ -61,14 +65,9 @@ def ratings_kvar(site: Site, circuit: AcCircuit) -> Floats:
     most_kvar = np.zeros((len(circuit.buses), site.time.steps))
     for device in site.devices:
         for _, bus, _, terminal in _on_feeders(device, site, circuit):
-            most_kvar[bus] += device.max_kva or 0
-            if (kvar := device.reactive_demand_kvar(site)) is not None and (
-                demand := device.forecast_demand(site)
-            ):
-                served = np.divide(
-                    terminal.intake_kw, demand.kw, out=np.ones(len(kvar)), where=demand.kw > 0
-                )
-                most_kvar[bus] += np.abs(kvar) * served
+            per_kw, idle_kvar = load_rule(device, site)
+            served_kvar = per_kw * np.where(per_kw, terminal.intake_kw, 0)  # it may be unlimited
+            most_kvar[bus] += (device.max_kva or 0) + np.abs(served_kvar + idle_kvar)
     return most_kvar
 
 

@@ -53,10 +53,6 @@ def controlled_connection(device: Device) -> Connection:
     return (transfer.to_bus, transfer.to_pole) if transfer else (device.bus, device.pole)
 
 
-def controlled_bus(device: Device) -> str | None:
-    return controlled_connection(device)[0]
-
-
 def tied_poles(site: Site, circuit: BipolarCircuit) -> Mask:
     """By bipolar bus and step: whether a device that is on both poles is connected there."""
     is_tied = np.zeros((len(circuit.is_bipolar), site.time.steps), dtype=np.bool_)

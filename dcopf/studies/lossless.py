@@ -130,7 +130,8 @@ def _controls(case: Case, plans: dict[str, Schedule]) -> Controls:
     rank: Floats = np.where(np.isnan(own_pu), (high - power_kw).clip(max=1e99), 1e100)
     rank[:, [bool(device.power_transfer()) for device in devices]] = np.inf
     rank[high <= low] = -np.inf
-    parts = circuit.parts[[circuit.position(wiring.controlled_bus(device)) for device in devices]]
+    ends = [wiring.controlled_connection(device) for device in devices]
+    parts = circuit.parts[[circuit.position(bus) for bus, _ in ends]]
     for column, device in enumerate(devices):  # a converter with no supply behind it feeds back
         behind = parts == circuit.parts[circuit.position(device.bus)]
         rank[rank[:, behind].max(axis=1, initial=-np.inf) == -np.inf, column] = -np.inf
@@ -141,7 +142,6 @@ def _controls(case: Case, plans: dict[str, Schedule]) -> Controls:
         chosen = ranked[able].argmax(axis=1)
         voltage_pu[able, chosen] = np.nan_to_num(own_pu[chosen], nan=1)
         if isinstance(circuit, BipolarCircuit):  # a part that is not tied needs one for each pole
-            ends = [wiring.controlled_connection(device) for device in devices]
             poles = np.array([str(pole) for _, pole in ends])
             is_enough = np.array(
                 [not circuit.has_poles(b) or circuit.is_on_both(b, p) for b, p in ends]

@@ -11,7 +11,7 @@ from dcopf.base.arrays import Floats, Indices, Mask
 from dcopf.base.checks import Check, within
 from dcopf.base.errors import InputError, NoSolutionError, listing
 from dcopf.case.case import Case, circuit_of, site_of
-from dcopf.devices import wiring
+from dcopf.devices import reactive, wiring
 from dcopf.devices.base import Device
 from dcopf.devices.control import Control
 from dcopf.devices.site import Site
@@ -84,12 +84,9 @@ class Controls:
         )
         kvar = np.zeros(drawn_kw.shape)
         for column, device in enumerate(self.devices):
-            own, demand = device.reactive_demand_kvar(site), device.forecast_demand(site)
-            if own is not None and demand is not None:
-                kvar[..., column] = (
-                    drawn_kw[..., column] * own / np.where(demand.kw, demand.kw, np.inf)
-                )
-                kvar[0, :, column] += own * (demand.kw == 0)
+            per_kw, idle_kvar = reactive.load_rule(device, site)
+            kvar[..., column] = drawn_kw[..., column] * per_kw
+            kvar[0, :, column] += idle_kvar
         return np.array([self._by_bus(layer) for layer in kvar])
 
     @property
