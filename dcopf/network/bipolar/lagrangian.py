@@ -10,6 +10,7 @@ convex, and what it lacks to that is bounded here and taken off.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf
 
 from dcopf.base.arrays import Floats, Indices
 from dcopf.network.bipolar.response import Response, current_ranges
@@ -17,6 +18,7 @@ from dcopf.network.grouping import Grouping
 from dcopf.solvers.program.network import Limits, Weights
 
 _SMALL_SHARE = 2e-6  # of the value of all power: a smaller allowance is not worth improving
+_FAINT = 1e-8  # of the same: the allowance of a term that is convex
 _AT_LIMIT = 1e-7
 _STIFFNESS = 1e3  # of a held voltage's penalty, against the value of all power
 _MOST_ENTRIES = 4_000_000  # in one batch of matrices
@@ -107,10 +109,11 @@ def least_value(
                 hessian = _hessian(
                     response, matrix, moving, price[:, some], terms.curvature[:, some]
                 )
-                hessian = _in_powers(hessian, matrix, moving, (at.current / voltage)[:, some])
-                own[some] = np.minimum(
-                    own[some], _allowance(hessian, reach[np.ix_(moving, some)].T)
+                forward = _to_powers(matrix, moving, (at.current / voltage)[:, some])
+                found = _allowance(
+                    hessian, forward, reach[np.ix_(moving, some)].T, _FAINT * worth[part, some]
                 )
+                own[some] = np.minimum(own[some], found)
     return np.asarray(least_value - allowance)
 
 
@@ -180,21 +183,38 @@ def _hessian(
     return hessian + (rows.T * curvature[bent].T[:, None, :]) @ rows
 
 
-def _in_powers(hessian: Floats, matrix: Floats, moving: Indices, conductance: Floats) -> Floats:
-    """With ΔJ + (J/U)·ΔU in the place of each ΔJ."""
+def _to_powers(matrix: Floats, moving: Indices, conductance: Floats) -> Floats:
+    """For each step, the matrix that puts ΔJ + (J/U)·ΔU in the place of each ΔJ."""
     ports = moving[moving < len(conductance)]
-    forward = np.tile(np.eye(len(moving)), (len(hessian), 1, 1))
+    forward = np.tile(np.eye(len(moving)), (conductance.shape[1], 1, 1))
     forward[:, : len(ports)] += conductance[ports].T[:, :, None] * matrix[np.ix_(ports, moving)]
-    back = np.linalg.inv(forward)
-    return np.asarray(back.transpose(0, 2, 1) @ hessian @ back)
+    return forward
 
 
-def _allowance(hessian: Floats, reach: Floats) -> Floats:
-    """How far Δᵀ·H·Δ can fall below 0 in the box: along each eigenvector of a negative eigenvalue,
-    the box reaches no further than the vector's 1-norm, nor than its own diagonal.
+def _allowance(hessian: Floats, forward: Floats, reach: Floats, faint: Floats) -> Floats:
+    """How far Δᵀ·H·Δ can fall below 0 while F·Δ stays within its reach.
+
+    If a faint multiple of the squares of F·Δ makes it convex, a Cholesky factor shows that quickly.
     """
-    values, vectors = np.linalg.eigh(hessian * reach[:, :, None] * reach[:, None, :])
+    count = reach.shape[1]
+    in_reach = forward / np.maximum(reach, 1e-9 * reach.max(initial=1e-50))[:, :, None]
+    shifted = hessian + (faint / count)[:, None, None] * (in_reach.transpose(0, 2, 1) @ in_reach)
+    diagonal = np.arange(count)
+    shifted[:, diagonal, diagonal] *= 1 - count**2 * np.finfo(np.float64).eps  # for its rounding
+    allowance = faint.copy()
+    if (is_bent := np.array([dpotrf(own.T, clean=False)[1] != 0 for own in shifted])).any():
+        back = np.linalg.inv(forward[is_bent]) * reach[is_bent, None, :]
+        allowance[is_bent] = _fall_in_unit_box(back.transpose(0, 2, 1) @ hessian[is_bent] @ back)
+    return allowance
+
+
+def _fall_in_unit_box(hessian: Floats) -> Floats:
+    """Along each eigenvector of a negative eigenvalue, the box reaches no further than the vector's
+    1-norm, nor than its own diagonal.
+    """
+    values, vectors = np.linalg.eigh(hessian)
     rounding = np.finfo(np.float64).eps * np.abs(values).max(axis=1, keepdims=True)
     falls = (rounding - values).clip(min=0)
     along_each = (falls * np.abs(vectors).sum(axis=1) ** 2).sum(axis=1)
-    return np.asarray(np.minimum(along_each, falls.max(axis=1) * np.count_nonzero(reach, axis=1)))
+    sides = np.count_nonzero(hessian.any(axis=1), axis=1)
+    return np.asarray(np.minimum(along_each, falls.max(axis=1) * sides))

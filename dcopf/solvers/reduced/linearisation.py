@@ -15,6 +15,7 @@ from dcopf.solvers.reduced.subspace import Subspace
 from dcopf.solvers.reduced.working_set import WorkingSet
 
 VOLTAGE_UNIT_PU = 0.05
+_SLOPE_TOLERANCE = 1e-6  # the limits' values are exact, and their slopes only guide a step
 
 
 class Linearisation:
@@ -66,6 +67,7 @@ class Linearisation:
         slopes = space.equations.adjoint(
             point.flow.at(working.steps),
             Weights(np.zeros((space.parts, count)), weights[: space.buses], on_lines),
+            tolerance=_SLOPE_TOLERANCE,
         )
         self._limit_slopes = slopes.nodal
         nodes, columns, kw = self.subspace.injections
