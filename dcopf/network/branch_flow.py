@@ -48,6 +48,10 @@ class BranchFlow:
     square_current: Expression
     drops: Indices
     """The row of each line's voltage drop."""
+    switched_voltages: Mapping[int, Expression]
+    """By switched line, the square voltage in its cone."""
+    cable_drops: Sequence[Indices]
+    """For each group of alternatives, the row of the drop along the one that is closed."""
 
     def loss_kw(self, line: int) -> Expression:
         return float(self.circuit.drop_pu_per_kw[line]) * self.square_current[line]
@@ -109,12 +113,12 @@ def add_branch_flow(
     sending, receiving = square_voltage[circuit.from_bus], square_voltage[circuit.to_bus]
     drops = builder.rows("voltage_drop", largest.shape, 0, 0, members=circuit.line_names)
     builder.add_to(drops, sending - 2 * r * flow + r**2 * square_current - receiving)
-    has_cone, seen = ~is_exact_link, {}
+    has_cone, seen, cable_drops = ~is_exact_link, {}, []
     for line, is_closed in switches.is_closed.items():
         own, closed = has_cone[line].copy(), is_closed.repeated(largest.shape[1])
         has_cone[line] = False
-        _switch(builder, closed, flow[line], square_current[line])
-        seen[line] = _while_closed(builder, closed, sending[line])
+        carry_only_if_closed(builder, closed, flow[line], square_current[line])
+        seen[line] = while_closed(builder, closed, sending[line])
         builder.lines(flow[line][own], square_current[line][own], seen[line][own])
         span = np.full(len(own), highest_pu.max() ** 2 - lowest_pu.min() ** 2)
         step = builder.variables(-span, span, name="open_line_drop", internal=True)
@@ -124,25 +128,27 @@ def add_branch_flow(
     for group in switches.alternatives:  # these follow for whole choices, and tighten the others
         drop = total(2 * r[k] * flow[k] - r[k] ** 2 * square_current[k] for k in group)
         first, open_ones = group[0], (len(group) - 1) * _OPEN_SQUARE_PU
-        builder.constrain("drop_of_one_cable", sending[first] - receiving[first] == drop)
+        is_the_drop = sending[first] - receiving[first] == drop
+        cable_drops.append(builder.constrain("drop_of_one_cable", is_the_drop))
         builder.constrain("one_cable", total(seen[k] for k in group) <= sending[first] + open_ones)
     builder.lines(flow[has_cone], square_current[has_cone], sending[has_cone])
 
     balances = builder.rows("power_balance", lowest_pu.shape, 0, 0, members=circuit.buses)
     builder.add_to(balances[circuit.from_bus], -flow)
     builder.add_to(balances[circuit.to_bus], flow - r * square_current)
-    return BranchFlow(
-        circuit, balances, lowest_pu, highest_pu, square_voltage, flow, square_current, drops
-    )
+    variables = square_voltage, flow, square_current
+    return BranchFlow(circuit, balances, *band_pu, *variables, drops, seen, cable_drops)
 
 
-def _switch(builder: Builder, closed: Expression, flow: Expression, square: Expression) -> None:
+def carry_only_if_closed(
+    builder: Builder, closed: Expression, flow: Expression, square: Expression
+) -> None:
     """While it is open, a line carries nothing."""
     for name, amount in (("forward", flow), ("reverse", -flow), ("current", square)):
         builder.constrain(f"switched_{name}", amount <= builder.range_of(amount)[1] * closed)
 
 
-def _while_closed(builder: Builder, closed: Expression, square_voltage: Expression) -> Expression:
+def while_closed(builder: Builder, closed: Expression, square_voltage: Expression) -> Expression:
     """The product of the two. In a cone it gives the perspective of the losses, so a line that is
     half built conducts half as well (Günlük and Linderoth, 2010).
     """

@@ -39,10 +39,9 @@ class NetworkCopy:
         self.deviations: dict[int, Expression] = {}
         self.square_voltages: dict[int, Expression] = {}
 
-    def switch(self, switches: Switches) -> BranchFlow:
+    def switch(self, switches: Switches) -> None:
         """No power flow can stand for a line that is half built, so the equations are written."""
         self._switches = switches
-        return self.branch_flow
 
     def inject(self, buses: Indices, power_kw: Expression) -> None:
         """The power has a row for each of the buses."""
@@ -80,7 +79,7 @@ class NetworkCopy:
 
     @property
     def is_written(self) -> bool:
-        return "branch_flow" in vars(self)
+        return "branch_flow" in vars(self) or bool(self._switches.is_closed)
 
     def line_loss_kw(self, line: int) -> Expression:
         return self.branch_flow.loss_kw(line)

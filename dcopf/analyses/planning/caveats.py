@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from dcopf.analyses.planning.candidates.new_lines import new_line_problems
 from dcopf.analyses.planning.candidates.sizing import Chosen
 from dcopf.analyses.planning.days.day_by_day import seen_in_part
 from dcopf.analyses.planning.program.outages import chances_of
@@ -20,6 +21,7 @@ def checked_caveats(case: Case, plan: Planning) -> list[str]:
     """The notes that the plan must carry. Raises an InputError for what it must refuse."""
     site, undeclared = site_of(case), {device.name for device in with_undeclared_states(case)}
     problems, notes = [*_on_soc_of_candidates(case, plan), *_on_sized_lines(case, plan)], []
+    problems += [f"plan: {cause}" for cause in new_line_problems(case, plan)]
     problems += [
         f"plan: outage[{position}]: there is no connected step at which it can begin"
         for position, outage in enumerate(plan.outage)
@@ -83,6 +85,7 @@ def _on_sized_lines(case: Case, plan: Planning) -> Iterator[str]:
         return
     circuit = circuit_of(case)
     sized = {name for cable in plan.cable for name in cable.line_names(case.network)}
+    sized |= {f"{name}.{word}" for name in sized for word in ("positive", "neutral", "negative")}
     records: list[Constraint | Objective] = [*case.constraints, *case.objectives]
     for record in records if sized else ():
         for term in record.terms:

@@ -1,5 +1,6 @@
 """The lines that may be built, and the cables that a line may be made of."""
 
+import math
 from collections.abc import Iterator
 from typing import Annotated
 
@@ -45,6 +46,9 @@ class LineCandidate(Line):
     life_years: Years | None = None
     """Over which the investment is repaid. Without it, the project's."""
 
+    def as_built(self) -> Line:
+        return Line(**{key: getattr(self, key) for key in Line.model_fields})
+
 
 class Cable(Record):
     """One entry of a catalogue of cables."""
@@ -56,13 +60,14 @@ class Cable(Record):
     max_current_a: Positive | None = None
     """Limit on the current, as the cable is laid."""
     investment_per_m: NonNegative
-    """For each metre of the line's length, with both conductors and their laying."""
+    """For each metre of the line's length, with all its conductors and their laying."""
 
     def along(self, line: Line) -> Line:
+        """All conductors are alike. The line keeps its reactance, and its lack of a neutral."""
+        replaced = ["r_ohm", "r_ohm_per_km", "r_conductor_ohm", "max_neutral_current_a"]
+        replaced += [] if line.r_neutral_ohm == math.inf else ["r_neutral_ohm"]
         keys = ("cross_section_mm2", "material", "max_current_a")
-        return line.replace(
-            r_ohm=None, r_ohm_per_km=None, **{key: getattr(self, key) for key in keys}
-        )
+        return line.replace(**dict.fromkeys(replaced), **{key: getattr(self, key) for key in keys})
 
 
 class CableCandidate(Record):

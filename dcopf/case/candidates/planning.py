@@ -30,7 +30,7 @@ from dcopf.data.schema.fields import (
 from dcopf.data.schema.record import Record
 from dcopf.devices.site import Site
 from dcopf.devices.sources.pv import PV
-from dcopf.network.description import Network, is_monopolar
+from dcopf.network.description import Network
 from dcopf.network.line_tables import TEXT_KEYS, settled_lines
 
 
@@ -173,8 +173,6 @@ class Planning(Record):
             if plant.like is not None and plant.like not in arrays:
                 yield f"pv {plant.name!r}: like: {unknown('PV with an array', plant.like, arrays)}"
         buses = network.bus_names if network else []
-        if network and (self.line or self.cable) and not is_monopolar(network):
-            yield "line, cable: a plan can choose lines only where all lines are monopolar DC"
         for line in self.line:
             for bus in {line.from_bus, line.to_bus}.difference(buses):
                 yield f"{line.label(line)}: {unknown('bus', bus, buses)}"

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dcopf.base.arrays import Floats, Mask
+from dcopf.base.arrays import Floats, Indices, Mask
 from dcopf.network.circuit import Circuit
 from dcopf.network.description import Network, buses_of_kind
 
@@ -60,10 +60,25 @@ class AcCircuit(Circuit):
         return 2 * self.v_max_pu
 
     @cached_property
+    def first_in_parallel(self) -> Indices:
+        """For each line, the first that joins the same two buses."""
+        ends = np.sort([self.from_bus, self.to_bus], axis=0)
+        _, first, pair = np.unique(ends, axis=1, return_index=True, return_inverse=True)
+        return np.asarray(first[pair.ravel()])
+
+    @cached_property
+    def has_loop(self) -> Mask:
+        """By bus: whether it lies on a feeder that has a loop, if only of two parallel lines."""
+        return self._has_loop(self.from_bus)
+
+    @cached_property
     def is_meshed(self) -> Mask:
-        """By bus: whether it lies on a feeder that has a loop."""
+        """By bus: whether it lies on a feeder that has a loop through three buses or more."""
+        return self._has_loop(self.from_bus[np.unique(self.first_in_parallel)])
+
+    def _has_loop(self, first_buses: Indices) -> Mask:
         buses = np.bincount(self.parts)
-        lines = np.bincount(self.parts[self.from_bus], minlength=len(buses))
+        lines = np.bincount(self.parts[first_buses], minlength=len(buses))
         return np.asarray((lines >= buses)[self.parts] & self.on_feeder)
 
     def loss_kw(self, current_a: Floats) -> Floats:

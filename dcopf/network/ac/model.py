@@ -6,6 +6,8 @@ A line of impedance r + jx that takes P and Q from its first bus obeys, with v =
 
 and delivers P − r·j and Q − x·j. Here j is split in two, P²/v and Q²/v, which are both cones of the
 DC form. That is exact for a radial feeder. In a mesh, the angles must also add up round each loop.
+Between parallel lines that is a linear equation. Lines that a plan may leave unbuilt are spared it,
+so a program that has any gives only a bound.
 """
 
 from dataclasses import replace
@@ -14,9 +16,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcopf.base.arrays import Floats, Indices
+from dcopf.base.arrays import Floats, Indices, Mask
 from dcopf.network.ac.circuit import AcCircuit
-from dcopf.network.branch_flow import BranchFlow, Switches, add_branch_flow
+from dcopf.network.branch_flow import (
+    BranchFlow,
+    Switches,
+    add_branch_flow,
+    carry_only_if_closed,
+)
 from dcopf.network.estimates import BusRanges, reachable_current, typical_flow
 from dcopf.network.model import NetworkCopy
 from dcopf.solvers.program.builder import Builder
@@ -46,7 +53,7 @@ class AcCopy(NetworkCopy):
         """`most_kvar` bounds, by bus and step, the reactive power of devices that have a rating."""
         super().__init__(builder, circuit, ranges, first)
         apparent_kva = np.maximum(ranges.supply_kw, ranges.intake_kw) + most_kvar
-        apparent_kva *= np.where(circuit.is_meshed, _ROUND_A_LOOP, 1)[:, None]
+        apparent_kva *= np.where(circuit.has_loop, _ROUND_A_LOOP, 1)[:, None]
         supply, intake = (
             np.where(circuit.on_feeder[:, None], apparent_kva, kw)
             for kw in (ranges.supply_kw, ranges.intake_kw)
@@ -70,12 +77,16 @@ class AcCopy(NetworkCopy):
     def branch_flow(self) -> BranchFlow:
         band_pu = self.lowest_pu, self.highest_pu
         with self._builder.owned_by(self._owner):
-            return add_branch_flow(self._builder, self.circuit, self._apparent, band_pu, Switches())
+            return add_branch_flow(
+                self._builder, self.circuit, self._apparent, band_pu, self._switches
+            )
 
     @cached_property
     def reactive_flow(self) -> ReactiveFlow:
         with self._builder.owned_by(self._owner):
-            return _add_reactive_flow(self._builder, self.circuit, self._apparent, self.branch_flow)
+            return _add_reactive_flow(
+                self._builder, self.circuit, self._apparent, self.branch_flow, self._switches
+            )
 
     def square_currents(self, lines: Indices) -> Expression:
         """Of lines that are all AC or all DC."""
@@ -102,7 +113,7 @@ class AcCopy(NetworkCopy):
 
 
 def _add_reactive_flow(
-    builder: Builder, circuit: AcCircuit, ranges: BusRanges, active: BranchFlow
+    builder: Builder, circuit: AcCircuit, ranges: BusRanges, active: BranchFlow, switches: Switches
 ) -> ReactiveFlow:
     is_ac = circuit.is_ac_line
     names = [name for name, is_own in zip(circuit.line_names, is_ac, strict=True) if is_own]
@@ -123,13 +134,25 @@ def _add_reactive_flow(
         scale=typical**2,
         internal=True,
     )
-    builder.lines(
-        flow[has_cone], square[has_cone], active.square_voltage[circuit.from_bus[is_ac]][has_cone]
-    )
-    whole = active.square_current[is_ac] + square
+    whole, row_of = active.square_current[is_ac] + square, np.cumsum(is_ac) - 1
+    is_fixed = ~np.isin(np.flatnonzero(is_ac), list(switches.is_closed))
+    plain, sending = has_cone & is_fixed[:, None], active.square_voltage[circuit.from_bus[is_ac]]
+    builder.lines(flow[plain], square[plain], sending[plain])
     is_rated = np.isfinite(rating) & has_cone
-    builder.constrain("current_limit", whole <= np.where(is_rated, rating, 0) ** 2, where=is_rated)
-    builder.add_to(active.drops[is_ac], r**2 * square + x**2 * whole - 2 * x * flow)
+    most_square = np.where(is_rated, rating, 0) ** 2
+    builder.constrain("current_limit", whole <= most_square, where=is_rated & plain)
+    for line in (line for line in switches.is_closed if is_ac[line]):
+        row, closed = row_of[line], switches.is_closed[line].repeated(largest.shape[1])
+        own, seen = has_cone[row], active.switched_voltages[line]
+        carry_only_if_closed(builder, closed, flow[row], square[row])
+        builder.lines(flow[row][own], square[row][own], seen[own])
+        is_within = whole[row] <= most_square[row] * closed
+        builder.constrain("switched_current_limit", is_within, where=is_rated[row])
+    rise = r**2 * square + x**2 * whole - 2 * x * flow
+    builder.add_to(active.drops[is_ac], rise)
+    for group, drops in zip(switches.alternatives, active.cable_drops, strict=True):
+        for line in (line for line in group if is_ac[line]):
+            builder.add_to(drops, rise[row_of[line]])
     builder.add_to(active.balances[circuit.to_bus[is_ac]], -r * square)
 
     buses = [bus for bus, is_own in zip(circuit.buses, circuit.on_feeder, strict=True) if is_own]
@@ -137,14 +160,23 @@ def _add_reactive_flow(
     rows = np.cumsum(circuit.on_feeder) - 1
     builder.add_to(balances[rows[circuit.from_bus[is_ac]]], -flow)
     builder.add_to(balances[rows[circuit.to_bus[is_ac]]], flow - x * whole)
-    if (in_mesh := circuit.is_meshed[circuit.from_bus[is_ac]]).any():
-        _add_angles(builder, circuit, active, (x * active.flow_kw[is_ac] - r * flow)[in_mesh])
+    lead, first = x * active.flow_kw[is_ac] - r * flow, row_of[circuit.first_in_parallel[is_ac]]
+    is_first = first == np.arange(len(first))
+    if (follows := ~is_first & is_fixed & is_fixed[first]).any():
+        begins = circuit.from_bus[is_ac]
+        direction = np.where(begins == begins[first], 1.0, -1.0)[:, None]
+        builder.constrain("parallel_angle", lead[follows] == (direction * lead[first])[follows])
+    in_mesh = circuit.is_meshed[circuit.from_bus] & is_first[row_of]
+    if in_mesh.any() and not switches.is_closed:
+        _add_angles(builder, circuit, active, in_mesh, lead[in_mesh[is_ac]])
     return ReactiveFlow(balances, flow, square)
 
 
-def _add_angles(builder: Builder, circuit: AcCircuit, active: BranchFlow, lead: Expression) -> None:
-    """With V = e + jf, each line has Im(V_from·V_to*) = x·P − r·Q, which is `lead`."""
-    buses, lines = circuit.is_meshed, circuit.is_meshed[circuit.from_bus]
+def _add_angles(
+    builder: Builder, circuit: AcCircuit, active: BranchFlow, lines: Mask, lead: Expression
+) -> None:
+    """With V = e + jf, each of the lines has Im(V_from·V_to*) = x·P − r·Q, which is `lead`."""
+    buses = circuit.is_meshed
     high = 1.01 * active.highest_pu[buses]
     low, reach = 0.99 * active.lowest_pu[buses] * np.sqrt(1 - _WIDEST_SINE**2), _WIDEST_SINE * high
     is_reference = np.zeros((len(high), 1), dtype=np.bool_)

@@ -43,7 +43,7 @@ class BipolarCopy(NetworkCopy):
 
     @property
     def is_written(self) -> bool:
-        return "conductor_flow" in vars(self)
+        return "conductor_flow" in vars(self) or bool(self._switches.is_closed)
 
     @cached_property
     def most_transfer_kw(self) -> Floats:
@@ -97,7 +97,12 @@ class BipolarCopy(NetworkCopy):
         response, band_pu = _response([self]), (self.lowest_pu, self.highest_pu)
         with self._builder.owned_by(self._owner):
             return add_conductor_flow(
-                self._builder, response, band_pu, self.power_ranges_kw(), self.ranges.plausible_kw
+                self._builder,
+                response,
+                band_pu,
+                self.power_ranges_kw(),
+                self.ranges.plausible_kw,
+                self._switches,
             )
 
     def line_loss_kw(self, line: int) -> Expression:

@@ -31,8 +31,7 @@ def with_lines(
     if network is None or not (new or cables):
         return network
     lines = list({**dict(enumerate(network.lines)), **dict(cables)}.values())
-    lines += [Line(**{key: getattr(line, key) for key in Line.model_fields}) for line in new]
-    return network.replace(lines=lines)
+    return network.replace(lines=[*lines, *(line.as_built() for line in new)])
 
 
 def with_ratings(case: Case, added_kw: Iterable[tuple[Option, float]]) -> list[Device]:

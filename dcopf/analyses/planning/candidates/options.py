@@ -22,7 +22,7 @@ from dcopf.case.candidates.planning import Planning
 from dcopf.case.candidates.technology import Technology
 from dcopf.case.case import Case
 from dcopf.economics import annuity_factor
-from dcopf.network.description import Network, bipolar_buses
+from dcopf.network.description import Network, bipolar_buses, buses_of_kind
 from dcopf.network.elements import Line, Pole
 
 _SHORTEST_HOURS = 1 / 60
@@ -99,6 +99,7 @@ class Cables(NamedTuple):
     position: int
     lines: tuple[Line, ...]
     """From the highest resistance to the lowest."""
+    resistances_ohm: tuple[float, ...]
     existing: int | None
     """Which of them is there already."""
     open: range
@@ -198,12 +199,17 @@ def _cable(given: CableCandidate, name: str, network: Network, plan: Planning) -
         (cable.along(line), cable.investment_per_m * line.length_m) for cable in given.catalogue
     ]
     offers += [(line, 0)] if given.existing else []
-    offers.sort(key=lambda offer: -offer[0].resistance_ohm)
+    is_ac = line.from_bus in buses_of_kind(network, "ac")
+
+    def resistance_ohm(own: Line) -> float:
+        return (own.phase_ohm or 0).real if is_ac else own.resistance_ohm
+
+    offers.sort(key=lambda offer: -resistance_ohm(offer[0]))
     lines, prices = zip(*offers, strict=True)
     existing = next((at for at, own in enumerate(lines) if own is line), None)
     paid, years = np.array([0, 0, 0, *prices], dtype=np.float64), given.life_years or plan.years
     yearly = {"new_cables": paid * annuity_factor(years, plan.discount_rate)}
-    cables = Cables(position, lines, existing, range(len(lines)))
+    cables = Cables(position, lines, tuple(map(resistance_ohm, lines)), existing, range(len(lines)))
     return Option(
         f"cable {name}", "cable", given, paid, yearly, years, cables=cables, is_built=True
     )

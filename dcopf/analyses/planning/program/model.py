@@ -13,7 +13,7 @@ from dcopf.analyses.planning.candidates.units import sized_device
 from dcopf.analyses.planning.days import linking, long_sums
 from dcopf.analyses.planning.days.periods import Period
 from dcopf.analyses.planning.program import life, robustness, yearly
-from dcopf.analyses.planning.program.lines import network_of, switches_of
+from dcopf.analyses.planning.program.lines import are_exact, network_of, switches_of
 from dcopf.analyses.planning.program.outages import Exposure, add_outages
 from dcopf.base.arrays import Indices
 from dcopf.case.candidates.equipment import ConverterCandidate
@@ -67,12 +67,15 @@ class PlanningModel:
     """The row of each of the user's constraints that spans the representative days."""
     optional_batteries: dict[str, Indices]
     """The variables of each that may be left unbuilt."""
+    has_exact_lines: bool
+    """False where the lines that are still to be chosen obey only some of their equations."""
 
 
 def model_of(problem: PlanningProblem, node: Node) -> PlanningModel:
     case, plan = problem.case, problem.plan
     network = network_of(case.network, node)
-    model = Model(circuit_of(case) if network is case.network else circuit_for(network, ()))
+    is_as_given = network is case.network
+    model = Model(circuit_of(case) if is_as_given else circuit_for(network, case.devices))
     builder, peak_kw = model.builder, float(np.abs(site_of(case).net_load_kw).max()) or np.inf
     sizes = add_sizes(builder, node, plan, peak_kw)
     model.switches = switches_of(case.network, sizes)
@@ -103,7 +106,8 @@ def model_of(problem: PlanningProblem, node: Node) -> PlanningModel:
             o.name for o in node if o.kind == "battery" and not (o.is_built and o.is_lumpy)
         )
     }
-    return PlanningModel(model.problem(), sizes, network, periods, rows, batteries)
+    is_exact = are_exact(model.circuit, model.switches)
+    return PlanningModel(model.problem(), sizes, network, periods, rows, batteries, is_exact)
 
 
 def _investments(model: Model, sizes: list[Sizes], least: str) -> list[Expression]:

@@ -78,7 +78,7 @@ def _rounded_cable(unit: Chosen, threshold: float) -> int:
     assert cables is not None
     if unit.by_cable.max() > 1 - _WHOLE:
         return int(unit.by_cable.argmax())
-    conductance = 1 / np.array([max(line.resistance_ohm, 1e-12) for line in cables.lines])
+    conductance = 1 / np.maximum(cables.resistances_ohm, 1e-12)
     place = np.interp(conductance @ unit.by_cable, conductance, np.arange(len(conductance)))
     return min(max(math.ceil(place - threshold), cables.open[0]), cables.open[-1])
 
@@ -113,6 +113,27 @@ def children(relaxed: Sequence[Chosen], plan: Planning) -> list[Node]:
     if not splits:
         return []
     _, position, halves = max(splits, key=lambda split: split[0])
+    return _replaced(node, position, halves)
+
+
+def children_by_lines(node: Node, relaxed: Sequence[Chosen]) -> list[Node]:
+    """Cut at an open choice of a line or a cable, though the relaxation has made it or failed.
+
+    What is in use comes first, since to settle it tightens the bound. None if all are settled.
+    """
+    used = {unit.option.name for unit in relaxed if unit.is_used}
+    open_ones = [k for k, o in enumerate(node) if o.kind in ("line", "cable") and o.open_choices]
+    if not open_ones:
+        return []
+    position = max(open_ones, key=lambda k: (node[k].name in used, node[k].per_year.max()))
+    if (cables := (option := node[position]).cables) is None:
+        return _replaced(node, position, [replace(option, is_built=True), None])
+    cut = len(cables.open) // 2
+    halves = cables.open[cut:], cables.open[:cut]
+    return _replaced(node, position, [_with_cables(option, own) for own in halves])
+
+
+def _replaced(node: Sequence[Option], position: int, halves: Sequence[Option | None]) -> list[Node]:
     return [(*node[:position], *filter(None, [half]), *node[position + 1 :]) for half in halves]
 
 

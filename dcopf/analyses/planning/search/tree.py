@@ -11,7 +11,7 @@ from dcopf.analyses.dispatch.solve import goal_of, search
 from dcopf.analyses.planning.candidates.options import Node
 from dcopf.analyses.planning.candidates.sizing import Chosen
 from dcopf.analyses.planning.program.model import PlanningModel, PlanningProblem, model_of
-from dcopf.analyses.planning.search.branching import children, key_of, rounded
+from dcopf.analyses.planning.search.branching import children, children_by_lines, key_of, rounded
 from dcopf.analyses.results.gap import LEAST_COST
 from dcopf.base.arrays import Floats
 from dcopf.solvers.auto import relax
@@ -137,6 +137,8 @@ class DesignSearch:
                 return []
             if halves:
                 return halves
+        if not model.has_exact_lines:
+            return children_by_lines(node, sizes)
         # What is left of the gap lies in operation: commitment, or a loose relaxation.
         if (known := self._leaves.get(key_of(node))) is not None and self._is_enough(known):
             self._current = max(self._current, known)
