@@ -167,6 +167,20 @@ def test_no_local_optimum_lies_below_the_bound(seed):
     assert bound <= local.total_cost + 1e-5 * max(1, abs(local.total_cost))
 
 
+@pytest.mark.parametrize(("season", "seed"), [("winter", 10), ("summer", 15)])
+def test_an_island_with_no_balancer_is_proven_though_its_poles_have_other_prices(season, seed):
+    day = dcopf.load_case(f"six_bus_brest_{season}").with_values(
+        {"utility.islanded": np.isin(np.arange(24), [17, 18, 19]) * 1.0}
+    )
+    loads = [d.replace(value_of_lost_load=5) if d.kind == "load" else d for d in day.devices]
+    site = on_three_conductors(day.replace(devices=loads), seed)
+    found = dcopf.solve(site)
+    prices = found.price_per_kwh.loc[18]
+    assert abs(prices["1.positive"] - prices["1.negative"]) > 1
+    assert found.status == "optimal"
+    assert found.lower_bound <= dcopf.solve(site, "ipopt").total_cost + 1e-6
+
+
 @pytest.mark.parametrize(
     ("supply", "pole", "network", "message"),
     [

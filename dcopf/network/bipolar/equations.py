@@ -9,11 +9,13 @@ So the rows that it takes for buses go on beyond the limited voltages:
   the first and taking as much from the second, which leaves the part's balance as it is.
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from dcopf.base.arrays import Floats, Mask
+from dcopf.network.bipolar.circuit import NEGATIVE
 from dcopf.network.bipolar.lagrangian import Expansion, least_value
 from dcopf.network.bipolar.response import Response, current_ranges
 from dcopf.network.grouping import Grouping
@@ -183,7 +185,18 @@ class BipolarNetwork:
             adjoint.nodal[self.ports],
             level_price,
             weights,
-            limits,
+            self._with_transfers(limits),
+        )
+
+    def _with_transfers(self, limits: Limits) -> Limits:
+        """Where the sources' poles are tied, power passes between them as well."""
+        assert limits.least_kw is not None
+        assert limits.most_kw is not None
+        moved_kw, negative = np.zeros(limits.most_kw.shape), self.response.negative_sources
+        moved_kw[negative] = limits.highest_pu[self.transfers] * self.kw_per_pu
+        moved_kw[negative - NEGATIVE] = moved_kw[negative]
+        return replace(
+            limits, least_kw=limits.least_kw - moved_kw, most_kw=limits.most_kw + moved_kw
         )
 
     def _voltage_ranges(

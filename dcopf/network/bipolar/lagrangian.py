@@ -21,6 +21,8 @@ _SMALL_SHARE = 2e-6  # of the value of all power: a smaller allowance is not wor
 _FAINT = 1e-8  # of the same: the allowance of a term that is convex
 _AT_LIMIT = 1e-7
 _STIFFNESS = 1e3  # of a held voltage's penalty, against the value of all power
+_IDLE_SHARE, _LEAST_IDLE_SHARE = 1e-3, 1e-8  # of what the other ports' currents can move
+_PRICE_SHARE = 0.02  # about how far a pole's voltage can move, times how far its price is off
 _MOST_ENTRIES = 4_000_000  # in one batch of matrices
 
 
@@ -66,8 +68,9 @@ def least_value(
     low, high = response.voltage_ranges(
         *powers_kw, limits.lowest_pu[:count], limits.highest_pu[:count]
     )
-    least, most = current_ranges(*powers_kw, low, high)
+    least, most = response.balanced_ranges(*current_ranges(*powers_kw, low, high))
     current_reach = np.maximum(most - at.current, at.current - least)
+    source_reach = current_reach[sources]
     current_reach[sources] = 0  # theirs follow from the others
     level_reach = np.maximum(high[sources] - at.level, at.level - low[sources])
 
@@ -95,12 +98,17 @@ def least_value(
     # P = U·J gives ΔJ + (J/U)·ΔU = (ΔP − ΔU·ΔJ)/U, which hardly moves at all at a fixed load.
     power_kw, voltage_reach = voltage * at.current, np.maximum(high - voltage, voltage - low)
     power_reach = np.maximum(powers_kw[1] - power_kw, power_kw - powers_kw[0])
-    reach = np.vstack([(power_reach + voltage_reach * current_reach) / voltage, level_reach])
+    by_power = (power_reach + voltage_reach * current_reach) / voltage
+    by_terms = current_reach + np.abs(at.current) / voltage * voltage_reach
+    reach = np.vstack([np.minimum(by_power, by_terms), level_reach])
     is_moving, matrix = (
         np.vstack([current_reach, level_reach]) > 0,
         np.hstack([by_current, by_level]),
     )
     owners = np.append(circuit.parts, circuit.parts[sources])
+    stiffness = _idle_source_stiffness(response, price, current_reach, source_reach)
+    slack = by_source.sum(stiffness * source_reach**2)
+    drawn = np.pad(response.shares.T, ((0, 0), (0, len(sources))))
     for part, own in enumerate(allowance):
         if len(steps := np.flatnonzero(own > _SMALL_SHARE * worth[part])):
             moving = np.flatnonzero((owners == part) & is_moving[:, steps].any(axis=1))
@@ -109,11 +117,12 @@ def least_value(
                 hessian = _hessian(
                     response, matrix, moving, price[:, some], terms.curvature[:, some]
                 )
+                hessian += (drawn.T[moving] * stiffness.T[some, None]) @ drawn[:, moving]
                 forward = _to_powers(matrix, moving, (at.current / voltage)[:, some])
                 found = _allowance(
                     hessian, forward, reach[np.ix_(moving, some)].T, _FAINT * worth[part, some]
                 )
-                own[some] = np.minimum(own[some], found)
+                own[some] = np.minimum(own[some], found + slack[part, some])
     return np.asarray(least_value - allowance)
 
 
@@ -141,6 +150,19 @@ def _penalties(
     return _Penalties(
         (weight + curvature * excess) * excess, weight + 2 * curvature * excess, curvature
     )
+
+
+def _idle_source_stiffness(
+    response: Response, price: Floats, current_reach: Floats, source_reach: Floats
+) -> Floats:
+    """A source's current changes by Mᵀ·ΔJ, so c·((Mᵀ·ΔJ)² − reach²) is at most 0. Where it cannot
+    move, as at a grid that is islanded, a large c costs little and holds that sum in place.
+    """
+    shares = response.shares.T
+    total = np.maximum(shares @ current_reach, 1e-100)
+    value = shares @ (np.abs(price) * current_reach)
+    share = np.maximum(source_reach / total, _LEAST_IDLE_SHARE)
+    return np.where(share < _IDLE_SHARE, _PRICE_SHARE * value / total / total / share, 0)
 
 
 def _quick_allowance(

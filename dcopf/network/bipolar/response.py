@@ -4,7 +4,7 @@ At one bus of each part, each pole has an ideal source of voltage E. With the cu
 other ports give, the ports' voltages are U = M·E + R·J, and the sources give −Mᵀ·J.
 """
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from dcopf.network.bipolar.circuit import ACROSS, NEGATIVE, NEUTRAL, BipolarCirc
 from dcopf.network.impedance import Impedance
 
 _NARROWING_PASSES = 8
+_ROUNDING = 1e-13
 
 
 class Response:
@@ -78,6 +79,28 @@ class Response:
             if (high - low).sum() > 0.8 * width:
                 break
         return low, high
+
+    def balanced_ranges(self, least: Floats, most: Floats) -> tuple[Floats, Floats]:
+        """These ranges of J, cut down to what Mᵀ·J = 0 allows: each pole's currents add up to 0."""
+        reach = self.shares.T @ np.maximum(-least, most)
+        if (2 * np.minimum(-least, most)[self.sources] >= reach).all():
+            return least, most  # the sources can take up whatever the others do
+        least, most = least.copy(), most.copy()
+        for shares in (*self.shares.T, *self._neutral_shares.T):
+            ports = np.flatnonzero(shares)
+            own = shares[ports, None]
+            low, high = np.sort([own * least[ports], own * most[ports]], axis=0)
+            ends = (high - high.sum(axis=0)) / own, (low - low.sum(axis=0)) / own
+            margin = _ROUNDING * (high - low).sum(axis=0)
+            floor, ceiling = np.minimum(*ends) - margin, np.maximum(*ends) + margin
+            least[ports], most[ports] = np.clip([floor, ceiling], least[ports], most[ports])
+        return least, most
+
+    @cached_property
+    def _neutral_shares(self) -> Floats:
+        """By bipolar part, the difference of its two sums, in which the ports across cancel."""
+        positive = self.shares[:, self.circuit.parts[self.negative_sources]]
+        return np.asarray(positive - self.shares[:, len(self.references) :])
 
     def conductor_ranges(self, least: Floats, most: Floats) -> tuple[Floats, Floats]:
         """The middle and half the width of each conductor's current, for these of the ports."""
