@@ -2,6 +2,7 @@
 
 The branch-flow equations know v = V² and F = V·I. Going through V itself would let the relaxation
 take it for lower than it is. So V ≤ c becomes v ≤ c², and I ≤ c becomes F ≤ c·V.
+On an AC line, whose current is a size, it becomes I² ≤ c².
 """
 
 import numpy as np
@@ -11,6 +12,7 @@ from dcopf.case.constraints.quantities import selection
 from dcopf.case.constraints.records import Constraint
 from dcopf.model.block import ModelBlock
 from dcopf.model.limited_rows import PricedRows, limited_rows
+from dcopf.network.ac.model import AcCopy
 from dcopf.network.bipolar.model import BipolarCopy
 from dcopf.network.model import NetworkCopy
 from dcopf.solvers.program.expression import Expression
@@ -57,6 +59,9 @@ def _current(
     network: NetworkCopy, line: int, steps: Mask, limit_a: Floats
 ) -> tuple[Expression, Expression]:
     circuit = network.circuit
+    if isinstance(network, AcCopy) and network.circuit.is_ac_line[line]:
+        square = network.square_current_a2(line)[steps]
+        return square - limit_a * np.abs(limit_a), Expression(2 * np.abs(limit_a))
     kw_per_a = network.voltage(int(circuit.from_bus[line]))[steps] * float(
         circuit.kw_per_ampere[line]
     )

@@ -17,7 +17,7 @@ from dcopf.base.checks import Check
 from dcopf.base.defaults import GAP, TIME_LIMIT_S
 from dcopf.base.errors import DcopfWarning, InfeasibleError, InputError
 from dcopf.case.case import Case, circuit_of, site_of, without_held_voltages
-from dcopf.case.constraints.quantities import selection
+from dcopf.case.constraints.quantities import place_of, selection
 from dcopf.case.constraints.records import Constraint, Objective
 from dcopf.case.constraints.values import Operation
 from dcopf.devices import wiring
@@ -25,6 +25,7 @@ from dcopf.devices.base import Device, Schedule
 from dcopf.devices.emissions import EMISSIONS
 from dcopf.devices.supplied import spared_kw
 from dcopf.model.spec import spec_of
+from dcopf.network.ac.circuit import AcCircuit
 from dcopf.network.bipolar.circuit import BipolarCircuit
 
 
@@ -70,8 +71,9 @@ def replay_lossless(
         own["power_kw"] = own["power_kw"] - own.get("converter_loss_kw", 0)
         outputs[device.name] = own | {"voltage_pu": np.ones(site.time.steps)}  # as was planned
         _warn_if_stale(device, own, plan)
+    _warn_of_ac_flows(case)
     network = flow.voltage_pu.to_numpy(), flow.current_a.to_numpy()
-    operation = Operation(site.time, site.devices, circuit_of(case), outputs, *network)
+    operation = Operation(site, site.devices, circuit_of(case), outputs, *network)
     cost = sum(sum(parts.values()) for parts in operation_costs(operation, spec).values())
     checks = list(device_checks(operation, spec))
     checks += [
@@ -115,6 +117,17 @@ def _warn_if_stale(device: Device, own: Schedule, plan: Schedule) -> None:
             "it makes up the losses, but has no `following`, so its other outputs stay as planned"
         )
         warnings.warn(f"{device.label(device)}: {cause}", DcopfWarning, stacklevel=3)
+
+
+def _warn_of_ac_flows(case: Case) -> None:
+    if not isinstance(circuit := circuit_of(case), AcCircuit):
+        return
+    records: list[Constraint | Objective] = [*case.constraints, *case.objectives]
+    for record, term in ((own, term) for own in records for term in own.terms):
+        chosen = selection(term.quantity, case.devices, circuit) if term.quantity else None
+        if chosen and chosen.output == "flow_kw" and circuit.is_ac_line[chosen.positions].any():
+            cause = "the replay takes this flow without the losses that reactive power causes"
+            warnings.warn(f"{place_of(record, term)}: {cause}", DcopfWarning, stacklevel=3)
 
 
 def _controls(case: Case, plans: dict[str, Schedule]) -> Controls:

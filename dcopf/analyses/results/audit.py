@@ -146,7 +146,7 @@ def _operation(result: Result, spec: BlockSpec, circuit: Circuit) -> Operation:
     schedules = _schedules(result, site)
     voltage_pu = _values(result.voltage_pu, circuit.buses, site)
     current_a = _values(result.current_a, circuit.line_names, site)
-    return Operation(site.time, spec.named_devices, circuit, schedules, voltage_pu, current_a)
+    return Operation(site, spec.named_devices, circuit, schedules, voltage_pu, current_a)
 
 
 def fitting_schedules(result: Result, site: Site) -> dict[str, Schedule]:

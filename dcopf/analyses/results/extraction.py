@@ -40,7 +40,7 @@ class Solution:
         at_bus = {d.name: self.voltage_pu[:, circuit.position(d.bus, d.pole)] for d in site.devices}
         outputs = {name: self.outputs[name] | {"voltage_pu": pu} for name, pu in at_bus.items()}
         return Operation(
-            site.time, named or site.devices, circuit, outputs, self.voltage_pu, self.current_a
+            site, named or site.devices, circuit, outputs, self.voltage_pu, self.current_a
         )
 
 

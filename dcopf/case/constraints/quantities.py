@@ -65,13 +65,12 @@ def _of_network(owner: str, output: str, circuit: Circuit) -> Selection:
         raise InputError("a conductor of a bipolar network has no flow_kw; use its current_a")
     if not (positions := matching_positions(pattern, names)):
         raise InputError(unknown(noun, pattern, names))
-    is_ac = (
-        isinstance(circuit, AcCircuit) and table == "lines" and circuit.is_ac_line[positions].any()
-    )
-    if is_ac and output != "loss_kw":
-        raise InputError(f"of an AC line, a constraint can name loss_kw, but not {output}")
-    if output == "current_a" and (pattern not in names or not circuit.r_ohm[positions[0]]):
-        raise InputError("current_a is that of one line that has a resistance; else use flow_kw")
+    if output == "current_a":
+        is_ac = isinstance(circuit, AcCircuit) and circuit.is_ac_line[positions[0]]
+        if pattern not in names or not (is_ac or circuit.r_ohm[positions[0]]):
+            raise InputError(
+                "current_a is that of one line that has a resistance; else use flow_kw"
+            )
     return Selection(output, positions=positions)
 
 

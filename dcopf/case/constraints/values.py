@@ -11,7 +11,11 @@ from dcopf.base.checks import Check
 from dcopf.case.constraints.quantities import reporting, selection
 from dcopf.case.constraints.records import Constraint, Objective, Term
 from dcopf.data.schema.time import Time
+from dcopf.devices import reactive, wiring
 from dcopf.devices.base import Device, Schedule
+from dcopf.devices.site import Site
+from dcopf.network.ac.circuit import AcCircuit
+from dcopf.network.ac.phasors import state_of_schedule
 from dcopf.network.circuit import Circuit
 
 NETWORK = "network"
@@ -23,12 +27,16 @@ _RELATIVE, _ABSOLUTE, _VOLTAGE_PU = 1e-6, 1e-9, 1e-8
 class Operation:
     """What happened at each step of a horizon. The network's arrays have a row for each step."""
 
-    time: Time
+    site: Site
     devices: Sequence[Device]
     circuit: Circuit
     outputs: Mapping[str, Schedule]
     voltage_pu: Floats
     current_a: Floats
+
+    @property
+    def time(self) -> Time:
+        return self.site.time
 
     def by_owner(self, term: Term) -> dict[str, Floats]:
         """The quantity of a term, with its delay and without its weight."""
@@ -46,10 +54,29 @@ class Operation:
     def _of_network(self, output: str) -> Floats:
         circuit = self.circuit
         if output == "flow_kw":
-            return self.voltage_pu[:, circuit.from_bus] * self.current_a * circuit.kw_per_ampere
+            return self._flow_kw
         if output == "loss_kw":
             return circuit.loss_kw(self.current_a)
+        if output == "current_a" and isinstance(circuit, AcCircuit):
+            return np.where(circuit.is_ac_line, np.abs(self.current_a), self.current_a)
         return self.voltage_pu if output == "voltage_pu" else self.current_a
+
+    @cached_property
+    def _flow_kw(self) -> Floats:
+        """On AC, the sizes of voltage and current do not tell it, so it takes a power flow."""
+        circuit, site = self.circuit, self.site
+        flow_kw = self.voltage_pu[:, circuit.from_bus] * self.current_a * circuit.kw_per_ampere
+        if isinstance(circuit, AcCircuit):
+            kva = np.asarray(
+                1j * reactive.injected_kvar(site, self.outputs, circuit), np.complex128
+            )
+            for device in site.devices:
+                powers_kw = device.terminal_injections(self.outputs[device.name])
+                for bus, power_kw in zip(wiring.buses(device, site), powers_kw, strict=True):
+                    kva[:, circuit.position(bus)] += power_kw
+            state = state_of_schedule(circuit, kva, self.voltage_pu)
+            flow_kw[:, circuit.is_ac_line] = state.flow_kw
+        return flow_kw
 
     def step_values(self, terms: Sequence[Term], *, in_sum: bool) -> Floats:
         time = self.time

@@ -7,7 +7,7 @@ import numpy as np
 from dcopf.base.arrays import Floats
 from dcopf.base.checks import Check, equal
 from dcopf.network.ac.circuit import AcCircuit
-from dcopf.network.ac.phasors import solve_feeders
+from dcopf.network.ac.phasors import state_of_schedule
 from dcopf.network.audit import limit_checks
 
 
@@ -19,17 +19,11 @@ def ac_checks(
     current_a: Floats,
     loss_kw: Floats,
 ) -> Iterator[tuple[list[str], Check]]:
-    """A result holds no angles. So each feeder's largest bus keeps its voltage, and all else must
-    follow from the injections, in phasors. The DC parts are checked by their voltage drops.
-    """
+    """The feeders are checked in phasors, and the DC parts by their voltage drops."""
     buses = [f"bus {bus!r}" for bus in circuit.buses]
     lines = [f"line {line!r}" for line in circuit.line_names]
     on_feeder, is_ac = circuit.on_feeder, circuit.is_ac_line
-    given_kva = np.zeros((3, *injected_kw.shape), np.complex128)
-    given_kva[0], held_pu = injected_kw + 1j * injected_kvar, np.full(voltage_pu.shape, np.nan)
-    slacks = circuit.largest_buses(np.abs(given_kva[0]).sum(axis=0))
-    held_pu[:, slacks] = voltage_pu[:, slacks]
-    state = solve_feeders(circuit, given_kva, held_pu)
+    state = state_of_schedule(circuit, injected_kw + 1j * injected_kvar, voltage_pu)
 
     drop_v, is_link = circuit.drop_v(voltage_pu), circuit.links(np.abs(injected_kw).max())
     driven_a = np.divide(drop_v, circuit.r_ohm, out=current_a.copy(), where=~(is_link | is_ac))

@@ -98,6 +98,33 @@ class AcCopy(NetworkCopy):
     def line_loss_kw(self, line: int) -> Expression:
         return self.square_currents(np.array([line]))[0] * float(self.circuit.drop_pu_per_kw[line])
 
+    def square_current_a2(self, line: int) -> Expression:
+        """Of an AC line. Where it is an ideal link, it gets the cones that it had no need of."""
+        builder, circuit, active = self._builder, self.circuit, self.branch_flow
+        square = self.square_currents(np.array([line]))[0]
+        is_link = builder.range_of(square)[1] == 0
+        sending = active.square_voltage[circuit.from_bus[line]]
+        flow_kvar = self.reactive_flow.flow_kvar[int(circuit.is_ac_line[:line].sum())]
+        for flow in (active.flow_kw[line], flow_kvar) if is_link.any() else ():
+            most = builder.range_of(flow)[1] ** 2 / builder.range_of(sending)[0] * is_link
+            scale = builder.scale_of(flow) ** 2
+            part = builder.variables(0, most, name="square_current", scale=scale, internal=True)
+            builder.lines(flow[most > 0], part[most > 0], sending[most > 0])
+            square = square + part
+        return square / float(circuit.kw_per_ampere[line]) ** 2
+
+    def line_current_a(self, line: int) -> Expression:
+        """That of an AC line is its size."""
+        if not self.circuit.is_ac_line[line]:
+            return super().line_current_a(line)
+        builder, square = self._builder, self.square_current_a2(line)
+        most_a = np.sqrt(builder.range_of(square)[1])
+        scale = builder.scale_of(self.branch_flow.flow_kw[line]) / self.circuit.kw_per_ampere[line]
+        size = builder.variables(0, most_a, name="current_a", scale=scale, internal=True)
+        own = builder.square(size, 0 * most_a, most_a, scale, internal=True)
+        builder.constrain("size_of_current", own == square, where=most_a > 0)
+        return size
+
     def state_at(self, point: Floats) -> NetworkState:
         (voltage, current), circuit = super().state_at(point), self.circuit
         is_ac = circuit.is_ac_line

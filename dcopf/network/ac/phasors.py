@@ -23,6 +23,8 @@ class FeederState(NamedTuple):
     current_a: Floats
     power_kva: Phasors
     """What each bus gives to the lines."""
+    flow_kw: Floats
+    """What each line takes from its first bus."""
 
 
 def solve_feeders(circuit: AcCircuit, given_kva: Phasors, held_pu: Floats) -> FeederState:
@@ -42,12 +44,25 @@ def solve_feeders(circuit: AcCircuit, given_kva: Phasors, held_pu: Floats) -> Fe
             circuit, incidence, is_held, given_kva[:, steps], held_pu[steps]
         )
     sending = (incidence.maximum(0) @ voltage.T).T
-    sign = np.where((sending * current.conj()).real < 0, -1, 1)
+    flow_kw = (sending * current.conj()).real
+    sign = np.where(flow_kw < 0, -1, 1)
     return FeederState(
         np.abs(voltage) * ~is_dead,
         sign * np.abs(current) / circuit.kw_per_ampere[lines],
         np.asarray(voltage * (incidence.T @ current.T).T.conj()),
+        flow_kw,
     )
+
+
+def state_of_schedule(circuit: AcCircuit, injected_kva: Phasors, voltage_pu: Floats) -> FeederState:
+    """A result holds no angles. So each feeder's largest bus keeps its voltage, and all else
+    follows from the injections.
+    """
+    given_kva = np.zeros((3, *injected_kva.shape), np.complex128)
+    given_kva[0], held_pu = injected_kva, np.full(voltage_pu.shape, np.nan)
+    slacks = circuit.largest_buses(np.abs(injected_kva).sum(axis=0))
+    held_pu[:, slacks] = voltage_pu[:, slacks]
+    return solve_feeders(circuit, given_kva, held_pu)
 
 
 def _iterated(
