@@ -122,7 +122,9 @@ class Controls:
         steps, columns = np.nonzero(is_reversed)
         power_kw = controls.settings[_POWER].copy()
         # What a balancer draws from one pole relieves the other, so a full step would overshoot.
-        damping = 1 if self.is_tied is None else 0.5
+        damping = np.ones(len(links))
+        if isinstance(self.circuit, BipolarCircuit):
+            damping[self.circuit.is_bipolar[self.circuit.bus_of[self.bus[links]]]] = 0.5
         for _ in range(_MOST_ROUNDS):
             problem, drawn_kw = (
                 controls._problem(),
