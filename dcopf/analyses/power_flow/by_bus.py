@@ -13,6 +13,7 @@ from dcopf.base.arrays import Floats
 from dcopf.base.errors import InputError, listing, unknown
 from dcopf.case.validation import circuit_for
 from dcopf.data.schema.fields import Range, as_name
+from dcopf.network.bipolar.circuit import BipolarCircuit
 from dcopf.network.circuit import Circuit
 from dcopf.network.description import Network
 
@@ -25,6 +26,7 @@ def network_flow(network: Network, power_kw: ByBus, voltage_pu: ByBus) -> PowerF
     `power_kw` gives the net injection at buses (loads are negative), and `voltage_pu` the buses
     whose voltage a converter holds, supplying whatever that takes. Each value is a number, or
     one number a step. A bipolar bus goes by its poles: `3.positive`, `3.negative`, `3.across`.
+    The first bus that is held is grounded as a grid's is.
     Raises VoltageCollapseError if the loads cannot be served.
     """
     circuit = circuit_for(network, ())
@@ -36,6 +38,9 @@ def network_flow(network: Network, power_kw: ByBus, voltage_pu: ByBus) -> PowerF
         problems.append(f"the series have {listing(sorted(lengths))} values; give each one a step")
     if problems:
         raise InputError(*problems)
+    if isinstance(circuit, BipolarCircuit):
+        supplies = [circuit.connection(position)[0] for position in voltages]
+        circuit = BipolarCircuit.grounded_at(network, supplies)
 
     steps = max(lengths, default=1)
     injected, held = np.zeros((2, steps, len(circuit.buses)))
