@@ -2,7 +2,7 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -47,13 +47,36 @@ def assign_poles(
     With `per="bus"` the loads of a bus swap their poles together, and with `per="load"` each moves
     alone. `loads` names those that may move: by default all that are on one pole. Devices behave as
     in `power_flow`, and limits are reported, not enforced. Where there are too many assignments to
-    try, a local search from seeded starts chooses.
+    try, a local search from seeded starts chooses. By load it never ends worse than by bus.
     """
     if not isinstance(case, Case) or not isinstance(circuit := circuit_of(case), BipolarCircuit):
         raise InputError("poles can be assigned only in a case whose network is bipolar")
+    if per not in ("bus", "load"):
+        raise InputError(f"per: {unknown('choice', str(per), ('bus', 'load'))}")
+    names, before = _movable(case, loads), power_flow(case)
+    best, flow, is_proven = _best(case, circuit, per, names)
+    if per == "load" and not is_proven:
+        by_bus, _, _ = _best(case, circuit, "bus", names)
+        refined, refined_flow, _ = _best(by_bus, circuit, "load", names)
+        if _loss_kw(refined_flow) < _loss_kw(flow):
+            best, flow = refined, refined_flow
+    pairs = zip(case.devices, best.devices, strict=True)
+    moved = tuple(old.name for old, new in pairs if old.pole != new.pole)
+    loss_kwh, before_kwh = (_loss_kw(own) * case.time.step_hours for own in (flow, before))
+    status: Literal["optimal", "feasible"] = "optimal" if is_proven else "feasible"
+    return PoleAssignment(best, moved, loss_kwh, before_kwh, status, flow)
+
+
+def _best(
+    case: Case, circuit: BipolarCircuit, per: str, names: Container[str]
+) -> tuple[Case, PowerFlow, bool]:
+    """It is never worse than `case` on the whole power flow. The flag tells if it is proven."""
     controls = Controls.of(case)
     before, power_kw = flow_of(case, controls)
-    groups = _groups(case, per, loads)
+    by_key: dict[str | None, list[Device]] = defaultdict(list)
+    for device in (device for device in case.devices if device.name in names):
+        by_key[device.bus if per == "bus" else device.name].append(device)
+    groups = list(by_key.values())
     columns = {device.name: column for column, device in enumerate(case.devices)}
     shifts_kw = np.zeros((len(groups), len(circuit.buses), case.time.steps))
     for shift_kw, group in zip(shifts_kw, groups, strict=True):
@@ -67,29 +90,22 @@ def assign_poles(
     moved = {device.name for group in itertools.compress(groups, is_moved) for device in group}
     devices = [d.replace(pole=_OTHER[str(d.pole)]) if d.name in moved else d for d in case.devices]
     after = power_flow(new := case.replace(devices=devices))
-    loss_kwh, before_kwh = (
-        float(flow.loss_kw.to_numpy().sum()) * case.time.step_hours for flow in (after, before)
-    )
-    if loss_kwh >= before_kwh:
-        new, after, moved, loss_kwh = case, before, set(), before_kwh
-    names = tuple(device.name for device in case.devices if device.name in moved)
-    status: Literal["optimal", "feasible"] = (
-        "optimal" if is_exhaustive and search.is_exact else "feasible"
-    )
-    return PoleAssignment(new, names, loss_kwh, before_kwh, status, after)
+    if _loss_kw(after) >= _loss_kw(before):
+        new, after = case, before
+    return new, after, is_exhaustive and search.is_exact
 
 
-def _groups(case: Case, per: str, names: Iterable[str] | None) -> list[list[Device]]:
-    if per not in ("bus", "load"):
-        raise InputError(f"per: {unknown('choice', str(per), ('bus', 'load'))}")
+def _loss_kw(flow: PowerFlow) -> float:
+    """Summed over the steps."""
+    return float(flow.loss_kw.to_numpy().sum())
+
+
+def _movable(case: Case, names: Iterable[str] | None) -> set[str]:
     movable = {d.name: d for d in case.devices if d.role == "demand" and d.pole in _OTHER}
     chosen = list(movable if names is None else [names] if isinstance(names, str) else names)
     if strays := [name for name in chosen if name not in movable]:
         raise InputError(*(f"loads: {unknown('load on one pole', n, movable)}" for n in strays))
-    groups = defaultdict(list)
-    for name in dict.fromkeys(chosen):
-        groups[movable[name].bus if per == "bus" else name].append(movable[name])
-    return list(groups.values())
+    return set(chosen)
 
 
 class _Search:
