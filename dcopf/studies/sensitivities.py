@@ -1,22 +1,23 @@
 """How losses and voltages answer to one more kW at a bus, from the power flow's Jacobian."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
 from dcopf.analyses.power_flow.result import PowerFlow
-from dcopf.analyses.results.details import columns_of
 from dcopf.analyses.results.result import Result
 from dcopf.base.arrays import Floats, Mask
 from dcopf.base.errors import InputError, unknown
 from dcopf.case.case import Case, circuit_of, site_of
 from dcopf.data.schema.fields import as_name
-from dcopf.devices import wiring
-from dcopf.devices.base import Device
 from dcopf.network.ac.circuit import AcCircuit
-from dcopf.network.bipolar.circuit import ACROSS, NEGATIVE, POLES, BipolarCircuit
+from dcopf.network.ac.jacobian import Jacobian
+from dcopf.network.bipolar.circuit import ACROSS, NEGATIVE, BipolarCircuit
 from dcopf.network.bipolar.response import Response, response_of
 from dcopf.network.circuit import Circuit
 from dcopf.network.newton import Equations
+from dcopf.studies.injections import injected_kw, phasors
 
 
 def loss_factors(
@@ -26,15 +27,20 @@ def loss_factors(
 
     The slack bus holds its voltage and takes up the difference. It is that of the first grid
     connection, else that which a converter feeds, else the first bus, in each part that lines
-    connect. Powers count as constant, and the answer stays within the part.
+    connect. Powers, active and reactive, count as constant, and the answer stays within the
+    part.
     """
-    if isinstance(circuit := circuit_of(case), BipolarCircuit):
+    if isinstance(circuit := _circuit(case, state), BipolarCircuit):
         response, voltage_pu, current = _ports(case, circuit, state, slack_bus)
         rise = response.resistance @ current.T  # loss = Jᵀ·R·J
         by_step = [
             2 * own @ _current_slopes(response, *at)
             for own, *at in zip(rise.T, voltage_pu, current, strict=True)
         ]
+        return pd.DataFrame(by_step, state.voltage_pu.index, circuit.buses)
+    if isinstance(circuit, AcCircuit):
+        jacobians = _jacobians(case, circuit, state, slack_bus, slice(None))
+        by_step = [jacobian.loss_factors() for jacobian in jacobians]
         return pd.DataFrame(by_step, state.voltage_pu.index, circuit.buses)
     equations, voltage_pu, slope, is_free = _linearised(case, state, slack_bus)
     factors, unknowns = equations.factored(slope, is_free)
@@ -59,10 +65,13 @@ def voltage_sensitivities(
         raise InputError(
             f"step: must be a number from 0 to {len(state.voltage_pu) - 1}, not {step!r}"
         )
-    buses = (circuit := circuit_of(case)).buses
+    buses = (circuit := _circuit(case, state)).buses
     if isinstance(circuit, BipolarCircuit):
         linear, voltage_pu, current = _ports(case, circuit, state, slack_bus)
         matrix = linear.resistance @ _current_slopes(linear, voltage_pu[step], current[step])
+    elif isinstance(circuit, AcCircuit):
+        (jacobian,) = _jacobians(case, circuit, state, slack_bus, slice(step, step + 1))
+        matrix = jacobian.voltage_slopes()
     else:
         equations, voltage_pu, slope, is_free = _linearised(case, state, slack_bus)
         factors, unknowns = equations.factored(slope[[step]], is_free[[step]])
@@ -73,41 +82,42 @@ def voltage_sensitivities(
     return pd.DataFrame(matrix, pd.Index(buses, name="bus"), pd.Index(buses, name="injected_at"))
 
 
+def _circuit(case: Case, state: Result | PowerFlow) -> Circuit:
+    circuit = circuit_of(case)
+    if case.network is None or list(state.current_a.columns) != circuit.line_names:
+        raise InputError("sensitivities need a case with a [network], and a state of that network")
+    return circuit
+
+
+def _jacobians(
+    case: Case,
+    circuit: AcCircuit,
+    state: Result | PowerFlow,
+    slack_bus: str | int | None,
+    steps: slice,
+) -> Iterator[Jacobian]:
+    is_slack = _slack_buses(case, circuit, slack_bus)
+    voltage, power_kva = phasors(case, circuit, state, is_slack)
+    for own in zip(voltage[steps], power_kva[steps], strict=True):
+        yield Jacobian(circuit, *own, is_free=~is_slack)
+
+
 def _ports(
     case: Case, circuit: BipolarCircuit, state: Result | PowerFlow, slack_bus: str | int | None
 ) -> tuple[Response, Floats, Floats]:
     """The slack bus holds both poles. With its response come the ports' voltages and currents."""
-    if list(state.current_a.columns) != circuit.line_names:
-        raise InputError("sensitivities need a case with a [network], and a state of that network")
     slacks = np.flatnonzero(_slack_buses(case, circuit.plain, slack_bus))
     slacks = slacks[np.argsort(circuit.plain.parts[slacks])]
     voltage_pu, first = state.voltage_pu.to_numpy(np.float64), circuit.positive_ports
     voltage_pu = np.where(voltage_pu > 0, voltage_pu, 1)
     # The conductors tell each pole's current, but not how much of it flows across the poles.
-    across_kw = np.zeros(voltage_pu.shape)
-    for device in case.devices:
-        ends = wiring.connections(device, site_of(case))
-        for number, (bus, pole) in enumerate(ends):
-            is_at_slack = circuit.plain.position(bus) in slacks
-            if circuit.has_poles(bus) and pole not in POLES[:ACROSS] and not is_at_slack:
-                across_kw[:, circuit.position(bus)] += _injection_kw(
-                    device, state, len(ends), number
-                )
+    across = (injected_kw(case, state) / voltage_pu)[:, first + ACROSS]
     leaving = (circuit.nodes.incidence.T @ (state.current_a.to_numpy() * circuit.kw_per_ampere).T).T
-    current, across = leaving[:, : len(circuit.buses)], (across_kw / voltage_pu)[:, first + ACROSS]
+    current = leaving[:, : len(circuit.buses)]
     current[:, first] -= across / 2
     current[:, first + NEGATIVE] = -current[:, first + NEGATIVE] - across / 2
     current[:, first + ACROSS] = across
     return response_of(circuit, tuple(slacks.tolist())), voltage_pu, current
-
-
-def _injection_kw(device: Device, state: Result | PowerFlow, count: int, terminal: int) -> Floats:
-    own = {"power_kw": state.power_kw[device.name].to_numpy(np.float64)}
-    if count > 1 and not isinstance(state, Result):
-        raise InputError(f"{device.label(device)}: it is across the poles, so give a schedule")
-    if isinstance(state, Result):
-        own |= columns_of(state.details, device.name)
-    return device.terminal_injections(own)[terminal]
 
 
 def _current_slopes(response: Response, voltage_pu: Floats, current: Floats) -> Floats:
@@ -121,10 +131,6 @@ def _linearised(
     case: Case, state: Result | PowerFlow, slack_bus: str | int | None
 ) -> tuple[Equations, Floats, Floats, Mask]:
     circuit = circuit_of(case)
-    if case.network is None or list(state.current_a.columns) != circuit.line_names:
-        raise InputError("sensitivities need a case with a [network], and a state of that network")
-    if isinstance(circuit, AcCircuit):
-        raise InputError("sensitivities are for DC networks; on AC lines, use the nodal prices")
     voltage_pu = state.voltage_pu.to_numpy(np.float64)
     voltage_pu = np.where(voltage_pu > 0, voltage_pu, np.nan)
     power_kw = np.nan_to_num(circuit.bus_power_kw(voltage_pu, state.current_a.to_numpy(np.float64)))

@@ -37,6 +37,7 @@ class PowerFlow(BaseResult):
     `excess` in its `unit`."""
     case: Case | None = None
     """None for the power flow of a bare network."""
+    _solved: tuple[FlowProblem, State] | None = None
 
     @property
     def neutral_voltage_v(self) -> pd.DataFrame:
@@ -122,6 +123,7 @@ def assembled(
         violations=violations(
             [*limit_checks(circuit, live_pu, state.current_a), *other_checks], index
         ),
+        _solved=(problem, state),
     )
 
 

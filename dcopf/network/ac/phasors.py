@@ -25,6 +25,7 @@ class FeederState(NamedTuple):
     """What each bus gives to the lines."""
     flow_kw: Floats
     """What each line takes from its first bus."""
+    angle_rad: Floats
 
 
 def solve_feeders(circuit: AcCircuit, given_kva: Phasors, held_pu: Floats) -> FeederState:
@@ -51,6 +52,7 @@ def solve_feeders(circuit: AcCircuit, given_kva: Phasors, held_pu: Floats) -> Fe
         sign * np.abs(current) / circuit.kw_per_ampere[lines],
         np.asarray(voltage * (incidence.T @ current.T).T.conj()),
         flow_kw,
+        np.angle(voltage),
     )
 
 
