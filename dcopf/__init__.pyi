@@ -64,6 +64,7 @@ from .case.importers.matpower import from_matpower as from_matpower
 from .case.importers.pandapower import from_pandapower as from_pandapower
 from .case.loading import load_case as load_case
 from .case.saving import save_case as save_case
+from .case.security import Security as Security
 from .case.uncertainty import Uncertainty as Uncertainty
 from .data.files.bundled import bundled_cases as bundled_cases
 from .data.schema.source import Column as Column

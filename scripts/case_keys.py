@@ -31,6 +31,7 @@ def page() -> str:
     }
     tables["[demand_response]"] = dcopf.DemandResponse
     tables["[reserve]"] = dcopf.Reserve
+    tables["[security]"] = dcopf.Security
     tables["[horizon_end]"] = dcopf.HorizonEnd
     tables["[[constraint]]"] = dcopf.Constraint
     tables["[[objective]]"] = dcopf.Objective

@@ -14,6 +14,7 @@ from dcopf.case.candidates.planning import Planning
 from dcopf.case.constraints.expressions import Comparison, LinearExpression, objective_of
 from dcopf.case.constraints.records import Constraint, Emissions, Objective
 from dcopf.case.paths import Draft
+from dcopf.case.security import Security
 from dcopf.case.series import Place, map_series, series_places, with_series
 from dcopf.case.uncertainty import Uncertainty
 from dcopf.case.validation import (
@@ -56,6 +57,7 @@ class Case:
     constraints: Sequence[Constraint] = ()
     objectives: Sequence[Objective] = ()
     horizon_end: HorizonEnd | None = None
+    security: Security | None = None
     currency: str = ""
     """A label for all money, such as `EUR`. Nothing is converted."""
     name: str = "case"

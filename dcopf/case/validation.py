@@ -16,6 +16,7 @@ from dcopf.case.constraints.quantities import place_of, selection
 from dcopf.case.constraints.records import ALL_EMISSIONS, Constraint, Emissions, Objective
 from dcopf.case.feeders import feeder_problems
 from dcopf.case.poles import pole_problems
+from dcopf.case.security import Security, contingency_problems
 from dcopf.case.series import series_places
 from dcopf.case.uncertainty import Uncertainty, resolved
 from dcopf.data.schema.calendar import as_period_of_year
@@ -40,6 +41,7 @@ SECTIONS: dict[str, type[Record]] = {
     "network": Network,
     "demand_response": DemandResponse,
     "reserve": Reserve,
+    "security": Security,
     "horizon_end": HorizonEnd,
     "emissions": Emissions,
     "plan": Planning,
@@ -65,6 +67,7 @@ class Parts(NamedTuple):
     constraints: tuple[Constraint, ...] = ()
     objectives: tuple[Objective, ...] = ()
     horizon_end: HorizonEnd | None = None
+    security: Security | None = None
     circuit: Circuit | None = None
     """Where checking has made it already."""
 
@@ -125,6 +128,7 @@ def checked_parts(
     context.time = check(Time, time, "time")
     steps = dict(context.time or (time if isinstance(time, dict) else {})).get("steps")
     context.steps = steps if type(steps) is int and steps > 0 else None
+    context.reads_names = sections.get("security") is not None
     checked_network = None if network is None else check(Network, network, "network")
     if checked_network:
         context.voltage_bands_pu = voltage_bands_pu(checked_network)
@@ -143,7 +147,7 @@ def checked_parts(
         return tuple(filter(None, [check(record, e, record.label(e)) for e in entries]))
 
     response = check(DemandResponse, sections.get("demand_response", {}), "demand_response")
-    reserve = optional(Reserve, "reserve")
+    reserve, security = optional(Reserve, "reserve"), optional(Security, "security")
     attempts = [check(kind, fields, kind.label(fields)) for kind, fields in devices]
     spreads, plan = listed(Uncertainty, "uncertainty"), optional(Planning, "plan")
     emissions, end = optional(Emissions, "emissions"), optional(HorizonEnd, "horizon_end")
@@ -186,6 +190,7 @@ def checked_parts(
         constraints,
         objectives,
         end,
+        security,
         circuit,
     )
     if not of_devices:  # which the terminals of a device may rely on
@@ -195,6 +200,10 @@ def checked_parts(
             or feeder_problems(site, circuit)
             or _cut_off_loads(site, circuit)
         )
+    if security and not problems:
+        offered = [*plan.offered_kinds, *(p.name for p in plan.plants)] if plan else []
+        causes = contingency_problems(security.contingencies, site, circuit, offered)
+        problems += [f"security: {cause}" for cause in causes]
     if problems := problems + list(_user_problems(parts, site, circuit)):
         raise InputError(*problems)
     return parts

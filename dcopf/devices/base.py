@@ -282,6 +282,21 @@ class Device(Record):
         """
         return None
 
+    def in_ride_through(self, site: Site, hours: tuple[float, float]) -> "Device | None":
+        """The device from and until so many hours after a contingency of `[security]`, as one step.
+
+        None leaves that to `in_contingency`.
+        """
+        return None
+
+    def after_loss_of(self, name: str, pole: str | None, site: Site) -> Self | None:
+        """What is left of it when that device is lost, or only this pole of that."""
+        return None if name == self.name else self
+
+    def least_stored_kwh(self) -> float:
+        """Of a device in a ride-through, the part of its `energy_kwh` that it cannot give."""
+        return 0
+
     def in_unforeseen_outage(self, site: Site, first_step: int) -> Self:
         """The device in a scenario whose outage begins at this step."""
         return self

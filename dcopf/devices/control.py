@@ -4,9 +4,11 @@ from typing import Annotated
 
 from pydantic import AfterValidator, ValidationInfo
 
+from dcopf.base.arrays import Floats
 from dcopf.data.schema.fields import NonNegative, Range
 from dcopf.data.schema.record import Record
 from dcopf.data.schema.series import SeriesLike, series
+from dcopf.data.schema.time import Time
 
 _SignedPower = Annotated[SeriesLike, series("power", Range())]
 
@@ -35,3 +37,9 @@ class Control(Record):
     """Least injection, where the droop ends. Without it, the most that the device can take."""
     max_kw: _SignedPower | None = None
     """Most injection, where the droop ends. Without it, the most that the device can give."""
+    filter_ms: NonNegative | None = None
+    """For [stability](stability.md): the time constant with which its droop follows the voltage."""
+
+    def gain_kw_per_pu(self, voltage_pu: Floats, time: Time) -> Floats:
+        """−dP/dV of its droop at each step's voltage, whatever its limits."""
+        return time.values(1 / self.droop_pu_per_kw if self.droop_pu_per_kw else 0.0)

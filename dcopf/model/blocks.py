@@ -11,7 +11,7 @@ from dcopf.devices.accounts import CostAccount
 from dcopf.devices.fleet import fleets_of
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.site import Site
-from dcopf.model import user_terms
+from dcopf.model import ride_through, user_terms
 from dcopf.model.block import ModelBlock, owner_name
 from dcopf.model.formulated import FormulatedDevices, FormulatedFleet
 from dcopf.model.ratings import plausible_kw, usable_ratings
@@ -49,7 +49,7 @@ class Model:
         )
 
     def add_block(self, spec: BlockSpec, name: str = "", weight: float = 1) -> ModelBlock:
-        network, devices = self._add_devices(spec.site, name, weight)
+        network, devices = self._add_devices(spec.site, spec.circuit or self.circuit, name, weight)
         account = CostAccount(self.builder, weight)
         block = ModelBlock(name, spec, weight, self.builder, network, devices, account)
         for joint in spec.joint_constraints:
@@ -60,6 +60,8 @@ class Model:
         for objective in spec.objectives:
             user_terms.add_objective(block, objective)
         self.blocks.append(block)
+        if spec.security:
+            ride_through.add_contingencies(self, block, spec.security)
         return block
 
     def link(self, name: str, output: Expression, wanted: Expression | Floats) -> None:
@@ -80,9 +82,9 @@ class Model:
         return Problem.of(self.builder)
 
     def _add_devices(
-        self, site: Site, block_name: str, weight: float
+        self, site: Site, circuit: Circuit, block_name: str, weight: float
     ) -> tuple[NetworkCopy, FormulatedDevices]:
-        builder, circuit = self.builder, self.circuit
+        builder = self.builder
         fleets = fleets_of(site, may_join=self._may_join_fleets)
         most_kvar = reactive.ratings_kvar(site, circuit) if isinstance(circuit, AcCircuit) else None
         buses, supply_kw, intake_kw, first_rows = usable_ratings(site, fleets, circuit, most_kvar)
@@ -94,7 +96,7 @@ class Model:
         with builder.owned_by(owner_name(block_name, NETWORK)):
             network = _add_network(builder, circuit, ranges, site, most_kvar)
         if self.switches.is_closed:
-            network.switch(self.switches)
+            network.switch(self.switches.moved(self.circuit, circuit))
 
         formulated = []
         for fleet, first in zip(fleets, first_rows, strict=True):

@@ -5,8 +5,9 @@ k-th step, for all starts at once, is one block. So 24 outages of an hour add on
 program, rather than 24.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,9 +20,11 @@ from dcopf.devices.joint.reserve import Reserve
 from dcopf.devices.recourse import Recourse
 from dcopf.devices.site import Site
 from dcopf.model.block import ModelBlock, owner_name
-from dcopf.model.blocks import Model
 from dcopf.model.spec import BlockSpec, among_devices
 from dcopf.solvers.program.expression import Expression
+
+if TYPE_CHECKING:
+    from dcopf.model.blocks import Model
 
 
 def response_of(device: Device, site: Site) -> Device | None:
@@ -36,7 +39,7 @@ def response_of(device: Device, site: Site) -> Device | None:
 
 
 def add_contingency(
-    model: Model,
+    model: "Model",
     normal: ModelBlock,
     name: str,
     starts: Indices,
@@ -69,8 +72,8 @@ def add_contingency(
         def scheduled(name: str, output: str, steps: Indices = steps) -> Expression:
             return normal.own_outputs(devices[name])[output][steps]
 
-        then = partial(_at_steps, site.time, steps)
-        of_horizon = partial(_at_steps, site.whole.time, steps + site.steps.start)
+        then = partial(at_steps, site.time, steps)
+        of_horizon = partial(at_steps, site.whole.time, steps + site.steps.start)
         island = Site(
             time,
             tuple(map_series(device, then) for device in responses),
@@ -90,21 +93,26 @@ def add_contingency(
             normal_devices=normal.site.devices,
         )
         earlier = model.add_block(spec, owner_name(normal.name, f"{name}_{elapsed}"), weight=0)
-        keep_first_stage(model, earlier, normal, steps)
+        keep_first_stage(model, earlier, normal.outputs, steps)
         normal.recourse.append(earlier)
         yield earlier
 
 
-def _at_steps(time: Time, steps: Indices, series: object) -> object:
+def at_steps(time: Time, steps: Indices, series: object) -> object:
     return series if isinstance(series, int | float) else time.values(series)[steps]
 
 
-def keep_first_stage(model: Model, block: ModelBlock, normal: ModelBlock, steps: Indices) -> None:
+def keep_first_stage(
+    model: "Model",
+    block: ModelBlock,
+    normal: Mapping[str, Mapping[str, Expression]],
+    steps: Indices,
+) -> None:
     for device in block.site.devices:
         for output in device.first_stage_outputs():
             own = block.outputs[device.name].get(output)
-            if own is not None and output in normal.outputs[device.name]:
-                scheduled = normal.outputs[device.name][output][steps]
+            if own is not None and output in normal.get(device.name, ()):
+                scheduled = normal[device.name][output][steps]
                 if not _is_same(own, scheduled):
                     with block.owned_by(device.name):
                         model.link(f"first_stage_{output}", own, scheduled)

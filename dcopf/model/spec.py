@@ -1,14 +1,17 @@
 """What one block of a model is made from."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from dcopf.base.arrays import Indices
 from dcopf.case.case import Case, constraints_of, objectives_of, site_of
 from dcopf.case.constraints.records import Constraint, Objective
 from dcopf.case.constraints.values import Operation
+from dcopf.case.security import Security
 from dcopf.devices.base import Device
 from dcopf.devices.joint.base import JointConstraints
 from dcopf.devices.site import Site
+from dcopf.network.circuit import Circuit
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +25,11 @@ class BlockSpec:
     """In a rolling window, the whole horizon as far as it is known."""
     normal_devices: Sequence[Device] = ()
     """In a contingency or a worst case, the devices that the user's terms name."""
+    security: Security | None = None
+    secured_steps: Mapping[str, Indices] | None = None
+    """By contingency, the steps at which it is in the model. None stands for all, at every step."""
+    circuit: Circuit | None = None
+    """After a contingency, what is left of the model's."""
 
     @property
     def named_devices(self) -> Sequence[Device]:
@@ -32,7 +40,7 @@ def spec_of(case: Case, site: Site | None = None) -> BlockSpec:
     """The site may be that of a window, or hold further devices."""
     site = site or site_of(case)
     joint = [*among_devices(site), case.demand_response, *filter(None, [case.reserve])]
-    return BlockSpec(site, joint, constraints_of(case), objectives_of(case))
+    return BlockSpec(site, joint, constraints_of(case), objectives_of(case), security=case.security)
 
 
 def among_devices(site: Site) -> list[JointConstraints]:

@@ -89,7 +89,7 @@ def add_worst_case(
         normal_devices=normal.site.devices,
     )
     block = model.add_block(spec, owner_name(normal.name, "worst_case"), weight=0)
-    keep_first_stage(model, block, normal, np.arange(site.time.steps))
+    keep_first_stage(model, block, normal.outputs, np.arange(site.time.steps))
     normal.recourse.append(block)
     return block
 

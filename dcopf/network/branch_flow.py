@@ -34,6 +34,17 @@ class Switches(NamedTuple):
     alternatives: Sequence[Sequence[int]] = ()
     """Of each group of parallel lines, exactly one is closed."""
 
+    def moved(self, before: Circuit, after: Circuit) -> "Switches":
+        """For a circuit that has lost some lines."""
+        if after is before:
+            return self
+        position = {name: at for at, name in enumerate(after.poles_of_lines())}
+        kept = {at: position[n] for at, n in enumerate(before.poles_of_lines()) if n in position}
+        return Switches(
+            {kept[line]: closed for line, closed in self.is_closed.items() if line in kept},
+            [[kept[line] for line in own] for own in self.alternatives if set(own) <= set(kept)],
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class BranchFlow:

@@ -1,8 +1,9 @@
 """A network as arrays, with the equations of Zia et al. (2019), (39) to (42)."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from scipy import sparse
@@ -27,6 +28,9 @@ _RESOLVABLE_DROP_PU = 1e-6
 @dataclass(frozen=True, eq=False)
 class Circuit:
     """Arrays over time have a row for each step and a column for each bus or line."""
+
+    has_ac_lines: ClassVar[bool] = False
+    has_bipolar_parts: ClassVar[bool] = False
 
     buses: list[str]
     line_names: list[str]
@@ -113,6 +117,38 @@ class Circuit:
     def held_positions(self, bus: str | None, pole: str | None) -> list[int]:
         """Those whose voltage a device there holds, if it holds any."""
         return [self.position(bus)]
+
+    def is_on_both(self, bus: str | None, pole: str | None) -> bool:
+        """Whether a device there ties two poles together."""
+        return False
+
+    def poles_of_lines(self) -> dict[str, list[str]]:
+        """Each line as the user gave it, with the conductors of its poles if it is bipolar."""
+        return {name: [] for name in self.line_names}
+
+    def in_emergency(
+        self, lost: Collection[str], band_pu: tuple[float | None, float | None], ratio: float
+    ) -> "Circuit":
+        """Without these lines, with at least this band, and with so many times its ratings."""
+        is_kept = np.array([name not in lost for name in self.line_names], dtype=np.bool_)
+        low, high = band_pu[0] or np.inf, band_pu[1] or 0
+        return replace(
+            self,
+            line_names=[name for name in self.line_names if name not in lost],
+            from_bus=self.from_bus[is_kept],
+            to_bus=self.to_bus[is_kept],
+            r_ohm=self.r_ohm[is_kept],
+            max_current_a=self.max_current_a[is_kept] * ratio,
+            bus_min_pu=np.where(self.is_ac, 1, self.bus_min_pu.clip(max=low)),
+            bus_max_pu=np.where(self.is_ac, 1, self.bus_max_pu.clip(min=high)),
+        )
+
+    def has_lines_of(self, other: "Circuit") -> bool:
+        """With the same ratings."""
+        return self is other or (
+            self.line_names == other.line_names
+            and np.array_equal(self.max_current_a, other.max_current_a)
+        )
 
     @cached_property
     def _positions(self) -> dict[str, int]:

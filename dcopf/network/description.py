@@ -168,11 +168,11 @@ class Network(Record):
 
     @property
     def line_names(self) -> list[str]:
-        """`from->to` for each line, numbered from the second on where lines run in parallel."""
+        """Its `name` or `from->to` for each line, numbered from the second on if they repeat."""
         seen: Counter[str] = Counter()
         names = []
         for line in self.lines:
-            seen[name := f"{line.from_bus}->{line.to_bus}"] += 1
+            seen[name := line.name or f"{line.from_bus}->{line.to_bus}"] += 1
             names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
         return names
 

@@ -81,6 +81,9 @@ class Line(Record):
     """Where it begins. Current is counted positive away from here."""
     to_bus: Annotated[Name, Field(alias="to"), AfterValidator(_another_bus)]
     """Where it ends."""
+    name: Name | None = None
+    """It heads the line's column in results. Without it, `from->to`. A table file's column `name`
+    is read if the case has `[security]`, or if `columns` assigns it."""
     length_m: NonNegative | None = None
     """One way. With `cross_section_mm2` or `r_ohm_per_km`, in place of `r_ohm`."""
     cross_section_mm2: Positive | None = None
@@ -106,6 +109,8 @@ class Line(Record):
     """Limit on the current of each conductor, in either direction."""
     max_neutral_current_a: Positive | None = None
     """For a neutral whose limit is not that of the poles."""
+    inductance_mh: NonNegative | None = None
+    """For [stability](stability.md): out and return together, or of each conductor if bipolar."""
 
     @property
     def resistance_ohm(self) -> float:
@@ -154,6 +159,8 @@ class Bus(Record):
     grounding_ohm: OhmsOrOpen | None = None
     """From the neutral of a bipolar bus to earth: 0 is solid, and `inf` floats. If it is left out,
     only the bus of the first grid is grounded, and solidly."""
+    capacitance_uf: NonNegative | None = None
+    """For [stability](stability.md): all that is on the bus, or on each pole if it is bipolar."""
 
     @classmethod
     def label(cls, fields: object) -> str:

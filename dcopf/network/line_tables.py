@@ -9,7 +9,7 @@ from dcopf.data.schema.record_columns import Source
 from dcopf.data.schema.record_tables import Rows
 from dcopf.network.elements import MATERIALS
 
-TEXT_KEYS = ("from", "to", "material")
+TEXT_KEYS = ("from", "to", "name", "material")
 _LOOP = re.compile(r"loop|schleife|boucle|bucle|return|round.?trip", re.IGNORECASE)
 _ONE_CONDUCTOR = re.compile(
     r"per (conductor|core|wire)|one.?way|single"

@@ -121,7 +121,9 @@ class NetworkCopies:
 
     @property
     def is_written(self) -> bool:
-        return any(copy.is_written for copy in self.copies)
+        """One power flow serves all copies, so it cannot where a contingency changes the lines."""
+        first = self.copies[0].circuit
+        return any(c.is_written or not c.circuit.has_lines_of(first) for c in self.copies)
 
     def add_controls(self) -> None:
         """The reduced route sets the voltages of a monopolar network itself."""
@@ -130,8 +132,10 @@ class NetworkCopies:
         return np.hstack([copy.write() for copy in self.copies])
 
     def state_at(self, point: Floats) -> NetworkState:
-        states = [copy.state_at(point) for copy in self.copies]
-        return NetworkState(*map(np.hstack, zip(*states, strict=True)))
+        voltages, currents = zip(*(copy.state_at(point) for copy in self.copies), strict=True)
+        count = max(map(len, currents))
+        padded = [np.pad(own, ((0, count - len(own)), (0, 0))) for own in currents]
+        return NetworkState(np.hstack(voltages), np.hstack(padded))
 
     def interface(self, scales: Floats) -> NetworkInterface:
         circuit = self.copies[0].circuit
@@ -150,7 +154,11 @@ class NetworkCopies:
         references = circuit.largest_buses((supply_kw + intake_kw).sum(axis=1))
         return self._interface(
             _equations(circuit, tuple(references.tolist())),
-            Limits(lowest_pu, highest_pu, 1.01 * through_kw / circuit.v_min_pu),
+            Limits(
+                lowest_pu,
+                highest_pu,
+                1.01 * through_kw / min(c.circuit.v_min_pu for c in self.copies),
+            ),
             [copy.injections for copy in self.copies],
             scales,
         )

@@ -52,7 +52,7 @@ def solution_of(formulation: Formulation, outcome: Outcome) -> Solution:
     point, network = scaling.physical(outcome.x), block.network
     buses = slice(len(network.circuit.buses))  # a kind of network may have further rows of its own
     voltage_pu = outcome.state.voltage[buses, network.steps].T
-    current = outcome.state.current[:, network.steps].T
+    current = outcome.state.current[: len(network.circuit.line_names), network.steps].T
     unit = scaling.cost / (block.weight or np.nan)
     prices = np.full(voltage_pu.shape, np.nan)
     if outcome.prices is not None:

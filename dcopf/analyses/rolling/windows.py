@@ -99,7 +99,7 @@ class Windows:
         constraints, objectives = constraints_of(case), objectives_of(case)
         needs_past = first and (constraints or objectives)
         past = planned.operation(self._whole, circuit_of(case)) if needs_past else None
-        return BlockSpec(site, joint, constraints, objectives, past)
+        return BlockSpec(site, joint, constraints, objectives, past, security=case.security)
 
 
 def _differences(case: Case, forecast: Case) -> list[str]:

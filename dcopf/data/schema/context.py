@@ -48,6 +48,8 @@ class Context:
     """Where the stamped series begin, in a case that gives no start."""
     needs_start: bool = False
     """Whether some series differs by the day of the week or of the year."""
+    reads_names: bool = False
+    """Whether a table's column `name` names its lines. Such a column often holds mere remarks."""
     currency: str = ""
     """That of a tariff which was read."""
     readings: list[Reading] = field(default_factory=list)

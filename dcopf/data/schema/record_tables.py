@@ -49,6 +49,8 @@ def read_records(
         for name, field in record.model_fields.items()
         for spelling in (name, field.alias or name)
     }
+    if not (context.reads_names or "name" in (source.columns or {})):
+        keys.pop("name", None)
     table = _table(source, next(iter(keys.values())), keys, context)
     warnings: list[str] = []
     try:

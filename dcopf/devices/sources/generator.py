@@ -128,6 +128,13 @@ class Generator(Device):
             return Starting.model_construct(**dict(self) | changes)
         return self._committed_as_scheduled().model_copy(update=changes)
 
+    def in_ride_through(self, site: Site, hours: tuple[float, float]) -> "Generator":
+        """If it is on, or has started, it may give anything up to its rating."""
+        unit, start = self._committed_as_scheduled(), self.standby_start()
+        unset = ["ramp_kw_per_hour", "ramp_down_kw_per_hour", "standby"]
+        unset += ["commitment"] if start and start.delay_hours <= hours[0] else []
+        return unit.model_copy(update=dict.fromkeys(unset) | {"min_kw": 0, "cost_per_kw2h": 0})
+
     def in_worst_case(
         self, errors: ForecastErrors, site: Site
     ) -> "Sequence[Device | Literal['as scheduled']]":

@@ -66,6 +66,9 @@ class SizedGenerator(Generator):
     def in_contingency(self, site: Site) -> Generator:
         return super().in_contingency(site).model_copy(update={"min_load_share": 0})
 
+    def in_ride_through(self, site: Site, hours: tuple[float, float]) -> Generator:
+        return super().in_ride_through(site, hours).model_copy(update={"min_load_share": 0})
+
     def audit(self, schedule: Schedule, site: Site) -> Iterator[Check]:
         yield from super().audit(schedule, site)
         running_kw = schedule["limit_size_kw"] * self._on(schedule)

@@ -67,6 +67,20 @@ class Backup(Device):
             kept_share=battery.kept_share(site),
         )
 
+    def between(self, hours: tuple[float, float], battery: "Battery", site: Site) -> Self:
+        """For a step of another length. What leaks away may come from below its floor."""
+        kept = 1 - battery.self_discharge_per_hour
+        changes = {
+            "most_discharge_kw": site.time.values(battery.max_discharge_kw) * (self.full_kwh > 0),
+            "most_charge_kw": site.time.values(battery.max_charge_kw) * (self.full_kwh > 0),
+            "kept_share": kept ** (hours[1] - hours[0]),
+            "limits": self.limits._replace(floor_kwh=self.limits.floor_kwh * kept ** hours[1]),
+        }
+        return self.model_copy(update=changes)
+
+    def least_stored_kwh(self) -> float:
+        return float(self.limits.floor_kwh.constant.max()) / self.kept_share
+
     def ratings_kw(self, site: Site) -> tuple[Floats, Floats | float]:
         """Charge that comes in the last step could serve nothing."""
         is_last = site.recourse is not None and site.recourse.is_last_step

@@ -411,6 +411,9 @@ class Battery(Device):
     def in_contingency(self, site: Site) -> Backup:
         return Backup.of(self, site)
 
+    def in_ride_through(self, site: Site, hours: tuple[float, float]) -> Backup:
+        return self.in_contingency(site).between(hours, self, site)
+
     def charge_curve(self, schedule: Schedule, site: Site) -> StateOfCharge:
         at_edges, limits = (
             np.append(self.first_soc(schedule), schedule["soc"]),

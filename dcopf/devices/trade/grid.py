@@ -148,6 +148,11 @@ class Grid(Partner):
             keys = self.ramp_kw_per_hour, self.initial_kw, site.time.repeats
             yield Ramp(names, self.connected(site), *keys)
 
+    def in_ride_through(self, site: Site, hours: tuple[float, float]) -> Self:
+        unset = dict.fromkeys(("demand_charge", "net_metering", "ramp_kw_per_hour"))
+        free = {"tiers": (), "fixed_charge_per_day": 0, "fixed_charge_per_month": 0}
+        return super().in_ride_through(site, hours).model_copy(update=unset | free)
+
     def resumed(self, site: Site) -> Self:
         window, initial_kw = site.window, self.initial_kw
         if window.first_step:

@@ -98,6 +98,21 @@ class Partner(Device):
     def in_contingency(self, site: Site) -> Literal["pauses"]:
         return PAUSES
 
+    def in_ride_through(self, site: Site, hours: tuple[float, float]) -> Self:
+        """Only its ratings count."""
+        return self.model_copy(update={"import_fee_per_step": 0, "export_fee_per_step": 0})
+
+    def after_loss_of(self, name: str, pole: str | None, site: Site) -> Self | None:
+        """A neighbour shares the fate of its grid. Each pole has half of the ratings."""
+        if name not in (self.name, self.connection(site).name):
+            return self
+        if pole is None or pole == self.pole:
+            return None
+        keys = ("max_import_kw", "max_export_kw")
+        halves = {key: site.time.values(getattr(self, key)) / 2 for key in keys}
+        other = "negative" if pole == "positive" else "positive"
+        return self.model_copy(update=halves | {"pole": other})
+
     def with_forecast_errors(self, errors: ForecastErrors, site: Site) -> Self:
         buy, sell = self.prices(site)
         dearer, cheaper = buy + errors.price * np.abs(buy), sell - errors.price * np.abs(sell)

@@ -18,6 +18,8 @@ from dcopf.network.description import Network, buses_of_kind
 class AcCircuit(Circuit):
     """The current of an AC line is its size in each phase, with the sign of its active power."""
 
+    has_ac_lines = True
+
     x_ohm: Floats
     on_feeder: Mask
     """By bus."""

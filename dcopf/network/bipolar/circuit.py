@@ -1,34 +1,26 @@
 """A network with bipolar parts as arrays: its ports, its conductors and the nodes between them."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from dcopf.base.arrays import Floats, Indices, Mask
 from dcopf.base.checks import Check
+from dcopf.base.errors import InputError
+from dcopf.network.bipolar.conductors import NEGATIVE as NEGATIVE
+from dcopf.network.bipolar.conductors import NEUTRAL as NEUTRAL
+from dcopf.network.bipolar.conductors import POSITIVE, Conductors
 from dcopf.network.circuit import Circuit
-from dcopf.network.description import Network, bipolar_buses
+from dcopf.network.description import Network
 from dcopf.network.impedance import Impedance
 
 POLES = ("positive", "negative", "across")
 """The ports of a bipolar bus, in their order."""
-POSITIVE, NEGATIVE, ACROSS = range(3)
-NEUTRAL = 2
-"""The nodes of a bipolar bus are its positive pole, its negative pole and its neutral."""
-
-
-class _Conductor(NamedTuple):
-    name: str
-    first: int
-    second: int
-    r_ohm: float
-    max_current_a: float
+ACROSS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +30,8 @@ class BipolarCircuit(Circuit):
     Each port's voltage is in pu of its own nominal one, which across the poles is twice that of a
     pole. Node k belongs to the bus of port k. After those nodes comes each part's earth.
     """
+
+    has_bipolar_parts = True
 
     plain: Circuit
     """The buses and lines as the user gave them."""
@@ -49,11 +43,19 @@ class BipolarCircuit(Circuit):
     """By bus of `plain`: current can return between two neutrals of the same number."""
     max_neutral_v: float
     max_unbalance_pu: float
+    conductors: Conductors
 
     @classmethod
     def grounded_at(cls, network: Network, grid_buses: Iterable[str | None]) -> "BipolarCircuit":
-        plain, names = Circuit.of(network), bipolar_buses(network)
-        is_bipolar = np.array([bus in names for bus in plain.buses])
+        plain = Circuit.of(network)
+        limits = network.max_neutral_v or math.inf, network.max_unbalance_pu or math.inf
+        return cls._assembled(plain, Conductors.of(network, plain, grid_buses), *limits)
+
+    @classmethod
+    def _assembled(
+        cls, plain: Circuit, given: Conductors, max_neutral_v: float, max_unbalance_pu: float
+    ) -> "BipolarCircuit":
+        is_bipolar = given.is_bipolar
         bus_of = np.repeat(np.arange(len(plain.buses)), np.where(is_bipolar, 3, 1))
         first = np.searchsorted(bus_of, np.arange(len(plain.buses)))
         ports = [
@@ -62,12 +64,15 @@ class BipolarCircuit(Circuit):
         ]
         parts = np.unique(plain.parts[is_bipolar])
         earth = len(ports) + np.searchsorted(parts, plain.parts)
-        grounding_ohm, systems = _grounding(network, plain, is_bipolar, grid_buses)
-        conductors = _conductors(network, plain, first, is_bipolar) + [
-            _Conductor(f"{plain.buses[bus]}.earth", first[bus] + NEUTRAL, earth[bus], r_ohm, np.inf)
+        grounding_ohm, systems = given.grounding(plain)
+        conductors = [
+            (c.name, first[c.begin] + c.node, first[c.end] + c.node, c.r_ohm, c.max_current_a)
+            for c in given.of_lines
+        ] + [
+            (f"{plain.buses[bus]}.earth", first[bus] + NEUTRAL, earth[bus], r_ohm, np.inf)
             for bus, r_ohm in grounding_ohm.items()
         ]
-        line_names = [conductor.name for conductor in conductors]
+        line_names = [c[0] for c in conductors]
         from_node, to_node = np.array([c[1:3] for c in conductors], dtype=np.intp).T
         r_ohm, max_current_a = np.array([c[3:] for c in conductors], dtype=np.float64).T
         owner = np.append(bus_of, [np.flatnonzero(plain.parts == part)[0] for part in parts])
@@ -98,9 +103,38 @@ class BipolarCircuit(Circuit):
             is_bipolar=is_bipolar,
             nodes=nodes,
             neutral_systems=systems,
-            max_neutral_v=network.max_neutral_v or math.inf,
-            max_unbalance_pu=network.max_unbalance_pu or math.inf,
+            max_neutral_v=max_neutral_v,
+            max_unbalance_pu=max_unbalance_pu,
+            conductors=given,
         )
+
+    def poles_of_lines(self) -> dict[str, list[str]]:
+        poles = self.plain.poles_of_lines()
+        for conductor in self.conductors.of_lines:
+            if self.is_bipolar[conductor.begin] and conductor.node != NEUTRAL:
+                poles[conductor.line].append(conductor.name)
+        return poles
+
+    def in_emergency(
+        self, lost: Collection[str], band_pu: tuple[float | None, float | None], ratio: float
+    ) -> "BipolarCircuit":
+        plain, left = self.plain.in_emergency(lost, band_pu, ratio), self.conductors.without(lost)
+        after = self._assembled(plain, left.rated(ratio), self.max_neutral_v, self.max_unbalance_pu)
+        if after._further_neutral_systems > self._further_neutral_systems:
+            raise InputError("poles stay joined whose neutrals are parted, which is not modelled")
+        return after
+
+    @property
+    def _further_neutral_systems(self) -> int:
+        """Beyond one for each bipolar part."""
+        systems, parts = self.neutral_systems[self.is_bipolar], self.plain.parts[self.is_bipolar]
+        return len(np.unique(systems)) - len(np.unique(parts))
+
+    @cached_property
+    def has_open_pole(self) -> bool:
+        """Whether the conductors of some pole are parted, though their buses are joined."""
+        further = 2 * len(np.unique(self.plain.parts[self.is_bipolar]))
+        return bool(self.nodes.parts.max() > self.plain.parts.max() + further)
 
     @cached_property
     def bus_of(self) -> Indices:
@@ -214,55 +248,3 @@ class BipolarCircuit(Circuit):
     def unbalance_pu(self, voltage_pu: Floats) -> Floats:
         """The positive pole's voltage less the negative one's, by step and bipolar bus."""
         return voltage_pu[:, self.positive_ports] - voltage_pu[:, self.positive_ports + NEGATIVE]
-
-
-def _conductors(
-    network: Network, plain: Circuit, first: Indices, is_bipolar: Mask
-) -> list[_Conductor]:
-    conductors = []
-    for line, name, begin, end in zip(
-        network.lines, plain.line_names, plain.from_bus, plain.to_bus, strict=True
-    ):
-        most_a, r_ohm = line.max_current_a or math.inf, line.resistance_ohm
-        if not is_bipolar[begin]:
-            conductors.append(_Conductor(name, first[begin], first[end], r_ohm, most_a))
-            continue
-        neutral_ohm = r_ohm / 2 if line.r_neutral_ohm is None else line.r_neutral_ohm
-        conductors += [
-            _Conductor(f"{name}.{word}", first[begin] + node, first[end] + node, own_ohm, own_a)
-            for word, node, own_ohm, own_a in (
-                ("positive", POSITIVE, r_ohm / 2, most_a),
-                ("neutral", NEUTRAL, neutral_ohm, line.max_neutral_current_a or most_a),
-                ("negative", NEGATIVE, r_ohm / 2, most_a),
-            )
-            if own_ohm < math.inf
-        ]
-    return conductors
-
-
-def _grounding(
-    network: Network, plain: Circuit, is_bipolar: Mask, grid_buses: Iterable[str | None]
-) -> tuple[dict[int, float], Indices]:
-    """The resistance to earth of each grounded bus, and the number of each bus's neutral system.
-
-    A system that floats is grounded at one bus, where no current flows, to give it a potential.
-    """
-    count, given = len(plain.buses), dict[int, float]()
-    grids = np.array([plain.position(bus) for bus in grid_buses], dtype=np.intp)
-    for bus in grids[np.unique(plain.parts[grids], return_index=True)[1]]:
-        given |= {int(bus): 0.0} if is_bipolar[bus] else {}
-    for entry in network.buses:
-        given |= (
-            {} if entry.grounding_ohm is None else {plain.position(entry.bus): entry.grounding_ohm}
-        )
-    grounded = np.array([bus for bus, r_ohm in given.items() if r_ohm < math.inf], dtype=np.intp)
-    has_neutral = np.array([line.r_neutral_ohm != math.inf for line in network.lines], dtype=bool)
-    begins = np.append(plain.from_bus[has_neutral], grounded)
-    ends = np.append(plain.to_bus[has_neutral], count + plain.parts[grounded])
-    links = sparse.csr_array((np.ones(len(begins)), (begins, ends)), shape=(2 * count, 2 * count))
-    systems = connected_components(links, directed=False)[1][:count].astype(np.intp)
-    floating = np.append(grids, np.arange(count))  # at a grid's bus, if it has one
-    floating = floating[is_bipolar[floating] & ~np.isin(systems[floating], systems[grounded])]
-    pinned = floating[np.unique(systems[floating], return_index=True)[1]]
-    ohms = {int(bus): given[int(bus)] for bus in grounded} | dict.fromkeys(pinned.tolist(), 0.0)
-    return dict(sorted(ohms.items())), systems

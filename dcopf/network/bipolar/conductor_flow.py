@@ -57,10 +57,11 @@ def add_conductor_flow(
         for conductor in _conductors_of(circuit, line)
     }
     # The response is that with every line closed, so it bounds nothing if some may be open.
-    low, high = band_pu if is_closed else response.voltage_ranges(*powers_kw, *band_pu)
+    may_be_open = bool(is_closed) or circuit.has_open_pole
+    low, high = band_pu if may_be_open else response.voltage_ranges(*powers_kw, *band_pu)
     least, most = current_ranges(*powers_kw, low, high)
     middle, reach = response.conductor_ranges(least, most)
-    if is_closed:  # no conductor carries more than all ports together
+    if may_be_open:  # no conductor carries more than all ports together
         middle, reach = 0 * middle, 0 * reach + np.maximum(-least, most).sum(axis=0)
     sizes = np.maximum(np.abs(least), np.abs(most)).max(axis=1, keepdims=True)
     scale = sizes.clip(1e-3 * min(sizes.max() or 1, plausible_kw), plausible_kw)

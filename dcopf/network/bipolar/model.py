@@ -43,7 +43,8 @@ class BipolarCopy(NetworkCopy):
 
     @property
     def is_written(self) -> bool:
-        return "conductor_flow" in vars(self) or bool(self._switches.is_closed)
+        has_no_response = bool(self._switches.is_closed) or self.circuit.has_open_pole
+        return "conductor_flow" in vars(self) or has_no_response
 
     @cached_property
     def most_transfer_kw(self) -> Floats:

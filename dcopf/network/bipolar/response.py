@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from dcopf.base.arrays import Floats, Indices
+from dcopf.base.arrays import Floats, Indices, floats
 from dcopf.network.bipolar.circuit import ACROSS, NEGATIVE, NEUTRAL, BipolarCircuit
 from dcopf.network.impedance import Impedance
 
@@ -28,8 +28,8 @@ class Response:
         self.negative_sources = self.references[circuit.is_bipolar[buses]] + NEGATIVE
         self.sources = np.append(self.references, self.negative_sources)
         self.source_nodes = np.append(self.sources, self.negative_sources - NEGATIVE + NEUTRAL)
-        order = np.argsort(circuit.nodes.parts[self.source_nodes])
-        impedance = Impedance(circuit.nodes, self.source_nodes[order])
+        is_source = np.isin(np.arange(len(circuit.nodes.buses)), self.source_nodes)
+        impedance = Impedance(circuit.nodes, circuit.nodes.largest_buses(floats(is_source)))
         taps = circuit.tap_matrix
         potential = impedance.rise(taps.toarray())
         self.currents = impedance.line_currents(taps.toarray())

@@ -40,10 +40,10 @@ class FlowSolution(NamedTuple):
     is_exact: bool
 
     def at(self, steps: Indices) -> "FlowSolution":
-        arrays = *self.state, self.power_kw, self.held_bus
         # Indexing would give arrays in column order, with which every later sum is slower.
-        voltage, current, power_kw, held_bus = (values.take(steps, axis=1) for values in arrays)
-        return FlowSolution(NetworkState(voltage, current), power_kw, held_bus, self.is_exact)
+        state = NetworkState(*(values.take(steps, axis=1) for values in self.state))
+        power_kw = self.power_kw.take(steps, axis=1)
+        return FlowSolution(state, power_kw, self.held_bus[:, steps], self.is_exact)
 
 
 class Adjoint(NamedTuple):
