@@ -140,3 +140,13 @@ def test_poles_by_load_are_never_worse_than_by_bus():
     found = studies.assign_poles(dcopf.load_case("bipolar_21"), per="load")
     assert found.loss_kwh <= 91.66285
     assert found.status == "feasible"
+
+
+def test_a_balancer_rests_beside_a_grid_on_both_poles():
+    """20 A in 0.1 Ω out and 0.4 Ω back leave 90 V, and so 1.8 kW, of the 2 kW that are sent."""
+    ends = {"bus": "a", "pole": "negative", "to_bus": "a", "to_pole": "positive"}
+    balancer = dcopf.Converter(name="balancer", max_kw=5, efficiency=0.9, **ends)
+    network = day("bipolar").network.replace(v_min_pu=0.8, v_max_pu=1.1)
+    site = case(grid(voltage_pu=1), load(1.8, pole="positive"), balancer, network=network)
+    for flow in (dcopf.power_flow(site), studies.replay_lossless(site).flow):
+        assert list(flow.power_kw.loc[0]) == pytest.approx([2, -1.8, 0])

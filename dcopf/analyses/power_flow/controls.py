@@ -66,7 +66,14 @@ class Controls:
         circuit, site = circuit_of(case), site_of(case)
         controls = cls(circuit, case.devices, droops, settings, unused_kw)
         if isinstance(circuit, BipolarCircuit):
-            return replace(controls, is_tied=wiring.tied_poles(site, circuit).T)
+            is_tied = wiring.tied_poles(site, circuit).T
+            for column, device in enumerate(case.devices):
+                link = device.power_transfer()
+                if link and link.to_bus == device.bus and not droops[column]:
+                    # A balancer has nothing to hold where a device on both poles does its work.
+                    is_idle = is_tied[:, circuit.bipolar_names.index(link.to_bus)]
+                    settings[_VOLTAGE, is_idle, column] = np.nan
+            return replace(controls, is_tied=is_tied)
         if not isinstance(circuit, AcCircuit):
             return controls
         if drooping := np.flatnonzero((droops > 0) & circuit.on_feeder[controls.bus]).tolist():
