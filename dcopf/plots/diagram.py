@@ -1,5 +1,6 @@
 """The one-line diagram."""
 
+import textwrap
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
@@ -19,7 +20,7 @@ from dcopf.devices import wiring
 from dcopf.network.bipolar.circuit import BipolarCircuit
 from dcopf.network.circuit import Circuit
 from dcopf.network.description import buses_of_kind
-from dcopf.plots import layout, style
+from dcopf.plots import labels, layout, style
 from dcopf.plots.arguments import plot_of
 
 SIZE_INCHES = (8.0, 4.8)
@@ -69,15 +70,18 @@ def one_line(
         buses = ax.scatter(x, y, area, voltage_pu[shown], marker=marker, norm=scale, cmap="viridis")
         buses.set(edgecolor="black", linewidth=0.4, zorder=3)
     ax.figure.colorbar(buses, ax=ax, label="Bus voltage (pu)", shrink=0.8, pad=0.02, format="%.4f")
-    _name_buses(ax, case, drawn, places, voltage_pu, np.sqrt(size) / 2 + 3)
     when = (
         f"step {step}" if case.time.start is None else f"{case.time.index()[step]:%Y-%m-%d %H:%M}"
     )
     keys += "; a square is a grid connection" if grid_buses else ""
     keys += "; a diamond is a converter" if len(drawn.line_names) > count else ""
-    ax.set_title(f"At {when}{keys}", fontsize=9, loc="left")
-    ax.margins(0.14 if len(places) <= _MOST_BUSES_WITH_DEVICES else 0.05)
+    letters = int(19 * ax.get_window_extent().width / ax.figure.dpi)
+    ax.set_title(
+        textwrap.fill(f"At {when}{keys}", max(letters, 30)), fontsize=9, loc="left", pad=10
+    )
+    ax.margins(0.18 if len(places) <= _MOST_BUSES_WITH_DEVICES else 0.05)
     ax.set_axis_off()
+    _name_buses(ax, case, drawn, places, voltage_pu, np.sqrt(size) / 2 + 3)
     return ax
 
 
@@ -137,33 +141,25 @@ def _name_buses(
     """Of many buses, only those of the lowest and the highest voltage."""
     devices: dict[str | None, list[str]] = defaultdict(list)
     for device in case.devices if len(places) <= _MOST_BUSES_WITH_DEVICES else ():
-        devices[device.bus] += [style.short(device.name, 14)] if device.role != "link" else []
-    feeders = buses_of_kind(case.network, "ac") if case.network else set()
-    has_levels = (
-        0 < len(feeders) < len(places) or circuit.is_ac.any() or np.ptp(circuit.bus_nominal_v) > 0
-    )
-    extremes = {int(voltage_pu.argmin()), int(voltage_pu.argmax())}
+        if set(wiring.buses(device, site_of(case))) == {device.bus}:  # a balancer has no diamond
+            devices[device.bus].append(style.short(device.name, 14))
+    levels, texts = _levels(case, circuit), {}
+    extremes = sorted({int(voltage_pu.argmin()), int(voltage_pu.argmax())})
     for bus in range(len(places)) if len(places) <= _MOST_NAMED_BUSES else extremes:
-        name = circuit.buses[bus]
-        level = "AC" if circuit.is_ac[bus] else f"{circuit.bus_nominal_v[bus]:g} V"
-        level += " AC" if name in feeders else ""
-        text = style.short(name, 14) + (f" ({level})" if has_levels else "")
-        if devices[name]:
-            text += ("\n" if has_levels else ": ") + listing(devices[name], 2)
-        box = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1}
-        right, up = _clearest_side(circuit, places, bus)
-        offset = (lift * right, lift * up)
-        note = ax.annotate(text, tuple(places[bus]), offset, textcoords="offset points")
-        note.set(ha=("center", "left", "right")[right], va=("center", "bottom", "top")[up])
-        note.set(fontsize=8, parse_math=False, bbox=box, zorder=4)
+        name, own = style.short(circuit.buses[bus], 14), listing(devices[circuit.buses[bus]], 2)
+        if len(set(levels)) > 1:
+            texts[bus] = [f"{name}\n{levels[bus]}\n{own}".strip(), f"{name}\n{levels[bus]}", name]
+        else:
+            texts[bus] = [f"{name}: {own}", f"{name}\n{own}", name] if own else [name]
+    labels.annotate(ax, circuit, places, texts, lift)
 
 
-def _clearest_side(circuit: Circuit, places: Floats, bus: int) -> tuple[int, int]:
-    """Above, below or beside the bus, whichever its lines keep furthest from."""
-    neighbours = np.append(
-        circuit.to_bus[circuit.from_bus == bus], circuit.from_bus[circuit.to_bus == bus]
-    )
-    leaving = (places[neighbours] - places[bus]) / np.ptp(places, axis=0).clip(min=1e-9)
-    leaving /= np.linalg.norm(leaving, axis=1, keepdims=True).clip(min=1e-9)
-    sides = [(0, 1), (0, -1), (1, 0), (-1, 0)]
-    return min(sides, key=lambda side: float((leaving @ side).max(initial=0.3)))
+def _levels(case: Case, circuit: Circuit) -> list[str]:
+    assert case.network is not None
+    feeders, bipolar = (buses_of_kind(case.network, kind) for kind in ("ac", "bipolar"))
+    return [
+        "AC" if is_lone else f"{'±' * (bus in bipolar)}{level_v:g} V{' AC' * (bus in feeders)}"
+        for bus, level_v, is_lone in zip(
+            circuit.buses, circuit.bus_nominal_v, circuit.is_ac, strict=True
+        )
+    ]

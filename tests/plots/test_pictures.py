@@ -130,3 +130,33 @@ def test_the_neutral_is_drawn_for_each_bipolar_bus():
     assert "negative pole, range of 6 buses" in legend(drawn(plots.voltages, given, result))
     with pytest.raises(dcopf.InputError, match="only a bipolar network has a neutral"):
         plots.neutral_voltages(dcopf.solve(reference("six_bus_island")))
+
+
+def test_a_single_step_is_drawn_from_bus_to_bus():
+    flow = dcopf.power_flow(given := dcopf.load_case("bipolar_21"))
+    ax = drawn(plots.voltages, given, flow)
+    buses = [label.get_text() for label in ax.get_xticklabels()]
+    for dots, pole in zip(ax.lines, ["positive", "negative"], strict=False):
+        assert list(dots.get_ydata()) == [flow.voltage_pu.loc[0, f"{bus}.{pole}"] for bus in buses]
+    ax = drawn(plots.losses, given, flow)
+    assert legend(ax) == ["positive conductors", "neutrals", "negative conductors"]
+    assert ax.patches[-1].get_data().values == pytest.approx([95.4237], abs=1e-4)
+
+
+@pytest.mark.parametrize("inches", [(8, 4.8), (5, 3)])
+def test_the_labels_of_a_diagram_do_not_overlap(inches):
+    result = dcopf.solve(dcopf.load_case("hybrid_ac_dc"))
+    ax = plots.one_line(result, Figure(inches, layout="constrained").add_subplot())
+    ax.figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in ax.texts]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 6
+
+
+def test_the_balancer_of_the_bundled_case_carries_its_island():
+    result = dcopf.solve(dcopf.load_case("six_bus_bipolar"))
+    assert result.lost_load_kwh == pytest.approx(0, abs=1e-4)
+    # The positive pole has 70 % of the load, and the battery feeds the poles by their voltages.
+    share = (result.voltage_pu["3.positive"] / result.voltage_pu["3.across"] / 2)[20:23]
+    demand_kw = -result.power_kw.filter(like="load").sum(axis=1)[20:23]
+    moved_kw = result.details["balancer"]["delivered_kw"][20:23]
+    assert list(moved_kw) == pytest.approx(list((0.7 - share) * demand_kw), rel=0.02)
