@@ -142,6 +142,8 @@ class Demand(NamedTuple):
     is_firm: bool
     """Whether some of it must always be served."""
     lost_load_price: Floats | None
+    firm_kw: Floats | None = None
+    """The most of it that must be served, where that is not all."""
 
 
 class ForecastErrors(NamedTuple):

@@ -25,8 +25,9 @@ OtherObjective: TypeAlias = Callable[[ModelBlock], Expression]
 def formulate(
     case: Case, objective: OtherObjective | None = None, spec: BlockSpec | None = None
 ) -> Formulation:
+    """With no `spec`, it is normal operation alone."""
     model = Model(circuit_of(case))
-    block = model.add_block(spec or spec_of(case))
+    block = model.add_block(spec or spec_of(case).without_security())
     if objective is not None:
         model.minimise_instead(objective(block))
     return Formulation(model.problem(), block)

@@ -5,7 +5,7 @@ standby units start, the ride-through is cut into phases, with a block for each.
 """
 
 import itertools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, TypeAlias
@@ -25,6 +25,7 @@ from dcopf.devices.recourse import Recourse
 from dcopf.devices.site import Site
 from dcopf.model.block import ModelBlock, owner_name
 from dcopf.model.contingencies import at_steps, keep_first_stage, response_of
+from dcopf.model.shortfall import shortfalls
 from dcopf.model.spec import BlockSpec, among_devices
 from dcopf.network.circuit import Circuit
 from dcopf.solvers.program.expression import Expression
@@ -34,13 +35,11 @@ if TYPE_CHECKING:
 
 Phase: TypeAlias = tuple[float, float]
 """Its beginning and its end, in hours after the contingency."""
-Previous: TypeAlias = Callable[[str, str], Expression]
 
 
-def phases_of(site: Site, hours: float) -> list[Phase]:
+def start_delays_hours(site: Site) -> list[float]:
     starts = (device.standby_start() for device in site.devices)
-    delays = {start.delay_hours for start in starts if start and 0 < start.delay_hours < hours}
-    return list(itertools.pairwise([0.0, *sorted(delays), hours]))
+    return sorted({start.delay_hours for start in starts if start and start.delay_hours})
 
 
 @dataclass(eq=False)
@@ -55,28 +54,52 @@ class RideThrough:
     def hours(self) -> float:
         return self.security.ride_through_hours or self.normal.site.time.step_hours
 
+    @property
+    def phases(self) -> list[Phase]:
+        delays = [hours for hours in start_delays_hours(self.normal.site) if hours < self.hours]
+        return list(itertools.pairwise([0.0, *delays, self.hours]))
+
+    def add(
+        self,
+        model: "Model",
+        contingency: Contingency,
+        circuit: Circuit,
+        start: Recourse,
+        name: str,
+        phases: Sequence[Phase] = (),
+    ) -> list[ModelBlock]:
+        """`start` tells what normal operation does, and where the first phase begins."""
+        blocks, phases = list[ModelBlock](), phases or self.phases
+        for number, phase in enumerate(phases):
+            recourse = start._replace(is_last_step=number + 1 == len(phases))
+            if blocks:
+                recourse = recourse._replace(previous=partial(_at_end_of, blocks[-1]))
+            if (spec := self._spec(contingency, phase, recourse, circuit)).site.devices:
+                blocks.append(model.add_block(spec, f"{name}_{number}", weight=0))
+        return blocks
+
     def responses(self, phase: Phase) -> list[Device]:
+        """Their series are plain arrays, which fit steps of any length."""
         if phase not in self._responses:
             site = self.normal.site
             found = (d.in_ride_through(site, phase) or response_of(d, site) for d in site.devices)
-            self._responses[phase] = list(filter(None, found))
+            plain = partial(at_steps, site.time, np.arange(site.time.steps))
+            devices = [map_series(device, plain) for device in found if device]
+            if self.normal.may_fall_short:
+                devices += list(shortfalls(devices, site))
+            self._responses[phase] = devices
         return self._responses[phase]
 
-    def devices_after(self, contingency: Contingency, phase: Phase, steps: Indices) -> list[Device]:
-        site = self.normal.site
-        left = (
-            device.after_loss_of(contingency.device, contingency.pole, site)
-            if contingency.device
-            else device
-            for device in self.responses(phase)
-        )
-        return [map_series(d, partial(at_steps, site.time, steps)) for d in left if d]
-
-    def spec(
-        self, devices: Sequence[Device], phase: Phase, recourse: Recourse, circuit: Circuit
+    def _spec(
+        self, contingency: Contingency, phase: Phase, recourse: Recourse, circuit: Circuit
     ) -> BlockSpec:
-        normal, steps = self.normal.site, recourse.first_steps
+        normal, steps, devices = self.normal.site, recourse.first_steps, self.responses(phase)
         assert steps is not None
+        if lost := contingency.device:
+            left = (device.after_loss_of(lost, contingency.pole, normal) for device in devices)
+            devices = list(filter(None, left))
+        if len(steps) < normal.time.steps:
+            devices = [map_series(d, partial(at_steps, normal.time, steps)) for d in devices]
         site = Site(
             Time.model_construct(step_minutes=60 * (phase[1] - phase[0]), steps=len(steps)),
             tuple(devices),
@@ -90,6 +113,7 @@ class RideThrough:
             [*among_devices(site), *blackouts(site)],
             [map_series(constraint, of_horizon) for constraint in self._constraints(circuit)],
             normal_devices=normal.devices,
+            contingency=contingency.name,
             circuit=circuit,
         )
 
@@ -109,25 +133,6 @@ class RideThrough:
                 yield constraint.model_copy(update={"terms": terms})
 
 
-def add_phases(
-    model: "Model",
-    ride_through: RideThrough,
-    devices: Mapping[Phase, Sequence[Device]],
-    start: Recourse,
-    circuit: Circuit,
-    name: str,
-) -> list[ModelBlock]:
-    """`start` tells what normal operation does, and from which states the first phase begins."""
-    blocks: list[ModelBlock] = []
-    for number, (phase, own) in enumerate(devices.items()):
-        recourse = start._replace(is_last_step=number + 1 == len(devices))
-        if blocks:
-            recourse = recourse._replace(previous=partial(_at_end_of, blocks[-1]))
-        spec = ride_through.spec(own, phase, recourse, circuit)
-        blocks.append(model.add_block(spec, f"{name}_{number}", weight=0))
-    return blocks
-
-
 def _at_end_of(block: ModelBlock, name: str, output: str) -> Expression:
     device = next(device for device in block.site.devices if device.name == name)
     return block.own_outputs(device)[output]
@@ -139,17 +144,11 @@ def add_contingencies(model: "Model", normal: ModelBlock, security: Security) ->
     ride_through = RideThrough(normal.spec, security)
     for contingency in named_contingencies(security.contingencies, site, model.circuit):
         steps = np.arange(site.time.steps) if secured is None else secured.get(contingency.name)
-        if steps is None or not len(steps):
-            continue
-        devices = {
-            phase: ride_through.devices_after(contingency, phase, steps)
-            for phase in phases_of(site, ride_through.hours)
-        }
-        if all(devices.values()):
+        if steps is not None and len(steps):
             name = owner_name(normal.name, f"without_{contingency.name}")
             circuit = _with_other_cables(contingency, model).circuit_after(model.circuit, security)
             start = _start(normal, steps, name)
-            for block in add_phases(model, ride_through, devices, start, circuit, name):
+            for block in ride_through.add(model, contingency, circuit, start, name):
                 keep_first_stage(model, block, normal.outputs, steps)
                 normal.recourse.append(block)
 

@@ -1,7 +1,7 @@
 """What one block of a model is made from."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from dcopf.base.arrays import Indices
 from dcopf.case.case import Case, constraints_of, objectives_of, site_of
@@ -28,8 +28,14 @@ class BlockSpec:
     security: Security | None = None
     secured_steps: Mapping[str, Indices] | None = None
     """By contingency, the steps at which it is in the model. None stands for all, at every step."""
+    may_fall_short: bool = False
+    """Whether those contingencies get slacks for the demand that they leave unserved."""
+    contingency: str = ""
     circuit: Circuit | None = None
-    """After a contingency, what is left of the model's."""
+    """In a ride-through, what is lost, and what is left of the model's circuit."""
+
+    def without_security(self) -> "BlockSpec":
+        return replace(self, security=None)
 
     @property
     def named_devices(self) -> Sequence[Device]:

@@ -56,7 +56,7 @@ def quickest_return(
     slacks = list(power_slacks(site, circuit))
     loosened = replace(site, devices=(*site.devices, *slacks))
     joint = [own for own in spec.joint_constraints if not isinstance(own, Reserve)]
-    trial = replace(spec, site=loosened, joint_constraints=joint, objectives=())
+    trial = replace(spec, site=loosened, joint_constraints=joint, objectives=(), security=None)
     block = (model := Model(circuit)).add_block(conceding(trial, Concessions(returning=names)))
     # A kWh brings a state back by no more than itself at each step, so none is taken from a load.
     outside_kwh = [block.outputs[name]["outside_kwh"] / site.time.steps for name in names]

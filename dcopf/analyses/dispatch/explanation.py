@@ -1,20 +1,19 @@
 """The least relaxations that would give a case a schedule, in the user's terms."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from datetime import datetime, timedelta
 
 import numpy as np
 
 from dcopf.analyses.dispatch.relaxations import PowerSlack, Relaxation, relaxations
 from dcopf.analyses.results.audit import device_checks, operation_of
 from dcopf.analyses.results.extraction import extract_result
+from dcopf.analyses.results.moments import worst_moment
 from dcopf.analyses.results.result import Result
 from dcopf.base.arrays import Floats, floats
 from dcopf.base.errors import listing
 from dcopf.case.case import Case, circuit_of, constraints_of, site_of
 from dcopf.case.constraints.records import Constraint
 from dcopf.case.constraints.values import Operation
-from dcopf.data.schema.time import Time
 from dcopf.devices import wiring
 from dcopf.devices.declarations import Concessions
 from dcopf.devices.site import Site
@@ -162,16 +161,3 @@ def constraint_findings(constraints: Iterable[Constraint], operation: Operation)
 def _worst_first(excess: Floats, faint: float) -> list[int]:
     worst = excess.max(axis=0)
     return [int(column) for column in np.argsort(-worst) if worst[column] > faint]
-
-
-def worst_moment(excess: Floats, faint: float, time: Time) -> str:
-    """The worst step, and how many more there are."""
-    step, others = int(excess.argmax()), int((excess > faint).sum()) - 1
-    if time.start is None:
-        clock = datetime.min + timedelta(minutes=step * time.step_minutes)
-        day = f" on day {clock.toordinal()}" if time.steps * time.step_hours > 24 else ""
-    else:
-        clock = time.edges()[step]
-        day = f" on {clock:%Y-%m-%d}"
-    more = f" and at {others} other step{'s' if others > 1 else ''}" if others else ""
-    return f"at {clock:%H:%M}{day} (step {step}){more}"

@@ -87,7 +87,10 @@ class Relaxation:
             circuit_of(loosened), soft_devices=self.devices, soft_constraints=self.constraints
         )
         site = replace(site_of(loosened), concessions=granted)
-        block, circuit = model.add_block(spec_of(loosened, site)), circuit_of(case)
+        block, circuit = (
+            model.add_block(spec_of(loosened, site).without_security()),
+            circuit_of(case),
+        )
         excesses = list(self._network_excesses(model.builder, block.network, circuit))
         if self.held_voltage:
             held = held_voltages_pu(site_of(case), circuit)

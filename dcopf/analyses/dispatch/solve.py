@@ -10,11 +10,14 @@ from typing import Literal, get_args
 from dcopf.analyses.dispatch import memory
 from dcopf.analyses.dispatch.concessions import concessions
 from dcopf.analyses.dispatch.explanation import remedies
-from dcopf.analyses.results.audit import Audit, audit
+from dcopf.analyses.results.audit import audit, passed
 from dcopf.analyses.results.extraction import extract_result, unpriced_result
 from dcopf.analyses.results.gap import LEAST_COST
+from dcopf.analyses.results.recourse import audit_recourse
 from dcopf.analyses.results.result import Result
 from dcopf.analyses.results.summary import progress_text
+from dcopf.analyses.security.explanation import insecure, least_insecure
+from dcopf.analyses.security.rounds import SecureDispatch
 from dcopf.base.defaults import GAP, TIME_LIMIT_S
 from dcopf.base.errors import (
     DcopfError,
@@ -22,7 +25,6 @@ from dcopf.base.errors import (
     NoSolutionError,
     bullets,
     infeasible,
-    listing,
     unknown,
 )
 from dcopf.base.extras import optional
@@ -105,21 +107,33 @@ def solved_block(
     if problems := memory.solve_problems(case, solver):
         raise InputError(*problems)
 
-    began, deadline = time.perf_counter(), deadline_after(time_limit)
-    for spec in concessions(
-        spec_of(case), circuit_of(case), partial(quick_search, deadline=deadline)
-    ):
-        formulation = formulate(case, objective, spec)
-        built = time.perf_counter()
-        if not (outcome := search(formulation.problem, solver, gap, deadline, watch)).is_infeasible:
+    began, deadline, building_s = time.perf_counter(), deadline_after(time_limit), [0.0]
+
+    def solve_once(spec: BlockSpec, until: Deadline) -> tuple[Formulation, Outcome]:
+        start, formulation = time.perf_counter(), formulate(case, objective, spec)
+        building_s[0] += time.perf_counter() - start
+        return formulation, search(formulation.problem, solver, gap, until, watch)
+
+    circuit, screen = circuit_of(case), partial(auto_search, deadline=deadline)
+    solve_spec = SecureDispatch(circuit, solve_once, screen, deadline)
+    for spec in concessions(spec_of(case), circuit, partial(quick_search, deadline=deadline)):
+        formulation, outcome = solve_spec(spec)
+        if not outcome.is_infeasible:
             break
-    solved = time.perf_counter()
+    solved, built = time.perf_counter(), began + building_s[0]
     if outcome.x is None:
         until = deadline if explain else Deadline(0)
+        if outcome.is_infeasible and solve_spec.secured:
+            causes = least_insecure(
+                spec, circuit, solve_spec.secured, partial(auto_search, deadline=until)
+            )
+            raise insecure(case, causes, list(solve_spec.secured))
         raise _refusal(case, spec.site.concessions, outcome, until, solved - built)
 
+    audit_recourse(formulation, outcome)
     if objective is None:
         result = audited(case, extract_result(case, formulation, outcome, solver, gap))
+        result = replace(result, security=solve_spec.findings(formulation, outcome))
     else:
         result = audited(case, unpriced_result(case, formulation, outcome, solver))
     seconds = {
@@ -146,6 +160,10 @@ def quick_search(problem: Problem, deadline: Deadline | None = None) -> Outcome:
     return _run("auto", problem, Goal(_EXPLAINING_GAP, 1e-3), until)
 
 
+def auto_search(problem: Problem, goal: Goal, deadline: Deadline) -> Outcome:
+    return _run("auto", problem, goal, deadline)
+
+
 def goal_of(problem: Problem, gap: float, watch: Watch = unwatched) -> Goal:
     return Goal(gap, LEAST_COST, watch).in_units_of(problem.scaling.cost)
 
@@ -153,14 +171,6 @@ def goal_of(problem: Problem, gap: float, watch: Watch = unwatched) -> Goal:
 def audited(case: Case, result: Result) -> Result:
     """The result with its residuals, or an error if it fails."""
     return replace(result, residuals=passed(audit(case, result)).residuals)
-
-
-def passed(findings: Audit) -> Audit:
-    if not findings.passed:
-        raise NoSolutionError(
-            f"the schedule failed the audit: {listing(findings.failures, most=3)}"
-        )
-    return findings
 
 
 def _refusal(

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dcopf.analyses.dispatch.explanation import worst_moment
 from dcopf.analyses.dispatch.relaxations import PowerSlack
 from dcopf.analyses.planning.search.tree import Solved
 from dcopf.analyses.results.extraction import Solution, solution_of
+from dcopf.analyses.results.moments import worst_moment
 from dcopf.analyses.results.summary import figure
 from dcopf.base.arrays import Floats
 from dcopf.base.errors import listing

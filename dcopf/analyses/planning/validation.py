@@ -8,7 +8,6 @@ from functools import partial
 import numpy as np
 
 from dcopf.analyses.dispatch.solve import deadline_after, goal_of
-from dcopf.analyses.planning.appraisal.recourse import audit_recourse
 from dcopf.analyses.planning.appraisal.year import Run
 from dcopf.analyses.planning.days.extremes import YearOfOperation
 from dcopf.analyses.planning.days.periods import without_yearly_terms
@@ -65,7 +64,6 @@ class Validator:
             has_forecast=False,
             explains=False,
             extend=readiness if self.plan.outage else None,
-            audit_extension=partial(audit_recourse, case.network),
         )
         failure = Validation(None)
         for own, window, commit, note in self._attempts(case, gap):

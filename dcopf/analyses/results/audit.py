@@ -13,7 +13,7 @@ from dcopf.analyses.results.gap import relative_gap
 from dcopf.analyses.results.result import Result
 from dcopf.base.arrays import Floats, Indices, row_sums
 from dcopf.base.checks import Check, Kind, equal
-from dcopf.base.errors import InputError
+from dcopf.base.errors import InputError, NoSolutionError, listing
 from dcopf.case.case import Case, circuit_of
 from dcopf.case.constraints.values import Operation
 from dcopf.devices import reactive, wiring
@@ -60,6 +60,14 @@ class Audit:
 def audit(case: Case, result: Result) -> Audit:
     """Check balances, limits, stored energy, exclusivity and cost, from these two alone."""
     return audit_block(spec_of(case), circuit_of(case), result)
+
+
+def passed(findings: Audit, place: str = "") -> Audit:
+    if not findings.passed:
+        raise NoSolutionError(
+            f"{place}the schedule failed the audit: {listing(findings.failures, most=3)}"
+        )
+    return findings
 
 
 def audit_block(spec: BlockSpec, circuit: Circuit, result: Result) -> Audit:

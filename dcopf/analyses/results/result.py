@@ -15,6 +15,7 @@ from dcopf.analyses.results.details import columns_of, held_by
 from dcopf.analyses.results.folder import CASE_FILE
 from dcopf.analyses.results.network_state import further_table, further_tables
 from dcopf.analyses.results.protocol import BaseResult, Files, as_table
+from dcopf.analyses.results.security import BINDING_TABLE, SecurityOutcome
 from dcopf.base.errors import InputError
 from dcopf.case.case import Case
 from dcopf.case.saving import case_text
@@ -73,6 +74,13 @@ class Result(BaseResult):
     the `shadow_price`, which is what tightening it by one unit would cost."""
     case: Case | None = None
     """The case that was solved. None only for saved files that do not hold it."""
+    security: SecurityOutcome | None = None
+    """Which contingencies bind, if the case has any."""
+
+    @property
+    def price_of_security(self) -> float | None:
+        """What the contingencies add to the cost. It is as exact as the gap."""
+        return max(self.total_cost - self.security.cost_without, 0.0) if self.security else None
 
     @property
     def costs(self) -> "pd.Series[float]":
@@ -141,6 +149,7 @@ class Result(BaseResult):
         frames = {name: getattr(self, name) for name in TABLES}
         frames["details"] = pd.DataFrame(details, self.power_kw.index) + 0.0
         bill = {"bill": table} if len(table := self.bill) else {}
+        frames |= {BINDING_TABLE: self.security.binding} if self.security else {}
         return frames | further_tables(self) | bill | as_table(self.constraints)
 
     @property
@@ -156,10 +165,15 @@ class Result(BaseResult):
             "device_costs": self.device_costs.to_dict("index"),
             "time": dict(self.time) | {"start": None if start is None else str(start)},
             "has_constraints": len(self.constraints) > 0,
+            **(
+                {"price_of_security": self.price_of_security, "security": self.security.figures()}
+                if self.security
+                else {}
+            ),
         }
 
     def _files(self) -> Files:
-        return super()._files() | self._case_file()
+        return {f"{BINDING_TABLE}.csv": None} | super()._files() | self._case_file()
 
     def _case_file(self) -> Files:
         """A device of the user's may hold what no case file can. The result is saved without."""

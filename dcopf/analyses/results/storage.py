@@ -18,6 +18,7 @@ from dcopf.analyses.results.extraction import cost_table
 from dcopf.analyses.results.folder import CASE_FILE, SUMMARY, checksum, write_run
 from dcopf.analyses.results.protocol import CONSTRAINT_TABLE, FORMAT
 from dcopf.analyses.results.result import PLAIN_FIELDS, TABLES, Result
+from dcopf.analyses.results.security import BINDING_TABLE, SecurityOutcome
 from dcopf.base.errors import InputError, listing
 from dcopf.base.threads import LIBRARY_LOCK
 from dcopf.case.case import Case
@@ -117,7 +118,18 @@ def _assembled(folder: Path, summary: dict[str, Any], read: Callable[[Path], str
         constraints=_constraints(folder, read)
         if summary.get("has_constraints")
         else no_constraints(),
+        security=_security(folder, summary["security"], time, read)
+        if "security" in summary
+        else None,
     )
+
+
+def _security(
+    folder: Path, figures: dict[str, Any], time: Time, read: Callable[[Path], str]
+) -> SecurityOutcome:
+    counts = {name: tuple(own.values()) for name, own in figures["contingencies"].items()}
+    binding = _read_frame(folder / f"{BINDING_TABLE}.csv", time, read)
+    return SecurityOutcome.of(float(figures["cost_without"]), counts, binding)
 
 
 def _check_figures(summary: dict[str, Any]) -> None:

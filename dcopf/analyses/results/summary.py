@@ -42,8 +42,20 @@ def summary_rows(result: "Result") -> list[tuple[str, str]]:
         ("Lost load", f"{figure(result.lost_load_kwh)} kWh"),
         *([] if (kg := result.emissions_kg) is None else [("Emissions", f"{figure(kg)} kg")]),
         *constraint_rows(result.constraints),
+        *_security_rows(result, decimals),
         ("Audit", f"passed; largest imbalance {result.residuals.get('balance_kw', 0):.1g} kW"),
         ("Solver", f"{result.solver}, {result.solve_seconds:.2f} s"),
+    ]
+
+
+def _security_rows(result: "Result", decimals: int) -> list[tuple[str, str]]:
+    if (security := result.security) is None:
+        return []
+    count = len(security.contingencies)
+    return [
+        ("Security", f"survives {count} contingenc{'y' if count == 1 else 'ies'} at every step"),
+        ("  its price", f"{result.price_of_security:,.{decimals}f}"),
+        ("  binding", security.binding_text()),
     ]
 
 

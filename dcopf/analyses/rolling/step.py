@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -9,20 +10,24 @@ import numpy as np
 from dcopf.analyses.dispatch.concessions import concessions
 from dcopf.analyses.dispatch.explanation import power_findings
 from dcopf.analyses.dispatch.relaxations import power_slack_amounts, power_slacks
-from dcopf.analyses.dispatch.solve import deadline_after, quick_search, search
+from dcopf.analyses.dispatch.solve import auto_search, deadline_after, quick_search, search
 from dcopf.analyses.results.extraction import Solution, solution_of
 from dcopf.analyses.results.gap import relative_gap
+from dcopf.analyses.results.recourse import audit_recourse
 from dcopf.analyses.rolling.decisions import keep_decisions
 from dcopf.analyses.rolling.outlook import add_outlook
 from dcopf.analyses.rolling.short_end import ending_short, hardship_of_end, is_eased
+from dcopf.analyses.security.explanation import shortfall_findings
+from dcopf.analyses.security.rounds import SecureDispatch
 from dcopf.base.arrays import Floats
 from dcopf.base.errors import DcopfError, InfeasibleError, NoSolutionError, bullets
 from dcopf.model.block import ModelBlock
 from dcopf.model.blocks import Model
 from dcopf.model.formulation import Formulation
+from dcopf.model.shortfall import shortfall_amounts
 from dcopf.model.spec import BlockSpec
 from dcopf.network.circuit import Circuit
-from dcopf.solvers.outcome import Outcome
+from dcopf.solvers.outcome import Deadline, Outcome
 
 SpecMaker: TypeAlias = Callable[[range, int], BlockSpec]
 """From the steps of a window, and the step up to which it knows what happens."""
@@ -58,7 +63,6 @@ class WindowSolver:
     explains: bool = True
     extend: Callable[[Model, ModelBlock], None] | None = None
     """Links further blocks to that of each window."""
-    audit_extension: Callable[[Formulation, Outcome], None] | None = None
     may_end_short: bool = False
     """Whether storage misses its final charge rather than shed load or raise a peak for it."""
     patience_s: float | None = None
@@ -74,8 +78,7 @@ class WindowSolver:
             if outcome.x is not None:
                 if note != ENDS_SHORT and (eased := self._eased(formulation, outcome, fixed)):
                     (formulation, outcome), note = eased, ENDS_SHORT
-                if self.audit_extension:
-                    self.audit_extension(formulation, outcome)
+                audit_recourse(formulation, outcome)
                 solution = solution_of(formulation, outcome)
                 return Answer(span.start, solution, _gap(formulation, outcome), note)
             if not outcome.is_infeasible and not fixed:
@@ -126,19 +129,25 @@ class WindowSolver:
         return decisions
 
     def _solved(self, given: BlockSpec, fixed: _Decisions) -> tuple[Formulation, Outcome]:
-        for spec in concessions(given, self.circuit, quick_search):
+        def solve_once(spec: BlockSpec, until: Deadline) -> tuple[Formulation, Outcome]:
             block = (model := Model(self.circuit)).add_block(spec)
             if self.extend:
                 self.extend(model, block)
             add_outlook(block)
             keep_decisions(model, block, fixed)
             formulation = Formulation(model.problem(), block)
-            if not (outcome := self._search(formulation, self.solver)).is_infeasible:
+            return formulation, self._search(formulation, self.solver, until)
+
+        for spec in concessions(given, self.circuit, quick_search):
+            deadline = deadline_after(self.time_limit)
+            screen = partial(auto_search, deadline=deadline)
+            formulation, outcome = SecureDispatch(self.circuit, solve_once, screen, deadline)(spec)
+            if not outcome.is_infeasible:
                 break
         return formulation, outcome
 
-    def _search(self, formulation: Formulation, solver: str) -> Outcome:
-        problem, deadline = formulation.problem, deadline_after(self.time_limit)
+    def _search(self, formulation: Formulation, solver: str, deadline: Deadline) -> Outcome:
+        problem = formulation.problem
         until = min(deadline, deadline_after(self.patience_s))
         outcome = search(problem, solver, self.gap, until)
         if outcome.x is None and until.passed and not (outcome.is_infeasible or deadline.passed):
@@ -163,10 +172,12 @@ class WindowSolver:
             if is_all_soft:
                 site = replace(site, devices=(*site.devices, *power_slacks(site, self.circuit)))
             model = Model(self.circuit, soft_devices=is_all_soft, soft_constraints=True)
-            block = model.add_block(replace(spec, site=site))
-            model.minimise_instead(*power_slack_amounts(block))
+            block = model.add_block(replace(spec, site=site, may_fall_short=is_all_soft))
+            model.minimise_instead(*power_slack_amounts(block), *shortfall_amounts(block.recourse))
             formulation = Formulation(model.problem(), block)
-            if (relaxed := self._search(formulation, "auto")).x is not None:
+            if (
+                relaxed := self._search(formulation, "auto", deadline_after(self.time_limit))
+            ).x is not None:
                 yield from self._findings(block, formulation.problem.scaling.physical(relaxed.x))
                 return
 
@@ -175,6 +186,7 @@ class WindowSolver:
         power_kw = {name: own["power_kw"] for name, own in outputs.items()}
         faint_kw = _FAINT * float(np.abs(list(power_kw.values())).max())
         yield from power_findings(block.site, self.circuit, power_kw, faint_kw)
+        yield from shortfall_findings(block, point)
         for name, model in block.models.items():
             if any(slack.value(point).max() > _FAINT for slack in model.slacks):
                 example = "".join(text for key, text in _EXAMPLES.items() if key in outputs[name])

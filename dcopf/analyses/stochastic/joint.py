@@ -10,6 +10,7 @@ import numpy as np
 from dcopf.analyses.dispatch.solve import audited, deadline_after, search
 from dcopf.analyses.results.audit import fitting_schedules
 from dcopf.analyses.results.extraction import extract_result
+from dcopf.analyses.results.recourse import audit_recourse
 from dcopf.analyses.results.result import Result
 from dcopf.analyses.stochastic.sets import Scenarios
 from dcopf.analyses.stochastic.statistics import conditional_value_at_risk
@@ -86,6 +87,7 @@ class Joint:
         for case, block in zip(self.cases, blocks, strict=True) if outcome.x is not None else ():
             own = extract_result(case, Formulation(problem, block), unbounded, solver, gap)
             results.append(audited(case, own))
+            audit_recourse(Formulation(problem, block), outcome)
         self._audit_links(results)
         ending = Outcome(bound=outcome.bound, failure=outcome.failure)
         return results, ending, outcome.bound * problem.scaling.cost

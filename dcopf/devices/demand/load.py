@@ -244,6 +244,7 @@ class Load(Device):
             site.time.values(self.demand_kw),
             is_firm=price is None or bool(self.critical(site).any()),
             lost_load_price=None if price is None else site.time.values(price),
+            firm_kw=None if price is None or self.shedding else self.critical(site),
         )
 
     def reactive_demand_kvar(self, site: Site) -> Floats | None:

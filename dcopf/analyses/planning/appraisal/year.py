@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from dcopf.analyses.dispatch.solve import audited
-from dcopf.analyses.planning.appraisal.recourse import audit_recourse
 from dcopf.analyses.planning.candidates.design import as_built
 from dcopf.analyses.planning.candidates.sizing import Chosen
 from dcopf.analyses.planning.days.long_sums import audited_long_sums
@@ -23,6 +22,7 @@ from dcopf.analyses.results.extraction import (
     solution_of,
     unproven_result,
 )
+from dcopf.analyses.results.recourse import audit_recourse
 from dcopf.analyses.results.result import Result
 from dcopf.base.arrays import Floats
 from dcopf.case.case import Case, circuit_of, objectives_of, site_of
@@ -124,9 +124,7 @@ def _yearly_costs(case: Case, runs: Sequence[Run]) -> Iterator[tuple[str, str, f
 def audited_year(case: Case, solved: Solved) -> Year:
     """Each period must pass as a schedule of an ordinary case that holds what is built."""
     for own in solved.model.periods:
-        audit_recourse(
-            solved.model.network, Formulation(solved.model.problem, own.normal), solved.outcome
-        )
+        audit_recourse(Formulation(solved.model.problem, own.normal), solved.outcome)
     runs = [_run(own, solved) for own in solved.model.periods]
     return replace(year_of(case, solved.design, runs), constraints=_constraints(case, solved, runs))
 

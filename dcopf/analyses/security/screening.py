@@ -1,0 +1,98 @@
+"""The least demand that a fixed schedule leaves unserved after a contingency."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from dcopf.analyses.results.recourse import audit_blocks
+from dcopf.analyses.security.readiness import Readiness
+from dcopf.base.arrays import Floats, Indices
+from dcopf.case.security import Contingency, Security
+from dcopf.model.block import ModelBlock
+from dcopf.model.blocks import Model
+from dcopf.model.contingencies import keep_first_stage
+from dcopf.model.ride_through import Phase, RideThrough
+from dcopf.model.shortfall import Shortfall, shortfall_amounts
+from dcopf.model.spec import BlockSpec
+from dcopf.network.circuit import Circuit
+from dcopf.solvers.outcome import TIME_LIMIT, Goal, Outcome
+from dcopf.solvers.program.expression import Expression
+from dcopf.solvers.program.problem import Problem
+
+Search: TypeAlias = Callable[[Problem, Goal], Outcome]
+Objective: TypeAlias = Callable[[list[ModelBlock]], list[Expression]]
+_FAINT = 1e-6  # of the largest demand, as in the audit
+_GAP = 1e-4
+
+
+class Response(NamedTuple):
+    """An audited state after a contingency, at some steps."""
+
+    steps: Indices
+    blocks: list[ModelBlock]
+    point: Floats
+
+    def total(self, amounts: Sequence[Expression]) -> Floats:
+        """By step."""
+        values = (own.value(self.point).reshape(-1, len(self.steps)) for own in amounts)
+        return sum((own.sum(axis=0) for own in values), np.zeros(len(self.steps)))
+
+
+class Screening:
+    def __init__(
+        self, spec: BlockSpec, circuit: Circuit, security: Security, search: Search
+    ) -> None:
+        self.ride_through = RideThrough(replace(spec, may_fall_short=True), security)
+        self.site, self._circuit, self._search = spec.site, circuit, search
+        self._circuits: dict[tuple[str, ...], Circuit] = {}
+        demand_kw = sum((own.kw for own in self.site.demands), np.zeros(1))
+        self.faint_kw = _FAINT * float(demand_kw.max()) + 1e-9
+
+    def circuit_after(self, contingency: Contingency) -> Circuit:
+        if contingency.lines not in self._circuits:
+            after = contingency.circuit_after(self._circuit, self.ride_through.security)
+            self._circuits[contingency.lines] = after
+        return self._circuits[contingency.lines]
+
+    @property
+    def has_firm_demand(self) -> bool:
+        devices = self.ride_through.responses(self.ride_through.phases[0])
+        return any(isinstance(device, Shortfall) for device in devices)
+
+    def shortfall_kw(self, contingency: Contingency, ready: Readiness, steps: Indices) -> Floats:
+        """At these steps, in the worst phase. It is infinite where no state was found at all."""
+        found_kw = np.full(self.site.time.steps, np.inf)
+        for own in self.responses(contingency, ready, steps, shortfall_amounts):
+            by_phase = [own.total(shortfall_amounts([block])) for block in own.blocks]
+            found_kw[own.steps] = np.max([0 * own.steps, *by_phase], axis=0)
+        return np.where(found_kw > self.faint_kw, found_kw, 0)[steps]
+
+    def responses(
+        self,
+        contingency: Contingency,
+        ready: Readiness,
+        steps: Indices,
+        objective: Objective,
+        phases: Sequence[Phase] = (),
+    ) -> Iterator[Response]:
+        """Those that minimise an amount in kW. Steps that have none are found by halving."""
+        if not len(steps):
+            return
+        model = Model(circuit := self.circuit_after(contingency))
+        start = ready.start(steps)
+        if not (blocks := self.ride_through.add(model, contingency, circuit, start, "", phases)):
+            yield Response(steps, [], np.empty(0))
+            return
+        for block in blocks:
+            keep_first_stage(model, block, ready.first_stage(self.site), steps)
+        model.minimise_instead(*objective(blocks))
+        problem = model.problem()
+        goal = Goal(_GAP, self.faint_kw / _GAP).in_units_of(problem.scaling.cost)
+        if (outcome := self._search(problem, goal)).x is not None:
+            audit_blocks(problem, blocks, outcome)
+            yield Response(steps, blocks, problem.scaling.physical(outcome.x))
+        elif len(steps) > 1 and outcome.failure != TIME_LIMIT:
+            for half in np.array_split(steps, 2):
+                yield from self.responses(contingency, ready, half, objective, phases)

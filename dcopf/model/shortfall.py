@@ -1,0 +1,71 @@
+"""Slacks for the demand that a contingency leaves unserved though it may not be shed."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from dcopf.base.arrays import Floats
+from dcopf.data.schema.series import PowerSeries
+from dcopf.devices.base import Device, Outputs, Schedule
+from dcopf.devices.model import DeviceModel
+from dcopf.devices.site import Site
+from dcopf.model.block import ModelBlock
+from dcopf.solvers.program.expression import Expression
+
+_SUFFIX = "\nshortfall"  # no name in a case can hold a line break
+
+
+class Shortfall(Device):
+    """Stands beside a load, and gives what the network cannot bring to it."""
+
+    kind = "_shortfall"
+    role = "link"  # so that it does not count as a supply that keeps converters alive
+    fleet_fields = ("most_kw",)
+
+    most_kw: PowerSeries
+
+    def ratings_kw(self, site: Site) -> tuple[Floats, float]:
+        return site.time.values(self.most_kw), 0
+
+    def formulate(self, model: DeviceModel, site: Site) -> Outputs:
+        return {"power_kw": model.power(model.supply_kw, unlikely=True)}
+
+    def audit(self, schedule: Schedule, site: Site) -> tuple[()]:
+        return ()
+
+    def costs(self, schedule: Schedule, site: Site) -> dict[str, Floats]:
+        return {}
+
+
+def shortfalls(devices: Sequence[Device], site: Site) -> Iterator[Shortfall]:
+    """One for each device that must be served, or whose converter must be kept alive."""
+    for device in devices:
+        most_kw = _firm_kw(device, site) if device.role == "demand" else site.time.values(0)
+        if device.losses and (most_kw.any() or device.losses.standby_kw):
+            most_kw = most_kw + device.losses.at(most_kw)
+        if most_kw.any():
+            pole = device.pole if device.pole in ("positive", "negative") else "across"
+            yield Shortfall.model_construct(
+                name=device.name + _SUFFIX, bus=device.bus, pole=pole, most_kw=most_kw
+            )
+
+
+def _firm_kw(device: Device, site: Site) -> Floats:
+    intake_kw, demand = site.time.values(device.ratings_kw(site)[1]), device.forecast_demand(site)
+    if demand is None or demand.firm_kw is None:
+        return intake_kw * (device.forced_kw(site)[1] > 0)
+    return np.asarray(intake_kw * demand.firm_kw / np.where(demand.kw, demand.kw, np.inf))
+
+
+def shortfall_amounts(blocks: Iterable[ModelBlock]) -> list[Expression]:
+    """In kW, with a row for each member of a fleet."""
+    return [own["power_kw"] for block in blocks for own in block.devices.outputs_of(Shortfall)]
+
+
+def shortfalls_kw(block: ModelBlock, point: Floats) -> dict[str, Floats]:
+    """By the device that goes short."""
+    outputs = block.devices.outputs_at(point)
+    return {
+        own.name.removesuffix(_SUFFIX): outputs[own.name]["power_kw"]
+        for own in block.site.all(Shortfall)
+    }

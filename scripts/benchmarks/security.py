@@ -1,0 +1,68 @@
+"""The seeded feeder as a mesh: the analysis of all its contingencies, and its secure dispatch."""
+
+import itertools
+import statistics
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+import dcopf
+from benchmarks.feeders import as_case, feeder
+from benchmarks.measure import apart, timed
+
+SIZE = 33, 96
+GAP = 1e-3
+_CRITICAL_SHARE = 0.3
+_RATING_MARGIN = 1.3
+
+
+def meshed_case() -> dcopf.Case:
+    """Ties join the ends of the feeder in a chain. Each line is rated by its largest current."""
+    given = feeder(*SIZE)
+    case = as_case(given)
+    assert case.network is not None
+    ends = [0, *(bus for bus in range(given.buses) if bus not in given.parents)]
+    r_ohm = float(np.median(given.r_ohm))
+    ties = [
+        dcopf.Line(from_bus=str(first), to_bus=str(second), r_ohm=3 * r_ohm)
+        for first, second in itertools.pairwise(ends)
+    ]
+    case = case.replace(network=case.network.replace(lines=[*case.network.lines, *ties]))
+    assert case.network is not None
+    peaks_a = dcopf.solve(case).current_a.abs().max().to_numpy()
+    ratings_a = _RATING_MARGIN * np.maximum(peaks_a, np.median(peaks_a))
+    lines = zip(case.network.lines, ratings_a, strict=True)
+    rated = [line.replace(max_current_a=most_a) for line, most_a in lines]
+    security = dcopf.Security(
+        contingencies="*",
+        ride_through_hours=1,
+        emergency_v_min_pu=0.9,
+        emergency_current_ratio=1.25,
+    )
+    case = case.replace(network=case.network.replace(lines=rated), security=security)
+    return case.with_values({"load.critical_share": _CRITICAL_SHARE})
+
+
+def measured() -> tuple[int, float, float, float, float]:
+    """The median of three runs, after one that loads the libraries."""
+    case = meshed_case()
+    plain, secure = dcopf.solve(case.replace(security=None)), dcopf.solve(case, gap=GAP)
+    count = len(dcopf.contingencies(plain, case.security).table)
+    analysis_s, dispatch_s = (
+        statistics.median(timed(work)[1] for _ in range(3))
+        for work in (
+            partial(dcopf.contingencies, plain, case.security),
+            partial(dcopf.solve, case, gap=GAP),
+        )
+    )
+    assert secure.gap is not None
+    return count, analysis_s, dispatch_s, secure.gap, secure.total_cost / plain.total_cost - 1
+
+
+def verdicts() -> Iterator[tuple[bool, str]]:
+    count, analysis_s, dispatch_s, gap, dearer = apart(measured, one_core=True)[0]
+    print(f"security makes the day {100 * dearer:.2f} % dearer")
+    yield analysis_s <= 3, f"{count} contingencies are analysed in {analysis_s:.2f} s (target 3)"
+    yield gap <= GAP, f"the secure dispatch is proven within {gap:.1e} (target {GAP})"
+    yield dispatch_s <= 20, f"it takes {dispatch_s:.1f} s (target 20)"
