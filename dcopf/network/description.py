@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from typing import Annotated, Any, Literal, TypeVar
 from unicodedata import normalize
 
@@ -22,7 +23,7 @@ from dcopf.network.kinds import (
     parts_of,
     settled_kind,
 )
-from dcopf.network.line_tables import TEXT_KEYS, settled_lines
+from dcopf.network.line_tables import TEXT_KEYS, settled_buses, settled_lines
 
 _Entry = TypeVar("_Entry", bound=Record)
 
@@ -58,7 +59,8 @@ def _checked(record: type[_Entry], entries: Sequence[object], problems: list[str
 
 def _lines(value: Any, info: ValidationInfo) -> tuple[Line, ...]:
     context: Context = info.context or Context()
-    entries = _entries(Line, value, TEXT_KEYS, context, settled_lines)
+    settle = partial(settled_lines, kind=info.data.get("kind"))
+    entries = _entries(Line, value, TEXT_KEYS, context, settle)
     context.buses = dict.fromkeys(bus for entry in entries for bus in named_ends(entry))
     for names in _alike(context.buses):
         context.warn_of_misreading(
@@ -84,7 +86,7 @@ def _alike(buses: Iterable[str]) -> list[list[str]]:
 def _buses(value: Any, info: ValidationInfo) -> tuple[Bus, ...]:
     context: Context = info.context or Context()
     problems: list[str] = []
-    buses = _checked(Bus, _entries(Bus, value, ("bus", "kind"), context), problems)
+    buses = _checked(Bus, _entries(Bus, value, ("bus", "kind"), context, settled_buses), problems)
     buses = [settled_kind(entry, info.data.get("kind")) for entry in buses]
     if problems:
         context.buses = None  # a device's bus may be among those that could not be read

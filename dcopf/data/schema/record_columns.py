@@ -29,8 +29,10 @@ _OTHER_WORDS |= {
         "r_ohm": "resistance res rdc dcresistance r1 r20 lineresistance rline",
         "r_ohm_per_km": "resistance res rdc dcresistance r1 r20 lineresistance rline",
         "r_neutral_ohm": "rn neutralresistance",
-        "x_ohm": "reactance x1",
-        "x_ohm_per_km": "reactance x1",
+        "max_neutral_current_a": "neutralrating neutralampacity neutralcurrentlimit",
+        "grounding_ohm": "earthingresistance groundingresistance rearth rground",
+        "x_ohm": "reactance x1 xl xphase xperphase",
+        "x_ohm_per_km": "reactance x1 xl xphase xperphase",
         "length_m": "l len distance linelength cablelength",
         "cross_section_mm2": "section size area csa conductorsize cablesize gauge",
         "max_current_a": "imax maxi rating ampacity ratedcurrent currentlimit currentrating irated",
@@ -167,7 +169,7 @@ def _by_words(header: str, own: Heading, keys: Mapping[str, str]) -> str | None:
 
 def _by_unit(header: str, own: Heading, keys: Mapping[str, str]) -> str | None:
     is_bus = re.fullmatch(r"(bus|node|end|terminal)", own.words) is not None  # as in "Bus A"
-    if _OTHER_QUANTITY.fullmatch(own.words) or is_bus:
+    if _OTHER_QUANTITY.fullmatch(own.words) or is_bus or "neutral" in own.words:
         return None
     fitting = (key for key in _KNOWN_BY_UNIT if own.factor_to(split_key(key)[1]))
     return next((key for key in fitting if key in keys.values()), None)

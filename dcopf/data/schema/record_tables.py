@@ -106,7 +106,7 @@ def _values(table: Table, source: Source, is_text: bool) -> list[str | float]:
     decimal, values = table.decimal_of(source.position), list[str | float]()
     for cell, whole, affix in zip(cells, table.cells(source.position), affixes, strict=True):
         number = parse_number(cell.removesuffix(source.unit).strip(), decimal)
-        if cell.lower() == "inf":
+        if cell.lower() in ("inf", "infinity", "∞"):
             values.append(math.inf)
         elif number is None or (affix.lower() not in ("", source.unit) and not is_currency(affix)):
             values.append(whole)
