@@ -163,8 +163,8 @@ def section_5_1() -> Cases:
     }
 
 
-def section_5_2() -> Cases:
-    case = dcopf.load_case("plan_feeder_33")
+def section_5_2(name: str) -> Cases:
+    case = dcopf.load_case(name)
     return {"lines only": case.with_values({"plan.battery": []}), "lines or batteries": case}
 
 
@@ -186,7 +186,8 @@ SECTIONS: dict[str, Callable[[], Cases]] = {
     "3.3": section_3_3,
     "4.3": section_4_3,
     "5.1": section_5_1,
-    "5.2": section_5_2,
+    "5.2": partial(section_5_2, "plan_feeder_33_ac"),
+    "5.2.dc": partial(section_5_2, "plan_feeder_33"),
     "5.3": section_5_3,
 }
 
@@ -198,6 +199,7 @@ def rows(plan: dcopf.Plan) -> pd.DataFrame:
     return (units if len(units) else units.reindex(["nothing"])).assign(
         annual_cost=plan.annual_cost,
         saving=plan.annual_saving,
+        unserved_kwh=plan.unserved_kwh["plan"],
         gap=plan.gap,
     )
 
