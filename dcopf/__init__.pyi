@@ -4,6 +4,8 @@ from . import economics as economics
 from . import extension as extension
 from . import plots as plots
 from . import studies as studies
+from .analyses.contingencies.analysis import analyse_contingencies as analyse_contingencies
+from .analyses.contingencies.result import ContingencyAnalysis as ContingencyAnalysis
 from .analyses.dispatch.export import export_program as export_program
 from .analyses.dispatch.solve import solve as solve
 from .analyses.planning.result import Plan as Plan
@@ -17,6 +19,7 @@ from .analyses.results.audit import Audit as Audit
 from .analyses.results.audit import audit as audit
 from .analyses.results.files import save_files as save_files
 from .analyses.results.result import Result as Result
+from .analyses.results.security import SecurityOutcome as SecurityOutcome
 from .analyses.results.storage import load_result as load_result
 from .analyses.results.storage import save_result as save_result
 from .analyses.results.summary import summary_text as summary_text

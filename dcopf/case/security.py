@@ -15,7 +15,6 @@ from dcopf.network.circuit import Circuit
 from dcopf.network.elements import VoltagePu
 
 LINE, POLE = "line", "pole"
-EVERYTHING = ("*", POLE)
 _POLES = ("positive", "negative")
 
 

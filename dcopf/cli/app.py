@@ -6,6 +6,7 @@ import typer
 
 import dcopf
 from dcopf.cli.check import check
+from dcopf.cli.contingencies import contingencies
 from dcopf.cli.export import export
 from dcopf.cli.front import front
 from dcopf.cli.importing import import_network
@@ -53,7 +54,7 @@ def cases() -> None:
 
 for command in (
     *(solve, check, sweep, scenarios, two_stage, rolling, plan, front, powerflow),
-    *(cases, init, export),
+    *(contingencies, cases, init, export),
 ):
     app.command()(with_groups_spelt_out(command))
 app.command("import")(import_network)

@@ -10,7 +10,7 @@ _MOST_SHOWN = 40
 
 def check(case: CaseName) -> None:
     """Validate a case without solving it, and show how each file was read."""
-    from dcopf.analyses.dispatch.memory import solve_problems
+    from dcopf.analyses.memory import solve_problems
     from dcopf.model.formulation import formulate
 
     found = dcopf.check_case(case)

@@ -37,9 +37,9 @@ class FormulatedDevices:
     def outputs(self) -> Mapping[str, Outputs]:
         return _View(self._places, lambda name: self._device(name)[1])
 
-    def outputs_of(self, kind: type[Device]) -> list[Outputs]:
+    def outputs_of(self, is_wanted: Callable[[Device], bool]) -> list[Outputs]:
         """Of each fleet as a whole."""
-        return [own.outputs for own in self._fleets if isinstance(own.fleet.device, kind)]
+        return [own.outputs for own in self._fleets if is_wanted(own.fleet.device)]
 
     def outputs_at(self, point: Floats) -> dict[str, dict[str, Floats]]:
         return self._by_device(lambda _, own: {name: own[name].value(point) for name in own})

@@ -59,7 +59,11 @@ def _firm_kw(device: Device, site: Site) -> Floats:
 
 def shortfall_amounts(blocks: Iterable[ModelBlock]) -> list[Expression]:
     """In kW, with a row for each member of a fleet."""
-    return [own["power_kw"] for block in blocks for own in block.devices.outputs_of(Shortfall)]
+    return [
+        own["power_kw"]
+        for block in blocks
+        for own in block.devices.outputs_of(lambda device: isinstance(device, Shortfall))
+    ]
 
 
 def shortfalls_kw(block: ModelBlock, point: Floats) -> dict[str, Floats]:

@@ -1,5 +1,6 @@
 """Newton's method on P_i = V_i·Σ_j (V_i − V_j)·y_ij, for all steps at once."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,12 +8,15 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
-from dcopf.base.arrays import Floats, Indices, Mask
+from dcopf.base.arrays import Floats, Indices, Mask, floats
 from dcopf.network.circuit import Circuit
 
 _MOST_ITERATIONS = 60
 _TOLERANCE = 1e-9  # of the largest power
 _ROUNDING_PU = 4e-16
+_MANY_STEPS, _MOST_CHORD_STEPS, _SETTLED_PU = 4, 25, 1e-12
+_MOST_DENSE = 160
+_UPPER_BRANCH = 0.6  # of the highest voltage: a state with less may be the unstable solution
 _LOWEST_PU, _HIGHEST_PU = 1e-3, 1e3
 
 
@@ -43,12 +47,16 @@ class Equations:
 
     @cached_property
     def matrix(self) -> sparse.csr_array:
-        links = self.circuit.incidence[self.is_link]
-        blocks: list[list[sparse.csr_array]] = [
-            [self.circuit.laplacian(self.admittance), links.T.tocsr()],
-            [links, sparse.diags_array(-self.link_r).tocsr()],
-        ]
-        return sparse.csr_array(sparse.block_array(blocks))
+        circuit, y, is_link = self.circuit, self.admittance, self.is_link
+        i, j, size = circuit.from_bus, circuit.to_bus, len(circuit.buses) + len(self.link_r)
+        a, b, k = i[is_link], j[is_link], np.arange(len(circuit.buses), size)
+        one = np.ones(len(k))
+        rows, columns = (
+            np.concatenate(own)
+            for own in ([i, j, i, j, a, k, b, k, k], [i, j, j, i, k, a, k, b, k])
+        )
+        values = np.concatenate([y, y, -y, -y, one, one, -one, -one, -self.link_r])
+        return sparse.csr_array((values, (rows, columns)), (size, size))
 
     def padded(self, by_bus: Floats, filling: float = 0) -> Floats:
         return np.hstack([by_bus, np.full((len(by_bus), len(self.link_r)), filling)])
@@ -76,13 +84,15 @@ class Equations:
         state = self.padded(np.where(is_free, start_pu, held_pu))
         allowed_kw = _TOLERANCE * self.scale_kw + _ROUNDING_PU * gain_kw_per_pu
         was_close = is_solved = np.zeros(len(state), dtype=np.bool_)
+        if len(state) >= _MANY_STEPS and is_free.any() and (is_free == is_free[0]).all():
+            was_close = self._chord_steps(state, (power_kw, gain_kw_per_pu, shunt_kw), is_free[0])
         for _ in range(_MOST_ITERATIONS):
             voltage = state[:, :buses]
-            drop = voltage @ circuit.incidence.T
+            drop = voltage[:, circuit.from_bus] - voltage[:, circuit.to_bus]
             current = drop * self.admittance
             current[:, self.is_link] = state[:, buses:]
             fed = power_kw / voltage - gain_kw_per_pu - shunt_kw * voltage
-            mismatch = (current @ circuit.incidence - fed) * is_free
+            mismatch = ((circuit.ends @ np.vstack([current.T, -current.T])).T - fed) * is_free
             link_mismatch = drop[:, self.is_link] - self.link_r * state[:, buses:]
             is_close = (np.abs(mismatch) <= allowed_kw).all(axis=1)
             is_solved, was_close = is_close & was_close, is_close  # one step more gains all digits
@@ -95,6 +105,28 @@ class Equations:
         voltage[~is_solved] = current[~is_solved] = np.nan
         return voltage, current / circuit.kw_per_ampere
 
+    def _chord_steps(self, state: Floats, loads_kw: tuple[Floats, ...], is_free: Mask) -> Mask:
+        """One Jacobian serves all steps, which is quicker. Those that converge go into `state`."""
+        (power_kw, _, shunt_kw), buses, trial = loads_kw, len(is_free), state.T.copy()
+        slope = (power_kw / state[:, :buses] ** 2 + shunt_kw).mean(axis=0, keepdims=True)
+        unknown = np.flatnonzero(self.padded(floats(is_free[None]), filling=1))
+        try:
+            solve = _solver(self.matrix, self.padded(slope)[0], unknown)
+        except (RuntimeError, np.linalg.LinAlgError):
+            return np.zeros(len(state), dtype=np.bool_)
+        power_kw, gain, shunt_kw = (np.ascontiguousarray(kw.T) for kw in loads_kw)
+        voltage, count = trial[:buses], int(is_free.sum())
+        for _ in range(_MOST_CHORD_STEPS):
+            residual = self.matrix @ trial
+            residual[:buses] -= power_kw / voltage - gain - shunt_kw * voltage
+            trial[unknown] -= (step := solve(residual[unknown]))
+            voltage.clip(_LOWEST_PU, _HIGHEST_PU, out=voltage)
+            if (is_settled := np.abs(step[:count]).max(axis=0) < _SETTLED_PU).all():
+                break
+        is_settled &= voltage.min(axis=0) > _UPPER_BRANCH * voltage.max(axis=0)
+        state[is_settled] = trial.T[is_settled]
+        return np.asarray(is_settled)
+
     def _newton_step(self, slope: Floats, is_free: Mask, residual: Floats) -> Floats:
         step = np.zeros(residual.shape)
         if not (is_free.any() or len(self.link_r)):
@@ -105,3 +137,14 @@ class Equations:
             factors, unknown = self.factored(slope + 1e-6 * self.scale_kw, is_free)
         step.ravel()[unknown] = factors.solve(residual.ravel()[unknown])
         return step
+
+
+def _solver(
+    matrix: sparse.csr_array, diagonal: Floats, unknown: Indices
+) -> Callable[[Floats], Floats]:
+    """For these rows and columns of their sum."""
+    if len(diagonal) <= _MOST_DENSE:
+        inverse = np.linalg.inv((matrix.toarray() + np.diag(diagonal))[np.ix_(unknown, unknown)])
+        return lambda right: inverse @ right
+    jacobian = sparse.csr_array(matrix + sparse.diags_array(diagonal))
+    return splu(sparse.csc_array(jacobian[unknown][:, unknown])).solve

@@ -3,6 +3,7 @@
 A case may come before the result, for one that does not hold its own.
 """
 
+from dcopf.plots.contingencies import contingencies
 from dcopf.plots.diagram import one_line
 from dcopf.plots.front import emissions_front
 from dcopf.plots.network import losses, neutral_voltages, nodal_prices, voltages
@@ -13,6 +14,7 @@ from dcopf.plots.uncertainty import cost_distribution, fan
 
 __all__ = [
     "PALETTE",
+    "contingencies",
     "cost_distribution",
     "dispatch",
     "emissions_front",

@@ -48,7 +48,7 @@ def setting_rows(case: Case) -> Iterator[tuple[str, str]]:
             (f"{own_limits} buses have limits of their own" if own_limits else ""),
         ]
         yield "network", "; ".join(filter(None, parts))
-    for name in ("demand_response", "reserve", "horizon_end", "emissions"):
+    for name in ("demand_response", "reserve", "security", "horizon_end", "emissions"):
         if (table := getattr(case, name)) is not None and (text := ", ".join(_settings(table))):
             yield name, text
     for part in (*case.devices, *case.constraints, *case.objectives, *case.uncertainty):
@@ -113,6 +113,8 @@ def _value(value: object) -> str:
         return f"({'; '.join(changes)})"
     if isinstance(value, tuple) and value and isinstance(value[0], Term):
         return " + ".join(map(_term, value))
+    if isinstance(value, tuple) and all(isinstance(item, str) for item in value):
+        return f"({', '.join(value)})"
     if isinstance(value, np.ndarray):
         low, high = f"{value.min():.4g}", f"{value.max():.4g}"
         return low if low == high else f"{low} to {high}"

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from dcopf import plots
+from dcopf.analyses.contingencies.result import ContingencyAnalysis
 from dcopf.analyses.planning.result import Plan
 from dcopf.analyses.power_flow.result import PowerFlow
 from dcopf.analyses.results.result import Result
@@ -49,6 +50,14 @@ def flow_figures(case: Case, flow: PowerFlow) -> Iterator[tuple[str, str]]:
     yield "Losses", _svg(partial(plots.losses, case, flow))
     diagram_svg = _svg(partial(plots.one_line, case, flow), is_diagram=True)
     yield "The network at its highest loss", diagram_svg
+
+
+def contingency_figures(analysis: ContingencyAnalysis) -> Iterator[tuple[str, str]]:
+    titles = {"lost_kw": "Load lost at once", "ride_through_hours": "How long the rest lasts"}
+    if not analysis.is_secure:
+        titles["shortfall_kw"] = "Firm demand that cannot ride through"
+    for quantity, title in titles.items():
+        yield title, _svg(partial(plots.contingencies, analysis, quantity=quantity))
 
 
 def front_figures(front: Front) -> Iterator[tuple[str, str]]:

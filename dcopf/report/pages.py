@@ -6,6 +6,7 @@ from functools import singledispatch
 
 import pandas as pd
 
+from dcopf.analyses.contingencies.result import ContingencyAnalysis
 from dcopf.analyses.planning.result import Plan
 from dcopf.analyses.planning.summary import COLUMN_LABELS
 from dcopf.analyses.power_flow.result import PowerFlow
@@ -74,10 +75,11 @@ def _schedule(result: Result, summary: list[tuple[str, str]]) -> str:
         raise InputError(
             f"the result fails the audit of this case: {listing(findings.failures, 3)}"
         )
-    ageing = battery_ageing(case, result).dropna(axis=1, how="all")
+    ageing, security = battery_ageing(case, result).dropna(axis=1, how="all"), result.security
     tables = (
         {"The bill": result.bill}
         | _dearest(result.constraints)
+        | ({"Contingencies": security.contingencies.head(_MOST_LISTED)} if security else {})
         | {"Battery ageing, by rainflow counting": ageing}
     )
     pictures = figures.schedule_figures(case, result)
@@ -98,6 +100,21 @@ def _power_flow(flow: PowerFlow) -> str:
     tables = {f"Violations: the largest {len(worst)} of {len(flow.violations)}": worst}
     pictures = figures.flow_figures(flow.case, flow) if flow.case else ()
     return page_html(flow.case, flow.summary_rows(), pictures, tables)
+
+
+@page_of.register
+def _contingencies(analysis: ContingencyAnalysis) -> str:
+    ranked, broken = analysis.table.head(_MOST_LISTED), analysis.violations
+    worst = broken.sort_values("excess", ascending=False).drop_duplicates(["contingency", "rule"])
+    rank = worst["contingency"].map(analysis.table.index.get_loc)
+    tables = {
+        f"The worst {len(ranked)} of {len(analysis.table)}": ranked.dropna(axis=1, how="all"),
+        "Before any device is dispatched anew: the largest violations": worst.iloc[
+            rank.argsort(kind="stable")
+        ].head(_MOST_LISTED),
+    }
+    pictures = figures.contingency_figures(analysis)
+    return page_html(analysis.case, analysis.summary_rows(), pictures, tables)
 
 
 @page_of.register

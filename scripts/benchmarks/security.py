@@ -48,11 +48,11 @@ def measured() -> tuple[int, float, float, float, float]:
     """The median of three runs, after one that loads the libraries."""
     case = meshed_case()
     plain, secure = dcopf.solve(case.replace(security=None)), dcopf.solve(case, gap=GAP)
-    count = len(dcopf.contingencies(plain, case.security).table)
+    count = len(dcopf.analyse_contingencies(plain, case.security).table)
     analysis_s, dispatch_s = (
         statistics.median(timed(work)[1] for _ in range(3))
         for work in (
-            partial(dcopf.contingencies, plain, case.security),
+            partial(dcopf.analyse_contingencies, plain, case.security),
             partial(dcopf.solve, case, gap=GAP),
         )
     )

@@ -95,7 +95,7 @@ def test_the_estimate_stays_below_what_a_solve_takes(devices):
     program = f"""
 from pathlib import Path
 import dcopf
-from dcopf.analyses.dispatch import memory
+from dcopf.analyses import memory
 from tests.small_cases import battery, case, grid, load
 site = case(grid(1), {devices}, steps=30_000)
 dcopf.solve(site)

@@ -17,6 +17,7 @@ from tests.small_cases import battery, case, grid, load, one_line, pv, reference
 
 OF_NO_RESULT = (
     "PALETTE",
+    "contingencies",
     "emissions_front",
     "fan",
     "cost_distribution",

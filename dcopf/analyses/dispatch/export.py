@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from dcopf.analyses.dispatch import memory
+from dcopf.analyses import memory
 from dcopf.analyses.dispatch.concessions import concessions
 from dcopf.analyses.dispatch.solve import quick_search
 from dcopf.base.errors import InputError

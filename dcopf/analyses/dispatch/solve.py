@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Literal, get_args
 
-from dcopf.analyses.dispatch import memory
+from dcopf.analyses import memory
 from dcopf.analyses.dispatch.concessions import concessions
 from dcopf.analyses.dispatch.explanation import remedies
 from dcopf.analyses.results.audit import audit, passed

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import loky
 
-from dcopf.analyses.dispatch import memory
+from dcopf.analyses import memory
 from dcopf.analyses.parallel.checkpoint import Checkpoint
 from dcopf.analyses.parallel.cluster import cluster_executor
 from dcopf.analyses.parallel.processes import interrupts_blocked, process_pool

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from dcopf.analyses.dispatch import memory
+from dcopf.analyses import memory
 from dcopf.analyses.dispatch.solve import option_problems
 from dcopf.analyses.planning.appraisal.findings import plan_of
 from dcopf.analyses.planning.caveats import checked_caveats, outcome_caveats

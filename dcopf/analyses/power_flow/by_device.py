@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from dcopf.analyses.dispatch import memory
+from dcopf.analyses import memory
 from dcopf.analyses.power_flow.controls import Controls
 from dcopf.analyses.power_flow.result import PowerFlow, assembled, require_reference, solved_state
 from dcopf.base.arrays import Floats

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -96,7 +97,7 @@ class Controls:
             kvar[0, :, column] += idle_kvar
         return np.array([self._by_bus(layer) for layer in kvar])
 
-    @property
+    @cached_property
     def bus(self) -> Indices:
         return np.array(
             [self.circuit.position(*wiring.controlled_connection(d)) for d in self.devices]
@@ -161,11 +162,15 @@ class Controls:
     def _reversed(self, links: list[int], sources: Indices) -> Mask:
         is_reversed = np.zeros(self.settings[_POWER].shape, dtype=np.bool_)
         if links:
-            is_adrift, parts = self._problem().unreferenced(), self.circuit.parts
+            is_adrift, parts = self.unreferenced(), self.circuit.parts
             for column in links:
                 is_reversed[:, column] = is_adrift[:, sources[column]]
                 is_adrift[:, parts == parts[sources[column]]] = False
         return is_reversed
+
+    def unreferenced(self) -> Mask:
+        """By step, the buses whose voltage nothing sets."""
+        return self._problem().unreferenced()
 
     def drawn_kw(self, power_kw: Floats) -> Floats:
         """What each converter takes from its `bus` to deliver this; 0 for other devices."""

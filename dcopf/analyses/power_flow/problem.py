@@ -152,12 +152,13 @@ class FlowProblem:
         # From above, Newton's method finds the high-voltage solution: the stable one.
         highest = np.hstack([np.nan_to_num(self.held_pu), droops.voltage_pu]).max(1, keepdims=True)
         circuit, loads = self.circuit, (power_kw, gain + self.loads_kw[1], self.loads_kw[2])
+        is_adrift = self._unreferenced(gain)  # Newton's method would search there in vain
         if isinstance(circuit, BipolarCircuit):
             voltage_pu, current_a, bus_kw = BipolarEquations(circuit, self._scale_kw()).solve(
-                *loads, self.held_pu, highest, self._ties(circuit), is_dead
+                *loads, self.held_pu, highest, self._ties(circuit), is_adrift
             )
         else:
-            is_set = is_dead | circuit.on_feeder if isinstance(circuit, AcCircuit) else is_dead
+            is_set = is_adrift | circuit.on_feeder if isinstance(circuit, AcCircuit) else is_adrift
             voltage_pu, current_a = Equations(circuit, self._scale_kw()).solve(
                 *loads, np.where(is_set, 1, self.held_pu), highest
             )
@@ -168,7 +169,7 @@ class FlowProblem:
             found, on_feeder = solve_feeders(circuit, given_kva, self.held_pu), circuit.on_feeder
             voltage_pu[:, on_feeder], bus_kw[:, on_feeder] = found.voltage_pu, found.power_kva.real
             current_a[:, circuit.is_ac_line] = found.current_a
-        has_run_out = (self._unreferenced(gain) & ~is_dead).any(axis=1)
+        has_run_out = (is_adrift & ~is_dead).any(axis=1)
         voltage_pu[has_run_out] = current_a[has_run_out] = bus_kw[has_run_out] = np.nan
         return voltage_pu * ~is_dead, current_a, bus_kw * ~is_dead
 

@@ -21,12 +21,15 @@ _ENERGY = "energy_kwh"
 class Readiness:
     schedules: Mapping[str, Schedule]
     """By device, on its own side of its converter, with `previous_…` of each state."""
+    voltage_pu: Floats
     floors_kwh: Mapping[str, float]
     usable_kwh: Mapping[str, Floats]
     """By store, what it holds above its floor at both ends of each step."""
 
     @classmethod
-    def of(cls, schedules: Mapping[str, Schedule], ride_through: RideThrough) -> "Readiness":
+    def of(
+        cls, schedules: Mapping[str, Schedule], voltage_pu: Floats, ride_through: RideThrough
+    ) -> "Readiness":
         site = ride_through.normal.site
         own = {d.name: _with_previous(d, schedules[d.name], site) for d in site.devices}
         floors_kwh = {
@@ -38,7 +41,7 @@ class Readiness:
             name: (_at_both_ends(own[name], _ENERGY) - floor_kwh).clip(min=0)
             for name, floor_kwh in floors_kwh.items()
         }
-        return cls(own, floors_kwh, usable_kwh)
+        return cls(own, voltage_pu, floors_kwh, usable_kwh)
 
     def start(self, steps: Indices) -> Recourse:
         def scheduled(name: str, output: str) -> Expression:

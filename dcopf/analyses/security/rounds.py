@@ -13,6 +13,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from dcopf.analyses.results.extraction import solution_of
 from dcopf.analyses.results.security import SecurityOutcome
 from dcopf.analyses.security.readiness import Readiness
 from dcopf.analyses.security.screening import Screening, Search
@@ -153,11 +154,11 @@ class SecureDispatch:
 def _readiness(screening: Screening, formulation: Formulation, outcome: Outcome) -> Readiness:
     assert outcome.x is not None
     block, point = formulation.block, formulation.problem.scaling.physical(outcome.x)
-    outputs = block.devices.outputs_at(point)
+    outputs = (solution := solution_of(formulation, outcome.schedule())).outputs
     for device in (device for device in block.site.devices if device.carried_states(block.site)):
         linked = block.models[device.name].linked
         outputs[device.name] |= {key: before.value(point) for key, before in linked.items()}
-    return Readiness.of(outputs, screening.ride_through)
+    return Readiness.of(outputs, solution.voltage_pu, screening.ride_through)
 
 
 def _cost(formulation: Formulation, outcome: Outcome) -> float:

@@ -1,5 +1,6 @@
 """The least demand that a fixed schedule leaves unserved after a contingency."""
 
+import copy
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple, TypeAlias
@@ -7,24 +8,26 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from dcopf.analyses.results.recourse import audit_blocks
+from dcopf.analyses.security.flows import SetPoints
 from dcopf.analyses.security.readiness import Readiness
+from dcopf.analyses.security.trials import Trials, has_power_flow, may_try, trials_of
 from dcopf.base.arrays import Floats, Indices
+from dcopf.base.defaults import GAP
 from dcopf.case.security import Contingency, Security
 from dcopf.model.block import ModelBlock
 from dcopf.model.blocks import Model
 from dcopf.model.contingencies import keep_first_stage
 from dcopf.model.ride_through import Phase, RideThrough
-from dcopf.model.shortfall import Shortfall, shortfall_amounts
+from dcopf.model.shortfall import shortfall_amounts
 from dcopf.model.spec import BlockSpec
 from dcopf.network.circuit import Circuit
-from dcopf.solvers.outcome import TIME_LIMIT, Goal, Outcome
+from dcopf.solvers.outcome import ANY_GAP, TIME_LIMIT, Goal, Outcome
 from dcopf.solvers.program.expression import Expression
 from dcopf.solvers.program.problem import Problem
 
 Search: TypeAlias = Callable[[Problem, Goal], Outcome]
 Objective: TypeAlias = Callable[[list[ModelBlock]], list[Expression]]
 _FAINT = 1e-6  # of the largest demand, as in the audit
-_GAP = 1e-4
 
 
 class Response(NamedTuple):
@@ -45,8 +48,9 @@ class Screening:
         self, spec: BlockSpec, circuit: Circuit, security: Security, search: Search
     ) -> None:
         self.ride_through = RideThrough(replace(spec, may_fall_short=True), security)
-        self.site, self._circuit, self._search = spec.site, circuit, search
+        self.site, self._circuit, self.search = spec.site, circuit, search
         self._circuits: dict[tuple[str, ...], Circuit] = {}
+        self._last: tuple[Readiness, SetPoints | None, Trials] | None = None
         demand_kw = sum((own.kw for own in self.site.demands), np.zeros(1))
         self.faint_kw = _FAINT * float(demand_kw.max()) + 1e-9
 
@@ -56,15 +60,40 @@ class Screening:
             self._circuits[contingency.lines] = after
         return self._circuits[contingency.lines]
 
-    @property
-    def has_firm_demand(self) -> bool:
-        devices = self.ride_through.responses(self.ride_through.phases[0])
-        return any(isinstance(device, Shortfall) for device in devices)
+    def set_points(self, ready: Readiness) -> tuple[SetPoints | None, Trials]:
+        """Those of the schedule, if the case has a power flow, and those to try."""
+        if self._last is None or self._last[0] is not ready:
+            scheduled, trials = None, Trials()
+            if has_power_flow(self.site):
+                scheduled = SetPoints.scheduled(self.site, self._circuit, ready)
+                if may_try(self.ride_through):
+                    trials = trials_of(scheduled, self.ride_through)
+            self._last = ready, scheduled, trials
+        return self._last[1:]
+
+    def with_sheddable_demand(self) -> "Screening":
+        spec, sheddable = self.ride_through.normal, copy.copy(self)
+        site = replace(
+            self.site, devices=tuple(d.with_sheddable_demand() for d in self.site.devices)
+        )
+        sheddable.ride_through = RideThrough(replace(spec, site=site), self.ride_through.security)
+        return sheddable
+
+    def unsettled(
+        self, contingency: Contingency, trials: Sequence[SetPoints], steps: Indices
+    ) -> Indices:
+        """The steps at which none of these passes."""
+        for own in trials:
+            if len(steps):
+                flow = own.after(contingency, self.circuit_after(contingency), steps)
+                steps = steps[~flow.passes_audit(self.faint_kw)]
+        return steps
 
     def shortfall_kw(self, contingency: Contingency, ready: Readiness, steps: Indices) -> Floats:
         """At these steps, in the worst phase. It is infinite where no state was found at all."""
-        found_kw = np.full(self.site.time.steps, np.inf)
-        for own in self.responses(contingency, ready, steps, shortfall_amounts):
+        found_kw, trials = np.zeros(self.site.time.steps), self.set_points(ready)[1].of_firm_demand
+        found_kw[left := self.unsettled(contingency, trials, steps)] = np.inf
+        for own in self.responses(contingency, ready, left, shortfall_amounts):
             by_phase = [own.total(shortfall_amounts([block])) for block in own.blocks]
             found_kw[own.steps] = np.max([0 * own.steps, *by_phase], axis=0)
         return np.where(found_kw > self.faint_kw, found_kw, 0)[steps]
@@ -77,7 +106,10 @@ class Screening:
         objective: Objective,
         phases: Sequence[Phase] = (),
     ) -> Iterator[Response]:
-        """Those that minimise an amount in kW. Steps that have none are found by halving."""
+        """Those that minimise an amount in kW, with no effort spent on proving that they do.
+
+        Steps that have none are found by halving.
+        """
         if not len(steps):
             return
         model = Model(circuit := self.circuit_after(contingency))
@@ -89,8 +121,8 @@ class Screening:
             keep_first_stage(model, block, ready.first_stage(self.site), steps)
         model.minimise_instead(*objective(blocks))
         problem = model.problem()
-        goal = Goal(_GAP, self.faint_kw / _GAP).in_units_of(problem.scaling.cost)
-        if (outcome := self._search(problem, goal)).x is not None:
+        goal = Goal(ANY_GAP, self.faint_kw / GAP).in_units_of(problem.scaling.cost)
+        if (outcome := self.search(problem, goal)).x is not None:
             audit_blocks(problem, blocks, outcome)
             yield Response(steps, blocks, problem.scaling.physical(outcome.x))
         elif len(steps) > 1 and outcome.failure != TIME_LIMIT:

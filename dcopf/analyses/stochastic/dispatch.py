@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dcopf.analyses.dispatch import memory
+from dcopf.analyses import memory
 from dcopf.analyses.dispatch.solve import optimise, option_problems, solve
 from dcopf.analyses.parallel.checkpoint import CheckpointPath, open_checkpoint
 from dcopf.analyses.parallel.rows import failure_row

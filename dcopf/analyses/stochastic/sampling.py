@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import log_ndtr
 
-from dcopf.analyses.dispatch.memory import require_memory
+from dcopf.analyses.memory import require_memory
 from dcopf.analyses.stochastic.sets import Origin, Scenarios
 from dcopf.base.arrays import Floats
 from dcopf.base.errors import InputError

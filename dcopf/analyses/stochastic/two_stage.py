@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from dcopf.analyses.dispatch import memory
+from dcopf.analyses import memory
 from dcopf.analyses.dispatch.solve import optimise, option_problems, solved_block
 from dcopf.analyses.results.gap import relative_gap
 from dcopf.analyses.results.result import Result

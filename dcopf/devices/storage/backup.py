@@ -9,7 +9,7 @@ from dcopf.base.arrays import Floats, floats
 from dcopf.base.checks import Check, equal, one_direction, within
 from dcopf.data.schema.series import PowerSeries
 from dcopf.devices.base import Device, Outputs, Schedule
-from dcopf.devices.declarations import State
+from dcopf.devices.declarations import State, Stock
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.site import Site
 from dcopf.devices.storage.charge_limits import range_kwh
@@ -77,6 +77,9 @@ class Backup(Device):
             "limits": self.limits._replace(floor_kwh=self.limits.floor_kwh * kept ** hours[1]),
         }
         return self.model_copy(update=changes)
+
+    def carried_stock(self, outputs: Mapping[str, Expression], site: Site) -> Stock:
+        return Stock("energy_kwh", self.limits.ceiling_kwh, self.kept_share)
 
     def least_stored_kwh(self) -> float:
         return float(self.limits.floor_kwh.constant.max()) / self.kept_share

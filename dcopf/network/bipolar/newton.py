@@ -33,6 +33,14 @@ def unreferenced(circuit: BipolarCircuit, is_set: Mask, is_tied: Mask) -> Mask:
     are_both_set = np.sum([*ports, anywhere(is_tied)], axis=0) > 1
     for port, is_own_set in enumerate(ports):
         is_unset[:, first + port] = ~(is_own_set | are_both_set)
+    if circuit.has_open_pole:  # each piece of a pole needs a source of its own
+        is_fed = floats(np.pad(is_set, ((0, 0), (0, len(circuit.nodes.buses) - is_set.shape[1]))))
+        for pole in (first, first + NEGATIVE):
+            is_fed[:, pole] += is_tied
+        is_cut_off = circuit.nodes.part_totals(is_fed) == 0
+        for pole in (first, first + NEGATIVE):
+            is_unset[:, pole] |= is_cut_off[:, pole]
+            is_unset[:, first + ACROSS] |= is_cut_off[:, pole]
     return is_unset
 
 
@@ -85,8 +93,8 @@ class BipolarEquations:
         """What nothing sets is set at one bus, where no current will flow."""
         circuit, first = self.circuit, self.circuit.positive_ports
         is_anchor = np.zeros(len(circuit.buses), dtype=np.bool_)
-        is_anchor[np.unique(circuit.parts, return_index=True)[1]] = True
-        is_anchor[first + NEGATIVE] = is_anchor[first]
+        is_anchor[np.unique(circuit.nodes.parts[: len(is_anchor)], return_index=True)[1]] = True
+        is_anchor[first + ACROSS] = False
         only_across = is_dead[:, first] & ~is_dead[:, first + ACROSS]
         is_held = is_dead & is_anchor
         for port in (first, first + NEGATIVE):

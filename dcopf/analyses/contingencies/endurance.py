@@ -1,0 +1,121 @@
+"""The least load that a contingency costs at once, and for how long the stores carry the rest."""
+
+import itertools
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dcopf.analyses.security.readiness import Readiness
+from dcopf.analyses.security.screening import Screening
+from dcopf.base.arrays import Floats, Indices
+from dcopf.case.security import Contingency
+from dcopf.devices.declarations import CUTS
+from dcopf.model.block import ModelBlock
+from dcopf.model.ride_through import start_delays_hours
+from dcopf.model.shortfall import shortfall_amounts
+from dcopf.solvers.program.expression import Expression
+
+_AT_ONCE_HOURS = 1 / 60  # load that cannot be served for so long counts as lost
+_STORE_WEIGHT = 0.02  # of a kW from the smallest store, so that no load is shed to spare one
+_SMALL_STORE = 1e-2  # of the largest
+
+
+class Endurance(NamedTuple):
+    """By step. NaN where no state was found."""
+
+    lost_kw: Floats
+    hours: Floats
+
+
+def endurance(
+    screening: Screening, contingency: Contingency, ready: Readiness, steps: Indices
+) -> Endurance:
+    """At the other steps nothing is lost, and no store is needed.
+
+    Each time that a standby unit starts, the stores go on from what they have left.
+    """
+    count = screening.site.time.steps
+    found = Endurance(np.zeros(count), np.full(count, np.inf))
+    edges = [0.0, *start_delays_hours(screening.site), math.inf]
+    for begin, end in itertools.pairwise(edges):
+        length = min(_AT_ONCE_HOURS, end - begin, screening.ride_through.hours)
+        lost_kw, drains_kw = _drains(screening, contingency, ready, steps, (begin, begin + length))
+        hours = np.where(np.isnan(lost_kw), np.nan, np.inf)
+        for name, drain_kw in drains_kw.items():
+            lasts = ready.usable_kwh[name] / drain_kw.clip(min=screening.faint_kw)
+            hours = np.minimum(hours, np.where(drain_kw > screening.faint_kw, lasts, np.inf))
+        found.hours[steps] = begin + hours[steps]
+        if not begin:
+            found.lost_kw[steps] = lost_kw[steps]
+        steps = steps[np.isfinite(hours[steps]) & (hours[steps] >= end - begin)]
+        if not len(steps):
+            break
+        left_kwh = {
+            name: (kwh - drains_kw.get(name, 0) * (end - begin)).clip(min=0)
+            for name, kwh in ready.usable_kwh.items()
+        }
+        ready = replace(ready, usable_kwh=left_kwh)
+    found.lost_kw[found.lost_kw <= screening.faint_kw] = 0
+    return found
+
+
+def _drains(
+    screening: Screening,
+    contingency: Contingency,
+    ready: Readiness,
+    steps: Indices,
+    phase: tuple[float, float],
+) -> tuple[Floats, dict[str, Floats]]:
+    """The load that is lost, and how fast each store empties, by step."""
+    lost_kw, drains_kw = np.zeros(screening.site.time.steps), dict[str, Floats]()
+    lost_kw[steps] = np.nan
+
+    def objective(blocks: list[ModelBlock]) -> list[Expression]:
+        return [*_unserved_kw(blocks[0]), *_fastest_drain(blocks[0], ready)]
+
+    for own in screening.responses(contingency, ready, steps, objective, [phase]):
+        lost_kw[own.steps] = 0
+        for block in own.blocks:
+            lost_kw[own.steps] = own.total(_unserved_kw(block))
+            for name, drain_kw in _drains_kw(block, ready).items():
+                by_step = drains_kw.setdefault(name, np.zeros(len(lost_kw)))
+                by_step[own.steps] = drain_kw.value(own.point)
+    return lost_kw, drains_kw
+
+
+def _unserved_kw(block: ModelBlock) -> list[Expression]:
+    fleets = block.devices.outputs_of(lambda device: device.role == "demand")
+    shed_kw = (own[output] for own in fleets for output in ("lost_kw", *CUTS) if output in own)
+    return [*shed_kw, *shortfall_amounts([block])]
+
+
+def _drains_kw(block: ModelBlock, ready: Readiness) -> dict[str, Expression]:
+    """Beyond what each would lose at rest, which ends no ride-through."""
+    drains = {}
+    for device in (device for device in block.site.devices if device.name in ready.usable_kwh):
+        own, stock = (
+            block.outputs[device.name],
+            device.carried_stock(block.outputs[device.name], block.site),
+        )
+        kept_kwh = own["previous_energy_kwh"] * (stock.kept_share if stock else 1)
+        drains[device.name] = (kept_kwh - own["energy_kwh"]) / block.site.time.step_hours
+    return drains
+
+
+def _fastest_drain(block: ModelBlock, ready: Readiness) -> list[Expression]:
+    """The largest share of its energy that any store gives in an hour, as a power."""
+    assert block.site.recourse is not None
+    steps = block.site.recourse.first_steps
+    if not (drains := _drains_kw(block, ready)):
+        return []
+    usable_kwh = np.array([ready.usable_kwh[name][steps] for name in drains])
+    is_large = usable_kwh >= _SMALL_STORE * usable_kwh.max(axis=0)
+    unit_kwh = np.where(is_large, usable_kwh, np.inf).min(axis=0).clip(min=1e-9)
+    most_kw = 1.01 * np.max([block.builder.range_of(kw)[1] for kw in drains.values()], axis=0)
+    scale_kw = max(block.models[name].scale_kw for name in drains)
+    rate_kw = block.builder.variables(0, most_kw.clip(min=0) / _SMALL_STORE, scale=scale_kw)
+    for drain_kw, own_kwh in zip(drains.values(), usable_kwh, strict=True):
+        block.builder.constrain("drain", drain_kw <= rate_kw * (own_kwh / unit_kwh))
+    return [_STORE_WEIGHT * rate_kw]
