@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
+from dcopf.analyses.power_flow.apparent_power import apparent_power_checks
 from dcopf.analyses.power_flow.by_device import ADVICE
 from dcopf.analyses.power_flow.controls import Controls
 from dcopf.analyses.power_flow.result import require_reference, solved_state
@@ -105,11 +106,12 @@ class _Study:
     def _excess(self, supply_kw: Floats | float) -> tuple[Floats, list[tuple[str, str]]]:
         """By step and limit, with each limit's rule and place."""
         controls = self._controls
-        problem, state, power_kw = controls.settled(supply_kw)
+        problem, state, power_kw = settled = controls.settled(supply_kw)
         dc_pu = np.where(problem.circuit.is_ac, 1, state.voltage_pu)
         checks = [
             *limit_checks(problem.circuit, dc_pu, state.current_a),
             *controls.rating_checks(power_kw),
+            *apparent_power_checks(controls, settled),
         ]
         limits = [(check.rule, place) for places, check in checks for place in places]
         return np.hstack([check.excess for _, check in checks]), limits

@@ -150,3 +150,35 @@ def test_a_balancer_rests_beside_a_grid_on_both_poles():
     site = case(grid(voltage_pu=1), load(1.8, pole="positive"), balancer, network=network)
     for flow in (dcopf.power_flow(site), studies.replay_lossless(site).flow):
         assert list(flow.power_kw.loc[0]) == pytest.approx([2, -1.8, 0])
+
+
+def feeder(**keys):
+    line = dcopf.Line(from_bus="a", to_bus="b", r_ohm=1e-9, x_ohm=1e-9)
+    return one_line(0.1).replace(kind="ac", lines=[line], **keys)
+
+
+def test_a_power_flow_reports_a_broken_max_kva():
+    """3 kW with 1 kW of converter losses, and 3 kvar, are 5 kVA."""
+    motor = load(3, demand_kvar=3, losses=dcopf.Losses(standby_kw=1))
+    flow = dcopf.power_flow(case(grid(voltage_pu=1, max_kva=4.5), motor, network=feeder()))
+    ((_, where, rule, excess, _),) = flow.violations.to_numpy()
+    assert (where, rule, excess) == ("grid 'grid'", "max_kva", pytest.approx(0.5))
+
+
+@pytest.mark.parametrize(("supply_bus", "plant_bus", "hosted_kw"), [("a", "d", 5), ("d", "b", 6)])
+def test_hosting_keeps_to_the_max_kva_of_a_converter(supply_bus, plant_bus, hosted_kw):
+    """Where it alone feeds the AC side, 3 kvar leave 4 kW of its 5 kVA, and the load takes 2 kW."""
+    link = dcopf.Converter(name="link", bus="b", to_bus="d", max_kw=9, max_kva=5)
+    network = feeder(buses=[dcopf.Bus(bus="d", kind="monopolar")])
+    site = case(grid(bus=supply_bus, voltage_pu=1), link, load(2, demand_kvar=3), network=network)
+    found = studies.hosting_capacity(site, buses=[plant_bus]).loc[plant_bus]
+    assert (found["capacity_kw"], found["rule"]) == (pytest.approx(hosted_kw, 1e-5), "max_kva")
+
+
+def test_a_plan_says_that_its_units_give_no_reactive_power():
+    offer = dcopf.BatteryCandidate(name="new", buses=["b"], technologies=["li_ion"], max_kwh=9)
+    outage = dcopf.Outage(hours=12, probability_per_day=0.1)
+    plan = dcopf.Planning(years=10, discount_rate=0.05, battery=[offer], outage=[outage])
+    devices = grid(), load(0.5, demand_kvar=0.1, value_of_lost_load=100)
+    site = case(*devices, steps=2, step_minutes=720, network=feeder(), plan=plan)
+    assert any("gives no reactive power" in note for note in dcopf.plan(site).notes)

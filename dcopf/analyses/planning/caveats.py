@@ -15,6 +15,7 @@ from dcopf.data.schema import calendar
 from dcopf.model.contingencies import response_of
 from dcopf.model.time_coupling import with_undeclared_states
 from dcopf.model.worst_case import holds_in_worst_case
+from dcopf.network.ac.circuit import AcCircuit
 
 
 def checked_caveats(case: Case, plan: Planning) -> list[str]:
@@ -49,6 +50,12 @@ def checked_caveats(case: Case, plan: Planning) -> list[str]:
     for constraint in constraints_of(case) if plan.robust else ():
         if not holds_in_worst_case(constraint):
             notes.append(f"{constraint.label(constraint)} holds only without forecast errors")
+    is_ever_alone = bool(plan.outage) or not site.grids or site.islanded.any()
+    if plan.plants and is_ever_alone and isinstance(circuit_of(case), AcCircuit):
+        notes.append(
+            "what is built on an AC feeder gives no reactive power; without the grid, only "
+            "a device that is there already and has a max_kva can give that"
+        )
     if isinstance(plan.days, int):
         notes += seen_in_part(case)
     if problems:

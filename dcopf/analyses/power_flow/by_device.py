@@ -5,6 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from dcopf.analyses import memory
+from dcopf.analyses.power_flow.apparent_power import apparent_power_checks
 from dcopf.analyses.power_flow.controls import Controls
 from dcopf.analyses.power_flow.result import PowerFlow, assembled, require_reference, solved_state
 from dcopf.base.arrays import Floats
@@ -29,10 +30,12 @@ def power_flow(case: Case) -> PowerFlow:
 
 def flow_of(case: Case, controls: Controls) -> tuple[PowerFlow, Floats]:
     """With it comes what each device gives to the bus that it controls."""
-    (problem, state, power_kw), index = controls.settled(), case.time.index()
+    settled, index = controls.settled(), case.time.index()
+    problem, state, power_kw = settled
     require_reference(problem, index, ADVICE)
     solved_state(problem, state, index)
     net_kw = power_kw - controls.drawn_kw(power_kw)
     frame = pd.DataFrame(net_kw, index, [device.name for device in case.devices])
-    flow = assembled(problem, state, frame, controls.rating_checks(power_kw))
+    checks = *controls.rating_checks(power_kw), *apparent_power_checks(controls, settled)
+    flow = assembled(problem, state, frame, checks)
     return replace(flow, case=case), power_kw

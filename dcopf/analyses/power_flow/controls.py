@@ -95,6 +95,10 @@ class Controls:
             per_kw, idle_kvar = reactive.load_rule(device, site)
             kvar[..., column] = drawn_kw[..., column] * per_kw
             kvar[0, :, column] += idle_kvar
+            if device.losses and per_kw.any():  # what its converter loses takes none
+                bus_kw = drawn_kw[..., column].sum(axis=0)
+                own_kw = -device.losses.own_kw(-bus_kw - self.spared_kw[:, column])
+                kvar[0, :, column] -= (bus_kw - own_kw) * per_kw
         return np.array([self._by_bus(layer) for layer in kvar])
 
     @cached_property
@@ -102,6 +106,11 @@ class Controls:
         return np.array(
             [self.circuit.position(*wiring.controlled_connection(d)) for d in self.devices]
         )
+
+    @property
+    def holds(self) -> Mask:
+        """Where a device holds its bus at one voltage."""
+        return np.asarray(~np.isnan(self.settings[_VOLTAGE]) & (self.droop_pu_per_kw == 0))
 
     def at(self, steps: Indices) -> "Controls":
         is_tied = None if self.is_tied is None else self.is_tied[steps]
@@ -207,7 +216,7 @@ class Controls:
     def _power_kw(self, problem: FlowProblem, state: State) -> tuple[Floats, Floats]:
         """By device; and what each bus lacks, which the devices that hold it share equally."""
         power_kw, droops = self.settings[_POWER].copy(), self.droop_pu_per_kw > 0
-        holds = ~np.isnan(self.settings[_VOLTAGE]) & ~droops
+        holds = self.holds
         power_kw[:, droops], power_kw[holds] = state.droop_kw, 0
         lacking_kw = state.bus_kw + problem.load_at_kw(state.voltage_pu)
         lacking_kw -= problem.supply_kw + self._by_bus(power_kw * droops)
@@ -215,7 +224,7 @@ class Controls:
         power_kw -= (
             self.settings[_BY_CURRENT] + self.settings[_BY_RESISTANCE] * voltage_pu
         ) * voltage_pu
-        share_kw = lacking_kw / self._by_bus(holds * 1.0).clip(min=1)
+        share_kw = lacking_kw / self._by_bus(holds.astype(np.float64)).clip(min=1)
         return np.where(holds, share_kw[:, self.bus], power_kw), lacking_kw
 
     def rating_checks(self, power_kw: Floats) -> Iterator[tuple[list[str], Check]]:
