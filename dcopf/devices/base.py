@@ -119,7 +119,7 @@ class Device(Record):
     losses: Losses | None = None
     """Of its own converter. Its other keys then hold on the device's side of that."""
     control: Control | None = None
-    """How its converter behaves in a [power flow](power-flow.md)."""
+    """How its converter behaves in a [power flow](power-flow.md), or [always](droop.md)."""
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:

@@ -1,14 +1,15 @@
-"""How a device's converter behaves in a power flow."""
+"""How a device's converter behaves in a power flow, and in dispatch if that is enforced."""
 
 from typing import Annotated
 
-from pydantic import AfterValidator, ValidationInfo
+from pydantic import AfterValidator, StrictBool, ValidationInfo
 
 from dcopf.base.arrays import Floats
-from dcopf.data.schema.fields import NonNegative, Range
+from dcopf.data.schema.fields import NonNegative, Range, number
 from dcopf.data.schema.record import Record
 from dcopf.data.schema.series import SeriesLike, series
 from dcopf.data.schema.time import Time
+from dcopf.devices.droop_curve import DroopCurve, Points
 
 _SignedPower = Annotated[SeriesLike, series("power", Range())]
 
@@ -22,9 +23,30 @@ def _about_a_voltage(droop: float, info: ValidationInfo) -> float:
     return droop
 
 
+def _in_a_droop(dead_band_pu: float, info: ValidationInfo) -> float:
+    if dead_band_pu and not info.data.get("droop_pu_per_kw", 1):
+        raise ValueError("needs droop_pu_per_kw; in curve_kw, a level segment is a dead band")
+    return dead_band_pu
+
+
+def _in_place_of_a_droop(curve: object, info: ValidationInfo) -> object:
+    if curve is not None and info.data.get("voltage_pu") is not None:
+        raise ValueError("give either this or voltage_pu with droop_pu_per_kw, not both")
+    return curve
+
+
+def _with_a_setting(enforced: bool, info: ValidationInfo) -> bool:
+    if enforced and all(
+        info.data.get(k, 0) is None for k in ("power_kw", "voltage_pu", "curve_kw")
+    ):
+        raise ValueError("needs power_kw, voltage_pu or curve_kw, for the device to follow")
+    return enforced
+
+
 class Control(Record):
-    """Only a power flow reads it. `power_kw` alone is a fixed injection, and `voltage_pu` alone
-    holds the bus's voltage. With a droop, P = `power_kw` + (`voltage_pu` − V)/`droop_pu_per_kw`.
+    """Only a power flow reads it, unless it is `enforced`. `power_kw` alone is a fixed injection,
+    and `voltage_pu` alone holds the bus's voltage. With a [droop](droop.md),
+    P = `power_kw` + (`voltage_pu` − V)/`droop_pu_per_kw`.
     """
 
     power_kw: _SignedPower | None = None
@@ -39,7 +61,35 @@ class Control(Record):
     """Most injection, where the droop ends. Without it, the most that the device can give."""
     filter_ms: NonNegative | None = None
     """For [stability](stability.md): the time constant with which its droop follows the voltage."""
+    dead_band_pu: Annotated[float, number(at_least=0, at_most=1), AfterValidator(_in_a_droop)] = 0
+    """The droop begins only so far above and below `voltage_pu`."""
+    curve_kw: Annotated[Points | None, AfterValidator(_in_place_of_a_droop)] = None
+    """In place of `voltage_pu` and a droop: pairs of a voltage in pu and the injection there,
+    joined by straight lines and level beyond the ends. Any `power_kw` is added."""
+    enforced: Annotated[StrictBool, AfterValidator(_with_a_setting)] = False
+    """Whether the device follows this control in dispatch too, and after contingencies."""
+
+    @property
+    def curve(self) -> DroopCurve | None:
+        """None if it has no droop."""
+        if self.curve_kw:
+            return DroopCurve.through(self.curve_kw)
+        droop = self.droop_pu_per_kw
+        return DroopCurve.straight(1 / droop, self.dead_band_pu) if droop else None
+
+    @property
+    def least_droop_pu_per_kw(self) -> float:
+        """That of its steepest segment; 0 if it has no droop."""
+        if self.curve_kw:
+            return 1 / float(DroopCurve.through(self.curve_kw).gains_kw_per_pu.max())
+        return self.droop_pu_per_kw
+
+    def centre_pu(self, time: Time) -> Floats:
+        """The voltage from which its `curve` counts."""
+        return time.values(1.0 if self.voltage_pu is None else self.voltage_pu)
 
     def gain_kw_per_pu(self, voltage_pu: Floats, time: Time) -> Floats:
         """−dP/dV of its droop at each step's voltage, whatever its limits."""
-        return time.values(1 / self.droop_pu_per_kw if self.droop_pu_per_kw else 0.0)
+        if (curve := self.curve) is None:
+            return time.values(0.0)
+        return curve.gain_kw_per_pu(voltage_pu - self.centre_pu(time))

@@ -9,6 +9,7 @@ from dcopf.base.checks import Check, equal, in_state
 from dcopf.base.errors import InputError
 from dcopf.devices import states
 from dcopf.devices.base import Device, Outputs, Power, Schedule
+from dcopf.devices.control import Control
 from dcopf.devices.converter import Converter
 from dcopf.devices.declarations import Terminal
 from dcopf.devices.emissions import emission_checks, emitted_kg
@@ -74,6 +75,28 @@ def controlled_kw(device: Device, own_kw: Floats, site: Site) -> Floats:
     if device.losses is None or device.power_transfer():
         return own_kw
     return own_kw - device.losses.at(own_kw) + spared_kw(device, site)
+
+
+def control_limits_kw(device: Device, site: Site) -> tuple[Floats, Floats]:
+    """Where its droop ends, on the side of the bus. An enforced one ends within its ratings."""
+    control, values = device.control or Control(), site.time.values
+    supply_kw, intake_kw = map(values, controlled_ratings_kw(device, site))
+    rated_kw = controlled_kw(device, -intake_kw, site), controlled_kw(device, supply_kw, site)
+    min_kw, max_kw = (
+        values(rated if given is None else given)
+        for given, rated in zip((control.min_kw, control.max_kw), rated_kw, strict=True)
+    )
+    if control.enforced:
+        return min_kw.clip(*rated_kw), max_kw.clip(*rated_kw)
+    return min_kw, max_kw
+
+
+def control_power_kw(device: Device, site: Site) -> Floats:
+    """The set-point to which its droop adds."""
+    control, values = device.control or Control(), site.time.values
+    if control.power_kw is not None or control.curve_kw:
+        return values(0.0 if control.power_kw is None else control.power_kw)
+    return controlled_kw(device, values(device.default_set_point(site).power_kw), site)
 
 
 def headroom_kw(device: Device, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcopf.analyses.power_flow.problem import Droops, FlowProblem, State
+from dcopf.analyses.power_flow.segments import segments_of
 from dcopf.base.arrays import Floats, Indices, Mask
 from dcopf.base.checks import Check, within
 from dcopf.base.errors import InputError, NoSolutionError, listing
@@ -15,6 +16,7 @@ from dcopf.case.case import Case, circuit_of, site_of
 from dcopf.devices import reactive, wiring
 from dcopf.devices.base import Device
 from dcopf.devices.control import Control
+from dcopf.devices.droop_curve import DroopCurve
 from dcopf.devices.site import Site
 from dcopf.devices.supplied import spared_kw
 from dcopf.network.ac.circuit import AcCircuit
@@ -39,6 +41,8 @@ class Controls:
     circuit: Circuit
     devices: Sequence[Device]
     droop_pu_per_kw: Floats
+    """A device that has the `least_droop_pu_per_kw` of its own control follows the whole curve of
+    that. Any other droop is straight."""
     settings: Floats
     """A layer for each of power, voltage (NaN where it sets none), least and most power, and the
     loads of constant current and resistance."""
@@ -55,7 +59,7 @@ class Controls:
             raise InputError("a power flow needs a Case that has a [network]")
         site, devices = site_of(case), case.devices
         require_transfers(site)
-        droops = np.array([d.control.droop_pu_per_kw if d.control else 0.0 for d in devices])
+        droops = np.array([d.control.least_droop_pu_per_kw if d.control else 0.0 for d in devices])
         settings = np.stack([_settings(device, site) for device in devices], axis=2)
         unused_kw = np.column_stack([spared_kw(device, site) for device in devices])
         return cls.with_settings(case, droops, settings, unused_kw)
@@ -192,7 +196,7 @@ class Controls:
         return drawn_kw
 
     def _problem(self) -> FlowProblem:
-        power_kw, voltage_pu, min_kw, max_kw, *by_voltage_kw = self.settings
+        power_kw, voltage_pu, _, _, *by_voltage_kw = self.settings
         droops, is_setting = self.droop_pu_per_kw > 0, ~np.isnan(voltage_pu)
         fixed_kw = np.where(is_setting | droops, 0, power_kw)
         held_pu = np.where(droops, np.nan, voltage_pu)
@@ -200,24 +204,43 @@ class Controls:
         if len(torn := np.flatnonzero((highest > lowest).any(axis=0))):
             buses = listing(self.circuit.buses[bus] for bus in torn)
             raise InputError(f"bus {buses} is held at two voltages; give a converter there a droop")
-        gain = is_setting[:, droops] / self.droop_pu_per_kw[droops]
-        curves = power_kw[:, droops], np.nan_to_num(voltage_pu[:, droops]), gain
         return FlowProblem(
             self.circuit,
             self._by_bus(fixed_kw.clip(min=0)),
             np.array([self._by_bus(kw) for kw in (-fixed_kw.clip(max=0), *by_voltage_kw)]),
             highest,
-            Droops(*curves, min_kw[:, droops], max_kw[:, droops]),
-            self.bus[droops],
+            self._segments(),
+            self.bus[self._owners],
             self.is_tied,
             self.loads_kvar,
         )
+
+    @cached_property
+    def _curves(self) -> dict[int, DroopCurve]:
+        """By column, of the devices that droop."""
+        curves = {}
+        for column in np.flatnonzero(self.droop_pu_per_kw > 0).tolist():
+            control, droop = self.devices[column].control, float(self.droop_pu_per_kw[column])
+            own = control.curve if control and control.least_droop_pu_per_kw == droop else None
+            curves[column] = own or DroopCurve.straight(1 / droop)
+        return curves
+
+    def _segments(self) -> Droops:
+        layers = [np.empty((5, self.settings.shape[1], 0))]
+        layers += [segments_of(c, *self.settings[:4, :, k]) for k, c in self._curves.items()]
+        return Droops(*np.concatenate(layers, axis=2))
+
+    @cached_property
+    def _owners(self) -> Indices:
+        """For each segment, the column of its device."""
+        return np.array([k for k, c in self._curves.items() for _ in c.slopes()], dtype=np.intp)
 
     def _power_kw(self, problem: FlowProblem, state: State) -> tuple[Floats, Floats]:
         """By device; and what each bus lacks, which the devices that hold it share equally."""
         power_kw, droops = self.settings[_POWER].copy(), self.droop_pu_per_kw > 0
         holds = self.holds
-        power_kw[:, droops], power_kw[holds] = state.droop_kw, 0
+        power_kw[holds | droops] = 0
+        np.add.at(power_kw.T, self._owners, state.droop_kw.T)
         lacking_kw = state.bus_kw + problem.load_at_kw(state.voltage_pu)
         lacking_kw -= problem.supply_kw + self._by_bus(power_kw * droops)
         voltage_pu = state.voltage_pu[:, self.bus]
@@ -252,25 +275,23 @@ def _settings(device: Device, site: Site) -> Floats:
     )
     supply_kw, intake_kw = map(values, wiring.controlled_ratings_kw(device, site))
     usual_voltage_pu = alone.voltage_pu if control.power_kw is None else np.nan
-    power_kw, voltage_pu, min_kw, max_kw = (
-        values(usual if given is None else given)
-        for given, usual in (
-            (control.power_kw, wiring.controlled_kw(device, values(alone.power_kw), site)),
-            (control.voltage_pu, usual_voltage_pu),
-            (control.min_kw, wiring.controlled_kw(device, -intake_kw, site)),
-            (control.max_kw, wiring.controlled_kw(device, supply_kw, site)),
-        )
-    )
+    has_voltage = control.voltage_pu is not None or control.curve_kw is not None
+    voltage_pu = control.centre_pu(site.time) if has_voltage else values(usual_voltage_pu)
+    power_kw = wiring.control_power_kw(device, site)
+    min_kw, max_kw = wiring.control_limits_kw(device, site)
     if len(crossed := np.flatnonzero(min_kw > max_kw)):
         raise InputError(
             f"{device.label(device)}: control: min_kw is above max_kw at step {listing(crossed)}"
         )
     is_out = supply_kw + intake_kw == 0
-    if control.droop_pu_per_kw:
+    if control.curve:
         is_out |= min_kw == max_kw
         power_kw = np.where(is_out, max_kw, power_kw)
+    elif control.enforced:
+        is_out |= min_kw == max_kw
+        power_kw = power_kw.clip(min_kw, max_kw)
     voltage_pu[is_out] = np.nan  # an islanded grid, or PV at night, sets no voltage
-    follows_voltage = control.power_kw is None and control.voltage_pu is None
+    follows_voltage = control.power_kw is None and not has_voltage
     current_kw, resistance_kw = (
         -values(alone.power_kw) * share * follows_voltage
         for share in (alone.current_share, alone.resistance_share)

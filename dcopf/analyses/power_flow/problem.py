@@ -102,7 +102,7 @@ class FlowProblem:
         droops = self.droops
         at_limit = np.zeros(droops.power_kw.shape)  # −1 at the lower one, 1 at the upper
         tolerance_kw = 1e-7 * self._scale_kw()
-        for _ in range(2 * len(self.droop_bus) + 2):
+        for _ in range(3 * len(self.droop_bus) + 2):
             fixed_kw = np.where(at_limit > 0, droops.max_kw, droops.min_kw)
             voltage_pu, current_a, bus_kw = self._solve_with(at_limit != 0, fixed_kw)
             wanted_kw = droops.unlimited_kw(voltage_pu[:, self.droop_bus])
@@ -117,7 +117,12 @@ class FlowProblem:
             # Holding the side that is further out moves the voltage so as to ease the other.
             is_short = self._part_sums(above - below) >= 0
             held = np.where(is_short, np.sign(above), -np.sign(below))
-            at_limit = np.where(is_freed, 0, at_limit + held * ~is_freed.any(axis=1, keepdims=True))
+            held *= ~is_freed.any(axis=1, keepdims=True)
+            at_limit = np.where(is_freed, 0, at_limit + held)
+            # With all at a limit, the voltage moves on until those at the other limit leave it.
+            gain = self._by_bus(droops.gain_kw_per_pu * (at_limit == 0))
+            has_run_out = self._unreferenced(gain)[:, self.droop_bus]
+            at_limit[has_run_out & (at_limit * self._part_sums(held) < 0)] = 0
         state = State(voltage_pu, current_a, np.where(at_limit != 0, fixed_kw, wanted_kw), bus_kw)
         for values in state:
             values[is_wrong] = np.nan

@@ -1,7 +1,8 @@
 """The answer of a power flow, or the reason why there is none."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from dcopf.base.arrays import Floats
 from dcopf.base.checks import Check
 from dcopf.base.errors import InputError, VoltageCollapseError, listing
 from dcopf.case.case import Case
+from dcopf.devices.control import Control
 from dcopf.network.audit import limit_checks
 
 _NEGLIGIBLE = 1e-6  # in the unit of each limit
@@ -69,8 +71,7 @@ class PowerFlow(BaseResult):
             controls = {
                 f"{device.name}.{key}": case.time.values(value)
                 for device in case.devices
-                for key, value in device.control or ()
-                if value is not None
+                for key, value in _numbers(device.control)
             }
             tables["controls"] = pd.DataFrame(controls, index)
         return tables | further_tables(self) | {"violations": self.violations}
@@ -78,6 +79,19 @@ class PowerFlow(BaseResult):
     def __repr__(self) -> str:
         steps, buses = self.voltage_pu.shape
         return f"<PowerFlow: {steps} steps, {buses} buses, {len(self.violations)} violations>"
+
+
+def _numbers(control: Control | None) -> Iterator[tuple[str, Any]]:
+    """Its settings, each of which is a number or a series."""
+    if control is None:
+        return
+    for key in ("power_kw", "voltage_pu", "droop_pu_per_kw", "min_kw", "max_kw", "filter_ms"):
+        if (value := getattr(control, key)) is not None:
+            yield key, value
+    if control.dead_band_pu:
+        yield "dead_band_pu", control.dead_band_pu
+    for number, (voltage_pu, power_kw) in enumerate(control.curve_kw or (), 1):
+        yield from ((f"point_{number}_pu", voltage_pu), (f"point_{number}_kw", power_kw))
 
 
 def require_reference(problem: FlowProblem, index: pd.Index, advice: str) -> None:
