@@ -14,7 +14,7 @@ from dcopf.case.candidates.planning import Planning
 from dcopf.case.constraints.expressions import Comparison, LinearExpression, objective_of
 from dcopf.case.constraints.records import Constraint, Emissions, Objective
 from dcopf.case.paths import Draft
-from dcopf.case.security import Security
+from dcopf.case.security import Security, without_void_patterns
 from dcopf.case.series import Place, map_series, series_places, with_series
 from dcopf.case.uncertainty import Uncertainty
 from dcopf.case.validation import (
@@ -227,6 +227,14 @@ def draft_of(case: Case) -> Draft:
 
 def without_held_voltages(case: Case) -> Case:
     return case.replace(devices=[device.with_free_voltage() for device in case.devices])
+
+
+def with_security_of(original: Case, changed: Case) -> Case:
+    """The changed case, with those of the original's contingencies that it still has."""
+    if original.security is None:
+        return changed
+    security = without_void_patterns(original.security, site_of(changed), circuit_of(changed))
+    return changed.replace(security=security)
 
 
 def site_of(case: Case) -> Site:

@@ -62,6 +62,13 @@ def named_contingencies(patterns: Iterable[str], site: Site, circuit: Circuit) -
     return [own for own in possible if own.name in names]
 
 
+def without_void_patterns(security: Security, site: Site, circuit: Circuit) -> Security:
+    """For a case that has lost some lines or devices, or has not built them."""
+    possible = list(_possible(site, circuit))
+    kept = tuple(own for own in security.contingencies if _matching(own, possible, site))
+    return security.model_copy(update={"contingencies": kept})
+
+
 def contingency_problems(
     patterns: Sequence[str], site: Site, circuit: Circuit, offered: Sequence[str] = ()
 ) -> Iterator[str]:
@@ -71,7 +78,9 @@ def contingency_problems(
         return
     possible = list(_possible(site, circuit))
     for pattern in patterns:
-        is_offered = any(fnmatchcase(name, pattern) for name in offered)
+        is_offered = any(
+            fnmatchcase(own, pattern) or pattern.startswith(f"{own} ") for own in offered
+        )
         if not (is_offered or _matching(pattern, possible, site)):
             names = [own.name for own in possible]
             yield f"contingencies: {unknown('line or device', pattern, names)}"

@@ -200,8 +200,10 @@ def checked_parts(
             or feeder_problems(site, circuit)
             or _cut_off_loads(site, circuit)
         )
+    if reserve and reserve.deliverable and circuit.has_ac_lines:
+        problems.append("reserve: deliverable: is for DC networks, but this one has AC lines")
     if security and not problems:
-        offered = [*plan.offered_kinds, *(p.name for p in plan.plants)] if plan else []
+        offered = plan.offered_names if plan else []
         causes = contingency_problems(security.contingencies, site, circuit, offered)
         problems += [f"security: {cause}" for cause in causes]
     if problems := problems + list(_user_problems(parts, site, circuit)):

@@ -9,10 +9,12 @@ from dcopf.case.constraints.values import NETWORK
 from dcopf.devices import reactive, wiring
 from dcopf.devices.accounts import CostAccount
 from dcopf.devices.fleet import fleets_of
+from dcopf.devices.joint.reserve import Reserve
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.site import Site
 from dcopf.model import ride_through, user_terms
 from dcopf.model.block import ModelBlock, owner_name
+from dcopf.model.deliverability import add_reserve_call
 from dcopf.model.formulated import FormulatedDevices, FormulatedFleet
 from dcopf.model.ratings import plausible_kw, usable_ratings
 from dcopf.model.spec import BlockSpec
@@ -43,7 +45,7 @@ class Model:
         self.blocks: list[ModelBlock] = []
         self.switches = Switches()
         """For all blocks that are added from then on."""
-        self._soft_devices, self._soft_constraints = soft_devices, soft_constraints
+        self.has_soft_devices, self._soft_constraints = soft_devices, soft_constraints
         self._may_join_fleets = may_join_fleets and not (
             soft_devices or isinstance(circuit, AcCircuit)
         )
@@ -60,6 +62,9 @@ class Model:
         for objective in spec.objectives:
             user_terms.add_objective(block, objective)
         self.blocks.append(block)
+        for joint in spec.joint_constraints if spec.site.recourse is None else ():
+            if isinstance(joint, Reserve) and joint.deliverable:
+                add_reserve_call(self, block, joint.needed_kw(spec.site))
         if spec.security:
             ride_through.add_contingencies(self, block, spec.security)
         return block
@@ -72,7 +77,7 @@ class Model:
     def minimise_instead(self, *amounts: Expression) -> None:
         """These and all slacks, in place of the cost."""
         self.builder.forget_costs()
-        has_slacks = self._soft_devices or self._soft_constraints
+        has_slacks = self.has_soft_devices or self._soft_constraints
         slacks = [slack for block in self.blocks for slack in block.slacks()] if has_slacks else []
         for amount in (*slacks, *amounts):
             self.builder.minimise(amount)
@@ -113,7 +118,7 @@ class Model:
                 supply_kw[own],
                 intake_kw[own],
                 float(scales_kw[first]) if fleet.is_alone else scales_kw[rows, None],
-                self._soft_devices,
+                self.has_soft_devices,
             )
             with builder.owned_by(owner_name(block_name, device.name)):
                 outputs = wiring.formulate(device, model, site)

@@ -113,7 +113,7 @@ class RideThrough:
             [*among_devices(site), *blackouts(site)],
             [map_series(constraint, of_horizon) for constraint in self._constraints(circuit)],
             normal_devices=normal.devices,
-            contingency=contingency.name,
+            event=f"without {contingency.name!r}",
             circuit=circuit,
         )
 
@@ -141,10 +141,10 @@ def _at_end_of(block: ModelBlock, name: str, output: str) -> Expression:
 def add_contingencies(model: "Model", normal: ModelBlock, security: Security) -> None:
     """Those that its `secured_steps` name."""
     site, secured = normal.site, normal.spec.secured_steps
+    secured = {"": np.arange(site.time.steps)} if secured is None else secured
     ride_through = RideThrough(normal.spec, security)
     for contingency in named_contingencies(security.contingencies, site, model.circuit):
-        steps = np.arange(site.time.steps) if secured is None else secured.get(contingency.name)
-        if steps is not None and len(steps):
+        if len(steps := secured.get(contingency.name, secured.get("", np.arange(0)))):
             name = owner_name(normal.name, f"without_{contingency.name}")
             circuit = _with_other_cables(contingency, model).circuit_after(model.circuit, security)
             start = _start(normal, steps, name)

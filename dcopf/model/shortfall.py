@@ -24,11 +24,20 @@ class Shortfall(Device):
 
     most_kw: PowerSeries
 
+    @classmethod
+    def beside(cls, device: Device, most_kw: Floats) -> "Shortfall":
+        pole = device.pole if device.pole in ("positive", "negative") else "across"
+        name = device.name + _SUFFIX
+        return cls.model_construct(name=name, bus=device.bus, pole=pole, most_kw=most_kw)
+
     def ratings_kw(self, site: Site) -> tuple[Floats, float]:
         return site.time.values(self.most_kw), 0
 
     def formulate(self, model: DeviceModel, site: Site) -> Outputs:
-        return {"power_kw": model.power(model.supply_kw, unlikely=True)}
+        power_kw = model.power(model.supply_kw, unlikely=True)
+        if model.is_soft:
+            model.slacks.append(power_kw / model.scale_kw)
+        return {"power_kw": power_kw}
 
     def audit(self, schedule: Schedule, site: Site) -> tuple[()]:
         return ()
@@ -44,10 +53,7 @@ def shortfalls(devices: Sequence[Device], site: Site) -> Iterator[Shortfall]:
         if device.losses and (most_kw.any() or device.losses.standby_kw):
             most_kw = most_kw + device.losses.at(most_kw)
         if most_kw.any():
-            pole = device.pole if device.pole in ("positive", "negative") else "across"
-            yield Shortfall.model_construct(
-                name=device.name + _SUFFIX, bus=device.bus, pole=pole, most_kw=most_kw
-            )
+            yield Shortfall.beside(device, most_kw)
 
 
 def _firm_kw(device: Device, site: Site) -> Floats:

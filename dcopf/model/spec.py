@@ -27,12 +27,14 @@ class BlockSpec:
     """In a contingency or a worst case, the devices that the user's terms name."""
     security: Security | None = None
     secured_steps: Mapping[str, Indices] | None = None
-    """By contingency, the steps at which it is in the model. None stands for all, at every step."""
+    """By contingency, the steps at which it is in the model; under "", those of any other.
+    None stands for all, at every step."""
     may_fall_short: bool = False
     """Whether those contingencies get slacks for the demand that they leave unserved."""
-    contingency: str = ""
+    event: str = ""
+    """Of a ride-through or a call on the reserve, how messages refer to it."""
     circuit: Circuit | None = None
-    """In a ride-through, what is lost, and what is left of the model's circuit."""
+    """Where a contingency changes that of the model."""
 
     def without_security(self) -> "BlockSpec":
         return replace(self, security=None)

@@ -16,7 +16,7 @@ from dcopf.base.arrays import Floats
 from dcopf.base.checks import Check
 from dcopf.base.defaults import GAP, TIME_LIMIT_S
 from dcopf.base.errors import DcopfWarning, InfeasibleError, InputError
-from dcopf.case.case import Case, circuit_of, site_of, without_held_voltages
+from dcopf.case.case import Case, circuit_of, site_of, with_security_of, without_held_voltages
 from dcopf.case.constraints.quantities import place_of, selection
 from dcopf.case.constraints.records import Constraint, Objective
 from dcopf.case.constraints.values import Operation
@@ -101,12 +101,14 @@ def _on_one_bus(case: Case) -> Case:
         chosen = (selection(path, case.devices, circuit_of(case)) for path in paths)
         return all(names.intersection(own.devices) for own in chosen)
 
-    return case.replace(
+    lossless = case.replace(
         network=None,
+        security=None,
         devices=devices,
         constraints=list(filter(is_seen, case.constraints)),
         objectives=list(filter(is_seen, case.objectives)),
     )
+    return with_security_of(case, lossless)
 
 
 def _warn_if_stale(device: Device, own: Schedule, plan: Schedule) -> None:

@@ -9,6 +9,7 @@ from dcopf.analyses.results.audit import device_checks, operation_of
 from dcopf.analyses.results.extraction import extract_result
 from dcopf.analyses.results.moments import worst_moment
 from dcopf.analyses.results.result import Result
+from dcopf.analyses.security.explanation import shortfall_findings
 from dcopf.base.arrays import Floats, floats
 from dcopf.base.errors import listing
 from dcopf.case.case import Case, circuit_of, constraints_of, site_of
@@ -48,6 +49,8 @@ def _remedy(
     result = extract_result(loosened, formulation, outcome.schedule(), "auto", 0)
     findings = [*_power(loosened, result), *_network(case, result), *_devices(case, result)]
     findings += constraint_findings(constraints_of(case), operation_of(case, result))
+    point = formulation.problem.scaling.physical(outcome.x)
+    findings += shortfall_findings(formulation.block, point)
     return listing(findings, _MOST_FINDINGS, separator="; ")
 
 

@@ -59,6 +59,8 @@ class Effort(NamedTuple):
             cones = 2 * (lines + switched)
         per_step = len(options) + _PER_BATTERY * storage + _PER_CONE * cones + lines / 4
         copies = 1 + sum(time.in_steps(o.hours) * _share_of_steps(o, time) for o in plan.outage)
+        if security := self.case.security:  # few of them are at risk at any one step
+            copies += min(len(security.contingencies), 2)
         solves = 1 + sum(option.open_choices for option in options)
         if lines and any(grid.has_ramp_limit for grid in site_of(self.case).grids):
             solves *= _WITH_RAMPS

@@ -22,9 +22,9 @@ _GAP = 1e-3
 
 
 def refusal(problem: PlanningProblem, deadline: Deadline) -> InfeasibleError:
-    found = (*_remedies(problem, deadline), *_outages(problem, deadline)) or tuple(
-        _with_all_built(problem, deadline)
-    )
+    found = (*_remedies(problem, deadline), *_outages(problem, deadline))
+    if problem.case.security or not found:
+        found += tuple(_with_all_built(problem, deadline))
     message = f"{problem.case.name} is infeasible: it is proven that no plan meets every limit."
     if not problem.is_whole:
         message = (

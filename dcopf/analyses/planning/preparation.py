@@ -1,9 +1,11 @@
 """The case as a plan takes it: with its loads grown, its prices levelised, and repeating."""
 
+from dcopf.analyses.planning.candidates.options import options_of
 from dcopf.base.errors import InputError
-from dcopf.case.candidates.equipment import GeneratorCandidate
+from dcopf.case.candidates.equipment import GeneratorCandidate, Plant
 from dcopf.case.candidates.planning import Planning
 from dcopf.case.case import Case, site_of
+from dcopf.case.security import Security
 from dcopf.data.schema.calendar import as_period_of_year
 from dcopf.data.schema.time import Time
 from dcopf.devices.base import Device
@@ -26,10 +28,21 @@ def prepared(case: Case, plan: Planning) -> Case:
         return case.replace(
             time=time,
             devices=[as_planned(device) for device in case.devices],
+            security=case.security and _with_unit_names(case.security, case, plan),
             plan=plan.model_copy(update={"generator": generators}),
         )
     except InputError as error:
         raise InputError(*error.within("plan: as its horizon repeats")) from None
+
+
+def _with_unit_names(security: Security, case: Case, plan: Planning) -> Security:
+    """A candidate's name stands for each of its units."""
+    units = [
+        option.name
+        for option in options_of(case, plan)
+        if isinstance(option.candidate, Plant) and option.candidate.name in security.contingencies
+    ]
+    return security.replace(contingencies=list(dict.fromkeys([*security.contingencies, *units])))
 
 
 def levelising_factor(plan: Planning, rise_per_year: float) -> float:

@@ -60,7 +60,7 @@ class Controls:
         site, devices = site_of(case), case.devices
         require_transfers(site)
         droops = np.array([d.control.least_droop_pu_per_kw if d.control else 0.0 for d in devices])
-        settings = np.stack([_settings(device, site) for device in devices], axis=2)
+        settings = np.stack([settings_of(device, site) for device in devices], axis=2)
         unused_kw = np.column_stack([spared_kw(device, site) for device in devices])
         return cls.with_settings(case, droops, settings, unused_kw)
 
@@ -267,7 +267,7 @@ def require_transfers(site: Site) -> None:
         raise InputError(*(f"{device.label(device)}: {cause}" for device in lacking))
 
 
-def _settings(device: Device, site: Site) -> Floats:
+def settings_of(device: Device, site: Site) -> Floats:
     control, alone, values = (
         device.control or Control(),
         device.default_set_point(site),

@@ -23,7 +23,7 @@ def audit_recourse(normal: Formulation, outcome: Outcome) -> None:
 def audit_blocks(problem: Problem, blocks: Iterable[ModelBlock], outcome: Outcome) -> None:
     for block in blocks:
         result = block_result(None, Formulation(problem, block), outcome)
-        place = f"without {block.spec.contingency!r}, " if block.spec.contingency else ""
+        place = f"{block.spec.event}, " if block.spec.event else ""
         passed(audit_block(block.spec, block.network.circuit, result), place)
 
 

@@ -45,14 +45,14 @@ def least_insecure(
 
 
 def shortfall_findings(normal: ModelBlock, point: Floats) -> Iterator[str]:
-    """One for each contingency that leaves a shortfall, the worst first."""
+    """One for each event that leaves a shortfall, the worst first."""
     site, found = normal.site, dict[str, dict[str, Floats]]()
-    for block in (block for block in normal.recourse if block.spec.contingency):
+    for block in (block for block in normal.recourse if block.spec.event):
         assert block.site.recourse is not None
         assert block.site.recourse.first_steps is not None
         steps = block.site.recourse.first_steps + site.steps.start
         for name, short_kw in shortfalls_kw(block, point).items():
-            by_device = found.setdefault(block.spec.contingency, {})
+            by_device = found.setdefault(block.spec.event, {})
             own = by_device.setdefault(name, np.zeros(site.whole.time.steps))
             own[steps] = np.maximum(own[steps], short_kw)
     faint_kw = _FAINT * max((float(demand.kw.max()) for demand in site.demands), default=1)
@@ -62,6 +62,6 @@ def shortfall_findings(normal: ModelBlock, point: Floats) -> Iterator[str]:
             step = short_kw.argmax()
             devices = [repr(own) for own, kw in found[name].items() if kw[step] > faint_kw]
             yield (
-                f"without {name!r}, {short_kw.max():.4g} kW of {listing(devices, 3)} cannot be "
+                f"{name}, {short_kw.max():.4g} kW of {listing(devices, 3)} cannot be "
                 f"served {worst_moment(short_kw, faint_kw, site.whole.time)}"
             )

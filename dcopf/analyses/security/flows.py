@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcopf.analyses.power_flow.controls import Controls
-from dcopf.analyses.power_flow.controls import _settings as settings_of
+from dcopf.analyses.power_flow.controls import Controls, settings_of
 from dcopf.analyses.power_flow.problem import State
 from dcopf.analyses.security.readiness import Readiness
 from dcopf.base.arrays import Floats, Indices, Mask, row_sums

@@ -2,16 +2,25 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from fnmatch import fnmatchcase
+from functools import partial
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from dcopf.analyses import memory
-from dcopf.analyses.dispatch.solve import optimise, option_problems, solved_block
+from dcopf.analyses.dispatch.solve import (
+    auto_search,
+    deadline_after,
+    optimise,
+    option_problems,
+    solved_block,
+)
 from dcopf.analyses.results.gap import relative_gap
 from dcopf.analyses.results.result import Result
+from dcopf.analyses.security.pruning import steps_at_risk
 from dcopf.analyses.stochastic.joint import Decision, Joint, Risk, output_values
 from dcopf.analyses.stochastic.outcomes import digest, outcomes_of
 from dcopf.analyses.stochastic.sets import Scenarios, mean_case, scenario_problems
@@ -20,7 +29,7 @@ from dcopf.analyses.stochastic.two_stage_result import TwoStage
 from dcopf.base.arrays import Floats
 from dcopf.base.defaults import GAP, TIME_LIMIT_S
 from dcopf.base.errors import InfeasibleError, InputError, NoSolutionError, listing, unknown
-from dcopf.case.case import Case, case_problems
+from dcopf.case.case import Case, case_problems, circuit_of
 from dcopf.data.schema.fields import is_number
 from dcopf.model.formulation import formulate
 
@@ -66,7 +75,12 @@ def solve_two_stage(
         scenarios.probabilities,
         (solver, gap, time_limit),
     )
-    joint = Joint(cases, specs, scenarios, decisions, risk, alone)
+    screen = partial(auto_search, deadline=deadline_after(time_limit))
+    pruned = [
+        replace(spec, secured_steps=steps_at_risk(spec, circuit_of(case), result, screen))
+        for spec, result in zip(specs, alone, strict=True)
+    ]
+    joint = Joint(cases, pruned, scenarios, decisions, risk, alone)
     results, outcome, bound = joint.solve(None, *options)
     if outcome.is_infeasible:
         names = (

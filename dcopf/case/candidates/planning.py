@@ -149,6 +149,12 @@ class Planning(Record):
         return [kind for kind in ("battery", "pv", "wind", "generator") if getattr(self, kind)]
 
     @property
+    def offered_names(self) -> list[str]:
+        """Those of the candidates that can be lost, and of their kinds."""
+        lines = [line.name or f"{line.from_bus}->{line.to_bus}" for line in self.line]
+        return [*self.offered_kinds, *(plant.name for plant in self.plants), *lines]
+
+    @property
     def plants(self) -> tuple[Plant, ...]:
         return *self.battery, *self.pv, *self.wind, *self.generator
 

@@ -18,11 +18,13 @@ from dcopf.devices.joint.base import JointConstraints, Models
 from dcopf.devices.site import Site
 from dcopf.devices.states import with_previous
 
+_WITH_LOSSES = 2  # a holder may need to give more than reaches the loads
+
 
 class Reserve(Record, JointConstraints):
     """Generators that are on, and batteries, keep the sum of these three ready.
 
-    Each reports its share as `reserve_kw`. Whether the lines could carry it is not checked.
+    Each reports its share as `reserve_kw`.
     """
 
     has_soft_limits: ClassVar[bool] = True
@@ -37,6 +39,8 @@ class Reserve(Record, JointConstraints):
     """Whether it is needed only while no grid is connected."""
     duration_hours: Positive | None = None
     """For how long a battery must be able to give its share. Without it, one step."""
+    deliverable: StrictBool = False
+    """Whether the lines must be able to [carry it](security.md#deliverable-reserve)."""
 
     @property
     def owner(self) -> str:
@@ -63,12 +67,13 @@ class Reserve(Record, JointConstraints):
             limits = device.reserve_limits(own, site, hours, model.supply_kw + 2 * needed_kw)
             if limits:
                 outputs[device.name]["reserve_kw"] = share_kw = model.variable(
-                    "reserve_kw", needed_kw
+                    "reserve_kw", needed_kw * (_WITH_LOSSES if self.deliverable else 1)
                 )
                 held_kw += share_kw
             for limit_kw in limits:
                 model.constrain(f"limit_of_{device.name}", limit_kw >= share_kw, where=is_needed)
-        first.constrain("required", held_kw == needed_kw, where=is_needed)
+        is_enough = held_kw >= needed_kw if self.deliverable else held_kw == needed_kw
+        first.constrain("required", is_enough, where=is_needed)
 
     def audit(self, schedules: Mapping[str, Schedule], site: Site) -> Iterator[Check]:
         hours, held_kw = self.duration_hours or site.time.step_hours, np.zeros(site.time.steps)
@@ -78,4 +83,6 @@ class Reserve(Record, JointConstraints):
                 able_kw = device.reserve_kw(own, site, hours).clip(min=0)
                 yield within("limit_kw", f"the share of {device.name}", share_kw, 0, able_kw)
                 held_kw += share_kw
-        yield Check("limit_kw", "the amount required", np.abs(self.needed_kw(site) - held_kw))
+        lacking_kw = self.needed_kw(site) - held_kw
+        excess_kw = lacking_kw if self.deliverable else np.abs(lacking_kw)
+        yield Check("limit_kw", "the amount required", excess_kw)

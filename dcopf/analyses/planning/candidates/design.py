@@ -13,7 +13,7 @@ from dcopf.analyses.planning.candidates.units import device_of
 from dcopf.case.candidates.equipment import BatteryCandidate, ConverterCandidate
 from dcopf.case.candidates.lines import LineCandidate
 from dcopf.case.candidates.planning import Planning
-from dcopf.case.case import Case, site_of
+from dcopf.case.case import Case, site_of, with_security_of
 from dcopf.case.constraints.records import ALL_EMISSIONS, Constraint, Objective, Term
 from dcopf.case.validation import may_emit
 from dcopf.devices.base import Device
@@ -63,7 +63,8 @@ def as_built(case: Case, design: Sequence[Chosen]) -> Case:
         is_absent = owner in absent and all(device.name != owner for device in devices)
         return is_absent or (path == ALL_EMISSIONS and not emits)
 
-    return case.replace(
+    built = case.replace(
+        security=None,
         devices=devices,
         network=with_lines(case.network, [unit.option for unit in design], cables),
         plan=None,
@@ -71,6 +72,7 @@ def as_built(case: Case, design: Sequence[Chosen]) -> Case:
         constraints=_without_void_terms(case.constraints, is_void, case),
         objectives=_without_void_terms(case.objectives, is_void, case),
     )
+    return with_security_of(case, built)
 
 
 def _without_void_terms(

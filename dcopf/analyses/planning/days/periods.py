@@ -2,15 +2,18 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TypeAlias
 
 import numpy as np
 
 from dcopf.analyses.dispatch.concessions import quickest_return
-from dcopf.analyses.dispatch.solve import quick_search
+from dcopf.analyses.dispatch.solve import auto_search, deadline_after, optimise, quick_search
+from dcopf.analyses.planning.candidates.design import as_built
 from dcopf.analyses.planning.days.day_by_day import beyond_days, is_long
+from dcopf.analyses.security.pruning import steps_at_risk
 from dcopf.base.arrays import Indices
+from dcopf.base.errors import DcopfError
 from dcopf.case.candidates.planning import Planning
 from dcopf.case.case import Case, circuit_of, constraints_of, objectives_of, site_of
 from dcopf.data.schema import calendar
@@ -18,6 +21,9 @@ from dcopf.data.schema.time import Time
 from dcopf.devices.declarations import Concessions
 from dcopf.model.block import ModelBlock
 from dcopf.model.spec import spec_of
+from dcopf.solvers.outcome import ANY_GAP
+
+_PRUNING_S = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +43,23 @@ class Period:
         spec, circuit = spec_of(self.case), circuit_of(self.case)
         is_islanded = bool(spec.site.islanded.any())
         return Concessions(quickest_return(spec, circuit, quick_search, is_infeasible=is_islanded))
+
+    @cached_property
+    def secured_steps(self) -> dict[str, Indices] | None:
+        """What the site survives as it is, it survives with more plant. New lines may not help."""
+        case, plan = self.case, self.case.plan
+        if case.security is None or plan is None or plan.line or plan.cable or plan.converter:
+            return None
+        search = partial(auto_search, deadline=deadline_after(_PRUNING_S))
+        sheddable = [device.with_sheddable_demand() for device in case.devices]
+        try:
+            plain = as_built(case, ()).replace(
+                devices=sheddable, security=None, reserve=None, constraints=()
+            )
+            result = optimise(plain, None, "auto", ANY_GAP, _PRUNING_S, explain=False)[0]
+        except DcopfError:
+            return None
+        return steps_at_risk(spec_of(case), circuit_of(case), result, search)
 
 
 Runs: TypeAlias = Sequence[tuple[Period, ModelBlock]]

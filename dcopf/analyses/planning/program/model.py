@@ -130,7 +130,8 @@ def _add_period(
         site_of(case), devices=tuple(devices), concessions=period.concessions, circuit=model.circuit
     )
     name, weight = f"from_step_{period.steps.start}", 0 if plan.robust else period.weight
-    normal = model.add_block(spec_of(case, site), name, weight)
+    spec = replace(spec_of(case, site), secured_steps=period.secured_steps)
+    normal = model.add_block(spec, name, weight)
     if problem.least == SHORTFALL:
         site = replace(site, devices=(*devices, *power_slacks(site, model.circuit)))
     return PeriodBlocks(period, normal, add_outages(model, plan.outage, normal, case.reserve, site))
