@@ -23,7 +23,7 @@ from dcopf.data.schema.calendar import as_period_of_year
 from dcopf.data.schema.context import Context
 from dcopf.data.schema.record import Record
 from dcopf.data.schema.time import Time
-from dcopf.devices import wiring
+from dcopf.devices import droop, wiring
 from dcopf.devices.base import Device
 from dcopf.devices.horizon_end import HorizonEnd
 from dcopf.devices.joint.demand_response import DemandResponse
@@ -199,6 +199,7 @@ def checked_parts(
             or pole_problems(site, circuit)
             or feeder_problems(site, circuit)
             or _cut_off_loads(site, circuit)
+            or droop.problems(site, circuit)
         )
     if reserve and reserve.deliverable and circuit.has_ac_lines:
         problems.append("reserve: deliverable: is for DC networks, but this one has AC lines")

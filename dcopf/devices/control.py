@@ -93,3 +93,7 @@ class Control(Record):
         if (curve := self.curve) is None:
             return time.values(0.0)
         return curve.gain_kw_per_pu(voltage_pu - self.centre_pu(time))
+
+
+class OpenControl(Control):
+    """An enforced control whose settings are still variables of a model. No case file holds it."""

@@ -80,6 +80,8 @@ def _getters(kind: type[Device]) -> tuple[Callable[[Any], Any], Callable[[Any], 
 def _likeness(device: Device, site: Site) -> Hashable:
     if (getters := _getters(type(device))) is None or not device.may_join_fleet(site):
         return None
+    if device.control and device.control.enforced:
+        return None
     varying, same = getters[0](vars(device)), getters[1](vars(device))
     if not _is_plain(same):
         same = tuple(_spelt_out(same, [getattr(device, name) for name in device.fleet_tables]))

@@ -160,7 +160,9 @@ def _switched_off(
     is_off = Expression(floats(dark := is_dark(device, site)))
     has_standby = device.losses is not None and device.losses.standby_kw > 0
     if has_standby and may_black_out(site):
-        is_off += model.variable(CONVERTER_OFF, is_choice := floats(~dark))
+        # A control is followed for the whole of a step, or not at all.
+        share = model.binary if device.control and device.control.enforced else model.variable
+        is_off += share(CONVERTER_OFF, is_choice := floats(~dark))
     elif has_standby and site.concessions.switches_off:
         is_off += model.binary(CONVERTER_OFF, is_choice := floats(lacks_grid(site) & ~dark))
     if not (may_be_off := dark | (is_choice > 0)).any():

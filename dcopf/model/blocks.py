@@ -6,7 +6,7 @@ import numpy as np
 
 from dcopf.base.arrays import Floats, row_sums
 from dcopf.case.constraints.values import NETWORK
-from dcopf.devices import reactive, wiring
+from dcopf.devices import droop, droop_rows, reactive, wiring
 from dcopf.devices.accounts import CostAccount
 from dcopf.devices.fleet import fleets_of
 from dcopf.devices.joint.reserve import Reserve
@@ -97,7 +97,8 @@ class Model:
         likely_kw = plausible_kw(site, fleets, peaks_kw)
         scales_kw = np.where(peaks_kw > 0, np.minimum(peaks_kw, likely_kw), likely_kw)
         by_bus = (row_sums(kw, buses, len(circuit.buses)) for kw in (supply_kw, intake_kw))
-        ranges = BusRanges(next(by_bus), next(by_bus), held_voltages_pu(site, circuit), likely_kw)
+        held_pu, is_set = held_voltages_pu(site, circuit), droop.set_buses(site, circuit)
+        ranges = BusRanges(next(by_bus), next(by_bus), held_pu, likely_kw, is_set)
         with builder.owned_by(owner_name(block_name, NETWORK)):
             network = _add_network(builder, circuit, ranges, site, most_kvar)
         if self.switches.is_closed:
@@ -122,6 +123,8 @@ class Model:
             )
             with builder.owned_by(owner_name(block_name, device.name)):
                 outputs = wiring.formulate(device, model, site)
+                if droop.is_enforced(device):
+                    droop_rows.formulate(device, model, outputs)
                 if isinstance(network, AcCopy):
                     network.reactive_injections += reactive.formulate(
                         device, model, outputs, network.circuit, network.most_kvar

@@ -138,11 +138,13 @@ def _at_end_of(block: ModelBlock, name: str, output: str) -> Expression:
     return block.own_outputs(device)[output]
 
 
-def add_contingencies(model: "Model", normal: ModelBlock, security: Security) -> None:
+def add_contingencies(
+    model: "Model", normal: ModelBlock, security: Security, ride_through: RideThrough | None = None
+) -> None:
     """Those that its `secured_steps` name."""
     site, secured = normal.site, normal.spec.secured_steps
     secured = {"": np.arange(site.time.steps)} if secured is None else secured
-    ride_through = RideThrough(normal.spec, security)
+    ride_through = ride_through or RideThrough(normal.spec, security)
     for contingency in named_contingencies(security.contingencies, site, model.circuit):
         if len(steps := secured.get(contingency.name, secured.get("", np.arange(0)))):
             name = owner_name(normal.name, f"without_{contingency.name}")

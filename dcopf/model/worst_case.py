@@ -110,6 +110,7 @@ def _responses(device: Device, errors: ForecastErrors, normal: ModelBlock) -> It
         "name": device.name,
         "bus": device.bus,
         "pole": device.pole,
+        "control": device.control,
         "original": device,
     }
     for part in parts:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from dcopf.base.arrays import Floats, of_the_others
+from dcopf.base.arrays import Floats, Mask, of_the_others
 from dcopf.network.circuit import Circuit
 
 
@@ -20,6 +20,8 @@ class BusRanges:
     """NaN where the voltage is free."""
     plausible_kw: float
     """More than is likely to flow, however large the ratings."""
+    is_set_by_control: Mask | bool = False
+    """By bus: its voltage may move even if it has no line."""
 
 
 def reachable_current(circuit: Circuit, ranges: BusRanges) -> Floats:

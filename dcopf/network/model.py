@@ -31,7 +31,7 @@ class NetworkCopy:
     def __init__(self, builder: Builder, circuit: Circuit, ranges: BusRanges, first: int) -> None:
         self._builder, self.circuit, self.ranges = builder, circuit, ranges
         self._owner = builder.owner
-        self.lowest_pu, self.highest_pu = _voltage_ranges_pu(circuit, ranges.held_voltage_pu)
+        self.lowest_pu, self.highest_pu = _voltage_ranges_pu(circuit, ranges)
         self.steps = slice(first, first + ranges.supply_kw.shape[1])
         """Where it stands among the steps of all copies."""
         self._switches = Switches()
@@ -222,11 +222,12 @@ def _equations(circuit: Circuit, references: tuple[int, ...]) -> MonopolarNetwor
     return MonopolarNetwork(circuit, np.array(references, dtype=np.intp))
 
 
-def _voltage_ranges_pu(circuit: Circuit, held_pu: Floats) -> tuple[Floats, Floats]:
-    """A bus with no line stands at its nominal voltage, unless a device holds another."""
+def _voltage_ranges_pu(circuit: Circuit, ranges: BusRanges) -> tuple[Floats, Floats]:
+    """A bus with no line stands at its nominal voltage, unless a device sets another."""
+    held_pu, is_pinned = ranges.held_voltage_pu, circuit.has_no_line > ranges.is_set_by_control
     nominal = np.clip(1, circuit.bus_min_pu, circuit.bus_max_pu)
     lowest, highest = (
-        np.where(np.isnan(held_pu), np.where(circuit.has_no_line, nominal, limit)[:, None], held_pu)
+        np.where(np.isnan(held_pu), np.where(is_pinned, nominal, limit)[:, None], held_pu)
         for limit in (circuit.bus_min_pu, circuit.bus_max_pu)
     )
     return lowest, highest

@@ -223,8 +223,8 @@ def _route(solver: str) -> Callable[..., Outcome]:
         return partial(solve_whole, solve_spatially)
     from dcopf.solvers.local import solve_locally
 
-    if solver == "ipopt":
-        from dcopf.solvers.adapters.ipopt import solve_nonlinear
-    else:
+    if solver == "gekko":
         from dcopf.solvers.adapters.gekko import solve_nonlinear
+    else:
+        from dcopf.solvers.adapters.ipopt import solve_nonlinear
     return partial(solve_whole, partial(solve_locally, solve_nonlinear))

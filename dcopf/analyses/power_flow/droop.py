@@ -10,7 +10,7 @@ from dcopf.analyses.results.result import Result
 from dcopf.base.errors import DcopfWarning, InputError
 from dcopf.case.case import Case, circuit_of, site_of
 from dcopf.data.schema.fields import is_number
-from dcopf.devices import wiring
+from dcopf.devices import droop, wiring
 from dcopf.devices.control import Control
 from dcopf.network.ac.circuit import AcCircuit
 from dcopf.network.bipolar.circuit import BipolarCircuit
@@ -23,7 +23,7 @@ def with_droop(case: Case, result: Result, droop_pu: float = 0.05) -> Case:
 
     Every device that could give more or less than scheduled droops about its scheduled power and
     voltage, by `droop_pu` over its full range, so they share any surprise by their size. Loads
-    draw what was scheduled.
+    draw what was scheduled, and an enforced control stays.
     """
     if not (is_number(droop_pu) and 0 < droop_pu <= 1):
         raise InputError(f"droop_pu: must be above 0 and at most 1, not {droop_pu!r}")
@@ -50,6 +50,9 @@ def with_droop(case: Case, result: Result, droop_pu: float = 0.05) -> Case:
     devices = []
     for device, voltage_pu in zip(site.devices, voltages, strict=True):
         schedule = schedules[device.name]
+        if droop.is_enforced(device):
+            devices.append(device.replace(control=droop.as_committed(device, schedule, site)))
+            continue
         min_kw, max_kw = wiring.headroom_kw(device, schedule, site)
         control = Control(power_kw=device.terminal_injections(schedule)[-1])
         if range_kw := min(float(np.max(max_kw - min_kw)), widest_kw):

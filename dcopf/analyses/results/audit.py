@@ -18,6 +18,7 @@ from dcopf.case.case import Case, circuit_of
 from dcopf.case.constraints.values import Operation
 from dcopf.devices import reactive, wiring
 from dcopf.devices.base import Device, Schedule
+from dcopf.devices.droop_audit import control_checks
 from dcopf.devices.fleet import Fleet, fleets_of
 from dcopf.devices.site import Site
 from dcopf.model.spec import BlockSpec, spec_of
@@ -239,6 +240,8 @@ def _network_checks(
         powers_kw += (given_kw := device.terminal_injections(schedule))
         if len(given_kw) > 1:
             check = equal("balance_kw", "terminals", np.sum(given_kw, axis=0), schedule["power_kw"])
+            yield device.label(device), check
+        for check in control_checks(device, schedule, voltage_pu, site, circuit):
             yield device.label(device), check
         if (held := device.held_voltage_pu(site)) is not None:
             for bus in circuit.held_positions(*wiring.controlled_connection(device)):

@@ -10,6 +10,7 @@ from dcopf.base.checks import Check, equal, one_direction, within
 from dcopf.data.schema.series import PowerSeries
 from dcopf.devices.base import Device, Outputs, Schedule
 from dcopf.devices.declarations import State, Stock
+from dcopf.devices.droop import is_enforced
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.site import Site
 from dcopf.devices.storage.charge_limits import range_kwh
@@ -36,6 +37,9 @@ class Backup(Device):
     """What it holds before each step of normal operation, where that is no choice; else NaN."""
     efficiencies: tuple[float, float]
     kept_share: float
+    after_hours: float | None = None
+    """With an enforced control in a ride-through, the time since the contingency."""
+    normal_step_hours: float = 0
 
     @classmethod
     def of(cls, battery: "Battery", site: Site) -> Self:
@@ -55,6 +59,7 @@ class Backup(Device):
             pole=battery.pole,
             max_kva=battery.max_kva,
             losses=battery.losses,
+            control=battery.control,
             limits=StorageLimits._make(Expression(np.full(1, limit)) for limit in limits),
             most_discharge_kw=discharge_kw,
             most_charge_kw=charge_kw,
@@ -76,6 +81,9 @@ class Backup(Device):
             "kept_share": kept ** (hours[1] - hours[0]),
             "limits": self.limits._replace(floor_kwh=self.limits.floor_kwh * kept ** hours[1]),
         }
+        if is_enforced(self):  # its curve ends where it does in normal operation
+            del changes["most_discharge_kw"], changes["most_charge_kw"]
+            changes |= {"after_hours": hours[0], "normal_step_hours": site.time.step_hours}
         return self.model_copy(update=changes)
 
     def carried_stock(self, outputs: Mapping[str, Expression], site: Site) -> Stock:
@@ -85,8 +93,9 @@ class Backup(Device):
         return float(self.limits.floor_kwh.constant.max()) / self.kept_share
 
     def ratings_kw(self, site: Site) -> tuple[Floats, Floats | float]:
-        """Charge that comes in the last step could serve nothing."""
+        """Charge that comes in the last step could serve nothing, but a control may ask for it."""
         is_last = site.recourse is not None and site.recourse.is_last_step
+        is_last &= not is_enforced(self)
         discharge_kw, charge_kw = map(
             site.time.values, (self.most_discharge_kw, self.most_charge_kw)
         )
@@ -120,11 +129,23 @@ class Backup(Device):
         model.constrain("energy_balance", kept + gained == energy)
         outputs = {"energy_kwh": energy, "charge_kw": charge, "discharge_kw": discharge}
         keep_within(model, outputs, limits)
+        if self.after_hours is not None:
+            outputs["fullest_before_kwh"] = before = self._fullest_before_kwh(model)
+            outputs["fullest_kwh"] = fullest = before * self.kept_share + gained
+            model.constrain("room_to_follow_control", fullest <= limits.ceiling_kwh)
         if not limits.ceiling_kwh.terms:
             outputs["soc"] = energy / (self.full_kwh or np.inf)
         for taper in self.tapers:
             outputs |= taper.formulate(model, outputs["soc"], outputs[f"{taper.way}_kw"])
         return {"power_kw": discharge - charge, **outputs, **limits_as_outputs(limits)}
+
+    def _fullest_before_kwh(self, model: DeviceModel) -> Expression:
+        """A control may make it charge, for which it needs room at both ends of the normal step."""
+        recourse = model.site.recourse
+        if self.after_hours and recourse and recourse.previous:
+            return recourse.previous(self.name, "fullest_kwh")
+        drawn_kwh = model.scheduled("discharge_kw") * self.normal_step_hours / self.efficiencies[1]
+        return model.scheduled("energy_kwh") + drawn_kwh
 
     def audit(self, schedule: Schedule, site: Site) -> Iterator[Check]:
         charge, discharge = schedule["charge_kw"], schedule["discharge_kw"]
@@ -142,6 +163,9 @@ class Backup(Device):
         yield equal("energy_kwh", "stored energy", energy, kept + gained)
         floor, ceiling = schedule["limit_floor_kwh"], schedule["limit_ceiling_kwh"]
         yield within("energy_kwh", "state of charge", energy, floor, ceiling)
+        if self.after_hours is not None:
+            fullest = schedule["fullest_before_kwh"] * self.kept_share + gained
+            yield Check("energy_kwh", "room to follow its control", fullest - ceiling)
         for taper in self.tapers:
             yield from taper.audit(energy / (self.full_kwh or np.inf), schedule[f"{taper.way}_kw"])
 

@@ -24,10 +24,21 @@ _LONGEST_WAIT_S = 1
 
 
 def solve_nonlinear(
-    program: Program, start: Floats, products: Indices, deadline: Deadline
+    program: Program,
+    start: Floats,
+    products: Indices,
+    deadline: Deadline,
+    *,
+    penalty: float = 0,
+    bilinear: Indices | None = None,
 ) -> Outcome:
-    """A thread that finds IPOPT busy starts a process, since a wait could outlast its time."""
-    solve = partial(_solved, program, start, products)
+    """A `penalty` prices the products, and binaries that are not whole, and holds nothing. For each
+    (p, a, b) of `bilinear`, x[p] = x[a]·x[b].
+
+    A thread that finds IPOPT busy starts a process, since a wait could outlast its time.
+    """
+    triples = np.empty((0, 3), dtype=np.intp) if bilinear is None else bilinear
+    solve = partial(_solved, program, start, products, penalty, triples)
     if program.matrix.nnz > _LARGE or not _ONE_AT_A_TIME.acquire(timeout=_LONGEST_WAIT_S):
         return run_stoppable(solve, deadline, Outcome.failed)
     try:
@@ -36,20 +47,32 @@ def solve_nonlinear(
         _ONE_AT_A_TIME.release()
 
 
-def _solved(program: Program, start: Floats, products: Indices, deadline: Deadline) -> Outcome:
+def _solved(
+    program: Program,
+    start: Floats,
+    products: Indices,
+    penalty: float,
+    bilinear: Indices,
+    deadline: Deadline,
+) -> Outcome:
     rows = used_rows(program)
     x = casadi.MX.sym("x", program.size)
     matrix = summed(sparse.csc_array(program.matrix[rows]))
     shape = casadi.Sparsity(*matrix.shape, matrix.indptr.tolist(), matrix.indices.tolist())
     f, j, v, a, b = (x[columns.tolist(), 0] for columns in (*program.lines.T, *products.T))
-    constraints = casadi.vertcat(
-        casadi.mtimes(casadi.DM(shape, matrix.data), x), j * v - f * f, a * b
-    )
+    product, first, second = (x[columns.tolist(), 0] for columns in bilinear.T)
+    equations = [casadi.mtimes(casadi.DM(shape, matrix.data), x), j * v - f * f]
+    equations.append(first * second - product)
     objective = casadi.dot(casadi.DM(program.cost), x)
+    if penalty:
+        binary = x[np.flatnonzero(program.binary).tolist(), 0]
+        objective += penalty * (casadi.dot(a, b) + casadi.dot(binary, 1 - binary))
+        products = products[:0]
+    constraints = casadi.vertcat(*equations, *([] if penalty else [a * b]))
     if curved := np.flatnonzero(program.quadratic_cost).tolist():
         objective += casadi.dot(casadi.DM(program.quadratic_cost[curved]), x[curved] ** 2)
 
-    exact, no_floor = np.zeros(len(program.lines)), np.full(len(products), -np.inf)
+    exact, no_floor = np.zeros(len(program.lines) + len(bilinear)), np.full(len(products), -np.inf)
     floors = np.concatenate([program.row_lower[rows], exact, no_floor])
     caps = np.concatenate([program.row_upper[rows], exact, np.full(len(products), PRODUCT_LIMIT)])
     lower, upper = working_bounds(program)

@@ -42,7 +42,9 @@ def search_cones(program: Program, search: Search) -> Outcome:
     root = schedules.relax(program)
     milp_deadline = deadline.earlier(_SOLVES_AFTER_A_MILP * (time.perf_counter() - began))
     search.add_bound(root.bound)
-    if root.x is not None and not program.fractional(root.x):
+    if root.x is not None and program.has_segments:
+        schedules.slide(root.x)
+    elif root.x is not None and not program.fractional(root.x):
         fixed = program.with_binaries(root.x)
         schedules.realise(fixed, schedules.relax(fixed) if program.binary.any() else root)
     if search.is_over:

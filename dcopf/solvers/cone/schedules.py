@@ -75,6 +75,12 @@ class ConeSchedules:
 
         self.offer(separate_pairs(program, solve(program, start), solve)[1])
 
+    def slide(self, start: Floats) -> None:
+        """The same with no choice made yet, for curves whose segments cannot be rounded."""
+        from dcopf.solvers.penalty import descend_by_penalty
+
+        self.offer(descend_by_penalty(self.program, start, self.search.deadline))
+
     def offer(self, outcome: Outcome) -> None:
         if outcome.x is None or (x := polished(self.program, outcome.x)) is None:
             return

@@ -20,6 +20,8 @@ MONTHLY = 8
 """A flag on the variables of a month's bill. Each row that joins them to others defines one of
 them as a sum.
 """
+SEGMENT = 16
+"""A flag on a member of a pair that keeps the segments of a curve in order."""
 
 
 def _no_indices(width: int) -> Indices:
@@ -72,6 +74,10 @@ class Program:
     def column_sums(self, row_weights: Floats) -> Floats:
         """row_weights · matrix."""
         return self.entries.column_sums(row_weights, self.size)
+
+    @property
+    def has_segments(self) -> bool:
+        return self.guesses is not None and bool((self.guesses[self.pairs] & SEGMENT).any())
 
     def flat_start(self) -> Floats:
         """No power anywhere, and every voltage nominal."""
