@@ -25,6 +25,8 @@ from .analyses.results.storage import save_result as save_result
 from .analyses.results.summary import summary_text as summary_text
 from .analyses.rolling.result import Rolling as Rolling
 from .analyses.rolling.run import solve_rolling as solve_rolling
+from .analyses.stability.result import Stability as Stability
+from .analyses.stability.run import stability as stability
 from .analyses.stochastic.dispatch import solve_scenarios as solve_scenarios
 from .analyses.stochastic.outcomes import Outcomes as Outcomes
 from .analyses.stochastic.reading import load_scenarios as load_scenarios

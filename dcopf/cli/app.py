@@ -17,6 +17,7 @@ from dcopf.cli.powerflow import powerflow
 from dcopf.cli.rolling import rolling
 from dcopf.cli.scenarios import scenarios, two_stage
 from dcopf.cli.solve import solve
+from dcopf.cli.stability import stability
 from dcopf.cli.sweep import sweep
 
 app = typer.Typer(
@@ -54,7 +55,7 @@ def cases() -> None:
 
 for command in (
     *(solve, check, sweep, scenarios, two_stage, rolling, plan, front, powerflow),
-    *(contingencies, cases, init, export),
+    *(contingencies, stability, cases, init, export),
 ):
     app.command()(with_groups_spelt_out(command))
 app.command("import")(import_network)

@@ -9,6 +9,7 @@ from dcopf.plots.front import emissions_front
 from dcopf.plots.network import losses, neutral_voltages, nodal_prices, voltages
 from dcopf.plots.planning import plan_cash_flow, plan_costs, plan_days, plan_sizes
 from dcopf.plots.schedule import dispatch, load_shifting, state_of_charge
+from dcopf.plots.stability import eigenvalues, participation, stability_margin
 from dcopf.plots.style import PALETTE
 from dcopf.plots.uncertainty import cost_distribution, fan
 
@@ -17,6 +18,7 @@ __all__ = [
     "contingencies",
     "cost_distribution",
     "dispatch",
+    "eigenvalues",
     "emissions_front",
     "fan",
     "load_shifting",
@@ -24,10 +26,12 @@ __all__ = [
     "neutral_voltages",
     "nodal_prices",
     "one_line",
+    "participation",
     "plan_cash_flow",
     "plan_costs",
     "plan_days",
     "plan_sizes",
+    "stability_margin",
     "state_of_charge",
     "voltages",
 ]

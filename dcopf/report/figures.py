@@ -13,6 +13,7 @@ from dcopf.analyses.contingencies.result import ContingencyAnalysis
 from dcopf.analyses.planning.result import Plan
 from dcopf.analyses.power_flow.result import PowerFlow
 from dcopf.analyses.results.result import Result
+from dcopf.analyses.stability.result import Stability
 from dcopf.analyses.stochastic.outcomes import Outcomes
 from dcopf.case.case import Case
 from dcopf.plots import diagram, style
@@ -58,6 +59,14 @@ def contingency_figures(analysis: ContingencyAnalysis) -> Iterator[tuple[str, st
         titles["shortfall_kw"] = "Firm demand that cannot ride through"
     for quantity, title in titles.items():
         yield title, _svg(partial(plots.contingencies, analysis, quantity=quantity))
+
+
+def stability_figures(study: Stability) -> Iterator[tuple[str, str]]:
+    if len(study.eigenvalues):
+        yield "The margin", _svg(partial(plots.stability_margin, study))
+        yield "Eigenvalues", _svg(partial(plots.eigenvalues, study))
+        if study.participation.iloc[study.critical_step].any():
+            yield "The buses that take part", _svg(partial(plots.participation, study))
 
 
 def front_figures(front: Front) -> Iterator[tuple[str, str]]:

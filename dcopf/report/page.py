@@ -20,6 +20,7 @@ def page_html(
     pictures: Iterable[tuple[str, str]],
     tables: Mapping[str, pd.DataFrame],
     further_settings: Iterable[tuple[str, str]] = (),
+    assumptions: Iterable[str] = OF_THE_MODEL,
     **proof: object,
 ) -> str:
     """Only a page of one schedule has a proof: its `result` and `residuals`."""
@@ -31,7 +32,7 @@ def page_html(
         summary=[("Currency", case.currency), *summary] if case and case.currency else summary,
         figures=[(title, base64.b64encode(svg.encode()).decode()) for title, svg in pictures],
         tables={title: _cells(table) for title, table in tables.items() if len(table)},
-        model=OF_THE_MODEL,
+        model=assumptions,
         settings=[*(setting_rows(case) if case else ()), *further_settings],
         **proof,
     )

@@ -16,6 +16,7 @@ from dcopf.analyses.results.protocol import BaseResult
 from dcopf.analyses.results.result import Result
 from dcopf.analyses.results.summary import part_label
 from dcopf.analyses.rolling.result import Rolling
+from dcopf.analyses.stability.result import ASSUMPTIONS, Stability
 from dcopf.analyses.stochastic.outcomes import Outcomes
 from dcopf.analyses.stochastic.two_stage_result import TwoStage
 from dcopf.base.errors import InputError, listing
@@ -115,6 +116,16 @@ def _contingencies(analysis: ContingencyAnalysis) -> str:
     }
     pictures = figures.contingency_figures(analysis)
     return page_html(analysis.case, analysis.summary_rows(), pictures, tables)
+
+
+@page_of.register
+def _stability(study: Stability) -> str:
+    worst = study.margin.dropna().sort_values("decay_per_s", kind="stable").head(10)
+    tables = {"The steps with the least decay": worst, "What sets the voltage": study.regulation}
+    if (added := study.added_capacitance_uf) is not None:
+        tables["The capacitance to add"] = added.to_frame()
+    pictures = figures.stability_figures(study)
+    return page_html(study.case, study.summary_rows(), pictures, tables, assumptions=ASSUMPTIONS)
 
 
 @page_of.register

@@ -1,0 +1,1 @@
+"""Small-signal stability of a schedule or a power flow."""

@@ -1,0 +1,144 @@
+"""Eigenvalues and margins, step by step."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from dcopf.analyses.results.moments import worst_moment
+from dcopf.analyses.results.protocol import BaseResult, finite
+from dcopf.analyses.results.summary import figure
+from dcopf.analyses.small_signal.margin import TOLERANCE_PER_S
+from dcopf.base.errors import listing
+from dcopf.case.case import Case
+
+ASSUMPTIONS = (
+    "Disturbances are small, about the steady state of each step in normal operation.",
+    "A line is a resistance and an inductance in series, and a bus has one ideal capacitor. A "
+    "bipolar line has its inductance in each conductor, with none between them, and a bipolar bus "
+    "has its capacitor on each pole.",
+    "A device that holds a voltage holds it perfectly, even at its rating.",
+    "A droop follows the voltage through a first-order filter, about the power of the step. At a "
+    "limit or in a dead band it has no slope.",
+    "All other devices keep their power at every frequency, but for a load's shares of constant "
+    "current and resistance. What is shed of a load leaves these shares as they are.",
+    "The converters' inner control loops, their delays and their switching are not modelled.",
+)
+_NOTABLE_SHARE = 0.05
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Stability(BaseResult):
+    """How small disturbances decay. The critical mode of a step is the one that decays slowest."""
+
+    case: Case
+    min_decay_per_s: float
+    """The margin by which it is judged."""
+    margin: pd.DataFrame
+    """A row for each step, on its critical mode: `decay_per_s`, which is negative if it grows,
+    `frequency_hz`, `damping_ratio`, and `where` it is strongest. A step with no mode has NaN."""
+    eigenvalues: pd.DataFrame
+    """A row for each eigenvalue at each step: `step`, `real_per_s` and `imaginary_per_s`."""
+    participation: pd.DataFrame
+    """A row for each step and a column for each bus: its share in the critical mode."""
+    regulation: pd.DataFrame
+    """A row for each `device` that sets a voltage: at which `bus`, `how`, and in how many `steps`."""
+    _cure: "Callable[[], pd.Series[float] | None]"
+
+    @property
+    def decay_per_s(self) -> "pd.Series[float]":
+        """By step: minus the largest real part of an eigenvalue."""
+        return self.margin["decay_per_s"]
+
+    @property
+    def keeps_margin(self) -> bool:
+        """Whether every step has `min_decay_per_s`."""
+        return not (self._lacking_per_s > TOLERANCE_PER_S).any()
+
+    @cached_property
+    def added_capacitance_uf(self) -> "pd.Series[float] | None":
+        """By bus, the least that was found to give every step the margin. It is empty if none is
+        needed, and None if no capacitance was found to help. It is worked out when first asked for.
+        """
+        return self._cure()
+
+    @property
+    def critical_step(self) -> int:
+        """The position of the step with the least decay."""
+        return int(self._lacking_per_s.argmax())
+
+    @property
+    def _lacking_per_s(self) -> np.ndarray:
+        return np.asarray(self.min_decay_per_s - self.decay_per_s.fillna(np.inf))
+
+    def summary_rows(self) -> list[tuple[str, str]]:
+        rows = [("Stability", self._verdict())]
+        if self.decay_per_s.notna().any():
+            step, steps = self.critical_step, self.case.time.steps
+            decay, frequency, damping, where = self.margin.iloc[step]
+            when = worst_moment(np.eye(1, steps, step)[0], 0, self.case.time)
+            shares = self.participation.iloc[step].sort_values(ascending=False, kind="stable")
+            notable = shares[shares >= min(_NOTABLE_SHARE, shares.iloc[0] / 2)]
+            buses = (f"{bus} {100 * share:.0f} %" for bus, share in notable.items() if share)
+            swing = f"{figure(frequency)} Hz, damping ratio {figure(round(damping, 6) + 0.0, 3)}"
+            rows += [
+                ("Least decay", f"{figure(round(decay, 3) + 0.0)} per s, {when}"),
+                ("  its mode", swing if frequency else "does not oscillate"),
+                ("  buses in it", listing(buses) or f"none; it is a current in {where}"),
+            ]
+        if not self.keeps_margin:
+            rows.append(("Cure", self._cure_text()))
+        setters = (f"{own.device} ({own.how})" for own in self.regulation.itertuples())
+        return [*rows, ("Voltage set by", listing(dict.fromkeys(setters)) or "nothing")]
+
+    def _verdict(self) -> str:
+        if self.decay_per_s.isna().all():
+            return "no modes: every voltage is held"
+        steps, wanted = len(self.margin), f"{self.min_decay_per_s:g} per s"
+        if self.keeps_margin:
+            if self.min_decay_per_s:
+                return f"every step decays by at least {wanted}"
+            is_at_limit = self.decay_per_s.min() < 1000 * TOLERANCE_PER_S
+            return (
+                "no step is unstable, but one is at the limit"
+                if is_at_limit
+                else "stable at every step"
+            )
+        unstable = int((self.decay_per_s < -TOLERANCE_PER_S).sum())
+        slow = int((self._lacking_per_s > TOLERANCE_PER_S).sum())
+        texts = [f"unstable at {unstable} of {steps} steps"] * (unstable > 0)
+        texts += [f"decays by less than {wanted} at {slow} of {steps} steps"] * (slow > unstable)
+        return "; ".join(texts)
+
+    def _cure_text(self) -> str:
+        if (added := self.added_capacitance_uf) is None:
+            return "no capacitance was found that gives the margin"
+        places = listing(f"{_rounded_up(uf)} µF at bus {bus}" for bus, uf in added.items())
+        return f"add {places}" + (f"; {_rounded_up(added.sum())} µF in all" * (len(added) > 1))
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        tables = {name: getattr(self, name) for name in ("margin", "eigenvalues", "participation")}
+        added = {} if (cure := self.added_capacitance_uf) is None else {"cure": cure.to_frame()}
+        return tables | {"regulation": self.regulation} | added
+
+    def _figures(self) -> dict[str, object]:
+        added = self.added_capacitance_uf
+        return {
+            "study": "stability",
+            "min_decay_per_s": self.min_decay_per_s,
+            "keeps_margin": self.keeps_margin,
+            "least_decay_per_s": finite(float(self.decay_per_s.min())),
+            "critical_step": self.critical_step,
+            "added_capacitance_uf": None if added is None else added.to_dict(),
+        }
+
+    def __repr__(self) -> str:
+        return f"<Stability of {self.case.name!r}: {self._verdict()}>"
+
+
+def _rounded_up(value: float) -> str:
+    """So that the figure that is shown is enough."""
+    unit = 10.0 ** min(np.floor(np.log10(value)) - 3, 0)
+    return figure(np.ceil(value / unit) * unit)

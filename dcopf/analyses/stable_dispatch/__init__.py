@@ -1,0 +1,1 @@
+"""Dispatch that keeps a margin of small-signal stability, and the proof of its cost."""

@@ -1,0 +1,1 @@
+"""The network's response to small disturbances: its state equations and their modes."""
