@@ -9,11 +9,13 @@ VOLTS = 380.0
 
 
 def network(lines, capacitance_uf, **keys):
-    """Each line is (from, to, Ω, mH)."""
+    """Each line is (from, to, Ω out and return, mH)."""
+    key, share = ("r_conductor_ohm", 0.5) if keys.get("kind") == "bipolar" else ("r_ohm", 1)
     return dcopf.Network(
         **{"nominal_voltage_v": VOLTS, "v_min_pu": 0.85, "v_max_pu": 1.1} | keys,
         lines=[
-            dcopf.Line(from_bus=a, to_bus=b, r_ohm=r, inductance_mh=mh) for a, b, r, mh in lines
+            dcopf.Line(from_bus=a, to_bus=b, inductance_mh=mh, **{key: share * r})
+            for a, b, r, mh in lines
         ],
         buses=[dcopf.Bus(bus=bus, capacitance_uf=uf) for bus, uf in capacitance_uf.items()],
     )
@@ -26,6 +28,13 @@ def utility(**keys):
 
 def load(bus, demand_kw, **keys):
     return dcopf.Load(**{"name": f"at_{bus}", "bus": bus, "demand_kw": demand_kw} | keys)
+
+
+def battery(bus, **keys):
+    sizes = {"capacity_kwh": 200, "max_charge_kw": 60, "max_discharge_kw": 60}
+    charge = {"soc_initial": 0.5, "soc_min": 0, "soc_max": 1}
+    lossless = {"charge_efficiency": 1, "discharge_efficiency": 1}
+    return dcopf.Battery(name="battery", bus=bus, **sizes | charge | lossless | keys)
 
 
 def site(grid_network, *devices, steps=1, decay=None):
@@ -55,15 +64,15 @@ def jacobian_eigenvalues(rates, state):
 
 
 def simulated_growth(rates, state, seconds):
-    """Per second, from the swing in the middle of a run to that at its end, after a small kick."""
+    """Per second, from the swing late in a run to that at its end, after a small kick."""
     assert np.abs(rates(state)).max() < 1e-2, "this is no steady state"
     kick = 1e-3 * np.random.default_rng(1).normal(size=len(state))
     times = np.linspace(0, seconds, 4001)
     run = solve_ivp(
-        lambda _, x: rates(state + x), (0, seconds), kick, "DOP853", times, rtol=1e-6, atol=1e-9
+        lambda _, x: rates(state + x), (0, seconds), kick, "DOP853", times, rtol=1e-5, atol=1e-8
     )
-    swing = np.ptp(run.y[:, 1600:2000], axis=1).sum(), np.ptp(run.y[:, 3600:4000], axis=1).sum()
-    return np.log(swing[1] / swing[0]) / (seconds / 2)
+    swing = np.ptp(run.y[:, 2600:2800], axis=1).sum(), np.ptp(run.y[:, 3800:4000], axis=1).sum()
+    return np.log(swing[1] / swing[0]) / (0.3 * seconds)
 
 
 def monopolar_rates(lines, capacitance_uf, watts_drawn, gate_v=VOLTS):

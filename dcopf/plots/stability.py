@@ -43,7 +43,7 @@ def stability_margin(case: Case, result: Stability, ax: Axes | None = None) -> A
 def eigenvalues(
     case: Case, result: Stability, ax: Axes | None = None, *, step: int | None = None
 ) -> Axes:
-    """The upper half of the complex plane. Modes that decay far faster than the rest are left out."""
+    """The upper half of the complex plane. Modes far to the left of the rest are left out."""
     ax, step, table = style.axes(ax), _chosen(result, step), result.eigenvalues
     table = table[table["imaginary_per_s"] >= 0]
     real, hertz = table["real_per_s"].to_numpy(), table["imaginary_per_s"].to_numpy() / (2 * np.pi)

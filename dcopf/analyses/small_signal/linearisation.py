@@ -10,9 +10,8 @@ from scipy.sparse.csgraph import connected_components
 
 from dcopf.analyses.small_signal.regulation import Converter, Regulation, regulation_of
 from dcopf.analyses.small_signal.slopes import slopes_of
-from dcopf.base.arrays import Floats, Mask
+from dcopf.base.arrays import Floats, Mask, floats
 from dcopf.base.errors import InputError, listing
-from dcopf.devices import wiring
 from dcopf.devices.base import Schedule
 from dcopf.devices.site import Site
 from dcopf.network.bipolar.circuit import ACROSS, BipolarCircuit
@@ -32,9 +31,12 @@ class OperatingPoint(NamedTuple):
     regulations: list[Regulation]
     layouts: list[Layout]
     voltage_pu: Floats
-    amounts_kw: Floats
     coefficients: Floats
+    """A droop that stands at a limit has none."""
+    unlimited_coefficients: Floats
     """These three have a column for each slope."""
+    faint_kw: float
+    """How near to a limit a droop stands at it."""
 
 
 class Linearisation:
@@ -64,7 +66,7 @@ class Linearisation:
         """
         parts = self.circuit.parts
         ends = np.array([(parts[own.ports[0]], parts[own.port]) for own in self.converters])
-        is_acting = [own.holds or own.most_gain_kw_per_pu > 0 for own in self.converters]
+        is_acting = [own.holds or own.droops for own in self.converters]
         shape = (parts.max() + 1,) * 2
         graph = sparse.csr_array((np.ones(sum(is_acting)), tuple(ends[is_acting].T)), shape)
         rings = connected_components(graph, connection="strong")[1]
@@ -123,10 +125,7 @@ class Linearisation:
         ]:
             raise InputError(*problems)
 
-    def at(
-        self, outputs: Mapping[str, Schedule], voltage_pu: Floats, *, is_schedule: bool = True
-    ) -> OperatingPoint:
-        """Of a power flow, the outputs tell no more than the power at each terminal."""
+    def at(self, outputs: Mapping[str, Schedule], voltage_pu: Floats) -> OperatingPoint:
         amounts_kw = np.zeros((len(voltage_pu), len(self.slopes)))
         for column, own in enumerate(self.slopes):
             amounts_kw[:, column] = sum(own.amount_kw(self.converters, outputs))
@@ -135,58 +134,41 @@ class Linearisation:
             if is_switched(device.role, outputs[device.name]):
                 is_on[:, at] &= outputs[device.name]["on"] > 0.5
         regulations = [self.regulation(own) for own in is_on]
+        self._require_values()
         live_pu = np.where(voltage_pu > 0, voltage_pu, 1)
-        faint_kw = _AT_LIMIT * np.abs(amounts_kw).max(initial=1e-3)
+        faint_kw = _AT_LIMIT * float(np.abs(amounts_kw).max(initial=1e-3))
         rates = {
             at: self._drawn_per_kw(self.converters[at], outputs, faint_kw)
             for at in np.flatnonzero(self.is_looped).tolist()
         }
+        is_saturated = np.zeros(amounts_kw.shape, dtype=np.bool_)
         for column, own in enumerate(self.slopes):
-            if (droop := own.droop) is not None:
-                gain = self._gain(self.converters[droop], outputs, live_pu, faint_kw, is_schedule)
-                gain *= [droop in regulation.droops for regulation in regulations]
+            if own.droop is not None:
+                converter = self.converters[own.droop]
+                gain = converter.gain_kw_per_pu(live_pu, self.site.time)
+                gain *= [own.droop in regulation.droops for regulation in regulations]
                 is_source = own.slope.port != own.slope.sensed_port
-                amounts_kw[:, column] = gain * (rates[droop] if is_source else -1)
+                amounts_kw[:, column] = gain * (rates[own.droop] if is_source else -1)
+                given_kw = converter.given_kw(outputs)
+                room_kw = np.minimum(given_kw - converter.least_kw, converter.most_kw - given_kw)
+                is_saturated[:, column] = room_kw <= faint_kw
         layouts = [
             self.layout(regulation, dict(self._drawn(regulation, rates, live_pu, step)))
             for step, regulation in enumerate(regulations)
         ]
-        self._require_values()
         own_pu = live_pu[:, self.ports]
-        coefficients = amounts_kw / polyval(own_pu, self.divisors[:, None], tensor=False)
-        return OperatingPoint(regulations, layouts, own_pu, amounts_kw, coefficients)
-
-    def _gain(
-        self,
-        converter: Converter,
-        outputs: Mapping[str, Schedule],
-        voltage_pu: Floats,
-        faint_kw: float,
-        is_schedule: bool,
-    ) -> Floats:
-        """A droop that stands at a limit has none."""
-        device, least_kw, most_kw = converter.device, converter.least_kw, converter.most_kw
-        assert device.control is not None
-        if is_schedule and device.role == "supply":
-            low_kw, high_kw = wiring.headroom_kw(device, outputs[device.name], self.site)
-            least_kw, most_kw = np.maximum(least_kw, low_kw), np.minimum(most_kw, high_kw)
-        given_kw = device.terminal_injections(outputs[device.name])[-1 if converter.is_link else 0]
-        is_inside = (least_kw + faint_kw < given_kw) & (given_kw < most_kw - faint_kw)
-        gain = device.control.gain_kw_per_pu(voltage_pu[:, converter.port], self.site.time)
-        return gain * is_inside
+        unlimited = amounts_kw / polyval(own_pu, self.divisors[:, None], tensor=False)
+        coefficients = np.where(is_saturated, 0, unlimited)
+        return OperatingPoint(regulations, layouts, own_pu, coefficients, unlimited, faint_kw)
 
     def _drawn_per_kw(
         self, converter: Converter, outputs: Mapping[str, Schedule], faint_kw: float
     ) -> Floats:
         """What it takes from its `bus` to deliver one kW more."""
-        device = converter.device
-        transfer, given_kw = (
-            device.power_transfer(),
-            device.terminal_injections(outputs[device.name])[-1],
-        )
+        transfer, given_kw = converter.device.power_transfer(), converter.given_kw(outputs)
         assert transfer is not None
         more_kw, less_kw = (transfer.drawn_kw(given_kw + kw) for kw in (faint_kw, -faint_kw))
-        return (more_kw - less_kw) / (2 * faint_kw)
+        return floats((more_kw - less_kw) / (2 * faint_kw))
 
     def _drawn(
         self, regulation: Regulation, rates: Mapping[int, Floats], voltage_pu: Floats, step: int

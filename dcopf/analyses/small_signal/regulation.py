@@ -1,14 +1,15 @@
 """Which devices set the voltage at a step, and how."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from dcopf.base.arrays import Floats, Mask, floats
+from dcopf.base.arrays import Floats, Mask
+from dcopf.data.schema.time import Time
 from dcopf.devices import wiring
-from dcopf.devices.base import Device
+from dcopf.devices.base import Device, Power
 from dcopf.devices.control import Control
 from dcopf.devices.site import Site
 from dcopf.network.circuit import Circuit
@@ -26,8 +27,7 @@ class Converter(NamedTuple):
     """The ports across the buses at which it is on both poles."""
     is_link: bool
     holds: bool
-    most_gain_kw_per_pu: float
-    """Of its droop; 0 if it has none."""
+    droops: bool
     least_kw: Floats
     most_kw: Floats
     is_connected: Mask
@@ -43,7 +43,7 @@ class Converter(NamedTuple):
             wiring.controlled_kw(device, rating_kw, site) if given is None else values(given)
             for given, rating_kw in ((control.min_kw, -intake_kw), (control.max_kw, supply_kw))
         )
-        droop = control.droop_pu_per_kw
+        droops = control.curve is not None
         holds = control.voltage_pu is not None
         if control.power_kw is None and not holds:
             holds = not np.isnan(device.default_set_point(site).voltage_pu)
@@ -65,13 +65,22 @@ class Converter(NamedTuple):
             circuit.position(*wiring.controlled_connection(device)),
             [circuit.position(*own) for own in connections if circuit.is_on_both(*own)],
             is_link,
-            holds and not droop,
-            1 / droop if droop else 0,
+            holds and not droops,
+            droops,
             least_kw,
             most_kw,
             supply_kw + intake_kw > 0,
-            tuple(floats(preference)) if supply_kw.any() else None,
+            tuple(np.array(preference, dtype=np.float64)) if supply_kw.any() else None,
         )
+
+    def given_kw(self, outputs: Mapping[str, Mapping[str, Power]]) -> Power:
+        """At its `port`, from expressions or from values."""
+        return self.device.terminal_injections(outputs[self.device.name])[-self.is_link]
+
+    def gain_kw_per_pu(self, voltage_pu: Floats, time: Time) -> Floats:
+        control = self.device.control or Control()
+        gain = control.gain_kw_per_pu(voltage_pu[:, self.port], time)
+        return gain * (self.least_kw < self.most_kw)
 
 
 class Regulation(NamedTuple):
@@ -128,11 +137,11 @@ def regulation_of(converters: Sequence[Converter], is_on: Mask, circuit: Circuit
         ready = [
             (at, own)
             for at, own in running.items()
-            if own.most_gain_kw_per_pu or (own.holds and not is_idle_balancer(own))
+            if own.droops or (own.holds and not is_idle_balancer(own))
             if not own.is_link or own.ports[0] in known
         ]
         for at, own in ready:
-            regulate(at, own.port, droops=own.most_gain_kw_per_pu > 0)
+            regulate(at, own.port, droops=own.droops)
         if ready:
             continue
         turning = (

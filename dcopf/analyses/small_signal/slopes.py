@@ -69,7 +69,7 @@ def slopes_of(
         else:
             for terminal, port in enumerate(own.ports):
                 draws[port, _SQUARE].append(Draw(at, terminal, 1))
-        if own.most_gain_kw_per_pu and own.device.control:
+        if own.droops and own.device.control:
             filter_s = (own.device.control.filter_ms or 0) / 1000
             for port in (own.port, *own.ports[: is_looped[at]]):
                 droops.append(DeviceSlope(Slope(port, own.port, filter_s), _VOLTAGE, droop=at))

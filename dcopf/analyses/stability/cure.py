@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from dcopf.base.arrays import Floats
+from dcopf.base.arrays import Floats, floats
 from dcopf.network.small_signal.equations import Subsystem
 
 _LEAST_UF, _MOST_UF = 1e-3, 1e8
@@ -55,7 +55,7 @@ def least_added_uf(
     """By bus, such that no condition grows faster than the limit. None if none was found."""
     count = len(conditions[0].subsystem.elements.buses)
     failing = np.flatnonzero(growth_per_s > limit_per_s)
-    if any(not len(conditions[at].subsystem.buses) for at in failing):
+    if any(not len(conditions[at].subsystem.buses) for at in failing.tolist()):
         return None
     # One capacitor serves all steps, whose subsystems may differ.
     kinds = {own.subsystem for own in conditions}
@@ -111,13 +111,13 @@ class _Search:
 
         def levelled_uf(size_uf: float) -> Floats:
             level = start + size_uf / self._loading.max()
-            return (level * self._loading - self._given_uf).clip(min=0)
+            return floats(level * self._loading - self._given_uf).clip(min=0)
 
         return self._bisected(levelled_uf, _MOST_UF)
 
     def _excess(self, conditions: list[Condition], added_uf: Floats) -> Floats:
         total_uf = self._given_uf + added_uf
-        return np.array([own.growth_per_s(total_uf) for own in conditions]) - self._limit_per_s
+        return floats([own.growth_per_s(total_uf) - self._limit_per_s for own in conditions])
 
     def _cures_the_others(self, added_uf: Floats) -> bool:
         excess = self._excess(self._others, added_uf)

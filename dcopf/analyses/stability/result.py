@@ -44,7 +44,7 @@ class Stability(BaseResult):
     participation: pd.DataFrame
     """A row for each step and a column for each bus: its share in the critical mode."""
     regulation: pd.DataFrame
-    """A row for each `device` that sets a voltage: at which `bus`, `how`, and in how many `steps`."""
+    """A row for each `device` that sets a voltage: its `bus`, `how`, and in how many `steps`."""
     _cure: "Callable[[], pd.Series[float] | None]"
 
     @property

@@ -103,7 +103,7 @@ def _operating_point(
         if len(state.voltage_pu) != case.time.steps:
             raise KeyError("a row for each step")
         voltage_pu = state.voltage_pu[linear.circuit.buses].to_numpy(np.float64)
-        return linear.at(_flow_outputs(case, state), voltage_pu, is_schedule=False)
+        return linear.at(_flow_outputs(case, state), voltage_pu)
     except KeyError as missing:
         raise InputError(f"the result does not fit the case: it lacks {missing}") from None
 
@@ -160,11 +160,11 @@ def _margin(steps: list[_Step], index: pd.Index) -> pd.DataFrame:
 def _regulation(linear: Linearisation, point: OperatingPoint) -> pd.DataFrame:
     counts: Counter[tuple[int, int, str]] = Counter()
     columns = {own.droop: at for at, own in reversed(list(enumerate(linear.slopes)))}
-    for regulation, amounts_kw in zip(point.regulations, point.amounts_kw, strict=True):
+    for regulation, coefficients in zip(point.regulations, point.coefficients, strict=True):
         for at, port in regulation.holders.items():
             counts[at, port, "assumed to hold" if at in regulation.assumed else "holds"] += 1
         for at in regulation.droops:
-            how = "droop" if amounts_kw[columns[at]] else "droop with no slope"
+            how = "droop" if coefficients[columns[at]] else "droop with no slope"
             counts[at, linear.converters[at].port, how] += 1
     rows = [
         (linear.site.devices[at].name, linear.circuit.buses[port], how, count)

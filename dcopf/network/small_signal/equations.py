@@ -140,7 +140,9 @@ def subsystems_of(elements: Elements, slopes: Sequence[Slope], layout: Layout) -
         np.zeros((size, len(acting) + len(ports))),
         np.zeros((len(acting) + len(ports), size)),
     )
-    for column, own in enumerate([*(slopes[at] for at in acting), *(Slope(p, p) for p in ports)]):
+    for column, own in enumerate(
+        [*(slopes[at] for at in acting), *(Slope(p, p) for p in ports.tolist())]
+    ):
         inputs[v, column] = currents[:, own.port]
         if own.filter_s:
             outputs[column, z.start + filters[own[1:]]] = 1
@@ -151,7 +153,7 @@ def subsystems_of(elements: Elements, slopes: Sequence[Slope], layout: Layout) -
     count, labels = connected_components(is_coupled, directed=False)
     names, found = np.array(elements.line_of, dtype=object)[is_inductive], []
     for own in (labels == label for label in range(count)):
-        is_used = outputs[:, own].any(axis=1)
+        is_used = np.asarray(outputs[:, own].any(axis=1))
         found.append(
             Subsystem(
                 elements,

@@ -9,6 +9,7 @@ import dcopf
 from dcopf.cli.app import app
 from tests.dynamic_cases import (
     VOLTS,
+    battery,
     jacobian_eigenvalues,
     load,
     monopolar_rates,
@@ -37,11 +38,6 @@ def assert_same(found, expected):
     assert len(found) == len(expected)
     distance = np.abs(np.subtract.outer(found, expected))
     assert max(distance.min(axis=0).max(), distance.min(axis=1).max()) < 1e-3
-
-
-def battery(bus, **keys):
-    usual = {"capacity_kwh": 200, "max_charge_kw": 60, "max_discharge_kw": 60, "soc_initial": 0.5}
-    return dcopf.Battery(name="battery", bus=bus, **usual | keys)
 
 
 def mesh_with_zip(kw):
@@ -83,21 +79,22 @@ def bipolar(kw, *, has_balancer=False):
     """0.05 Ω and 0.5 mH in each conductor. The neutral carries the difference of the poles."""
     devices = [
         load("hall", kw, name="upper", pole="positive"),
-        load("hall", 0.4 * kw, name="lower", pole="negative"),
+        load("hall", 0.1 * kw, name="lower", pole="negative"),
         load("hall", 0.5 * kw, name="drive", pole="across"),
     ]
     if has_balancer:
         ends = {"bus": "hall", "pole": "positive", "to_bus": "hall", "to_pole": "negative"}
         keys = {"max_kw": 50, "efficiency": 0.95, "voltage_pu": 0.999}
         devices.append(dcopf.Converter(name="balancer", **ends, **keys))
-    flow = dcopf.power_flow(site(one_feeder(mh=0.5, kind="bipolar"), utility(), *devices))
+    flow = dcopf.solve(site(one_feeder(mh=0.5, kind="bipolar"), utility(), *devices))
     loops, volts = np.array([[2.0, -1], [-1, 2]]), VOLTS * flow.voltage_pu.iloc[0].to_numpy()[3:5]
 
     def rates(state):
         amperes, poles_v = state[:2], np.append(state[2:], volts[1:] if has_balancer else [])
-        spare_a = amperes - 1000 * kw * (np.array([1, 0.4]) / poles_v + 0.5 / poles_v.sum())
+        spare_a = amperes - 1000 * kw * (np.array([1, 0.1]) / poles_v + 0.5 / poles_v.sum())
         if has_balancer:
-            spare_a = spare_a[:1] + spare_a[1] * poles_v[1] / poles_v[0] / 0.95
+            passed_a = spare_a[1] * poles_v[1] / poles_v[0]
+            spare_a = spare_a[:1] + min(passed_a * 0.95, passed_a / 0.95)
         rising = (np.linalg.solve(loops, VOLTS - poles_v) - 0.05 * amperes) / 0.5e-3
         return np.append(rising, spare_a / 1e-3)
 
@@ -114,12 +111,12 @@ def test_a_simulation_decays_just_inside_the_limit_and_grows_just_outside(circui
     def decay_per_s(kw):
         return dcopf.stability(circuit(kw)[0]).decay_per_s.iloc[0]
 
-    limit_kw = brentq(decay_per_s, 3, 35, rtol=1e-3)
+    limit_kw = brentq(decay_per_s, 5, 55 if circuit is island_on_droop else 25, rtol=1e-3)
     for share, sign in ((0.98, -1), (1.02, 1)):
         flow, rates, state = circuit(share * limit_kw)
         study = dcopf.stability(flow)
         assert_same(values_of(study), jacobian_eigenvalues(rates, state))
-        growth_per_s = simulated_growth(rates, state, 0.6)
+        growth_per_s = simulated_growth(rates, state, 0.5)
         assert np.sign(growth_per_s) == sign
         assert growth_per_s == pytest.approx(-study.decay_per_s.iloc[0], abs=0.15)
         assert study.keeps_margin == (sign < 0)
@@ -198,7 +195,11 @@ def test_links_junctions_and_levels_come_to_the_same_feeder():
 
 def test_a_bipolar_line_with_no_neutral_is_a_feeder_of_twice_the_voltage():
     line = dcopf.Line(
-        from_bus="gate", to_bus="hall", r_ohm=0.1, r_neutral_ohm=np.inf, inductance_mh=0.5
+        from_bus="gate",
+        to_bus="hall",
+        r_conductor_ohm=0.05,
+        r_neutral_ohm=np.inf,
+        inductance_mh=0.5,
     )
     lines = one_feeder(uf=2000, kind="bipolar").replace(lines=[line])
     kw = two_bus_limit(0.1, 1, 1000, 10, 2 * VOLTS)[0]
@@ -215,7 +216,7 @@ def test_a_load_with_no_capacitor_behind_an_inductance_runs_away():
 
 def test_a_droop_at_its_limit_has_no_slope():
     def decay_per_s(**limit):
-        control = dcopf.Control(voltage_pu=1, droop_pu_per_kw=0.002, filter_ms=0, **limit)
+        control = dcopf.Control(voltage_pu=1, droop_pu_per_kw=0.01, filter_ms=0, **limit)
         flow = dcopf.power_flow(
             site(one_feeder(), utility(), load("hall", 20), battery("hall", control=control))
         )
@@ -225,9 +226,9 @@ def test_a_droop_at_its_limit_has_no_slope():
         ) / 2
         return dcopf.stability(flow).decay_per_s.iloc[0] - undamped.iloc[0], volts
 
-    assert decay_per_s(max_kw=1)[0] == pytest.approx(0, abs=1e-9)
+    assert decay_per_s(max_kw=0.5)[0] == pytest.approx(0, abs=1e-9)
     added, volts = decay_per_s()
-    assert added == pytest.approx(1000 / 0.002 / VOLTS / volts / 2e-3)
+    assert added == pytest.approx(1000 / 0.01 / VOLTS / volts / 2e-3)
 
 
 def test_the_battery_holds_an_island_if_nothing_else_does():
