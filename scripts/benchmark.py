@@ -12,12 +12,13 @@ from functools import partial
 from pathlib import Path
 
 import dcopf
-from benchmarks import bipolar, everyday, papers, planning, speed, uncertainty
+from benchmarks import bipolar, everyday, papers, planning, security, speed, uncertainty
 
 PARTS: dict[str, Callable[[], Iterator[tuple[bool, str]]]] = {
     "peers": speed.peer_verdicts,
     "scaling": speed.scaling_verdicts,
     "bipolar": bipolar.verdicts,
+    "security": security.verdicts,
     "everyday": everyday.verdicts,
     "shell": speed.shell_verdicts,
     "solvers": papers.solver_verdicts,

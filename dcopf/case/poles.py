@@ -19,7 +19,8 @@ def pole_problems(site: Site, circuit: Circuit) -> list[str]:
     ]
     if problems or not isinstance(circuit, BipolarCircuit):
         return problems
-    return list(_without_neutral(site, circuit)) or list(_without_supply(site, circuit))
+    cut_off = list(dict.fromkeys(_without_neutral(site, circuit)))
+    return cut_off or list(_without_supply(site, circuit))
 
 
 def _of_device(device: Device, site: Site, circuit: Circuit) -> Iterator[str]:

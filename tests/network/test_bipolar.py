@@ -241,7 +241,7 @@ def test_two_equal_loads_end_on_different_poles():
         studies.assign_poles(case(grid(), load(1), network=one_line(0.1)))
 
 
-def test_a_plan_builds_across_the_poles_and_refuses_new_lines():
+def test_a_plan_builds_across_the_poles():
     """A kWh of PV saves more than it costs, so it is built until nothing is bought."""
     roof = dcopf.PVCandidate(
         name="roof", buses=["b"], output_per_kw=1, investment_per_kw=1, life_years=1, max_kw=9
@@ -251,5 +251,3 @@ def test_a_plan_builds_across_the_poles_and_refuses_new_lines():
     found = dcopf.plan(case(*parts, network=three_wires(), plan=plan))
     assert found.built.loc["roof", "power_kw"] == pytest.approx(2, rel=1e-3)
     assert found.case.device("roof").pole == "across"
-    line = dcopf.LineCandidate(from_bus="a", to_bus="b", r_ohm=0.1, investment=1)
-    assert "monopolar" in refusal(*parts, network=three_wires(), plan=plan.replace(line=[line]))

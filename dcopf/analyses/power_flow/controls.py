@@ -24,6 +24,7 @@ from dcopf.network.bipolar.circuit import BipolarCircuit
 from dcopf.network.circuit import Circuit
 
 _MOST_ROUNDS = 200
+_LEAST_DAMPING, _MOST_DAMPING = 0.25, 2
 _POWER, _VOLTAGE, _LEAST, _MOST, _BY_CURRENT, _BY_RESISTANCE = range(6)  # layers of the settings
 
 
@@ -143,9 +144,11 @@ class Controls:
         steps, columns = np.nonzero(is_reversed)
         power_kw = controls.settings[_POWER].copy()
         # What a balancer draws from one pole relieves the other, so a full step would overshoot.
-        damping = np.ones(len(links))
+        is_damped = np.zeros(len(links), dtype=np.bool_)
         if isinstance(self.circuit, BipolarCircuit):
-            damping[self.circuit.is_bipolar[self.circuit.bus_of[self.bus[links]]]] = 0.5
+            is_damped = self.circuit.is_bipolar[self.circuit.bus_of[self.bus[links]]]
+        change_kw = np.zeros((len(power_kw), len(links)))
+        damping = change_kw + 0.5
         for _ in range(_MOST_ROUNDS):
             problem, drawn_kw = (
                 controls._problem(),
@@ -162,7 +165,8 @@ class Controls:
                 assert link is not None
                 drawn = self.spared_kw[rows, column] - lacking_kw[rows, sources[column]]
                 found_kw[rows, column] = link.delivered_kw(drawn)
-            change_kw = np.nan_to_num(found_kw - power_kw)[:, links]
+            change_kw, last_kw = np.nan_to_num(found_kw - power_kw)[:, links], change_kw
+            damping = np.where(is_damped, _secant_damping(damping, last_kw, change_kw), 1)
             power_kw[:, links] += change_kw * damping
             if np.abs(change_kw).max(initial=0) <= 1e-11 * np.abs(power_kw).max():
                 return Settled(problem, state, found_kw)
@@ -258,6 +262,14 @@ class Controls:
         totals = np.full((len(by_device), len(self.circuit.buses)), float(start))
         how.at(totals.T, self.bus, by_device.T)
         return totals
+
+
+def _secant_damping(damping: Floats, last_kw: Floats, change_kw: Floats) -> Floats:
+    """The share of the last step that would have left no change to make (Wegstein's method)."""
+    gained_kw = last_kw - change_kw
+    is_known = gained_kw * last_kw > 0
+    ratio = np.divide(last_kw, gained_kw, out=np.ones(damping.shape), where=is_known)
+    return (damping * ratio).clip(_LEAST_DAMPING, _MOST_DAMPING)
 
 
 def require_transfers(site: Site) -> None:

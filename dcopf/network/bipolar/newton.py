@@ -5,7 +5,7 @@ current that each tie moves between its poles, which it keeps at one voltage.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -102,42 +102,30 @@ class BipolarEquations:
         is_tied = np.where(is_dead[:, first], only_across & is_anchor[first], is_tied)
         return np.where(is_held, 1, held_pu), is_tied
 
-    @cached_property
-    def _blocks(self) -> tuple[sparse.csr_array, sparse.csr_array, sparse.csr_array]:
-        """The circuit's laws, the ports' voltages, and the difference of each bus's poles."""
-        circuit, count, first = self.circuit, len(self.circuit.buses), self.circuit.positive_ports
-        incidence, taps = circuit.nodes.incidence[:, :count], circuit.tap_matrix[:count]
-        ports = sparse.eye_array(count, format="csr")
-        poles = sparse.csr_array(ports[first] - ports[first + NEGATIVE])
-        # The floor shares current evenly around a loop of ideal links.
-        r = sparse.diags_array((circuit.drop_pu_per_kw * self.scale_kw).clip(min=1e-13))
-        blocks: list[list[Any]] = [
-            [None, incidence.T, -taps, taps @ poles.T],
-            [incidence, -r, None, None],
-        ]
-        laws = sparse.block_array(blocks)
-        return sparse.csr_array(laws), sparse.csr_array(taps.T), sparse.csr_array(poles @ taps.T)
-
     def _linear_solution(
         self, slope: Floats, given: Floats, held_pu: Floats, is_tied: Mask
     ) -> tuple[Floats, Floats, Floats]:
         """U, the conductors' currents and J, where a free port has J + slope·U = given."""
-        (laws, voltages, unbalance), (steps, count) = self._blocks, slope.shape
-        width, first_port, is_held = laws.shape[1], laws.shape[0], ~np.isnan(held_pu)
-        seen = sparse.vstack([voltages, unbalance], format="csr")
-        seen = sparse.csr_array(
-            (seen.data, seen.indices, seen.indptr), shape=(seen.shape[0], width)
-        )
+        (pattern, voltages), (steps, count) = _pattern(self.circuit), slope.shape
+        width, is_held = pattern.shape[1], ~np.isnan(held_pu)
+        first_port = count + len(self.circuit.line_names)
         weights = np.hstack([np.ones((steps, first_port)), np.where(is_held, 1, slope), is_tied])
+        diagonal = np.zeros((steps, width))
+        # The floor shares current evenly around a loop of ideal links.
+        diagonal[:, count:first_port] = -(self.circuit.drop_pu_per_kw * self.scale_kw).clip(1e-13)
         # Two devices that hold the same voltage share its current through a faint resistance.
-        own = np.where(np.hstack([is_held, is_tied]), 1e-13, 1)
-        rows = sparse.kron(sparse.eye_array(steps), sparse.vstack([laws, seen]), format="csr")
-        diagonal = np.hstack([np.zeros((steps, first_port)), own])
-        matrix = sparse.diags_array(weights.ravel()) @ rows + sparse.diags_array(diagonal.ravel())
+        diagonal[:, first_port:] = np.where(np.hstack([is_held, is_tied]), 1e-13, 1)
+        rows, columns = (
+            (width * np.arange(steps)[:, None] + np.append(own, np.arange(width))).ravel()
+            for own in (pattern.row, pattern.col)
+        )
+        values = np.hstack([pattern.data * weights[:, pattern.row], diagonal]).ravel()
+        matrix = sparse.csc_array((values, (rows, columns)), (steps * width,) * 2)
+        matrix.eliminate_zeros()
         right = np.zeros((steps, width))
         right[:, first_port : first_port + count] = np.where(is_held, held_pu, given)
         try:
-            factors = splu(sparse.csc_array(matrix))
+            factors = splu(matrix)
         except RuntimeError:  # singular: some step is exactly at the point of collapse
             factors = splu(sparse.csc_array(matrix + 1e-9 * sparse.eye_array(steps * width)))
         found = factors.solve(right.ravel()).reshape(steps, width)
@@ -145,3 +133,21 @@ class BipolarEquations:
             found, [count, first_port, first_port + count], axis=1
         )
         return (voltages @ potential.T).T, line, current
+
+
+@lru_cache(maxsize=2)
+def _pattern(circuit: BipolarCircuit) -> tuple[sparse.coo_array, sparse.csr_array]:
+    """The circuit's laws, the ports' voltages and the difference of each bus's poles, as rows; and
+    those voltages alone.
+    """
+    count, first = len(circuit.buses), circuit.positive_ports
+    incidence, taps = circuit.nodes.incidence[:, :count], circuit.tap_matrix[:count]
+    ports = sparse.eye_array(count, format="csr")
+    poles = sparse.csr_array(ports[first] - ports[first + NEGATIVE])
+    blocks: list[list[Any]] = [
+        [None, incidence.T, -taps, taps @ poles.T],
+        [incidence, None, None, None],
+        [taps.T, None, None, None],
+        [poles @ taps.T, None, None, None],
+    ]
+    return sparse.coo_array(sparse.block_array(blocks)), sparse.csr_array(taps.T)
