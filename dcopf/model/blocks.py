@@ -69,6 +69,11 @@ class Model:
             ride_through.add_contingencies(self, block, spec.security)
         return block
 
+    @property
+    def normal_blocks(self) -> list[ModelBlock]:
+        """Without those that branch off them."""
+        return [block for block in self.blocks if block.site.recourse is None]
+
     def link(self, name: str, output: Expression, wanted: Expression | Floats) -> None:
         """Make an output equal to that of another block, or to given values."""
         self.builder.constrain(name, is_equal := output == wanted)

@@ -123,9 +123,9 @@ class Joint:
 
     def _link(self, model: Model, plan: Result | None) -> None:
         def planned(decision: Decision) -> Expression:
-            return model.blocks[self.leader(decision)].outputs[decision[0]][decision[1]]
+            return model.normal_blocks[self.leader(decision)].outputs[decision[0]][decision[1]]
 
-        for number, block in enumerate(model.blocks):
+        for number, block in enumerate(model.normal_blocks):
             for (name, output), steps in self._links(number):
                 with block.owned_by(name):
                     own = block.outputs[name][output]
@@ -180,7 +180,7 @@ class Joint:
         """CVaR = min over η of η + E[max(cost − η, 0)]/(1 − α)."""
         shares, (weight, level) = self.scenarios.probabilities, self.risk
         builder = model.builder
-        costs = [[cost for _, _, cost in block.linear_costs()] for block in model.blocks]
+        costs = [[cost for _, _, cost in block.linear_costs()] for block in model.normal_blocks]
         ranges = np.array(
             [
                 np.sum([[end.sum() for end in builder.range_of(c)] for c in own], axis=0)
