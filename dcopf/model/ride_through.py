@@ -82,7 +82,7 @@ class RideThrough:
         """Their series are plain arrays, which fit steps of any length."""
         if phase not in self._responses:
             site = self.normal.site
-            found = (d.in_ride_through(site, phase) or response_of(d, site) for d in site.devices)
+            found = (_response(device, site, phase) for device in site.devices)
             plain = partial(at_steps, site.time, np.arange(site.time.steps))
             devices = [map_series(device, plain) for device in found if device]
             if self.normal.may_fall_short:
@@ -131,6 +131,14 @@ class RideThrough:
         for constraint in self.normal.constraints:
             if constraint.in_contingencies and (terms := tuple(filter(is_left, constraint.terms))):
                 yield constraint.model_copy(update={"terms": terms})
+
+
+def _response(device: Device, site: Site, phase: Phase) -> Device | None:
+    """A user's subclass that says only what it does in any contingency is taken at its word."""
+    names = {"in_contingency", "in_ride_through"}
+    nearest = next(vars(kind) for kind in type(device).__mro__ if names & vars(kind).keys())
+    own = device.in_ride_through(site, phase) if "in_ride_through" in nearest else None
+    return own or response_of(device, site)
 
 
 def _at_end_of(block: ModelBlock, name: str, output: str) -> Expression:

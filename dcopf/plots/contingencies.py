@@ -1,11 +1,12 @@
 """A heat map of what each contingency would do at each step."""
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm, Normalize
+from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from dcopf.analyses.contingencies.result import ContingencyAnalysis
 from dcopf.base.errors import InputError, unknown
@@ -18,7 +19,7 @@ _MOST_ROWS = 16
 _QUANTITIES = {
     "lost_kw": ("Load lost at once", "kW", "no load is lost"),
     "shortfall_kw": ("Firm demand unserved", "kW", "secure"),
-    "ride_through_hours": ("Ride-through", "h", "no store is needed"),
+    "ride_through_hours": ("Ride-through", "h", "no store is used"),
 }
 _HARMLESS = "0.95"
 
@@ -42,7 +43,8 @@ def contingencies(
     least, most = (shown.min(), shown.max()) if shown.count() else (1, 1)
     norm = LogNorm(least / 1.1, most * 1.1) if is_time else Normalize(0, most)
     ax.set_facecolor(_HARMLESS)
-    colours = "YlOrRd_r" if is_time else "YlOrRd"
+    shades = np.linspace(0.15, 0.75, 128)  # dark enough beside grey, and light enough under black
+    colours = ListedColormap(colormaps["YlOrRd"](shades[::-1] if is_time else shades))
     mesh = ax.pcolormesh(
         timeline.edges, np.arange(len(names) + 1) - 0.5, shown, norm=norm, cmap=colours
     )
@@ -51,9 +53,11 @@ def contingencies(
         bar = ax.figure.colorbar(mesh, ax=ax, pad=0.015)
         bar.set_label(timeline.label(title, unit, "least" if is_time else "most"))
         if is_time:
-            plain = FuncFormatter(lambda hours, _: f"{hours:.3g}")
-            bar.ax.yaxis.set_major_formatter(plain)
-            bar.ax.yaxis.set_minor_formatter(plain if most < 5 * least else NullFormatter())
+            steps = (1, 2, 5) if most < 300 * least else (1,)
+            ticks = LogLocator(subs=steps) if most > 4 * least else MaxNLocator(4)
+            bar.set_ticks(ticks)
+            bar.ax.yaxis.set_major_formatter("{x:g}")
+            bar.minorticks_off()
 
     entries = [(Patch(facecolor=_HARMLESS, edgecolor="0.7"), harmless)]
     marks = _mark_insecure(timeline, analysis, names)

@@ -56,6 +56,26 @@ def site(kind, days=1, **changes):
     return case(*devices, steps=STEPS * days, step_minutes=180, network=network)
 
 
+@pytest.mark.parametrize("kind", EACH_KIND)
+def test_each_kind_rides_through_the_loss_of_the_grid_or_pauses(kind):
+    """Only another grid, a source or a store can serve its critical 1 kW."""
+    security = dcopf.Security(contingencies="grid", ride_through_hours=2)
+    given = site(kind)
+    given = given.replace(
+        devices=[d.replace(critical_kw=1) if d.name == "load" else d for d in given.devices],
+        security=security,
+    )
+    if kind not in ("grid", "wind", "generator", "battery", *TWINS):
+        with pytest.raises(dcopf.InfeasibleError, match="without 'grid', 1 kW of 'load'"):
+            dcopf.solve(given)
+        return
+    result = dcopf.solve(given, gap=1e-5)
+    assert dcopf.analyse_contingencies(result).is_secure
+    if kind in TWINS:
+        twin = given.replace(devices=[*given.devices[:2], EACH_KIND[TWINS[kind]]])
+        assert result.total_cost == pytest.approx(dcopf.solve(twin, gap=1e-5).total_cost, rel=1e-4)
+
+
 def proven(result):
     assert result.status == "optimal"
     return result

@@ -13,6 +13,7 @@ from dcopf.data.files.atomic import write_files
 from dcopf.model.block import ModelBlock
 from dcopf.model.blocks import Model
 from dcopf.model.spec import spec_of
+from dcopf.model.time_coupling import require_responses
 from dcopf.solvers.program.file_formats import lp_text, mps_text
 from dcopf.solvers.program.names import Label, names_of
 from dcopf.solvers.program.standard_form import standard_form
@@ -35,6 +36,8 @@ def export_program(case: Case, path: str | os.PathLike[str], *, relaxed: bool = 
     work = f"the program of {memory.size_text(case)}"
     memory.require_memory(work, memory.export_bytes(case), memory.FEWER_STEPS)
     spec = next(concessions(spec_of(case), circuit_of(case), quick_search))
+    if case.security and case.security.contingencies:
+        require_responses(spec.site, circuit_of(case))
     model = Model(circuit_of(case), may_join_fleets=False)
     block, problem = model.add_block(spec), model.problem()
     program, builder = problem.whole(), model.builder

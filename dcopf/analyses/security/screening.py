@@ -20,6 +20,7 @@ from dcopf.model.contingencies import keep_first_stage
 from dcopf.model.ride_through import Phase, RideThrough
 from dcopf.model.shortfall import shortfall_amounts
 from dcopf.model.spec import BlockSpec
+from dcopf.model.time_coupling import require_responses
 from dcopf.network.circuit import Circuit
 from dcopf.solvers.outcome import ANY_GAP, TIME_LIMIT, Goal, Outcome
 from dcopf.solvers.program.expression import Expression
@@ -47,6 +48,7 @@ class Screening:
     def __init__(
         self, spec: BlockSpec, circuit: Circuit, security: Security, search: Search
     ) -> None:
+        require_responses(spec.site, circuit)
         self.ride_through = RideThrough(replace(spec, may_fall_short=True), security)
         self.site, self._circuit, self.search = spec.site, circuit, search
         self._circuits: dict[tuple[str, ...], Circuit] = {}

@@ -63,3 +63,5 @@ class SizedBattery(Battery):
             .in_contingency(site)
             .model_copy(update={"limits": self.sizes, "typical_kwh": self.typical_kwh})
         )
+
+    in_ride_through = Battery.in_ride_through
