@@ -234,6 +234,8 @@ def with_security_of(original: Case, changed: Case) -> Case:
     if original.security is None:
         return changed
     security = without_void_patterns(original.security, site_of(changed), circuit_of(changed))
+    if changed.network is None:
+        security = security.replace(min_decay_per_s=None)
     return changed.replace(security=security)
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from dcopf.analyses import memory
 from dcopf.analyses.dispatch.concessions import concessions
 from dcopf.analyses.dispatch.solve import quick_search
+from dcopf.analyses.small_signal.margin import margin_problems
 from dcopf.base.errors import InputError
 from dcopf.case.case import Case, case_problems, circuit_of
 from dcopf.data.files.atomic import write_files
@@ -31,7 +32,7 @@ def export_program(case: Case, path: str | os.PathLike[str], *, relaxed: bool = 
     path, problems = Path(path), case_problems(case)
     if path.suffix.lower() not in _WRITERS:
         problems.append(f"{path}: the name must end in .lp or .mps")
-    if problems:
+    if problems := problems or margin_problems(case, "an exported program"):
         raise InputError(*problems)
     work = f"the program of {memory.size_text(case)}"
     memory.require_memory(work, memory.export_bytes(case), memory.FEWER_STEPS)

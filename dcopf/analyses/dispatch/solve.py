@@ -18,6 +18,7 @@ from dcopf.analyses.results.result import Result
 from dcopf.analyses.results.summary import progress_text
 from dcopf.analyses.security.explanation import insecure, least_insecure
 from dcopf.analyses.security.rounds import SecureDispatch
+from dcopf.analyses.stable_dispatch.rounds import StableDispatch
 from dcopf.base.defaults import GAP, TIME_LIMIT_S
 from dcopf.base.errors import (
     DcopfError,
@@ -109,19 +110,22 @@ def solved_block(
 
     began, deadline, building_s = time.perf_counter(), deadline_after(time_limit), [0.0]
 
-    def solve_once(spec: BlockSpec, until: Deadline) -> tuple[Formulation, Outcome]:
+    def solve_once(spec: BlockSpec, until: Deadline, gap: float) -> tuple[Formulation, Outcome]:
         start, formulation = time.perf_counter(), formulate(case, objective, spec)
         building_s[0] += time.perf_counter() - start
         return formulation, search(formulation.problem, solver, gap, until, watch)
 
     circuit, screen = circuit_of(case), partial(auto_search, deadline=deadline)
-    solve_spec = SecureDispatch(circuit, solve_once, screen, deadline)
+    stable = StableDispatch(case.network, circuit, solve_once, gap)
+    solve_spec = SecureDispatch(circuit, stable, screen, deadline)
     for spec in concessions(spec_of(case), circuit, partial(quick_search, deadline=deadline)):
         formulation, outcome = solve_spec(spec)
         if not outcome.is_infeasible:
             break
     solved, built = time.perf_counter(), began + building_s[0]
     if outcome.x is None:
+        if stable.refusal:
+            raise stable.refusal
         until = deadline if explain else Deadline(0)
         if outcome.is_infeasible and solve_spec.secured:
             causes = least_insecure(
@@ -134,6 +138,7 @@ def solved_block(
     if objective is None:
         result = audited(case, extract_result(case, formulation, outcome, solver, gap))
         result = replace(result, security=solve_spec.findings(formulation, outcome))
+        result = stable.with_findings(result, formulation)
     else:
         result = audited(case, unpriced_result(case, formulation, outcome, solver))
     seconds = {

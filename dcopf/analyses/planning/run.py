@@ -9,6 +9,7 @@ from dcopf.analyses.planning.caveats import checked_caveats, outcome_caveats
 from dcopf.analyses.planning.preparation import prepared
 from dcopf.analyses.planning.result import Plan
 from dcopf.analyses.planning.rounds import Rounds
+from dcopf.analyses.small_signal.margin import margin_problems
 from dcopf.base.defaults import PLAN_GAP, TIME_LIMIT_S
 from dcopf.base.errors import InputError
 from dcopf.case.case import Case, case_problems
@@ -37,6 +38,8 @@ def plan(
         raise InputError(*problems)
     if case.plan is None:
         raise InputError(f"{case.name} has no [plan], which says what may be built")
+    if problems := margin_problems(case, "a plan"):
+        raise InputError(*problems)
     work = f"planning on {memory.size_text(case)}"
     memory.require_memory(work, memory.schedule_bytes(case), memory.FEWER_STEPS)
     planned = prepared(case, case.plan)

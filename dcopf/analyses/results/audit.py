@@ -11,6 +11,7 @@ import pandas as pd
 from dcopf.analyses.results.details import columns_of, frame_columns
 from dcopf.analyses.results.gap import relative_gap
 from dcopf.analyses.results.result import Result
+from dcopf.analyses.small_signal.margin import margin_checks
 from dcopf.base.arrays import Floats, Indices, row_sums
 from dcopf.base.checks import Check, Kind, equal
 from dcopf.base.errors import InputError, NoSolutionError, listing
@@ -60,7 +61,7 @@ class Audit:
 
 def audit(case: Case, result: Result) -> Audit:
     """Check balances, limits, stored energy, exclusivity and cost, from these two alone."""
-    return audit_block(spec_of(case), circuit_of(case), result)
+    return audit_block(spec_of(case), circuit_of(case), result, case)
 
 
 def passed(findings: Audit, place: str = "") -> Audit:
@@ -71,7 +72,10 @@ def passed(findings: Audit, place: str = "") -> Audit:
     return findings
 
 
-def audit_block(spec: BlockSpec, circuit: Circuit, result: Result) -> Audit:
+def audit_block(
+    spec: BlockSpec, circuit: Circuit, result: Result, case: Case | None = None
+) -> Audit:
+    """With a case, its margin of stability is checked too."""
     site = spec.site
     try:
         with np.errstate(all="ignore"):
@@ -86,6 +90,7 @@ def audit_block(spec: BlockSpec, circuit: Circuit, result: Result) -> Audit:
                 *((c.label(c), operation.check(c)) for c in spec.constraints),
                 *_network_checks(result, operation, fleets, site),
                 *_cost_checks(result, costs),
+                *(margin_checks(case, schedules, operation.voltage_pu) if case else ()),
             ]
             tolerances = _tolerances([joined for _, joined in fleets], costs, site, circuit)
     except KeyError as missing:

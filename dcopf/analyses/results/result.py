@@ -23,6 +23,7 @@ from dcopf.data.schema.time import Time
 
 TABLES = ("power_kw", "voltage_pu", "energy_kwh", "current_a", "loss_kw", "price_per_kwh")
 PLAIN_FIELDS = ("status", "total_cost", "lower_bound", "gap", "solver", "residuals", "seconds")
+MARGIN_FIELDS = ("least_decay_per_s", "price_of_stability")
 _DERIVED_FIGURES = (
     "stop_reason",
     "solve_seconds",
@@ -76,6 +77,10 @@ class Result(BaseResult):
     """The case that was solved. None only for saved files that do not hold it."""
     security: SecurityOutcome | None = None
     """Which contingencies bind, if the case has any."""
+    least_decay_per_s: float | None = None
+    """Of any mode at any step, if the case has `min_decay_per_s`."""
+    price_of_stability: float | None = None
+    """What that margin adds to the cost."""
 
     @property
     def price_of_security(self) -> float | None:
@@ -161,6 +166,7 @@ class Result(BaseResult):
         return {
             **{name: getattr(self, name) for name in (*PLAIN_FIELDS, *_DERIVED_FIGURES)},
             **({} if emissions_kg is None else {"emissions_kg": emissions_kg}),
+            **{n: getattr(self, n) for n in MARGIN_FIELDS if self.price_of_stability is not None},
             "costs": self.costs.to_dict(),
             "device_costs": self.device_costs.to_dict("index"),
             "time": dict(self.time) | {"start": None if start is None else str(start)},

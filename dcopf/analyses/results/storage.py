@@ -17,7 +17,7 @@ from dcopf.analyses.results.constraint_table import COLUMNS, INDEX, no_constrain
 from dcopf.analyses.results.extraction import cost_table
 from dcopf.analyses.results.folder import CASE_FILE, SUMMARY, checksum, write_run
 from dcopf.analyses.results.protocol import CONSTRAINT_TABLE, FORMAT
-from dcopf.analyses.results.result import PLAIN_FIELDS, TABLES, Result
+from dcopf.analyses.results.result import MARGIN_FIELDS, PLAIN_FIELDS, TABLES, Result
 from dcopf.analyses.results.security import BINDING_TABLE, SecurityOutcome
 from dcopf.base.errors import InputError, listing
 from dcopf.base.threads import LIBRARY_LOCK
@@ -114,6 +114,7 @@ def _assembled(folder: Path, summary: dict[str, Any], read: Callable[[Path], str
         },
         stop_reason=summary.get("stop_reason", ""),
         **{name: summary[name] for name in PLAIN_FIELDS},
+        **{name: summary.get(name) for name in MARGIN_FIELDS},
         **tables,
         constraints=_constraints(folder, read)
         if summary.get("has_constraints")
@@ -142,6 +143,7 @@ def _check_figures(summary: dict[str, Any]) -> None:
         "total_cost": [summary["total_cost"]],
         **{key: [summary[key]] for key in ("lower_bound", "gap") if summary[key] is not None},
         **{key: summary[key].values() for key in ("residuals", "seconds")},
+        **{key: [summary[key]] for key in MARGIN_FIELDS if summary.get(key) is not None},
         "device_costs": [cost for own in summary["device_costs"].values() for cost in own.values()],
     }
     for key, values in figures.items():

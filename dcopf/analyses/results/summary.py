@@ -43,8 +43,19 @@ def summary_rows(result: "Result") -> list[tuple[str, str]]:
         *([] if (kg := result.emissions_kg) is None else [("Emissions", f"{figure(kg)} kg")]),
         *constraint_rows(result.constraints),
         *_security_rows(result, decimals),
+        *_stability_rows(result, decimals),
         ("Audit", f"passed; largest imbalance {result.residuals.get('balance_kw', 0):.1g} kW"),
         ("Solver", f"{result.solver}, {result.solve_seconds:.2f} s"),
+    ]
+
+
+def _stability_rows(result: "Result", decimals: int) -> list[tuple[str, str]]:
+    if (price := result.price_of_stability) is None or (decay := result.least_decay_per_s) is None:
+        return []
+    text = f"every mode decays by at least {figure(round(decay, 3) + 0.0)} per s"
+    return [
+        ("Stability", text if round(decay, 3) else "no mode grows, but one is at the limit"),
+        ("  its price", f"{price:,.{decimals}f}"),
     ]
 
 

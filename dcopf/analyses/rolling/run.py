@@ -77,7 +77,13 @@ def solve_rolling(
         case, forecast = once_only(case, forecast)
     may_end_short = window + commit <= case.time.steps or forecast not in (None, case)
     solving = WindowSolver(
-        circuit_of(case), solver, gap, time_limit, forecast is not None, may_end_short=may_end_short
+        circuit_of(case),
+        solver,
+        gap,
+        time_limit,
+        forecast is not None,
+        may_end_short=may_end_short,
+        network=case.network,
     )
     undeclared = with_undeclared_states(case) if commit < case.time.steps else []
     with watching_states(case, undeclared, has_look_ahead=commit < window):

@@ -19,6 +19,7 @@ from dcopf.analyses.rolling.outlook import add_outlook
 from dcopf.analyses.rolling.short_end import ending_short, hardship_of_end, is_eased
 from dcopf.analyses.security.explanation import shortfall_findings
 from dcopf.analyses.security.rounds import SecureDispatch
+from dcopf.analyses.stable_dispatch.rounds import StableDispatch
 from dcopf.base.arrays import Floats
 from dcopf.base.errors import DcopfError, InfeasibleError, NoSolutionError, bullets
 from dcopf.model.block import ModelBlock
@@ -27,6 +28,7 @@ from dcopf.model.formulation import Formulation
 from dcopf.model.shortfall import shortfall_amounts
 from dcopf.model.spec import BlockSpec
 from dcopf.network.circuit import Circuit
+from dcopf.network.description import Network
 from dcopf.solvers.outcome import Deadline, Outcome
 
 SpecMaker: TypeAlias = Callable[[range, int], BlockSpec]
@@ -67,6 +69,8 @@ class WindowSolver:
     """Whether storage misses its final charge rather than shed load or raise a peak for it."""
     patience_s: float | None = None
     """After this, a window that has a schedule gives up on its gap."""
+    network: Network | None = None
+    """For a margin of stability."""
 
     def solve(self, make: SpecMaker, steps: range, commit_stop: int) -> Answer:
         planned = self._first_stage(make, steps, commit_stop) if self.has_forecast else {}
@@ -129,19 +133,20 @@ class WindowSolver:
         return decisions
 
     def _solved(self, given: BlockSpec, fixed: _Decisions) -> tuple[Formulation, Outcome]:
-        def solve_once(spec: BlockSpec, until: Deadline) -> tuple[Formulation, Outcome]:
+        def solve_once(spec: BlockSpec, until: Deadline, gap: float) -> tuple[Formulation, Outcome]:
             block = (model := Model(self.circuit)).add_block(spec)
             if self.extend:
                 self.extend(model, block)
             add_outlook(block)
             keep_decisions(model, block, fixed)
             formulation = Formulation(model.problem(), block)
-            return formulation, self._search(formulation, self.solver, until)
+            return formulation, replace(self, gap=gap)._search(formulation, self.solver, until)
 
+        stable = StableDispatch(self.network, self.circuit, solve_once, self.gap)
         for spec in concessions(given, self.circuit, quick_search):
             deadline = deadline_after(self.time_limit)
             screen = partial(auto_search, deadline=deadline)
-            formulation, outcome = SecureDispatch(self.circuit, solve_once, screen, deadline)(spec)
+            formulation, outcome = SecureDispatch(self.circuit, stable, screen, deadline)(spec)
             if not outcome.is_infeasible:
                 break
         return formulation, outcome
@@ -160,6 +165,7 @@ class WindowSolver:
         if not outcome.is_infeasible:
             return NoSolutionError(f"no schedule was found for {place}: {outcome.failure}")
         found = tuple(self._causes(spec)) if self.explains else ()
+        found += (outcome.failure,) if "min_decay_per_s" in outcome.failure else ()
         after = ", given the steps before it. A longer window may find one" if steps.start else ""
         error = WindowInfeasibleError(f"{place} has no schedule{after}.{bullets(found)}", found)
         error.steps = range(steps.start, steps.stop)

@@ -190,7 +190,7 @@ class Linearisation:
                 )
                 rates = (own.eigenvalues().real.max(initial=-np.inf) for own in spaces)
                 known[key] = -max(rates, default=-np.inf)
-        return np.array([known[key] for key in keys]) + 0.0
+        return floats([known[key] + 0.0 for key in keys])
 
 
 def is_switched(role: str, outputs: Mapping[str, object]) -> bool:

@@ -1,9 +1,13 @@
 """The margin that `[security]` asks for, and what a schedule has of it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+
+import numpy as np
 
 from dcopf.analyses.small_signal.linearisation import Linearisation
 from dcopf.base.arrays import Floats
+from dcopf.base.checks import Check
 from dcopf.case.case import Case, circuit_of, site_of
 from dcopf.devices.base import Schedule
 
@@ -19,9 +23,14 @@ def require_dynamics(case: Case) -> Linearisation:
     return Linearisation(case.network, circuit_of(case), site_of(case))
 
 
-def decay_per_s(case: Case, outputs: Mapping[str, Schedule], voltage_pu: Floats) -> Floats:
-    linear = require_dynamics(case)
-    return linear.decay_per_s(linear.at(outputs, voltage_pu))
+def margin_checks(
+    case: Case, outputs: Mapping[str, Schedule], voltage_pu: Floats
+) -> Iterator[tuple[str, Check]]:
+    if (wanted_per_s := wanted_decay_per_s(case)) is not None:
+        linear, decay_per_s = require_dynamics(case), np.full(len(voltage_pu), np.nan)
+        with suppress(np.linalg.LinAlgError):  # of a schedule that holds no numbers
+            decay_per_s = linear.decay_per_s(linear.at(outputs, voltage_pu))
+        yield "security", Check("constraint", "min_decay_per_s", wanted_per_s - decay_per_s)
 
 
 def margin_problems(case: Case, analysis: str) -> list[str]:

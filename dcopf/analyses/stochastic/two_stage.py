@@ -21,6 +21,7 @@ from dcopf.analyses.dispatch.solve import (
 from dcopf.analyses.results.gap import relative_gap
 from dcopf.analyses.results.result import Result
 from dcopf.analyses.security.pruning import steps_at_risk
+from dcopf.analyses.small_signal.margin import margin_problems
 from dcopf.analyses.stochastic.joint import Decision, Joint, Risk, output_values
 from dcopf.analyses.stochastic.outcomes import digest, outcomes_of
 from dcopf.analyses.stochastic.sets import Scenarios, mean_case, scenario_problems
@@ -58,7 +59,7 @@ def solve_two_stage(
     for name, value in (("cvar_weight", cvar_weight), ("cvar_level", cvar_level)):
         if not (is_number(value) and 0 <= value < 1):
             problems.append(f"{name}: must be at least 0 and below 1, not {value!r}")
-    if problems:
+    if problems := problems or margin_problems(case, "two-stage dispatch"):
         raise InputError(*problems)
     memory.require_memory(
         f"solving {len(scenarios):,} scenarios of {memory.size_text(case)} together",
