@@ -114,7 +114,7 @@ def _assembled(folder: Path, summary: dict[str, Any], read: Callable[[Path], str
         },
         stop_reason=summary.get("stop_reason", ""),
         **{name: summary[name] for name in PLAIN_FIELDS},
-        **{name: summary.get(name) for name in MARGIN_FIELDS},
+        **{name: summary[name] for name in MARGIN_FIELDS if name in summary},
         **tables,
         constraints=_constraints(folder, read)
         if summary.get("has_constraints")

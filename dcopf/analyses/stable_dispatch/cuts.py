@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
 
 from dcopf.analyses.small_signal.linearisation import Linearisation, OperatingPoint
-from dcopf.base.arrays import Floats, Indices
+from dcopf.base.arrays import Floats, Indices, floats
 from dcopf.base.checks import Check
 from dcopf.devices.base import Outputs, Schedule
 from dcopf.devices.joint.base import JointConstraints, Models
@@ -73,7 +73,9 @@ def quadratic(divisors: Floats, about_pu: Floats) -> Floats:
     """Taylor's polynomials in 1, V and V². Only a ZIP load's constant power has higher terms."""
     if not divisors[3:].any():
         return divisors[:3] + 0 * about_pu
-    value, first, second = (divided(polyder(divisors, order), about_pu) for order in range(3))
+    value, first, second = (
+        divided(floats(polyder(divisors, order)), about_pu) for order in range(3)
+    )
     terms = [
         value - first * about_pu + second * about_pu**2 / 2,
         first - second * about_pu,
@@ -141,7 +143,7 @@ class MarginCuts(JointConstraints):
             amount -= first * network.voltage(port)[steps]
         if second.any():
             amount -= second * network.square_voltage(port)[steps]
-        return amount - constant
+        return amount - floats(constant)
 
     def _keep_off_limits(self, builder: Builder, outputs: Mapping[str, Outputs]) -> None:
         """A droop on whose slope a cut counts must keep it."""

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dcopf.analyses.small_signal.linearisation import is_switched
-from dcopf.analyses.stable_dispatch.cuts import Cut, divided, quadratic
+from dcopf.analyses.stable_dispatch.cuts import Cut, divided
 from dcopf.analyses.stable_dispatch.ranges import Ranges, Voltages, quotient
-from dcopf.analyses.stable_dispatch.tangents import size_per_s
 from dcopf.analyses.stable_dispatch.trial import State, Trial
 from dcopf.base.arrays import Floats
 from dcopf.network.small_signal.certificate import Cone, holds_all_stable
@@ -17,9 +16,10 @@ from dcopf.network.small_signal.equations import Subsystem
 from dcopf.network.small_signal.modes import StateSpace
 from dcopf.solvers.outcome import Deadline
 
-_WIDENINGS = (0.002, 0.01, 0.05, 0.25, 0.9)  # of a cut's slopes, on either side of its centre
+_CLUSTERS = (0.02, 2)  # how near modes are taken together, in the size of their growth
+_WIDENINGS = (0, 0.002, 0.01, 0.05, 0.25, 0.9)  # of a cut's slopes, on either side of its centre
 _LEAST_WIDENED = 0.1  # of the steepest slope
-_TOLERANCE = 1e-6  # of all that the slopes add to a mode's growth
+_TOLERANCES = (3e-6, 2e-7, 1e-8)  # of all that the slopes add to a mode's growth
 _BINDING = 1e-3
 _MOST_MODES, _NEWTON_STEPS, _MOST_FAILURES = 4, 12, 3
 
@@ -33,6 +33,15 @@ class _Box(NamedTuple):
     voltages: Voltages
 
 
+class _Limit(NamedTuple):
+    """Where the mean of so many eigenvalues has the margin, and the rates of that mean."""
+
+    centre: Floats
+    rates: Floats
+    eigenvalue: complex
+    modes: int
+
+
 class Proof:
     def __init__(self, first: Trial) -> None:
         self._linear, self._wanted_per_s = first.linear, first.wanted_per_s
@@ -42,7 +51,17 @@ class Proof:
             [is_switched(d.role, block.outputs[d.name]) for d in block.site.devices]
         )
         self.cuts: list[Cut] = []
-        self._widening, self._failures = Counter[Subsystem](), Counter[Subsystem]()
+        self._tolerances = list(_TOLERANCES)
+        self._widening, self._failures = (Counter[tuple[Subsystem, int]]() for _ in range(2))
+        zip_ports = [
+            own.port
+            for own in self._linear.converters
+            if any(own.device.default_set_point(block.site)[2:])
+        ]
+        self._is_plain = ~np.isin(self._linear.ports, zip_ports) & [
+            own.droop is None for own in self._linear.slopes
+        ]
+        """By slope: whether it stands for all the power at its port, which is constant."""
         self._known: dict[tuple[Subsystem, bytes], bool] = {}
 
     def is_hopeless(self, trial: Trial, state: State) -> bool:
@@ -55,17 +74,27 @@ class Proof:
         return self._holds(state, box, Cone.empty(len(state.coefficients)))
 
     def add_cuts(self, trial: Trial, deadline: Deadline) -> bool:
-        """At each limit that a stable schedule touches, or that another passes. Whether any is new."""
+        """At each limit that a stable schedule touches or another passes. Whether any is new."""
         count, is_stable = len(self.cuts), trial.is_stable
         for state in trial.states:
             freed = trial.off_limits(state) if state.fails else None
             for own in (state, freed) if freed else (state,):
                 least = (
-                    -_BINDING * size_per_s(own) if is_stable else 2 * _TOLERANCE * size_per_s(own)
+                    -_BINDING * own.size_per_s
+                    if is_stable
+                    else 2 * self._tolerances[0] * own.size_per_s
                 )
                 if own.worst > least and self._is_provable(own) and not deadline.passed:
-                    self.cuts += self._cuts(trial, own, least, must_cut_off=not is_stable)
+                    for cut in self._cuts(trial, own, least):
+                        is_new = not any(_is_same(cut, other) for other in self.cuts)
+                        if is_new and (is_stable or cut.excess(self._linear, trial.point) > 0):
+                            self.cuts.append(cut)
         return len(self.cuts) > count
+
+    def refine(self) -> bool:
+        """Make the next cuts tighter. Whether they can be."""
+        del self._tolerances[0]
+        return bool(self.cuts and self._tolerances)
 
     def _is_fixed(self, state: State) -> bool:
         """Whether the form of its equations is the same in every schedule."""
@@ -81,8 +110,7 @@ class Proof:
 
     def _is_provable(self, state: State) -> bool:
         own = state.subsystem
-        is_given_up = self._failures[own] >= _MOST_FAILURES
-        return len(own.slopes) > 0 and own.is_affine and not is_given_up and self._is_fixed(state)
+        return len(own.slopes) > 0 and own.is_affine and self._is_fixed(state)
 
     def _box(self, trial: Trial, state: State, *, any_droop: bool = False) -> _Box:
         linear, step, slopes = self._linear, state.step, state.subsystem.slopes
@@ -103,58 +131,70 @@ class Proof:
         divisors = divided(linear.divisors[:, None, slopes], voltage_pu)
         return _Box(quotient(amounts_kw, divisors), voltage_pu, divisors, voltages)
 
-    def _holds(self, state: State, box: _Box, cone: Cone) -> bool:
-        key = state.subsystem, np.hstack([*box.coefficients, *cone]).tobytes()
+    def _holds(
+        self, state: State, box: _Box, cone: Cone, cluster: tuple[complex, int] = (0, 0)
+    ) -> bool:
+        key = (
+            state.subsystem,
+            np.hstack([*box.coefficients, *cone[:4], *map(np.ravel, cone[4] or ())]).tobytes(),
+        )
         if key not in self._known:
             count = len(state.coefficients)
             matrix, inputs, outputs = state.subsystem.state_space(np.zeros(count))
-            space = StateSpace(matrix, inputs[:, :count], outputs[:count])
-            low, high = box.coefficients
-            self._known[key] = holds_all_stable(space, self._wanted_per_s, (low, high), cone)
+            space, (low, high) = (
+                StateSpace(matrix, inputs[:, :count], outputs[:count]),
+                box.coefficients,
+            )
+            self._known[key] = holds_all_stable(
+                space, self._wanted_per_s, (low, high), cone, cluster
+            )
         return self._known[key]
 
-    def _cuts(
-        self, trial: Trial, state: State, least: float, *, must_cut_off: bool
-    ) -> Iterator[Cut]:
-        box, subsystem = self._box(trial, state), state.subsystem
-        for mode in np.flatnonzero(state.excess[:_MOST_MODES] > least).tolist():
-            centre, rates = self._limit_near(state, mode, box.coefficients)
-            cone = self._widened(state, box, centre, rates) if rates.any() else None
-            self._failures[subsystem] = 0 if cone else self._failures[subsystem] + 1
-            if cone is None:
-                return
-            cut = self._in_residuals(trial, state, box, cone)
-            is_new = not any(_is_same(cut, other) for other in self.cuts)
-            if is_new and (not must_cut_off or cut.excess(self._linear, trial.point) > 0):
-                yield cut
+    def _cuts(self, trial: Trial, state: State, least: float) -> Iterator[Cut]:
+        """Where a mode alone gives no proof, its neighbours are taken with it, and at last all."""
+        box, subsystem, values = self._box(trial, state), state.subsystem, state.eigenvalues
+        is_open = state.excess > least
+        for mode in range(min(_MOST_MODES, len(values))):
+            counts = (
+                (np.abs(values - values[mode]) <= reach * state.size_per_s).sum()
+                for reach in _CLUSTERS
+            )
+            for count in dict.fromkeys(map(int, counts)):
+                if not is_open[mode] or self._failures[subsystem, count] >= _MOST_FAILURES:
+                    continue
+                limit = _limit_near(state, mode, count, box.coefficients, self._wanted_per_s)
+                if not limit.rates.any():
+                    continue
+                cone = self._widened(state, box, limit)
+                self._failures[subsystem, count] = (
+                    0 if cone else self._failures[subsystem, count] + 1
+                )
+                if cone:
+                    is_open[np.argsort(np.abs(values - values[mode]))[:count]] = False
+                    yield self._in_residuals(trial, state, box, cone)
+        if is_open.any() and (cone := _by_trace(state, self._wanted_per_s)):
+            yield self._in_residuals(trial, state, box, cone)
 
-    def _limit_near(self, state: State, mode: int, box: Floats) -> tuple[Floats, Floats]:
-        """Where this mode just has the margin, by Newton's method, and its rates there."""
-        centre, count = state.coefficients, len(state.coefficients)
-        value, rates = state.eigenvalues[mode], state.rates[mode]
-        for _ in range(_NEWTON_STEPS):
-            excess = value.real + self._wanted_per_s
-            way = np.where(rates * excess > 0, *box) - centre
-            if abs(excess) < _TOLERANCE * size_per_s(state) / 100 or not rates @ way:
-                break
-            change = way * np.clip(-excess / (rates @ way), -1, 0.7)
-            values, each = state.subsystem.state_space(centre := centre + change).modes()
-            mode = int(np.abs(values - value - rates @ change).argmin())
-            value, rates = values[mode], each[mode, :count].real
-        return centre, rates
+    def _widened(self, state: State, box: _Box, limit: _Limit) -> Cone | None:
+        """The narrowest cone about the tangent that is proven. One coefficient needs no widening.
 
-    def _widened(self, state: State, box: _Box, centre: Floats, rates: Floats) -> Cone | None:
-        """The narrowest cone about the tangent that is proven. One coefficient needs no widening."""
+        Where the voltages follow from the coefficients, the cone is that of the residuals.
+        """
+        (centre, rates, *_), slopes, steady = limit, state.subsystem.slopes, None
         room = np.abs(box.coefficients - centre)
-        steepest = np.abs(rates).max()
-        widths = np.maximum(np.abs(rates), _LEAST_WIDENED * steepest)
+        widths = np.maximum(np.abs(rates), _LEAST_WIDENED * np.abs(rates).max())
         widths[(np.abs(rates) * (room.min(axis=0) + 1e-3 * room.max(axis=0))).argmax()] = 0
-        most = _TOLERANCE * float(np.abs(rates * centre).sum() + 1)
-        first = self._widening[state.subsystem]
+        most, square = self._tolerances[0] * float(np.abs(rates * centre).sum() + 1), np.ones(1)
+        if len(slopes) > 1 and self._is_plain[slopes].all():
+            steady = box.voltages.steady_state(self._linear.ports[slopes])
+        if steady:
+            square = np.linalg.solve(np.eye(len(slopes)) + steady[1] * centre, steady[0]) ** 2
+        first = self._widening[key := (state.subsystem, limit.modes)]
         for level in range(first, len(_WIDENINGS) if widths.any() else first + 1):
             by = _WIDENINGS[level] * widths
-            if self._holds(state, box, cone := Cone(centre, rates - by, rates + by, most)):
-                self._widening[state.subsystem] = max(level - 1, 0)
+            cone = Cone(centre, (rates - by) / square, (rates + by) / square, most, steady)
+            if self._holds(state, box, cone, (limit.eigenvalue, limit.modes)):
+                self._widening[key] = max(level - 1, 0)
                 return cone
         return None
 
@@ -168,7 +208,7 @@ class Proof:
         shapes = np.sort(box.divisors / box.voltage_pu**2, axis=0)
         ratios = box.voltages.ratios(ports[straight], ports) ** 2
         ratios *= quotient(shapes[:, [straight]], shapes)
-        ratios[:, straight] = 1
+        ratios[:, slice(None) if cone.steady_state else straight] = 1
         rise, fall = (cone.rise * ratios).min(axis=0), (cone.fall * ratios).max(axis=0)
 
         away_pu = np.abs(box.voltage_pu - about_pu).max(axis=0)
@@ -176,7 +216,8 @@ class Proof:
         error = np.abs(cone.centre) * cubic * away_pu**3
         amounts = (box.coefficients - cone.centre)[:, None] * box.divisors
         low, high = amounts.min(axis=(0, 1)) - error, amounts.max(axis=(0, 1)) + error
-        most = cone.most * box.divisors[1, straight] + np.maximum(abs(rise), abs(fall)) @ error
+        most = cone.most * (1 if cone.steady_state else box.divisors[1, straight])
+        most += np.maximum(abs(rise), abs(fall)) @ error
 
         # A bend needs a binary. Where one side is next to empty, the other side's line will do.
         bend = (fall - rise) * np.array([-low, high]).clip(min=0)
@@ -190,9 +231,48 @@ class Proof:
         )
 
 
+def _limit_near(state: State, mode: int, count: int, box: Floats, wanted_per_s: float) -> _Limit:
+    """Where so many modes near this one just have the margin on average, by Newton's method."""
+    centre, value, values, each = (
+        state.coefficients,
+        state.eigenvalues[mode],
+        state.eigenvalues,
+        state.rates,
+    )
+    for _ in range(_NEWTON_STEPS):
+        nearest = np.argsort(np.abs(values - value))[:count]
+        value, rates = values[nearest].mean(), each[nearest, : len(centre)].real.mean(axis=0)
+        excess = value.real + wanted_per_s
+        way = np.where(rates * excess > 0, *box) - centre
+        if abs(excess) < _TOLERANCES[-1] * state.size_per_s / 10 or not rates @ way:
+            break
+        change = way * np.clip(-excess / (rates @ way), -1, 0.7)
+        centre, value = centre + change, value + rates @ change
+        values, sensitivities = state.subsystem.state_space(centre).modes()
+        each = sensitivities.real
+    return _Limit(centre, rates, value, count)
+
+
+def _by_trace(state: State, wanted_per_s: float) -> Cone | None:
+    """The eigenvalues add up to the trace, which is linear in the coefficients."""
+    (matrix, inputs, outputs), count = (
+        state.subsystem.state_space(state.coefficients),
+        len(state.coefficients),
+    )
+    rates = np.einsum("ij,ji->j", inputs, outputs)[:count] / len(matrix)
+    if not rates.any():
+        return None
+    excess = np.trace(matrix) / len(matrix) + wanted_per_s
+    centre = state.coefficients - excess * rates / (rates @ rates)
+    return Cone(centre, rates, rates, _TOLERANCES[-1] * float(np.abs(rates * centre).sum() + 1))
+
+
 def _is_same(cut: Cut, other: Cut) -> bool:
     if (cut.step, cut.regimes) != (other.step, other.regimes) or not np.array_equal(
         cut.slopes, other.slopes
     ):
         return False
-    return all(np.allclose(cut[at], other[at], 1e-6, 1e-9) for at in (2, 4, 5))
+    if cut.most < other.most / 2:
+        return False
+    mine, theirs = ([own.centre, own.rise, own.fall] for own in (cut, other))
+    return np.allclose(mine, theirs, 1e-6, 1e-9)

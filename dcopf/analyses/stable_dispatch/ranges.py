@@ -25,6 +25,25 @@ class Voltages(NamedTuple):
     """Ranges have a row for the least and one for the most."""
     is_known: Mask
     """Whether the response determines it."""
+    is_source: Mask
+    """Whether its input is a voltage, and not a current."""
+
+    def steady_state(self, ports: Indices) -> tuple[Floats, Floats] | None:
+        """V₀ and Z, if these ports have V = V₀ + Z·current. If one free voltage drives them, V₀ is
+        for its highest, and any other scales all of V.
+        """
+        response, is_own = self.response[ports], np.zeros(len(self.is_source), dtype=np.bool_)
+        is_own[ports] = ~self.is_source[ports]
+        reach_pu = np.abs(response).max(axis=0) * np.abs(self.inputs).max(axis=0)
+        driving = np.flatnonzero((reach_pu > _SPARE_PU / 1000) & ~is_own)
+        is_scaled = len(driving) == 1 and self.is_source[driving[0]]
+        if self.is_known[ports].all() and (
+            is_scaled or not np.ptp(self.inputs[:, driving], axis=0).any()
+        ):
+            return response[:, driving] @ self.inputs[1, driving], response[:, ports] * is_own[
+                ports
+            ]
+        return None
 
     def ratios(self, port: int, others: Indices) -> Floats:
         """The range of its voltage over theirs, which is narrow even where the level is free."""
@@ -63,7 +82,7 @@ class Ranges:
             inputs = np.where(is_source, band_pu, quotient(self._power_kw[..., step], range_pu))
             found_pu = _product(response, inputs) + np.array([[-_SPARE_PU], [_SPARE_PU]])
             range_pu = np.where(is_known, _within(found_pu, band_pu), band_pu)
-        return Voltages(range_pu, response, inputs, is_known)
+        return Voltages(range_pu, response, inputs, is_known, is_source)
 
     def _sources(self, step: int, held: list[int]) -> Mask:
         """Any ports will do that fix all voltages. Tied poles must be among them, as the power

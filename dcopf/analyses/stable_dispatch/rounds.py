@@ -146,8 +146,9 @@ class _Search:
                 return
         trial, gaps = self._best or self._first, [math.inf, math.inf]
         for _ in range(_PROOF_ROUNDS):
-            if not proof.add_cuts(trial, _share_of(self._deadline)) or self._deadline.passed:
-                return
+            while not proof.add_cuts(trial, _share_of(self._deadline)):
+                if self._deadline.passed or not (trial.is_near_limit and proof.refine()):
+                    return
             trial = self._solved(proof.cuts, _share_of(self._deadline), _GAP_SHARE * self._gap)
             if not (trial.outcome.is_infeasible and self._best):
                 self.bound = max(self.bound, trial.bound)

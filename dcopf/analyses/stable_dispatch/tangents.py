@@ -8,7 +8,7 @@ from dcopf.analyses.stable_dispatch.trial import State, Trial
 _MOST_MODES = 8
 _SPARE = 1e-7  # of all that the slopes add to a mode's growth
 _NEAR = 0.3  # of that: a mode with less margin gets a cut too
-_SETTLED = 2e-6
+_SETTLED = 4e-7
 
 
 class Tangents:
@@ -33,7 +33,7 @@ class Tangents:
                 continue
             freed = trial.off_limits(state) if self._frees_droops and state.fails else None
             state = freed if freed and freed.worst < state.worst else state
-            size, kept = size_per_s(state), []
+            size, kept = state.size_per_s, []
             regimes = [own[:2] for own in trial.regimes(state)]
             for cut in self._by_state.get(state.key, ()):
                 excess = cut.excess(trial.linear, trial.point)
@@ -45,14 +45,11 @@ class Tangents:
                     cut = cut._replace(most=cut.most + 2 * error)
                 kept.append(cut)
             near = np.flatnonzero(state.excess[:_MOST_MODES] > min(state.worst, 0) - _NEAR * size)
-            kept += [_tangent(trial, state, mode, caution * _SPARE * size) for mode in near]
+            kept += [
+                _tangent(trial, state, mode, caution * _SPARE * size) for mode in near.tolist()
+            ]
             self._by_state[state.key] = [cut for cut in kept if cut.rise.any()]
         return is_held_back
-
-
-def size_per_s(state: State) -> float:
-    """The scale of what a schedule does to the worst mode."""
-    return float(np.abs(state.rates[:1] * state.coefficients).sum() + 1)
 
 
 def _tangent(trial: Trial, state: State, mode: int, spare_per_s: float) -> Cut:

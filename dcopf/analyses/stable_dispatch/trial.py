@@ -17,6 +17,8 @@ from dcopf.network.small_signal.equations import Subsystem
 from dcopf.network.small_signal.modes import Complexes
 from dcopf.solvers.outcome import Outcome
 
+_NEAR = 1e-4
+
 
 class State(NamedTuple):
     """A subsystem at one step."""
@@ -48,6 +50,11 @@ class State(NamedTuple):
     @property
     def fails(self) -> bool:
         return self.worst > TOLERANCE_PER_S / 10
+
+    @property
+    def size_per_s(self) -> float:
+        """The scale of what a schedule does to the worst mode."""
+        return float(np.abs(self.rates[:1] * self.coefficients).sum() + 1)
 
     @property
     def key(self) -> tuple[int, bytes]:
@@ -100,6 +107,11 @@ class Trial:
     def is_stable(self) -> bool:
         return self.outcome.x is not None and not any(own.fails for own in self.states)
 
+    @property
+    def is_near_limit(self) -> bool:
+        """Whether no mode lacks more than the tolerance of a cut could explain."""
+        return all(own.worst < _NEAR * own.size_per_s for own in self.states)
+
     def off_limits(self, state: State) -> State | None:
         """The state if its droops moved just inside their limits. None if none stands at one."""
         coefficients = self.point.unlimited_coefficients[state.step, state.subsystem.slopes]
@@ -121,8 +133,9 @@ class Trial:
             if not coefficient and self.point.unlimited_coefficients[step, slope]:
                 found.append(Regime(at, True))
                 continue
-            assert own.device.control and (curve := own.device.control.curve)
-            edges_pu = curve.edges_pu + own.device.control.centre_pu(self.linear.site.time)[step]
+            control = own.device.control
+            assert control is not None and control.curve is not None
+            edges_pu = control.curve.edges_pu + control.centre_pu(self.linear.site.time)[step]
             last = np.searchsorted(edges_pu, self.point.voltage_pu[step, slope])
             found.append(Regime(at, False, (edges_pu[last - 1], edges_pu[last])))
         return found
