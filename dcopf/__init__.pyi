@@ -8,6 +8,8 @@ from .analyses.contingencies.analysis import analyse_contingencies as analyse_co
 from .analyses.contingencies.result import ContingencyAnalysis as ContingencyAnalysis
 from .analyses.dispatch.export import export_program as export_program
 from .analyses.dispatch.solve import solve as solve
+from .analyses.droop.result import DroopSettings as DroopSettings
+from .analyses.droop.run import optimise_droop as optimise_droop
 from .analyses.planning.result import Plan as Plan
 from .analyses.planning.run import plan as plan
 from .analyses.planning.summary import plan_text as plan_text

@@ -3,3 +3,4 @@
 GAP = 1e-4
 TIME_LIMIT_S = 300.0
 PLAN_GAP = 1e-3
+DROOP_PU = (0.01, 0.2)

@@ -20,7 +20,7 @@ from dcopf.solvers.program.rows import rows_of
 
 _log = logging.getLogger(__name__)
 PENALTIES = (1.0, 30.0, 1e3, 3e4)  # in typical costs
-_SETTLED = 1e-3
+_SETTLED = 1e-2
 
 
 def descend_by_penalty(

@@ -1,0 +1,1 @@
+"""Droop set-points and gains that hold over scenarios and contingencies."""
