@@ -7,6 +7,7 @@ import typer
 import dcopf
 from dcopf.cli.check import check
 from dcopf.cli.contingencies import contingencies
+from dcopf.cli.droop import droop
 from dcopf.cli.export import export
 from dcopf.cli.front import front
 from dcopf.cli.importing import import_network
@@ -55,7 +56,7 @@ def cases() -> None:
 
 for command in (
     *(solve, check, sweep, scenarios, two_stage, rolling, plan, front, powerflow),
-    *(contingencies, stability, cases, init, export),
+    *(contingencies, droop, stability, cases, init, export),
 ):
     app.command()(with_groups_spelt_out(command))
 app.command("import")(import_network)

@@ -8,7 +8,7 @@ from dcopf.base.arrays import Floats
 from dcopf.base.checks import Check, equal, within
 from dcopf.devices import droop, wiring
 from dcopf.devices.base import Device, Schedule
-from dcopf.devices.control import Control
+from dcopf.devices.control import Control, OpenControl
 from dcopf.devices.site import Site
 from dcopf.network.circuit import Circuit
 
@@ -17,7 +17,11 @@ def control_checks(
     device: Device, schedule: Schedule, voltage_pu: Floats, site: Site, circuit: Circuit
 ) -> Iterator[Check]:
     """`voltage_pu` has a row for each step, and a column for each bus."""
-    if (control := device.control) is None or not control.enforced:
+    if (
+        (control := device.control) is None
+        or not control.enforced
+        or isinstance(control, OpenControl)
+    ):
         return
     is_running = site.time.values(schedule.get(droop.ON, 1.0)) > 0.5
     is_running &= site.time.values(schedule.get(wiring.CONVERTER_OFF, 0.0)) < 0.5

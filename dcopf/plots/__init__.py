@@ -5,6 +5,7 @@ A case may come before the result, for one that does not hold its own.
 
 from dcopf.plots.contingencies import contingencies
 from dcopf.plots.diagram import one_line
+from dcopf.plots.droop import droop_curves
 from dcopf.plots.front import emissions_front
 from dcopf.plots.network import losses, neutral_voltages, nodal_prices, voltages
 from dcopf.plots.planning import plan_cash_flow, plan_costs, plan_days, plan_sizes
@@ -18,6 +19,7 @@ __all__ = [
     "contingencies",
     "cost_distribution",
     "dispatch",
+    "droop_curves",
     "eigenvalues",
     "emissions_front",
     "fan",

@@ -10,6 +10,7 @@ from dcopf.case.case import Case
 from dcopf.case.constraints.records import Term
 from dcopf.data.schema.record import Record
 from dcopf.data.schema.time_of_use import TimeOfUse, as_table
+from dcopf.devices.control import Control
 from dcopf.network.circuit import Circuit
 from dcopf.network.description import buses_of_kind
 
@@ -77,10 +78,14 @@ def plan_rows(plan: Planning) -> Iterator[tuple[str, str]]:
             yield f"plan: {key} {getattr(part, 'name', '')}", ", ".join(_settings(part))
 
 
+def _is_assumed(table: Record) -> bool:
+    return not isinstance(table, Control) or table.enforced
+
+
 def _settings(record: Record, prefix: str = "") -> Iterator[str]:
     for key, value in record:
         if isinstance(value, Record):
-            yield from _settings(value, f"{prefix}{key}.") if key != "control" else ()
+            yield from _settings(value, f"{prefix}{key}.") if _is_assumed(value) else ()
         elif (
             isinstance(value, tuple)
             and all(isinstance(item, Record) for item in value)

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from dcopf import plots
 from dcopf.analyses.contingencies.result import ContingencyAnalysis
+from dcopf.analyses.droop.result import DroopSettings
 from dcopf.analyses.planning.result import Plan
 from dcopf.analyses.power_flow.result import PowerFlow
 from dcopf.analyses.results.result import Result
@@ -67,6 +68,14 @@ def stability_figures(study: Stability) -> Iterator[tuple[str, str]]:
         yield "Eigenvalues", _svg(partial(plots.eigenvalues, study))
         if study.participation.iloc[study.critical_step].any():
             yield "The buses that take part", _svg(partial(plots.participation, study))
+
+
+def droop_figures(found: DroopSettings) -> Iterator[tuple[str, str]]:
+    if any(d.control and d.control.enforced and d.control.curve for d in found.case.devices):
+        yield "Droop curves", _svg(partial(plots.droop_curves, found))
+    name = max(found.probabilities, key=found.probabilities.__getitem__)
+    for title, plot in (("Dispatch", plots.dispatch), ("Bus voltages", plots.voltages)):
+        yield f"{title} in the likeliest scenario", _svg(partial(plot, found.results[name]))
 
 
 def front_figures(front: Front) -> Iterator[tuple[str, str]]:

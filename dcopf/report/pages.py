@@ -7,6 +7,7 @@ from functools import singledispatch
 import pandas as pd
 
 from dcopf.analyses.contingencies.result import ContingencyAnalysis
+from dcopf.analyses.droop.result import DroopSettings
 from dcopf.analyses.planning.result import Plan
 from dcopf.analyses.planning.summary import COLUMN_LABELS
 from dcopf.analyses.power_flow.result import PowerFlow
@@ -162,3 +163,9 @@ def _plan(plan: Plan) -> str:
 def _front(front: Front) -> str:
     tables = {"The points": front.table}
     return page_html(front.case, front.summary_rows(), figures.front_figures(front), tables)
+
+
+@page_of.register
+def _droop(found: DroopSettings) -> str:
+    tables = {"The scenarios": found.costs, "Droops": found.droop_pu_per_kw.to_frame()}
+    return page_html(found.case, found.summary_rows(), figures.droop_figures(found), tables)

@@ -19,7 +19,7 @@ from dcopf.solvers.program.program import Program
 from dcopf.solvers.program.rows import rows_of
 
 _log = logging.getLogger(__name__)
-PENALTIES = (1.0, 30.0, 1e3, 3e4)  # in typical costs
+_PENALTIES = (10.0, 300.0, 1e4)  # in typical costs
 _SETTLED = 1e-2
 
 
@@ -28,22 +28,24 @@ def descend_by_penalty(
     start: Floats,
     deadline: Deadline,
     bilinear: Indices | None = None,
-    penalties: tuple[float, ...] = PENALTIES,
+    guiding_cost: Floats | float = 0,
 ) -> Outcome:
     """A point whose binaries are whole and whose pairs are exclusive. It has no bound.
 
-    For each (p, a, b) of `bilinear`, x[p] = x[a]·x[b] holds besides.
+    For each (p, a, b) of `bilinear`, x[p] = x[a]·x[b] holds besides. `guiding_cost` counts only
+    until the choices are made.
     """
     x, adapter, outcome = start, partial(solve_nonlinear, bilinear=bilinear), Outcome()
-    for penalty in penalties:
-        found = solve_exact(partial(adapter, penalty=penalty), program, x, deadline, products=True)
+    guided = replace(program, cost=program.cost + guiding_cost)
+    for penalty in _PENALTIES:
+        found = solve_exact(partial(adapter, penalty=penalty), guided, x, deadline, products=True)
         if found.x is None:
             return Outcome(failure=found.failure)
         x = found.x
         unsettled = np.append(program.overlap(x), np.abs(x - x.round())[program.binary])
         worst = unsettled.max(initial=0)
         _log.debug("penalty %g: cost %.9g, overlap %.3g", penalty, program.objective(x), worst)
-        if worst < _SETTLED or penalty == penalties[-1]:
+        if worst < _SETTLED or penalty == _PENALTIES[-1]:
             chosen = program.with_binaries(x).with_larger_members(x)
             if (outcome := solve_exact(adapter, chosen, x, deadline)).x is not None:
                 break

@@ -87,7 +87,7 @@ def with_open_controls(case: Case, gains: Mapping[str, Gains]) -> Case:
         own, is_drooping = device.control or Control(), device.name in gains
         control: Control | None = None
         if is_drooping and _holds_voltage(device, site):
-            device = device.with_free_voltage()  # noqa: PLW2901
+            device = device.with_free_voltage()
         if own.enforced and not is_drooping:
             control = own
         elif not (device.role == "demand" or device.name in slacks or _holds_voltage(device, site)):

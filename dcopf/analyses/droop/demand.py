@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from dcopf.base.arrays import Floats, Mask
+from dcopf.base.arrays import Floats, floats
 from dcopf.base.checks import Check, equal
 from dcopf.case.security import Contingency
 from dcopf.devices import droop, wiring
@@ -58,7 +58,8 @@ class PlannedDemand(Device):
 
     original: Device
     normal: ModelBlock
-    is_fed: Mask
+    is_fed: Floats
+    """1 or 0 at each step."""
 
     def ratings_kw(self, site: Site) -> tuple[Floats, Floats]:
         wider = replace(self.normal.site, highest_voltage_pu=site.highest_voltage_pu)
@@ -73,7 +74,7 @@ class PlannedDemand(Device):
         return Demand(self.name, self.bus, self.ratings_kw(site)[1], True, None)
 
     def formulate(self, model: DeviceModel, site: Site) -> Outputs:
-        planned_kw = relief_kw(self.original, self.normal) * (1.0 * self.is_fed)
+        planned_kw = relief_kw(self.original, self.normal) * self.is_fed
         own = dict(self.normal.outputs[self.name])
         own.pop(wiring.CONVERTER_OFF, None)
         power_kw = _usual_kw(self.default_set_point(site), model) + planned_kw
@@ -119,7 +120,7 @@ class PlannedRideThrough(RideThrough):
             losses=device.losses,
             original=device,
             normal=self.block,
-            is_fed=np.ones(self.normal.site.time.steps, dtype=np.bool_),
+            is_fed=np.ones(self.normal.site.time.steps),
         )
 
     def _spec(
@@ -137,8 +138,8 @@ class PlannedRideThrough(RideThrough):
         return replace(spec, site=replace(spec.site, devices=tuple(devices)))
 
 
-def _is_fed(site: Site, circuit: Circuit) -> Mask:
-    """By bus and step: lines and converters join it to a supply that has some power."""
+def _is_fed(site: Site, circuit: Circuit) -> Floats:
+    """By bus and step: 1 where lines and converters join it to a supply that has some power."""
     parts = circuit.parts
     joined, supply_kw = np.eye(parts.max() + 1), np.zeros((parts.max() + 1, site.time.steps))
     for device in site.devices:
@@ -147,4 +148,4 @@ def _is_fed(site: Site, circuit: Circuit) -> Mask:
         if device.role == "supply":
             supply_kw[first] += device.ratings_kw(site)[0]
     groups = connected_components(sparse.csr_array(joined), directed=False)[1]
-    return np.asarray(((groups[:, None] == groups) @ supply_kw > 0)[parts])
+    return floats(((groups[:, None] == groups) @ supply_kw > 0)[parts])

@@ -10,15 +10,18 @@ import pandas as pd
 from dcopf.analyses.droop.replay import Replay
 from dcopf.analyses.droop.states import States
 from dcopf.analyses.results.audit import fitting_schedules
+from dcopf.analyses.results.folder import CASE_FILE
 from dcopf.analyses.results.protocol import BaseResult, Files
 from dcopf.analyses.results.result import Result
 from dcopf.analyses.results.summary import figure, percent
 from dcopf.case.case import Case, site_of
 from dcopf.case.saving import case_text, unsavable_devices
-from dcopf.devices import droop, wiring
+from dcopf.devices import droop
+from dcopf.devices.site import Site
 from dcopf.model.block import ModelBlock
+from dcopf.network.circuit import Circuit
 
-_POINTS = ("scenario", "contingency", "step", "device", "voltage_pu", "power_kw")
+_POINTS = ("step", "device", "voltage_pu", "power_kw")
 _MOST_LISTED = 12
 
 
@@ -38,6 +41,7 @@ class DroopSettings(BaseResult):
     results: Mapping[str, Result]
     """The audited schedule of each scenario. The power flow of its own `case` gives it back."""
     probabilities: Mapping[str, float]
+    contingencies: tuple[str, ...]
     points: pd.DataFrame
     """The voltage and the power of each device that follows a control, in each `scenario` and
     `step`. `contingency` is empty in normal operation."""
@@ -47,7 +51,9 @@ class DroopSettings(BaseResult):
 
     @property
     def settings(self) -> pd.DataFrame:
-        """A row for each tuned device and step. One that does not droop has no voltage."""
+        """A row for each tuned device and step. One that does not droop has no voltage, and a
+        limit is empty where the curve ends at what the device can do.
+        """
         site, frames = site_of(self.case), {}
         for device in map(self.case.device, self.tuned):
             control, values = device.control, site.time.values
@@ -55,17 +61,12 @@ class DroopSettings(BaseResult):
             keys = ("voltage_pu", "droop_pu_per_kw", "dead_band_pu")
             columns = {"power_kw": values(control.power_kw)}
             columns |= {k: values(getattr(control, k) if control.curve else np.nan) for k in keys}
-            columns["min_kw"], columns["max_kw"] = self._limits_kw(device.name)
+            for key, limit_kw in (("min_kw", control.min_kw), ("max_kw", control.max_kw)):
+                columns[key] = values(np.nan if limit_kw is None else limit_kw)
             frames[device.name] = pd.DataFrame(columns, site.time.index())
         if not frames:
             return pd.DataFrame()
         return pd.concat(frames, names=["device"])
-
-    def _limits_kw(self, name: str) -> tuple[object, object]:
-        """NaN where its curve ends at what the device can do, which may follow the weather."""
-        control, values = self.case.device(name).control, self.case.time.values
-        assert control is not None
-        return tuple(values(np.nan if kw is None else kw) for kw in (control.min_kw, control.max_kw))
 
     @property
     def droop_pu_per_kw(self) -> "pd.Series[float]":
@@ -85,7 +86,7 @@ class DroopSettings(BaseResult):
         return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("scenario")
 
     def summary_rows(self) -> list[tuple[str, str]]:
-        count, costs = self.points["contingency"].replace("", None).nunique(), self.costs
+        count, costs = len(self.contingencies), self.costs
         proof = "optimal" if self.status == "optimal" else "feasible: a local optimum"
         bound = "none was computed"
         if self.lower_bound is not None:
@@ -111,7 +112,7 @@ class DroopSettings(BaseResult):
 
     def _files(self) -> Files:
         text = None if unsavable_devices(self.case) else case_text(self.case)
-        return super()._files() | {"droop_case.toml": text}
+        return super()._files() | {CASE_FILE: text}
 
     def _figures(self) -> dict[str, object]:
         names = ("status", "expected_cost", "lower_bound", "gap", "flow_error_pu")
@@ -124,15 +125,25 @@ class DroopSettings(BaseResult):
 def points_table(
     names: Iterable[str], states: States, replays: Mapping[ModelBlock, Replay]
 ) -> pd.DataFrame:
-    frames = []
-    for name, normal, others in zip(names, states.scenarios, states.contingencies, strict=True):
-        for contingency, block in (("", normal), *others):
-            result, circuit = replays[block].result, block.network.circuit
-            schedules, steps = fitting_schedules(result, block.site), normal.site.time.index()
-            for device in filter(droop.is_enforced, block.site.devices):
-                voltage_pu = result.voltage_pu[circuit.buses[droop.port_of(device, circuit)]]
-                power_kw = device.terminal_injections(schedules[device.name])[-1]
-                place = name, contingency, np.arange(len(steps)), device.name
-                values = *place, voltage_pu.to_numpy(), power_kw
-                frames.append(pd.DataFrame(dict(zip(_POINTS, values, strict=True))))
-    return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=list(_POINTS))
+    frames = [
+        operating_points(block.site, block.network.circuit, replays[block].result).assign(
+            scenario=name, contingency=contingency
+        )
+        for name, normal, others in zip(names, states.scenarios, states.contingencies, strict=True)
+        for contingency, block in (("", normal), *others)
+    ]
+    return pd.concat(frames, ignore_index=True)[["scenario", "contingency", *_POINTS]]
+
+
+def operating_points(site: Site, circuit: Circuit, result: Result) -> pd.DataFrame:
+    """Of each device that has an enforced control, at each step."""
+    schedules, steps = fitting_schedules(result, site), site.time.steps
+    devices = list(filter(droop.is_enforced, site.devices))
+    buses = [circuit.buses[droop.port_of(device, circuit)] for device in devices]
+    columns = (
+        np.tile(np.arange(steps), len(devices)),
+        np.repeat([device.name for device in devices], steps),
+        result.voltage_pu[buses].to_numpy().T.ravel(),
+        np.ravel([device.terminal_injections(schedules[device.name])[-1] for device in devices]),
+    )
+    return pd.DataFrame(dict(zip(_POINTS, columns, strict=True)))

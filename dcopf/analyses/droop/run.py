@@ -4,7 +4,6 @@ import math
 import time
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -81,7 +80,10 @@ def optimise_droop(
     redispatch. Raises InfeasibleError if even that is proven to fail, and else NoSolutionError if
     no settings are found.
     """
-    began, gains = time.perf_counter(), _checked(case, scenarios, devices, droop_pu, gap, time_limit)
+    began, gains = (
+        time.perf_counter(),
+        _checked(case, scenarios, devices, droop_pu, gap, time_limit),
+    )
     warn_of_lost_curves(case, gains)
     if case.security and case.security.min_decay_per_s is not None:
         cause = "optimising droop does not keep it; check the stability of the result"
@@ -112,6 +114,7 @@ def optimise_droop(
         tuned=tuple(settings.by_device),
         results=results,
         probabilities=dict(zip(cases, shares.tolist(), strict=True)),
+        contingencies=tuple(dict.fromkeys(name for name, _ in states.contingencies[0])),
         points=points_table(cases, states, best.replays),
         flow_error_pu=max(float(own.error_pu.max()) for own in best.replays.values()),
         seconds=time.perf_counter() - began,
@@ -158,7 +161,11 @@ def _cases(case: Case, scenarios: Scenarios | None) -> dict[str, Case]:
 
 
 def _free(
-    cases: Sequence[Case], specs: Sequence[BlockSpec], shares: Floats, gap: float, deadline: Deadline
+    cases: Sequence[Case],
+    specs: Sequence[BlockSpec],
+    shares: Floats,
+    gap: float,
+    deadline: Deadline,
 ) -> _Free:
     states = States.of(specs, shares, circuit_of(cases[0]))
     problem, builder = states.model.problem(), states.model.builder
@@ -247,6 +254,8 @@ def _with_controls(
                 each.default_set_point(site).power_kw
                 for each, site in zip((device, own), sites, strict=True)
             )
-            control = control.replace(power_kw=case.time.values(control.power_kw) + usual_kw - own_kw)
+            control = control.replace(
+                power_kw=case.time.values(control.power_kw) + usual_kw - own_kw
+            )
         devices.append(device.model_copy(update={"control": control}))
     return case.replace(devices=devices, horizon_end=scenario.horizon_end)

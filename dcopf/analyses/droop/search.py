@@ -26,7 +26,10 @@ from dcopf.solvers.whole import in_terms_of
 _log = logging.getLogger(__name__)
 TOLERANCE_PU = 1e-8
 _EXCESS_COST = 1e-5  # of a typical cost: it keeps set-points as near to the limits as they can be
+_GUIDING_COST = 1e-2  # at first: far beyond a limit, nothing shows that leaving it would pay
 _MARGINS = (0, 1e-3, 1e-2)  # of a device's usual power
+_ONLY_FOR_BOUNDS = ("square_below_chord", "product_above_", "product_below_")
+"""Rows that the exact equations imply. They tighten a relaxation, and only slow IPOPT down."""
 
 
 class Found(NamedTuple):
@@ -73,11 +76,21 @@ class Search:
             lower[decision.columns] = upper[decision.columns] = values
         for follower in self.settings.followers:
             cost[follower.limits.excess] += _EXCESS_COST
-        return replace(program, lower=lower, upper=upper, cost=cost)
+        floors, caps = program.row_lower.copy(), program.row_upper.copy()
+        for label in self.states.model.builder.row_labels:
+            if label.name.startswith(_ONLY_FOR_BOUNDS):
+                floors[label.positions], caps[label.positions] = -np.inf, np.inf
+        return replace(
+            program, lower=lower, upper=upper, cost=cost, row_lower=floors, row_upper=caps
+        )
 
     def _descended(self, program: Program, start: Floats) -> tuple[Found, Floats]:
         problem, bilinear = self.problem, self.settings.bilinear
-        if (local := descend_by_penalty(program, start, self.deadline, bilinear)).x is None:
+        guiding_cost = np.zeros(program.size)
+        for follower in self.settings.followers:
+            guiding_cost[follower.limits.excess] = _GUIDING_COST
+        local = descend_by_penalty(program, start, self.deadline, bilinear, guiding_cost)
+        if local.x is None:
             raise NoSolutionError(local.failure)
         if (x := polished_with(program, local.x, bilinear)) is None:
             raise NoSolutionError("the solver's answer does not meet the equations")

@@ -5,13 +5,13 @@ set-point and beyond any dead band. Each clip is two complementarity constraints
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dcopf.analyses.droop.choice import Gains
 from dcopf.analyses.droop.states import States
-from dcopf.base.arrays import Floats, Indices, Mask
+from dcopf.base.arrays import Floats, Indices, Mask, floats
 from dcopf.devices import droop, droop_rows, wiring
 from dcopf.devices.base import Device
 from dcopf.devices.control import Control, OpenControl
@@ -81,7 +81,7 @@ class Settings:
     def control_at(self, device: Device, point: Floats) -> Control | None:
         if (setting := self.by_device.get(device.name)) is None or device.control is None:
             return device.control
-        keys = dict(device.control) | {"power_kw": setting.power_kw.value(point)}
+        keys: dict[str, Any] = dict(device.control) | {"power_kw": setting.power_kw.value(point)}
         if setting.voltage_pu and setting.gain_kw_per_pu:
             keys["voltage_pu"] = setting.voltage_pu.value(point)
             keys["droop_pu_per_kw"] = 1 / float(setting.gain_kw_per_pu.value(point)[0])
@@ -127,7 +127,7 @@ class Settings:
             port = droop.port_of(device, block.network.circuit)
             rise_pu = block.network.voltage(port) - setting.voltage_pu
             if band_pu := device.control and device.control.dead_band_pu:
-                most_pu = band_pu * duty.is_setting
+                most_pu = band_pu * floats(duty.is_setting)
                 inside_pu = self._builder.variables(-most_pu, most_pu, scale=_RISE_SCALE_PU)
                 sizes = _RISE_SCALE_PU, 2 * self._span_pu + band_pu
                 beyond_pu, dead_band = _clip(
@@ -143,7 +143,9 @@ class Settings:
         if (self._builder.range_of(duty.idle)[1] > 0).any() or not duty.is_setting.all():
             least_kw, most_kw = limits_kw
             given_kw = self._builder.variables(
-                least_kw.clip(min=-_FAR * scale_kw), most_kw.clip(max=_FAR * scale_kw), scale=scale_kw
+                least_kw.clip(min=-_FAR * scale_kw),
+                most_kw.clip(max=_FAR * scale_kw),
+                scale=scale_kw,
             )
             error_kw = power_kw - given_kw
             droop_rows.zero_unless_idle(model, "droop_power", error_kw, duty.idle, duty.is_bound)
@@ -183,7 +185,7 @@ def _clip(
         is_near = where & (least < 1e-9 * scale) & (np.abs(limit) < _FAR * scale)
         # Other rows bound the room, and a second bound would leave the multipliers open.
         room = builder.variables(0, (most.clip(min=0) + scale) * is_near, scale=scale)
-        excess = builder.variables(0, most_excess * is_near, scale=scale)
+        excess = builder.variables(0, most_excess * floats(is_near), scale=scale)
         model.constrain(f"room_to_{name}", room == left, where=is_near)
         model.exclusive(room, excess)
         cut += sign * excess

@@ -54,7 +54,9 @@ class States(NamedTuple):
     def commitments(self) -> list[Expression]:
         """The binaries among the first-stage decisions, in every scenario."""
         decisions = (own for block in self.scenarios for own in _first_stage(block).values())
-        return [own for own in decisions if len(own.terms) == 1 and self.model.builder.is_binary(own)]
+        return [
+            own for own in decisions if len(own.terms) == 1 and self.model.builder.is_binary(own)
+        ]
 
 
 def _first_stage(block: ModelBlock) -> dict[tuple[str, str], Expression]:
@@ -67,5 +69,7 @@ def _first_stage(block: ModelBlock) -> dict[tuple[str, str], Expression]:
 
 
 def _planned(block: ModelBlock) -> dict[tuple[str, str], Expression]:
-    reliefs = {(d.name, "relief_kw"): relief_kw(d, block) for d in filter(is_planned, block.site.devices)}
+    reliefs = {
+        (d.name, "relief_kw"): relief_kw(d, block) for d in filter(is_planned, block.site.devices)
+    }
     return _first_stage(block) | reliefs

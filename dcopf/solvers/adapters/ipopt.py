@@ -18,6 +18,7 @@ from dcopf.solvers.program.program import Program
 from dcopf.solvers.program.rows import summed
 
 _SOLVED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found")
+_ROUGH = {"tol": 1e-4, "max_iter": 150}  # under a penalty, the answer only guides another solve
 _LARGE = 200_000  # entries, for which CasADi takes about a second to set up the derivatives
 _ONE_AT_A_TIME = threading.Lock()  # MUMPS is not safe in two threads
 _LONGEST_WAIT_S = 1
@@ -83,7 +84,12 @@ def _solved(
     with deferred_interrupt() as interrupted:
         watch = _Watch(lambda: interrupted() or deadline.passed)
         options: dict[str, Any] = {
-            "ipopt": {**IPOPT_OPTIONS, "print_level": 0, "sb": "yes"},
+            "ipopt": {
+                **IPOPT_OPTIONS,
+                **(_ROUGH if penalty else {}),
+                "print_level": 0,
+                "sb": "yes",
+            },
             "iteration_callback": watch,
             "print_time": False,
             "show_eval_warnings": False,
@@ -93,7 +99,8 @@ def _solved(
         problem: dict[str, Any] = {"x": x, "f": objective, "g": constraints}
         solver = casadi.nlpsol("opf", "ipopt", problem, options)
         answer = solver(x0=start, lbx=lower, ubx=upper, lbg=floors, ubg=caps)
-    if (status := solver.stats()["return_status"]) not in _SOLVED:
+    status = solver.stats()["return_status"]
+    if status not in _SOLVED and not (penalty and status == "Maximum_Iterations_Exceeded"):
         return Outcome(failure=TIME_LIMIT if deadline.passed else f"IPOPT ended with {status}")
     duals = np.zeros(len(program.row_lower))
     duals[rows] = -np.asarray(answer["lam_g"]).ravel()[: len(rows)]
