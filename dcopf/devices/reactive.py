@@ -5,6 +5,7 @@ charge. A device with `max_kva` gives or takes what that leaves beside its activ
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,10 +17,19 @@ from dcopf.devices.declarations import Terminal
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.site import Site
 from dcopf.network.ac.circuit import AcCircuit
+from dcopf.network.estimates import ReactiveRanges
 from dcopf.solvers.program.expression import Expression
 
 _OUTPUTS = "reactive_kvar", "to_reactive_kvar"
 """What a device gives to its `bus`, and to its second one."""
+_UNBUILT_SHARE = 1e-8  # of a typical rating: a cone needs one above 0
+
+
+class SizedRating(NamedTuple):
+    """An apparent power that is a variable of a plan, up to the device's `max_kva`."""
+
+    kva: Expression
+    typical_kva: float
 
 
 def _on_feeders(
@@ -60,22 +70,27 @@ def _demand_kvar(device: Device, outputs: Mapping[str, Power], site: Site) -> Po
     return served_kvar - idle_kvar
 
 
-def ratings_kvar(site: Site, circuit: AcCircuit) -> Floats:
-    """By bus and step, a bound on the size of all but the grids' reactive power."""
-    most_kvar = np.zeros((len(circuit.buses), site.time.steps))
+def ranges_of(site: Site, circuit: AcCircuit) -> ReactiveRanges:
+    rated_kvar, demand_kvar = np.zeros((2, len(circuit.buses), site.time.steps))
     for device in site.devices:
         for _, bus, _, terminal in _on_feeders(device, site, circuit):
             per_kw, idle_kvar = load_rule(device, site)
             served_kvar = per_kw * np.where(per_kw, terminal.intake_kw, 0)  # it may be unlimited
-            most_kvar[bus] += (device.max_kva or 0) + np.abs(served_kvar + idle_kvar)
-    return most_kvar
+            rated_kvar[bus] += device.max_kva or 0
+            demand_kvar[bus] += np.abs(served_kvar + idle_kvar)
+    return ReactiveRanges(rated_kvar + demand_kvar, 2 * float(demand_kvar.sum(axis=0).max()))
 
 
 def formulate(
-    device: Device, model: DeviceModel, outputs: Outputs, circuit: AcCircuit, enough_kvar: Floats
+    device: Device,
+    model: DeviceModel,
+    outputs: Outputs,
+    enough_kvar: Floats,
+    sized: SizedRating | None,
 ) -> Iterator[tuple[int, Expression]]:
     """What each bus gets. It is added to the outputs, unless they are copied from another block."""
-    site = model.site
+    site, circuit = model.site, model.network.circuit
+    assert isinstance(circuit, AcCircuit)
     for bus_name, name in zip(wiring.buses(device, site), _OUTPUTS, strict=False):
         if name in outputs:
             yield circuit.position(bus_name), outputs[name]
@@ -92,7 +107,9 @@ def formulate(
             if "on" in outputs and device.role == "supply":
                 model.constrain("reactive_given_while_on", kvar <= outputs["on"] * most_kvar)
                 model.constrain("reactive_taken_while_on", -kvar <= outputs["on"] * most_kvar)
-        if (most_kva := device.max_kva) is not None:
+        if sized is not None:
+            _keep_within_size(model, (device.terminal_injections(outputs)[number], kvar), sized)
+        elif (most_kva := device.max_kva) is not None:
             power_kw, ends = device.terminal_injections(outputs)[number], site.time.values(most_kva)
             squares = [
                 model.builder.square(part, -ends, ends, most_kva, internal=True)
@@ -103,6 +120,24 @@ def formulate(
             kvar = kvar + _demand_kvar(device, outputs, site)
         outputs[name] = kvar
         yield bus, kvar
+
+
+def _keep_within_size(model: DeviceModel, powers: Sequence[Expression], sized: SizedRating) -> None:
+    """P² + Q² ≤ S² with a variable S, as P²/S + Q²/S ≤ S. Each ratio is the cone of a line."""
+    builder, scale = model.builder, sized.typical_kva
+    share = sized.kva.repeated(model.site.time.steps) / scale
+    most = builder.range_of(share)[1]
+    divisor = builder.variables(
+        _UNBUILT_SHARE, 1.01 * most + _UNBUILT_SHARE, name="rating", scale=1.0, internal=True
+    )
+    model.constrain("size_of_rating", divisor == share + _UNBUILT_SHARE)
+    ratios = []
+    for power in powers:
+        root = builder.variables(-1.01 * most, 1.01 * most, name="root", scale=1.0, internal=True)
+        ratios.append(builder.variables(0, 1.01 * most, name="square", scale=1.0, internal=True))
+        model.constrain("root_of_square", root == power / scale)
+        builder.lines(root, ratios[-1], divisor)
+    model.constrain("apparent_power", ratios[0] + ratios[1] <= share)
 
 
 def injected_kvar(site: Site, schedules: Mapping[str, Schedule], circuit: AcCircuit) -> Floats:

@@ -45,6 +45,8 @@ class Model:
         self.blocks: list[ModelBlock] = []
         self.switches = Switches()
         """For all blocks that are added from then on."""
+        self.sized_kva: dict[str, reactive.SizedRating] = {}
+        """Likewise, by device: the apparent power that a plan is choosing."""
         self.has_soft_devices, self._soft_constraints = soft_devices, soft_constraints
         self._may_join_fleets = may_join_fleets and not (
             soft_devices or isinstance(circuit, AcCircuit)
@@ -96,16 +98,17 @@ class Model:
     ) -> tuple[NetworkCopy, FormulatedDevices]:
         builder = self.builder
         fleets = fleets_of(site, may_join=self._may_join_fleets)
-        most_kvar = reactive.ratings_kvar(site, circuit) if isinstance(circuit, AcCircuit) else None
+        kvar = reactive.ranges_of(site, circuit) if isinstance(circuit, AcCircuit) else None
+        most_kvar = kvar.most_kvar if kvar else None
         buses, supply_kw, intake_kw, first_rows = usable_ratings(site, fleets, circuit, most_kvar)
         peaks_kw = np.maximum(supply_kw, intake_kw).max(axis=1)
         likely_kw = plausible_kw(site, fleets, peaks_kw)
         scales_kw = np.where(peaks_kw > 0, np.minimum(peaks_kw, likely_kw), likely_kw)
         by_bus = (row_sums(kw, buses, len(circuit.buses)) for kw in (supply_kw, intake_kw))
         held_pu, is_set = held_voltages_pu(site, circuit), droop.set_buses(site, circuit)
-        ranges = BusRanges(next(by_bus), next(by_bus), held_pu, likely_kw, is_set)
+        ranges = BusRanges(next(by_bus), next(by_bus), held_pu, likely_kw, is_set, kvar)
         with builder.owned_by(owner_name(block_name, NETWORK)):
-            network = _add_network(builder, circuit, ranges, site, most_kvar)
+            network = _add_network(builder, circuit, ranges, site)
         if self.switches.is_closed:
             network.switch(self.switches.moved(self.circuit, circuit))
 
@@ -132,7 +135,7 @@ class Model:
                     droop_rows.formulate(device, model, outputs)
                 if isinstance(network, AcCopy):
                     network.reactive_injections += reactive.formulate(
-                        device, model, outputs, network.circuit, network.most_kvar
+                        device, model, outputs, network.most_kvar, self.sized_kva.get(device.name)
                     )
             formulated.append(FormulatedFleet(fleet, model, outputs))
             for terminal, power_kw in enumerate(device.terminal_injections(outputs)):
@@ -142,7 +145,7 @@ class Model:
 
 
 def _add_network(
-    builder: Builder, circuit: Circuit, ranges: BusRanges, site: Site, most_kvar: Floats | None
+    builder: Builder, circuit: Circuit, ranges: BusRanges, site: Site
 ) -> NetworkCopy:
     if isinstance(circuit, BipolarCircuit):
         tied = partial(
@@ -150,8 +153,7 @@ def _add_network(
         )
         return add_network(builder, tied, BipolarCopies)
     if isinstance(circuit, AcCircuit):
-        assert most_kvar is not None
-        return add_network(builder, partial(AcCopy, builder, circuit, ranges, most_kvar=most_kvar))
+        return add_network(builder, partial(AcCopy, builder, circuit, ranges))
     return add_network(builder, partial(NetworkCopy, builder, circuit, ranges))
 
 

@@ -1,6 +1,7 @@
 """How much the lines can carry, and how much they are likely to."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -8,6 +9,13 @@ from scipy.sparse.linalg import splu
 
 from dcopf.base.arrays import Floats, Mask, of_the_others
 from dcopf.network.circuit import Circuit
+
+
+class ReactiveRanges(NamedTuple):
+    most_kvar: Floats
+    """By bus and step, a bound on the size of all but the grids' reactive power."""
+    plausible_kvar: float
+    """More than is likely to flow, however large the ratings."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +30,8 @@ class BusRanges:
     """More than is likely to flow, however large the ratings."""
     is_set_by_control: Mask | bool = False
     """By bus: its voltage may move even if it has no line."""
+    reactive: ReactiveRanges | None = None
+    """If there are AC lines."""
 
 
 def reachable_current(circuit: Circuit, ranges: BusRanges) -> Floats:

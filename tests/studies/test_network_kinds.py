@@ -175,8 +175,10 @@ def test_hosting_keeps_to_the_max_kva_of_a_converter(supply_bus, plant_bus, host
     assert (found["capacity_kw"], found["rule"]) == (pytest.approx(hosted_kw, 1e-5), "max_kva")
 
 
-def test_a_plan_says_that_its_units_give_no_reactive_power():
-    offer = dcopf.BatteryCandidate(name="new", buses=["b"], technologies=["li_ion"], max_kwh=9)
+def test_a_plan_says_which_units_give_no_reactive_power():
+    offer = dcopf.BatteryCandidate(
+        name="new", buses=["b"], technologies=["li_ion"], max_kwh=9, kva_per_kw=0
+    )
     outage = dcopf.Outage(hours=12, probability_per_day=0.1)
     plan = dcopf.Planning(years=10, discount_rate=0.05, battery=[offer], outage=[outage])
     devices = grid(), load(0.5, demand_kvar=0.1, value_of_lost_load=100)

@@ -15,7 +15,7 @@ from dcopf.data.schema import calendar
 from dcopf.model.contingencies import response_of
 from dcopf.model.time_coupling import with_undeclared_states
 from dcopf.model.worst_case import holds_in_worst_case
-from dcopf.network.ac.circuit import AcCircuit
+from dcopf.network.description import buses_of_kind
 
 
 def checked_caveats(case: Case, plan: Planning) -> list[str]:
@@ -51,11 +51,7 @@ def checked_caveats(case: Case, plan: Planning) -> list[str]:
         if not holds_in_worst_case(constraint):
             notes.append(f"{constraint.label(constraint)} holds only without forecast errors")
     is_ever_alone = bool(plan.outage) or not site.grids or site.islanded.any()
-    if plan.plants and is_ever_alone and isinstance(circuit_of(case), AcCircuit):
-        notes.append(
-            "what is built on an AC feeder gives no reactive power; without the grid, only "
-            "a device that is there already and has a max_kva can give that"
-        )
+    notes += _on_reactive_power(case, plan) if is_ever_alone else ()
     if isinstance(plan.days, int):
         notes += seen_in_part(case)
     if problems:
@@ -85,6 +81,16 @@ def outcome_caveats(given: Case, planned: Case, built: Sequence[Chosen]) -> Iter
                 )
         if getattr(device, "daily", False) and not calendar.whole_days(planned.time):
             yield f"{label} comes daily, but the horizon is not whole days; its year is inexact"
+
+
+def _on_reactive_power(case: Case, plan: Planning) -> Iterator[str]:
+    on_feeders = buses_of_kind(case.network, "ac") if case.network else set()
+    for plant in plan.plants:
+        if not plant.kva_per_kw and on_feeders.intersection(plant.buses or on_feeders):
+            yield (
+                f"{plant.name!r} gives no reactive power, since its kva_per_kw is 0; without the "
+                "grid, it serves an AC feeder only beside a device that does"
+            )
 
 
 def _on_sized_lines(case: Case, plan: Planning) -> Iterator[str]:

@@ -66,6 +66,9 @@ class Plant(Record):
     """The least power rating of a unit that is built."""
     module_kw: Positive | None = None
     """The power rating is a whole number of these."""
+    kva_per_kw: NonNegative = 0
+    """On an [AC feeder](planning.md#reactive-power), a unit's `max_kva` for each kW of its rating.
+    With 0 it gives no reactive power."""
 
 
 class BatteryCandidate(Plant):
@@ -97,6 +100,9 @@ class BatteryCandidate(Plant):
     """How many discharge periods each unit may have in a day, as for a battery."""
     units_per_bus: Annotated[int, count(at_most=20)] = 1
     """How many units of one technology may stand at one bus, each run by itself."""
+    kva_per_kw: NonNegative = 1
+    """On an [AC feeder](planning.md#reactive-power), its inverter's `max_kva` for each kW of its
+    rating. With 0 it gives no reactive power."""
 
 
 class PricedByPower(Record):
@@ -164,6 +170,9 @@ class GeneratorCandidate(SourceCandidate):
     """Lets it be switched off, as for a generator."""
     emissions_kg_per_kwh: EmissionSeries | None = None
     """What it [emits](constraints.md#emissions) for each kWh."""
+    kva_per_kw: NonNegative = 1.25
+    """On an [AC feeder](planning.md#reactive-power), its `max_kva` for each kW of its rating. The
+    default is a power factor of 0.8. With 0 it gives no reactive power."""
 
 
 class ConverterCandidate(PricedByPower):

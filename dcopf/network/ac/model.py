@@ -48,17 +48,18 @@ class AcCopy(NetworkCopy):
     circuit: AcCircuit
 
     def __init__(
-        self, builder: Builder, circuit: AcCircuit, ranges: BusRanges, first: int, most_kvar: Floats
+        self, builder: Builder, circuit: AcCircuit, ranges: BusRanges, first: int
     ) -> None:
-        """`most_kvar` bounds, by bus and step, the reactive power of devices that have a rating."""
         super().__init__(builder, circuit, ranges, first)
+        assert ranges.reactive is not None
+        most_kvar, plausible_kvar = ranges.reactive
         apparent_kva = np.maximum(ranges.supply_kw, ranges.intake_kw) + most_kvar
         apparent_kva *= np.where(circuit.has_loop, _ROUND_A_LOOP, 1)[:, None]
         supply, intake = (
             np.where(circuit.on_feeder[:, None], apparent_kva, kw)
             for kw in (ranges.supply_kw, ranges.intake_kw)
         )
-        likely_kva = max(ranges.plausible_kw, float(most_kvar.sum(axis=0).max()))
+        likely_kva = max(ranges.plausible_kw, plausible_kvar)
         self._apparent = replace(
             ranges, supply_kw=supply, intake_kw=intake, plausible_kw=likely_kva
         )

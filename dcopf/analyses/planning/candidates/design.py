@@ -118,6 +118,7 @@ def _with_free_power(unit: Chosen, step_hours: float) -> Chosen:
             given.min_hours, min(step_hours * kind.charge_efficiency, given.max_hours or np.inf)
         )
         kw = max(min(unit.kwh / hours, option.kw.most), option.kw.least)
+        kw = max(kw, unit.kw) if option.kva_per_kw else kw  # reactive power may use the rest
     return unit._replace(kw=kw)
 
 

@@ -25,7 +25,7 @@ from dcopf.economics import annuity_factor
 from dcopf.network.description import Network, bipolar_buses, buses_of_kind
 from dcopf.network.elements import Line, Pole
 
-_SHORTEST_HOURS = 1 / 60
+SHORTEST_HOURS = 1 / 60
 
 
 class Span(NamedTuple):
@@ -67,6 +67,8 @@ class Option:
     is_built: bool = False
     """Whether that is settled."""
     pole: Pole | None = None
+    kva_per_kw: float = 0
+    """0 unless it stands on an AC feeder."""
 
     @property
     def per_year(self) -> Floats:
@@ -131,9 +133,13 @@ def options_of(case: Case, plan: Planning) -> Node:
 
 def _options(case: Case, plan: Planning) -> Iterator[Option]:
     bipolar = bipolar_buses(case.network) if case.network else set()
+    on_feeders = buses_of_kind(case.network, "ac") if case.network else set()
 
-    def placed(option: Option, name: str, bus: str | None, pole: Pole) -> Option:
-        return replace(option, name=name, bus=bus, pole=pole if bus in bipolar else None)
+    def placed(option: Option, name: str, bus: str | None, given: Plant) -> Option:
+        pole, kva_per_kw = given.pole if bus in bipolar else None, given.kva_per_kw
+        return replace(
+            option, name=name, bus=bus, pole=pole, kva_per_kw=kva_per_kw * (bus in on_feeders)
+        )
 
     def places(given: tuple[str, ...] | None) -> list[tuple[str | None, str]]:
         if case.network is None:
@@ -147,7 +153,7 @@ def _options(case: Case, plan: Planning) -> Iterator[Option]:
             option = _battery(battery, plan.catalogue()[name], plan)
             stem = battery.name + (f" {name}" if len(battery.technologies) > 1 else "") + number
             yield from (
-                placed(option, stem + at, bus, battery.pole) for bus, at in places(battery.buses)
+                placed(option, stem + at, bus, battery) for bus, at in places(battery.buses)
             )
     for kind in ("pv", "wind", "generator"):
         for source in getattr(plan, kind):
@@ -155,7 +161,7 @@ def _options(case: Case, plan: Planning) -> Iterator[Option]:
                 kind, source, Span(source.min_kw, source.max_kw, source.module_kw), plan
             )
             yield from (
-                placed(option, source.name + at, bus, source.pole)
+                placed(option, source.name + at, bus, source)
                 for bus, at in places(source.buses)
             )
     for converter in plan.converter:
@@ -227,7 +233,7 @@ def _battery(given: BatteryCandidate, kind: Technology, plan: Planning) -> Optio
     }
     most_kw, most_hours = given.max_kw or math.inf, given.max_hours or math.inf
     most_kwh = min(given.max_kwh or math.inf, most_kw * most_hours)
-    most_kw = min(most_kw, most_kwh / (given.min_hours or _SHORTEST_HOURS))
+    most_kw = min(most_kw, most_kwh / (given.min_hours or SHORTEST_HOURS))
     kw = Span(max(given.min_kw, given.min_kwh / most_hours), most_kw, given.module_kw)
     kwh = Span(max(given.min_kwh, given.min_kw * given.min_hours), most_kwh, given.module_kwh)
 

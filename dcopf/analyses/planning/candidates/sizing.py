@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcopf.analyses.planning.candidates.options import Cables, Node, Option, Span
+from dcopf.analyses.planning.candidates.options import SHORTEST_HOURS, Cables, Node, Option, Span
 from dcopf.base.arrays import Floats
 from dcopf.case.candidates.equipment import BatteryCandidate, Plant
 from dcopf.case.candidates.planning import Planning
@@ -119,8 +119,9 @@ def _sizes(builder: Builder, option: Option, scale_kw: float) -> Sizes:
     if not isinstance(given := option.candidate, BatteryCandidate):
         return sizes
     kwh, scale = _size(builder, option.kwh, built, sizes.scale_kwh), sizes.scale_kwh
-    if given.min_hours:
-        builder.constrain("min_hours", kwh >= given.min_hours * sizes.kw)
+    # For its reactive power alone, a plan would build an inverter with no battery behind it.
+    if min_hours := given.min_hours or SHORTEST_HOURS * bool(option.kva_per_kw):
+        builder.constrain("min_hours", kwh >= min_hours * sizes.kw)
     if given.max_hours:
         builder.constrain("max_hours", kwh <= given.max_hours * sizes.kw)
     by_depth: tuple[Expression, ...] = (kwh,)

@@ -52,6 +52,7 @@ def sized_device(unit: Sizes, case: Case) -> Device | None:
         name=option.name,
         bus=option.bus,
         pole=option.pole,
+        max_kva=largest.max_kva,
         available_kw=largest.ratings_kw(site_of(case))[0],
         share=unit.kw / option.kw.most,
     )
@@ -68,6 +69,7 @@ def _source(option: Option, kw: float, case: Case) -> Device | None:
         return None
     given, values = _in_case(option.candidate, case), case.time.values
     place: dict[str, Any] = {"name": option.name, "bus": option.bus, "pole": option.pole}
+    place["max_kva"] = option.kva_per_kw * kw or None
     if isinstance(given, GeneratorCandidate):
         return Generator(
             **place,
@@ -101,6 +103,7 @@ def _battery(option: Option, kw: float, kwh: float, depth: float, soc: float) ->
         name=option.name,
         bus=option.bus,
         pole=option.pole,
+        max_kva=option.kva_per_kw * kw or None,
         capacity_kwh=kwh,
         max_charge_kw=kw,
         max_discharge_kw=kw,

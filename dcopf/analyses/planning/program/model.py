@@ -20,6 +20,7 @@ from dcopf.case.candidates.equipment import ConverterCandidate
 from dcopf.case.candidates.planning import Planning
 from dcopf.case.case import Case, circuit_of, site_of
 from dcopf.case.validation import circuit_for
+from dcopf.devices.reactive import SizedRating
 from dcopf.model.block import ModelBlock, owner_name
 from dcopf.model.blocks import Model
 from dcopf.model.spec import spec_of
@@ -79,6 +80,11 @@ def model_of(problem: PlanningProblem, node: Node) -> PlanningModel:
     builder, peak_kw = model.builder, float(np.abs(site_of(case).net_load_kw).max()) or np.inf
     sizes = add_sizes(builder, node, plan, peak_kw)
     model.switches = switches_of(case.network, sizes)
+    model.sized_kva = {
+        unit.option.name: SizedRating(per_kw * unit.kw, per_kw * unit.scale_kw)
+        for unit in sizes
+        if (per_kw := unit.option.kva_per_kw) and unit.kw.terms
+    }
     periods = [_add_period(model, period, sizes, problem) for period in problem.periods]
     extras = [_add_errors(model, own, plan) for own in periods] if plan.robust else []
     for own in periods:

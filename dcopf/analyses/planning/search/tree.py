@@ -156,7 +156,10 @@ class DesignSearch:
         """A bound, and the sizes of the relaxation if it has a solution."""
         problem, deadline = model.problem, self._deadline
         goal = goal_of(problem, self._goal.gap / 4)
-        if _has_many_batteries(node):
+        # Pricing takes each battery for a linear program, which an apparent power is not.
+        if _has_many_batteries(node) and not any(
+            option.kva_per_kw for option in node if option.kind == "battery"
+        ):
             found = relax_with_pricing(
                 problem, model.optional_batteries, self._promising, goal, deadline
             )
