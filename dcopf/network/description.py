@@ -59,7 +59,8 @@ def _checked(record: type[_Entry], entries: Sequence[object], problems: list[str
 
 def _lines(value: Any, info: ValidationInfo) -> tuple[Line, ...]:
     context: Context = info.context or Context()
-    settle = partial(settled_lines, kind=info.data.get("kind"))
+    context.network_kind = info.data.get("kind")
+    settle = partial(settled_lines, kind=context.network_kind)
     entries = _entries(Line, value, TEXT_KEYS, context, settle)
     context.buses = dict.fromkeys(bus for entry in entries for bus in named_ends(entry))
     for names in _alike(context.buses):

@@ -66,3 +66,11 @@ def test_a_dash_for_the_grounding_gets_a_warning(tmp_path):
     tables = "from,to,r_conductor_ohm\n1,2,1", "bus,Earthing resistance (Ω)\n2,5\n1,-"
     assert [bus.grounding_ohm for bus in network(tmp_path, "bipolar", *tables).buses] == [5, None]
     assert "for no earth, write inf" in dcopf.check_case(tmp_path / "case.toml").warnings[0]
+
+
+@pytest.mark.parametrize(("kind", "r_ohm"), [("ac", 0.1), ("monopolar", 0.2)])
+def test_a_table_of_new_lines_is_read_by_the_kind_of_the_network(kind, r_ohm, tmp_path):
+    network(tmp_path, kind, "# Resistance per conductor\nfrom,to,r_ohm,x_ohm\n1,2,0.1,0.05")
+    plan = '[plan]\nyears = 10\ndiscount_rate = 0\nline = "lines.csv"'
+    (path := tmp_path / "case.toml").write_text(path.read_text() + plan)
+    assert dcopf.load_case(path).plan.line[0].r_ohm == r_ohm

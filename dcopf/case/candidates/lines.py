@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import Annotated
 
 from pydantic import BeforeValidator, Field, StrictBool, ValidationInfo
@@ -11,18 +12,21 @@ from dcopf.case.candidates.equipment import Names
 from dcopf.data.schema.context import Context
 from dcopf.data.schema.fields import NonNegative, Positive, Years
 from dcopf.data.schema.record import Record
-from dcopf.data.schema.record_tables import Settle, as_record_file, read_records
+from dcopf.data.schema.record_tables import as_record_file, read_records
 from dcopf.network.description import Network
 from dcopf.network.elements import Line, Material
+from dcopf.network.line_tables import settled_lines
 
 
 def listed_or_in_file(
-    record: type[Record], *text_keys: str, settle: Settle | None = None
+    record: type[Record], *text_keys: str, are_lines: bool = False
 ) -> BeforeValidator:
     def validate(value: object, info: ValidationInfo) -> object:
         if (source := as_record_file(value)) is None:
             return value
-        rows = read_records(record, source, text_keys, info.context or Context(), settle)
+        context: Context = info.context or Context()
+        settle = partial(settled_lines, kind=context.network_kind) if are_lines else None
+        rows = read_records(record, source, text_keys, context, settle)
         problems: list[str] = []
         for number, row in enumerate(rows, start=1):
             try:

@@ -31,7 +31,7 @@ from dcopf.data.schema.record import Record
 from dcopf.devices.site import Site
 from dcopf.devices.sources.pv import PV
 from dcopf.network.description import Network
-from dcopf.network.line_tables import TEXT_KEYS, settled_lines
+from dcopf.network.line_tables import TEXT_KEYS
 
 
 class Outage(Record):
@@ -131,7 +131,7 @@ class Planning(Record):
     """Lines whose cross-sections are to be chosen."""
     line: Annotated[
         tuple[LineCandidate, ...],
-        listed_or_in_file(LineCandidate, *TEXT_KEYS, settle=settled_lines),
+        listed_or_in_file(LineCandidate, *TEXT_KEYS, are_lines=True),
     ] = ()
     """Lines that may be built, or a table file of them."""
     technology: Annotated[tuple[Technology, ...], BeforeValidator(listed_or_read)] = ()

@@ -42,6 +42,7 @@ class Context:
     series_file: TableFile | None = None
     buses: dict[str, None] | None = None
     """An ordered set."""
+    network_kind: str | None = None
     voltage_bands_pu: dict[str, tuple[float, float]] = field(default_factory=dict)
     device_names: set[str] = field(default_factory=set)
     first_stamp: datetime | None = None
