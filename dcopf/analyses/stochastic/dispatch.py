@@ -1,5 +1,6 @@
 """Probabilistic dispatch: each scenario solved by itself, as in Battistelli et al."""
 
+from collections.abc import Collection
 from concurrent.futures import Executor
 from functools import partial
 from typing import Any
@@ -12,7 +13,7 @@ from dcopf.analyses.parallel.checkpoint import CheckpointPath, open_checkpoint
 from dcopf.analyses.parallel.rows import failure_row
 from dcopf.analyses.parallel.runner import Runner
 from dcopf.analyses.stochastic.outcomes import Outcomes, digest, outcomes_of
-from dcopf.analyses.stochastic.sets import Scenarios, scenario_problems
+from dcopf.analyses.stochastic.sets import Scenarios, scenario_problems, with_power_factors
 from dcopf.analyses.stochastic.surprise import after_surprise
 from dcopf.base.arrays import Floats
 from dcopf.base.defaults import GAP, TIME_LIMIT_S
@@ -54,15 +55,16 @@ def solve_scenarios(
     if runner.is_local and (problems := memory.solve_problems(case, solver)):
         raise InputError(*problems)
     runner = runner.fitted_to([case], solver)
+    values = with_power_factors(case, scenarios.values)
     tasks = [
-        (scenarios.is_surprise(k), {path: table[k] for path, table in scenarios.values.items()})
+        (scenarios.is_surprise(k), {path: table[k] for path, table in values.items()})
         for k in range(len(scenarios))
     ]
     options = solver, gap, time_limit
-    inputs = case, scenarios.values, scenarios.revealed_at, options
+    inputs = case, values, scenarios.revealed_at, options
     with open_checkpoint(checkpoint, "scenarios", *inputs) as saved:
         answers = runner.run_all(
-            partial(_solve_one, case, _plain_places(case, scenarios), options),
+            partial(_solve_one, case, _plain_places(case, scenarios, values), options),
             tasks,
             saved,
             "scenario",
@@ -77,18 +79,20 @@ def solve_scenarios(
     return outcomes_of(case, scenarios, rows)
 
 
-def _plain_places(case: Case, scenarios: Scenarios) -> dict[str, Place] | None:
+def _plain_places(
+    case: Case, scenarios: Scenarios, paths: Collection[str]
+) -> dict[str, Place] | None:
     """Where each path names one series of one device, which `scenario_problems` has checked."""
     places = series_of(case)
     # A user's own device may compare its series with each other when it is made.
     names = {device.name for device in case.devices if type(device) in BUILT_IN} - {"reserve"}
-    if not all(path in places and places[path].owner in names for path in scenarios.values):
+    if not all(path in places and places[path].owner in names for path in paths):
         return None
     try:
         scenarios.case(case, 0)  # some keys exclude each other, whatever their values
     except InputError:
         return None
-    return {path: places[path] for path in scenarios.values}
+    return {path: places[path] for path in paths}
 
 
 def _solve_one(

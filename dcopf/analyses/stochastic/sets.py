@@ -13,7 +13,7 @@ from dcopf.analyses.stochastic.surprise import after_surprise
 from dcopf.base.arrays import Floats, Indices, floats
 from dcopf.base.errors import InputError
 from dcopf.base.limits import MOST_REDUCED
-from dcopf.case.case import Case, series_of
+from dcopf.case.case import Case, circuit_of, series_of, site_of
 from dcopf.case.series import matching
 from dcopf.data.schema.fields import whole_number_problems
 
@@ -101,9 +101,11 @@ class Scenarios:
     def case(self, case: Case, number: int) -> Case:
         """The case as it is in the scenario at this position.
 
+        Loads keep their power factors, unless the scenarios give their `demand_kvar` too.
         After a surprise, storage may miss its final charge, at the price in its `horizon_end`.
         """
-        changed = case.with_values({path: table[number] for path, table in self.values.items()})
+        values = {path: table[number] for path, table in self.values.items()}
+        changed = case.with_values(with_power_factors(case, values))
         if self.is_surprise(number):
             changed = after_surprise(changed, case)
         vars(changed)["name"] = f"{case.name}, scenario {self.names[number]}"
@@ -149,6 +151,26 @@ class Scenarios:
         columns = {key: np.repeat(items, steps) for key, items in own.items()}
         columns["step"] = np.tile(np.arange(steps), len(self))
         return pd.DataFrame(columns | {path: table.ravel() for path, table in self.values.items()})
+
+
+def with_power_factors(case: Case, values: Mapping[str, Floats]) -> Mapping[str, Floats]:
+    """With the reactive demand that goes with each active one, unless that is among the values.
+
+    At a step where the case has no active demand, the reactive one stays.
+    """
+    if not circuit_of(case).has_ac_lines:
+        return values
+    places, site = series_of(case), site_of(case)
+    given = {found: own for path, own in values.items() for found in matching(path, places)}
+    following = {}
+    for device in case.devices:
+        active, reactive = f"{device.name}.demand_kw", f"{device.name}.demand_kvar"
+        is_left = active in given and reactive in places and reactive not in given
+        if is_left and (kvar := device.reactive_demand_kvar(site)) is not None:
+            kw, new_kw = case.time.values(places[active].value), given[active]
+            ratio = np.divide(new_kw, kw, out=np.ones(new_kw.shape), where=kw > 0)
+            following[reactive] = kvar * ratio
+    return {**values, **following}
 
 
 def reduction_problems(count: int, keep: int) -> list[str]:
@@ -204,4 +226,4 @@ def mean_case(case: Case, scenarios: Scenarios) -> Case:
     for path, table in scenarios.values.items():
         mean = floats(scenarios.probabilities @ table).clip(table.min(axis=0), table.max(axis=0))
         means[path] = mean.round() if places[matching(path, places)[0]].field.is_flag else mean
-    return case.with_values(means)
+    return case.with_values(with_power_factors(case, means))
