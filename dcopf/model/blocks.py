@@ -144,9 +144,7 @@ class Model:
         return network, FormulatedDevices(site.devices, formulated)
 
 
-def _add_network(
-    builder: Builder, circuit: Circuit, ranges: BusRanges, site: Site
-) -> NetworkCopy:
+def _add_network(builder: Builder, circuit: Circuit, ranges: BusRanges, site: Site) -> NetworkCopy:
     if isinstance(circuit, BipolarCircuit):
         tied = partial(
             BipolarCopy, builder, circuit, ranges, is_tied=wiring.tied_poles(site, circuit)

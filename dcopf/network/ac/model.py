@@ -47,9 +47,7 @@ class ReactiveFlow(NamedTuple):
 class AcCopy(NetworkCopy):
     circuit: AcCircuit
 
-    def __init__(
-        self, builder: Builder, circuit: AcCircuit, ranges: BusRanges, first: int
-    ) -> None:
+    def __init__(self, builder: Builder, circuit: AcCircuit, ranges: BusRanges, first: int) -> None:
         super().__init__(builder, circuit, ranges, first)
         assert ranges.reactive is not None
         most_kvar, plausible_kvar = ranges.reactive

@@ -161,8 +161,7 @@ def _options(case: Case, plan: Planning) -> Iterator[Option]:
                 kind, source, Span(source.min_kw, source.max_kw, source.module_kw), plan
             )
             yield from (
-                placed(option, source.name + at, bus, source)
-                for bus, at in places(source.buses)
+                placed(option, source.name + at, bus, source) for bus, at in places(source.buses)
             )
     for converter in plan.converter:
         added_kw = Span(0, converter.max_kw - converter.existing_kw, converter.module_kw)
