@@ -214,7 +214,7 @@ def audit(device: Device, own: Schedule, site: Site) -> Iterator[Check]:
             loss_kw = loss_kw - device.losses.standby_kw * is_off
             if not may_black_out(site):
                 yield from in_state("switched on", 1 - is_off, np.abs(through_kw))
-            may_be_off = floats(lacks_grid(site) | is_dark(device, site))
+            may_be_off = floats(lacks_grid(site) | is_dark(device, site) | may_black_out(site))
             yield Check("commitment", "converter off beside a grid", is_off - may_be_off)
         yield equal("loss_kw", "converter loss", own["converter_loss_kw"], loss_kw)
 

@@ -19,7 +19,6 @@ class Shortfall(Device):
     """Stands beside a load, and gives what the network cannot bring to it."""
 
     kind = "_shortfall"
-    role = "link"  # so that it does not count as a supply that keeps converters alive
     fleet_fields = ("most_kw",)
 
     most_kw: PowerSeries
@@ -46,14 +45,20 @@ class Shortfall(Device):
         return {}
 
 
+class StandbyShortfall(Shortfall):
+    """For standby power. It is no supply, so a converter that none reaches is still dark."""
+
+    role = "link"
+    fleet_fields = Shortfall.fleet_fields
+
+
 def shortfalls(devices: Sequence[Device], site: Site) -> Iterator[Shortfall]:
     """One for each device that must be served, or whose converter must be kept alive."""
     for device in devices:
         most_kw = _firm_kw(device, site) if device.role == "demand" else site.time.values(0)
-        if device.losses and (most_kw.any() or device.losses.standby_kw):
-            most_kw = most_kw + device.losses.at(most_kw)
-        if most_kw.any():
-            yield Shortfall.beside(device, most_kw)
+        kind = Shortfall if most_kw.any() else StandbyShortfall
+        if (most_kw := most_kw + (device.losses.at(most_kw) if device.losses else 0)).any():
+            yield kind.beside(device, most_kw)
 
 
 def _firm_kw(device: Device, site: Site) -> Floats:

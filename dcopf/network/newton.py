@@ -1,5 +1,6 @@
 """Newton's method on P_i = V_i·Σ_j (V_i − V_j)·y_ij, for all steps at once."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -63,10 +64,18 @@ class Equations:
 
     def factored(self, slope: Floats, is_free: Mask) -> "tuple[SuperLU[np.float64], Indices]":
         """The Jacobian of all steps, with `slope` added on the buses, and its unknowns' places."""
-        unknown = np.flatnonzero(self.padded(is_free.astype(np.float64), filling=1))
-        blocks = sparse.kron(sparse.eye_array(len(slope)), self.matrix)
-        jacobian = sparse.csr_array(blocks + sparse.diags_array(self.padded(slope).ravel()))
-        return splu(sparse.csc_array(jacobian[unknown][:, unknown])), unknown
+        is_unknown, own = self.padded(floats(is_free), filling=1).ravel() > 0, self.matrix.tocoo()
+        size, place = own.shape[0], np.cumsum(is_unknown) - 1
+        rows, columns = (
+            (size * np.arange(len(slope))[:, None] + np.append(at, np.arange(size))).ravel()
+            for at in (own.row, own.col)
+        )
+        values = np.hstack([np.tile(own.data, (len(slope), 1)), self.padded(slope)]).ravel()
+        kept, shape = is_unknown[rows] & is_unknown[columns], (int(place[-1]) + 1,) * 2
+        jacobian = sparse.csc_array(
+            (values[kept], (place[rows[kept]], place[columns[kept]])), shape
+        )
+        return splu(jacobian), np.flatnonzero(is_unknown)
 
     def solve(
         self,
@@ -83,9 +92,12 @@ class Equations:
         circuit, is_free, buses = self.circuit, np.isnan(held_pu), power_kw.shape[1]
         state = self.padded(np.where(is_free, start_pu, held_pu))
         allowed_kw = _TOLERANCE * self.scale_kw + _ROUNDING_PU * gain_kw_per_pu
-        was_close = is_solved = np.zeros(len(state), dtype=np.bool_)
-        if len(state) >= _MANY_STEPS and is_free.any() and (is_free == is_free[0]).all():
-            was_close = self._chord_steps(state, (power_kw, gain_kw_per_pu, shunt_kw), is_free[0])
+        was_close, is_solved = np.zeros((2, len(state)), dtype=np.bool_)
+        for steps in _alike(is_free):
+            loads_kw = power_kw[steps], gain_kw_per_pu[steps], shunt_kw[steps]
+            state[steps], was_close[steps] = self._by_chord(
+                state[steps], loads_kw, is_free[steps[0]]
+            )
         for _ in range(_MOST_ITERATIONS):
             voltage = state[:, :buses]
             drop = voltage[:, circuit.from_bus] - voltage[:, circuit.to_bus]
@@ -105,15 +117,17 @@ class Equations:
         voltage[~is_solved] = current[~is_solved] = np.nan
         return voltage, current / circuit.kw_per_ampere
 
-    def _chord_steps(self, state: Floats, loads_kw: tuple[Floats, ...], is_free: Mask) -> Mask:
-        """One Jacobian serves all steps, which is quicker. Those that converge go into `state`."""
+    def _by_chord(
+        self, state: Floats, loads_kw: tuple[Floats, ...], is_free: Mask
+    ) -> tuple[Floats, Mask]:
+        """One Jacobian serves all steps, which is quicker. Those that it does not settle stay."""
         (power_kw, _, shunt_kw), buses, trial = loads_kw, len(is_free), state.T.copy()
         slope = (power_kw / state[:, :buses] ** 2 + shunt_kw).mean(axis=0, keepdims=True)
         unknown = np.flatnonzero(self.padded(floats(is_free[None]), filling=1))
         try:
             solve = _solver(self.matrix, self.padded(slope)[0], unknown)
         except (RuntimeError, np.linalg.LinAlgError):
-            return np.zeros(len(state), dtype=np.bool_)
+            return state, np.zeros(len(state), dtype=np.bool_)
         power_kw, gain, shunt_kw = (np.ascontiguousarray(kw.T) for kw in loads_kw)
         voltage, count = trial[:buses], int(is_free.sum())
         for _ in range(_MOST_CHORD_STEPS):
@@ -124,8 +138,7 @@ class Equations:
             if (is_settled := np.abs(step[:count]).max(axis=0) < _SETTLED_PU).all():
                 break
         is_settled &= voltage.min(axis=0) > _UPPER_BRANCH * voltage.max(axis=0)
-        state[is_settled] = trial.T[is_settled]
-        return np.asarray(is_settled)
+        return np.where(is_settled[:, None], trial.T, state), is_settled
 
     def _newton_step(self, slope: Floats, is_free: Mask, residual: Floats) -> Floats:
         step = np.zeros(residual.shape)
@@ -137,6 +150,14 @@ class Equations:
             factors, unknown = self.factored(slope + 1e-6 * self.scale_kw, is_free)
         step.ravel()[unknown] = factors.solve(residual.ravel()[unknown])
         return step
+
+
+def _alike(is_free: Mask) -> list[Indices]:
+    """The larger groups of steps that hold the same buses."""
+    groups = defaultdict(list)
+    for step, row in enumerate(is_free):
+        groups[row.tobytes()].append(step)
+    return [np.array(s) for s in groups.values() if len(s) >= _MANY_STEPS and is_free[s[0]].any()]
 
 
 def _solver(

@@ -109,8 +109,9 @@ def _by_step(
 ) -> Floats:
     """The shortfall, the load lost and the hours. A site that loses nothing and lasts is secure."""
     trials, steps = screening.set_points(ready)[1], np.arange(screening.site.time.steps)
-    steps = screening.unsettled(contingency, trials.of_all_demand, steps)
-    lost_kw, hours = endurance(sheddable, contingency, ready, steps)
+    is_open = np.isinf(dropped_kw := screening.dropped_kw(contingency, trials.of_all_demand, steps))
+    lost_kw, hours = endurance(sheddable, contingency, ready, steps[is_open])
+    lost_kw = np.where(is_open, lost_kw, dropped_kw)
     steps = np.flatnonzero(~((lost_kw == 0) & (hours >= screening.ride_through.hours)))
     shortfall_kw = np.zeros(len(hours))
     shortfall_kw[steps] = screening.shortfall_kw(contingency, ready, steps)

@@ -128,9 +128,8 @@ def solved_block(
             raise stable.refusal
         until = deadline if explain else Deadline(0)
         if outcome.is_infeasible and solve_spec.secured:
-            causes = least_insecure(
-                spec, circuit, solve_spec.secured, partial(auto_search, deadline=until)
-            )
+            steps = solve_spec.steps_to_explain()
+            causes = least_insecure(spec, circuit, steps, partial(auto_search, deadline=until))
             raise insecure(case, causes, list(solve_spec.secured))
         raise _refusal(case, spec.site.concessions, outcome, until, solved - built)
 

@@ -18,7 +18,7 @@ from dcopf.network.circuit import Circuit
 from dcopf.solvers.outcome import Goal
 
 _FAINT = 1e-5
-_MOST_FINDINGS = 6
+MOST_FINDINGS = 6
 
 
 def insecure(case: Case, causes: list[str], tried: list[str]) -> InfeasibleError:
@@ -41,7 +41,7 @@ def least_insecure(
     problem = model.problem()
     if (x := search(problem, Goal(1e-3, 1e-3)).x) is None:
         return []
-    return list(shortfall_findings(normal, problem.scaling.physical(x)))[:_MOST_FINDINGS]
+    return list(shortfall_findings(normal, problem.scaling.physical(x)))[:MOST_FINDINGS]
 
 
 def shortfall_findings(normal: ModelBlock, point: Floats) -> Iterator[str]:

@@ -58,12 +58,18 @@ class FlowAfter(NamedTuple):
             yield places, check._replace(excess=np.where(is_live, check.excess, 0))
 
     def passes_audit(self, tolerance_kw: float) -> Mask:
-        """By step: whether all load is served, by Kirchhoff's laws and within every limit."""
+        """By step: whether it obeys Kirchhoff's laws and every limit, and drops only load that no
+        supply could reach.
+        """
         controls, circuit, current_a = self.controls, self.controls.circuit, self.state.current_a
         sources = [circuit.position(device.bus, device.pole) for device in controls.devices]
         ends = np.append(controls.bus, sources)
         given_kw = np.nan_to_num(np.hstack([self.power_kw, -controls.drawn_kw(self.power_kw)]))
         injected_kw = row_sums(given_kw.T, ends, len(circuit.buses)).T
+        injected_kw[is_dead := self.state.voltage_pu == 0] = 0
+        may_supply = controls.settings[_MOST] > 0
+        may_supply &= [device.role != "demand" for device in controls.devices]
+        is_stranded = may_supply & (is_dead[:, controls.bus] | is_dead[:, sources])
         state = self._live_pu, current_a, circuit.loss_kw(current_a)
         if isinstance(circuit, BipolarCircuit):
             assert controls.is_tied is not None
@@ -72,7 +78,7 @@ class FlowAfter(NamedTuple):
             checks = network_checks(circuit, injected_kw, *state)
         per_a = float(circuit.kw_per_ampere.min(initial=np.inf))
         tolerances = {"voltage_pu": _TOLERANCE_PU, "current_a": tolerance_kw / per_a}
-        passes = self.dropped_kw == 0
+        passes = self.state.is_solved & ~(is_stranded.any(axis=1) & (self.dropped_kw > 0))
         for _, (kind, _, excess) in (*checks, *self._rating_checks()):
             passes &= excess.max(axis=1, initial=0) <= tolerances.get(kind, tolerance_kw)
         return np.asarray(passes)

@@ -15,6 +15,7 @@ import pandas as pd
 
 from dcopf.analyses.results.extraction import solution_of
 from dcopf.analyses.results.security import SecurityOutcome
+from dcopf.analyses.security.explanation import MOST_FINDINGS
 from dcopf.analyses.security.readiness import Readiness
 from dcopf.analyses.security.screening import Screening, Search
 from dcopf.base.arrays import Floats, Indices
@@ -132,6 +133,13 @@ class SecureDispatch:
             if len(steps := np.flatnonzero(is_added)):
                 self.secured[name] = np.union1d(self.secured.get(name, steps), steps)
         _log.debug("secured: %s", {name: len(steps) for name, steps in self.secured.items()})
+
+    def steps_to_explain(self) -> dict[str, Indices]:
+        """Those in the model, and all at which the worst contingencies failed at first."""
+        first_kw = self._first[2] if self._first else {}
+        worst = sorted(first_kw, key=lambda name: -first_kw[name].max())[:MOST_FINDINGS]
+        failed = {name: np.flatnonzero(first_kw[name]) for name in worst}
+        return failed | {n: np.union1d(own, failed.get(n, own)) for n, own in self.secured.items()}
 
     def findings(self, formulation: Formulation, outcome: Outcome) -> SecurityOutcome | None:
         """Of the last solve."""

@@ -81,20 +81,25 @@ class Screening:
         sheddable.ride_through = RideThrough(replace(spec, site=site), self.ride_through.security)
         return sheddable
 
-    def unsettled(
+    def dropped_kw(
         self, contingency: Contingency, trials: Sequence[SetPoints], steps: Indices
-    ) -> Indices:
-        """The steps at which none of these passes."""
+    ) -> Floats:
+        """By step, what the first trial that passes leaves unserved. It is infinite at those of
+        these steps where none does.
+        """
+        dropped_kw = np.zeros(self.site.time.steps)
+        dropped_kw[steps] = np.inf
         for own in trials:
             if len(steps):
                 flow = own.after(contingency, self.circuit_after(contingency), steps)
-                steps = steps[~flow.passes_audit(self.faint_kw)]
-        return steps
+                passes = flow.passes_audit(self.faint_kw)
+                dropped_kw[steps[passes]], steps = flow.dropped_kw[passes], steps[~passes]
+        return dropped_kw
 
     def shortfall_kw(self, contingency: Contingency, ready: Readiness, steps: Indices) -> Floats:
         """At these steps, in the worst phase. It is infinite where no state was found at all."""
-        found_kw, trials = np.zeros(self.site.time.steps), self.set_points(ready)[1].of_firm_demand
-        found_kw[left := self.unsettled(contingency, trials, steps)] = np.inf
+        found_kw = self.dropped_kw(contingency, self.set_points(ready)[1].of_firm_demand, steps)
+        left = np.flatnonzero(np.isinf(found_kw))
         for own in self.responses(contingency, ready, left, shortfall_amounts):
             by_phase = [own.total(shortfall_amounts([block])) for block in own.blocks]
             found_kw[own.steps] = np.max([0 * own.steps, *by_phase], axis=0)

@@ -117,3 +117,9 @@ def test_the_command_takes_a_case_or_a_saved_schedule(tmp_path):
 def test_what_is_no_schedule_is_refused():
     with pytest.raises(dcopf.InputError, match="result: must be a schedule from solve, not Case"):
         dcopf.analyse_contingencies(case(grid()))
+
+
+def test_converters_that_are_cut_off_from_the_grid_may_go_dark():
+    store = battery(soc_initial=0, losses={"standby_kw": 0.1})
+    found = analysed(grid(), load(2), store, network=one_line(0.1))
+    assert found.table.loc["a->b", "lost_kw"] == pytest.approx(2, abs=1e-3)

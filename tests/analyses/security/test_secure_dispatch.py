@@ -257,3 +257,9 @@ def test_a_table_s_names_are_read_only_where_they_are_wanted(tmp_path):
     assert case(grid(), network=keys, security=losing("east")).network.line_names == ["east"]
     assigned = {"file": keys["lines"], "columns": {"name": "name"}}
     assert case(grid(), network=keys | {"lines": assigned}).network.line_names == ["east"]
+
+
+def test_a_load_behind_a_converter_with_standby_power_is_named_when_it_is_cut_off():
+    lossy = load(2, losses={"standby_kw": 0.1})
+    with pytest.raises(dcopf.InfeasibleError, match=r"without 'a->b', 2\.1 kW of 'load'"):
+        solved(grid(), lossy, network=one_line(0.1), security=losing("line"))
