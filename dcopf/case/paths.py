@@ -129,9 +129,11 @@ def _within_list(
     named = [name for name in names if path.startswith(f"{name}.")]
     pattern = max(named, key=len) if named else path.partition(".")[0]
     numbers = [str(position) for position in range(len(items))]
-    if not (
-        positions := matching_positions(pattern, names) or matching_positions(pattern, numbers)
-    ):
+    positions = matching_positions(pattern, names) or matching_positions(pattern, numbers)
+    if not positions and record is Bus:  # a number is a position, even where buses are numbered
+        names = [str(item.get("bus")) for item in items]
+        positions = [] if pattern.isdecimal() else matching_positions(pattern, names)
+    if not positions:
         raise InputError(unknown(key, pattern, names))
     for position in positions:
         yield from _within(record, items[position], path[len(pattern) + 1 :])

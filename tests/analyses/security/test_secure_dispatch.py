@@ -263,3 +263,14 @@ def test_a_load_behind_a_converter_with_standby_power_is_named_when_it_is_cut_of
     lossy = load(2, losses={"standby_kw": 0.1})
     with pytest.raises(dcopf.InfeasibleError, match=r"without 'a->b', 2\.1 kW of 'load'"):
         solved(grid(), lossy, network=one_line(0.1), security=losing("line"))
+
+
+def test_paths_reach_lines_and_buses_by_their_names():
+    values = {"network.lines.ring 2.r_ohm": 1, "network.buses.hall*.capacitance_uf": 7}
+    network = dcopf.load_case("data_centre_ring").with_values(values).network
+    assert [line.name for line in network.lines if line.r_ohm == 1] == ["ring 2"]
+    assert [bus.bus for bus in network.buses if bus.capacitance_uf == 7] == [
+        "hall 1",
+        "hall 2",
+        "hall 3",
+    ]
