@@ -8,8 +8,9 @@ from typing import Annotated, NamedTuple
 from pydantic import BeforeValidator
 
 from dcopf.base.errors import InputError, unknown
-from dcopf.data.schema.fields import Name, NonNegative, Positive, not_below, number
+from dcopf.data.schema.fields import Name, NonNegative, not_below, number
 from dcopf.data.schema.record import Record
+from dcopf.data.schema.time import Time
 from dcopf.devices.site import Site
 from dcopf.network.circuit import Circuit
 from dcopf.network.elements import VoltagePu
@@ -28,7 +29,7 @@ class Security(Record):
     contingencies: Annotated[tuple[Name, ...], BeforeValidator(_as_list)] = ()
     """Lines and devices, any one of which may be lost: names, patterns such as `feeder*`, or kinds
     such as `line`, `pole` and `generator`."""
-    ride_through_hours: Positive | None = None
+    ride_through_hours: NonNegative | None = None
     """For how long all demand that may not be shed must then be served. Without it, one step."""
     emergency_v_min_pu: VoltagePu | None = None
     """After a contingency, any bus may fall to this voltage."""
@@ -38,6 +39,9 @@ class Security(Record):
     """After a contingency, a line may carry so many times its `max_current_a`."""
     min_decay_per_s: NonNegative | None = None
     """The real part of every [eigenvalue](stability.md) is at most minus this."""
+
+    def lasting_hours(self, time: Time) -> float:
+        return time.step_hours if self.ride_through_hours is None else self.ride_through_hours
 
 
 class Contingency(NamedTuple):

@@ -33,6 +33,7 @@ from dcopf.solvers.program.expression import Expression
 if TYPE_CHECKING:
     from dcopf.model.blocks import Model
 
+_INSTANT_HOURS = 1e-5  # a step needs some length
 Phase: TypeAlias = tuple[float, float]
 """Its beginning and its end, in hours after the contingency."""
 
@@ -52,7 +53,7 @@ class RideThrough:
 
     @property
     def hours(self) -> float:
-        return self.security.ride_through_hours or self.normal.site.time.step_hours
+        return max(self.security.lasting_hours(self.normal.site.time), _INSTANT_HOURS)
 
     @property
     def phases(self) -> list[Phase]:

@@ -18,6 +18,7 @@ from dcopf.model.shortfall import shortfall_amounts
 from dcopf.solvers.program.expression import Expression
 
 _AT_ONCE_HOURS = 1 / 60  # load that cannot be served for so long counts as lost
+_SECOND = 1 / 3600
 _STORE_WEIGHT = 0.02  # of a kW from the smallest store, so that no load is shed to spare one
 _SMALL_STORE = 1e-2  # of the largest
 
@@ -40,7 +41,7 @@ def endurance(
     found = Endurance(np.zeros(count), np.full(count, np.inf))
     edges = [0.0, *start_delays_hours(screening.site), math.inf]
     for begin, end in itertools.pairwise(edges):
-        length = min(_AT_ONCE_HOURS, end - begin, screening.ride_through.hours)
+        length = min(_AT_ONCE_HOURS, end - begin, max(screening.ride_through.hours, _SECOND))
         lost_kw, drains_kw = _drains(screening, contingency, ready, steps, (begin, begin + length))
         hours = np.where(np.isnan(lost_kw), np.nan, np.inf)
         for name, drain_kw in drains_kw.items():

@@ -8,6 +8,7 @@ import pandas as pd
 from dcopf.analyses.results.protocol import BaseResult
 from dcopf.analyses.results.summary import figure
 from dcopf.case.case import Case
+from dcopf.case.security import Security
 
 _BY_STEP = ("shortfall_kw", "lost_kw", "ride_through_hours")
 _MOST_LISTED = 10
@@ -41,7 +42,7 @@ class ContingencyAnalysis(BaseResult):
 
     def summary_rows(self) -> list[tuple[str, str]]:
         table, security = self.table, self.case.security
-        hours = (security and security.ride_through_hours) or self.case.time.step_hours
+        hours = (security or Security()).lasting_hours(self.case.time)
         insecure = int((table["insecure_steps"] > 0).sum())
         texts = [(f"  {name}", text) for name, row in table.iterrows() if (text := _text(row))]
         if len(texts) > _MOST_LISTED:

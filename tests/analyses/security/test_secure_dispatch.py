@@ -88,9 +88,10 @@ def test_only_demand_that_may_not_be_shed_must_ride_through():
     assert result.energy_kwh["battery"].iloc[-1] == pytest.approx(2)
 
 
-def test_a_short_ride_through_may_take_more_power_than_a_whole_step_could():
+@pytest.mark.parametrize("hours", [0.05, 0])
+def test_a_short_ride_through_may_take_more_power_than_a_whole_step_could(hours):
     flywheel = battery(capacity_kwh=1, max_discharge_kw=30, soc_initial=1, **IDEAL)
-    security = losing("grid", ride_through_hours=0.05)
+    security = losing("grid", ride_through_hours=hours)
     assert solved(grid(), load(20), flywheel, security=security).total_cost == pytest.approx(2)
 
 
