@@ -9,6 +9,7 @@ from dcopf.base.errors import InputError, unknown
 from dcopf.data.schema.record import Record
 from dcopf.data.schema.series import SeriesField, series_field
 from dcopf.devices.base import Device
+from dcopf.devices.droop import is_enforced
 
 _Record = TypeVar("_Record", bound=Record)
 
@@ -23,14 +24,14 @@ class Place(NamedTuple):
 
 
 def series_places(owners: Mapping[str, Record]) -> dict[str, Place]:
-    """By a path that `Case.with_values` takes. Those of a `control` are left out."""
+    """By a path that `Case.with_values` takes. A `control` counts only if it is enforced."""
     return {
         ".".join((name, *keys)): Place(
             name, record.kind if isinstance(record, Device) else name, keys, field, value
         )
         for name, record in owners.items()
         for keys, field, value in _walk(record)
-        if keys[0] != "control"
+        if keys[0] != "control" or (isinstance(record, Device) and is_enforced(record))
     }
 
 

@@ -163,7 +163,7 @@ def _on_segments(
                 0, floats(is_there), name=f"left_before_{number}", guess=SEGMENT
             )
             model.constrain(f"rest_before_{number}", before + left == 1, where=is_there)
-            model.constrain(f"in_order_{number}", share <= before, where=is_there)
+            model.builder.cut(f"in_order_{number}", share <= before, where=is_there)
             model.exclusive(left, share)
         before = share
     model.constrain("droop_voltage", model.network.voltage(port) == voltage_pu, where=where)

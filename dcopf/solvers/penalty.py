@@ -36,6 +36,7 @@ def descend_by_penalty(
     until the choices are made.
     """
     x, adapter, outcome = start, partial(solve_nonlinear, bilinear=bilinear), Outcome()
+    program = program.without_cuts()  # they would only slow IPOPT down
     guided = replace(program, cost=program.cost + guiding_cost)
     for penalty in _PENALTIES:
         found = solve_exact(partial(adapter, penalty=penalty), guided, x, deadline, products=True)

@@ -179,3 +179,9 @@ def test_dispatch_finds_the_state_of_the_power_flow(seed, kind):
     site = random_ring(seed, kind)
     result, flow = dcopf.solve(site, gap=0.05), dcopf.power_flow(site)
     assert np.abs(flow.voltage_pu - result.voltage_pu).max(axis=None) < 1e-8
+
+
+def test_set_points_by_step_reach_each_rolling_window():
+    unit = generator(1, control=droop(0.01, [1.01, 1.02, 1.03]))
+    site = case(unit, grid(voltage_pu=1), load(5), network=one_line(0), steps=3)
+    assert dcopf.solve_rolling(site, 2, 1).result.power_kw["generator"].tolist() == near([1, 2, 3])

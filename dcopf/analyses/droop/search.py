@@ -28,8 +28,6 @@ TOLERANCE_PU = 1e-8
 _EXCESS_COST = 1e-5  # of a typical cost: it keeps set-points as near to the limits as they can be
 _GUIDING_COST = 1e-2  # at first: far beyond a limit, nothing shows that leaving it would pay
 _MARGINS = (0, 1e-3, 1e-2)  # of a device's usual power
-_ONLY_FOR_BOUNDS = ("square_below_chord", "product_above_", "product_below_")
-"""Rows that the exact equations imply. They tighten a relaxation, and only slow IPOPT down."""
 
 
 class Found(NamedTuple):
@@ -76,13 +74,7 @@ class Search:
             lower[decision.columns] = upper[decision.columns] = values
         for follower in self.settings.followers:
             cost[follower.limits.excess] += _EXCESS_COST
-        floors, caps = program.row_lower.copy(), program.row_upper.copy()
-        for label in self.states.model.builder.row_labels:
-            if label.name.startswith(_ONLY_FOR_BOUNDS):
-                floors[label.positions], caps[label.positions] = -np.inf, np.inf
-        return replace(
-            program, lower=lower, upper=upper, cost=cost, row_lower=floors, row_upper=caps
-        )
+        return replace(program, lower=lower, upper=upper, cost=cost)
 
     def _descended(self, program: Program, start: Floats) -> tuple[Found, Floats]:
         problem, bilinear = self.problem, self.settings.bilinear

@@ -74,6 +74,7 @@ class Builder:
         self._pairs = _Table(np.intp, np.intp, bool)
         self._parts = _Table(np.intp, np.intp)
         self._lines = _Table(np.intp, np.intp, np.intp)
+        self._cuts = _Table(np.intp)
         self._guarded: list[Guarded] = []
         self.network: NetworkModel | None = None
         self.owner = ""
@@ -161,6 +162,11 @@ class Builder:
         rows = self.rows(name, shape, relation.at_least, relation.at_most, where=where)
         self.add_to(rows, difference)
         return rows
+
+    def cut(self, name: str, relation: Relation, *, where: Mask | None = None) -> None:
+        """A constraint that every exact solution meets anyway, but a relaxation may not."""
+        rows = self.constrain(name, relation, where=where)
+        self._cuts.add(rows.shape, rows)
 
     def constrain_sum(self, name: str, *relations: Relation) -> None:
         """One constraint: the sum of all left sides, against that of all right sides."""
@@ -264,7 +270,7 @@ class Builder:
         self.lines(root[is_free], square[is_free], one)
         chord = (lowest + highest) * root - lowest * highest
         margin = 1e-4 * (highest - lowest) ** 2  # or the chord would be a second bound at each end
-        self.constrain("square_below_chord", square <= chord + margin, where=is_free)
+        self.cut("square_below_chord", square <= chord + margin, where=is_free)
         return square
 
     def minimise(self, cost: Expression) -> None:
@@ -309,6 +315,7 @@ class Builder:
             parts=parts,
             lines=np.column_stack(self._lines.joined()),
             guesses=guesses,
+            cuts=self._cuts.joined()[0],
         )
         return program, Scaling(scale, row_scale, cost_scale, pairs[cancelling])
 

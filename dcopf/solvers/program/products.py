@@ -24,6 +24,6 @@ def exact_products(
     )
     product = of_sum - of_difference
     for name, sign in (("low", 1), ("high", -1)):
-        builder.constrain(f"product_above_{name}", product >= -sign * (a + b) - 1)
-        builder.constrain(f"product_below_{name}", product <= sign * (a - b) + 1)
+        builder.cut(f"product_above_{name}", product >= -sign * (a + b) - 1)
+        builder.cut(f"product_below_{name}", product <= sign * (a - b) + 1)
     return product * (x_reach * y_reach) + x * y_middle + y * x_middle - x_middle * y_middle

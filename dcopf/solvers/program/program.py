@@ -59,6 +59,8 @@ class Program:
     """(pair, variable): the variable is a share of that pair's first member, so zero with it."""
     lines: Indices = field(default_factory=lambda: _no_indices(3))
     guesses: Indices | None = None
+    cuts: Indices = field(default_factory=lambda: np.empty(0, dtype=np.intp))
+    """The rows that only tighten a relaxation, since every exact solution meets them."""
 
     @property
     def size(self) -> int:
@@ -150,6 +152,11 @@ class Program:
             row_lower=np.concatenate([self.row_lower, lower]),
             row_upper=np.concatenate([self.row_upper, upper]),
         )
+
+    def without_cuts(self) -> "Program":
+        lower, upper = self.row_lower.copy(), self.row_upper.copy()
+        lower[self.cuts], upper[self.cuts] = -np.inf, np.inf
+        return replace(self, row_lower=lower, row_upper=upper)
 
     def with_variables(self, upper: Floats) -> "Program":
         """Further ones from 0 to `upper`, which cost nothing and stand in no row yet."""
