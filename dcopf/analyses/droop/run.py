@@ -85,7 +85,9 @@ def optimise_droop(
         _checked(case, scenarios, devices, droop_pu, gap, time_limit),
     )
     warn_of_lost_curves(case, gains)
+    given = case
     if case.security and case.security.min_decay_per_s is not None:
+        case = case.replace(security=case.security.replace(min_decay_per_s=None))
         cause = "optimising droop does not keep it; check the stability of the result"
         warnings.warn(f"security: min_decay_per_s: {cause}", DcopfWarning, stacklevel=2)
     deadline, circuit = deadline_after(time_limit), circuit_of(case)
@@ -110,7 +112,7 @@ def optimise_droop(
         expected_cost=best.cost,
         lower_bound=bound,
         gap=proven,
-        case=_with_controls(case, first, gains, results),
+        case=_with_controls(given, first, gains, results),
         tuned=tuple(settings.by_device),
         results=results,
         probabilities=dict(zip(cases, shares.tolist(), strict=True)),
@@ -199,6 +201,8 @@ def _refusal(cases: Sequence[Case], deadline: Deadline) -> InfeasibleError:
 def _best(local: Search, free: _Free, gap: float, name: str) -> Found:
     best, failure = None, ""
     for commitment in free.commitments:
+        if best is not None and local.least_cost(commitment) >= best.cost:
+            continue
         try:
             found = local.from_commitment(free.point, commitment)
         except NoSolutionError as error:

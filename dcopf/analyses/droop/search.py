@@ -46,7 +46,8 @@ class Search:
 
     def from_commitment(self, start: Floats, commitment: Sequence[Floats]) -> Found:
         """`start` holds the first variables, in their units. Raises NoSolutionError."""
-        program = self._program(commitment)
+        program = self._committed(commitment)
+        program = replace(program, cost=program.cost + self._on_excesses(_EXCESS_COST))
         x, scales = program.flat_start(), self.problem.scaling.variables
         x[: len(start)] = start / scales[: len(start)]
         for margin in (*_MARGINS, None):
@@ -67,20 +68,29 @@ class Search:
             f"voltage: at {listing(dict.fromkeys(places), most=3, separator='; ')}"
         )
 
-    def _program(self, commitment: Sequence[Floats]) -> Program:
+    def least_cost(self, commitment: Sequence[Floats]) -> float:
+        """A bound on what any settings cost with it."""
+        from dcopf.solvers.adapters.clarabel import solve_relaxation
+
+        relaxed = solve_relaxation(self._committed(commitment), self.deadline)
+        return relaxed.bound * self.problem.scaling.cost
+
+    def _committed(self, commitment: Sequence[Floats]) -> Program:
         program = self.problem.whole()
-        lower, upper, cost = program.lower.copy(), program.upper.copy(), program.cost.copy()
+        lower, upper = program.lower.copy(), program.upper.copy()
         for decision, values in zip(self.states.commitments(), commitment, strict=True):
             lower[decision.columns] = upper[decision.columns] = values
+        return replace(program, lower=lower, upper=upper)
+
+    def _on_excesses(self, cost: float) -> Floats:
+        costs = np.zeros(len(self.problem.whole_scaling().variables))
         for follower in self.settings.followers:
-            cost[follower.limits.excess] += _EXCESS_COST
-        return replace(program, lower=lower, upper=upper, cost=cost)
+            costs[follower.limits.excess] = cost
+        return costs
 
     def _descended(self, program: Program, start: Floats) -> tuple[Found, Floats]:
         problem, bilinear = self.problem, self.settings.bilinear
-        guiding_cost = np.zeros(program.size)
-        for follower in self.settings.followers:
-            guiding_cost[follower.limits.excess] = _GUIDING_COST
+        guiding_cost = self._on_excesses(_GUIDING_COST)
         local = descend_by_penalty(program, start, self.deadline, bilinear, guiding_cost)
         if local.x is None:
             raise NoSolutionError(local.failure)
