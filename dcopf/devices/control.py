@@ -7,7 +7,7 @@ from pydantic import AfterValidator, StrictBool, ValidationInfo
 from dcopf.base.arrays import Floats
 from dcopf.data.schema.fields import NonNegative, Range, number
 from dcopf.data.schema.record import Record
-from dcopf.data.schema.series import SeriesLike, series
+from dcopf.data.schema.series import FlagSeries, SeriesLike, series
 from dcopf.data.schema.time import Time
 from dcopf.devices.droop_curve import DroopCurve, Points
 
@@ -68,6 +68,8 @@ class Control(Record):
     joined by straight lines and level beyond the ends. Any `power_kw` is added."""
     enforced: Annotated[StrictBool, AfterValidator(_with_a_setting)] = False
     """Whether the device follows this control in dispatch too, and after contingencies."""
+    off: FlagSeries = 0
+    """1 at the steps where the unit is off in a power flow. In dispatch, its commitment decides."""
 
     @property
     def curve(self) -> DroopCurve | None:

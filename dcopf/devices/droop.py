@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dcopf.base.arrays import Mask
+from dcopf.base.arrays import Mask, floats
 from dcopf.base.errors import listing
 from dcopf.devices import wiring
 from dcopf.devices.base import Device, Schedule
@@ -75,13 +75,8 @@ def turned_round(site: Site, circuit: Circuit) -> dict[str, Mask]:
 def as_committed(device: Device, schedule: Schedule, site: Site) -> Control:
     """Its enforced control for a power flow, which does not know when a unit is off."""
     assert device.control is not None
-    if not (is_off := site.time.values(schedule.get(ON, 1.0)) < 0.5).any():
-        return device.control
-    idle_kw = device.terminal_injections(schedule)[-1]
-    min_kw, max_kw = (
-        np.where(is_off, idle_kw, kw) for kw in wiring.control_limits_kw(device, site)
-    )
-    return device.control.model_copy(update={"min_kw": min_kw, "max_kw": max_kw})
+    is_off = floats(site.time.values(schedule.get(ON, 1.0)) < 0.5)
+    return device.control.model_copy(update={"off": is_off if is_off.any() else 0.0})
 
 
 def problems(site: Site, circuit: Circuit) -> list[str]:

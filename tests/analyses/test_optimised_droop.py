@@ -11,6 +11,7 @@ from scipy.optimize import minimize
 import dcopf
 from tests.command import dcopf as command
 from tests.devices.test_enforced_droop import random_ring
+from tests.random_cases import random_case
 from tests.small_cases import battery, case, generator, grid, load, near, one_line, pv
 
 
@@ -110,12 +111,24 @@ def test_a_unit_that_is_off_stays_off_in_the_power_flow():
     assert dcopf.power_flow(found.case).power_kw["generator"].tolist() == near([0, 2])
 
 
+def test_a_standby_unit_keeps_its_curve_while_it_is_off():
+    unit = generator(1, min_kw=1, standby=True)
+    found = tuned(grid(), unit, load(5), security={"contingencies": "grid"})
+    assert found.settings.loc["generator", "off"].tolist() == [1]
+    assert dcopf.solve(found.case).total_cost == near(0.5)
+
+
 def test_a_dead_band_keeps_a_battery_at_rest_until_the_grid_is_lost():
     control = {"voltage_pu": 1, "droop_pu_per_kw": 1, "dead_band_pu": 0.02}
     store = battery(soc_initial=1, wear_cost_per_kwh=1, control=control)
     found = tuned(grid(), store, load(1), scenarios=loads(1, 4), security={"contingencies": "grid"})
     assert (found.status, found.expected_cost) == ("optimal", near(0.25))
     assert found.case.device("battery").control.dead_band_pu == 0.02
+
+
+def test_droops_at_a_bus_whose_voltage_is_held():
+    site = random_case(20, most_steps=3, most_buses=4)
+    assert dcopf.optimise_droop(site, dcopf.draw_scenarios(site, 2, 0)).status == "optimal"
 
 
 def test_what_no_redispatch_could_serve_is_infeasible():

@@ -185,3 +185,39 @@ def test_set_points_by_step_reach_each_rolling_window():
     unit = generator(1, control=droop(0.01, [1.01, 1.02, 1.03]))
     site = case(unit, grid(voltage_pu=1), load(5), network=one_line(0), steps=3)
     assert dcopf.solve_rolling(site, 2, 1).result.power_kw["generator"].tolist() == near([1, 2, 3])
+
+
+@pytest.mark.parametrize(("seed", "kind"), [(3, "monopolar"), (4, "monopolar"), (5, "bipolar")])
+def test_the_bound_is_below_every_power_of_a_free_device(seed, kind):
+    ring = random_ring(seed, kind)
+    free = generator(0.15, name="free", bus="b", pole=ring.device("pv").pole, max_kw=6)
+    site = ring.replace(devices=[*ring.devices, free])
+    result, costs = dcopf.solve(site, gap=0.01), []
+    for power_kw in np.linspace(0, 6, 13):
+        given = dcopf.power_flow(
+            site.with_values({"free.control": {"power_kw": power_kw}})
+        ).power_kw
+        bought = given["grid"].clip(lower=0) * np.array(ring.device("grid").buy_price)
+        costs.append(bought + 0.2 * given["generator"] + 0.15 * power_kw)
+    least = np.min(costs, axis=0).sum()
+    assert result.lower_bound <= least + 1e-9
+    assert result.total_cost <= 1.011 * least
+    assert comes_back(site, result)
+
+
+@pytest.mark.parametrize("kind", ["monopolar", "bipolar"])
+def test_security_agrees_with_the_power_flow_without_the_line(kind):
+    ring = random_ring(6, kind).with_values({"network.v_min_pu": 0.95})
+    opened = ring.replace(network=ring.network.replace(lines=ring.network.lines[:2]))
+    before_pu, after_pu = (dcopf.power_flow(c).voltage_pu.min(axis=None) for c in (ring, opened))
+    assert after_pu < before_pu - 1e-3
+
+    def secured(v_min_pu):
+        site = ring.with_values({"network.v_min_pu": v_min_pu})
+        return dcopf.solve(
+            site.replace(security={"contingencies": "c->a"}), gap=0.05, time_limit=20
+        )
+
+    assert secured(after_pu - 1e-6).security is not None
+    with pytest.raises(dcopf.InfeasibleError):
+        secured(after_pu - 0.5 * (after_pu - before_pu))

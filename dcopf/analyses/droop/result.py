@@ -63,6 +63,7 @@ class DroopSettings(BaseResult):
             columns |= {k: values(getattr(control, k) if control.curve else np.nan) for k in keys}
             for key, limit_kw in (("min_kw", control.min_kw), ("max_kw", control.max_kw)):
                 columns[key] = values(np.nan if limit_kw is None else limit_kw)
+            columns["off"] = values(control.off)
             frames[device.name] = pd.DataFrame(columns, site.time.index())
         if not frames:
             return pd.DataFrame()

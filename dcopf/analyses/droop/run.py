@@ -47,12 +47,14 @@ from dcopf.model.spec import BlockSpec, spec_of
 from dcopf.solvers.outcome import Deadline
 
 _SHARE_FOR_BOUND = 0.3  # of the time limit
+_ROUGH_GAP = 3e-3  # of the first bound, which is tightened only if that can prove the optimum
 _FORECAST = "forecast"
 
 
 class _Free(NamedTuple):
     """The states with every supply redispatched in each."""
 
+    cost: float
     bound: float
     point: Floats
     commitments: list[list[Floats]]
@@ -97,12 +99,15 @@ def optimise_droop(
         next(concessions(spec_of(with_open_controls(own, gains)), circuit, prepare))
         for own in cases.values()
     ]
-    free = _free(list(cases.values()), specs, shares, gap, deadline)
+    redispatched = partial(_free, list(cases.values()), specs, shares, deadline=deadline)
+    free = redispatched(max(gap / 2, _ROUGH_GAP))
 
     states = States.of(specs, shares, circuit)
     settings = Settings(states, gains)
     local = Search(states, settings, states.model.problem(), case.network, deadline)
     best = _best(local, free, gap, case.name)
+    if _gap(best.cost, free.cost) <= gap < _gap(best.cost, free.bound):  # a proof may be near
+        free = free._replace(bound=max(free.bound, redispatched(gap / 2).bound))
     results = dict(zip(cases, _results(list(cases.values()), gains, local, best), strict=True))
     bound = min(free.bound, best.cost) if math.isfinite(free.bound) else None
     proven = None if bound is None else relative_gap(best.cost, bound)
@@ -121,6 +126,10 @@ def optimise_droop(
         flow_error_pu=max(float(own.error_pu.max()) for own in best.replays.values()),
         seconds=time.perf_counter() - began,
     )
+
+
+def _gap(cost: float, bound: float) -> float:
+    return relative_gap(cost, min(bound, cost))
 
 
 def _checked(
@@ -172,16 +181,17 @@ def _free(
     states = States.of(specs, shares, circuit_of(cases[0]))
     problem, builder = states.model.problem(), states.model.builder
     until = Deadline.after(_SHARE_FOR_BOUND * deadline.seconds_left)
-    if (outcome := search(problem, "auto", gap / 2, until)).is_infeasible:
+    if (outcome := search(problem, "auto", gap, until)).is_infeasible:
         raise _refusal(cases, deadline)
     commitments = [[builder.range_of(own)[1] for own in states.commitments()]]
-    point = np.empty(0)
+    point, cost = np.empty(0), math.inf
     if outcome.x is not None:
+        cost = problem.program.objective(outcome.x) * problem.scaling.cost
         point = problem.scaling.physical(outcome.x)
         cheapest = [own.value(point).round() for own in states.commitments()]
         if not all(map(np.array_equal, cheapest, commitments[0])):
             commitments.insert(0, cheapest)
-    return _Free(outcome.bound * problem.scaling.cost, point[: states.size], commitments)
+    return _Free(cost, outcome.bound * problem.scaling.cost, point[: states.size], commitments)
 
 
 def _refusal(cases: Sequence[Case], deadline: Deadline) -> InfeasibleError:
@@ -209,7 +219,7 @@ def _best(local: Search, free: _Free, gap: float, name: str) -> Found:
             failure = str(error)
             continue
         best = found if best is None or found.cost < best.cost else best
-        if relative_gap(best.cost, min(free.bound, best.cost)) <= gap:
+        if _gap(best.cost, free.bound) <= gap:
             break
     if best is None:
         advice = (

@@ -45,10 +45,11 @@ class Search:
     deadline: Deadline
 
     def from_commitment(self, start: Floats, commitment: Sequence[Floats]) -> Found:
-        """`start` holds the first variables, in their units. Raises NoSolutionError."""
+        """`start` holds the variables of the states. Raises NoSolutionError."""
         program = self._committed(commitment)
         program = replace(program, cost=program.cost + self._on_excesses(_EXCESS_COST))
         x, scales = program.flat_start(), self.problem.scaling.variables
+        start = self.settings.start_from(start)
         x[: len(start)] = start / scales[: len(start)]
         for margin in (*_MARGINS, None):
             found, x = self._descended(program, x)

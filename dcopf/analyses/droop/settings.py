@@ -20,6 +20,7 @@ from dcopf.model.block import ModelBlock
 from dcopf.solvers.program.expression import Expression
 
 _RISE_SCALE_PU = 0.02
+_FIRST_DROOP_PU = 0.05
 _FAR = 1e4  # times a device's usual power: no schedule comes near such a limit
 
 
@@ -72,11 +73,23 @@ class Settings:
                         self._add_curve(block, device)
                     elif device.power_transfer() and not device.control:  # it may turn round
                         droop_rows.add_duty(device, block.models[device.name], {})
+        self._size = self._builder.size
 
     @property
     def bilinear(self) -> Indices:
         """For each product, its column, and those of the gain and of the rise."""
         return np.vstack(self._bilinear)
+
+    def start_from(self, free: Floats) -> Floats:
+        """A point of all variables so far, from those of the states under free redispatch."""
+        point = np.pad(free, (0, self._size - len(free)))
+        for device in self._first.site.devices:
+            if setting := self.by_device.get(device.name):
+                power_kw = device.terminal_injections(self._first.outputs[device.name])[-1]
+                point[setting.power_kw.columns] = power_kw.value(point)
+                if gain := setting.gain_kw_per_pu:
+                    point[gain.columns] = self._scales_kw[device.name] / _FIRST_DROOP_PU
+        return point
 
     def control_at(self, device: Device, point: Floats) -> Control | None:
         if (setting := self.by_device.get(device.name)) is None or device.control is None:

@@ -310,4 +310,8 @@ def settings_of(device: Device, site: Site) -> Floats:
     )
     power_kw += current_kw + resistance_kw
     min_kw[current_kw + resistance_kw > 0] = -np.inf  # it has no rating: the voltage limit speaks
-    return np.array([power_kw, voltage_pu, min_kw, max_kw, current_kw, resistance_kw])
+    settings = np.array([power_kw, voltage_pu, min_kw, max_kw, current_kw, resistance_kw])
+    if (is_off := values(control.off) > 0).any():
+        idle_kw, zeros = wiring.controlled_kw(device, values(0.0), site), values(0.0)
+        return np.where(is_off, [idle_kw, zeros + np.nan, idle_kw, idle_kw, zeros, zeros], settings)
+    return settings

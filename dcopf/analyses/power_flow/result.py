@@ -88,6 +88,8 @@ def _numbers(control: Control | None) -> Iterator[tuple[str, Any]]:
     for key in ("power_kw", "voltage_pu", "droop_pu_per_kw", "min_kw", "max_kw", "filter_ms"):
         if (value := getattr(control, key)) is not None:
             yield key, value
+    if not isinstance(control.off, float) or control.off:
+        yield "off", control.off
     if control.dead_band_pu:
         yield "dead_band_pu", control.dead_band_pu
     for number, (voltage_pu, power_kw) in enumerate(control.curve_kw or (), 1):

@@ -19,6 +19,7 @@ from dcopf.base.errors import NoSolutionError
 from dcopf.case.security import Contingency
 from dcopf.devices import wiring
 from dcopf.devices.base import Device, Schedule
+from dcopf.devices.droop import as_committed
 from dcopf.devices.site import Site
 from dcopf.devices.supplied import spared_kw
 from dcopf.network.audit import limit_checks, network_checks
@@ -104,7 +105,10 @@ class SetPoints:
         settings = np.zeros((6, *own_pu.shape))
         for at, device in enumerate(site.devices):
             if device.control and device.control.enforced:
-                settings[..., at] = settings_of(device, site)
+                control = as_committed(device, schedules[device.name], site)
+                settings[..., at] = settings_of(
+                    device.model_copy(update={"control": control}), site
+                )
                 droops[at] = device.control.least_droop_pu_per_kw
             else:
                 settings[..., at] = _as_scheduled(

@@ -19,6 +19,8 @@ from dcopf.solvers.program.rows import summed
 
 _SOLVED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found")
 _ROUGH = {"tol": 1e-4, "max_iter": 150}  # under a penalty, the answer only guides another solve
+# With its own scaling, MUMPS can take the systems of droop curves for singular.
+_UNSCALED = {"mumps_permuting_scaling": 0, "mumps_scaling": 0}
 _LARGE = 200_000  # entries, for which CasADi takes about a second to set up the derivatives
 _ONE_AT_A_TIME = threading.Lock()  # MUMPS is not safe in two threads
 _LONGEST_WAIT_S = 1
@@ -81,12 +83,14 @@ def _solved(
         # IPOPT refuses more equations than unknowns, and ignores the cost if there are as many.
         floors, caps = floors - 1e-9, caps + 1e-9
 
+    own: dict[str, float] = {**_UNSCALED} if penalty or len(bilinear) else {}
+    own |= _ROUGH if penalty else {}
     with deferred_interrupt() as interrupted:
         watch = _Watch(lambda: interrupted() or deadline.passed)
         options: dict[str, Any] = {
             "ipopt": {
                 **IPOPT_OPTIONS,
-                **(_ROUGH if penalty else {}),
+                **own,
                 "print_level": 0,
                 "sb": "yes",
             },
