@@ -11,6 +11,8 @@ from dcopf.devices.base import Device, Schedule
 from dcopf.devices.control import Control
 from dcopf.devices.site import Site
 from dcopf.network.ac.circuit import AcCircuit
+from dcopf.network.bipolar.circuit import BipolarCircuit
+from dcopf.network.bipolar.newton import unreferenced
 from dcopf.network.circuit import Circuit
 
 ON = "on"
@@ -61,14 +63,19 @@ def turned_round(site: Site, circuit: Circuit) -> dict[str, Mask]:
 
     As in a power flow, it then leaves its control, and holds that bus at 1 pu.
     """
-    is_set = np.zeros((int(circuit.parts.max()) + 1, site.time.steps), dtype=np.bool_)
+    is_set = np.zeros((site.time.steps, len(circuit.buses)), dtype=np.bool_)
     for device in filter(_may_set_voltage, site.devices):
-        is_set[circuit.parts[port_of(device, circuit)]] |= has_room(device, site)
+        is_set[:, port_of(device, circuit)] |= has_room(device, site)
+    if isinstance(circuit, BipolarCircuit):
+        is_adrift = unreferenced(circuit, is_set, wiring.tied_poles(site, circuit).T)
+    else:
+        is_adrift = np.equal(circuit.part_totals(floats(is_set)), 0)
     turned = {}
     for device in site.devices:
         if device.power_transfer():
-            part = circuit.parts[circuit.position(device.bus, device.pole)]
-            turned[device.name], is_set[part] = ~is_set[part], True
+            port = circuit.position(device.bus, device.pole)
+            turned[device.name] = is_adrift[:, port].copy()
+            is_adrift[:, circuit.parts == circuit.parts[port]] = False
     return turned
 
 

@@ -115,6 +115,17 @@ def test_a_converter_sets_a_bus_with_no_line_and_turns_round():
     assert comes_back(result.case, result)
 
 
+def test_a_balancer_turns_round_to_feed_the_pole_that_has_no_source():
+    lines = [{"from_bus": "a", "to_bus": "b", "r_conductor_ohm": 0.05}]
+    network = {"kind": "bipolar", "nominal_voltage_v": 380, "lines": lines}
+    ends = {"bus": "a", "pole": "positive", "to_bus": "a", "to_pole": "negative"}
+    balancer = dcopf.Converter(name="balancer", max_kw=5, control=droop(0.01), **ends)
+    devices = generator(1, pole="negative", control=droop(0.01)), balancer, load(2, pole="positive")
+    result = dcopf.solve(site := case(*devices, network=network), gap=0.05)
+    assert result.voltage_pu.loc[0, "a.positive"] == near(1)
+    assert comes_back(site, result)
+
+
 def test_the_audit_finds_a_device_off_its_curve():
     result = solved(grid(control=droop(0.01)), load(3), network=one_line(0))
     moved = dataclasses.replace(result, voltage_pu=result.voltage_pu + 0.001)
