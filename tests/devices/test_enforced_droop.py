@@ -158,6 +158,9 @@ def test_a_battery_keeps_room_for_what_its_curve_would_take():
 
 def test_refusals():
     assert "needs a [network]" in refusal(grid(control=droop(0.01)))
+    offer = {"device": "grid", "investment_per_kw": 1, "life_years": 10, "max_kw": 5}
+    plan = {"years": 10, "discount_rate": 0, "converter": [offer]}
+    assert "cannot be sized" in refusal(grid(control=droop(0.01)), network=one_line(1), plan=plan)
     holding = grid(voltage_pu=1, control=droop(0.01))
     assert "cannot also hold" in refusal(holding, network=one_line(1))
 

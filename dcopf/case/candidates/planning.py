@@ -28,6 +28,7 @@ from dcopf.data.schema.fields import (
     whole_number_problems,
 )
 from dcopf.data.schema.record import Record
+from dcopf.devices.droop import is_enforced
 from dcopf.devices.site import Site
 from dcopf.devices.sources.pv import PV
 from dcopf.network.description import Network
@@ -201,6 +202,8 @@ class Planning(Record):
         rated = [d.name for d in site.devices if sized and d.with_converter_rating(0, site)]
         for name in (name for name in sized if name not in rated):
             yield f"converter: device: {unknown('converter or unshared grid', name, rated)}"
+        for name in (d.name for d in site.devices if d.name in sized and is_enforced(d)):
+            yield f"converter: {name!r} cannot be sized, as its enforced control ends at its rating"
         for cable in self.cable:
             yield from (f"cable: {cause}" for cause in cable.conflicts(network))
             sized += cable.line_names(network) if network else ()
