@@ -34,7 +34,8 @@ class OperatingPoint(NamedTuple):
     coefficients: Floats
     """A droop that stands at a limit has none."""
     unlimited_coefficients: Floats
-    """These three have a column for each slope."""
+    room_kw: Floats
+    """How far a droop is from its nearer limit. These four have a column for each slope."""
     faint_kw: float
     """How near to a limit a droop stands at it."""
 
@@ -141,7 +142,7 @@ class Linearisation:
             at: self._drawn_per_kw(self.converters[at], outputs, faint_kw)
             for at in np.flatnonzero(self.is_looped).tolist()
         }
-        is_saturated = np.zeros(amounts_kw.shape, dtype=np.bool_)
+        room_kw = np.full(amounts_kw.shape, np.inf)
         for column, own in enumerate(self.slopes):
             if own.droop is not None:
                 converter = self.converters[own.droop]
@@ -150,16 +151,19 @@ class Linearisation:
                 is_source = own.slope.port != own.slope.sensed_port
                 amounts_kw[:, column] = gain * (rates[own.droop] if is_source else -1)
                 given_kw = converter.given_kw(outputs)
-                room_kw = np.minimum(given_kw - converter.least_kw, converter.most_kw - given_kw)
-                is_saturated[:, column] = room_kw <= faint_kw
+                room_kw[:, column] = np.minimum(
+                    given_kw - converter.least_kw, converter.most_kw - given_kw
+                )
         layouts = [
             self.layout(regulation, dict(self._drawn(regulation, rates, live_pu, step)))
             for step, regulation in enumerate(regulations)
         ]
         own_pu = live_pu[:, self.ports]
         unlimited = amounts_kw / polyval(own_pu, self.divisors[:, None], tensor=False)
-        coefficients = np.where(is_saturated, 0, unlimited)
-        return OperatingPoint(regulations, layouts, own_pu, coefficients, unlimited, faint_kw)
+        coefficients = np.where(room_kw > faint_kw, unlimited, 0)
+        return OperatingPoint(
+            regulations, layouts, own_pu, coefficients, unlimited, room_kw, faint_kw
+        )
 
     def _drawn_per_kw(
         self, converter: Converter, outputs: Mapping[str, Schedule], faint_kw: float

@@ -21,7 +21,7 @@ from dcopf.network.model import NetworkCopy
 from dcopf.solvers.program.builder import Builder
 from dcopf.solvers.program.expression import Expression, total
 
-_OFF_LIMIT = 5  # times as far as a droop must be from its limit to have a slope
+OFF_LIMIT = 5  # times as far as a droop must be from its limit to have a slope
 
 
 class Regime(NamedTuple):
@@ -47,6 +47,8 @@ class Cut(NamedTuple):
     regimes: Sequence[Regime] = ()
     residual_range: tuple[Floats, Floats] | None = None
     """Only a proven cut has this. It is waived outside its regimes; any other keeps to them."""
+    curvature: Floats | None = None
+    """`most` rises by these times the squares of each voltage's distance from `voltage_pu`."""
 
     def excess(self, linear: Linearisation, point: OperatingPoint) -> float:
         divisors, voltage_pu = (
@@ -61,7 +63,10 @@ class Cut(NamedTuple):
         residuals = amounts - self.centre * divided(
             quadratic(divisors, self.voltage_pu), voltage_pu
         )
-        return float(np.minimum(self.rise * residuals, self.fall * residuals).sum() - self.most)
+        terms = np.minimum(self.rise * residuals, self.fall * residuals)
+        if self.curvature is not None:
+            terms -= self.curvature * (voltage_pu - self.voltage_pu) ** 2
+        return float(terms.sum() - self.most)
 
 
 def divided(divisors: Floats, voltage_pu: Floats) -> Floats:
@@ -114,7 +119,13 @@ class MarginCuts(JointConstraints):
         low, high = np.hstack(
             [cut.residual_range or np.zeros((2, len(cut.slopes))) for cut in cuts]
         )
+        curvature = np.hstack([0 * c.centre if c.curvature is None else c.curvature for c in cuts])
         for slope in np.unique(slopes).tolist():
+            if (at := (slopes == slope) & (curvature > 0)).any():
+                port = int(self.linear.ports[slope])
+                square = network.square_voltage(port)[steps[at]] + about_pu[at] ** 2
+                square -= 2 * about_pu[at] * network.voltage(port)[steps[at]]
+                builder.add_to(rows[owner[at]], -curvature[at] * square)
             at = slopes == slope
             residual = self._residual(slope, steps[at], centre[at], about_pu[at], outputs, network)
             builder.add_to(rows[owner[at]], rise[at] * residual)
@@ -150,7 +161,7 @@ class MarginCuts(JointConstraints):
         wanted = np.zeros(self.linear.is_connected.T.shape, dtype=np.bool_)
         for cut in (cut for cut in self.cuts if cut.residual_range is None):
             wanted[[own.converter for own in cut.regimes if not own.is_saturated], cut.step] = True
-        room_kw = _OFF_LIMIT * self.faint_kw
+        room_kw = OFF_LIMIT * self.faint_kw
         for own, where in zip(self.linear.converters, wanted, strict=True):
             if where.any():
                 given_kw = own.given_kw(outputs)
@@ -170,7 +181,7 @@ class MarginCuts(JointConstraints):
             for at, is_saturated, (low_pu, high_pu) in cut.regimes:
                 own = self.linear.converters[at]
                 if (at, cut.step) not in saturated:
-                    given_kw, faint_kw = own.given_kw(outputs)[now], _OFF_LIMIT * self.faint_kw / 2
+                    given_kw, faint_kw = own.given_kw(outputs)[now], OFF_LIMIT * self.faint_kw / 2
                     saturated[at, cut.step] = _only_if(
                         builder, given_kw - own.least_kw[now] - faint_kw
                     ) + _only_if(builder, own.most_kw[now] - faint_kw - given_kw)

@@ -147,7 +147,9 @@ class _Search:
         trial, gaps = self._best or self._first, [math.inf, math.inf]
         for _ in range(_PROOF_ROUNDS):
             while not proof.add_cuts(trial, _share_of(self._deadline)):
-                if self._deadline.passed or not (trial.is_near_limit and proof.refine()):
+                if not proof.cuts and trial is not self._first:
+                    trial = self._first
+                elif self._deadline.passed or not (trial.is_near_limit and proof.refine()):
                     return
             trial = self._solved(proof.cuts, _share_of(self._deadline), _GAP_SHARE * self._gap)
             if not (trial.outcome.is_infeasible and self._best):

@@ -8,7 +8,7 @@ from dcopf.analyses.stable_dispatch.trial import State, Trial
 _MOST_MODES = 8
 _SPARE = 1e-7  # of all that the slopes add to a mode's growth
 _NEAR = 0.3  # of that: a mode with less margin gets a cut too
-_SETTLED = 4e-7
+_SETTLED, _BINDING = 4e-7, 1e-2
 
 
 class Tangents:
@@ -31,15 +31,18 @@ class Tangents:
         for state in trial.states:
             if not (state.fails or state.key in self._by_state):
                 continue
-            freed = trial.off_limits(state) if self._frees_droops and state.fails else None
-            state = freed if freed and freed.worst < state.worst else state
+            if self._frees_droops and state.fails:
+                freed = [
+                    own for own in trial.across_limits(state) if not _has_fewer_slopes(own, state)
+                ]
+                state = min([state, *freed], key=lambda own: own.worst)
             size, kept = state.size_per_s, []
             regimes = [own[:2] for own in trial.regimes(state)]
             for cut in self._by_state.get(state.key, ()):
                 excess = cut.excess(trial.linear, trial.point)
                 error = excess - state.worst - 2 * _SPARE * size
                 if caution <= 1 and error > 0:
-                    is_held_back |= excess > -_SETTLED * size and error > _SETTLED * size
+                    is_held_back |= error > _SETTLED * size and excess > -_BINDING * size
                     if regimes != [own[:2] for own in cut.regimes]:
                         continue
                     cut = cut._replace(most=cut.most + 2 * error)
@@ -50,6 +53,10 @@ class Tangents:
             ]
             self._by_state[state.key] = [cut for cut in kept if cut.rise.any()]
         return is_held_back
+
+
+def _has_fewer_slopes(state: State, other: State) -> bool:
+    return bool(np.count_nonzero(state.coefficients) < np.count_nonzero(other.coefficients))
 
 
 def _tangent(trial: Trial, state: State, mode: int, spare_per_s: float) -> Cut:

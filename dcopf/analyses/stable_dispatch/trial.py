@@ -10,7 +10,7 @@ import numpy as np
 from dcopf.analyses.results.extraction import solution_of
 from dcopf.analyses.small_signal.linearisation import Linearisation, OperatingPoint
 from dcopf.analyses.small_signal.margin import TOLERANCE_PER_S
-from dcopf.analyses.stable_dispatch.cuts import Regime
+from dcopf.analyses.stable_dispatch.cuts import OFF_LIMIT, Regime
 from dcopf.base.arrays import Floats
 from dcopf.model.formulation import Formulation
 from dcopf.network.small_signal.equations import Subsystem
@@ -112,12 +112,16 @@ class Trial:
         """Whether no mode lacks more than the tolerance of a cut could explain."""
         return all(own.worst < _NEAR * own.size_per_s for own in self.states)
 
-    def off_limits(self, state: State) -> State | None:
-        """The state if its droops moved just inside their limits. None if none stands at one."""
-        coefficients = self.point.unlimited_coefficients[state.step, state.subsystem.slopes]
-        if np.array_equal(coefficients, state.coefficients):
-            return None
-        return State.of(state.step, state.subsystem, coefficients, self.wanted_per_s)
+    def across_limits(self, state: State) -> list[State]:
+        """The state if its droops moved just inside their limits, and if they moved onto them."""
+        own = state.step, state.subsystem.slopes
+        sloped = self.point.unlimited_coefficients[own]
+        is_inside = self.point.room_kw[own] > 2 * OFF_LIMIT * self.point.faint_kw
+        return [
+            State.of(state.step, state.subsystem, coefficients, self.wanted_per_s)
+            for coefficients in (sloped, sloped * is_inside)
+            if not np.array_equal(coefficients, state.coefficients)
+        ]
 
     def regimes(self, state: State) -> list[Regime]:
         """Of the droops that could have another slope at this step."""

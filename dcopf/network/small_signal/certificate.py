@@ -4,6 +4,7 @@ The box is bisected. A cell is done with if it lies on the near side of the cut,
 unstable, or if an enclosure of some eigenvalue shows that its stable part lies on the near side.
 """
 
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from dcopf.network.small_signal.enclosures import Cells, times
 from dcopf.network.small_signal.modes import StateSpace
 
 _WORK = 6e5  # in squares of the number of states, for each cell
+_ROUGH_MODES, _ROUNDING = 12, 1e-9
 _WORK_OF_A_CELL, _LEAST_CELLS = 30, 10
 
 
@@ -106,6 +108,24 @@ def holds_all_stable(
             middle, half = np.vstack([middle - step, middle + step]), np.vstack([half - step] * 2)
             cells_left -= max(len(middle), _LEAST_CELLS)
     return not len(middle)
+
+
+def rough_cones(
+    space: StateSpace, decay_per_s: float, box: tuple[Floats, Floats], near: Floats
+) -> Iterator[Cone]:
+    """Half-spaces that hold on the whole box at once, centred near a point. That of the trace is
+    exact. Those of single modes are loose, but need no bisection.
+    """
+    middle, half = (box[1] + box[0]) / 2, (box[1] - box[0]) / 2
+    with suppress(np.linalg.LinAlgError):
+        cells = Cells(space.with_feedback(middle[None]), decay_per_s, half[None])
+        for (least,), (rates,) in cells.half_spaces(
+            modes=min(_ROUGH_MODES, (len(space.matrix) + 1) // 2)
+        ):
+            way = rates * half**2
+            if rates @ way and least + np.abs(rates) @ half > 0:
+                centre = near - way * (least + rates @ (near - middle)) / (rates @ way)
+                yield Cone(centre, rates, rates, _ROUNDING * float(np.abs(rates * centre).sum()))
 
 
 def _may_pass(most: float, changes: Floats, terms: Floats, least: Floats, rates: Floats) -> Mask:

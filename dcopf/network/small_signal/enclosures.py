@@ -7,7 +7,6 @@ import numpy as np
 from dcopf.base.arrays import Floats, Indices, Mask
 from dcopf.network.small_signal.modes import Complexes, StateSpace
 
-_ENCLOSED_MODES = 3
 _REACH = 1.6  # the radius of a mode's disc, over its movement to first order
 _ROUNDING, _ILL_CONDITIONED = 1e-14, 1e6
 
@@ -37,7 +36,9 @@ class Cells:
             is_unstable &= ~is_joined
         return np.asarray(is_unstable.any(axis=1) & self._is_sound)
 
-    def half_spaces(self, near: complex, count: int) -> Iterator[tuple[Floats, Floats]]:
+    def half_spaces(
+        self, near: complex = 0, count: int = 0, modes: int = 3
+    ) -> Iterator[tuple[Floats, Floats]]:
         """Each stable point has least + rates·δ ≤ 0: by the trace, by each of the worst modes, and
         by the sum of so many eigenvalues near a point.
         """
@@ -45,7 +46,7 @@ class Cells:
         trace = self._values.real.sum(axis=1) - states * self._rounding
         yield trace, np.broadcast_to(self._trace_rates, self._half.shape)
         growth = np.where(self._values.imag < 0, -np.inf, self._values.real)
-        yield from map(self._enclosure, np.argsort(-growth).T[:_ENCLOSED_MODES])
+        yield from map(self._enclosure, np.argsort(-growth).T[:modes])
         nearest = np.argsort(np.abs(self._values - self._decay_per_s - near), axis=1)
         if count == 1:
             yield self._enclosure(nearest[:, 0])

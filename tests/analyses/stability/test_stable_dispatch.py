@@ -173,6 +173,16 @@ def test_no_stable_point_lies_outside_an_enclosure(seed):
         assert is_enclosed[:, least != 0].all()
 
 
+def test_a_long_feeder_gets_a_stable_schedule_and_a_rough_bound():
+    draw, buses = np.random.default_rng(0).uniform, ["gate", *"abcdefghijkl"]
+    lines = [(a, b, 0.02, draw(0.1, 0.2)) for a, b in itertools.pairwise(buses)]
+    feeder = network(lines, {bus: draw(80, 300) for bus in buses[1:]})
+    result = dcopf.solve(site(feeder, utility(), *(sheddable(b, 6) for b in buses[1:]), decay=0))
+    assert dcopf.stability(result).decay_per_s.iloc[0] == pytest.approx(0, abs=1e-3)
+    assert result.status == "feasible"
+    assert 0 < result.total_cost - result.lower_bound < result.price_of_stability / 4
+
+
 def test_a_cut_through_stable_points_gets_no_proof():
     """One line and one bus with R = L = C = 1 are stable up to θ = 1."""
     space = StateSpace(np.array([[-1.0, -1], [1, 0]]), np.eye(2)[:, 1:], np.eye(2)[1:])
