@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from itertools import compress, product
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from dcopf.analyses.stable_dispatch.ranges import Ranges
 from dcopf.analyses.stable_dispatch.trial import State, Trial
 from dcopf.base.arrays import Floats
 from dcopf.network.small_signal.certificate import Cone, holds_all_stable, rough_cones
-from dcopf.network.small_signal.equations import Subsystem
+from dcopf.network.small_signal.equations import Layout, Subsystem
 from dcopf.solvers.outcome import Deadline
 
 _CLUSTERS = (0.02, 2)  # how near modes are taken together, in the size of their growth
@@ -21,6 +22,7 @@ _WIDENINGS = (0, 0.002, 0.01, 0.05, 0.25, 0.9)  # of a cut's slopes, on either s
 _LEAST_WIDENED = 0.1  # of the steepest slope
 _TOLERANCES = (3e-6, 2e-7, 1e-8)  # of all that the slopes add to a mode's growth
 _MOST_SLOPES = 10  # beyond which bisection takes too many cells
+_MOST_SWITCHED = 8
 _BINDING = 1e-3
 _MOST_MODES, _NEWTON_STEPS, _MOST_FAILURES = 4, 12, 3
 
@@ -54,10 +56,13 @@ class Proof:
             own.droop is None for own in self._linear.slopes
         ]
         """By slope: whether it stands for all the power at its port, which is constant."""
+        self._possible: dict[bytes, set[Layout]] = {}
         self._known: dict[tuple[Subsystem, bytes], bool] = {}
 
     def is_hopeless(self, trial: Trial, state: State) -> bool:
         """Whether it is proven that this state fails in every schedule."""
+        if self._may_be_dead(state):
+            return False
         if not len(state.coefficients) and self._is_fixed(state):
             return True
         if not self._is_provable(state):
@@ -72,7 +77,8 @@ class Proof:
             for own in (state, *trial.across_limits(state)):
                 least = own.size_per_s * (-_BINDING if is_stable else 2 * self._tolerances[0])
                 if own.worst > least and self._is_provable(own) and not deadline.passed:
-                    for cut in self._cuts(trial, own, least):
+                    cuts = self._cuts(trial, own, least)
+                    for cut in filter(_allows_rest, cuts) if self._may_be_dead(own) else cuts:
                         is_new = not any(_is_same(cut, c) for c in self.cuts if c.step == cut.step)
                         if is_new and (is_stable or cut.excess(self._linear, trial.point) > 0):
                             self.cuts.append(cut)
@@ -84,15 +90,41 @@ class Proof:
         return bool(self.cuts and self._tolerances)
 
     def _is_fixed(self, state: State) -> bool:
-        """Whether the form of its equations is the same in every schedule."""
-        linear, is_on = self._linear, self._linear.is_connected[state.step]
-        ends = [linear.converters[at].port for at in np.flatnonzero(linear.is_looped)]
-        ports, parts = state.subsystem.ports, linear.circuit.parts
-        is_looped = np.isin(parts[ports] if len(ports) else parts, parts[ends]).any()
-        layouts = {
-            linear.layout(linear.regulation(on)) for on in (is_on, is_on & ~self._may_be_off)
+        """Whether the form of its equations is the same in every schedule that energises it."""
+        linear, ports = self._linear, self._ports_joined_to(state)
+        is_looped = any(own.port in ports for own in compress(linear.converters, linear.is_looped))
+        forms = {
+            (ports.intersection(hold.port for hold in own.holds), ports.intersection(own.ties))
+            for own in self._layouts(state.step)
+            if not ports.issubset(own.dead)
         }
-        return len(layouts) == 1 and not is_looped
+        return len(forms) == 1 and not is_looped
+
+    def _may_be_dead(self, state: State) -> bool:
+        ports = self._ports_joined_to(state)
+        return any(ports.intersection(own.dead) for own in self._layouts(state.step))
+
+    def _ports_joined_to(self, state: State) -> frozenset[int]:
+        parts, ports = self._linear.circuit.parts, state.subsystem.ports
+        return frozenset(
+            np.flatnonzero(np.isin(parts, parts[ports] if len(ports) else parts)).tolist()
+        )
+
+    def _layouts(self, step: int) -> set[Layout]:
+        """For each choice of the sources that are off. None, if there are too many that matter."""
+        linear, is_on = self._linear, self._linear.is_connected[step]
+        if (key := is_on.tobytes()) not in self._possible:
+            switched = np.flatnonzero(is_on & self._may_be_off)
+            found = {
+                linear.layout(linear.regulation(on)) for on in (is_on, is_on & ~self._may_be_off)
+            }
+            if len(found) > 1 and len(switched) > _MOST_SWITCHED:
+                found.clear()
+            for choice in product((True, False), repeat=len(switched)) if len(found) > 1 else ():
+                (on := is_on.copy())[switched] = choice
+                found.add(linear.layout(linear.regulation(on)))
+            self._possible[key] = found
+        return self._possible[key]
 
     def _is_provable(self, state: State) -> bool:
         own = state.subsystem
@@ -180,6 +212,12 @@ def _limit_near(state: State, mode: int, count: int, box: Floats, wanted_per_s: 
         values, sensitivities = state.subsystem.state_space(centre).modes()
         each = sensitivities.real
     return _Limit(centre, rates, value, count)
+
+
+def _allows_rest(cut: Cut) -> bool:
+    """Whether it holds with no power at any voltage, as in an island whose generators are off."""
+    has_no_rise = (np.minimum(-cut.rise * cut.centre, -cut.fall * cut.centre) <= 0).all()
+    return bool(has_no_rise and cut.most >= 0)
 
 
 def _is_same(cut: Cut, other: Cut) -> bool:

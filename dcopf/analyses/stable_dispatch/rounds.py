@@ -72,6 +72,10 @@ class StableDispatch:
         )
 
 
+def _pace(decay_per_s: float) -> str:
+    return f"{'grows' if decay_per_s < 0 else 'decays'} by {abs(decay_per_s):.4g} per s"
+
+
 def _share_of(deadline: Deadline) -> Deadline:
     return Deadline.after(_TIME_SHARE * deadline.seconds_left)
 
@@ -189,8 +193,8 @@ class _Search:
             excess = by_place.setdefault(own.where, np.zeros(site.whole.time.steps))
             excess[site.window.first_step + own.step] = own.worst
         texts = [
-            f"{place} {worst_moment(excess, 0, site.whole.time)}; the cheapest decays by "
-            f"{self._first.wanted_per_s - excess.max():.4g} per s there"
+            f"{place} {worst_moment(excess, 0, site.whole.time)}; in the cheapest, "
+            f"a disturbance there {_pace(self._first.wanted_per_s - excess.max())}"
             for place, excess in by_place.items()
         ]
         return tuple(listing(texts, _MOST_NAMED, "\n").split("\n"))

@@ -71,6 +71,26 @@ def test_a_generator_and_a_battery_relieve_the_line():
     )
 
 
+def test_a_generator_that_may_be_off_holds_its_island():
+    keys = {"max_kw": 50, "min_kw": 2, "cost_per_kwh": 0.1, "commitment": dcopf.Commitment()}
+    diesel = dcopf.Generator(name="diesel", bus="gate", **keys)
+    case = site(one_feeder(), diesel, sheddable("hall", [30, 1]), steps=2, decay=5)
+    assert_proven(case, cost_at(two_bus_limit(0.1, 1, 1000, 5, 1.1 * VOLTS), 30) + 1)
+
+
+def test_contingencies_are_kept_beside_the_margin():
+    """Two equal lines are one of half the impedance. The battery keeps 5 kWh for an outage."""
+    lines = network([("gate", "hall", 0.2, 2)] * 2, {"hall": 1000})
+    store = battery("hall", capacity_kwh=20, soc_initial=0.25)
+    drive = sheddable("hall", [30, 5], critical_kw=5)
+    security = dcopf.Security(contingencies=["line", "utility"], min_decay_per_s=5)
+    case = site(lines, utility(), drive, store, steps=2).replace(security=security)
+    optimum = cost_at(two_bus_limit(0.1, 1, 1000, 5), 30) + 0.1 * VOLTS * 5 / (
+        190 + np.sqrt(190**2 - 500)
+    )
+    assert assert_proven(case, optimum).price_of_security > 4
+
+
 def test_a_zip_load_is_damped_by_its_resistance():
     """g = P₀·(p/V² − z) for a load of P₀·(p + i·V + z·V²), and g = R·C/L at the limit."""
     pu = np.linspace(0.95, 1, 500_001)
