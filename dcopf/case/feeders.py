@@ -7,19 +7,18 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from dcopf.devices import reactive, wiring
 from dcopf.devices.site import Site
-from dcopf.network.ac.circuit import AcCircuit
 from dcopf.network.circuit import Circuit
 
 _NEGLIGIBLE = 1e-6  # of the largest impedance
 
 
 def feeder_problems(site: Site, circuit: Circuit) -> list[str]:
-    if not isinstance(circuit, AcCircuit):
+    if not circuit.has_ac_lines:
         return []
     return [*_loops_of_links(circuit), *_without_reactive_power(site, circuit)]
 
 
-def _loops_of_links(circuit: AcCircuit) -> Iterator[str]:
+def _loops_of_links(circuit: Circuit) -> Iterator[str]:
     """Nothing settles how such a loop shares its current."""
     impedance, joined = circuit.impedance_pu_per_kw, DisjointSet(range(len(circuit.buses)))
     is_link = impedance <= _NEGLIGIBLE * impedance[circuit.is_ac_line].max()
@@ -31,7 +30,7 @@ def _loops_of_links(circuit: AcCircuit) -> Iterator[str]:
             )
 
 
-def _without_reactive_power(site: Site, circuit: AcCircuit) -> list[str]:
+def _without_reactive_power(site: Site, circuit: Circuit) -> list[str]:
     """Any current in a reactance needs reactive power, even if no load does."""
     needs = set(circuit.parts[circuit.from_bus[circuit.x_ohm != 0]].tolist())
     has = set()
@@ -55,5 +54,5 @@ def unused_reactive_keys(site: Site, circuit: Circuit) -> Iterator[str]:
         given = {"max_kva": device.max_kva, "demand_kvar": device.reactive_demand_kvar(site)}
         for key in (key for key, value in given.items() if value is not None):
             buses = [circuit.position(bus) for bus in wiring.buses(device, site)]
-            if not (isinstance(circuit, AcCircuit) and circuit.on_feeder[buses].any()):
+            if not circuit.on_feeder[buses].any():
                 yield f"{device.label(device)}: {key}: is not used, since it is on no AC feeder"

@@ -29,10 +29,9 @@ from dcopf.devices.horizon_end import HorizonEnd
 from dcopf.devices.joint.demand_response import DemandResponse
 from dcopf.devices.joint.reserve import Reserve
 from dcopf.devices.site import Site
-from dcopf.network.ac.circuit import AcCircuit
 from dcopf.network.bipolar.circuit import BipolarCircuit
 from dcopf.network.circuit import Circuit
-from dcopf.network.description import Network, bipolar_buses, buses_of_kind, voltage_bands_pu
+from dcopf.network.description import Network, bipolar_buses, voltage_bands_pu
 
 _Part = TypeVar("_Part", bound=Record)
 
@@ -103,7 +102,7 @@ def circuit_for(network: Network | None, devices: Iterable[Device]) -> Circuit:
         grids = (device.bus for device in devices if device.kind == "grid")
         return BipolarCircuit.grounded_at(network, grids)
     if network is not None:
-        return (AcCircuit if buses_of_kind(network, "ac") else Circuit).of(network)
+        return Circuit.of(network)
     named = {device.bus for device in devices if device.bus is not None}
     return Circuit.single_bus(named.pop() if len(named) == 1 else "bus")
 

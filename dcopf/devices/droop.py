@@ -10,7 +10,6 @@ from dcopf.devices import wiring
 from dcopf.devices.base import Device, Schedule
 from dcopf.devices.control import Control
 from dcopf.devices.site import Site
-from dcopf.network.ac.circuit import AcCircuit
 from dcopf.network.bipolar.circuit import BipolarCircuit
 from dcopf.network.bipolar.newton import unreferenced
 from dcopf.network.circuit import Circuit
@@ -36,8 +35,7 @@ def port_of(device: Device, circuit: Circuit) -> int:
 
 
 def is_on_ac(device: Device, circuit: Circuit) -> bool:
-    is_ac = circuit.is_ac | circuit.on_feeder if isinstance(circuit, AcCircuit) else circuit.is_ac
-    return bool(is_ac[port_of(device, circuit)])
+    return bool((circuit.is_ac | circuit.on_feeder)[port_of(device, circuit)])
 
 
 def has_room(device: Device, site: Site) -> Mask:

@@ -16,7 +16,8 @@ from dcopf.devices.base import Device, Outputs, Power, Schedule
 from dcopf.devices.declarations import Terminal
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.site import Site
-from dcopf.network.ac.circuit import AcCircuit
+from dcopf.network.ac.model import AcCopy
+from dcopf.network.circuit import Circuit
 from dcopf.network.estimates import ReactiveRanges
 from dcopf.solvers.program.expression import Expression
 
@@ -33,7 +34,7 @@ class SizedRating(NamedTuple):
 
 
 def _on_feeders(
-    device: Device, site: Site, circuit: AcCircuit
+    device: Device, site: Site, circuit: Circuit
 ) -> Iterator[tuple[int, int, str, Terminal]]:
     """For each such terminal that has any reactive power: its number, its bus and its output."""
     if (
@@ -70,7 +71,7 @@ def _demand_kvar(device: Device, outputs: Mapping[str, Power], site: Site) -> Po
     return served_kvar - idle_kvar
 
 
-def ranges_of(site: Site, circuit: AcCircuit) -> ReactiveRanges:
+def ranges_of(site: Site, circuit: Circuit) -> ReactiveRanges:
     rated_kvar, demand_kvar = np.zeros((2, len(circuit.buses), site.time.steps))
     for device in site.devices:
         for _, bus, _, terminal in _on_feeders(device, site, circuit):
@@ -85,23 +86,21 @@ def formulate(
     device: Device,
     model: DeviceModel,
     outputs: Outputs,
-    enough_kvar: Floats,
     sized: SizedRating | None,
-) -> Iterator[tuple[int, Expression]]:
-    """What each bus gets. It is added to the outputs, unless they are copied from another block."""
+) -> None:
+    """Inject it, and add it to the outputs unless they are copied from another block."""
     site, circuit = model.site, model.network.circuit
-    assert isinstance(circuit, AcCircuit)
     for bus_name, name in zip(wiring.buses(device, site), _OUTPUTS, strict=False):
         if name in outputs:
-            yield circuit.position(bus_name), outputs[name]
+            feeders, at = _feeders_at(model, circuit.position(bus_name))
+            feeders.reactive_injections.append((at, outputs[name]))
     if outputs.keys() & set(_OUTPUTS):
         return
     for number, bus, name, _ in _on_feeders(device, site, circuit):
-        kvar = Expression(np.zeros(site.time.steps))
+        kvar, (feeders, at) = Expression(np.zeros(site.time.steps)), _feeders_at(model, bus)
         if is_source(device, site):
-            most_kvar = np.minimum(device.max_kva or np.inf, enough_kvar) * _is_connected(
-                device, site
-            )
+            most_kvar = np.minimum(device.max_kva or np.inf, feeders.most_kvar)
+            most_kvar *= _is_connected(device, site)
             scale = min(float(most_kvar.max()) or 1, float(np.max(model.scale_kw)))
             kvar = model.builder.variables(-most_kvar, most_kvar, name=name, scale=scale)
             if "on" in outputs and device.role == "supply":
@@ -119,7 +118,13 @@ def formulate(
         if device.reactive_demand_kvar(site) is not None:
             kvar = kvar + _demand_kvar(device, outputs, site)
         outputs[name] = kvar
-        yield bus, kvar
+        feeders.reactive_injections.append((at, kvar))
+
+
+def _feeders_at(model: DeviceModel, bus: int) -> tuple[AcCopy, int]:
+    feeders, position = model.network.at_bus(bus)
+    assert isinstance(feeders, AcCopy)
+    return feeders, position
 
 
 def _keep_within_size(model: DeviceModel, powers: Sequence[Expression], sized: SizedRating) -> None:
@@ -140,7 +145,7 @@ def _keep_within_size(model: DeviceModel, powers: Sequence[Expression], sized: S
     model.constrain("apparent_power", ratios[0] + ratios[1] <= share)
 
 
-def injected_kvar(site: Site, schedules: Mapping[str, Schedule], circuit: AcCircuit) -> Floats:
+def injected_kvar(site: Site, schedules: Mapping[str, Schedule], circuit: Circuit) -> Floats:
     """By step and bus."""
     kvar = np.zeros((site.time.steps, len(circuit.buses)))
     for device in site.devices:
@@ -150,7 +155,7 @@ def injected_kvar(site: Site, schedules: Mapping[str, Schedule], circuit: AcCirc
     return kvar
 
 
-def audit(device: Device, schedule: Schedule, site: Site, circuit: AcCircuit) -> Iterator[Check]:
+def audit(device: Device, schedule: Schedule, site: Site, circuit: Circuit) -> Iterator[Check]:
     powers_kw: Sequence[Floats] = device.terminal_injections(schedule)
     ends = list(_on_feeders(device, site, circuit))
     if not ends and "reactive_kvar" in schedule and not device.kind.startswith("_"):

@@ -1,7 +1,5 @@
 """A model made of linked blocks. Dispatch has one block, and the other analyses link several."""
 
-from functools import partial
-
 import numpy as np
 
 from dcopf.base.arrays import Floats, row_sums
@@ -18,14 +16,12 @@ from dcopf.model.deliverability import add_reserve_call
 from dcopf.model.formulated import FormulatedDevices, FormulatedFleet
 from dcopf.model.ratings import plausible_kw, usable_ratings
 from dcopf.model.spec import BlockSpec
-from dcopf.network.ac.circuit import AcCircuit
-from dcopf.network.ac.model import AcCopy
 from dcopf.network.bipolar.circuit import BipolarCircuit
-from dcopf.network.bipolar.model import BipolarCopies, BipolarCopy
 from dcopf.network.branch_flow import Switches
+from dcopf.network.by_section import add_network
 from dcopf.network.circuit import Circuit
 from dcopf.network.estimates import BusRanges
-from dcopf.network.model import NetworkCopy, add_network
+from dcopf.network.model import NetworkCopy
 from dcopf.solvers.program.builder import Builder
 from dcopf.solvers.program.expression import Expression
 from dcopf.solvers.program.problem import Problem
@@ -48,9 +44,7 @@ class Model:
         self.sized_kva: dict[str, reactive.SizedRating] = {}
         """Likewise, by device: the apparent power that a plan is choosing."""
         self.has_soft_devices, self._soft_constraints = soft_devices, soft_constraints
-        self._may_join_fleets = may_join_fleets and not (
-            soft_devices or isinstance(circuit, AcCircuit)
-        )
+        self._may_join_fleets = may_join_fleets and not (soft_devices or circuit.has_ac_lines)
 
     def add_block(self, spec: BlockSpec, name: str = "", weight: float = 1) -> ModelBlock:
         network, devices = self._add_devices(spec.site, spec.circuit or self.circuit, name, weight)
@@ -98,7 +92,7 @@ class Model:
     ) -> tuple[NetworkCopy, FormulatedDevices]:
         builder = self.builder
         fleets = fleets_of(site, may_join=self._may_join_fleets)
-        kvar = reactive.ranges_of(site, circuit) if isinstance(circuit, AcCircuit) else None
+        kvar = reactive.ranges_of(site, circuit) if circuit.has_ac_lines else None
         most_kvar = kvar.most_kvar if kvar else None
         buses, supply_kw, intake_kw, first_rows = usable_ratings(site, fleets, circuit, most_kvar)
         peaks_kw = np.maximum(supply_kw, intake_kw).max(axis=1)
@@ -106,9 +100,10 @@ class Model:
         scales_kw = np.where(peaks_kw > 0, np.minimum(peaks_kw, likely_kw), likely_kw)
         by_bus = (row_sums(kw, buses, len(circuit.buses)) for kw in (supply_kw, intake_kw))
         held_pu, is_set = held_voltages_pu(site, circuit), droop.set_buses(site, circuit)
-        ranges = BusRanges(next(by_bus), next(by_bus), held_pu, likely_kw, is_set, kvar)
+        is_tied = wiring.tied_poles(site, circuit) if isinstance(circuit, BipolarCircuit) else None
+        ranges = BusRanges(next(by_bus), next(by_bus), held_pu, likely_kw, is_set, kvar, is_tied)
         with builder.owned_by(owner_name(block_name, NETWORK)):
-            network = _add_network(builder, circuit, ranges, site)
+            network = add_network(builder, circuit, ranges)
         if self.switches.is_closed:
             network.switch(self.switches.moved(self.circuit, circuit))
 
@@ -133,26 +128,13 @@ class Model:
                 outputs = wiring.formulate(device, model, site)
                 if droop.is_enforced(device):
                     droop_rows.formulate(device, model, outputs)
-                if isinstance(network, AcCopy):
-                    network.reactive_injections += reactive.formulate(
-                        device, model, outputs, network.most_kvar, self.sized_kva.get(device.name)
-                    )
+                if circuit.has_ac_lines:
+                    reactive.formulate(device, model, outputs, self.sized_kva.get(device.name))
             formulated.append(FormulatedFleet(fleet, model, outputs))
             for terminal, power_kw in enumerate(device.terminal_injections(outputs)):
                 at = buses[first + terminal * count :][:count]
                 network.inject(at, power_kw[None] if fleet.is_alone else power_kw)
         return network, FormulatedDevices(site.devices, formulated)
-
-
-def _add_network(builder: Builder, circuit: Circuit, ranges: BusRanges, site: Site) -> NetworkCopy:
-    if isinstance(circuit, BipolarCircuit):
-        tied = partial(
-            BipolarCopy, builder, circuit, ranges, is_tied=wiring.tied_poles(site, circuit)
-        )
-        return add_network(builder, tied, BipolarCopies)
-    if isinstance(circuit, AcCircuit):
-        return add_network(builder, partial(AcCopy, builder, circuit, ranges))
-    return add_network(builder, partial(NetworkCopy, builder, circuit, ranges))
 
 
 def held_voltages_pu(site: Site, circuit: Circuit) -> Floats:

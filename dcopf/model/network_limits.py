@@ -13,7 +13,6 @@ from dcopf.case.constraints.records import Constraint
 from dcopf.model.block import ModelBlock
 from dcopf.model.limited_rows import PricedRows, limited_rows
 from dcopf.network.ac.model import AcCopy
-from dcopf.network.bipolar.model import BipolarCopy
 from dcopf.network.model import NetworkCopy
 from dcopf.solvers.program.expression import Expression
 
@@ -26,8 +25,11 @@ def add_network_limit(block: ModelBlock, constraint: Constraint, counts: Mask) -
     chosen = selection(term.quantity, block.spec.named_devices, block.network.circuit)
     weights = site.whole.time.values(term.weight)[site.steps][counts]
     is_single = chosen.output in ("voltage_pu", "current_a") and len(chosen.positions) == 1
-    is_linear = isinstance(block.network, BipolarCopy)  # its equations know V and I themselves
-    if is_linear or not (is_single and weights.all()):
+    if not (is_single and weights.all()):
+        return False
+    at = block.network.at_bus if chosen.output == "voltage_pu" else block.network.at_line
+    network, position = at(chosen.positions[0])
+    if network.voltage_power == 1:  # its equations know V and I themselves
         return False
     least, most = (limit[site.steps][counts] for limit in constraint.limits(site.whole.time))
     sides = (
@@ -36,7 +38,7 @@ def add_network_limit(block: ModelBlock, constraint: Constraint, counts: Mask) -
     for limit, low, high in sides:
         if np.isfinite(limit).all():
             form = _voltage if chosen.output == "voltage_pu" else _current
-            excess, per_unit = form(block.network, chosen.positions[0], counts, limit / weights)
+            excess, per_unit = form(network, position, counts, limit / weights)
             ends = np.full(len(limit), low), np.full(len(limit), high)
             rows = limited_rows(
                 block.builder, block.builder.range_of(excess * weights), ends, counts

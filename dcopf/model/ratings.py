@@ -60,7 +60,8 @@ def usable_ratings(
     for _ in range(min(len(links) + 1, _MOST_PASSES)):
         for rows in (parts == part for part in set(parts.tolist())):
             offered, wanted = (_of_other_groups(kw[rows], groups[rows]) for kw in cut)
-            wanted = wanted if most_kvar is None else 2 * (wanted + most_kvar.sum(axis=0))
+            if most_kvar is not None and circuit.on_feeder[buses[rows]].any():
+                wanted = 2 * (wanted + most_kvar.sum(axis=0))
             supply[rows] = np.minimum(supply[rows], wanted * circuit.v_max_pu / circuit.v_min_pu)
             intake[rows] = np.minimum(intake[rows], offered)
         for link, row in links:

@@ -122,7 +122,7 @@ def _of_network(network: NetworkCopy, output: str, position: int) -> Expression:
     if output == "voltage_pu":
         return network.voltage(position)
     if output == "flow_kw":
-        return network.branch_flow.flow_kw[position]
+        return network.line_flow_kw(position)
     if output == "loss_kw":
         return network.line_loss_kw(position)
     return network.line_current_a(position)

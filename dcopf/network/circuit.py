@@ -1,9 +1,15 @@
-"""A network as arrays, with the equations of Zia et al. (2019), (39) to (42)."""
+"""A network as arrays, with the equations of Zia et al. (2019), (39) to (42).
+
+With the voltage from line to line and the power of all three phases, an AC feeder has the per-unit
+equations of a single line. The current of an AC line is its size in each phase, with the sign of
+its active power.
+"""
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
+from itertools import compress
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -25,11 +31,19 @@ from dcopf.network.kinds import LONE_AC
 _RESOLVABLE_DROP_PU = 1e-6
 
 
+class Section(NamedTuple):
+    """The parts of a network that share one set of equations, as a circuit of their own."""
+
+    circuit: "Circuit"
+    buses: Mask
+    lines: Mask
+    """Where they stand in the whole."""
+
+
 @dataclass(frozen=True, eq=False)
 class Circuit:
     """Arrays over time have a row for each step and a column for each bus or line."""
 
-    has_ac_lines: ClassVar[bool] = False
     has_bipolar_parts: ClassVar[bool] = False
 
     buses: list[str]
@@ -43,30 +57,74 @@ class Circuit:
     bus_max_pu: Floats
     is_ac: Mask
     """The AC buses that have no line."""
+    on_feeder: Mask
+    """The AC buses that have one."""
+    x_ohm: Floats
+    """0 for a DC line."""
 
     @classmethod
     def of(cls, network: Network) -> "Circuit":
         bands, lines = voltage_bands_pu(network), network.lines
         buses, (lowest, highest) = list(bands), np.array(list(bands.values()), np.float64).T
         position = {bus: index for index, bus in enumerate(buses)}
-        ac_buses = buses_of_kind(network, LONE_AC)
+        ac_buses, feeders = (buses_of_kind(network, kind) for kind in (LONE_AC, "ac"))
+        ohms = np.array(
+            [line.phase_ohm if line.from_bus in feeders else line.resistance_ohm for line in lines],
+            dtype=np.complex128,
+        )
         return cls(
             buses=buses,
             line_names=network.line_names,
             from_bus=np.array([position[line.from_bus] for line in lines], dtype=np.intp),
             to_bus=np.array([position[line.to_bus] for line in lines], dtype=np.intp),
-            r_ohm=np.array([line.resistance_ohm for line in lines]),
+            r_ohm=ohms.real.copy(),
             max_current_a=np.array([line.max_current_a or np.inf for line in lines]),
             bus_nominal_v=np.array(list(nominal_voltages_v(network).values())),
             bus_min_pu=lowest,
             bus_max_pu=highest,
             is_ac=np.array([bus in ac_buses for bus in buses]),
+            on_feeder=np.array([bus in feeders for bus in buses]),
+            x_ohm=ohms.imag.copy(),
         )
 
     @classmethod
     def single_bus(cls, name: str) -> "Circuit":
         none, nothing, one = np.empty(0, dtype=np.intp), np.empty(0), np.ones(1)
-        return cls([name], [], none, none, nothing, nothing, one, one, one, one < 0)
+        return cls(
+            [name], [], none, none, nothing, nothing, one, one, one, one < 0, one < 0, nothing
+        )
+
+    @cached_property
+    def sections(self) -> tuple[Section, ...]:
+        """The branch-flow equations serve monopolar and AC lines together."""
+        buses, lines = (np.ones(len(names), np.bool_) for names in (self.buses, self.line_names))
+        return (Section(self, buses, lines),)
+
+    def of_parts(self, buses: Mask) -> "Circuit":
+        """With only these buses, which no line joins to the others."""
+        lines, position = buses[self.from_bus], np.cumsum(buses) - 1
+        return Circuit(
+            buses=list(compress(self.buses, buses)),
+            line_names=list(compress(self.line_names, lines)),
+            from_bus=position[self.from_bus[lines]],
+            to_bus=position[self.to_bus[lines]],
+            r_ohm=self.r_ohm[lines],
+            max_current_a=self.max_current_a[lines],
+            bus_nominal_v=self.bus_nominal_v[buses],
+            bus_min_pu=self.bus_min_pu[buses],
+            bus_max_pu=self.bus_max_pu[buses],
+            is_ac=self.is_ac[buses],
+            on_feeder=self.on_feeder[buses],
+            x_ohm=self.x_ohm[lines],
+        )
+
+    @cached_property
+    def has_ac_lines(self) -> bool:
+        return bool(self.on_feeder.any())
+
+    @cached_property
+    def is_ac_line(self) -> Mask:
+        return self.on_feeder[self.from_bus]
 
     @cached_property
     def v_min_pu(self) -> float:
@@ -84,22 +142,26 @@ class Circuit:
     @cached_property
     def kw_per_ampere(self) -> Floats:
         """The power that one ampere carries in each line at nominal voltage."""
-        return self.line_nominal_v / 1000
+        return self.line_nominal_v / 1000 * np.where(self.is_ac_line, np.sqrt(3), 1)
 
     @cached_property
     def drop_pu_per_kw(self) -> Floats:
         """Each line's resistance, for voltages in pu and powers in kW."""
-        return self.r_ohm / (self.line_nominal_v * self.kw_per_ampere)
+        return self.r_ohm / (self.line_nominal_v * (self.line_nominal_v / 1000))
+
+    @cached_property
+    def reactance_pu_per_kw(self) -> Floats:
+        return self.x_ohm * 1000 / self.line_nominal_v**2
 
     @property
     def impedance_pu_per_kw(self) -> Floats:
         """The size of each line's impedance."""
-        return self.drop_pu_per_kw
+        return np.hypot(self.drop_pu_per_kw, self.reactance_pu_per_kw)
 
     @property
     def widest_drop_pu(self) -> float:
-        """The most voltage that can stand along a line."""
-        return self.v_max_pu - self.v_min_pu
+        """The most voltage that can stand along a line. On AC, the angles may differ too."""
+        return 2 * self.v_max_pu if self.has_ac_lines else self.v_max_pu - self.v_min_pu
 
     @cached_property
     def has_no_line(self) -> Mask:
@@ -138,6 +200,7 @@ class Circuit:
             from_bus=self.from_bus[is_kept],
             to_bus=self.to_bus[is_kept],
             r_ohm=self.r_ohm[is_kept],
+            x_ohm=self.x_ohm[is_kept],
             max_current_a=self.max_current_a[is_kept] * ratio,
             bus_min_pu=np.where(self.is_ac, 1, self.bus_min_pu.clip(max=low)),
             bus_max_pu=np.where(self.is_ac, 1, self.bus_max_pu.clip(min=high)),
@@ -223,8 +286,8 @@ class Circuit:
         return voltage_pu * leaving_a * self.bus_nominal_v / 1000
 
     def loss_kw(self, current_a: Floats) -> Floats:
-        """r·I², which is (V_i − V_j)²·y_ij. Zia (41)."""
-        return self.r_ohm * current_a**2 / 1000
+        """r·I², which is (V_i − V_j)²·y_ij. Zia (41). An AC line has that in each phase."""
+        return self.r_ohm * np.where(self.is_ac_line, 3, 1) * current_a**2 / 1000
 
 
 def admittance_matrix(network: Network) -> sparse.csr_array:

@@ -1,6 +1,6 @@
 """How much the lines can carry, and how much they are likely to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +32,20 @@ class BusRanges:
     """By bus: its voltage may move even if it has no line."""
     reactive: ReactiveRanges | None = None
     """If there are AC lines."""
+    is_tied: Mask | None = None
+    """By bipolar bus, if there are any, and step: where power passes freely between the poles."""
+
+    def at(self, buses: Mask) -> "BusRanges":
+        """For one section, which holds all bipolar buses or none."""
+        kvar = self.reactive
+        return replace(
+            self,
+            supply_kw=self.supply_kw[buses],
+            intake_kw=self.intake_kw[buses],
+            held_voltage_pu=self.held_voltage_pu[buses],
+            is_set_by_control=np.broadcast_to(self.is_set_by_control, buses.shape)[buses],
+            reactive=kvar._replace(most_kvar=kvar.most_kvar[buses]) if kvar else None,
+        )
 
 
 def reachable_current(circuit: Circuit, ranges: BusRanges) -> Floats:

@@ -49,8 +49,6 @@ def kind_problems(usual: str, buses: Sequence[Bus], lines: Sequence[Line]) -> It
     counts = Counter(kinds.values())
     if counts["bipolar"] > MOST_BIPOLAR_BUSES:
         yield f"{counts['bipolar']:,} buses are bipolar; the limit is {MOST_BIPOLAR_BUSES:,}"
-    if counts["bipolar"] and counts["ac"]:
-        yield "a network with bipolar parts can have AC buses, but no AC lines"
     for entry in buses:
         yield from (f"bus {entry.bus!r}: {cause}" for cause in _of_bus(entry, kinds))
     for line in lines:

@@ -1,8 +1,9 @@
 """The network while a problem is built. Its equations are written only if they are needed."""
 
-from collections.abc import Callable
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property, lru_cache
+from typing import ClassVar
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from dcopf.network.branch_flow import BranchFlow, Switches, add_branch_flow
 from dcopf.network.circuit import Circuit
 from dcopf.network.estimates import BusRanges
 from dcopf.network.monopolar import MonopolarNetwork
+from dcopf.network.soft_limits import excess_beyond
 from dcopf.solvers.program.builder import Builder
 from dcopf.solvers.program.expression import Expression
 from dcopf.solvers.program.network import (
@@ -28,6 +30,9 @@ _ByCopy = list[list[tuple[Indices, Expression]]]
 class NetworkCopy:
     """The network in one run of steps: a day, a scenario or an outage."""
 
+    voltage_power: ClassVar[int] = 2
+    """Its equations know the voltages raised to this."""
+
     def __init__(self, builder: Builder, circuit: Circuit, ranges: BusRanges, first: int) -> None:
         self._builder, self.circuit, self.ranges = builder, circuit, ranges
         self._owner = builder.owner
@@ -38,6 +43,18 @@ class NetworkCopy:
         self.injections: list[tuple[Indices, Expression]] = []
         self.deviations: dict[int, Expression] = {}
         self.square_voltages: dict[int, Expression] = {}
+
+    @property
+    def by_section(self) -> Sequence["NetworkCopy"]:
+        """The copy that holds the equations of each section of its circuit."""
+        return (self,)
+
+    def at_bus(self, bus: int) -> tuple["NetworkCopy", int]:
+        """The one of those that holds a bus, and its position there."""
+        return self, bus
+
+    def at_line(self, line: int) -> tuple["NetworkCopy", int]:
+        return self, line
 
     def switch(self, switches: Switches) -> None:
         """No power flow can stand for a line that is half built, so the equations are written."""
@@ -81,6 +98,9 @@ class NetworkCopy:
     def is_written(self) -> bool:
         return "branch_flow" in vars(self) or bool(self._switches.is_closed)
 
+    def line_flow_kw(self, line: int) -> Expression:
+        return self.branch_flow.flow_kw[line]
+
     def line_loss_kw(self, line: int) -> Expression:
         return self.branch_flow.loss_kw(line)
 
@@ -88,6 +108,30 @@ class NetworkCopy:
         circuit = self.circuit
         first, second = (self.voltage(int(at[line])) for at in (circuit.from_bus, circuit.to_bus))
         return (first - second) * float(circuit.line_nominal_v[line] / circuit.r_ohm[line])
+
+    def raised_voltages(self) -> Expression:
+        """Of all buses of a section, to its `voltage_power`."""
+        return self.branch_flow.square_voltage
+
+    def voltage_excesses(self, limits: Circuit) -> Iterator[Expression]:
+        """How far a section passes the limits of this circuit, which are tighter than its own."""
+        if limits.line_names:
+            band = np.array([limits.bus_min_pu, limits.bus_max_pu])[..., None] ** self.voltage_power
+            yield excess_beyond(self._builder, self.raised_voltages(), band[0], band[1])
+
+    def current_excesses(self, limits: Circuit) -> Iterator[Expression]:
+        """Likewise."""
+        if not len(rated := np.flatnonzero(np.isfinite(limits.max_current_a) & ~limits.is_ac_line)):
+            return
+        builder, lines = self._builder, self.branch_flow
+        loading = lines.flow_kw[rated] / (limits.max_current_a * limits.kw_per_ampere)[rated, None]
+        excess = builder.variables(0, np.full(loading.constant.shape, 1e4), scale=1.0)
+        # |F| ≤ I·V, with the chord that lies below V = √v across the band.
+        low, high = limits.v_min_pu, limits.v_max_pu
+        voltage = (lines.square_voltage[limits.from_bus[rated]] + low * high) / (low + high)
+        builder.constrain("soft_current_forward", loading <= voltage + excess)
+        builder.constrain("soft_current_reverse", -loading <= voltage + excess)
+        yield excess
 
     def state_at(self, point: Floats) -> NetworkState:
         return self.branch_flow.state_at(point)
@@ -200,20 +244,6 @@ class NetworkCopies:
                 columns += [variable.columns for variable in variables.values()]
         column = np.concatenate(columns)
         return Observed(np.concatenate(nodes, axis=None), column, scales[column])
-
-
-def add_network(
-    builder: Builder,
-    copy_from: Callable[[int], NetworkCopy],
-    kind: type[NetworkCopies] = NetworkCopies,
-) -> NetworkCopy:
-    """`copy_from` makes the copy whose steps begin at the given one."""
-    if builder.network is None:
-        builder.network = kind()
-    assert isinstance(builder.network, NetworkCopies)
-    copies = builder.network.copies
-    copies.append(copy_from(copies[-1].steps.stop if copies else 0))
-    return copies[-1]
 
 
 @lru_cache(maxsize=2)

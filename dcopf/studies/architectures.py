@@ -15,7 +15,6 @@ from dcopf.case.case import Case, circuit_of, site_of
 from dcopf.data.schema.fields import is_number
 from dcopf.devices.base import DEFINED_KINDS, Device
 from dcopf.devices.losses import Losses
-from dcopf.network.circuit import Circuit
 from dcopf.network.description import Network
 from dcopf.network.elements import Line, resistivity_ohm_mm2_per_m
 
@@ -112,7 +111,11 @@ def _checked_network(case: Case, voltage_v: float, x_ohm_per_km: float, factor: 
     if not isinstance(case, Case) or (network := case.network) is None:
         raise InputError("the comparison needs a case with a [network]")
     circuit, problems = circuit_of(case), []
-    if type(circuit) is not Circuit or circuit.parts.any() or circuit.is_ac.any():
+    if (
+        circuit.has_bipolar_parts
+        or circuit.parts.any()
+        or (circuit.is_ac | circuit.on_feeder).any()
+    ):
         problems.append("the comparison starts from a monopolar network of one connected level")
     if short := [line.label(line) for line in network.lines if line.length_m is None]:
         problems.append(f"{listing(short)}: length_m: is needed for the mass and the reactance")

@@ -10,8 +10,8 @@ from dcopf.base.arrays import Floats, Mask
 from dcopf.base.errors import InputError
 from dcopf.case.case import Case, circuit_of, site_of
 from dcopf.devices import reactive, wiring
-from dcopf.network.ac.circuit import AcCircuit
 from dcopf.network.ac.phasors import Phasors, solve_feeders
+from dcopf.network.circuit import Circuit
 
 
 def injected_kw(case: Case, state: Result | PowerFlow) -> Floats:
@@ -28,7 +28,7 @@ def injected_kw(case: Case, state: Result | PowerFlow) -> Floats:
 
 
 def phasors(
-    case: Case, circuit: AcCircuit, state: Result | PowerFlow, is_slack: Mask
+    case: Case, circuit: Circuit, state: Result | PowerFlow, is_slack: Mask
 ) -> tuple[Phasors, Phasors]:
     """The voltages and the injections, by step and bus. Neither kind of state holds the angles."""
     voltage_pu = state.voltage_pu.to_numpy(np.float64)

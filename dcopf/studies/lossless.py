@@ -25,7 +25,6 @@ from dcopf.devices.base import Device, Schedule
 from dcopf.devices.emissions import EMISSIONS
 from dcopf.devices.supplied import spared_kw
 from dcopf.model.spec import spec_of
-from dcopf.network.ac.circuit import AcCircuit
 from dcopf.network.bipolar.circuit import BipolarCircuit
 
 
@@ -122,7 +121,7 @@ def _warn_if_stale(device: Device, own: Schedule, plan: Schedule) -> None:
 
 
 def _warn_of_ac_flows(case: Case) -> None:
-    if not isinstance(circuit := circuit_of(case), AcCircuit):
+    if not (circuit := circuit_of(case)).has_ac_lines:
         return
     records: list[Constraint | Objective] = [*case.constraints, *case.objectives]
     for record, term in ((own, term) for own in records for term in own.terms):

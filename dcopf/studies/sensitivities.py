@@ -11,11 +11,10 @@ from dcopf.base.arrays import Floats, Mask
 from dcopf.base.errors import InputError, unknown
 from dcopf.case.case import Case, circuit_of, site_of
 from dcopf.data.schema.fields import as_name
-from dcopf.network.ac.circuit import AcCircuit
 from dcopf.network.ac.jacobian import Jacobian
 from dcopf.network.bipolar.circuit import ACROSS, NEGATIVE, BipolarCircuit
 from dcopf.network.bipolar.response import Response, response_of
-from dcopf.network.circuit import Circuit
+from dcopf.network.circuit import Circuit, Section
 from dcopf.network.newton import Equations
 from dcopf.studies.injections import injected_kw, phasors
 
@@ -30,18 +29,25 @@ def loss_factors(
     connect. Powers, active and reactive, count as constant, and the answer stays within the
     part.
     """
-    if isinstance(circuit := _circuit(case, state), BipolarCircuit):
+    circuit, factors = _circuit(case, state), np.zeros(state.voltage_pu.shape)
+    if isinstance(circuit, BipolarCircuit):
         response, voltage_pu, current = _ports(case, circuit, state, slack_bus)
         rise = response.resistance @ current.T  # loss = Jᵀ·R·J
-        by_step = [
+        factors[:] = [
             2 * own @ _current_slopes(response, *at)
             for own, *at in zip(rise.T, voltage_pu, current, strict=True)
         ]
-        return pd.DataFrame(by_step, state.voltage_pu.index, circuit.buses)
-    if isinstance(circuit, AcCircuit):
-        jacobians = _jacobians(case, circuit, state, slack_bus, slice(None))
-        by_step = [jacobian.loss_factors() for jacobian in jacobians]
-        return pd.DataFrame(by_step, state.voltage_pu.index, circuit.buses)
+    elif not circuit.has_ac_lines:
+        factors = _monopolar_loss_factors(case, state, slack_bus)
+    for section in (own for own in circuit.sections if own.circuit.has_ac_lines):
+        jacobians = _jacobians(case, section, state, slack_bus, slice(None))
+        factors[:, section.buses] = [jacobian.loss_factors() for jacobian in jacobians]
+    return pd.DataFrame(factors, state.voltage_pu.index, circuit.buses)
+
+
+def _monopolar_loss_factors(
+    case: Case, state: Result | PowerFlow, slack_bus: str | int | None
+) -> Floats:
     equations, voltage_pu, slope, is_free = _linearised(case, state, slack_bus)
     factors, unknowns = equations.factored(slope, is_free)
     # The slack's power is V_s times its row of the matrix. One adjoint solve serves all buses.
@@ -49,9 +55,7 @@ def loss_factors(
     adjoint = np.zeros(len(gradient))
     adjoint[unknowns] = factors.solve(gradient[unknowns])  # the Jacobian is symmetric
     slack_change = adjoint.reshape(len(slope), -1)[:, : slope.shape[1]] / voltage_pu
-    return pd.DataFrame(
-        (1 + slack_change) * is_free, state.voltage_pu.index, equations.circuit.buses
-    )
+    return np.asarray((1 + slack_change) * is_free)
 
 
 def voltage_sensitivities(
@@ -66,19 +70,19 @@ def voltage_sensitivities(
             f"step: must be a number from 0 to {len(state.voltage_pu) - 1}, not {step!r}"
         )
     buses = (circuit := _circuit(case, state)).buses
+    matrix = np.zeros((len(buses), len(buses)))
     if isinstance(circuit, BipolarCircuit):
         linear, voltage_pu, current = _ports(case, circuit, state, slack_bus)
         matrix = linear.resistance @ _current_slopes(linear, voltage_pu[step], current[step])
-    elif isinstance(circuit, AcCircuit):
-        (jacobian,) = _jacobians(case, circuit, state, slack_bus, slice(step, step + 1))
-        matrix = jacobian.voltage_slopes()
-    else:
+    elif not circuit.has_ac_lines:
         equations, voltage_pu, slope, is_free = _linearised(case, state, slack_bus)
         factors, unknowns = equations.factored(slope[[step]], is_free[[step]])
         free = np.flatnonzero(is_free[step])
         response = factors.solve(np.eye(len(unknowns), len(free)) / voltage_pu[step, free])
-        matrix = np.zeros((len(buses), len(buses)))
         matrix[np.ix_(free, free)] = response[: len(free)]
+    for section in (own for own in circuit.sections if own.circuit.has_ac_lines):
+        (jacobian,) = _jacobians(case, section, state, slack_bus, slice(step, step + 1))
+        matrix[np.ix_(section.buses, section.buses)] = jacobian.voltage_slopes()
     return pd.DataFrame(matrix, pd.Index(buses, name="bus"), pd.Index(buses, name="injected_at"))
 
 
@@ -91,15 +95,16 @@ def _circuit(case: Case, state: Result | PowerFlow) -> Circuit:
 
 def _jacobians(
     case: Case,
-    circuit: AcCircuit,
+    section: Section,
     state: Result | PowerFlow,
     slack_bus: str | int | None,
     steps: slice,
 ) -> Iterator[Jacobian]:
+    circuit, buses = circuit_of(case), section.buses
     is_slack = _slack_buses(case, circuit, slack_bus)
     voltage, power_kva = phasors(case, circuit, state, is_slack)
-    for own in zip(voltage[steps], power_kva[steps], strict=True):
-        yield Jacobian(circuit, *own, is_free=~is_slack)
+    for own in zip(voltage[steps, buses], power_kva[steps, buses], strict=True):
+        yield Jacobian(section.circuit, *own, is_free=~is_slack[buses])
 
 
 def _ports(
@@ -141,6 +146,8 @@ def _linearised(
 
 
 def _slack_buses(case: Case, circuit: Circuit, slack_bus: str | int | None) -> Mask:
+    if isinstance(circuit, BipolarCircuit):
+        return _slack_buses(case, circuit.plain, slack_bus)[circuit.bus_of]
     wanted = [] if slack_bus is None else [as_name(slack_bus)]
     if wanted and wanted[0] not in circuit.buses:
         raise InputError(f"slack_bus: {unknown('bus', wanted[0], circuit.buses)}")

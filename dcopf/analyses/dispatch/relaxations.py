@@ -17,12 +17,8 @@ from dcopf.model.block import ModelBlock
 from dcopf.model.blocks import Model, held_voltages_pu
 from dcopf.model.formulation import Formulation
 from dcopf.model.spec import spec_of
-from dcopf.network.ac.model import AcCopy
-from dcopf.network.bipolar.circuit import NEGATIVE, BipolarCircuit
-from dcopf.network.bipolar.model import BipolarCopy
 from dcopf.network.circuit import Circuit
-from dcopf.network.model import NetworkCopy
-from dcopf.solvers.program.builder import Builder
+from dcopf.network.soft_limits import excess_beyond
 from dcopf.solvers.program.expression import Expression
 
 
@@ -91,77 +87,18 @@ class Relaxation:
             model.add_block(spec_of(loosened, site).without_security()),
             circuit_of(case),
         )
-        excesses = list(self._network_excesses(model.builder, block.network, circuit))
-        if self.held_voltage:
-            held = held_voltages_pu(site_of(case), circuit)
-            is_held, (v, power) = ~np.isnan(held), _voltages(block.network)
-            wanted = held[is_held] ** power
-            excesses.append(_excess(model.builder, v[is_held], wanted, wanted))
+        excesses: list[Expression] = []
+        for section, network in zip(circuit.sections, block.network.by_section, strict=True):
+            excesses += network.voltage_excesses(section.circuit) if self.voltage else ()
+            excesses += network.current_excesses(section.circuit) if self.current else ()
+            if self.held_voltage:
+                held = held_voltages_pu(site_of(case), circuit)[section.buses]
+                is_held = ~np.isnan(held)
+                found, wanted = network.raised_voltages()[is_held], held[is_held]
+                wanted **= network.voltage_power
+                excesses.append(excess_beyond(model.builder, found, wanted, wanted))
         model.minimise_instead(*excesses, *power_slack_amounts(block))
         return Formulation(model.problem(), block)
-
-    def _network_excesses(
-        self, builder: Builder, network: NetworkCopy, circuit: Circuit
-    ) -> Iterator[Expression]:
-        if self.voltage and circuit.line_names:
-            v, power = _voltages(network)
-            band = circuit.bus_min_pu[:, None] ** power, circuit.bus_max_pu[:, None] ** power
-            yield _excess(builder, v, *band)
-        if isinstance(network, BipolarCopy):
-            assert isinstance(circuit, BipolarCircuit)
-            yield from self._bipolar_excesses(builder, network, circuit)
-            return
-        is_rated = np.isfinite(circuit.max_current_a) & self.current
-        if isinstance(network, AcCopy) and len(
-            rated := np.flatnonzero(is_rated & network.circuit.is_ac_line)
-        ):
-            limit_kw = (circuit.max_current_a * circuit.kw_per_ampere)[rated, None]
-            one = np.ones(1)
-            yield _excess(builder, network.square_currents(rated) / limit_kw**2, -one, one, 1e6)
-            is_rated[rated] = False
-        if len(rated := np.flatnonzero(is_rated)):
-            limit_kw = (circuit.max_current_a * circuit.kw_per_ampere)[rated, None]
-            v, loading = (
-                network.branch_flow.square_voltage,
-                network.branch_flow.flow_kw[rated] / limit_kw,
-            )
-            excess = builder.variables(0, np.full(loading.constant.shape, 1e4), scale=1.0)
-            # |F| ≤ I·V, with the chord that lies below V = √v across the band.
-            low, high = circuit.v_min_pu, circuit.v_max_pu
-            voltage = (v[circuit.from_bus[rated]] + low * high) / (low + high)
-            builder.constrain("soft_current_forward", loading <= voltage + excess)
-            builder.constrain("soft_current_reverse", -loading <= voltage + excess)
-            yield excess
-
-    def _bipolar_excesses(
-        self, builder: Builder, network: BipolarCopy, circuit: BipolarCircuit
-    ) -> Iterator[Expression]:
-        first, one = circuit.positive_ports, np.ones(1)
-        if self.voltage and np.isfinite(circuit.max_neutral_v):
-            most_pu = circuit.max_neutral_v / circuit.bus_nominal_v[first, None]
-            yield _excess(builder, network.conductor_flow.neutral_pu, -most_pu, most_pu)
-        if self.voltage and np.isfinite(circuit.max_unbalance_pu):
-            voltage, most_pu = network.conductor_flow.voltage, circuit.max_unbalance_pu * one
-            yield _excess(builder, voltage[first] - voltage[first + NEGATIVE], -most_pu, most_pu)
-        if self.current and len(rated := np.flatnonzero(np.isfinite(circuit.max_current_a))):
-            limit_kw = (circuit.max_current_a * circuit.kw_per_ampere)[rated, None]
-            yield _excess(builder, network.conductor_flow.current[rated] / limit_kw, -one, one, 1e4)
-
-
-def _voltages(network: NetworkCopy) -> tuple[Expression, int]:
-    """As its equations know them, and the power to which they are raised there."""
-    if isinstance(network, BipolarCopy):
-        return network.conductor_flow.voltage, 1
-    return network.branch_flow.square_voltage, 2
-
-
-def _excess(
-    builder: Builder, values: Expression, low: Floats, high: Floats, most: float = 4
-) -> Expression:
-    excess = builder.variables(0, np.full(values.constant.shape, float(most)), scale=1.0)
-    builder.constrain("soft_least", values + excess >= low)
-    builder.constrain("soft_most", values - excess <= high)
-    return excess
 
 
 def relaxations(case: Case) -> list[Relaxation]:

@@ -11,7 +11,6 @@ from dcopf.case.candidates.planning import Outage, Planning
 from dcopf.case.case import Case, circuit_of, site_of
 from dcopf.data.schema.time import Time
 from dcopf.model.formulation import formulate
-from dcopf.network.ac.circuit import AcCircuit
 from dcopf.solvers.outcome import Outcome
 from dcopf.solvers.program.problem import Problem
 from dcopf.solvers.program.program import AT_LOWER
@@ -55,7 +54,7 @@ class Effort(NamedTuple):
         switched = sum(option.kind == "line" and not option.is_built for option in options)
         switched += sum(len(own.open) - 1 for option in options if (own := option.cables))
         cones = lines + switched if switched else 0
-        if isinstance(circuit, AcCircuit):  # always on cones, and with two for a line
+        if circuit.has_ac_lines:  # always on cones, and with two for a line
             cones = 2 * (lines + switched)
         per_step = len(options) + _PER_BATTERY * storage + _PER_CONE * cones + lines / 4
         copies = 1 + sum(time.in_steps(o.hours) * _share_of_steps(o, time) for o in plan.outage)

@@ -7,8 +7,8 @@ import numpy as np
 from dcopf.analyses.power_flow.controls import Controls, Settled
 from dcopf.base.arrays import Floats
 from dcopf.base.checks import Check
-from dcopf.network.ac.circuit import AcCircuit
 from dcopf.network.ac.phasors import solve_feeders
+from dcopf.network.circuit import Circuit
 
 
 def apparent_power_checks(
@@ -17,7 +17,7 @@ def apparent_power_checks(
     """The devices that hold a bus's voltage share its reactive power. The others give none."""
     circuit, devices = controls.circuit, controls.devices
     most_kva = np.array([device.max_kva or np.inf for device in devices])
-    if not isinstance(circuit, AcCircuit) or np.isinf(most_kva).all():
+    if not circuit.has_ac_lines or np.isinf(most_kva).all():
         return
     lacking_kvar, bus = _lacking_kvar(circuit, settled), controls.bus
     holders = controls.holds @ np.equal.outer(bus, np.arange(len(circuit.buses))).astype(np.float64)
@@ -33,7 +33,7 @@ def apparent_power_checks(
     yield [device.label(device) for device in devices], Check("limit_kw", "max_kva", kva - most_kva)
 
 
-def _lacking_kvar(circuit: AcCircuit, settled: Settled) -> Floats:
+def _lacking_kvar(circuit: Circuit, settled: Settled) -> Floats:
     """By step and bus. Only one that is held lacks any."""
     problem, state, _ = settled
     assert problem.loads_kvar is not None

@@ -19,7 +19,6 @@ from dcopf.devices.control import Control
 from dcopf.devices.droop_curve import DroopCurve
 from dcopf.devices.site import Site
 from dcopf.devices.supplied import spared_kw
-from dcopf.network.ac.circuit import AcCircuit
 from dcopf.network.bipolar.circuit import BipolarCircuit
 from dcopf.network.circuit import Circuit
 
@@ -79,8 +78,8 @@ class Controls:
                     # A balancer has nothing to hold where a device on both poles does its work.
                     is_idle = is_tied[:, circuit.bipolar_names.index(link.to_bus)]
                     settings[_VOLTAGE, is_idle, column] = np.nan
-            return replace(controls, is_tied=is_tied)
-        if not isinstance(circuit, AcCircuit):
+            controls = replace(controls, is_tied=is_tied)
+        if not circuit.has_ac_lines:
             return controls
         if drooping := np.flatnonzero((droops > 0) & circuit.on_feeder[controls.bus]).tolist():
             cause = "control: a power flow has no droop on an AC feeder"

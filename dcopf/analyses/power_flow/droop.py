@@ -12,7 +12,6 @@ from dcopf.case.case import Case, circuit_of, site_of
 from dcopf.data.schema.fields import is_number
 from dcopf.devices import droop, wiring
 from dcopf.devices.control import Control
-from dcopf.network.ac.circuit import AcCircuit
 from dcopf.network.bipolar.circuit import BipolarCircuit
 
 _EQUAL_PU = 1e-8
@@ -32,7 +31,7 @@ def with_droop(case: Case, result: Result, droop_pu: float = 0.05) -> Case:
     site = site_of(case)
     require_transfers(site)
     schedules = fitting_schedules(result, site)
-    if isinstance(circuit := circuit_of(case), AcCircuit):
+    if (circuit := circuit_of(case)).has_ac_lines:
         raise InputError("droop is for DC networks, but this one has AC lines")
     ports = (circuit.position(*wiring.controlled_connection(device)) for device in site.devices)
     voltages = [result.voltage_pu[circuit.buses[port]].to_numpy() for port in ports]

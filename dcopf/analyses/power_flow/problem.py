@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from dcopf.base.arrays import Floats, Indices, Mask, floats
-from dcopf.network.ac.circuit import AcCircuit
 from dcopf.network.ac.phasors import solve_feeders
 from dcopf.network.bipolar.circuit import BipolarCircuit
 from dcopf.network.bipolar.newton import BipolarEquations, unreferenced
@@ -158,17 +157,18 @@ class FlowProblem:
         highest = np.hstack([np.nan_to_num(self.held_pu), droops.voltage_pu]).max(1, keepdims=True)
         circuit, loads = self.circuit, (power_kw, gain + self.loads_kw[1], self.loads_kw[2])
         is_adrift = self._unreferenced(gain)  # Newton's method would search there in vain
+        # The feeders are solved apart, so the equations of DC see them at rest.
+        held_pu = np.where(circuit.on_feeder, 1, self.held_pu)
         if isinstance(circuit, BipolarCircuit):
             voltage_pu, current_a, bus_kw = BipolarEquations(circuit, self._scale_kw()).solve(
-                *loads, self.held_pu, highest, self._ties(circuit), is_adrift
+                *loads, held_pu, highest, self._ties(circuit), is_adrift
             )
         else:
-            is_set = is_adrift | circuit.on_feeder if isinstance(circuit, AcCircuit) else is_adrift
             voltage_pu, current_a = Equations(circuit, self._scale_kw()).solve(
-                *loads, np.where(is_set, 1, self.held_pu), highest
+                *loads, np.where(is_adrift, 1, held_pu), highest
             )
             bus_kw = circuit.bus_power_kw(voltage_pu, current_a)
-        if isinstance(circuit, AcCircuit):
+        if circuit.has_ac_lines:
             kvar = 0 if self.loads_kvar is None else self.loads_kvar
             given_kva = np.array([loads[0], -loads[1], -loads[2]]) - 1j * kvar
             found, on_feeder = solve_feeders(circuit, given_kva, self.held_pu), circuit.on_feeder

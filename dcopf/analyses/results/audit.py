@@ -23,11 +23,8 @@ from dcopf.devices.droop_audit import control_checks
 from dcopf.devices.fleet import Fleet, fleets_of
 from dcopf.devices.site import Site
 from dcopf.model.spec import BlockSpec, spec_of
-from dcopf.network.ac.audit import ac_checks
-from dcopf.network.ac.circuit import AcCircuit
-from dcopf.network.audit import network_checks
-from dcopf.network.bipolar.audit import bipolar_checks
 from dcopf.network.bipolar.circuit import POLES, BipolarCircuit
+from dcopf.network.by_section import state_checks
 from dcopf.network.circuit import Circuit
 
 _RELATIVE = 1e-6  # of the largest power, stored energy or turnover in the result
@@ -254,16 +251,14 @@ def _network_checks(
                 yield device.label(device), equal("voltage_pu", "held voltage", found, wanted)
     injected_kw = row_sums(np.vstack(powers_kw), np.concatenate(buses), len(circuit.buses)).T
     state = voltage_pu, operation.current_a, _values(result.loss_kw, circuit.line_names, site)
-    if isinstance(circuit, BipolarCircuit):
-        yield from bipolar_checks(circuit, injected_kw, wiring.tied_poles(site, circuit).T, *state)
-    elif isinstance(circuit, AcCircuit):
+    kvar = None
+    if circuit.has_ac_lines:
         for device in site.devices:
             checks = reactive.audit(device, operation.outputs[device.name], site, circuit)
             yield from ((device.label(device), check) for check in checks)
-        injected_kvar = reactive.injected_kvar(site, operation.outputs, circuit)
-        yield from ac_checks(circuit, injected_kw, injected_kvar, *state)
-    else:
-        yield from network_checks(circuit, injected_kw, *state)
+        kvar = reactive.injected_kvar(site, operation.outputs, circuit)
+    is_tied = wiring.tied_poles(site, circuit).T if isinstance(circuit, BipolarCircuit) else None
+    yield from state_checks(circuit, injected_kw, *state, injected_kvar=kvar, is_tied=is_tied)
 
 
 def _cost_checks(result: Result, costs: _Costs) -> Iterator[tuple[str, Check]]:

@@ -7,8 +7,6 @@ from typing import NamedTuple
 from dcopf.base.errors import InputError, unknown
 from dcopf.case.constraints.records import ALL_EMISSIONS, Constraint, Objective, Term
 from dcopf.devices.base import DEFINED_KINDS, Device
-from dcopf.network.ac.circuit import AcCircuit
-from dcopf.network.bipolar.circuit import BipolarCircuit
 from dcopf.network.circuit import Circuit
 
 _OF_NETWORK = {"buses": ("voltage_pu",), "lines": ("flow_kw", "loss_kw", "current_a")}
@@ -61,12 +59,16 @@ def _of_network(owner: str, output: str, circuit: Circuit) -> Selection:
     noun, names = ("bus", circuit.buses) if table == "buses" else ("line", circuit.line_names)
     if output not in _OF_NETWORK[table]:
         raise InputError(unknown(f"quantity of a {noun}", output, _OF_NETWORK[table]))
-    if output == "flow_kw" and isinstance(circuit, BipolarCircuit):
+    positions = matching_positions(pattern, names)
+    if output == "flow_kw" and any(
+        own.has_bipolar_parts and (not positions or lines[positions].any())
+        for own, _, lines in circuit.sections
+    ):
         raise InputError("a conductor of a bipolar network has no flow_kw; use its current_a")
-    if not (positions := matching_positions(pattern, names)):
+    if not positions:
         raise InputError(unknown(noun, pattern, names))
     if output == "current_a":
-        is_ac = isinstance(circuit, AcCircuit) and circuit.is_ac_line[positions[0]]
+        is_ac = circuit.is_ac_line[positions[0]]
         if pattern not in names or not (is_ac or circuit.r_ohm[positions[0]]):
             raise InputError(
                 "current_a is that of one line that has a resistance; else use flow_kw"

@@ -14,7 +14,6 @@ from dcopf.data.schema.time import Time
 from dcopf.devices import reactive, wiring
 from dcopf.devices.base import Device, Schedule
 from dcopf.devices.site import Site
-from dcopf.network.ac.circuit import AcCircuit
 from dcopf.network.ac.phasors import state_of_schedule
 from dcopf.network.circuit import Circuit
 
@@ -57,7 +56,7 @@ class Operation:
             return self._flow_kw
         if output == "loss_kw":
             return circuit.loss_kw(self.current_a)
-        if output == "current_a" and isinstance(circuit, AcCircuit):
+        if output == "current_a" and circuit.has_ac_lines:
             return np.where(circuit.is_ac_line, np.abs(self.current_a), self.current_a)
         return self.voltage_pu if output == "voltage_pu" else self.current_a
 
@@ -66,7 +65,7 @@ class Operation:
         """On AC, the sizes of voltage and current do not tell it, so it takes a power flow."""
         circuit, site = self.circuit, self.site
         flow_kw = self.voltage_pu[:, circuit.from_bus] * self.current_a * circuit.kw_per_ampere
-        if isinstance(circuit, AcCircuit):
+        if circuit.has_ac_lines:
             kva = np.asarray(
                 1j * reactive.injected_kvar(site, self.outputs, circuit), np.complex128
             )

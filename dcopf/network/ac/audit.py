@@ -6,13 +6,13 @@ import numpy as np
 
 from dcopf.base.arrays import Floats
 from dcopf.base.checks import Check, equal
-from dcopf.network.ac.circuit import AcCircuit
 from dcopf.network.ac.phasors import state_of_schedule
 from dcopf.network.audit import limit_checks
+from dcopf.network.circuit import Circuit
 
 
 def ac_checks(
-    circuit: AcCircuit,
+    circuit: Circuit,
     injected_kw: Floats,
     injected_kvar: Floats,
     voltage_pu: Floats,

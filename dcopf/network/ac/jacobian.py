@@ -5,8 +5,8 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from dcopf.base.arrays import Floats, Mask
-from dcopf.network.ac.circuit import AcCircuit
 from dcopf.network.ac.phasors import Phasors
+from dcopf.network.circuit import Circuit
 
 _LINK = 1e-11  # of the largest impedance, so that a loop of ideal links has one answer
 
@@ -17,7 +17,7 @@ class Jacobian:
     The unknowns are the real parts of the changes in V and I, and then their imaginary parts.
     """
 
-    def __init__(self, circuit: AcCircuit, voltage: Phasors, power_kva: Phasors, is_free: Mask):
+    def __init__(self, circuit: Circuit, voltage: Phasors, power_kva: Phasors, is_free: Mask):
         impedance = circuit.drop_pu_per_kw + 1j * circuit.reactance_pu_per_kw
         self._unit = unit = float(np.abs(impedance).max()) or 1e-12
         impedance = np.where(np.abs(impedance) < _LINK * unit, _LINK, impedance / unit)

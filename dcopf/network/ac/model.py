@@ -10,6 +10,7 @@ Between parallel lines that is a linear equation. Lines that a plan may leave un
 so a program that has any gives only a bound.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -17,15 +18,17 @@ from typing import NamedTuple
 import numpy as np
 
 from dcopf.base.arrays import Floats, Indices, Mask
-from dcopf.network.ac.circuit import AcCircuit
+from dcopf.network.ac.loops import Loops
 from dcopf.network.branch_flow import (
     BranchFlow,
     Switches,
     add_branch_flow,
     carry_only_if_closed,
 )
+from dcopf.network.circuit import Circuit
 from dcopf.network.estimates import BusRanges, reachable_current, typical_flow
 from dcopf.network.model import NetworkCopy
+from dcopf.network.soft_limits import excess_beyond
 from dcopf.solvers.program.builder import Builder
 from dcopf.solvers.program.expression import Expression
 from dcopf.solvers.program.network import NetworkState
@@ -45,14 +48,12 @@ class ReactiveFlow(NamedTuple):
 
 
 class AcCopy(NetworkCopy):
-    circuit: AcCircuit
-
-    def __init__(self, builder: Builder, circuit: AcCircuit, ranges: BusRanges, first: int) -> None:
+    def __init__(self, builder: Builder, circuit: Circuit, ranges: BusRanges, first: int) -> None:
         super().__init__(builder, circuit, ranges, first)
         assert ranges.reactive is not None
         most_kvar, plausible_kvar = ranges.reactive
         apparent_kva = np.maximum(ranges.supply_kw, ranges.intake_kw) + most_kvar
-        apparent_kva *= np.where(circuit.has_loop, _ROUND_A_LOOP, 1)[:, None]
+        apparent_kva *= np.where(Loops.of(circuit).has_loop, _ROUND_A_LOOP, 1)[:, None]
         supply, intake = (
             np.where(circuit.on_feeder[:, None], apparent_kva, kw)
             for kw in (ranges.supply_kw, ranges.intake_kw)
@@ -124,6 +125,13 @@ class AcCopy(NetworkCopy):
         builder.constrain("size_of_current", own == square, where=most_a > 0)
         return size
 
+    def current_excesses(self, limits: Circuit) -> Iterator[Expression]:
+        if len(rated := np.flatnonzero(np.isfinite(limits.max_current_a) & limits.is_ac_line)):
+            limit_kw, one = (limits.max_current_a * limits.kw_per_ampere)[rated, None], np.ones(1)
+            loading = self.square_currents(rated) / limit_kw**2
+            yield excess_beyond(self._builder, loading, -one, one, 1e6)
+        yield from super().current_excesses(limits)
+
     def state_at(self, point: Floats) -> NetworkState:
         (voltage, current), circuit = super().state_at(point), self.circuit
         is_ac = circuit.is_ac_line
@@ -139,7 +147,7 @@ class AcCopy(NetworkCopy):
 
 
 def _add_reactive_flow(
-    builder: Builder, circuit: AcCircuit, ranges: BusRanges, active: BranchFlow, switches: Switches
+    builder: Builder, circuit: Circuit, ranges: BusRanges, active: BranchFlow, switches: Switches
 ) -> ReactiveFlow:
     is_ac = circuit.is_ac_line
     names = [name for name, is_own in zip(circuit.line_names, is_ac, strict=True) if is_own]
@@ -186,23 +194,28 @@ def _add_reactive_flow(
     rows = np.cumsum(circuit.on_feeder) - 1
     builder.add_to(balances[rows[circuit.from_bus[is_ac]]], -flow)
     builder.add_to(balances[rows[circuit.to_bus[is_ac]]], flow - x * whole)
-    lead, first = x * active.flow_kw[is_ac] - r * flow, row_of[circuit.first_in_parallel[is_ac]]
+    loops = Loops.of(circuit)
+    lead, first = x * active.flow_kw[is_ac] - r * flow, row_of[loops.first_in_parallel[is_ac]]
     is_first = first == np.arange(len(first))
     if (follows := ~is_first & is_fixed & is_fixed[first]).any():
         begins = circuit.from_bus[is_ac]
         direction = np.where(begins == begins[first], 1.0, -1.0)[:, None]
         builder.constrain("parallel_angle", lead[follows] == (direction * lead[first])[follows])
-    in_mesh = circuit.is_meshed[circuit.from_bus] & is_first[row_of]
+    in_mesh = loops.is_meshed[circuit.from_bus] & is_first[row_of]
     if in_mesh.any() and not switches.is_closed:
-        _add_angles(builder, circuit, active, in_mesh, lead[in_mesh[is_ac]])
+        _add_angles(builder, circuit, active, loops.is_meshed, in_mesh, lead[in_mesh[is_ac]])
     return ReactiveFlow(balances, flow, square)
 
 
 def _add_angles(
-    builder: Builder, circuit: AcCircuit, active: BranchFlow, lines: Mask, lead: Expression
+    builder: Builder,
+    circuit: Circuit,
+    active: BranchFlow,
+    buses: Mask,
+    lines: Mask,
+    lead: Expression,
 ) -> None:
     """With V = e + jf, each of the lines has Im(V_from·V_to*) = x·P − r·Q, which is `lead`."""
-    buses = circuit.is_meshed
     high = 1.01 * active.highest_pu[buses]
     low, reach = 0.99 * active.lowest_pu[buses] * np.sqrt(1 - _WIDEST_SINE**2), _WIDEST_SINE * high
     is_reference = np.zeros((len(high), 1), dtype=np.bool_)

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from dcopf.base.arrays import Floats, Mask
-from dcopf.network.ac.circuit import AcCircuit
+from dcopf.network.circuit import Circuit
 
 Phasors = NDArray[np.complex128]
 _MOST_ITERATIONS = 400
@@ -28,7 +28,7 @@ class FeederState(NamedTuple):
     angle_rad: Floats
 
 
-def solve_feeders(circuit: AcCircuit, given_kva: Phasors, held_pu: Floats) -> FeederState:
+def solve_feeders(circuit: Circuit, given_kva: Phasors, held_pu: Floats) -> FeederState:
     """`given_kva` has three layers, which go with 1, |V| and |V|². Each held bus has an angle of 0
     and takes whatever is left. A feeder with none is at 0 pu.
     """
@@ -56,7 +56,7 @@ def solve_feeders(circuit: AcCircuit, given_kva: Phasors, held_pu: Floats) -> Fe
     )
 
 
-def state_of_schedule(circuit: AcCircuit, injected_kva: Phasors, voltage_pu: Floats) -> FeederState:
+def state_of_schedule(circuit: Circuit, injected_kva: Phasors, voltage_pu: Floats) -> FeederState:
     """A result holds no angles. So each feeder's largest bus keeps its voltage, and all else
     follows from the injections.
     """
@@ -68,7 +68,7 @@ def state_of_schedule(circuit: AcCircuit, injected_kva: Phasors, voltage_pu: Flo
 
 
 def _iterated(
-    circuit: AcCircuit,
+    circuit: Circuit,
     incidence: sparse.csr_array,
     is_held: Mask,
     given_kva: Phasors,

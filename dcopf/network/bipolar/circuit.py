@@ -14,7 +14,7 @@ from dcopf.base.errors import InputError
 from dcopf.network.bipolar.conductors import NEGATIVE as NEGATIVE
 from dcopf.network.bipolar.conductors import NEUTRAL as NEUTRAL
 from dcopf.network.bipolar.conductors import POSITIVE, Conductors
-from dcopf.network.circuit import Circuit
+from dcopf.network.circuit import Circuit, Section
 from dcopf.network.description import Network
 from dcopf.network.impedance import Impedance
 
@@ -25,7 +25,7 @@ ACROSS = 2
 
 @dataclass(frozen=True, eq=False)
 class BipolarCircuit(Circuit):
-    """Its `buses` are ports and its lines are conductors. A monopolar bus or line has one of each.
+    """Its `buses` are ports and its lines are conductors. Any other bus or line has one of each.
 
     Each port's voltage is in pu of its own nominal one, which across the poles is twice that of a
     pole. Node k belongs to the bus of port k. After those nodes comes each part's earth.
@@ -75,6 +75,8 @@ class BipolarCircuit(Circuit):
         line_names = [c[0] for c in conductors]
         from_node, to_node = np.array([c[1:3] for c in conductors], dtype=np.intp).T
         r_ohm, max_current_a = np.array([c[3:] for c in conductors], dtype=np.float64).T
+        reactances = dict(zip(plain.line_names, plain.x_ohm, strict=True))
+        x_ohm = np.array([reactances.get(name, 0.0) for name in line_names])
         owner = np.append(bus_of, [np.flatnonzero(plain.parts == part)[0] for part in parts])
         nodes = Circuit(
             [*ports, *(f"earth {part}" for part in parts)],
@@ -87,6 +89,8 @@ class BipolarCircuit(Circuit):
             plain.bus_min_pu[owner],
             plain.bus_max_pu[owner],
             plain.is_ac[owner],
+            np.zeros(len(owner), np.bool_),  # they know nothing of AC, which has its own section
+            0 * x_ohm,
         )
         return cls(
             ports,
@@ -99,6 +103,8 @@ class BipolarCircuit(Circuit):
             plain.bus_min_pu[bus_of],
             plain.bus_max_pu[bus_of],
             plain.is_ac[bus_of],
+            plain.on_feeder[bus_of],
+            x_ohm,
             plain=plain,
             is_bipolar=is_bipolar,
             nodes=nodes,
@@ -107,6 +113,17 @@ class BipolarCircuit(Circuit):
             max_unbalance_pu=max_unbalance_pu,
             conductors=given,
         )
+
+    @cached_property
+    def sections(self) -> tuple[Section, ...]:
+        """The equations of conductors serve monopolar lines too, but no AC ones."""
+        if not self.has_ac_lines:
+            return super().sections
+        ports, limits = self.is_bipolar[self.bus_of], (self.max_neutral_v, self.max_unbalance_pu)
+        plain, others = (self.plain.of_parts(own) for own in (self.is_bipolar, ~self.is_bipolar))
+        bipolar = self._assembled(plain, self.conductors.of_bipolar_parts(), *limits)
+        conductors = ports[self.from_bus]
+        return Section(bipolar, ports, conductors), Section(others, ~ports, ~conductors)
 
     def poles_of_lines(self) -> dict[str, list[str]]:
         poles = self.plain.poles_of_lines()

@@ -54,6 +54,20 @@ class Conductors(NamedTuple):
             of_lines=[own for own in self.of_lines if own.name not in lost and own.line not in lost]
         )
 
+    def of_bipolar_parts(self) -> "Conductors":
+        """For a circuit that has no other buses."""
+        is_kept, position = self.is_bipolar, np.cumsum(self.is_bipolar) - 1
+        return Conductors(
+            is_kept[is_kept],
+            [
+                own._replace(begin=position[own.begin], end=position[own.end])
+                for own in self.of_lines
+                if is_kept[own.begin]
+            ],
+            {int(position[bus]): r_ohm for bus, r_ohm in self.grounding_ohm.items()},
+            position[self.grid_buses[is_kept[self.grid_buses]]],
+        )
+
     def rated(self, ratio: float) -> "Conductors":
         return self._replace(
             of_lines=[c._replace(max_current_a=c.max_current_a * ratio) for c in self.of_lines]
@@ -78,10 +92,10 @@ class Conductors(NamedTuple):
 
 
 def _of_lines(network: Network, plain: Circuit, is_bipolar: Mask) -> Iterator[Conductor]:
-    for line, name, begin, end in zip(
-        network.lines, plain.line_names, plain.from_bus, plain.to_bus, strict=True
+    for line, name, begin, end, r_ohm in zip(
+        network.lines, plain.line_names, plain.from_bus, plain.to_bus, plain.r_ohm, strict=True
     ):
-        most_a, r_ohm = line.max_current_a or math.inf, line.resistance_ohm
+        most_a = line.max_current_a or math.inf
         if not is_bipolar[begin]:
             yield Conductor(name, name, begin, end, POSITIVE, r_ohm, most_a)
             continue

@@ -1,5 +1,6 @@
 """A network with bipolar parts while a problem is built."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -10,8 +11,10 @@ from dcopf.network.bipolar.circuit import ACROSS, NEGATIVE, BipolarCircuit
 from dcopf.network.bipolar.conductor_flow import ConductorFlow, add_conductor_flow
 from dcopf.network.bipolar.equations import BipolarNetwork
 from dcopf.network.bipolar.response import Response, response_of
+from dcopf.network.circuit import Circuit
 from dcopf.network.estimates import BusRanges
 from dcopf.network.model import NetworkCopies, NetworkCopy
+from dcopf.network.soft_limits import excess_beyond
 from dcopf.solvers.program.builder import Builder
 from dcopf.solvers.program.expression import Expression
 from dcopf.solvers.program.network import Limits, NetworkInterface, NetworkState
@@ -26,18 +29,14 @@ _MOST_TRANSFER = 20  # times all that the devices can exchange, where lines set 
 
 class BipolarCopy(NetworkCopy):
     circuit: BipolarCircuit
+    voltage_power = 1
 
     def __init__(
-        self,
-        builder: Builder,
-        circuit: BipolarCircuit,
-        ranges: BusRanges,
-        first: int,
-        is_tied: Mask,
+        self, builder: Builder, circuit: BipolarCircuit, ranges: BusRanges, first: int
     ) -> None:
-        """`is_tied` marks, by bipolar bus and step, where power passes freely between the poles."""
         super().__init__(builder, circuit, ranges, first)
-        self.is_tied = is_tied
+        assert ranges.is_tied is not None
+        self.is_tied = ranges.is_tied
         self.own_injections: list[tuple[Indices, Expression]] = []
         """Those that only the reduced route needs."""
 
@@ -111,6 +110,27 @@ class BipolarCopy(NetworkCopy):
 
     def line_current_a(self, line: int) -> Expression:
         return self.conductor_flow.current[line] / float(self.circuit.kw_per_ampere[line])
+
+    def raised_voltages(self) -> Expression:
+        return self.conductor_flow.voltage
+
+    def voltage_excesses(self, limits: Circuit) -> Iterator[Expression]:
+        assert isinstance(limits, BipolarCircuit)
+        yield from super().voltage_excesses(limits)
+        builder, flow, first = self._builder, self.conductor_flow, limits.positive_ports
+        if np.isfinite(limits.max_neutral_v):
+            most_pu = limits.max_neutral_v / limits.bus_nominal_v[first, None]
+            yield excess_beyond(builder, flow.neutral_pu, -most_pu, most_pu)
+        if np.isfinite(limits.max_unbalance_pu):
+            unbalance_pu = flow.voltage[first] - flow.voltage[first + NEGATIVE]
+            most_pu = np.full(1, limits.max_unbalance_pu)
+            yield excess_beyond(builder, unbalance_pu, -most_pu, most_pu)
+
+    def current_excesses(self, limits: Circuit) -> Iterator[Expression]:
+        if len(rated := np.flatnonzero(np.isfinite(limits.max_current_a))):
+            limit_kw, one = (limits.max_current_a * limits.kw_per_ampere)[rated, None], np.ones(1)
+            loading = self.conductor_flow.current[rated] / limit_kw
+            yield excess_beyond(self._builder, loading, -one, one, 1e4)
 
     def state_at(self, point: Floats) -> NetworkState:
         return self.conductor_flow.state_at(point)

@@ -24,13 +24,13 @@ def new_line_problems(case: Case, plan: Planning) -> list[str]:
         return list(error.problems)
     given, circuit = circuit_of(case), circuit_for(whole, case.devices)
     if isinstance(given, BipolarCircuit) and isinstance(circuit, BipolarCircuit):
-        return [
+        problems += [
             f"line: new lines would change whether the neutral of bus {bus!r} is grounded; "
             "give that bus a finite grounding_ohm"
             for bus in sorted(_grounded(given) ^ _grounded(circuit))
         ]
     found = feeder_problems(replace(site_of(case), circuit=circuit), circuit)
-    return [f"line: with all of them built, {problem}" for problem in found]
+    return problems + [f"line: with all of them built, {problem}" for problem in found]
 
 
 def _of_their_ends(network: Network, plan: Planning) -> Iterator[str]:

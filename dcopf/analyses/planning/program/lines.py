@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from dcopf.analyses.planning.candidates.design import with_lines
 from dcopf.analyses.planning.candidates.options import Node
 from dcopf.analyses.planning.candidates.sizing import Sizes
-from dcopf.network.ac.circuit import AcCircuit
-from dcopf.network.bipolar.circuit import BipolarCircuit
 from dcopf.network.branch_flow import Switches
 from dcopf.network.circuit import Circuit
 from dcopf.network.description import Network
@@ -41,8 +39,10 @@ def are_exact(circuit: Circuit, switches: Switches) -> bool:
     """Whether whole choices give the exact equations. Else the program is only a bound."""
     if not switches.is_closed:
         return True
-    if isinstance(circuit, AcCircuit):
+    if circuit.has_bipolar_parts:
+        return False
+    if circuit.has_ac_lines:
         spare = sum(len(own) - 1 for own in switches.alternatives if circuit.is_ac_line[own[0]])
         in_trees = circuit.on_feeder.sum() - len(set(circuit.parts[circuit.on_feeder]))
         return bool(circuit.is_ac_line.sum() - spare == in_trees)
-    return not isinstance(circuit, BipolarCircuit)
+    return True
