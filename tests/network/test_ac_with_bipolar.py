@@ -28,7 +28,9 @@ PRICES, EFFICIENCY = [0.1, 0.3], 0.96
 def site(*further, **parts):
     hub = dcopf.Bus(bus="2", kind="bipolar", nominal_voltage_v=350, grounding_ohm=0)
     lines = [DC_LINES[0], *AC_LINES, DC_LINES[1]]
-    network = dcopf.Network(kind="ac", nominal_voltage_v=400, v_min_pu=0.9, lines=lines, buses=[hub])
+    network = dcopf.Network(
+        kind="ac", nominal_voltage_v=400, v_min_pu=0.9, lines=lines, buses=[hub]
+    )
     link = dcopf.Converter(
         name="link",
         bus="3",
@@ -77,7 +79,9 @@ def test_so_does_a_power_flow(apart):
     check_state(dcopf.power_flow(site()), apart)
 
 
-def test_prices_pass_through_the_converter(schedule, apart):
+def test_prices_pass_through_the_converter(apart):
+    """IPOPT's are those of the exact equations, and not of their relaxation."""
+    schedule = dcopf.solve(site(), "ipopt")
     dc, ac = (part.price_per_kwh for part in apart)
     expected = dc["6.positive"] / 0.1 * ac["3"] / EFFICIENCY
     assert schedule.price_per_kwh["6.positive"].tolist() == pytest.approx(expected.tolist(), 1e-4)
@@ -130,7 +134,11 @@ def test_the_bound_holds_with_storage():
 
 @pytest.mark.parametrize(
     ("quantity", "most"),
-    [("lines.3->5.flow_kw", 25), ("lines.3->5.current_a", 40), ("lines.4->6.positive.current_a", 20)],
+    [
+        ("lines.3->5.flow_kw", 25),
+        ("lines.3->5.current_a", 40),
+        ("lines.4->6.positive.current_a", 20),
+    ],
 )
 def test_a_constraint_names_a_line_of_either_part(quantity, most):
     shedding = site().with_values({"load.value_of_lost_load": 2})
