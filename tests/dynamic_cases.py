@@ -23,7 +23,7 @@ def network(lines, capacitance_uf, **keys):
 
 def utility(**keys):
     usual = {"bus": "gate", "voltage_pu": 1, "max_import_kw": 1000, "buy_price": 0.1}
-    return dcopf.Grid(name="utility", max_export_kw=0, **usual | keys)
+    return dcopf.Grid(name="utility", **{"max_export_kw": 0} | usual | keys)
 
 
 def load(bus, demand_kw, **keys):

@@ -128,6 +128,12 @@ def regulation_of(converters: Sequence[Converter], is_on: Mask, circuit: Circuit
         else:
             found.holders[at] = port
 
+    def is_fed(own: Converter) -> bool:
+        """A balancer sets both poles once anything else sets the voltage across them."""
+        part = circuit.parts[own.port]
+        completes = part == circuit.parts[own.ports[0]] and bool(known.poles[part])
+        return not own.is_link or own.ports[0] in known or (completes and own.port not in known)
+
     def is_idle_balancer(own: Converter) -> bool:
         bus = circuit.connection(own.port)[0]
         is_balancer = own.is_link and own.device.bus == bus
@@ -138,7 +144,7 @@ def regulation_of(converters: Sequence[Converter], is_on: Mask, circuit: Circuit
             (at, own)
             for at, own in running.items()
             if own.droops or (own.holds and not is_idle_balancer(own))
-            if not own.is_link or own.ports[0] in known
+            if is_fed(own)
         ]
         for at, own in ready:
             regulate(at, own.port, droops=own.droops)
@@ -153,7 +159,7 @@ def regulation_of(converters: Sequence[Converter], is_on: Mask, circuit: Circuit
             (own.preference, at)
             for at, own in running.items()
             if own.preference and own.port not in known
-            if not own.is_link or own.ports[0] in known
+            if is_fed(own)
         ]
         if (turned := next(turning, None)) is not None:
             regulate(turned, running[turned].ports[0])

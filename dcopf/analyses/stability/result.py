@@ -81,7 +81,7 @@ class Stability(BaseResult):
             when = worst_moment(np.eye(1, steps, step)[0], 0, self.case.time)
             shares = self.participation.iloc[step].sort_values(ascending=False, kind="stable")
             notable = shares[shares >= min(_NOTABLE_SHARE, shares.iloc[0] / 2)]
-            buses = (f"{bus} {100 * share:.0f} %" for bus, share in notable.items() if share)
+            buses = (f"{bus} ({100 * share:.0f} %)" for bus, share in notable.items() if share)
             swing = f"{figure(frequency)} Hz, damping ratio {figure(round(damping, 6) + 0.0, 3)}"
             rows += [
                 ("Least decay", f"{figure(round(decay, 3) + 0.0)} per s, {when}"),

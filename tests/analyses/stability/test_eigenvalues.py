@@ -240,6 +240,24 @@ def test_the_battery_holds_an_island_if_nothing_else_does():
     assert study.regulation["how"].tolist() == ["holds", "assumed to hold"]
 
 
+@pytest.mark.parametrize("pole", ["across", "positive", "negative"])
+def test_a_battery_and_a_balancer_hold_both_poles_of_an_island(pole):
+    ends = {"bus": "gate", "pole": "negative", "to_bus": "gate", "to_pole": "positive"}
+    balancer = dcopf.Converter(name="balancer", max_kw=30, **ends)
+    store = battery("gate", pole=pole, soc_final=0.4)
+    loads = [load("hall", kw, name=p, pole=p) for p, kw in (("positive", 5), ("negative", 2))]
+    lines = one_feeder(mh=0.5, kind="bipolar")
+    result = dcopf.solve(
+        site(lines, utility(islanded=[1, 0], max_export_kw=50), store, balancer, *loads, steps=2)
+    )
+    volts = VOLTS * result.voltage_pu[["hall.positive", "hall.negative"]].iloc[0].to_numpy()
+    pulling = np.linalg.inv([[2.0, -1], [-1, 2]]) / 0.5e-3
+    matrix = np.block(
+        [[-100 * np.eye(2), -pulling], [1e3 * np.eye(2), np.diag([5e6, 2e6] / volts**2)]]
+    )
+    assert_same(values_of(dcopf.stability(result)), np.linalg.eigvals(matrix))
+
+
 def test_what_is_missing_is_refused_by_name():
     lines = network([("gate", "a", 0.1, None), ("a", "b", 0.1, 1)], {"a": 100})
     droop = battery("a", control=dcopf.Control(voltage_pu=1, droop_pu_per_kw=0.002))
