@@ -125,6 +125,16 @@ class SetPoints:
                 settings[..., at] = _fixed(device, own_kw, self.site)
         return replace(self, settings=settings)
 
+    def with_stores(self, most_kw: Mapping[str, Floats], share: float) -> "SetPoints":
+        """These may give so much, and are set to this share of it."""
+        settings = self.settings.copy()
+        for at, device in enumerate(self.site.devices):
+            if device.name in most_kw:
+                for layer, own in ((_POWER, share), (_LEAST, 0), (_MOST, 1)):
+                    own_kw = own * most_kw[device.name]
+                    settings[layer, :, at] = wiring.controlled_kw(device, own_kw, self.site)
+        return replace(self, settings=settings)
+
     def at_least_power(self, names: Sequence[str]) -> "SetPoints":
         """These sources are set as near to 0 as they can go."""
         settings, chosen = self.settings.copy(), [d.name in names for d in self.site.devices]

@@ -69,7 +69,7 @@ class Screening:
             if has_power_flow(self.site):
                 scheduled = SetPoints.scheduled(self.site, self._circuit, ready)
                 if may_try(self.ride_through):
-                    trials = trials_of(scheduled, self.ride_through)
+                    trials = trials_of(scheduled, self.ride_through, ready)
             self._last = ready, scheduled, trials
         return self._last[1:]
 

@@ -1,12 +1,13 @@
 """Simple responses to a contingency, which a power flow can try at all steps at once.
 
-Where one of them passes the audit, no optimisation is needed. None of them draws on a store.
+Where one of them passes the audit, no optimisation is needed.
 """
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from dcopf.analyses.security.flows import SetPoints
+from dcopf.analyses.security.readiness import Readiness
 from dcopf.base.arrays import Floats
 from dcopf.devices import wiring
 from dcopf.devices.base import Device
@@ -45,13 +46,15 @@ def _is_plain(device: Device, site: Site) -> bool:
 
 
 class Trials(NamedTuple):
-    """In each, stores rest. Sources keep their schedule, or give only what their droop asks for."""
+    """Sources keep their schedule, or give only what their droop asks for."""
 
     of_all_demand: Sequence[SetPoints] = ()
+    """In these, stores rest."""
     of_firm_demand: Sequence[SetPoints] = ()
+    """In these, stores may give what lasts for the whole ride-through."""
 
 
-def trials_of(scheduled: SetPoints, ride_through: RideThrough) -> Trials:
+def trials_of(scheduled: SetPoints, ride_through: RideThrough, ready: Readiness) -> Trials:
     site = scheduled.site
     responses = {d.name: d for d in ride_through.responses(ride_through.phases[0])}
     all_kw, firm_kw, sources = dict[str, Floats](), dict[str, Floats](), []
@@ -65,5 +68,11 @@ def trials_of(scheduled: SetPoints, ride_through: RideThrough) -> Trials:
         elif device.role == "supply":
             sources.append(device.name)
     whole, firm = scheduled.with_powers(all_kw), scheduled.with_powers(all_kw | firm_kw)
-    of_all = whole, whole.at_least_power(sources)
-    return Trials(of_all, (firm.at_least_power(sources), firm, whole) if firm_kw else of_all)
+    hours, least = ride_through.hours, firm.at_least_power(sources)
+    stores_kw = {
+        device.name: device.lasting_kw(ready.usable_kwh[device.name], hours, site)
+        for device in ride_through.responses((0.0, hours))
+        if device.name in ready.usable_kwh
+    }
+    of_firm = [least.with_stores(stores_kw, 0), firm.with_stores(stores_kw, 1)]
+    return Trials((whole, whole.at_least_power(sources)), of_firm)

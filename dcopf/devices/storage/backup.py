@@ -89,6 +89,12 @@ class Backup(Device):
     def carried_stock(self, outputs: Mapping[str, Expression], site: Site) -> Stock:
         return Stock("energy_kwh", self.limits.ceiling_kwh, self.kept_share)
 
+    def lasting_kw(self, usable_kwh: Floats, hours: float, site: Site) -> Floats:
+        from_energy_kw = usable_kwh * self.kept_share * self.efficiencies[1] / hours
+        return np.minimum(
+            from_energy_kw, site.time.values(self.most_discharge_kw) * (not self.tapers)
+        )
+
     def least_stored_kwh(self) -> float:
         return float(self.limits.floor_kwh.constant.max()) / self.kept_share
 
