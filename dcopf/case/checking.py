@@ -11,6 +11,7 @@ from dcopf.base.errors import listing
 from dcopf.case.case import Case, circuit_of, site_of
 from dcopf.case.feeders import unused_reactive_keys
 from dcopf.case.loading import read_case
+from dcopf.case.security import security_warnings
 from dcopf.data.schema.context import Reading
 from dcopf.devices.site import Site
 from dcopf.network.circuit import Circuit
@@ -34,6 +35,7 @@ def check_case(source: Case | str | os.PathLike[str]) -> CaseCheck:
     warnings = [
         *(context.warnings if context else ()),
         *(f"{d.label(d)}: {text}" for d in site.devices for text in d.input_warnings(site)),
+        *security_warnings(case.security),
         *unused_reactive_keys(site, circuit_of(case)),
         # A misread file explains odd sizes better than a guess at their unit.
         *(() if context and context.misgivings else _warnings_of_scale(case, site)),

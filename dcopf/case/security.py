@@ -1,5 +1,6 @@
 """What a schedule must survive: the loss of any one line or device, and small disturbances."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from fnmatch import fnmatchcase
@@ -62,8 +63,8 @@ class Contingency(NamedTuple):
 def named_contingencies(patterns: Iterable[str], site: Site, circuit: Circuit) -> list[Contingency]:
     """In the order of the case. A pattern that names nothing is passed over."""
     possible = list(_possible(site, circuit))
-    names = {own.name for pattern in patterns for own in _matching(pattern, possible, site)}
-    return [own for own in possible if own.name in names]
+    chosen = {own for pattern in patterns for own in _matching(pattern, possible, site)}
+    return [own for own in possible if own in chosen]
 
 
 def without_void_patterns(security: Security, site: Site, circuit: Circuit) -> Security:
@@ -99,6 +100,19 @@ def contingency_problems(
             yield from error.within(f"contingencies: without {own.name!r}")
 
 
+def limit_problems(security: Security, circuit: Circuit) -> Iterator[str]:
+    is_dc = ~circuit.is_ac
+    if (low := security.emergency_v_min_pu) and (low > circuit.bus_min_pu[is_dc]).all():
+        yield "emergency_v_min_pu: must not be above the lowest voltage of normal operation"
+    if (high := security.emergency_v_max_pu) and (high < circuit.bus_max_pu[is_dc]).all():
+        yield "emergency_v_max_pu: must not be below the highest voltage of normal operation"
+
+
+def security_warnings(security: Security | None) -> Iterator[str]:
+    if security and not security.contingencies and security.ride_through_hours is not None:
+        yield 'security: contingencies: none is named, so none is survived; "*" names them all'
+
+
 def _possible(site: Site, circuit: Circuit) -> Iterator[Contingency]:
     for line, poles in circuit.poles_of_lines().items():
         yield Contingency(line, LINE, (line,))
@@ -113,7 +127,12 @@ def _possible(site: Site, circuit: Circuit) -> Iterator[Contingency]:
 
 def _matching(pattern: str, possible: list[Contingency], site: Site) -> list[Contingency]:
     """A pattern reaches single poles, and then loads, only if it fits nothing else."""
-    if found := [own for own in possible if own.name == pattern]:
+    numbered = re.compile(rf"{re.escape(pattern)} \(\d+\)")  # further lines of the same name
+    if found := [
+        own
+        for own in possible
+        if own.name == pattern or (own.kind == LINE and numbered.fullmatch(own.name))
+    ]:
         return found
     if found := [own for own in possible if own.kind == pattern]:
         return found

@@ -16,7 +16,7 @@ from dcopf.case.constraints.quantities import place_of, selection
 from dcopf.case.constraints.records import ALL_EMISSIONS, Constraint, Emissions, Objective
 from dcopf.case.feeders import feeder_problems
 from dcopf.case.poles import pole_problems
-from dcopf.case.security import Security, contingency_problems
+from dcopf.case.security import Security, contingency_problems, limit_problems
 from dcopf.case.series import series_places
 from dcopf.case.uncertainty import Uncertainty, resolved
 from dcopf.data.schema.calendar import as_period_of_year
@@ -202,9 +202,16 @@ def checked_parts(
         )
     if reserve and reserve.deliverable and circuit.has_ac_lines:
         problems.append("reserve: deliverable: is for DC networks, but this one has AC lines")
+    if reserve and reserve.deliverable:
+        problems += [
+            f"reserve: deliverable: cannot be checked beside the enforced control of {d.label(d)}"
+            for d in site.devices
+            if d.control and d.control.enforced
+        ]
     if security and not problems:
         offered = plan.offered_names if plan else []
-        causes = contingency_problems(security.contingencies, site, circuit, offered)
+        causes = [*contingency_problems(security.contingencies, site, circuit, offered)]
+        causes += limit_problems(security, circuit) if checked_network else ()
         problems += [f"security: {cause}" for cause in causes]
     if problems := problems + list(_user_problems(parts, site, circuit)):
         raise InputError(*problems)

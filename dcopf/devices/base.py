@@ -297,6 +297,10 @@ class Device(Record):
         """Of a device in a ride-through, the part of its `energy_kwh` that it cannot give."""
         return 0
 
+    def kept_at_rest(self) -> float:
+        """Of such a store, the share of its energy that a step at rest leaves."""
+        return 1
+
     def lasting_kw(self, usable_kwh: Floats, hours: float, site: Site) -> Floats:
         """Of a store in a ride-through, a power that it can surely give for so long."""
         return 0 * usable_kwh

@@ -69,7 +69,7 @@ class Called(Device):
         return None if held_pu is None else held_pu[self.steps]
 
     def formulate(self, model: DeviceModel, site: Site) -> Outputs:
-        """Only a holder has a converter of its own here, whose loss moves with its power."""
+        """It has a converter of its own here only if its power moves, and that loss with it."""
         normal = self.normal
         own = normal.own_outputs(self.original) if self.losses else normal.outputs[self.name]
         count = (normal.site.time.steps,)
@@ -92,9 +92,9 @@ class Called(Device):
 
 def add_reserve_call(model: "Model", normal: ModelBlock, needed_kw: Floats) -> None:
     site = normal.site
-    demands_kw = {demand.name: demand.kw for demand in site.demands}
+    demands_kw = _demands_kw(site)
     total_kw = sum(demands_kw.values(), np.zeros(site.time.steps))
-    if not (len(steps := np.flatnonzero(needed_kw * total_kw)) and len(model.circuit.buses) > 1):
+    if not len(steps := np.flatnonzero(needed_kw * total_kw)):
         return
     devices, share = list[Device](), needed_kw[steps] / total_kw[steps]
     for device in site.devices:
@@ -114,6 +114,17 @@ def add_reserve_call(model: "Model", normal: ModelBlock, needed_kw: Floats) -> N
     normal.recourse.append(model.add_block(spec, owner_name(normal.name, "reserve_call"), weight=0))
 
 
+def _demands_kw(site: Site) -> dict[str, Floats]:
+    """At a step where no load has any, vehicles and the like count by their ratings."""
+    loads_kw = {demand.name: demand.kw for demand in site.demands}
+    has_no_load = sum(loads_kw.values(), np.zeros(site.time.steps)) == 0
+    return {
+        device.name: loads_kw.get(device.name, device.ratings_kw(site)[1] * has_no_load)
+        for device in site.devices
+        if device.role == "demand"
+    }
+
+
 def _called(device: Device, normal: ModelBlock, steps: Indices, rise_kw: Floats) -> Device:
     if device.power_transfer():
         return map_series(device, partial(at_steps, normal.site.time, steps))
@@ -121,7 +132,7 @@ def _called(device: Device, normal: ModelBlock, steps: Indices, rise_kw: Floats)
     keys: dict[str, Any] = {key: getattr(device, key) for key in ("name", "bus", "pole")}
     return Called.model_construct(
         **keys,
-        losses=device.losses if reserve_kw else None,
+        losses=device.losses if reserve_kw or rise_kw.any() else None,
         original=device,
         normal=normal,
         steps=steps,

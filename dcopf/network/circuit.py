@@ -194,7 +194,7 @@ class Circuit:
         """Without these lines, with at least this band, and with so many times its ratings."""
         is_kept = np.array([name not in lost for name in self.line_names], dtype=np.bool_)
         low, high = band_pu[0] or np.inf, band_pu[1] or 0
-        return replace(
+        after = replace(
             self,
             line_names=[name for name in self.line_names if name not in lost],
             from_bus=self.from_bus[is_kept],
@@ -205,6 +205,8 @@ class Circuit:
             bus_min_pu=np.where(self.is_ac, 1, self.bus_min_pu.clip(max=low)),
             bus_max_pu=np.where(self.is_ac, 1, self.bus_max_pu.clip(min=high)),
         )
+        vars(after)["has_no_line"] = self.has_no_line  # a bus that is left alone keeps its band
+        return after
 
     def has_lines_of(self, other: "Circuit") -> bool:
         """With the same ratings."""

@@ -18,6 +18,10 @@ from tests.small_cases import battery, case, grid, load, one_line, pv, reference
 OF_NO_RESULT = (
     "PALETTE",
     "contingencies",
+    "droop_curves",
+    "eigenvalues",
+    "participation",
+    "stability_margin",
     "emissions_front",
     "fan",
     "cost_distribution",

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dcopf.analyses.contingencies import violations
-from dcopf.analyses.contingencies.endurance import endurance
+from dcopf.analyses.contingencies.endurance import endurance, warn_of_changing_powers
 from dcopf.analyses.contingencies.result import ContingencyAnalysis
 from dcopf.analyses.dispatch.solve import auto_search, deadline_after, option_problems
 from dcopf.analyses.results.audit import fitting_schedules
@@ -58,6 +58,7 @@ def analyse_contingencies(
     voltage_pu = schedule.voltage_pu[circuit.buses].to_numpy()
     ready = Readiness.of(fitting_schedules(schedule, spec.site), voltage_pu, screening.ride_through)
 
+    warn_of_changing_powers(screening, ready)
     sheddable = screening.with_sheddable_demand()
     rows, by_step, broken = {}, {}, list[tuple[object, ...]]()
     with progress_bar(len(contingencies), 0, "contingency", is_shown=progress) as bar:
@@ -107,14 +108,16 @@ def _case_to_try(result: object, security: object, time_limit: float | None) -> 
 def _by_step(
     screening: Screening, sheddable: Screening, contingency: Contingency, ready: Readiness
 ) -> Floats:
-    """The shortfall, the load lost and the hours. A site that loses nothing and lasts is secure."""
+    """The shortfall, the load lost and the hours."""
     trials, steps = screening.set_points(ready)[1], np.arange(screening.site.time.steps)
     is_open = np.isinf(dropped_kw := screening.dropped_kw(contingency, trials.of_all_demand, steps))
     lost_kw, hours = endurance(sheddable, contingency, ready, steps[is_open])
     lost_kw = np.where(is_open, lost_kw, dropped_kw)
-    steps = np.flatnonzero(~((lost_kw == 0) & (hours >= screening.ride_through.hours)))
+    steps = np.flatnonzero(dropped_kw)
     shortfall_kw = np.zeros(len(hours))
     shortfall_kw[steps] = screening.shortfall_kw(contingency, ready, steps)
+    ends_early = (lost_kw == 0) & (shortfall_kw > 0)
+    hours[ends_early] = np.fmin(hours[ends_early], screening.ride_through.hours)
     return np.array([np.where(np.isinf(shortfall_kw), np.nan, shortfall_kw), lost_kw, hours])
 
 

@@ -30,7 +30,7 @@ class ContingencyAnalysis(BaseResult):
     lost_kw: pd.DataFrame
     """The least load, firm or not, that is lost at once."""
     ride_through_hours: pd.DataFrame
-    """For how long the rest can be served: infinite if that needs no stored energy."""
+    """For how long the rest can be served: infinite if no store runs empty."""
     violations: pd.DataFrame
     """Before any device is dispatched anew: for each contingency, step and kind of limit, the place
     where it is broken most."""
@@ -51,7 +51,7 @@ class ContingencyAnalysis(BaseResult):
             ("Contingencies", f"{len(table)}, each at {self.case.time.steps} steps"),
             ("Ride-through", f"{figure(hours)} h for demand that may not be shed"),
             ("Secure", f"no: {insecure} cannot be survived at some step" if insecure else "yes"),
-            ("The worst", "" if texts else "none loses load, needs a store or breaks a limit"),
+            ("The worst", "" if texts else "none loses load, empties a store or breaks a limit"),
             *texts,
         ]
 

@@ -32,6 +32,10 @@ def remedies(
 ) -> tuple[str, ...]:
     """One for each kind of limit that could mend the case alone; else one for all together."""
     found = [text for kind in relaxations(case) if (text := _remedy(case, granted, kind, solve))]
+    if case.reserve and case.reserve.deliverable:
+        plain = case.replace(reserve=case.reserve.replace(deliverable=False))
+        if solve(Relaxation().formulation(plain, plain, granted)).x is not None:
+            found.insert(0, "the reserve is held, but cannot be delivered to the loads")
     together = Relaxation(**dict.fromkeys(vars(Relaxation()), True))
     return tuple(found or filter(None, [_remedy(case, granted, together, solve)]))
 

@@ -150,6 +150,8 @@ def _checked(
     site, circuit = site_of(case), circuit_of(case)
     if circuit.has_ac_lines:
         raise InputError("droop is for DC networks, but this one has AC lines")
+    if case.reserve and case.reserve.deliverable:
+        raise InputError("reserve: deliverable: cannot be checked for devices that follow a droop")
     require_transfers(site)
     patterns = case.security.contingencies if case.security else ()
     count = (len(scenarios) if scenarios else 1) * (

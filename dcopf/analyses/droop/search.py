@@ -10,7 +10,6 @@ import numpy as np
 from dcopf.analyses.droop.replay import Replay, replayed
 from dcopf.analyses.droop.settings import Follower, Settings
 from dcopf.analyses.droop.states import States
-from dcopf.analyses.results.recourse import audit_blocks
 from dcopf.base.arrays import Floats, Mask
 from dcopf.base.errors import NoSolutionError, listing
 from dcopf.devices import droop
@@ -98,7 +97,6 @@ class Search:
         if (x := polished_with(program, local.x, bilinear)) is None:
             raise NoSolutionError("the solver's answer does not meet the equations")
         outcome = in_terms_of(problem, Outcome(x))
-        audit_blocks(problem, self.states.reserve_calls, outcome)
         replays = {
             block: replayed(self.network, Formulation(problem, block), outcome, self.settings)
             for block in self.states.blocks

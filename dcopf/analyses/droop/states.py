@@ -46,11 +46,6 @@ class States(NamedTuple):
     def blocks(self) -> list[ModelBlock]:
         return self.scenarios + [block for own in self.contingencies for _, block in own]
 
-    @property
-    def reserve_calls(self) -> list[ModelBlock]:
-        states = set(self.blocks)
-        return [block for block in self.model.blocks if block not in states]
-
     def commitments(self) -> list[Expression]:
         """The binaries among the first-stage decisions, in every scenario."""
         decisions = (own for block in self.scenarios for own in _first_stage(block).values())

@@ -116,6 +116,15 @@ class SetPoints:
                 )
         return cls(site, settings, droops, own_pu)
 
+    def with_instant_ratings(self, most_kw: Mapping[str, Floats]) -> "SetPoints":
+        """For a moment, these stores can give more than they could for a whole step."""
+        settings = self.settings.copy()
+        for at, device in enumerate(self.site.devices):
+            if device.name in most_kw and not (device.control and device.control.enforced):
+                own_kw = wiring.controlled_kw(device, most_kw[device.name], self.site)
+                settings[_MOST, :, at] = np.maximum(own_kw, settings[_POWER, :, at])
+        return replace(self, settings=settings)
+
     def with_powers(self, power_kw: Mapping[str, Floats]) -> "SetPoints":
         """These devices keep to other powers, on their own side and at nominal voltage."""
         settings = self.settings.copy()

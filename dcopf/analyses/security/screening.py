@@ -67,7 +67,15 @@ class Screening:
         if self._last is None or self._last[0] is not ready:
             scheduled, trials = None, Trials()
             if has_power_flow(self.site):
+                instant_kw = {
+                    own.name: np.where(
+                        ready.usable_kwh[own.name], own.ratings_kw(self.site)[0], 0.0
+                    )
+                    for own in self.ride_through.responses(self.ride_through.phases[0])
+                    if own.name in ready.usable_kwh
+                }
                 scheduled = SetPoints.scheduled(self.site, self._circuit, ready)
+                scheduled = scheduled.with_instant_ratings(instant_kw)
                 if may_try(self.ride_through):
                     trials = trials_of(scheduled, self.ride_through, ready)
             self._last = ready, scheduled, trials

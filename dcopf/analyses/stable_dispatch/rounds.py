@@ -37,7 +37,8 @@ _MOST_NAMED = 6
 class StableDispatch:
     def __init__(self, network: Network | None, circuit: Circuit, solve: Solve, gap: float) -> None:
         self._network, self._circuit, self._solve, self._gap = network, circuit, solve, gap
-        self._findings: dict[int, tuple[float, float]] = {}
+        self._findings: dict[int, float] = {}
+        self._price: float | None = None
         self.refusal: DcopfError | None = None
         """Why it gave no schedule, if the margin is the cause."""
 
@@ -57,7 +58,9 @@ class StableDispatch:
             bound = math.inf if is_proven else -math.inf
             return first.formulation, Outcome(bound=bound, failure=str(self.refusal))
         excess = max((own.worst for own in best.states), default=-math.inf)
-        self._findings[id(best.formulation)] = wanted_per_s - excess, best.cost - first.cost
+        if self._price is None:  # later solves hold contingencies, which have a price of their own
+            self._price = max(best.cost - first.cost, 0.0)
+        self._findings[id(best.formulation)] = wanted_per_s - excess
         unit = best.formulation.problem.scaling.cost
         failure = TIME_LIMIT if search.is_late else ""
         return best.formulation, replace(best.outcome, bound=search.bound / unit, failure=failure)
@@ -66,9 +69,9 @@ class StableDispatch:
         """Of the answer that had this formulation."""
         if id(formulation) not in self._findings:
             return result
-        decay_per_s, price = self._findings[id(formulation)]
+        decay_per_s = self._findings[id(formulation)]
         return replace(
-            result, least_decay_per_s=finite(decay_per_s), price_of_stability=max(price, 0.0)
+            result, least_decay_per_s=finite(decay_per_s), price_of_stability=self._price
         )
 
 
@@ -178,9 +181,8 @@ class _Search:
                 f"exists. {advice} The cheapest schedule fails here:{bullets(causes)}"
             )
         lead = "Every schedule" if self._is_hopeless else "The cheapest schedule"
-        also = " and survives the contingencies" * bool(
-            self._spec.secured_steps and not self._is_hopeless
-        )
+        has_contingencies = self._spec.secured_steps and not self._is_hopeless
+        also = " and survives the contingencies" if has_contingencies else ""
         return InfeasibleError(
             f"it is proven that no schedule keeps {wanted}{also}. {advice} {lead} fails here:"
             f"{bullets(causes)}",

@@ -102,7 +102,7 @@ class Constraint(Record):
     when: FlagSeries = 1
     """1 at the steps where it holds, or which its sum counts."""
     in_contingencies: StrictBool = False
-    """Whether a limit on each step also holds during the outages of a plan."""
+    """Whether a limit on each step also holds after a contingency, and in a plan's outages."""
 
     @classmethod
     def label(cls, fields: object) -> str:

@@ -1,5 +1,6 @@
 """A battery during a contingency, when only its energy and its ratings count."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Self
 
@@ -9,7 +10,7 @@ from dcopf.base.arrays import Floats, floats
 from dcopf.base.checks import Check, equal, one_direction, within
 from dcopf.data.schema.series import PowerSeries
 from dcopf.devices.base import Device, Outputs, Schedule
-from dcopf.devices.declarations import State, Stock
+from dcopf.devices.declarations import State
 from dcopf.devices.droop import is_enforced
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.site import Site
@@ -75,10 +76,13 @@ class Backup(Device):
     def between(self, hours: tuple[float, float], battery: "Battery", site: Site) -> Self:
         """For a step of another length. What leaks away may come from below its floor."""
         kept = 1 - battery.self_discharge_per_hour
+        left, (eta_in, eta_out) = kept ** (hours[1] - hours[0]), self.efficiencies
+        mean_left = (left - 1) / math.log(left) if left < 1 else 1  # of what flows meanwhile
         changes = {
+            "efficiencies": (eta_in * mean_left, eta_out / mean_left),
             "most_discharge_kw": site.time.values(battery.max_discharge_kw) * (self.full_kwh > 0),
             "most_charge_kw": site.time.values(battery.max_charge_kw) * (self.full_kwh > 0),
-            "kept_share": kept ** (hours[1] - hours[0]),
+            "kept_share": left,
             "limits": self.limits._replace(floor_kwh=self.limits.floor_kwh * kept ** hours[1]),
         }
         if is_enforced(self):  # its curve ends where it does in normal operation
@@ -86,8 +90,8 @@ class Backup(Device):
             changes |= {"after_hours": hours[0], "normal_step_hours": site.time.step_hours}
         return self.model_copy(update=changes)
 
-    def carried_stock(self, outputs: Mapping[str, Expression], site: Site) -> Stock:
-        return Stock("energy_kwh", self.limits.ceiling_kwh, self.kept_share)
+    def kept_at_rest(self) -> float:
+        return self.kept_share
 
     def lasting_kw(self, usable_kwh: Floats, hours: float, site: Site) -> Floats:
         from_energy_kw = usable_kwh * self.kept_share * self.efficiencies[1] / hours

@@ -69,6 +69,7 @@ def multipliers_at(
         further = equations.adjoint(point.flow, weights, adjoint.nodal)
         change = np.abs(further.nodal - adjoint.nodal).max()
         if passes == _MOST_PASSES or change <= _SETTLED * np.abs(adjoint.nodal).max():
+            adjoint = adjoint._replace(level=further.level)  # it moves even where no price does
             break
         adjoint = further
     return Multipliers(duals, weights, adjoint, slope)

@@ -123,3 +123,49 @@ def test_converters_that_are_cut_off_from_the_grid_may_go_dark():
     store = battery(soc_initial=0, losses={"standby_kw": 0.1})
     found = analysed(grid(), load(2), store, network=one_line(0.1))
     assert found.table.loc["a->b", "lost_kw"] == pytest.approx(2, abs=1e-3)
+
+
+def full_store(**keys):
+    ideal = {"charge_efficiency": 1, "discharge_efficiency": 1, "soc_initial": 1}
+    return battery(**{"capacity_kwh": 40, "max_discharge_kw": 20} | ideal | keys)
+
+
+def test_a_taper_is_warned_of_and_counts_in_the_shortfall():
+    """P·3.5 h leaves a charge of 1 − P·3.5/40, at which the taper allows 20 times that."""
+    store = full_store(discharge_taper_kw=[[0, 0], [1, 20]])
+    with pytest.warns(dcopf.DcopfWarning, match="'battery' can keep its first power"):
+        found = analysed(grid(), load(10), store, hours=3.5)
+    assert found.shortfall_kw["grid"].item() == pytest.approx(10 - 20 / (1 + 1.75), abs=1e-4)
+    assert found.ride_through_hours["grid"].item() <= 3.5
+
+
+def test_self_discharge_shortens_the_ride_through():
+    """dE/dt = −10 − λ·E, from the 38 kWh that an hour at rest leaves."""
+    store = full_store(self_discharge_per_hour=0.05, soc_final="free", max_charge_kw=0)
+    found = analysed(grid(0), load(10), store.replace(wear_cost_per_kwh=1), hours=3.9)
+    leak, left = -math.log(0.95), 0.95**3.9
+    hours = math.log(1 + leak * 38 / 10) / leak
+    assert found.ride_through_hours["grid"].item() == pytest.approx(hours, rel=1e-4)
+    lasting_kw = 38 * left * leak / (1 - left)
+    assert found.shortfall_kw["grid"].item() == pytest.approx(10 - lasting_kw, abs=1e-4)
+
+
+@pytest.mark.parametrize(("lost", "r_ohm"), [("grid", 0), ("grid", 0.1), ("a->b", 0.1)])
+def test_a_resistive_load_rides_through_at_the_lowest_voltage(lost, r_ohm):
+    """At 0.8 pu it takes 6.4 kW."""
+    heater, store = load(10, constant_resistance_share=1), full_store(capacity_kwh=7)
+    found = analysed(grid(), heater, store, network=one_line(r_ohm), hours=1)
+    assert found.shortfall_kw[lost].item() == 0
+    assert found.ride_through_hours[lost].item() == pytest.approx(7 / 6.4, rel=1e-3)
+
+
+def test_no_load_is_shed_to_spare_a_small_store():
+    large = full_store(capacity_kwh=200, max_discharge_kw=80)
+    small = full_store(name="flywheel", capacity_kwh=1.5, max_discharge_kw=50)
+    row = analysed(grid(), load(100), large, small).table.loc["grid"]
+    assert [row["lost_kw"], row["ride_through_hours"]] == pytest.approx([0, 1.5 / 20], abs=1e-4)
+
+
+def test_in_the_first_moment_a_store_gives_its_rating_however_long_the_steps():
+    found = analysed(grid(), load(10), full_store(capacity_kwh=5), network=one_line(0.01))
+    assert found.violations.empty

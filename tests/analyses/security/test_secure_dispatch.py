@@ -275,3 +275,38 @@ def test_paths_reach_lines_and_buses_by_their_names():
         "hall 2",
         "hall 3",
     ]
+
+
+def test_a_name_stands_for_each_line_that_has_it():
+    given = case(grid(), load(1), network=twin_lines()).with_values(
+        {"network.lines.*.name": "twin"}
+    )
+    result = dcopf.solve(given.replace(security=losing("twin")))
+    assert list(result.security.contingencies.index) == ["twin", "twin (2)"]
+
+
+def test_keys_that_would_do_nothing_are_refused_or_warned_of():
+    devices, network = (grid(), load(1)), twin_lines()
+    text = refusal(*devices, network=network, security=losing("east", emergency_v_min_pu=0.99))
+    assert "emergency_v_min_pu: must not be above" in text
+    checked = dcopf.check_case(case(*devices, security=losing(ride_through_hours=2)))
+    assert "security: contingencies: none is named" in checked.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("demand", "far_kw"),
+    [
+        (load(1, losses={"linear_share": 0.1}), 5.2),  # 5 kW more take 5.5 kW
+        (
+            dcopf.EV(
+                name="van", bus="b", arrival=0, departure=1, energy_needed_kwh=8, max_charge_kw=8
+            ),
+            20,
+        ),
+    ],
+)
+def test_a_reserve_is_delivered_through_converters_and_to_vehicles_too(demand, far_kw):
+    given = case(grid(voltage_pu=1), demand, generator(1, max_kw=far_kw), network=twin_lines())
+    assert dcopf.solve(given.replace(reserve={"required_kw": 5})).status == "optimal"
+    with pytest.raises(dcopf.InfeasibleError, match="cannot be delivered"):
+        dcopf.solve(given.replace(reserve={"required_kw": 5, "deliverable": True}))
