@@ -9,7 +9,7 @@ import numpy as np
 
 from dcopf.analyses.power_flow.problem import Droops, FlowProblem, State
 from dcopf.analyses.power_flow.segments import segments_of
-from dcopf.base.arrays import Floats, Indices, Mask
+from dcopf.base.arrays import Floats, Indices, Mask, row_sums
 from dcopf.base.checks import Check, within
 from dcopf.base.errors import InputError, NoSolutionError, listing
 from dcopf.case.case import Case, circuit_of, site_of
@@ -258,6 +258,8 @@ class Controls:
         yield places, within("limit_kw", "power rating", power_kw, *self.settings[[_LEAST, _MOST]])
 
     def _by_bus(self, by_device: Floats, how: np.ufunc = np.add, start: float = 0) -> Floats:
+        if how is np.add:
+            return start + row_sums(by_device.T, self.bus, len(self.circuit.buses)).T
         totals = np.full((len(by_device), len(self.circuit.buses)), float(start))
         how.at(totals.T, self.bus, by_device.T)
         return totals

@@ -163,19 +163,19 @@ class SetPoints:
         return FlowAfter(controls, state, power_kw, dropped_kw)
 
     def _controls(self, contingency: Contingency, circuit: Circuit, steps: Indices) -> Controls:
-        site, devices, kept = self.site, list[Device](), list[int]()
-        settings = self.settings[:, steps]
-        for at, device in enumerate(site.devices):
-            if left := device.after_loss_of(contingency.device, contingency.pole, site):
-                devices.append(left)
-                kept.append(at)
-                settings[[_LEAST, _MOST], :, at] /= 1 if left is device else 2
+        site, settings = self.site, self.settings.take(steps, axis=1)
+        devices, kept = list(site.devices), list(range(len(site.devices)))
+        if lost := contingency.device:
+            left = [device.after_loss_of(lost, contingency.pole, site) for device in devices]
+            is_halved = [own is not device for own, device in zip(left, devices, strict=True)]
+            settings[_LEAST : _MOST + 1, :, is_halved] /= 2
+            devices, kept = list(filter(None, left)), [at for at in kept if left[at]]
         after, is_tied = replace(site, devices=tuple(devices), circuit=circuit), None
         if isinstance(circuit, BipolarCircuit):
             is_tied = wiring.tied_poles(after, circuit).T[steps]
         unused_kw = np.zeros((len(steps), len(kept)))
-        for at, device in enumerate(devices):
-            unused_kw[:, at] = spared_kw(device, after)[steps] if device.losses else 0
+        for at in (at for at, device in enumerate(devices) if device.losses):
+            unused_kw[:, at] = spared_kw(devices[at], after)[steps]
         droops, settings = self.droop_pu_per_kw[kept], settings[..., kept]
         controls = Controls(circuit, devices, droops, settings, unused_kw, is_tied)
         return _with_references(controls, self.voltage_pu[steps][:, kept])
@@ -234,6 +234,9 @@ def _with_references(controls: Controls, voltage_pu: Floats) -> Controls:
             own_pu = np.where(held_pu > 0, held_pu, voltage_pu[:, links])
             settings[_VOLTAGE][:, links] = np.where(may_hold, own_pu, settings[_VOLTAGE][:, links])
 
+    is_set = ~np.isnan(settings[_VOLTAGE]).all(axis=1)
+    if is_set.all() and not (circuit.parts.any() or links or circuit.has_bipolar_parts):
+        return controls
     feed_through_converters()
     if (droops := controls.unreferenced()[:, ports] & may_droop).any():
         settings[_VOLTAGE][droops] = voltage_pu[droops]

@@ -15,6 +15,9 @@ from dcopf.devices.site import Site
 from dcopf.model.ride_through import RideThrough
 from dcopf.model.spec import among_devices
 
+# Of what stores can give. Too little overloads the lines, and too much raises the voltages.
+_SHARES = 0, 0.5, 0.25
+
 
 def has_power_flow(site: Site) -> bool:
     has_lines = site.circuit is not None and len(site.circuit.buses) > 1
@@ -74,5 +77,7 @@ def trials_of(scheduled: SetPoints, ride_through: RideThrough, ready: Readiness)
         for device in ride_through.responses((0.0, hours))
         if device.name in ready.usable_kwh
     }
-    of_firm = [least.with_stores(stores_kw, 0), firm.with_stores(stores_kw, 1)]
-    return Trials((whole, whole.at_least_power(sources)), of_firm)
+    of_firm = [least.with_stores(stores_kw, share) for share in (_SHARES if stores_kw else (0,))]
+    return Trials(
+        (whole, whole.at_least_power(sources)), [*of_firm, firm.with_stores(stores_kw, 1)]
+    )
