@@ -11,9 +11,12 @@ _MOST_SHOWN = 40
 def check(case: CaseName) -> None:
     """Validate a case without solving it, and show how each file was read."""
     from dcopf.analyses.memory import solve_problems
+    from dcopf.analyses.small_signal.margin import require_dynamics
     from dcopf.model.formulation import formulate
 
     found = dcopf.check_case(case)
+    if (security := found.case.security) and security.min_decay_per_s is not None:
+        require_dynamics(found.case)
     too_large = solve_problems(found.case)
     warnings = [*found.warnings, *too_large]
     if (found.case.constraints or found.case.objectives) and not too_large:

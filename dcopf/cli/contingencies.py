@@ -27,7 +27,7 @@ def contingencies(
         float | None, typer.Option(metavar="H", help="The ride-through, in place of the case's.")
     ] = None,
     unsecured: Annotated[
-        bool, typer.Option("--unsecured", help="Solve the case without its contingencies.")
+        bool, typer.Option("--unsecured", help="Solve the case without its [security].")
     ] = False,
 ) -> None:
     """Find what the loss of each line, source or converter would do to a schedule.
@@ -55,7 +55,7 @@ def contingencies(
     if schedule is None:
         assert given is not None
         given.replace(security=security)  # a wrong name is refused before a long solve
-        to_solve = given.replace(security=own.replace(contingencies=())) if unsecured else given
+        to_solve = given.replace(security=None) if unsecured else given
         schedule = dcopf.solve(to_solve, **vars(solving), progress=progress)
     output.deliver(
         dcopf.analyse_contingencies(

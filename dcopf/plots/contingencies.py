@@ -19,7 +19,7 @@ _MOST_ROWS = 16
 _QUANTITIES = {
     "lost_kw": ("Load lost at once", "kW", "no load is lost"),
     "shortfall_kw": ("Firm demand unserved", "kW", "secure"),
-    "ride_through_hours": ("Ride-through", "h", "no store is used"),
+    "ride_through_hours": ("Ride-through", "h", "no store runs down"),
 }
 _HARMLESS = "0.95"
 

@@ -121,11 +121,14 @@ class SecureDispatch:
         """One that fails again may wander from step to step as the stores are moved. So it comes in
         at every step at which it needs a store or a unit that can be off.
         """
-        table = np.array(list(shortfalls_kw.values()))
-        is_worst = (np.argsort(np.argsort(-table, axis=0), axis=0) < _ADDED_AT_A_STEP) & (table > 0)
         by_name = {own.name: own for own in contingencies}
+        self._failures = dict.fromkeys(shortfalls_kw, 0) | self._failures
+        # Lost devices come first: they keep the quicker route, and mending them may mend the lines.
+        of_devices = {name: kw for name, kw in shortfalls_kw.items() if not by_name[name].lines}
+        table = np.array(list((shortfalls_kw := of_devices or shortfalls_kw).values()))
+        is_worst = (np.argsort(np.argsort(-table, axis=0), axis=0) < _ADDED_AT_A_STEP) & (table > 0)
         for name, is_added in zip(shortfalls_kw, is_worst, strict=True):
-            self._failures[name] = self._failures.get(name, 0) + bool(is_added.any())
+            self._failures[name] += bool(is_added.any())
             if self._failures[name] > 2 and is_added.any() and not self._deadline.passed:
                 steps = self._left_out(by_name[name], screening)
                 bare = ready.reduced(0, None)

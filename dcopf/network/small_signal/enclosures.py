@@ -56,7 +56,7 @@ class Cells:
     def _sum_enclosure(self, is_in: Mask) -> tuple[Floats, Floats]:
         """The eigenvalues within a circle move in sum by Σ Res tr((Z·D)ᵏ)/k, where Z is the
         response of all modes, even if they coincide. Kato (1966), Perturbation Theory for Linear
-        Operators, II.2.2. The terms beyond the second are bounded on the circle.
+        Operators. The terms beyond the second are bounded on the circle.
         """
         values, half, inputs, outputs = self._values, self._half, self._inputs, self._outputs
         distance = np.abs(values - values.mean(axis=1, where=is_in, keepdims=True))

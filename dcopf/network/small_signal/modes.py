@@ -1,4 +1,4 @@
-"""Eigenvalues, and how they move. Kundur (1994), Power System Stability and Control, 12.2."""
+"""Eigenvalues, and how they move. Kundur (1994), Power System Stability and Control."""
 
 from typing import NamedTuple, TypeAlias
 
