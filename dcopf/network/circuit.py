@@ -208,12 +208,10 @@ class Circuit:
         vars(after)["has_no_line"] = self.has_no_line  # a bus that is left alone keeps its band
         return after
 
-    def has_lines_of(self, other: "Circuit") -> bool:
-        """With the same ratings."""
-        return self is other or (
-            self.line_names == other.line_names
-            and np.array_equal(self.max_current_a, other.max_current_a)
-        )
+    def current_ratio(self, normal: "Circuit") -> float:
+        """Its ratings over those of the same lines in normal operation."""
+        is_rated = np.isfinite(normal.max_current_a)
+        return float((self.max_current_a[is_rated] / normal.max_current_a[is_rated]).max(initial=1))
 
     @cached_property
     def _positions(self) -> dict[str, int]:

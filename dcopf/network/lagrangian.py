@@ -44,11 +44,10 @@ def least_value(
     drop, cone, current_slope = loss_multipliers(circuit, flow.state, adjoint, weights)
     rho = current / voltage[circuit.from_bus]
     flow_slope = price[circuit.from_bus] - price[circuit.to_bus] + 2 * (cone * rho - r * drop)
-    driven = (circuit.v_max_pu - circuit.v_min_pu) / np.maximum(r, 1e-100) + np.where(r, 0, np.inf)
-    most = np.minimum(np.minimum(driven, network.max_current[:, None]), limits.most_current)
-    by_line = (
-        np.minimum(current_slope - cone, 0) * most - np.abs(flow_slope) * circuit.v_max_pu
-    ) * most
+    lowest_pu, highest_pu = limits.lowest_pu.min(), limits.highest_pu.max()  # of any copy
+    driven = (highest_pu - lowest_pu) / np.maximum(r, 1e-100) + np.where(r, 0, np.inf)
+    most = np.minimum(np.minimum(driven, limits.ratings(network.max_current)), limits.most_current)
+    by_line = (np.minimum(current_slope - cone, 0) * most - np.abs(flow_slope) * highest_pu) * most
 
     slope = circuit.ends @ np.vstack([drop - cone * rho**2, -drop])
     if weights.square_voltage is not None:

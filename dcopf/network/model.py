@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import ClassVar
 
@@ -167,7 +168,7 @@ class NetworkCopies:
     def is_written(self) -> bool:
         """One power flow serves all copies, so it cannot where a contingency changes the lines."""
         first = self.copies[0].circuit
-        return any(c.is_written or not c.circuit.has_lines_of(first) for c in self.copies)
+        return any(c.is_written or c.circuit.line_names != first.line_names for c in self.copies)
 
     def add_controls(self) -> None:
         """The reduced route sets the voltages of a monopolar network itself."""
@@ -210,9 +211,11 @@ class NetworkCopies:
     def _interface(
         self, equations: NetworkEquations, limits: Limits, injections: _ByCopy, scales: Floats
     ) -> NetworkInterface:
+        ratios = [own.circuit.current_ratio(self.copies[0].circuit) for own in self.copies]
+        counts = [own.lowest_pu.shape[1] for own in self.copies]
         return NetworkInterface(
             equations,
-            limits,
+            replace(limits, current_ratio=np.repeat(ratios, counts)),
             *self._injections(injections, limits.lowest_pu.shape, scales),
             self._observed([copy.deviations for copy in self.copies], scales),
             self._observed([copy.square_voltages for copy in self.copies], scales),

@@ -149,7 +149,7 @@ class MonopolarNetwork:
         spread = np.abs(self.distribution_factors) @ (high - low) / 2
         least, most = (
             (middle - spread).clip(min=0),
-            np.minimum(middle + spread, self.max_current[:, None]),
+            np.minimum(middle + spread, limits.ratings(self.max_current)),
         )
         r = self.resistance[:, None]
         return self.lines.sum(r * least**2), self.lines.sum(r * most**2)

@@ -1,5 +1,7 @@
 """Every kind of device goes through every analysis, and a user's own cost what their twins do."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 
@@ -70,7 +72,8 @@ def test_each_kind_rides_through_the_loss_of_the_grid_or_pauses(kind):
             dcopf.solve(given)
         return
     result = dcopf.solve(given, gap=1e-5)
-    assert dcopf.analyse_contingencies(result).is_secure
+    with pytest.warns(dcopf.DcopfWarning) if kind == "flywheel" else nullcontext():
+        assert dcopf.analyse_contingencies(result).is_secure
     if kind in TWINS:
         twin = given.replace(devices=[*given.devices[:2], EACH_KIND[TWINS[kind]]])
         assert result.total_cost == pytest.approx(dcopf.solve(twin, gap=1e-5).total_cost, rel=1e-4)

@@ -219,7 +219,7 @@ class BipolarNetwork:
         currents = current_ranges(least_kw[self.ports], most_kw[self.ports], *voltages)
         middle, reach = self.response.conductor_ranges(*currents)
         least = (np.abs(middle) - reach).clip(min=0)
-        most = np.minimum(np.abs(middle) + reach, self.max_current[:, None])
+        most = np.minimum(np.abs(middle) + reach, limits.ratings(self.max_current))
         r = self.resistance[:, None]
         return self._lines.sum(r * least**2), self._lines.sum(r * most**2)
 

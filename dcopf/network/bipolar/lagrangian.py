@@ -139,8 +139,7 @@ def _penalties(
         weight[:count] = weights.voltage_limit[:count]
     if weights.current_limit is not None:
         weight[count:] = weights.current_limit
-    rating = (circuit.max_current_a * circuit.kw_per_ampere)[:, None]
-    rating = np.broadcast_to(rating, weight[count:].shape)
+    rating = limits.ratings(circuit.max_current_a * circuit.kw_per_ampere)
     low = np.vstack([limits.lowest_pu[:count], -rating])
     high = np.vstack([limits.highest_pu[:count], rating])
     is_held = low == high

@@ -8,6 +8,8 @@ flow takes whatever power is left over.
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from dcopf.base.arrays import Floats, Indices, Mask
 from dcopf.solvers.program.rows import Entries
 
@@ -88,10 +90,21 @@ class Limits:
     """The range of what the devices can give to each bus, for a kind whose bound needs it."""
     is_rough: bool = False
     """Whether a quicker and weaker bound will do."""
+    current_ratio: Floats | None = None
+    """By step, what the ratings of all lines are multiplied by, as after a contingency."""
+
+    def ratings(self, max_current: Floats) -> Floats:
+        """By line and step."""
+        ratio = (
+            np.ones(len(self.most_current)) if self.current_ratio is None else self.current_ratio
+        )
+        return np.asarray(max_current[:, None] * ratio)
 
     def at(self, steps: Indices) -> "Limits":
         """Without the ranges of power."""
-        return Limits(self.lowest_pu[:, steps], self.highest_pu[:, steps], self.most_current[steps])
+        band_pu = self.lowest_pu[:, steps], self.highest_pu[:, steps]
+        ratio = None if self.current_ratio is None else self.current_ratio[steps]
+        return Limits(*band_pu, self.most_current[steps], current_ratio=ratio)
 
 
 class Weights(NamedTuple):

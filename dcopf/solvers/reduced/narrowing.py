@@ -75,4 +75,4 @@ def _limits(
             np.where(weight > 0, np.maximum(low, high - reach_pu), low),
             np.where(weight < 0, np.minimum(high, low + reach_pu), high),
         )
-    return Limits(low, high, limits.most_current, least_kw, most_kw)
+    return replace(limits, lowest_pu=low, highest_pu=high, least_kw=least_kw, most_kw=most_kw)

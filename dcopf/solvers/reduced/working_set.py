@@ -21,6 +21,7 @@ class WorkingSet:
     def __init__(self, space: ReducedSpace, price: Floats) -> None:
         self._space, limits, equations = space, space.limits, space.equations
         self._rated = np.flatnonzero(np.isfinite(equations.max_current))
+        self._ratings = limits.ratings(equations.max_current[self._rated])
         self._sign = np.where(price < 0, -1.0, 1.0)
         self._held_bus = np.full(price.shape, -1, dtype=np.intp)
         self._level = np.ones(price.shape)
@@ -46,7 +47,8 @@ class WorkingSet:
     def bounds(self) -> tuple[Floats, Floats]:
         space, is_bus = self._space, self.quantities < self._space.buses
         at = self.quantities[is_bus], self.steps[is_bus]
-        upper = np.append(np.zeros(space.buses), space.equations.max_current)[self.quantities]
+        upper, lines = np.zeros(len(is_bus)), self.quantities[~is_bus] - space.buses
+        upper[~is_bus] = self._ratings[np.searchsorted(self._rated, lines), self.steps[~is_bus]]
         lower = -upper
         lower[is_bus], upper[is_bus] = space.limits.lowest_pu[at], space.limits.highest_pu[at]
         return lower, upper
@@ -68,10 +70,7 @@ class WorkingSet:
         excess = np.maximum(limits.lowest_pu - voltage, voltage - limits.highest_pu)
         if not len(self._rated):
             return excess
-        loading = (
-            np.abs(current[self._rated]) / self._space.equations.max_current[self._rated, None]
-        )
-        return np.vstack([excess, loading - 1])
+        return np.vstack([excess, np.abs(current[self._rated]) / self._ratings - 1])
 
     def add_broken(self, flow: FlowSolution) -> bool:
         return self._add(*self._worst(flow, _MOST_NEW), flow)

@@ -310,3 +310,17 @@ def test_a_reserve_is_delivered_through_converters_and_to_vehicles_too(demand, f
     assert dcopf.solve(given.replace(reserve={"required_kw": 5})).status == "optimal"
     with pytest.raises(dcopf.InfeasibleError, match="cannot be delivered"):
         dcopf.solve(given.replace(reserve={"required_kw": 5, "deliverable": True}))
+
+
+@pytest.mark.parametrize(("ratio", "kept_kwh"), [(1, 3), (1.2, 2), (2, 0)])
+def test_wider_ratings_hold_only_after_the_loss_of_a_device(ratio, kept_kwh):
+    """The line carries 5 kW, and more in an emergency. The battery must give the rest of 8 kW."""
+    store = battery(soc_initial=0.4, soc_final="free", max_discharge_kw=9, **IDEAL)
+    devices = grid(1, voltage_pu=1), generator(2, bus="b"), load(8), store
+    security = losing("generator", emergency_current_ratio=ratio)
+    result = solved(*devices, network=one_line(0, max_current_a=50), security=security)
+    given_kwh = 4 - kept_kwh
+    bought_kwh = min(8 - given_kwh, 5)
+    assert result.total_cost == pytest.approx(
+        bought_kwh + 2 * (8 - given_kwh - bought_kwh), abs=1e-4
+    )
