@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
 
 from dcopf.devices import reactive, wiring
 from dcopf.devices.site import Site
@@ -20,6 +19,8 @@ def feeder_problems(site: Site, circuit: Circuit) -> list[str]:
 
 def _loops_of_links(circuit: Circuit) -> Iterator[str]:
     """Nothing settles how such a loop shares its current."""
+    from scipy.cluster.hierarchy import DisjointSet
+
     impedance, joined = circuit.impedance_pu_per_kw, DisjointSet(range(len(circuit.buses)))
     is_link = impedance <= _NEGLIGIBLE * impedance[circuit.is_ac_line].max()
     for line in np.flatnonzero(is_link & circuit.is_ac_line):

@@ -130,6 +130,7 @@ def test_seasons_weekends_and_several_demand_charges(tmp_path):
     assert bill["total"].sum() == pytest.approx(result.total_cost)
 
 
+@pytest.mark.slow
 def test_falling_tiers_a_ratchet_and_an_averaging_interval(tmp_path):
     """PySAM has no interval, so it is given the means of each half hour."""
     result = year(from_file(RATCHET, tmp_path), pv_kw=2, step_minutes=15, has_battery=False)

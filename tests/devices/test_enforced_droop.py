@@ -219,7 +219,7 @@ def test_the_bound_is_below_every_power_of_a_free_device(seed, kind):
     assert comes_back(site, result)
 
 
-@pytest.mark.parametrize("kind", ["monopolar", "bipolar"])
+@pytest.mark.parametrize("kind", ["monopolar", pytest.param("bipolar", marks=pytest.mark.slow)])
 def test_security_agrees_with_the_power_flow_without_the_line(kind):
     ring = random_ring(6, kind).with_values({"network.v_min_pu": 0.95})
     opened = ring.replace(network=ring.network.replace(lines=ring.network.lines[:2]))

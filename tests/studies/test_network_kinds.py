@@ -135,6 +135,7 @@ def test_sensitivities_of_a_bipolar_mesh_against_finite_differences():
         assert_slopes(site, state, changed, 0.001)
 
 
+@pytest.mark.slow
 def test_poles_by_load_are_never_worse_than_by_bus():
     """91.6628 kW is the best by bus, by enumeration."""
     found = studies.assign_poles(dcopf.load_case("bipolar_21"), per="load")
