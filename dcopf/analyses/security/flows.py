@@ -41,6 +41,8 @@ class FlowAfter(NamedTuple):
     """What each device gives to the bus that it controls."""
     dropped_kw: Floats
     """The load at buses that nothing energises."""
+    may_supply: Mask
+    """By device. One that is set to give nothing here may yet start, or empty itself."""
 
     @property
     def _live_pu(self) -> Floats:
@@ -68,9 +70,7 @@ class FlowAfter(NamedTuple):
         given_kw = np.nan_to_num(np.hstack([self.power_kw, -controls.drawn_kw(self.power_kw)]))
         injected_kw = row_sums(given_kw.T, ends, len(circuit.buses)).T
         injected_kw[is_dead := self.state.voltage_pu == 0] = 0
-        may_supply = controls.settings[_MOST] > 0
-        may_supply &= [device.role != "demand" for device in controls.devices]
-        is_stranded = may_supply & (is_dead[:, controls.bus] | is_dead[:, sources])
+        is_stranded = self.may_supply & (is_dead[:, controls.bus] | is_dead[:, sources])
         state = self._live_pu, current_a, circuit.loss_kw(current_a)
         if isinstance(circuit, BipolarCircuit):
             assert controls.is_tied is not None
@@ -95,6 +95,7 @@ class SetPoints:
     droop_pu_per_kw: Floats
     voltage_pu: Floats
     """That of the schedule, at the bus which each controls."""
+    may_supply: Mask
 
     @classmethod
     def scheduled(cls, site: Site, circuit: Circuit, ready: Readiness) -> "SetPoints":
@@ -114,7 +115,10 @@ class SetPoints:
                 settings[..., at] = _as_scheduled(
                     device, schedules[device.name], site, own_pu[:, at]
                 )
-        return cls(site, settings, droops, own_pu)
+        supply_kw = [site.time.values(device.ratings_kw(site)[0]) for device in site.devices]
+        may_supply = (np.transpose(supply_kw) > 0) | (settings[_MOST] > 0)
+        may_supply &= [device.role != "demand" for device in site.devices]
+        return cls(site, settings, droops, own_pu, may_supply)
 
     def with_instant_ratings(self, most_kw: Mapping[str, Floats]) -> "SetPoints":
         """For a moment, these stores can give more than they could for a whole step."""
@@ -152,15 +156,17 @@ class SetPoints:
 
     def after(self, contingency: Contingency, circuit: Circuit, steps: Indices) -> FlowAfter:
         controls = self._controls(contingency, circuit, steps)
+        left = {device.name for device in controls.devices}
+        may_supply = self.may_supply[steps][:, [own.name in left for own in self.site.devices]]
         try:
             problem, state, power_kw = controls.settled()
         except NoSolutionError:  # converters that feed each other in a ring
             shapes = len(circuit.buses), len(circuit.line_names), 0, len(circuit.buses)
             state = State(*(np.full((len(steps), width), np.nan) for width in shapes))
             unknown_kw = np.full(controls.settings.shape[1:], np.nan)
-            return FlowAfter(controls, state, unknown_kw, np.full(len(steps), np.nan))
+            return FlowAfter(controls, state, unknown_kw, np.full(len(steps), np.nan), may_supply)
         dropped_kw = (problem.load_kw * (state.voltage_pu == 0)).sum(axis=1)
-        return FlowAfter(controls, state, power_kw, dropped_kw)
+        return FlowAfter(controls, state, power_kw, dropped_kw, may_supply)
 
     def _controls(self, contingency: Contingency, circuit: Circuit, steps: Indices) -> Controls:
         site, settings = self.site, self.settings.take(steps, axis=1)

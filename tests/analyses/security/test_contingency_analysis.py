@@ -169,3 +169,18 @@ def test_no_load_is_shed_to_spare_a_small_store():
 def test_in_the_first_moment_a_store_gives_its_rating_however_long_the_steps():
     found = analysed(grid(), load(10), full_store(capacity_kwh=5), network=one_line(0.01))
     assert found.violations.empty
+
+
+@pytest.mark.filterwarnings("ignore:ride_through_hours takes it")
+@pytest.mark.parametrize(
+    "backup",
+    [
+        battery(soc_initial=1, discharge_taper_kw=[[0, 0], [1, 5]]),
+        generator(9, bus="b", no_load_cost_per_hour=1, commitment={}, standby=True),
+    ],
+    ids=["tapered battery", "standby unit"],
+)
+def test_an_island_is_not_dead_while_it_has_a_backup_at_rest(backup):
+    found = analysed(grid(), load(2), backup, network=one_line(0.01), hours=1)
+    assert found.is_secure
+    assert not found.lost_kw.to_numpy().any()
