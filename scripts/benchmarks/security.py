@@ -35,7 +35,7 @@ def meshed_case(*, is_rated: bool = True) -> dcopf.Case:
     lines = zip(case.network.lines, ratings_a, strict=True)
     rated = [line.replace(max_current_a=most_a) if is_rated else line for line, most_a in lines]
     security = dcopf.Security(
-        contingencies="*",
+        contingencies=("*",),
         ride_through_hours=1,
         emergency_v_min_pu=0.9,
         emergency_current_ratio=1.25,

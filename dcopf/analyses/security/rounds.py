@@ -18,7 +18,7 @@ from dcopf.analyses.results.security import SecurityOutcome
 from dcopf.analyses.security.explanation import MOST_FINDINGS
 from dcopf.analyses.security.readiness import Readiness
 from dcopf.analyses.security.screening import Screening, Search
-from dcopf.base.arrays import Floats, Indices
+from dcopf.base.arrays import Floats, Indices, floats
 from dcopf.case.security import Contingency, named_contingencies
 from dcopf.model.formulation import Formulation
 from dcopf.model.spec import BlockSpec
@@ -151,15 +151,15 @@ class SecureDispatch:
         spec, (cost, first, shortfalls_kw) = formulation.block.spec, self._first
         screening, rows = self._screening(spec), {}
         nearly = _readiness(screening, formulation, outcome).reduced(_NEARLY, first)
-        binds = pd.DataFrame(index=spec.site.time.index())
+        index, binds = spec.site.time.index(), dict[str, Floats]()
         for own in self._contingencies(spec):
             steps = self.secured.get(own.name, np.empty(0, dtype=np.intp))
             tight_kw = screening.shortfall_kw(own, nearly, steps)
             if len(binding := steps[np.isfinite(tight_kw) & (tight_kw > 0)]):
-                binds[own.name] = np.isin(np.arange(len(binds)), binding) * 1.0
+                binds[own.name] = floats(np.isin(np.arange(len(index)), binding))
             short_kw = shortfalls_kw.get(own.name, np.zeros(1))
             rows[own.name] = len(binding), len(steps), int(np.count_nonzero(short_kw))
-        return SecurityOutcome.of(cost, rows, binds)
+        return SecurityOutcome.of(cost, rows, pd.DataFrame(binds, index))
 
 
 def _readiness(screening: Screening, formulation: Formulation, outcome: Outcome) -> Readiness:

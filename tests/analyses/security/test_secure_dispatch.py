@@ -1,7 +1,10 @@
 """Dispatch that survives each contingency, against closed forms and against the whole program."""
 
 import math
+import warnings
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import dcopf
@@ -324,3 +327,14 @@ def test_wider_ratings_hold_only_after_the_loss_of_a_device(ratio, kept_kwh):
     assert result.total_cost == pytest.approx(
         bought_kwh + 2 * (8 - given_kwh - bought_kwh), abs=1e-4
     )
+
+
+@pytest.mark.slow
+def test_more_than_a_hundred_contingencies_may_bind():
+    """At each step one unit serves the load, and the store keeps the 1 kWh that covers its loss."""
+    units = [pv(kw, name=f"unit_{n}") for n, kw in enumerate(np.eye(102).tolist())]
+    store = battery(soc_min=0, soc_initial=0.1, soc_final="free", **IDEAL)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", pd.errors.PerformanceWarning)
+        result = solved(*units, load(1), store, steps=102, security=losing("pv"))
+    assert result.security.binding.to_numpy() == pytest.approx(np.eye(102))
