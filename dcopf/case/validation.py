@@ -25,6 +25,7 @@ from dcopf.data.schema.record import Record
 from dcopf.data.schema.time import Time
 from dcopf.devices import droop, wiring
 from dcopf.devices.base import Device
+from dcopf.devices.droop import is_enforced
 from dcopf.devices.horizon_end import HorizonEnd
 from dcopf.devices.joint.demand_response import DemandResponse
 from dcopf.devices.joint.reserve import Reserve
@@ -206,7 +207,7 @@ def checked_parts(
         problems += [
             f"reserve: deliverable: cannot be checked beside the enforced control of {d.label(d)}"
             for d in site.devices
-            if d.control and d.control.enforced
+            if is_enforced(d)
         ]
     if security and not problems:
         offered = plan.offered_names if plan else []

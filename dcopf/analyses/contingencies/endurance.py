@@ -14,6 +14,7 @@ from dcopf.base.arrays import Floats, Indices, floats
 from dcopf.base.errors import DcopfWarning
 from dcopf.case.security import Contingency
 from dcopf.devices.declarations import CUTS
+from dcopf.devices.droop import is_enforced
 from dcopf.model.block import ModelBlock
 from dcopf.model.ride_through import Phase, start_delays_hours
 from dcopf.model.shortfall import shortfall_amounts
@@ -74,7 +75,7 @@ def warn_of_changing_powers(screening: Screening, ready: Readiness) -> None:
     for store in ride_through.responses(ride_through.phases[0]):
         if store.name in ready.usable_kwh and np.any(store.ratings_kw(screening.site)[0]):
             has_plain_limits = store.lasting_kw(plenty_kwh, 1, screening.site).any()
-            if not has_plain_limits or (store.control and store.control.enforced):
+            if not has_plain_limits or is_enforced(store):
                 warnings.warn(
                     f"ride_through_hours takes it that {store.name!r} can keep its first power "
                     "until it is empty, and never fills up; shortfall_kw does not",

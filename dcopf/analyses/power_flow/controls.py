@@ -24,7 +24,7 @@ from dcopf.network.circuit import Circuit
 
 _MOST_ROUNDS = 200
 _LEAST_DAMPING, _MOST_DAMPING = 0.25, 2
-_POWER, _VOLTAGE, _LEAST, _MOST, _BY_CURRENT, _BY_RESISTANCE = range(6)  # layers of the settings
+POWER, VOLTAGE, LEAST, MOST, BY_CURRENT, BY_RESISTANCE = range(6)  # layers of the settings
 
 
 class Settled(NamedTuple):
@@ -77,7 +77,7 @@ class Controls:
                 if link and link.to_bus == device.bus and not droops[column]:
                     # A balancer has nothing to hold where a device on both poles does its work.
                     is_idle = is_tied[:, circuit.bipolar_names.index(link.to_bus)]
-                    settings[_VOLTAGE, is_idle, column] = np.nan
+                    settings[VOLTAGE, is_idle, column] = np.nan
             controls = replace(controls, is_tied=is_tied)
         if not circuit.has_ac_lines:
             return controls
@@ -91,8 +91,7 @@ class Controls:
     def _loads_kvar(self, site: Site) -> Floats:
         """Each load keeps its power factor."""
         drawn_kw = (
-            self.settings[[_POWER, _BY_CURRENT, _BY_RESISTANCE]]
-            * np.array([-1, 1, 1])[:, None, None]
+            self.settings[[POWER, BY_CURRENT, BY_RESISTANCE]] * np.array([-1, 1, 1])[:, None, None]
         )
         kvar = np.zeros(drawn_kw.shape)
         for column, device in enumerate(self.devices):
@@ -114,7 +113,7 @@ class Controls:
     @property
     def holds(self) -> Mask:
         """Where a device holds its bus at one voltage."""
-        return np.asarray(~np.isnan(self.settings[_VOLTAGE]) & (self.droop_pu_per_kw == 0))
+        return np.asarray(~np.isnan(self.settings[VOLTAGE]) & (self.droop_pu_per_kw == 0))
 
     def at(self, steps: Indices) -> "Controls":
         is_tied = None if self.is_tied is None else self.is_tied[steps]
@@ -139,9 +138,9 @@ class Controls:
             replace(self, settings=self.settings.copy()),
             self._reversed(links, sources),
         )
-        controls.settings[_VOLTAGE][is_reversed] = np.nan
+        controls.settings[VOLTAGE][is_reversed] = np.nan
         steps, columns = np.nonzero(is_reversed)
-        power_kw = controls.settings[_POWER].copy()
+        power_kw = controls.settings[POWER].copy()
         # What a balancer draws from one pole relieves the other, so a full step would overshoot.
         is_damped = np.zeros(len(links), dtype=np.bool_)
         if isinstance(self.circuit, BipolarCircuit):
@@ -169,14 +168,14 @@ class Controls:
             power_kw[:, links] += change_kw * damping
             if np.abs(change_kw).max(initial=0) <= 1e-11 * np.abs(power_kw).max():
                 return Settled(problem, state, found_kw)
-            controls.settings[_POWER][is_reversed] = power_kw[is_reversed]
+            controls.settings[POWER][is_reversed] = power_kw[is_reversed]
         raise NoSolutionError(
             "the converters find no steady state: they feed each other in a ring. "
             "Give one of them a control with power_kw"
         )
 
     def _reversed(self, links: list[int], sources: Indices) -> Mask:
-        is_reversed = np.zeros(self.settings[_POWER].shape, dtype=np.bool_)
+        is_reversed = np.zeros(self.settings[POWER].shape, dtype=np.bool_)
         if links:
             is_adrift, parts = self.unreferenced(), self.circuit.parts
             for column in links:
@@ -240,7 +239,7 @@ class Controls:
 
     def _power_kw(self, problem: FlowProblem, state: State) -> tuple[Floats, Floats]:
         """By device; and what each bus lacks, which the devices that hold it share equally."""
-        power_kw, droops = self.settings[_POWER].copy(), self.droop_pu_per_kw > 0
+        power_kw, droops = self.settings[POWER].copy(), self.droop_pu_per_kw > 0
         holds = self.holds
         power_kw[holds | droops] = 0
         np.add.at(power_kw.T, self._owners, state.droop_kw.T)
@@ -248,14 +247,14 @@ class Controls:
         lacking_kw -= problem.supply_kw + self._by_bus(power_kw * droops)
         voltage_pu = state.voltage_pu[:, self.bus]
         power_kw -= (
-            self.settings[_BY_CURRENT] + self.settings[_BY_RESISTANCE] * voltage_pu
+            self.settings[BY_CURRENT] + self.settings[BY_RESISTANCE] * voltage_pu
         ) * voltage_pu
         share_kw = lacking_kw / self._by_bus(holds.astype(np.float64)).clip(min=1)
         return np.where(holds, share_kw[:, self.bus], power_kw), lacking_kw
 
     def rating_checks(self, power_kw: Floats) -> Iterator[tuple[list[str], Check]]:
         places = [device.label(device) for device in self.devices]
-        yield places, within("limit_kw", "power rating", power_kw, *self.settings[[_LEAST, _MOST]])
+        yield places, within("limit_kw", "power rating", power_kw, *self.settings[[LEAST, MOST]])
 
     def _by_bus(self, by_device: Floats, how: np.ufunc = np.add, start: float = 0) -> Floats:
         if how is np.add:

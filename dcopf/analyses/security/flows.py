@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcopf.analyses.power_flow.controls import Controls, settings_of
+from dcopf.analyses.power_flow.controls import LEAST, MOST, POWER, VOLTAGE, Controls, settings_of
 from dcopf.analyses.power_flow.problem import State
 from dcopf.analyses.security.readiness import Readiness
 from dcopf.base.arrays import Floats, Indices, Mask, row_sums
@@ -19,7 +19,7 @@ from dcopf.base.errors import NoSolutionError
 from dcopf.case.security import Contingency
 from dcopf.devices import wiring
 from dcopf.devices.base import Device, Schedule
-from dcopf.devices.droop import as_committed
+from dcopf.devices.droop import as_committed, is_enforced
 from dcopf.devices.site import Site
 from dcopf.devices.supplied import spared_kw
 from dcopf.network.audit import limit_checks, network_checks
@@ -28,7 +28,6 @@ from dcopf.network.bipolar.circuit import BipolarCircuit
 from dcopf.network.circuit import Circuit
 
 _DROOP_PU = 0.05
-_POWER, _VOLTAGE, _LEAST, _MOST, _BY_CURRENT, _BY_RESISTANCE = range(6)
 _TOLERANCE_PU = 1e-8
 
 
@@ -116,7 +115,7 @@ class SetPoints:
                     device, schedules[device.name], site, own_pu[:, at]
                 )
         supply_kw = [site.time.values(device.ratings_kw(site)[0]) for device in site.devices]
-        may_supply = (np.transpose(supply_kw) > 0) | (settings[_MOST] > 0)
+        may_supply = (np.transpose(supply_kw) > 0) | (settings[MOST] > 0)
         may_supply &= [device.role != "demand" for device in site.devices]
         return cls(site, settings, droops, own_pu, may_supply)
 
@@ -124,9 +123,9 @@ class SetPoints:
         """For a moment, these stores can give more than they could for a whole step."""
         settings = self.settings.copy()
         for at, device in enumerate(self.site.devices):
-            if device.name in most_kw and not (device.control and device.control.enforced):
+            if device.name in most_kw and not is_enforced(device):
                 own_kw = wiring.controlled_kw(device, most_kw[device.name], self.site)
-                settings[_MOST, :, at] = np.maximum(own_kw, settings[_POWER, :, at])
+                settings[MOST, :, at] = np.maximum(own_kw, settings[POWER, :, at])
         return replace(self, settings=settings)
 
     def with_powers(self, power_kw: Mapping[str, Floats]) -> "SetPoints":
@@ -143,7 +142,7 @@ class SetPoints:
         settings = self.settings.copy()
         for at, device in enumerate(self.site.devices):
             if device.name in most_kw:
-                for layer, own in ((_POWER, share), (_LEAST, 0), (_MOST, 1)):
+                for layer, own in ((POWER, share), (LEAST, 0), (MOST, 1)):
                     own_kw = own * most_kw[device.name]
                     settings[layer, :, at] = wiring.controlled_kw(device, own_kw, self.site)
         return replace(self, settings=settings)
@@ -151,7 +150,7 @@ class SetPoints:
     def at_least_power(self, names: Sequence[str]) -> "SetPoints":
         """These sources are set as near to 0 as they can go."""
         settings, chosen = self.settings.copy(), [d.name in names for d in self.site.devices]
-        settings[_POWER][:, chosen] = np.clip(0, settings[_LEAST], settings[_MOST])[:, chosen]
+        settings[POWER][:, chosen] = np.clip(0, settings[LEAST], settings[MOST])[:, chosen]
         return replace(self, settings=settings)
 
     def after(self, contingency: Contingency, circuit: Circuit, steps: Indices) -> FlowAfter:
@@ -174,7 +173,7 @@ class SetPoints:
         if lost := contingency.device:
             left = [device.after_loss_of(lost, contingency.pole, site) for device in devices]
             is_halved = [own is not device for own, device in zip(left, devices, strict=True)]
-            settings[_LEAST : _MOST + 1, :, is_halved] /= 2
+            settings[LEAST : MOST + 1, :, is_halved] /= 2
             devices, kept = list(filter(None, left)), [at for at in kept if left[at]]
         after, is_tied = replace(site, devices=tuple(devices), circuit=circuit), None
         if isinstance(circuit, BipolarCircuit):
@@ -226,28 +225,28 @@ def _with_references(controls: Controls, voltage_pu: Floats) -> Controls:
     sources = [
         circuit.position(controls.devices[at].bus, controls.devices[at].pole) for at in links
     ]
-    held_pu, settings[_VOLTAGE][:, links] = settings[_VOLTAGE][:, links], np.nan
-    width_kw = settings[_MOST] - settings[_LEAST]
+    held_pu, settings[VOLTAGE][:, links] = settings[VOLTAGE][:, links], np.nan
+    width_kw = settings[MOST] - settings[LEAST]
     may_droop = np.isfinite(width_kw) & (width_kw > 0) & (controls.droop_pu_per_kw == 0)
     may_droop[:, links] = False
 
     def feed_through_converters() -> None:
         for _ in range(len(links)):
             is_adrift = controls.unreferenced()
-            is_unset = np.isnan(settings[_VOLTAGE][:, links]) & ~is_adrift[:, sources]
+            is_unset = np.isnan(settings[VOLTAGE][:, links]) & ~is_adrift[:, sources]
             if not (may_hold := is_unset & (is_adrift[:, ports[links]] | (held_pu > 0))).any():
                 break
             own_pu = np.where(held_pu > 0, held_pu, voltage_pu[:, links])
-            settings[_VOLTAGE][:, links] = np.where(may_hold, own_pu, settings[_VOLTAGE][:, links])
+            settings[VOLTAGE][:, links] = np.where(may_hold, own_pu, settings[VOLTAGE][:, links])
 
-    is_set = ~np.isnan(settings[_VOLTAGE]).all(axis=1)
+    is_set = ~np.isnan(settings[VOLTAGE]).all(axis=1)
     if is_set.all() and not (circuit.parts.any() or links or circuit.has_bipolar_parts):
         return controls
     feed_through_converters()
     if (droops := controls.unreferenced()[:, ports] & may_droop).any():
-        settings[_VOLTAGE][droops] = voltage_pu[droops]
+        settings[VOLTAGE][droops] = voltage_pu[droops]
         # A rating far beyond the site's own power would make a droop too stiff to resolve.
-        widest_kw = 10 * np.abs(settings[_POWER]).sum(axis=1).max() or np.inf
+        widest_kw = 10 * np.abs(settings[POWER]).sum(axis=1).max() or np.inf
         ranges_kw = np.where(droops, width_kw, 0).max(axis=0).clip(max=widest_kw)
         own = controls.droop_pu_per_kw + _DROOP_PU / np.where(ranges_kw, ranges_kw, np.inf)
         controls = replace(controls, droop_pu_per_kw=own)

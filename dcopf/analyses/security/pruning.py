@@ -9,6 +9,7 @@ from dcopf.analyses.security.screening import Screening, Search
 from dcopf.base.arrays import Indices
 from dcopf.case.security import Contingency, named_contingencies
 from dcopf.devices.base import Device
+from dcopf.devices.droop import is_enforced
 from dcopf.devices.site import Site
 from dcopf.model.spec import BlockSpec
 from dcopf.network.circuit import Circuit
@@ -42,5 +43,5 @@ def _gains_by_more(device: Device, site: Site) -> bool:
     return (
         all(state.is_self_managed for state in states)
         and set(device.first_stage_outputs()) <= {"on"}
-        and not (device.control and device.control.enforced)
+        and not is_enforced(device)
     )

@@ -11,6 +11,7 @@ from dcopf.analyses.security.readiness import Readiness
 from dcopf.base.arrays import Floats
 from dcopf.devices import wiring
 from dcopf.devices.base import Device
+from dcopf.devices.droop import is_enforced
 from dcopf.devices.site import Site
 from dcopf.model.ride_through import RideThrough
 from dcopf.model.spec import among_devices
@@ -39,7 +40,7 @@ def may_try(ride_through: RideThrough) -> bool:
 
 
 def _is_plain(device: Device, site: Site) -> bool:
-    if device.control and device.control.enforced:
+    if is_enforced(device):
         return False
     if device.role != "demand":
         return True
