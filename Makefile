@@ -1,11 +1,17 @@
 PYTHON ?= python3
-CASE ?= six_bus_brest_summer
+CASE ?= six_bus_outage
 BIN := .venv/bin
 
-.PHONY: run test test-slow test-lowest test-newest lint benchmark
+.PHONY: run docs test test-slow test-lowest test-newest lint benchmark
 
 run: .venv/installed
 	$(BIN)/dcopf solve $(CASE) --out results
+
+# Built anew each time, because the examples' pictures depend on all of the code.
+docs: .venv/installed-docs
+	rm -rf build/docs docs/gallery
+	OPENBLAS_NUM_THREADS=1 $(BIN)/sphinx-build --quiet --fail-on-warning docs build/docs
+	@echo "Open build/docs/index.html"
 
 test: .venv/installed-dev
 	@$(BIN)/python -m compileall -q dcopf  # many tests start the command anew
@@ -35,6 +41,10 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
 
+.venv/installed-docs: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[docs]'
+	@touch .venv/installed $@
+
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
-	@touch .venv/installed $@
+	@touch .venv/installed .venv/installed-docs $@
