@@ -9,6 +9,7 @@ from dcopf.data.schema.series import EmissionSeries, FlagSeries, PowerSeries, Pr
 from dcopf.devices.base import PAUSES, BusName, Device, Outputs, Schedule
 from dcopf.devices.declarations import (
     ForecastErrors,
+    ReachedLimit,
     SetPoint,
     State,
     StateOfCharge,
@@ -36,6 +37,7 @@ __all__ = [
     "Positive",
     "PowerSeries",
     "PriceSeries",
+    "ReachedLimit",
     "Record",
     "Schedule",
     "SetPoint",

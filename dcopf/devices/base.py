@@ -19,6 +19,7 @@ from dcopf.devices.declarations import (
     ForecastErrors,
     GridConnection,
     Margins,
+    ReachedLimit,
     SetPoint,
     StandbyStart,
     State,
@@ -388,3 +389,14 @@ class Device(Record):
     def charge_curve(self, schedule: Schedule, site: Site) -> StateOfCharge | None:
         """For the plot of the state of charge."""
         return None
+
+    def reached_limits(self, schedule: Schedule, site: Site) -> Iterable[ReachedLimit]:
+        """The limits that a report lists if the schedule reaches them."""
+        return ()
+
+    def without_flexibility(self, site: Site) -> "Device | None":
+        """The device in the baseline of a report, where nothing is stored or moved in time.
+
+        A device that only stores energy returns None, and is then left out.
+        """
+        return self

@@ -10,7 +10,7 @@ from dcopf.base.arrays import Floats, floats
 from dcopf.base.checks import Check, equal, within
 from dcopf.data.schema.fields import Efficiency, NonNegative
 from dcopf.devices.base import BusName, Device, Outputs, Power, Schedule
-from dcopf.devices.declarations import SetPoint, Terminal, Transfer
+from dcopf.devices.declarations import ReachedLimit, SetPoint, Terminal, Transfer
 from dcopf.devices.held_voltage import held_voltage
 from dcopf.devices.losses import NO_LOSSES
 from dcopf.devices.model import DeviceModel
@@ -128,6 +128,15 @@ class Converter(Device):
 
     def costs(self, schedule: Schedule, site: Site) -> dict[str, Floats]:
         return {}
+
+    def reached_limits(self, schedule: Schedule, site: Site) -> Iterator[ReachedLimit]:
+        delivered_kw = schedule["delivered_kw"]
+        if self.max_reverse_kw is None:
+            yield ReachedLimit.of("max_kw", "rating", np.abs(delivered_kw), self.max_kw)
+        else:
+            yield ReachedLimit.of("max_kw", "rating", delivered_kw, self.max_kw)
+            reverse = "max_reverse_kw", "reverse rating"
+            yield ReachedLimit.of(*reverse, -delivered_kw, self.max_reverse_kw)
 
     def default_set_point(self, site: Site) -> SetPoint:
         return SetPoint(voltage_pu=self.voltage_pu or 1)

@@ -5,7 +5,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
-from dcopf.base.arrays import Floats
+import numpy as np
+
+from dcopf.base.arrays import Floats, Mask
 from dcopf.solvers.program.expression import Expression
 
 if TYPE_CHECKING:
@@ -162,6 +164,24 @@ class StateOfCharge(NamedTuple):
     limits: tuple[Floats | float, ...] = ()
     """Each is a number, or one for each step."""
     is_vehicle: bool = False
+
+
+class ReachedLimit(NamedTuple):
+    """A limit of a device, with the steps at which a schedule reaches it."""
+
+    key: str
+    """The path of the key that sets it, such as `max_import_kw`. A larger value eases it."""
+    label: str
+    """Its name in a report, such as "import limit"."""
+    is_reached: Mask
+    """For each step, whether the schedule is at the limit."""
+    largest: float = math.inf
+    """The largest value that the key accepts."""
+
+    @classmethod
+    def of(cls, key: str, label: str, values: Floats, limit: Floats | float) -> "ReachedLimit":
+        """The limit counts as reached where it is above 0 and the values are within 0.1 % of it."""
+        return cls(key, label, np.greater(limit, 0) & (values >= np.multiply(limit, 0.999)))
 
 
 class PlannedPeriod(NamedTuple):

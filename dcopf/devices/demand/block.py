@@ -152,11 +152,21 @@ class Block(Device):
         first = np.isin(np.arange(whole.steps), self._start_ranges(whole)[:, 0] % whole.steps)
         return SetPoint(-self.power_kw * self._running(floats(first), whole)[site.steps])
 
+    def without_flexibility(self, site: Site) -> "Block":
+        return _EarliestBlock.model_construct(**dict(self))
+
     def headroom_range_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
         return schedule["power_kw"], schedule["power_kw"]
 
     def forced_kw(self, site: Site) -> tuple[float, float]:
         return 0, self.power_kw
+
+
+class _EarliestBlock(Block):
+    """A block that starts at the first step of each window."""
+
+    def _start_ranges(self, time: Time) -> Indices:
+        return super()._start_ranges(time)[:, [0, 0]]
 
 
 def _spread(starts: Floats, shape: Floats, time: Time) -> Floats:

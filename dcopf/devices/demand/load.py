@@ -11,7 +11,7 @@ from dcopf.base.checks import Check, equal
 from dcopf.data.schema.fields import Share, instead_of, require
 from dcopf.data.schema.series import CostSeries, NumberSeries, PowerSeries, ShareSeries
 from dcopf.devices.base import AS_SCHEDULED, Device, Outputs, Schedule
-from dcopf.devices.declarations import CUTS, Demand, ForecastErrors, SetPoint
+from dcopf.devices.declarations import CUTS, Demand, ForecastErrors, ReachedLimit, SetPoint
 from dcopf.devices.demand.contract import Contract
 from dcopf.devices.demand.reductions import Curtailment, Interruption, Reduction, Shedding, Wanted
 from dcopf.devices.demand.shifting import Shift
@@ -266,6 +266,19 @@ class Load(Device):
     def with_sheddable_demand(self) -> Self:
         keys = {"critical_share": 0, "critical_kw": None, "shedding": None, "value_of_lost_load": 1}
         return self.model_copy(update=keys)
+
+    def reached_limits(self, schedule: Schedule, site: Site) -> Iterator[ReachedLimit]:
+        if self.shift and (shares := site.time.values(self.shift.max_share)).min() < 1:
+            most_kw = shares * schedule["demand_kw"] * self._factor(schedule["voltage_pu"])
+            label, moved_kw = "share that may shift", schedule["shifted_out_kw"]
+            yield ReachedLimit.of("shift.max_share", label, moved_kw, most_kw)._replace(largest=1)
+
+    def without_flexibility(self, site: Site) -> Self:
+        """It may still be shed. Its `shift` stays with a share of 0, which keeps its outputs."""
+        fixed: dict[str, object] = dict.fromkeys(("curtailment", "interruption", "contract"))
+        if self.shift and site.time.values(self.shift.max_share).any():
+            fixed["shift"] = self.shift.model_copy(update={"max_share": 0.0})
+        return self.model_copy(update=fixed)
 
     def default_set_point(self, site: Site) -> SetPoint:
         return SetPoint(

@@ -13,7 +13,7 @@ from dcopf.data.schema.fields import NonNegative, not_above, switch
 from dcopf.data.schema.record import Record
 from dcopf.data.schema.series import EmissionSeries, PriceSeries
 from dcopf.devices.base import AS_SCHEDULED, Device, Outputs, Schedule, price_warnings
-from dcopf.devices.declarations import ForecastErrors, SetPoint, StandbyStart, State
+from dcopf.devices.declarations import ForecastErrors, ReachedLimit, SetPoint, StandbyStart, State
 from dcopf.devices.emissions import emission_warnings
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.outage_start import elapsed_steps, ready_shares
@@ -113,6 +113,19 @@ class Generator(Device):
             return {}
         per_kwh = 0 if self.emissions_kg_per_kwh is None else self.emissions_kg_per_kwh
         return {"power_kw": site.time.values(per_kwh), "on": self.no_load_emissions_kg_per_hour}
+
+    def reached_limits(self, schedule: Schedule, site: Site) -> Iterator[ReachedLimit]:
+        power_kw = schedule["power_kw"]
+        yield ReachedLimit.of("max_kw", "rating", power_kw, self.max_kw)
+        is_on = site.time.values(schedule.get("on", 1)) > 0.5
+        stays_on = np.append(False, is_on[1:] & is_on[:-1])
+        rise = stays_on * np.diff(power_kw, prepend=0) / site.time.step_hours
+        up, down = self.ramp_kw_per_hour, self.ramp_down_kw_per_hour
+        if up is not None:
+            change = np.abs(rise) if down is None else rise
+            yield ReachedLimit.of("ramp_kw_per_hour", "ramp limit", change, up)
+        if down is not None:
+            yield ReachedLimit.of("ramp_down_kw_per_hour", "ramp-down limit", -rise, down)
 
     def standby_start(self) -> StandbyStart | None:
         return StandbyStart("on", self.standby.start_delay_minutes / 60) if self.standby else None

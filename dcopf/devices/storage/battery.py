@@ -22,7 +22,7 @@ from dcopf.data.schema.fields import (
 from dcopf.data.schema.series import CostSeries, PowerSeries, ShareSeries
 from dcopf.data.schema.time import Time
 from dcopf.devices.base import Device, Outputs, Schedule, price_warnings
-from dcopf.devices.declarations import Margins, State, StateOfCharge
+from dcopf.devices.declarations import Margins, ReachedLimit, State, StateOfCharge
 from dcopf.devices.horizon_end import shortfall_costs
 from dcopf.devices.joint.base import JointConstraints
 from dcopf.devices.model import DeviceModel
@@ -420,6 +420,19 @@ class Battery(Device):
             charge_limits(self, site),
         )
         return StateOfCharge(at_edges, (limits.lowest, limits.highest))
+
+    def reached_limits(self, schedule: Schedule, site: Site) -> Iterator[ReachedLimit]:
+        """Its capacity binds only if it is both full and empty at some steps."""
+        for way in ("charge", "discharge"):
+            most_kw = site.time.values(getattr(self, key := f"max_{way}_kw"))
+            yield ReachedLimit.of(key, f"{way} power", schedule[f"{way}_kw"], most_kw)
+        limits, soc = charge_limits(self, site), schedule["soc"]
+        is_full, is_empty = soc >= limits.highest - 1e-3, soc <= limits.lowest + 1e-3
+        if self.capacity_kwh and (is_full & ~is_empty).any() and is_empty.any():
+            yield ReachedLimit("capacity_kwh", "capacity", is_full | is_empty)
+
+    def without_flexibility(self, site: Site) -> None:
+        return None
 
     def audit(self, schedule: Schedule, site: Site) -> Iterator[Check]:
         charge, discharge, soc = schedule["charge_kw"], schedule["discharge_kw"], schedule["soc"]

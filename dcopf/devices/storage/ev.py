@@ -14,7 +14,7 @@ from dcopf.data.schema.moments import Moment, spans_hours
 from dcopf.data.schema.series import CostSeries, PowerSeries
 from dcopf.data.schema.time import Time
 from dcopf.devices.base import PAUSES, Device, Outputs, Schedule
-from dcopf.devices.declarations import SetPoint, State, StateOfCharge
+from dcopf.devices.declarations import ReachedLimit, SetPoint, State, StateOfCharge
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.site import Site
 from dcopf.solvers.program.expression import Expression
@@ -284,6 +284,19 @@ class EV(Device):
             self.energy_needed_kwh / self.charge_efficiency - visits.so_far(full_kwh) + full_kwh
         )
         return SetPoint(-owed_kwh.clip(0, full_kwh)[site.steps] / hours)
+
+    def reached_limits(self, schedule: Schedule, site: Site) -> Iterator[ReachedLimit]:
+        for way in ("charge", "discharge"):
+            rating_kw = site.time.values(getattr(self, key := f"max_{way}_kw"))
+            most_kw = self._visits(site).presence * rating_kw
+            yield ReachedLimit.of(key, f"{way} power", schedule[f"{way}_kw"], most_kw)
+
+    def without_flexibility(self, site: Site) -> Self:
+        """Its limit is the power of charging at once, which leaves it no other choice."""
+        presence, at_once_kw = self._visits(site).presence, -self.default_set_point(site).power_kw
+        most_kw = at_once_kw / np.where(presence > 0, presence, 1)
+        fixed = {"max_charge_kw": most_kw, "min_charge_kw": 0, "max_discharge_kw": 0}
+        return self.model_copy(update=fixed)
 
     def headroom_range_kw(self, schedule: Schedule, site: Site) -> tuple[Floats, Floats]:
         return schedule["power_kw"], schedule["power_kw"]

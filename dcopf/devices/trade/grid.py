@@ -17,7 +17,7 @@ from dcopf.data.schema.record import one_or_more
 from dcopf.data.schema.series import FlagSeries
 from dcopf.data.schema.time_of_use import TimeOfUse
 from dcopf.devices.base import Outputs, Schedule
-from dcopf.devices.declarations import GridConnection, SetPoint
+from dcopf.devices.declarations import GridConnection, ReachedLimit, SetPoint
 from dcopf.devices.held_voltage import held_voltage
 from dcopf.devices.joint.base import JointConstraints
 from dcopf.devices.model import DeviceModel
@@ -244,6 +244,19 @@ class Grid(Partner):
 
     def billed_amounts(self, schedule: Schedule, site: Site) -> dict[str, Floats]:
         return _added_up((name, amounts) for _, name, amounts in self._charges(schedule, site))
+
+    def reached_limits(self, schedule: Schedule, site: Site) -> Iterator[ReachedLimit]:
+        """Limits that it shares with neighbours cannot be judged from its schedule alone."""
+        yield from super().reached_limits(schedule, site)
+        if self._neighbours(site):
+            return
+        net_kw, connected = schedule["import_kw"] - schedule["export_kw"], self.connected(site)
+        if self.coupling_kw is not None:
+            yield ReachedLimit.of("coupling_kw", "coupling limit", np.abs(net_kw), self.coupling_kw)
+        if self.ramp_kw_per_hour is not None:
+            change_kw = np.append(0, np.abs(np.diff(net_kw)) * connected[1:] * connected[:-1])
+            most_kw = self.ramp_kw_per_hour * site.time.step_hours
+            yield ReachedLimit.of("ramp_kw_per_hour", "ramp limit", change_kw, most_kw)
 
     def default_set_point(self, site: Site) -> SetPoint:
         return SetPoint(voltage_pu=self.voltage_pu or 1)

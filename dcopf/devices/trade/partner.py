@@ -11,7 +11,7 @@ from dcopf.base.checks import Check, equal, in_state, one_direction, within
 from dcopf.data.schema.fields import NonNegative, Share, instead_of
 from dcopf.data.schema.series import EmissionSeries, PowerSeries, PriceSeries
 from dcopf.devices.base import PAUSES, Device, Outputs, Schedule, price_warnings
-from dcopf.devices.declarations import ForecastErrors, Terminal
+from dcopf.devices.declarations import ForecastErrors, ReachedLimit, Terminal
 from dcopf.devices.emissions import emission_warnings
 from dcopf.devices.model import DeviceModel
 from dcopf.devices.scaling import scaled
@@ -168,6 +168,11 @@ class Partner(Device):
 
     def billed_amounts(self, schedule: Schedule, site: Site) -> dict[str, Floats]:
         return self.costs(schedule, site)
+
+    def reached_limits(self, schedule: Schedule, site: Site) -> Iterator[ReachedLimit]:
+        for way in ("import", "export"):
+            most_kw = site.time.values(getattr(self, key := f"max_{way}_kw"))
+            yield ReachedLimit.of(key, f"{way} limit", schedule[f"{way}_kw"], most_kw)
 
     def following(self, power_kw: Floats, schedule: Schedule, site: Site) -> Schedule:
         eta = self.connection(site).efficiency
