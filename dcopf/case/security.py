@@ -25,21 +25,35 @@ def _as_list(value: object) -> object:
 
 
 class Security(Record):
-    """What every step of a schedule must [survive](security.md)."""
+    """The contingencies and disturbances that a schedule must [survive](security.md) at every step.
+
+    A contingency is the loss of one line or one device (the N−1 criterion). After it, the remaining
+    devices may be dispatched anew. They must serve all demand that may not be shed.
+
+    Examples
+    --------
+    The site must last for two hours after it loses the grid `utility` or any one line.
+
+    >>> security = dcopf.Security(contingencies=["utility", "line"], ride_through_hours=2)
+    """
 
     contingencies: Annotated[tuple[Name, ...], BeforeValidator(_as_list)] = ()
-    """Lines and devices, any one of which may be lost: names, patterns such as `feeder*`, or kinds
-    such as `line`, `pole` and `generator`."""
+    """Any one of these lines and devices may be lost. Give names, patterns such as `"feeder*"`, or
+    kinds such as `"line"`, `"pole"` and `"generator"`."""
     ride_through_hours: NonNegative | None = None
-    """For how long all demand that may not be shed must then be served. Without it, one step."""
+    """After a contingency, all demand that may not be shed must be served for this many hours. The
+    default is one step."""
     emergency_v_min_pu: VoltagePu | None = None
-    """After a contingency, any bus may fall to this voltage."""
+    """After a contingency, any bus may fall to this voltage, in pu. By default, the normal limits
+    hold."""
     emergency_v_max_pu: Annotated[VoltagePu | None, not_below("emergency_v_min_pu")] = None
-    """After a contingency, any bus may rise to this voltage."""
+    """After a contingency, any bus may rise to this voltage, in pu. By default, the normal limits
+    hold."""
     emergency_current_ratio: Annotated[float, number(at_least=1)] = 1
-    """After a contingency, a line may carry so many times its `max_current_a`."""
+    """After a contingency, a line may carry this many times its `max_current_a`."""
     min_decay_per_s: NonNegative | None = None
-    """The real part of every [eigenvalue](stability.md) is at most minus this."""
+    """Small disturbances must decay at least at this rate, in 1/s. This means that the real part of
+    every [eigenvalue](stability.md) is at most the negative of this rate."""
 
     def lasting_hours(self, time: Time) -> float:
         return time.step_hours if self.ride_through_hours is None else self.ride_through_hours

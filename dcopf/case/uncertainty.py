@@ -33,30 +33,48 @@ def _one_spread(shape: float | None, info: ValidationInfo) -> float | None:
 
 
 class Uncertainty(Record):
-    """The case's own values are the means. Only [scenarios](uncertainty.md) read this."""
+    """The probability distribution of a series, from which [scenarios](uncertainty.md) are drawn.
+
+    The values in the case are the means. A Gaussian copula joins the steps and the series, so each
+    correlation is that of the underlying normal variables. Only the drawing of scenarios reads this
+    table.
+
+    Examples
+    --------
+    Each load has a standard deviation of 15 %, and its errors persist for some hours.
+
+    >>> loads = dcopf.Uncertainty(series="load.demand_kw", std_share=0.15, correlation_hours=4)
+    """
 
     series: Name
-    """A path such as `homes.demand_kw`, or `load.demand_kw` for each load."""
+    """This path names the uncertain series. For example, `"homes.demand_kw"` is the demand of one
+    load, and `"load.demand_kw"` is that of each load."""
     distribution: Literal["normal", "weibull"] = "normal"
-    """`normal` or `weibull`."""
+    """The distribution is `"normal"` or `"weibull"`. A normal one needs `std_share` or `std`, and a
+    Weibull one needs `shape`."""
     std_share: NonNegative | None = None
-    """The standard deviation, as a share of each step's value."""
+    """The standard deviation is this share of each step's value."""
     std: NonNegative | None = None
-    """The standard deviation in the unit of the series. A power or irradiance of 0 stays 0."""
+    """The standard deviation has this size, in the unit of the series. A power or an irradiance of
+    0 stays 0."""
     shape: Annotated[
         Annotated[float, number(at_least=0.2, at_most=100)] | None, AfterValidator(_one_spread)
     ] = None
-    """k of a Weibull distribution: about 2 for wind speed."""
+    """This is the shape parameter k of a Weibull distribution. It is about 2 for wind speed."""
     min: Number | None = None
-    """Draws are cut off here, and at the limits of the key itself."""
+    """Lower draws are raised to this value, in the unit of the series. Draws also keep to the range
+    that the key itself allows."""
     max: Annotated[Number | None, not_below("min")] = None
-    """Likewise: give a plant's rating here."""
+    """Higher draws are lowered to this value, in the unit of the series. Give a plant's rating
+    here, for example."""
     correlation_hours: NonNegative = 0
-    """τ: errors a time t apart have the correlation exp(−t/τ). With 0, steps are independent."""
+    """Errors that are t hours apart have the correlation exp(−t/τ), where τ is this number of
+    hours. With 0, the steps are independent."""
     correlation: Annotated[float, number(at_least=-1, at_most=1)] = 0
-    """Between any two of the series that `series` names."""
+    """Any two of the series that `series` names have this correlation, from −1 to 1."""
     correlated_with: Annotated[Mapping[str, float], PlainValidator(_correlations)] | None = None
-    """Correlations with other uncertain series, such as `{ "wind.available_kw" = -0.3 }`."""
+    """This table gives the correlations with other uncertain series, as in
+    `{ "wind.available_kw" = -0.3 }`."""
 
     @classmethod
     def label(cls, fields: object) -> str:

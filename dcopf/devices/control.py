@@ -44,32 +44,54 @@ def _with_a_setting(enforced: bool, info: ValidationInfo) -> bool:
 
 
 class Control(Record):
-    """Only a power flow reads it, unless it is `enforced`. `power_kw` alone is a fixed injection,
-    and `voltage_pu` alone holds the bus's voltage. With a [droop](droop.md),
-    P = `power_kw` + (`voltage_pu` − V)/`droop_pu_per_kw`.
+    """How the converter of a device sets its power or the voltage of its bus.
+
+    With `power_kw` alone, the device injects a fixed power. With `voltage_pu` alone, it holds the
+    voltage of its bus. With a [droop](droop.md), its injection at the voltage V is
+
+        P = power_kw + (voltage_pu − V)/droop_pu_per_kw
+
+    A [power flow](power-flow.md) always follows the control. Dispatch follows it only if it is
+    `enforced`.
+
+    Examples
+    --------
+    This device gives 5 kW more for each 0.01 pu by which its voltage falls.
+
+    >>> control = dcopf.Control(voltage_pu=1, droop_pu_per_kw=0.002)
     """
 
     power_kw: _SignedPower | None = None
-    """Net injection into the bus. Without it, the device's default set-point."""
+    """The device injects this power into the bus, in kW, and a negative value draws power. The
+    default is what it injects in a [power flow](power-flow.md) with no control, or 0 with
+    `curve_kw`."""
     voltage_pu: Annotated[SeriesLike, series("fraction", Range(above=0, at_most=2))] | None = None
-    """The voltage that it holds, or about which it droops."""
+    """The device holds its bus at this voltage, in pu. With a droop, this is the voltage at which
+    it injects `power_kw`."""
     droop_pu_per_kw: Annotated[NonNegative, AfterValidator(_about_a_voltage)] = 0
-    """How far the voltage falls for each kW more that it gives."""
+    """The voltage falls by this many pu for each further kW that the device gives. A droop needs
+    `voltage_pu`."""
     min_kw: _SignedPower | None = None
-    """Least injection, where the droop ends. Without it, the most that the device can take."""
+    """The droop injects at least this power, in kW. The default is the negative of the most that
+    the device can take."""
     max_kw: _SignedPower | None = None
-    """Most injection, where the droop ends. Without it, the most that the device can give."""
+    """The droop injects at most this power, in kW. The default is the most that the device can
+    give."""
     filter_ms: NonNegative | None = None
-    """For [stability](stability.md): the time constant with which its droop follows the voltage."""
+    """The droop follows the voltage with this time constant, in ms, in a study of
+    [stability](stability.md)."""
     dead_band_pu: Annotated[float, number(at_least=0, at_most=1), AfterValidator(_in_a_droop)] = 0
-    """The droop begins only so far above and below `voltage_pu`."""
+    """The droop acts only when the voltage is more than this far above or below `voltage_pu`, in
+    pu."""
     curve_kw: Annotated[Points | None, AfterValidator(_in_place_of_a_droop)] = None
-    """In place of `voltage_pu` and a droop: pairs of a voltage in pu and the injection there,
-    joined by straight lines and level beyond the ends. Any `power_kw` is added."""
+    """In place of `voltage_pu` and a droop, each pair gives a voltage in pu and the injection there
+    in kW, to which any `power_kw` is added. The curve is straight between the pairs and constant
+    beyond its ends."""
     enforced: Annotated[StrictBool, AfterValidator(_with_a_setting)] = False
-    """Whether the device follows this control in dispatch too, and after contingencies."""
+    """If true, the device also follows this control in dispatch and after contingencies."""
     off: FlagSeries = 0
-    """1 at the steps where the unit is off in a power flow. In dispatch, its commitment decides."""
+    """In a power flow, the device is off at the steps where this series is 1. In dispatch, its
+    commitment decides that."""
 
     @property
     def curve(self) -> DroopCurve | None:

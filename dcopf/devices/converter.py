@@ -26,9 +26,21 @@ def _another_bus(bus: str, info: ValidationInfo) -> str:
 
 
 class Converter(Device):
-    """Joins `bus` to `to_bus`, whatever their voltages, AC or DC. One direction a step.
+    """A power converter that joins two buses, which may differ in voltage and may be AC or DC.
 
-    Its `power_kw` is what it gives to both together, so minus its loss.
+    In each step, power flows in one direction only, and
+
+        power out = efficiency·power in
+
+    Any `losses` come in addition. In results, `delivered_kw` is the power that `to_bus` gets.
+    `power_kw` is what both buses get together, so it is the negative of the loss. Source:
+    Battistelli et al., (9) to (11).
+
+    Examples
+    --------
+    >>> step_down = dcopf.Converter(
+    ...     name="step_down", bus="hub", to_bus="floor", max_kw=6, efficiency=0.97, voltage_pu=1.02
+    ... )
     """
 
     kind = "converter"
@@ -36,17 +48,22 @@ class Converter(Device):
     takes_up_imbalance = True
 
     to_pole: Pole | None = None
-    """Its `pole` at `to_bus`. From one pole of a bus to the other, it is a voltage balancer."""
+    """At a bipolar `to_bus`, the converter is connected to this pole. A converter from one pole of
+    a bus to the other is a voltage balancer."""
     to_bus: Annotated[BusName, AfterValidator(_another_bus)]
-    """The side that it usually feeds. Limits, `voltage_pu` and `control` apply there."""
+    """The converter usually feeds this bus. Its power limits, `voltage_pu` and `control` apply
+    there."""
     max_kw: NonNegative
-    """Most power delivered to `to_bus`."""
+    """The converter delivers at most this power to `to_bus`, in kW."""
     max_reverse_kw: NonNegative | None = None
-    """Most power taken from `to_bus`. Without it, `max_kw`; with 0, it works one way."""
+    """The converter takes at most this power from `to_bus`, in kW. The default is `max_kw`, and
+    with 0 it works in one direction only."""
     efficiency: Efficiency = 1
-    """The share of its input that comes out, either way. `losses` come on top."""
+    """This share of the input power comes out, in either direction. Any `losses` come in
+    addition."""
     voltage_pu: Annotated[float, held_voltage("to_bus")] | None = None
-    """The voltage at which it holds `to_bus`. Without it, the voltage is free."""
+    """The converter holds `to_bus` at this voltage, in pu. Without it, dispatch chooses the
+    voltage."""
 
     @property
     def delivery_limits_kw(self) -> tuple[float, float]:

@@ -22,40 +22,66 @@ UNSERVED_PARTS = ("lost_load", "curtailed_load")
 
 
 class Terminal(NamedTuple):
-    """A bus of a device, with the most that the device can give to it and take from it."""
+    """One connection of a device to a bus, as `Device.bus_terminals` returns it.
+
+    Examples
+    --------
+    >>> terminal = dcopf.extension.Terminal("hall", supply_kw=10, intake_kw=0)
+    """
 
     bus: str | None
+    """The terminal is at the bus of this name."""
     supply_kw: Floats | float
+    """The device can give at most this power to the bus, in kW."""
     intake_kw: Floats | float
+    """The device can take at most this power from the bus, in kW."""
     group: str = ""
-    """Terminals of one group never give power to each other."""
+    """Terminals that have the same group never give power to each other. By default, a terminal is
+    in no group."""
     pole: str | None = None
-    """At a bipolar bus. For a device's first terminal it is the device's own `pole`."""
+    """At a bipolar bus, the terminal is connected to this pole. The first terminal of a device
+    takes the device's own `pole`."""
 
 
 class State(NamedTuple):
-    """An output on which the next step depends, such as stored energy."""
+    """An output of a device on which the next step depends, such as stored energy.
+
+    A device lists its states in `Device.carried_states`. Values are in the unit of the output.
+
+    Examples
+    --------
+    This store begins and ends with 2 kWh, and can gain at most 3 kWh in an hour.
+
+    >>> state = dcopf.extension.State("energy_kwh", initial=2, final=2, max_rise_per_hour=3)
+    """
 
     output: str
+    """The state is the output of this name. A name that ends in `_kwh` marks it as energy."""
     initial: float | Expression | None = None
-    """Its value before the first step. With None, nothing leads into that step."""
+    """The state has this value before the first step. With None, the first step has no earlier
+    value."""
     final: float | Expression | None = None
-    """The value that it must have after the last step."""
+    """The state must have this value after the last step. With None, it may end at any value."""
     kwh_per_unit: float = 1
-    """The energy from the bus that raises it by 1. A rolling window that ends short of `final`
-    pays for that energy. It is negative if energy lowers the state, as in a cold store."""
+    """Raising the state by 1 takes this many kWh from the bus, which is negative if energy lowers
+    the state, as in a cold store. A rolling window that ends short of `final` pays for that
+    energy."""
     max_rise_per_hour: float = math.inf
-    """With the next, this lets a rolling run keep `final` within reach."""
+    """The state can rise by at most this much in an hour. A rolling run uses this rate to keep
+    `final` within reach."""
     max_fall_per_hour: float = math.inf
+    """The state can fall by at most this much in an hour. A rolling run uses this rate to keep
+    `final` within reach."""
     is_self_managed: bool = False
-    """Whether the device itself sets `initial` for each rolling window, and audits `final`."""
+    """If true, the device itself sets `initial` for each rolling window, and audits `final`."""
     may_end_above: bool = False
-    """Whether `final` is only the least that it must have. That needs a positive `kwh_per_unit`."""
+    """If true, `final` is only a lower limit. This needs a positive `kwh_per_unit`."""
     prices_shortfall: bool = False
-    """If it is self-managed, whether its audit and its costs follow `site.shortfall_price`."""
+    """If true, the audit and the costs of a self-managed state follow `site.shortfall_price`, so it
+    may miss `final` at that price."""
     wraps: bool = False
-    """Whether the last step leads into the first, as where `site.time.repeats`. It then has no
-    `initial` and no `final`."""
+    """If true, the last step leads into the first, as in a horizon that repeats. The state then has
+    no `initial` and no `final` value."""
 
     @property
     def is_energy(self) -> bool:
@@ -98,26 +124,51 @@ class StandbyStart(NamedTuple):
 
 
 class SetPoint(NamedTuple):
-    """The power that a converter injects, or else the voltage that it holds."""
+    """What a device does in a power flow, which is to inject a power or to hold a voltage.
+
+    Examples
+    --------
+    This device draws 5 kW at nominal voltage, and behaves like a resistor.
+
+    >>> heater = dcopf.extension.SetPoint(power_kw=-5, resistance_share=1)
+    """
 
     power_kw: Floats | float = 0
+    """The device injects this power at nominal voltage, in kW. A negative value draws power."""
     voltage_pu: float = math.nan
+    """The device holds its bus at this voltage, in pu. With NaN, it injects `power_kw` instead."""
     current_share: float = 0
-    """Of `power_kw`, the share that goes with the voltage; the next goes with its square."""
+    """This share of `power_kw` is proportional to the voltage."""
     resistance_share: float = 0
+    """This share of `power_kw` is proportional to the square of the voltage."""
 
 
 class Transfer(NamedTuple):
-    """How a device passes power from its `bus` to another. Losses count in both functions."""
+    """How a device with two terminals passes power from its `bus` to another bus.
+
+    Both functions take and return an array of powers in kW, and include all losses.
+
+    Examples
+    --------
+    This link works in one direction, with an efficiency of 95 %.
+
+    >>> link = dcopf.extension.Transfer(
+    ...     "barn", (10, 0), drawn_kw=lambda kw: kw / 0.95, delivered_kw=lambda kw: kw * 0.95
+    ... )
+    """
 
     to_bus: str
+    """The device delivers power to the bus of this name."""
     limits_kw: tuple[float, float]
-    """The most that it gives to `to_bus`, and takes from it."""
+    """The device gives at most the first of these powers to `to_bus`, and takes at most the second
+    from it, in kW."""
     drawn_kw: Callable[[Floats], Floats]
-    """What it takes from its `bus` to deliver so much."""
+    """From the power delivered to `to_bus`, this function gives the power drawn from `bus`."""
     delivered_kw: Callable[[Floats], Floats]
-    """The inverse of that."""
+    """From the power drawn from `bus`, this function gives the power delivered to `to_bus`. It is
+    the inverse of `drawn_kw`."""
     to_pole: str | None = None
+    """At a bipolar `to_bus`, the device is connected to this pole."""
 
 
 class GridConnection(NamedTuple):
@@ -149,38 +200,82 @@ class Demand(NamedTuple):
 
 
 class ForecastErrors(NamedTuple):
-    """The shares by which each is worse than foreseen."""
+    """The shares by which series are worse than their forecast, in the worst case of a robust plan.
+
+    Examples
+    --------
+    >>> errors = dcopf.extension.ForecastErrors(load=0.1, renewable=0.2, price=0)
+    """
 
     load: float
+    """Demand is higher by this share of its forecast."""
     renewable: float
+    """PV and wind power are lower by this share of their forecast."""
     price: float
+    """Buying prices are higher and selling prices are lower by this share."""
 
 
 class StateOfCharge(NamedTuple):
-    """As shares of a capacity."""
+    """The state of charge of a device over time, for its plot. Values are shares of a capacity.
+
+    Examples
+    --------
+    This store has two steps, and must stay between 10 % and 90 %.
+
+    >>> import numpy as np
+    >>> curve = dcopf.extension.StateOfCharge(np.array([0.5, 0.9, 0.5]), limits=(0.1, 0.9))
+    """
 
     at_edges: Floats
-    """Where each step begins or ends; NaN while the device is away."""
+    """These are the values at the start of the horizon and at the end of each step. They are NaN
+    while the device is away."""
     limits: tuple[Floats | float, ...] = ()
-    """Each is a number, or one for each step."""
+    """These limits are drawn with the curve. Each is one number, or has a value for each step."""
     is_vehicle: bool = False
+    """If true, the device is drawn as a vehicle and not as stationary storage."""
 
 
 class ReachedLimit(NamedTuple):
-    """A limit of a device, with the steps at which a schedule reaches it."""
+    """A limit of a device, with the steps at which a schedule reaches it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> limit = dcopf.extension.ReachedLimit.of("max_kw", "rating", np.array([4, 10]), 10)
+    >>> limit.is_reached.tolist()
+    [False, True]
+    """
 
     key: str
-    """The path of the key that sets it, such as `max_import_kw`. A larger value eases it."""
+    """The key at this path sets the limit, such as `"max_import_kw"`. A larger value of that key
+    eases the limit."""
     label: str
-    """Its name in a report, such as "import limit"."""
+    """A report shows the limit under this name, such as "import limit"."""
     is_reached: Mask
-    """For each step, whether the schedule is at the limit."""
+    """This array is true at the steps where the schedule is at the limit."""
     largest: float = math.inf
-    """The largest value that the key accepts."""
+    """The key accepts no larger value than this."""
 
     @classmethod
     def of(cls, key: str, label: str, values: Floats, limit: Floats | float) -> "ReachedLimit":
-        """The limit counts as reached where it is above 0 and the values are within 0.1 % of it."""
+        """Find the steps at which some values reach an upper limit.
+
+        Parameters
+        ----------
+        key : str
+            The path of the key that sets the limit.
+        label : str
+            The name of the limit in a report.
+        values : numpy.ndarray
+            The limited quantity at each step.
+        limit : float or numpy.ndarray
+            The limit, in the same unit.
+
+        Returns
+        -------
+        ReachedLimit
+            The limit counts as reached where it is above 0 and the values are within 0.1 % of it.
+        """
         return cls(key, label, np.greater(limit, 0) & (values >= np.multiply(limit, 0.999)))
 
 

@@ -18,10 +18,19 @@ FINAL_SHORTFALL = "final_shortfall"
 
 
 class HorizonEnd(Record):
-    """Lets all storage miss its final charge. To end above it is then free."""
+    """A price at which all storage may end the horizon below its final charge.
+
+    Without this table, the [final charge](batteries.md#the-first-and-the-final-charge) is a hard
+    constraint. With it, storage may also end above that charge, at no cost.
+
+    Examples
+    --------
+    >>> end = dcopf.HorizonEnd(shortfall_cost_per_kwh=0.3)
+    """
 
     shortfall_cost_per_kwh: NonNegative
-    """Paid on the energy from the bus that would make up for what it lacks."""
+    """This amount is paid for each kWh that storage would have to draw from its bus to reach its
+    final charge."""
 
 
 def shortfall_price(state: State, site: Site) -> float | None:

@@ -26,6 +26,18 @@ BUILT_IN: tuple[type[Device], ...] = (
 
 
 def device_kinds() -> dict[str, type[Device]]:
-    """Those above, in the order of the manual, and any that the user's program has defined."""
+    """Return the class of each kind of device that a case file may hold.
+
+    Returns
+    -------
+    dict of str to type
+        The classes by their `kind`. The built-in ones come first, in the order of the manual. They
+        are followed by any subclasses of `Device` that your program has defined.
+
+    Examples
+    --------
+    >>> dcopf.extension.device_kinds()["battery"] is dcopf.Battery
+    True
+    """
     built_in = {device.kind: device for device in BUILT_IN}
     return built_in | DEFINED_KINDS | built_in

@@ -12,19 +12,46 @@ from dcopf.solvers.program.expression import Expression
 
 
 class Losses(Record):
-    """Loss = `standby_kw` + `linear_share`·|P| + `quadratic_per_kw`·P², taken from `bus`.
+    """The losses of a power converter, as a quadratic function of its power.
 
-    P is the power on the device's side, or at `to_bus` for a `[[converter]]`.
+    The device's `bus` supplies the loss
+
+        standby_kw + linear_share·abs(P) + quadratic_per_kw·P²
+
+    P is the power on the device's side of the converter, in kW. For a `[[converter]]`, it is the
+    power at `to_bus`.
+
+    Examples
+    --------
+    At 50 kW, this converter loses 0.1 + 0.5 + 1 kW.
+
+    >>> losses = dcopf.Losses(standby_kw=0.1, linear_share=0.01, quadratic_per_kw=0.0004)
+    >>> round(float(losses.at(50)), 3)
+    1.6
     """
 
     standby_kw: NonNegative = 0
-    """Lost even at rest, at each step at which some supply can reach it."""
+    """This power, in kW, is lost even when the converter is idle. It is lost at each step at which
+    some supply can reach the converter."""
     linear_share: Annotated[float, number(at_least=0, at_most=0.9)] = 0
-    """The part that goes with the power: 0.01 is 1 %."""
+    """This share of the power is lost, so 0.01 is 1 %."""
     quadratic_per_kw: NonNegative = 0
-    """The part that goes with its square. For 2 % at 50 kW, it is 0.02 / 50."""
+    """This coefficient, in 1/kW, times the square of the power is lost. For a loss of 2 % at 50 kW,
+    it is 0.02/50."""
 
     def at(self, power_kw: Floats | float) -> Floats:
+        """Return the loss at a given power.
+
+        Parameters
+        ----------
+        power_kw : float or numpy.ndarray
+            The power through the converter, in kW, in either direction.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The loss, in kW.
+        """
         size_kw = np.abs(np.asarray(power_kw, dtype=np.float64))
         return self.standby_kw + (self.linear_share + self.quadratic_per_kw * size_kw) * size_kw
 

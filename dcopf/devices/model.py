@@ -24,35 +24,60 @@ _NOT_MISSED = Expression(np.zeros(1))
 
 @dataclass(eq=False)
 class DeviceModel:
+    """The means by which a device adds its variables, constraints and costs to the program.
+
+    dcopf makes one for each device and passes it to `Device.formulate`. Each variable is an
+    `Expression` with one element for each step. Write everything in kW, kWh and pu, because the
+    model scales it for the solver.
+
+    Examples
+    --------
+    This is the `formulate` of a device that is off or draws at least 2 kW, and earns 0.1 for each
+    kWh.
+
+    >>> def formulate(self, model, site):
+    ...     drawn_kw = model.power(model.intake_kw)
+    ...     on = model.state(drawn_kw, model.intake_kw)
+    ...     model.constrain("least_power", drawn_kw >= 2 * on)
+    ...     model.pay_per_kwh("hydrogen", -0.1, drawn_kw)
+    ...     return {"power_kw": -drawn_kw, "on": on}
+    """
+
     name: str
+    """This is the name of the device."""
     builder: Builder
+    """The builder holds the whole program. Its methods `variables(lower, upper)`, `require`,
+    `require_zero` and `exclusive` add variables and constraints that have no names."""
     account: CostAccount
     network: NetworkCopy
     site: Site
     buses: Indices
-    """Its bus, or that of each member of a fleet."""
+    """These are the positions of the device's bus, or of the bus of each member of a fleet."""
     supply_kw: Floats
-    """More than the rest of the case could ever take from the device, at each step."""
+    """The device can give at most this power at each step, in kW. It is the device's rating, cut to
+    a bound on what the rest of the case could take."""
     intake_kw: Floats
-    """More than the rest of the case could ever give to it."""
+    """The device can take at most this power at each step, in kW. It is the device's rating, cut to
+    a bound on what the rest of the case could give."""
     scale_kw: Any
-    """A number, or a column with one for each member."""
+    """Powers are scaled by this number, in kW. A fleet has a column with one for each member."""
     is_soft: bool = False
-    """Whether soft limits may be passed."""
+    """If true, soft limits may be violated."""
     slacks: list[Expression] = field(default_factory=list)
-    """How far each of them is, as a share of the most that it could be."""
+    """Each slack is the violation of a soft limit, as a share of the most that it could be."""
     states: Mapping[str, State] = field(default_factory=dict)
     linked: dict[str, Expression] = field(default_factory=dict)
-    """What it has taken from other steps, as `previous_…`."""
+    """These are the values that the device has taken from other steps, as `previous_…`."""
     refills_kwh: list[Expression] = field(default_factory=list)
+    """A rolling window leaves these energies, in kWh, for later steps to restore."""
     peaks_ahead: list[PeakAhead] = field(default_factory=list)
-    """These two are what a rolling window leaves to the steps after it."""
+    """A rolling window leaves these peaks to the steps after it."""
     missed_ends: list[Expression] = field(default_factory=list)
-    """For each final value that binds it, the share of the state's range by which that is
-    missed."""
+    """Each is the share of a state's range by which a binding final value is missed."""
 
     @property
     def step_hours(self) -> float:
+        """The length of a step, in hours."""
         return self.site.time.step_hours
 
     def of_member(self, name: str, row: int) -> "DeviceModel":
@@ -83,7 +108,25 @@ class DeviceModel:
         name: str = "power_kw",
         unlikely: Mask | bool = False,
     ) -> Expression:
-        """A power variable for each step. Where it is `unlikely`, solvers first try without it."""
+        """Add a power variable for each step.
+
+        Parameters
+        ----------
+        at_most_kw : float or numpy.ndarray
+            The upper bound, in kW. It is raised to the lower bound where it lies below that.
+        at_least_kw : float or numpy.ndarray, default 0
+            The lower bound, in kW. It may be negative.
+        name : str, default "power_kw"
+            The name of the variable in an exported program.
+        unlikely : bool or numpy.ndarray, default False
+            True at the steps where the power will probably be at its lower bound. Solvers try that
+            first. The hint does not change the optimum.
+
+        Returns
+        -------
+        Expression
+            The power at each step, in kW.
+        """
         upper = np.maximum(at_most_kw, at_least_kw, out=np.empty(self.supply_kw.shape))
         return self.builder.variables(
             at_least_kw, upper, name=name, scale=self.scale_kw, guess=AT_LOWER * unlikely
@@ -96,17 +139,71 @@ class DeviceModel:
     def variable(
         self, name: str, at_most: Floats | float, at_least: Floats | float = 0
     ) -> Expression:
-        """A variable of any unit for each step. Its bounds must be finite."""
+        """Add a continuous variable of any unit for each step.
+
+        Parameters
+        ----------
+        name : str
+            The name of the variable in an exported program.
+        at_most : float or numpy.ndarray
+            The upper bound, which must be finite.
+        at_least : float or numpy.ndarray, default 0
+            The lower bound, which must be finite.
+
+        Returns
+        -------
+        Expression
+            The variable at each step.
+        """
         return self.builder.variables(at_least, self._each_step(at_most), name=name)
 
     def binary(
         self, name: str, at_most: Floats | float = 1, at_least: Floats | float = 0
     ) -> Expression:
-        """A variable that is 0 or 1, for each step."""
+        """Add a variable that is 0 or 1 for each step.
+
+        Parameters
+        ----------
+        name : str
+            The name of the variable in an exported program.
+        at_most : float or numpy.ndarray, default 1
+            The upper bound. Where it is 0, the variable is fixed at 0.
+        at_least : float or numpy.ndarray, default 0
+            The lower bound. Where it is 1, the variable is fixed at 1.
+
+        Returns
+        -------
+        Expression
+            The variable at each step.
+        """
         return self.builder.variables(at_least, self._each_step(at_most), name=name, binary=True)
 
     def state(self, power_kw: Expression, at_most_kw: Floats, *, name: str = "on") -> Expression:
-        """A binary for each step, without which this power is 0."""
+        """Add a binary variable for each step that must be 1 for a power to flow.
+
+        The constraint is `power_kw <= at_most_kw * on`. For a value that passes from step to step,
+        such as stored energy, use `state_variable`.
+
+        Parameters
+        ----------
+        power_kw : Expression
+            A power of at least 0, in kW.
+        at_most_kw : numpy.ndarray
+            The upper bound of that power at each step, in kW.
+        name : str, default "on"
+            The name of the variable in an exported program.
+
+        Returns
+        -------
+        Expression
+            The binary variable at each step.
+
+        Raises
+        ------
+        InputError
+            If the bound lies so far above the loads that the solver's tolerance on a binary would
+            let power flow while it is 0.
+        """
         if (most_kw := at_most_kw.max()) > _WIDEST_SWITCH * self.scale_kw:
             raise InputError(
                 f"{self.name!r}: nothing limits its power below {most_kw:.3g} kW, which is too far "
@@ -117,7 +214,20 @@ class DeviceModel:
         return is_on
 
     def square(self, power_kw: Expression, lowest_kw: Floats, highest_kw: Floats) -> Expression:
-        """The exact square of a power that lies within these bounds, for use in its own step."""
+        """Return the exact square of a power, for use within its own step, as in a loss.
+
+        Parameters
+        ----------
+        power_kw : Expression
+            The power, in kW.
+        lowest_kw, highest_kw : numpy.ndarray
+            The bounds of that power at each step, in kW.
+
+        Returns
+        -------
+        Expression
+            The square at each step, in kW². For a quadratic cost, use `pay_per_kw2h` instead.
+        """
         return self.builder.square(power_kw, lowest_kw, highest_kw, self.scale_kw, internal=True)
 
     def priced_square(self, power_kw: Expression, at_most_kw: Floats) -> Expression:
@@ -126,11 +236,23 @@ class DeviceModel:
         return self.builder.square(power_kw, 0 * at_most_kw, at_most_kw, scale_kw, internal=False)
 
     def square_voltage(self) -> Expression:
-        """V² at the device's bus, in pu."""
+        """Return the square of the voltage at the device's bus.
+
+        Returns
+        -------
+        Expression
+            V² at each step, with V in pu.
+        """
         return self._at_buses(self.network.square_voltage)
 
     def voltage(self) -> Expression:
-        """V at the device's bus, in pu."""
+        """Return the voltage at the device's bus.
+
+        Returns
+        -------
+        Expression
+            The voltage at each step, in pu.
+        """
         return self._at_buses(self.network.voltage)
 
     def _at_buses(self, of_bus: Callable[[int], Expression]) -> Expression:
@@ -138,7 +260,7 @@ class DeviceModel:
         return values[0] if self.supply_kw.ndim == 1 else stacked(values)
 
     def slack(self, size: float) -> Expression:
-        """Zero, unless limits are soft: then by how much one is passed, up to `size`."""
+        """Return the violation of a soft limit, up to `size`. It is 0 unless limits are soft."""
         if not self.is_soft or not size:
             return Expression(np.zeros(self.supply_kw.shape))
         excess = self.variable("slack", size)
@@ -155,9 +277,29 @@ class DeviceModel:
         *,
         physical: tuple[float, float] | None = None,
     ) -> Expression:
-        """The value of a declared state at the end of each step, which ends at its `final`.
+        """Add the variable of a state that `Device.carried_states` declares.
 
-        To explain an infeasible case, the limits may give as far as the `physical` range.
+        The model makes the state end at its `final` value, or prices what it lacks.
+
+        Parameters
+        ----------
+        output : str
+            The name of the state, such as `"energy_kwh"`.
+        at_least, at_most : float or numpy.ndarray
+            The limits of the state at the end of each step, in its own unit.
+        physical : tuple of float, optional
+            The lowest and the highest value that are physically possible. To explain an infeasible
+            case, the limits may be relaxed this far.
+
+        Returns
+        -------
+        Expression
+            The state at the end of each step.
+
+        Raises
+        ------
+        InputError
+            If the device does not declare this state.
         """
         state = self._declared(output)
         has_end = state.final is not None and self.site.recourse is None
@@ -180,8 +322,29 @@ class DeviceModel:
         return values
 
     def previous(self, output: str, values: Expression) -> Expression:
-        """A declared state one step earlier, wherever that step lies: before the horizon, in an
-        earlier rolling window, or in the normal operation from which a contingency starts.
+        """Return the value that a declared state had one step earlier.
+
+        That step may lie before the horizon, in an earlier rolling window, or in the normal
+        operation from which a contingency starts. A device that takes its earlier values from here
+        therefore works in all these analyses.
+
+        Parameters
+        ----------
+        output : str
+            The name of the state.
+        values : Expression
+            The state at the end of each step.
+
+        Returns
+        -------
+        Expression
+            The state at the beginning of each step. If nothing leads into the first step, that step
+            gets its own value.
+
+        Raises
+        ------
+        InputError
+            If the device does not declare this state.
         """
         initial, recourse = self._declared(output).initial, self.site.recourse
         if recourse and recourse.previous:
@@ -198,13 +361,41 @@ class DeviceModel:
         return before
 
     def has_previous(self, output: str) -> Mask:
-        """False at a first step into which nothing leads."""
+        """Return the steps at which a declared state has an earlier value.
+
+        Parameters
+        ----------
+        output : str
+            The name of the state.
+
+        Returns
+        -------
+        numpy.ndarray of bool
+            True at every step, except at a first step that has no earlier value. Pass it as `where`
+            to a constraint such as a ramp limit.
+        """
         is_known = self._declared(output).initial is not None or self.states[output].wraps
         is_linked = is_known or bool(self.site.recourse and self.site.recourse.previous)
         return (np.arange(self.site.time.steps) > 0) | is_linked
 
     def scheduled(self, output: str) -> Expression:
-        """In a contingency, what normal operation has for this output at the same time."""
+        """In a contingency, return what an output is in normal operation at the same time.
+
+        Parameters
+        ----------
+        output : str
+            The name of one of the device's outputs.
+
+        Returns
+        -------
+        Expression
+            The output of normal operation at each step.
+
+        Raises
+        ------
+        InputError
+            If the model is that of normal operation.
+        """
         if self.site.recourse is None:
             raise InputError(f"{self.name!r}: only a contingency has a schedule to look at")
         return self.site.recourse.scheduled(self.name, output)
@@ -217,7 +408,17 @@ class DeviceModel:
     # Constraints
 
     def constrain(self, name: str, relation: Relation, *, where: Mask | None = None) -> None:
-        """A comparison such as `output <= rating * on`, at each step or `where` it applies."""
+        """Add a linear constraint for each step.
+
+        Parameters
+        ----------
+        name : str
+            The name of the constraint in an exported program.
+        relation : Relation
+            A comparison of expressions by `<=`, `>=` or `==`, such as `output <= rating * on`.
+        where : numpy.ndarray of bool, optional
+            True at the steps where the constraint applies. By default, it applies at all steps.
+        """
         self.builder.constrain(name, relation, where=where)
 
     def exclusive(
@@ -228,7 +429,21 @@ class DeviceModel:
         cancelling: Mask | bool = False,
         parts: tuple[Expression, ...] = (),
     ) -> None:
-        """A complementarity constraint: at most one of two variables is above 0 at each step."""
+        """Add a complementarity constraint, so that at most one of two variables is above 0.
+
+        It holds at each step. For example, it keeps a battery from charging and discharging at
+        once.
+
+        Parameters
+        ----------
+        first, second : Expression
+            Two variables with a lower bound of 0, as `power` or `variable` returns them.
+        cancelling : bool or numpy.ndarray, default False
+            True where taking the same amount off both variables breaks no constraint and raises no
+            cost. That is then done to the solution, so the solver need not branch.
+        parts : tuple of Expression, optional
+            Variables that add up to `first`. Naming them tightens the relaxation.
+        """
         self.builder.exclusive(first, second, cancelling=cancelling, parts=parts)
 
     def limit_sums(
@@ -239,7 +454,21 @@ class DeviceModel:
         most: Floats | float,
         spent: float = 0,
     ) -> None:
-        """The amounts of each period add up to `most` at most. Of the first, some is spent."""
+        """Limit the sum of some amounts in each period, such as each day.
+
+        Parameters
+        ----------
+        name : str
+            The name of the constraint in an exported program.
+        amounts : Expression
+            The amount at each step. It is not multiplied by the length of the step.
+        periods : numpy.ndarray of int
+            The period to which each step belongs, counted from 0.
+        most : float or numpy.ndarray
+            The limit on each sum, as one number or as one for each period.
+        spent : float, default 0
+            The part of the first period's limit that was used before the first step.
+        """
         left = np.full(int(periods.max()) + 1, most, dtype=np.float64)
         left[0] = max(left[0] - spent, 0)
         self.builder.add_to(self.builder.rows(name, left.shape, -np.inf, left)[periods], amounts)
@@ -247,19 +476,49 @@ class DeviceModel:
     # Costs
 
     def pay(self, part: str, amount: Expression) -> None:
-        """Add an amount of money at each step to a part of the cost."""
+        """Add a cost to the objective.
+
+        Parameters
+        ----------
+        part : str
+            The part of the cost to which it belongs. `Device.costs` must use the same name.
+        amount : Expression
+            The money that is paid at each step. An income is negative.
+        """
         self.account.pay(part, amount)
 
     def pay_per_day(self, part: str, amount: float) -> None:
         self.pay(part, Expression(np.full(self.supply_kw.shape, amount * self.step_hours / 24)))
 
     def pay_per_kwh(self, part: str, price: Floats | float, power_kw: Expression) -> None:
+        """Add the cost price·P·Δ at each step, where Δ is the length of a step in hours.
+
+        Parameters
+        ----------
+        part : str
+            The part of the cost to which it belongs. `Device.costs` must use the same name.
+        price : float or numpy.ndarray
+            The price per kWh. An income is negative.
+        power_kw : Expression
+            The power P, in kW.
+        """
         self.pay(part, price * self.step_hours * power_kw)
 
     def pay_per_kw2h(self, part: str, price: float, power_kw: Expression) -> None:
-        """Add price·P²·Δ for a plain variable P."""
+        """Add the cost price·P²·Δ at each step, where Δ is the length of a step in hours.
+
+        Parameters
+        ----------
+        part : str
+            The part of the cost to which it belongs. `Device.costs` must use the same name.
+        price : float
+            The price per kW² and hour, which must be at least 0.
+        power_kw : Expression
+            The power P, in kW. It must be a variable as `power` returns it, not a sum or a
+            multiple.
+        """
         self.account.pay_square(part, price * self.step_hours, power_kw, self.scale_kw)
 
     def penalise(self, amount: Expression) -> None:
-        """Add to the objective what is no real cost, such as the value of a window's end."""
+        """Add a term to the objective that is not a real cost, such as a window's end value."""
         self.builder.minimise(amount)

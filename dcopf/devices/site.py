@@ -25,31 +25,45 @@ _NO_CONCESSIONS = Concessions()
 
 @dataclass(frozen=True)
 class Site:
-    """What a device may know of the case around it."""
+    """What a device may know of the case around it. Most methods of a `Device` receive one.
+
+    The public members are `time` and `devices`. In a rolling window or an outage, `time` covers
+    only the steps that are being modelled. So always read a series with `site.time.values`.
+
+    Examples
+    --------
+    >>> grid = dcopf.Grid(name="utility", max_import_kw=50, max_export_kw=0, buy_price=0.2)
+    >>> site = dcopf.extension.Site(dcopf.Time(step_minutes=60, steps=3), (grid,))
+    >>> site.time.values(grid.buy_price).tolist()
+    [0.2, 0.2, 0.2]
+    """
 
     time: Time
+    """These are the time steps that are being modelled."""
     devices: tuple["Device", ...]
+    """These are all devices of the case."""
     highest_voltage_pu: float = 1
-    """That any bus may have."""
+    """No bus may have a higher voltage than this, in pu."""
     holds_reserve: bool = False
+    """This is true if the case requires a reserve."""
     window: Window = field(default_factory=Window)
-    """Where `time` lies in a longer horizon, in a rolling run."""
+    """In a rolling run, this says where `time` lies in the whole horizon."""
     recourse: Recourse | None = None
-    """Where these steps are a contingency or a worst case, their link to normal operation."""
+    """If these steps are a contingency or a worst case, this links them to normal operation."""
     shortfall_price: float | None = None
-    """If the case lets storage miss its final charge, the price of each kWh that it lacks."""
+    """If the case lets storage miss its final charge, each kWh that it lacks costs this amount."""
     concessions: Concessions = _NO_CONCESSIONS
     circuit: Circuit | None = None
     _whole: "Site | None" = None
 
     @property
     def whole(self) -> "Site":
-        """The site of that horizon, with what really happens in it."""
+        """The site over the whole horizon, with the series as they really turn out."""
         return self._whole or self
 
     @property
     def steps(self) -> slice:
-        """Those of the whole that `time` covers."""
+        """The steps of the whole horizon that `time` covers."""
         return slice(self.window.first_step, self.window.first_step + self.time.steps)
 
     def in_whole(self, device: _Kind) -> _Kind:

@@ -142,36 +142,68 @@ def _if_bipolar(limit: float | None, info: ValidationInfo) -> float | None:
 
 
 class Network(Record):
-    """Any number of buses, radial or meshed. A bus exists by being named in a line."""
+    """The buses of a case and the lines between them. The network may be radial or meshed.
+
+    A bus exists as soon as a line names it. In a monopolar DC network, the power that the devices
+    inject into bus i is
+
+        P_i = Σ_j V_i·(V_i − V_j)/R_ij
+
+    where V is the voltage of a bus, and R_ij is the resistance of the line from i to j. Source: Zia
+    et al. (2019), (39) to (43).
+
+    Examples
+    --------
+    >>> network = dcopf.Network(
+    ...     nominal_voltage_v=380,
+    ...     lines=[
+    ...         dcopf.Line(from_bus="hub", to_bus="roof", r_ohm=0.1),
+    ...         dcopf.Line(from_bus="hub", to_bus="hall", r_ohm=0.2),
+    ...     ],
+    ... )
+    >>> network.bus_names
+    ['hub', 'roof', 'hall']
+    """
 
     kind: Literal["monopolar", "bipolar", "ac"] = "monopolar"
-    """`monopolar`, [`bipolar`](bipolar.md) or [`ac`](ac.md), except where `buses` names another."""
+    """The network is `"monopolar"` DC, [bipolar](bipolar.md) DC (`"bipolar"`) or [AC](ac.md)
+    (`"ac"`). An entry of `buses` can give a part of it another kind."""
     nominal_voltage_v: Positive
-    """The voltage that counts as 1 pu, except in parts where `buses` names another. If bipolar, it
-    and the limits are from a pole to the neutral. If AC, it is from line to line."""
+    """This voltage, in V, counts as 1 pu, except in parts where `buses` names another. It is
+    measured from a pole to the neutral if the network is bipolar, as are the limits, and from line
+    to line if it is AC."""
     v_min_pu: VoltagePu = 0.95
-    """Lowest voltage allowed at any bus."""
+    """No bus may fall below this voltage, in pu, unless it has a limit of its own."""
     v_max_pu: Annotated[VoltagePu, not_below("v_min_pu")] = 1.05
-    """Highest voltage allowed at any bus."""
+    """No bus may rise above this voltage, in pu, unless it has a limit of its own."""
     lines: Annotated[Sequence[Line], PlainValidator(_lines)]
-    """A list of lines, or a table file with a column for each of their keys."""
+    """The lines are given as a list, or as a table file with a column for each of their keys."""
     buses: Annotated[Sequence[Bus], PlainValidator(_buses)] = ()
-    """Buses with a level, limits or a kind of their own, as a list or a table file."""
+    """These buses have a nominal voltage, limits or other keys of their own. They are given as a
+    list or as a table file."""
     max_neutral_v: Annotated[Positive | None, AfterValidator(_if_bipolar)] = None
-    """Limit on the voltage between the neutral and earth, at each bipolar bus."""
+    """At each bipolar bus, the voltage between the neutral and earth may be at most this, in V."""
     max_unbalance_pu: Annotated[Positive | None, AfterValidator(_if_bipolar)] = None
-    """Limit on the difference between the voltages of the two poles, at each bipolar bus."""
+    """At each bipolar bus, the voltages of the two poles may differ by at most this, in pu."""
 
     @property
     def bus_names(self) -> list[str]:
-        """In numerical order if all are numbers, else as the lines bring them up."""
+        """The names of all buses.
+
+        They are in numerical order if all are numbers. Otherwise they are in the order in which the
+        lines, and then `buses`, first name them.
+        """
         ends = (bus for line in self.lines for bus in (line.from_bus, line.to_bus))
         names = list(dict.fromkeys([*ends, *(entry.bus for entry in self.buses)]))
         return sorted(names, key=int) if all(name.isdecimal() for name in names) else names
 
     @property
     def line_names(self) -> list[str]:
-        """Its `name` or `from->to` for each line, numbered from the second on if they repeat."""
+        """The names of all lines, as results show them.
+
+        A line with no `name` is called `from->to`. A name that repeats is numbered from its second
+        use on, as in `east (2)`.
+        """
         seen: Counter[str] = Counter()
         names = []
         for line in self.lines:

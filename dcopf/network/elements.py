@@ -75,46 +75,79 @@ def _one_way_to_resistance(r_ohm: float | None, info: ValidationInfo) -> float |
 
 
 class Line(Record):
-    """Two or three conductors between two buses. In Python, `from` and `to` end in `_bus`."""
+    """A line or cable between two buses.
+
+    Give its resistance directly, or give its length with a cross-section or a resistance per km.
+    For the length L and the cross-section A, the outward and the return conductor together have
+
+        R = 2·ρ₂₀·(1 + α·(T − 20 °C))·L/A
+
+    The resistivity ρ₂₀ and its temperature coefficient α are those of IEC 60287-1-1. In Python, the
+    keys `from` and `to` are called `from_bus` and `to_bus`.
+
+    Examples
+    --------
+    >>> line = dcopf.Line(from_bus="hall", to_bus="barn", length_m=100, cross_section_mm2=10)
+    >>> round(line.resistance_ohm, 4)
+    0.3448
+    """
 
     from_bus: Annotated[Name, Field(alias="from")]
-    """Where it begins. Current is counted positive away from here."""
+    """The line begins at this bus. A current that flows away from here is positive."""
     to_bus: Annotated[Name, Field(alias="to"), AfterValidator(_another_bus)]
-    """Where it ends."""
+    """The line ends at this bus."""
     name: Name | None = None
-    """It heads the line's column in results. Without it, `from->to`. A table file's column `name`
-    is read if the case has `[security]`, or if `columns` assigns it."""
+    """Results show the line under this name, or as `from->to` if it has none. The column `name` of
+    a table file is read only if the case has `[security]`, or if `columns` assigns it."""
     length_m: NonNegative | None = None
-    """One way. With `cross_section_mm2` or `r_ohm_per_km`, in place of `r_ohm`."""
+    """The line is this long, in m, measured one way. With `cross_section_mm2` or `r_ohm_per_km`,
+    the length takes the place of `r_ohm`."""
     cross_section_mm2: Positive | None = None
-    """Of each conductor."""
+    """Each conductor has this cross-section, in mm²."""
     r_ohm_per_km: Annotated[NonNegative | None, instead_of("cross_section_mm2")] = None
-    """Of each conductor, as a cable's data sheet gives it. The line has two."""
+    """Each conductor has this resistance, in Ω per km, as a data sheet gives it. A monopolar line
+    has two conductors, so it has twice that resistance."""
     material: Material = "copper"
-    """`copper` or `aluminium` (also `Cu`, `Al`), for a line given by its size."""
+    """The conductors are of `"copper"` or `"aluminium"`, also written `"Cu"` and `"Al"`. This
+    matters only with `cross_section_mm2`."""
     temperature_c: Annotated[float, number(at_least=-60, at_most=250)] = 20
-    """Of the conductors, for a line given by its size."""
+    """The conductors have this temperature, in °C. This matters only with `cross_section_mm2`."""
     r_conductor_ohm: NonNegative | None = None
-    """Of each pole of a [bipolar](bipolar.md) line, in place of `r_ohm`."""
+    """Each pole of a [bipolar](bipolar.md) line has this resistance, in Ω. Give it in place of
+    `r_ohm`."""
     r_neutral_ohm: OhmsOrOpen | None = None
-    """Of its neutral: the same as a pole's if left out, and `inf` if it has none."""
+    """The neutral of a bipolar line has this resistance, in Ω. The default is that of a pole, and
+    `inf` means that the line has no neutral."""
     r_ohm: Annotated[NonNegative | None, AfterValidator(_one_way_to_resistance)] = None
-    """Resistance, out and return together; of an [AC](ac.md) line, for each phase. 0 is an ideal
-    link."""
+    """The outward and the return conductor together have this resistance, in Ω, and 0 is an ideal
+    link. For an [AC](ac.md) line, it is the resistance of each phase."""
     x_ohm: Number | None = None
-    """Reactance of each phase. An AC line needs this or the next."""
+    """Each phase of an AC line has this reactance, in Ω. An AC line needs either this key or
+    `x_ohm_per_km`."""
     x_ohm_per_km: Annotated[Number | None, instead_of("x_ohm")] = None
-    """The same for each km of `length_m`."""
+    """Each phase of an AC line has this reactance for each km of `length_m`, in Ω per km."""
     max_current_a: Positive | None = None
-    """Limit on the current of each conductor, in either direction."""
+    """Each conductor may carry at most this current, in A, in either direction."""
     max_neutral_current_a: Positive | None = None
-    """For a neutral whose limit is not that of the poles."""
+    """The neutral of a bipolar line may carry at most this current, in A. The default is
+    `max_current_a`."""
     inductance_mh: NonNegative | None = None
-    """For [stability](stability.md): out and return together, or of each conductor if bipolar."""
+    """The outward and the return conductor together have this inductance, in mH, for a study of
+    [stability](stability.md). For a bipolar line, it is the inductance of each conductor."""
 
     @property
     def resistance_ohm(self) -> float:
-        """`r_ohm`, or 2·r′·length, or else 2·ρ₂₀·(1 + α·(T − 20))·length / cross-section."""
+        """The resistance of the outward and the return conductor together, in Ω.
+
+        It is `r_ohm` if that is given. Otherwise it is twice the resistance of one conductor, which
+        follows from `r_conductor_ohm`, or from `length_m` with `r_ohm_per_km` or
+        `cross_section_mm2`. For an AC line, use `phase_ohm`.
+
+        Returns
+        -------
+        float
+            The resistance, which is 0 for an ideal link.
+        """
         if self.r_conductor_ohm is not None:
             return 2 * self.r_conductor_ohm
         if self.length_m is not None and self.r_ohm_per_km is not None:
@@ -125,7 +158,13 @@ class Line(Record):
 
     @property
     def phase_ohm(self) -> complex | None:
-        """The impedance of each phase of an AC line. None if it has no reactance."""
+        """The impedance of each phase of an AC line, in Ω.
+
+        Returns
+        -------
+        complex or None
+            R + jX, or None if the line has no reactance.
+        """
         r_ohm = self.resistance_ohm / 2 if self.r_ohm is None else self.r_ohm
         if self.x_ohm_per_km is not None and self.length_m is not None:
             return complex(r_ohm, self.x_ohm_per_km * self.length_m / 1000)
@@ -142,32 +181,56 @@ def resistivity_ohm_mm2_per_m(line: Line) -> float:
 
 
 class Bus(Record):
-    """What sets one bus apart from the network: its level, limits, kind or grounding."""
+    """The settings in which one bus differs from the rest of its network.
+
+    A bus needs such an entry only if it has its own voltage level, voltage limits, kind, grounding
+    or capacitance. An AC bus that has no line only balances active power, and results give its
+    voltage as 1 pu.
+
+    Examples
+    --------
+    This bus, and all buses that lines join it to, run at 48 V.
+
+    >>> floor = dcopf.Bus(bus="floor", nominal_voltage_v=48)
+    """
 
     bus: Name
-    """A bus that some line names. With a `kind` or a `nominal_voltage_v`, it may have none."""
+    """The entry is for the bus of this name. Some line must name the bus, unless the entry gives a
+    `nominal_voltage_v` or a `kind` other than `"dc"`."""
     kind: Literal["dc", "monopolar", "bipolar", "ac"] = "dc"
-    """Of this bus and of all that lines join it to. If it is left out, the bus has the network's
-    kind, even if that is AC. An `ac` bus with no line is a balance of active power, whose voltage
-    reads 1 pu."""
+    """This bus, and all buses that lines join it to, are `"monopolar"`, `"bipolar"` or `"ac"`. If
+    the key is left out they have the network's kind, and so they have with `"dc"`, except that
+    `"dc"` in an AC network means monopolar."""
     nominal_voltage_v: Positive | None = None
-    """Of this bus, and of all that lines join it to."""
+    """This voltage, in V, counts as 1 pu at this bus and at all buses that lines join it to."""
     v_min_pu: VoltagePu | None = None
-    """Lowest voltage allowed."""
+    """The bus may not fall below this voltage, in pu. The default is the limit of the network."""
     v_max_pu: Annotated[VoltagePu | None, not_below("v_min_pu")] = None
-    """Highest voltage allowed."""
+    """The bus may not rise above this voltage, in pu. The default is the limit of the network."""
     grounding_ohm: OhmsOrOpen | None = None
-    """From the neutral of a bipolar bus to earth: 0 is solid, and `inf` floats. If it is left out,
-    only the bus of the first grid is grounded, and solidly."""
+    """This resistance, in Ω, joins the neutral of a bipolar bus to earth; 0 is solid grounding and
+    `inf` is none. By default, only the bus of the first grid is grounded, and solidly."""
     capacitance_uf: NonNegative | None = None
-    """For [stability](stability.md): all that is on the bus, or on each pole if it is bipolar."""
+    """All capacitors on the bus add up to this capacitance, in µF, for a study of
+    [stability](stability.md). For a bipolar bus, it is the capacitance of each pole."""
 
     @classmethod
     def label(cls, fields: object) -> str:
         return cls._named("bus", fields, "bus")
 
     def replace(self, **changes: Any) -> Self:
-        """A checked copy with some fields changed. A kind that was left out stays so."""
+        """Return a copy with some fields changed. A `kind` that was left out stays left out.
+
+        Parameters
+        ----------
+        **changes
+            The new values, by the name of their field.
+
+        Returns
+        -------
+        Bus
+            The copy, which is checked like a new entry.
+        """
         return type(self)(**self.given_keys() | changes)
 
     def given_keys(self) -> dict[str, Any]:

@@ -55,84 +55,118 @@ class Plant(Record):
     """What all candidates that stand at a bus have in common."""
 
     name: Name
-    """Units are named after it, and after their technology and bus if there is a choice."""
+    """The units that are built get this name. Their technology and their bus are added to it where
+    there is a choice."""
     buses: Annotated[Names, AfterValidator(_known_buses)] | None = None
-    """Where a unit may stand. Without it, at any bus."""
+    """A unit may be built at each of these buses. The default is all buses."""
     pole: Literal["positive", "negative", "across"] = "across"
-    """How a unit is connected where it stands at a bipolar bus."""
+    """At a bipolar bus, a unit is connected to the `"positive"` pole, to the `"negative"` pole, or
+    `"across"` both."""
     max_units: Annotated[int, count(at_most=100_000)] | None = None
-    """How many units may be built. Without it, as many as are offered."""
+    """At most this many units may be built. By default, all that are offered may be built."""
     min_kw: NonNegative = 0
-    """The least power rating of a unit that is built."""
+    """A unit that is built has at least this power rating, in kW."""
     module_kw: Positive | None = None
-    """The power rating is a whole number of these."""
+    """The power rating is a whole number of modules of this size, in kW."""
     kva_per_kw: NonNegative = 0
-    """On an [AC feeder](planning.md#reactive-power), a unit's `max_kva` for each kW of its rating.
-    With 0 it gives no reactive power."""
+    """On an [AC feeder](planning.md#reactive-power), a unit gets this `max_kva` for each kW of its
+    rating. With 0, it gives no reactive power."""
 
 
 class BatteryCandidate(Plant):
-    """Batteries that may be built. Sizes hold for each unit, whose power is the same both ways."""
+    """Batteries that a [plan](planning.md) may build.
+
+    The plan chooses the technology, the bus, the power rating, the energy rating and the depth of
+    discharge. The limits on size hold for each unit. A unit has the same power rating for charge
+    and for discharge. Source: Alsaidan (2018).
+
+    Examples
+    --------
+    >>> store = dcopf.BatteryCandidate(
+    ...     name="store", technologies=["li_ion", "lead_acid"], max_kw=50, max_kwh=200
+    ... )
+    """
 
     technologies: Names
-    """Those to choose from: of the catalogue, or of `[[plan.technology]]`."""
+    """The plan chooses among the technologies of these names. Each is in the
+    [catalogue](planning.md#technologies) or under `[[plan.technology]]`."""
     max_kw: Annotated[Positive | None, not_below("min_kw")] = None
-    """The largest power rating."""
+    """A unit has at most this power rating, in kW."""
     min_hours: NonNegative = 0
-    """The least ratio of the energy rating to the power rating."""
+    """The energy rating divided by the power rating is at least this many hours."""
     max_hours: Annotated[Positive | None, not_below("min_hours")] = None
-    """The greatest."""
+    """The energy rating divided by the power rating is at most this many hours."""
     min_kwh: NonNegative = 0
-    """The least energy rating of a unit that is built."""
+    """A unit that is built has at least this energy rating, in kWh."""
     max_kwh: Annotated[Positive | None, not_below("min_kwh"), AfterValidator(_bounded)] = None
-    """The largest. Required, unless `max_kw` and `max_hours` settle it."""
+    """A unit has at most this energy rating, in kWh. The key is required, unless both `max_kw` and
+    `max_hours` are given."""
     module_kwh: Positive | None = None
-    """The energy rating is a whole number of these."""
+    """The energy rating is a whole number of modules of this size, in kWh."""
     soc_max: Efficiency = 1
-    """Highest state of charge, from which depths count."""
+    """The state of charge is at most this share of the energy rating. The depth of discharge is
+    counted down from here."""
     max_depth: Annotated[Efficiency | None, not_above("soc_max")] = None
-    """The deepest discharge that may be chosen. Without it, the deepest of `cycle_life`."""
+    """The plan may choose a depth of discharge up to this share of the energy rating. The default
+    is the greatest depth in the technology's `cycle_life`."""
     soc_initial: Annotated[Share | None, not_above("soc_max")] = None
-    """State of charge at the start of the horizon. Without it, the plan chooses."""
+    """A unit begins the horizon at this state of charge, from 0 to 1. By default, the plan chooses
+    it."""
     soc_final: Annotated[Share | None, not_above("soc_max")] = None
-    """At the end of the horizon, where that differs."""
+    """A unit ends the horizon at this state of charge, from 0 to 1. By default, it ends as it
+    began."""
     max_cycles_per_day: Annotated[int, count(at_most=100_000)] | None = None
-    """How many discharge periods each unit may have in a day, as for a battery."""
+    """A unit may have at most this many discharge periods in a day. A new period begins when it
+    discharges after it has charged."""
     units_per_bus: Annotated[int, count(at_most=20)] = 1
-    """How many units of one technology may stand at one bus, each run by itself."""
+    """Up to this many units of one technology may stand at one bus. Each is operated separately."""
     kva_per_kw: NonNegative = 1
-    """On an [AC feeder](planning.md#reactive-power), its inverter's `max_kva` for each kW of its
-    rating. With 0 it gives no reactive power."""
+    """On an [AC feeder](planning.md#reactive-power), a unit's inverter gets this `max_kva` for each
+    kW of its rating. With 0, it gives no reactive power."""
 
 
 class PricedByPower(Record):
-    """The prices of what has only a power rating."""
+    """The prices of equipment that has only a power rating."""
 
     investment_per_kw: NonNegative = 0
-    """Paid at the start."""
+    """This amount is paid at the start for each kW that is built."""
     fixed_investment: NonNegative = 0
-    """For each unit, whatever its size."""
+    """This amount is paid at the start for each unit that is built, whatever its size."""
     upkeep_per_kw_year: NonNegative = 0
-    """Maintenance, or any price that is given by the year."""
+    """This amount is paid each year for each kW that is built, as for maintenance."""
     life_years: Years | None = None
-    """Over which the investment is repaid. Without it, the project's."""
+    """The investment is repaid over this many years. The default is the `years` of the plan."""
 
 
 class SourceCandidate(PricedByPower, Plant):
+    """What candidates for PV, wind power and generators have in common."""
+
     max_kw: Annotated[Positive, not_below("min_kw")]
-    """The largest rating of a unit."""
+    """A unit has at most this power rating, in kW."""
 
 
 _OutputPerKw = Annotated[SeriesLike, series("fraction", Range(at_least=0, at_most=2))]
 
 
 class PVCandidate(SourceCandidate):
-    """PV that may be built. It may be curtailed."""
+    """PV that a [plan](planning.md) may build. The plan chooses its bus and its rating.
+
+    The available power is proportional to the rating, and may be curtailed.
+
+    Examples
+    --------
+    This plant would have the same weather as the existing plant `roof`.
+
+    >>> carport = dcopf.PVCandidate(
+    ...     name="carport", like="roof", max_kw=80, investment_per_kw=900, life_years=25
+    ... )
+    """
 
     like: Name | None = None
-    """A PV plant of the case with an `array`, whose weather it shares."""
+    """The new PV has the same `array` as the PV plant of this name in the case, apart from the
+    rating. Give either this key or `output_per_kw`."""
     output_per_kw: Annotated[_OutputPerKw | None, instead_of("like", one_required=True)] = None
-    """The power available for each rated kW, in place of `like`."""
+    """Each kW of rating makes this power available, in kW. Give either this key or `like`."""
 
 
 def _gives_power(turbine: Turbine) -> Turbine:
@@ -142,12 +176,26 @@ def _gives_power(turbine: Turbine) -> Turbine:
 
 
 class WindCandidate(SourceCandidate):
-    """Wind power that may be built. For whole turbines, give their rating as `module_kw`."""
+    """Wind power that a [plan](planning.md) may build. The plan chooses its bus and its rating.
+
+    The available power is proportional to the rating, and may be curtailed. To build whole
+    turbines, give the rating of one as `module_kw`.
+
+    Examples
+    --------
+    Up to three turbines of 20 kW may be built at each bus.
+
+    >>> turbine = dcopf.Turbine(speed_m_s=[4, 9, 13], rated_kw=20)
+    >>> farm = dcopf.WindCandidate(
+    ...     name="farm", turbine=turbine, module_kw=20, max_kw=60, investment_per_kw=2500
+    ... )
+    """
 
     turbine: Annotated[Turbine, AfterValidator(_gives_power)] | None = None
-    """The wind and the power curve, which is scaled to the size that is chosen."""
+    """This table gives the wind speed and the power curve. The curve is scaled to the rating that
+    the plan chooses."""
     output_per_kw: Annotated[_OutputPerKw | None, instead_of("turbine", one_required=True)] = None
-    """The power available for each rated kW, in place of `turbine`."""
+    """Each kW of rating makes this power available, in kW. Give either this key or `turbine`."""
 
 
 def _of_any_size(commitment: Commitment) -> Commitment:
@@ -158,31 +206,55 @@ def _of_any_size(commitment: Commitment) -> Commitment:
 
 
 class GeneratorCandidate(SourceCandidate):
-    """A generator that may be built. Without `commitment` it is always on."""
+    """A generator that a [plan](planning.md) may build. The plan chooses its bus and its rating.
+
+    Its minimum output and its no-load cost are proportional to the rating. Without `commitment`, it
+    is always on.
+
+    Examples
+    --------
+    >>> diesel = dcopf.GeneratorCandidate(
+    ...     name="diesel", max_kw=40, investment_per_kw=500, cost_per_kwh=0.3
+    ... )
+    """
 
     cost_per_kwh: PriceSeries
-    """Of its fuel."""
+    """The fuel costs this amount for each kWh of output."""
     min_load_share: Share = 0
-    """Least output while on, as a share of its rating."""
+    """While the unit is on, its output is at least this share of its rating."""
     no_load_cost_per_kw_hour: NonNegative = 0
-    """Paid on its rating while it is on."""
+    """While the unit is on, this amount is paid each hour for each kW of its rating."""
     commitment: Annotated[Commitment, AfterValidator(_of_any_size)] | None = None
-    """Lets it be switched off, as for a generator."""
+    """With this table, the unit may be switched off. The keys `startup_kw`, `shutdown_kw`,
+    `initially_on` and `initial_hours` are not allowed here."""
     emissions_kg_per_kwh: EmissionSeries | None = None
-    """What it [emits](constraints.md#emissions) for each kWh."""
+    """The unit [emits](constraints.md#emissions) this many kg for each kWh of output."""
     kva_per_kw: NonNegative = 1.25
-    """On an [AC feeder](planning.md#reactive-power), its `max_kva` for each kW of its rating. The
-    default is a power factor of 0.8. With 0 it gives no reactive power."""
+    """On an [AC feeder](planning.md#reactive-power), a unit gets this `max_kva` for each kW of its
+    rating. The default is a power factor of 0.8, and with 0 it gives no reactive power."""
 
 
 class ConverterCandidate(PricedByPower):
-    """The rating of a converter that the case has, or of that of a grid."""
+    """A converter of the case whose rating a [plan](planning.md) chooses.
+
+    It is either a `[[converter]]` or the converter of a grid connection that has no neighbours.
+
+    Examples
+    --------
+    The 20 kW converter of the grid `utility` may be enlarged to 100 kW.
+
+    >>> upgrade = dcopf.ConverterCandidate(
+    ...     device="utility", existing_kw=20, max_kw=100, investment_per_kw=150
+    ... )
+    """
 
     device: Name
-    """A `[[converter]]`, whose `max_kw` it sets, or a `[[grid]]`, whose own limits still hold."""
+    """The plan chooses the rating of the device of this name. For a `[[converter]]` the rating
+    replaces `max_kw`, while the limits of a `[[grid]]` still hold beside it."""
     existing_kw: NonNegative = 0
-    """The rating with nothing built. Only what is added to it is paid for."""
+    """The converter has this rating, in kW, if nothing is built. Only what is added to it is paid
+    for."""
     max_kw: Annotated[Positive, not_below("existing_kw")]
-    """The largest rating, with what is there."""
+    """The rating is at most this, in kW, including `existing_kw`."""
     module_kw: Positive | None = None
-    """What is added is a whole number of these."""
+    """The added rating is a whole number of modules of this size, in kW."""

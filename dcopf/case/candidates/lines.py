@@ -41,30 +41,43 @@ def listed_or_in_file(
 
 
 class LineCandidate(Line):
-    """A line that may be built between two buses of the network, beside any that is there."""
+    """A line that a [plan](planning.md) may build between two buses of the network.
+
+    It has the keys of a line, and its prices. It may run beside a line that exists already.
+
+    Examples
+    --------
+    >>> link = dcopf.LineCandidate(from_bus="hall", to_bus="barn", r_ohm=0.1, investment=4000)
+    """
 
     investment: NonNegative = 0
-    """Paid at the start."""
+    """This amount is paid at the start if the line is built."""
     cost_per_year: NonNegative = 0
-    """Maintenance, or a price that is given by the year."""
+    """This amount is paid each year if the line is built, as for maintenance."""
     life_years: Years | None = None
-    """Over which the investment is repaid. Without it, the project's."""
+    """The investment is repaid over this many years. The default is the `years` of the plan."""
 
     def as_built(self) -> Line:
         return Line(**{key: getattr(self, key) for key in Line.model_fields})
 
 
 class Cable(Record):
-    """One entry of a catalogue of cables."""
+    """One type of cable in the catalogue from which a plan chooses.
+
+    Examples
+    --------
+    >>> cable = dcopf.Cable(cross_section_mm2=16, max_current_a=80, investment_per_m=11)
+    """
 
     cross_section_mm2: Positive
-    """Of each conductor."""
+    """Each conductor has this cross-section, in mm²."""
     material: Material = "copper"
-    """`copper` or `aluminium`."""
+    """The conductors are of `"copper"` or `"aluminium"`."""
     max_current_a: Positive | None = None
-    """Limit on the current, as the cable is laid."""
+    """Each conductor may carry at most this current, in A, in the way that the cable is laid."""
     investment_per_m: NonNegative
-    """For each metre of the line's length, with all its conductors and their laying."""
+    """This amount is paid for each metre of the line's length. It covers all conductors and the
+    work of laying them."""
 
     def along(self, line: Line) -> Line:
         """All conductors are alike. The line keeps its reactance, and its lack of a neutral."""
@@ -75,18 +88,31 @@ class Cable(Record):
 
 
 class CableCandidate(Record):
-    """Lines of the network, each of which gets the best cable of a catalogue."""
+    """Lines of the network for each of which a [plan](planning.md) chooses a cable.
+
+    A thicker cable costs more, but it loses less power and its voltage drop is smaller.
+
+    Examples
+    --------
+    >>> cables = [
+    ...     dcopf.Cable(cross_section_mm2=16, max_current_a=80, investment_per_m=11),
+    ...     dcopf.Cable(cross_section_mm2=35, max_current_a=125, investment_per_m=19),
+    ... ]
+    >>> rewiring = dcopf.CableCandidate(lines=["hall->barn"], catalogue=cables)
+    """
 
     lines: Names | None = None
-    """Names such as `"1->2"`. Each needs its `length_m`. Without it, all lines."""
+    """The plan chooses a cable for the lines of these names, such as `"1->2"`, or by default for
+    all lines. Each of them needs its `length_m`."""
     catalogue: Annotated[
         tuple[Cable, ...], listed_or_in_file(Cable, "material"), Field(min_length=1)
     ]
-    """A list of cables, or a table file of them."""
+    """The plan chooses among these cables. They are given as a list or as a table file."""
     existing: StrictBool = True
-    """Whether the lines are there already, and so may stay as they are at no cost."""
+    """If true, the lines exist already and may stay as they are at no cost. If false, each line
+    must get a cable of the catalogue."""
     life_years: Years | None = None
-    """Over which the investment is repaid. Without it, the project's."""
+    """The investment is repaid over this many years. The default is the `years` of the plan."""
 
     def line_names(self, network: Network) -> tuple[str, ...]:
         return self.lines or tuple(network.line_names)

@@ -36,32 +36,55 @@ from dcopf.network.line_tables import TEXT_KEYS
 
 
 class Outage(Record):
-    """An islanding that comes without warning, and is equally likely to begin at each step."""
+    """A loss of the grid that a plan must be [ready for](planning.md#outages-and-forecast-errors).
+
+    The outage comes without warning, and is equally likely to begin at each step. Critical load
+    must be served during it. Other load that is lost costs its `value_of_lost_load`, weighted by
+    the probability of the outage.
+
+    Examples
+    --------
+    This outage lasts four hours and comes twice a year.
+
+    >>> outage = dcopf.Outage(hours=4, probability_per_day=2 / 365)
+    """
 
     hours: Annotated[float, number(above=0, at_most=168)]
-    """How long it lasts, rounded up to steps."""
+    """The outage lasts this many hours, rounded up to whole steps."""
     probability_per_day: Annotated[float, number(above=0, at_most=1)]
-    """That one begins on any given day. Twice a year is 2/365, or 0.0055."""
+    """An outage begins on any given day with this probability. Twice a year is 2/365, or 0.0055."""
     at_hours: (
         Annotated[
             tuple[Annotated[float, number(at_least=0, at_most=23.99)], ...], Field(min_length=1)
         ]
         | None
     ) = None
-    """The only times of day at which it begins, such as `[6, 18]`. Fewer solve faster."""
+    """The outage begins only at these hours of the day, such as `[6, 18]`. A plan with fewer
+    starting times is solved faster."""
 
 
 class Robustness(Record):
-    """Errors that come together in the hours where they cost most. Alsaidan (2018), 4.2.4."""
+    """Forecast errors that a plan must [withstand](planning.md#outages-and-forecast-errors).
+
+    The errors all come together, in those hours of the year in which they cost most. The plan
+    minimises the cost of this worst case, and is feasible whichever hours they are. Source:
+    Alsaidan (2018), section 4.2.4.
+
+    Examples
+    --------
+    For 500 hours a year, loads are 10 % higher and renewable power is 20 % lower.
+
+    >>> robust = dcopf.Robustness(hours_per_year=500, load_error=0.1, renewable_error=0.2)
+    """
 
     hours_per_year: Annotated[float, number(above=0, at_most=8760)]
-    """The budget of uncertainty: in how many hours they come."""
+    """The errors come in this many hours of a year. This is the budget of uncertainty."""
     load_error: NonNegative = 0
-    """The share by which each load is then higher."""
+    """In those hours, each load is higher by this share of its forecast."""
     renewable_error: Share = 0
-    """The share by which PV and wind are lower."""
+    """In those hours, PV and wind power are lower by this share of their forecast."""
     price_error: NonNegative = 0
-    """The share by which buying is dearer, and selling cheaper."""
+    """In those hours, buying prices are higher and selling prices are lower by this share."""
 
 
 def _days(value: object) -> object:
@@ -93,54 +116,78 @@ def _unmatched(given: Mapping[str, float] | float | None, names: list[str]) -> l
 
 
 class Planning(Record):
-    """Only [planning](planning.md) reads this. Other commands take the case as it stands."""
+    """The investments that may be made at a site, and the terms on which they are judged.
+
+    A [plan](planning.md) minimises the yearly cost of investment, upkeep and operation. An
+    investment I with a life of n years, at the discount rate r, costs each year
+
+        I·r·(1 + r)ⁿ/((1 + r)ⁿ − 1)
+
+    Source: Alsaidan (2018), (2.2). Only planning reads this table. The other analyses take the case
+    with nothing built.
+
+    Examples
+    --------
+    >>> planning = dcopf.Planning(
+    ...     years=15,
+    ...     discount_rate=0.05,
+    ...     battery=[dcopf.BatteryCandidate(name="store", technologies=["li_ion"], max_kwh=300)],
+    ... )
+    """
 
     years: Years
-    """The life of the project. Batteries are repaid over it, and must last it."""
+    """The project lasts this many years. Batteries are repaid over this time, and must last until
+    its end."""
     discount_rate: Share
-    """As a fraction: 0.05 is 5 %."""
+    """Future money is discounted at this rate per year. It is a fraction, so 0.05 is 5 %."""
     budget: NonNegative | None = None
-    """Limit on all that is paid at the start."""
+    """All that is paid at the start may add up to at most this amount."""
     budget_per_year: NonNegative | None = None
-    """Limit on the yearly cost of what is built, upkeep included."""
+    """What is built may cost at most this amount a year, including its upkeep."""
     life: Literal["cycles", "weighted", "periods", "ignored"] = "cycles"
-    """How batteries are [made to last](planning.md#battery-life)."""
+    """This rule limits the cycling of new batteries so that they
+    [last the project](planning.md#battery-life). It is `"cycles"`, `"weighted"`, `"periods"` or
+    `"ignored"`."""
     days: Annotated[int | Literal["all"] | None, PlainValidator(_days)] = None
-    """How many typical days to plan on, besides the extreme ones, or `"all"`. Without it, all
-    where that is affordable, and else 8."""
+    """The plan uses this many representative days, besides the extreme days, or with `"all"` the
+    whole horizon. The default is `"all"` if that is quick enough, and else 8."""
     load_growth: (
         Annotated[Mapping[str, float] | float, _shares_by_name(Range(at_least=-1))] | None
     ) = None
-    """The share by which loads grow: one number, or one for each name or pattern of names."""
+    """The plan takes loads to be higher by this share, which applies once and not each year. Give
+    one number, or a table with a number for each name or pattern of names."""
     price_escalation: (
         Annotated[Mapping[str, float] | float, _shares_by_name(Range(at_least=-0.5, at_most=0.5))]
         | None
     ) = None
-    """The share by which the prices of grids, neighbours and generators rise each year: one number,
-    or one for each name or pattern of names."""
+    """The prices of grids, neighbours and generators rise by this share each year. Give one number,
+    or a table with a number for each name or pattern of names."""
     battery: tuple[BatteryCandidate, ...] = ()
-    """Each under `[[plan.battery]]`, and so for the other lists."""
+    """These batteries may be built. A case file lists each under `[[plan.battery]]`."""
     pv: tuple[PVCandidate, ...] = ()
-    """PV that may be built."""
+    """These PV plants may be built. A case file lists each under `[[plan.pv]]`."""
     wind: tuple[WindCandidate, ...] = ()
-    """Wind power that may be built."""
+    """These wind plants may be built. A case file lists each under `[[plan.wind]]`."""
     generator: tuple[GeneratorCandidate, ...] = ()
-    """Generators that may be built."""
+    """These generators may be built. A case file lists each under `[[plan.generator]]`."""
     converter: tuple[ConverterCandidate, ...] = ()
-    """Converters whose ratings are to be chosen."""
+    """The plan chooses the ratings of these converters. A case file lists each under
+    `[[plan.converter]]`."""
     cable: tuple[CableCandidate, ...] = ()
-    """Lines whose cross-sections are to be chosen."""
+    """The plan chooses the cables of these lines. A case file lists each group of lines under
+    `[[plan.cable]]`."""
     line: Annotated[
         tuple[LineCandidate, ...],
         listed_or_in_file(LineCandidate, *TEXT_KEYS, are_lines=True),
     ] = ()
-    """Lines that may be built, or a table file of them."""
+    """These lines may be built. They are listed under `[[plan.line]]`, or given as a table file."""
     technology: Annotated[tuple[Technology, ...], BeforeValidator(listed_or_read)] = ()
-    """Your own technologies, or a TOML file that holds them under `[[technology]]`."""
+    """These battery technologies are added to the catalogue. They are listed under
+    `[[plan.technology]]`, or given as a TOML file that lists them under `[[technology]]`."""
     outage: tuple[Outage, ...] = ()
-    """The outages to be ready for."""
+    """The plan must be ready for these outages. A case file lists each under `[[plan.outage]]`."""
     robust: Robustness | None = None
-    """Plan for the worst that forecast errors can do."""
+    """With this table, the plan is made for the worst case of some forecast errors."""
 
     def catalogue(self) -> dict[str, Technology]:
         return technologies() | {own.name: own for own in self.technology}

@@ -35,36 +35,50 @@ def _cycle_life(value: Any) -> tuple[tuple[float, float], ...]:
 
 
 class Technology(Record):
-    """Prices and properties of a kind of battery. One of the catalogue's name takes its place."""
+    """The prices and properties of one type of battery that a plan may build.
+
+    A technology that has the name of an entry of the [catalogue](planning.md#technologies) replaces
+    that entry.
+
+    Examples
+    --------
+    This offer has its own price per kWh, and takes all other keys from the catalogue.
+
+    >>> offer = dcopf.Technology(name="offer", like="li_ion", investment_per_kwh=200)
+    >>> offer.cycle_life == dcopf.technologies()["li_ion"].cycle_life
+    True
+    """
 
     name: Name
-    """By which candidates choose it."""
+    """A battery candidate lists the technology by this name."""
     like: Name | None = None
-    """An entry of the [catalogue](planning.md#technologies), which fills in the keys left out."""
+    """The entry of this name in the catalogue fills in all keys that are left out."""
     investment_per_kw: NonNegative = 0
-    """For the power rating, converter included."""
+    """This amount is paid at the start for each kW of power rating. It includes the converter."""
     investment_per_kwh: NonNegative = 0
-    """For the energy rating."""
+    """This amount is paid at the start for each kWh of energy rating."""
     installation_per_kwh: NonNegative = 0
-    """Paid at the start too."""
+    """This amount is paid at the start for installing each kWh of energy rating."""
     fixed_investment: NonNegative = 0
-    """For each unit, whatever its size."""
+    """This amount is paid at the start for each unit, whatever its size."""
     upkeep_per_kw_year: NonNegative = 0
-    """Maintenance, or any price that is given by the year."""
+    """This amount is paid each year for each kW of power rating, as for maintenance."""
     upkeep_per_kwh_year: NonNegative = 0
-    """Likewise."""
+    """This amount is paid each year for each kWh of energy rating."""
     fixed_cost_per_year: NonNegative = 0
-    """For each unit, whatever its size."""
+    """This amount is paid each year for each unit, whatever its size."""
     wear_cost_per_kwh: NonNegative = 0
-    """As for a battery. With `cycle_life`, the investment pays for wear already."""
+    """This amount is paid for each kWh that enters or leaves the cells. With `cycle_life`, the
+    investment pays for wear already."""
     charge_efficiency: Efficiency = 1
-    """As for a battery."""
+    """This share of the power drawn from the bus reaches the cells."""
     discharge_efficiency: Efficiency = 1
-    """As for a battery."""
+    """This share of the power that leaves the cells reaches the bus."""
     self_discharge_per_hour: Annotated[float, number(at_least=0, at_most=0.5)] = 0
-    """As for a battery."""
+    """This share of the stored energy is lost in each hour."""
     cycle_life: Annotated[Sequence[Sequence[float]], PlainValidator(_cycle_life)] | None = None
-    """Pairs of a depth and the cycles that it lasts. Without them, it lasts for ever."""
+    """Each pair gives a depth of discharge and the number of such cycles that the battery lasts, as
+    in `[[0.5, 8000], [1, 3000]]`. Without any pairs, it never wears out."""
 
     @classmethod
     def label(cls, fields: object) -> str:
@@ -81,7 +95,22 @@ class Technology(Record):
 
 
 def technologies() -> dict[str, Technology]:
-    """The bundled catalogue, by name: the tables of Alsaidan (2018)."""
+    """Return the bundled catalogue of battery technologies.
+
+    The entries come from the tables of Alsaidan (2018). Their prices are in USD and date from
+    before 2018, so put in your own with `Technology(like=...)`.
+
+    Returns
+    -------
+    dict of str to Technology
+        The technologies by name. `lead_acid`, `nicd`, `li_ion` and `nas` are those of his Tables
+        4.4 and 4.5. The other names end in the number of their table.
+
+    Examples
+    --------
+    >>> dcopf.technologies()["lead_acid"].investment_per_kwh
+    200.0
+    """
     return dict(_catalogue())
 
 

@@ -28,17 +28,27 @@ def _delay(value: Any) -> int:
 
 
 class Term(Record):
-    """A quantity times a weight. `terms = { "diesel.power_kw" = 0.3 }` is short for one of them."""
+    """One term of a constraint or an objective, which is a quantity times a weight.
+
+    The table `terms = { "diesel.power_kw" = 0.3 }` is a short way to write one term.
+
+    Examples
+    --------
+    This term is the negative of the import in the step before.
+
+    >>> term = dcopf.Term(quantity="utility.import_kw", weight=-1, delay_steps=1)
+    """
 
     quantity: Name | None = None
-    """A [path](constraints.md#quantities) such as `diesel.power_kw`. Without it, the number 1."""
+    """This [path](constraints.md#quantities) names the quantity, such as `"diesel.power_kw"`.
+    Without it, the quantity is the number 1, so the term is a constant."""
     weight: NumberSeries = 1
-    """Its factor."""
+    """The quantity is multiplied by this factor."""
     delay_steps: Annotated[int, PlainValidator(_delay)] = 0
-    """The quantity is taken from so many steps earlier."""
+    """The quantity is taken from this many steps earlier."""
     by_hours: StrictBool | None = None
-    """Whether a sum over time counts each step by its hours, so that kW add up to kWh. Without it,
-    true but for amounts: `starts`, `incentive`, and names that end in `_kwh` or `_kg`."""
+    """If true, a sum over time multiplies each step by its hours, so that kW add up to kWh. The
+    default is true, except for `starts`, `incentive` and names that end in `_kwh` or `_kg`."""
 
     @property
     def is_by_hours(self) -> bool:
@@ -84,25 +94,44 @@ def _one_form(equal_to: object, info: ValidationInfo) -> object:
 
 
 class Constraint(Record):
-    """A [limit of your own](constraints.md) on the sum of some terms."""
+    """A [linear constraint of your own](constraints.md) on device outputs, voltages and line flows.
+
+    At each step, or summed over each period, it requires
+
+        at_least ≤ Σ weight·quantity ≤ at_most
+
+    Examples
+    --------
+    The site may buy at most 170 kWh in a day.
+
+    >>> contract = dcopf.Constraint(
+    ...     name="contract", terms={"utility.import_kw": 1}, per="day", at_most=170
+    ... )
+    """
 
     name: Name
-    """Unique among the constraints; results and messages use it."""
+    """Results and messages show the constraint under this name. No other constraint may have it."""
     terms: Terms
-    """A table of quantities and their weights, a list of quantities, or a list of full terms."""
+    """These terms are added up. Give a table of quantities and their weights, a list of quantities,
+    or a list of full terms."""
     per: SumPeriod = "step"
-    """`step`, or the period over which the steps are added up: the calendar `day` or `month`, the
-    `horizon`, or a `year`, of whose limit the horizon gets its share."""
+    """The limits hold for each `"step"`, or for the sum over each calendar `"day"`, each calendar
+    `"month"` or the whole `"horizon"`. With `"year"`, the horizon gets its share of a yearly
+    limit."""
     at_least: NumberSeries | None = None
-    """The least value. For a sum over time, a series counts at the first step of each period."""
+    """The sum must be at least this value, in the unit of the terms. For a sum over time, the value
+    at the first step of each period counts."""
     at_most: NumberSeries | None = None
-    """The greatest value."""
+    """The sum must be at most this value, in the unit of the terms. For a sum over time, the value
+    at the first step of each period counts."""
     equal_to: Annotated[NumberSeries | None, AfterValidator(_one_form)] = None
-    """In place of both."""
+    """The sum must equal this value. Give it in place of `at_least` and `at_most`."""
     when: FlagSeries = 1
-    """1 at the steps where it holds, or which its sum counts."""
+    """The constraint holds only at the steps where this series is 1. A sum over time counts only
+    those steps."""
     in_contingencies: StrictBool = False
-    """Whether a limit on each step also holds after a contingency, and in a plan's outages."""
+    """If true, the constraint also holds after a contingency and in the outages of a plan. This
+    needs `per = "step"` and terms with no delay."""
 
     @classmethod
     def label(cls, fields: object) -> str:
@@ -151,12 +180,20 @@ class Constraint(Record):
 
 
 class Objective(Record):
-    """A [cost of your own](constraints.md#objectives), which is added to the total."""
+    """A [cost of your own](constraints.md#objectives), which is added to the total cost.
+
+    Examples
+    --------
+    Each kWh from the generator `diesel` costs 0.02 more, for its noise.
+
+    >>> noise = dcopf.Objective(name="noise", terms={"diesel.power_kw": 0.02})
+    """
 
     name: Name
-    """The name of this part of the cost."""
+    """Results show this part of the cost under this name."""
     terms: Terms
-    """As those of a constraint. Each weight is a price, and all steps are added up."""
+    """These terms are added up over all steps, and are written as those of a constraint. Each
+    weight is a price, so the weight of a power is a price per kWh."""
 
     @classmethod
     def label(cls, fields: object) -> str:
@@ -164,14 +201,22 @@ class Objective(Record):
 
 
 class Emissions(Record):
-    """A [cap and a price](constraints.md#emissions) on what all devices emit together."""
+    """A [cap and a price](constraints.md#emissions) on what all devices emit together.
+
+    Grids, neighbours and generators emit according to their `emissions_kg_per_kwh`.
+
+    Examples
+    --------
+    >>> emissions = dcopf.Emissions(price_per_kg=0.08, max_kg=60, per="day")
+    """
 
     price_per_kg: NumberSeries = 0
-    """A price of 80 a tonne is 0.08."""
+    """This amount is paid for each kg that is emitted. A price of 80 per tonne is 0.08."""
     max_kg: NonNegative | None = None
-    """The cap."""
+    """All devices together may emit at most this many kg in each period."""
     per: Literal["day", "month", "year", "horizon"] = "horizon"
-    """The period of the cap. Of that of a `year`, the horizon gets its share."""
+    """The cap holds for each calendar `"day"`, each calendar `"month"` or the whole `"horizon"`.
+    With `"year"`, the horizon gets its share of a yearly cap."""
 
     def constraints(self) -> list[Constraint]:
         if self.max_kg is None:

@@ -140,7 +140,11 @@ def switch() -> BeforeValidator:
 Name = Annotated[str, PlainValidator(as_name)]
 Number = Annotated[float, number()]
 Positive = Annotated[float, number(above=0)]
+"""A key of this type is a finite number above 0."""
 NonNegative = Annotated[float, number(at_least=0)]
+"""A key of this type is a finite number of at least 0."""
 Share = Annotated[float, number(at_least=0, at_most=1)]
+"""A key of this type is a number from 0 to 1."""
 Efficiency = Annotated[float, number(above=0, at_most=1)]
+"""A key of this type is a number above 0 and at most 1."""
 Years = Annotated[int, count(at_most=200)]

@@ -19,7 +19,19 @@ _CAUSES = {
 
 
 class Record(BaseModel):
-    """A table of a case file. Bad values raise one InputError that lists them all."""
+    """The base class of every table of a case file, such as a device or one of its nested tables.
+
+    Each annotated field of a subclass is a key of the table. A record checks its values when it is
+    made, and cannot be changed afterwards. Bad values raise one `InputError` that lists them all.
+
+    Examples
+    --------
+    >>> from dcopf.extension import NonNegative, Record
+    >>> class Tank(Record):
+    ...     volume_m3: NonNegative
+    >>> Tank(volume_m3=2).replace(volume_m3=3)
+    Tank(volume_m3=3.0)
+    """
 
     model_config = ConfigDict(
         frozen=True,
@@ -69,7 +81,23 @@ class Record(BaseModel):
             yield from ((key, inner) for inner in dict.fromkeys(nested_records(field.annotation)))
 
     def replace(self, **changes: Any) -> Self:
-        """A checked copy with some fields changed."""
+        """Return a copy with some fields changed. The copy is checked like a new record.
+
+        Parameters
+        ----------
+        **changes
+            The new values, by the name of their field.
+
+        Returns
+        -------
+        Record
+            A record of the same class.
+
+        Raises
+        ------
+        InputError
+            If a key is unknown or a value is not allowed.
+        """
         return type(self)(**{**dict(self), **changes})
 
     def __eq__(self, other: object) -> bool:

@@ -161,9 +161,14 @@ def _zero_or_one(values: float | Floats) -> None:
 
 
 PowerSeries = Annotated[SeriesLike, series("power", Range(at_least=0))]
+"""A key of this type is a series of powers of at least 0, in kW. `site.time.values` turns it into
+an array with one value for each step."""
 PriceSeries = Annotated[SeriesLike, series("price", Range())]
+"""A key of this type is a series of prices per kWh, which may be negative."""
 CostSeries = Annotated[SeriesLike, series("price", Range(at_least=0))]
 ShareSeries = Annotated[SeriesLike, series("fraction", Range(at_least=0, at_most=1))]
 FlagSeries = Annotated[SeriesLike, series("fraction", Range(at_least=0, at_most=1), _zero_or_one)]
+"""A key of this type is a series that is 0 or 1 at each step."""
 EmissionSeries = Annotated[SeriesLike, series("emission factor", Range(at_least=0))]
+"""A key of this type is a series of emission factors of at least 0, in kg per kWh."""
 NumberSeries = Annotated[SeriesLike, series("number", Range())]

@@ -63,37 +63,39 @@ class TableFile(Record):
         ]
         | None
     ) = None
-    """Its path, from the case file. For a column, the file of `[time].series` if left out."""
+    """This is the path of the file, relative to the case file. For a column, the default is the
+    file that `series` names under `[time]`."""
     sheet: Name | None = None
-    """The sheet of a workbook that has several tables."""
+    """The table is on this sheet, if the workbook has several tables."""
     encoding: StrictStr | None = None
-    """Such as `cp1252`."""
+    """The text of the file has this encoding, such as `"cp1252"`."""
     separator: Annotated[StrictStr, AfterValidator(_one_sign)] | None = None
-    """What stands between cells."""
+    """This character stands between the cells of a row, such as `";"`."""
     decimal: Literal[".", ","] | None = None
-    """The decimal mark. The other one marks thousands."""
+    """This character, `"."` or `","`, is the decimal mark. The other one separates thousands."""
     header: StrictBool | None = None
-    """False if the table has no header. Its columns are then named 1, 2 and so on."""
+    """If false, the table has no header row. Its columns are then named 1, 2 and so on."""
     where: Annotated[Mapping[str, str | Sequence[str]], PlainValidator(_wanted_values)] | None = (
         None
     )
-    """Only the rows that have this value, or one of these values, in each named column."""
+    """Only the rows that have the given value in each named column are read, as in
+    `{ Register = "Import" }`. A list of values allows any one of them."""
     time_column: Annotated[tuple[Name, ...], BeforeValidator(_listed)] | None = None
-    """The column of time stamps. Or a list: the date's column and that of the clock or the hour,
-    or those of the year (if there is one), month, day, hour and minute."""
+    """This column holds the time stamps. A list names the columns of the date and of the clock time
+    or hour, or those of the year (if there is one), month, day, hour and minute."""
     day_first: StrictBool | None = None
-    """Whether 03/04/2026 is in April."""
+    """If true, dates begin with the day, so 03/04/2026 is in April. If false, it is in March."""
     timezone: Annotated[StrictStr, AfterValidator(_zone)] | None = None
-    """Of stamps with no offset, such as `UTC`, `UTC+1` or `Europe/Paris`. By default the zone
-    that the file names, or else that of the case."""
+    """Time stamps with no UTC offset are in this zone, such as `"UTC"`, `"UTC+1"` or
+    `"Europe/Paris"`. The default is the zone that the file names, or else that of the case."""
     stamps: Literal["start", "end"] | None = None
-    """Which end of its interval a stamp marks. By default the start."""
+    """A time stamp marks the `"start"` or the `"end"` of its interval. The default is the start."""
     typical_year: StrictBool | None = None
-    """Whether it stands for any year. By default only typical-year weather files do, and
-    dates that have no year."""
+    """If true, the file stands for any year. By default, this holds only for typical-year weather
+    files and for dates that have no year."""
     fill: Fill | None = None
-    """How to fill what is missing: `interpolate`, `previous` or `zero`. Values that share a stamp
-    are then averaged. Without it, each of these is an error."""
+    """Missing values are filled by this rule, which is `"interpolate"`, `"previous"` or `"zero"`,
+    and values that share a time stamp are averaged. Without it, both are errors."""
 
     @property
     def zone(self) -> tzinfo | None:
@@ -104,30 +106,48 @@ class RecordFile(TableFile):
     """A table file whose rows are lines, buses or cables."""
 
     columns: Mapping[str, Name] | None = None
-    """The header that belongs to each key, where it is not recognised."""
+    """This table gives the header that belongs to each key, for headers that are not recognised."""
 
 
 class Column(TableFile):
-    """A series taken from a table file."""
+    """A series that is read from one column of a [table file](data-files.md).
+
+    Most files need only `file` and `column`. The other keys settle what the content of the file
+    leaves open. The file is read when the series becomes part of a case.
+
+    Examples
+    --------
+    This load follows a meter that records in W.
+
+    >>> demand = dcopf.Column(file="meter.csv", column="Power", unit="W", fill="interpolate")
+    >>> load = dcopf.Load(name="office", demand_kw=demand)
+    """
 
     column: Name | None = None
-    """Its header, in any letter case, with or without a unit in brackets."""
+    """The column has this header. Letter case does not matter, and a unit in brackets may be left
+    out."""
     position: Annotated[
         Annotated[int, count(at_most=100_000)] | None, AfterValidator(_or_column)
     ] = None
-    """Its place in the table, counted from 1: for a header that is missing or occurs twice."""
+    """The column has this place in the table, counted from 1. Use it if the header is missing or
+    occurs twice."""
     unit: StrictStr | None = None
-    """By default the one that the file names, or else that of the key."""
+    """The values in the file have this unit, such as `"W"`. The default is the unit that the file
+    names, or else that of the key."""
     scale: Number = 1
-    """A factor on every value, after its unit is converted."""
+    """Every value is multiplied by this factor, after its unit is converted."""
     counter: StrictBool | None = None
-    """Whether the values are a meter's running total of energy. False also ends the warning that
-    they look like one."""
+    """If true, the values are a meter's running total of energy. If false, there is no warning that
+    they look like such a total."""
     clip_min: Number | None = None
-    """Lower values are raised to this. It has the unit of the key, and applies after `scale`."""
+    """Lower values are raised to this one. It has the unit of the key, and applies after
+    `scale`."""
     clip_max: Annotated[Number | None, not_below("clip_min")] = None
-    """Higher values are lowered to this."""
+    """Higher values are lowered to this one. It has the unit of the key, and applies after
+    `scale`."""
     tilt_deg: Annotated[float, number(at_least=0, at_most=90)] | None = None
-    """For the column `poa` of a weather file: the plane's angle from the horizontal."""
+    """For the column `poa` (plane of array) of a weather file, the plane is tilted from the
+    horizontal by this angle, in degrees."""
     azimuth_deg: Annotated[float, number(at_least=0, at_most=360)] | None = None
-    """For the column `poa`: where the plane faces, clockwise from north. 180 is south."""
+    """For the column `poa`, the plane faces this direction, in degrees clockwise from north. South
+    is 180."""

@@ -75,45 +75,101 @@ def _start(value: object, info: ValidationInfo) -> datetime:
 
 
 class Time(Record):
-    """Equal steps. Step t covers [t·Δ, (t+1)·Δ), and powers are means over the step."""
+    """The time steps of a case, which all have the same length.
+
+    With steps of length Δ, step t covers the time from t·Δ to (t + 1)·Δ. Every power is the mean
+    over its step. All steps together are the horizon.
+
+    Examples
+    --------
+    This is one day in steps of 15 minutes.
+
+    >>> day = dcopf.Time(step_minutes=15, steps=96, start="2026-07-15", timezone="Europe/Paris")
+    >>> day.step_hours
+    0.25
+    """
 
     step_minutes: Annotated[float, number(at_least=1e-3, at_most=366 * 1440)]
-    """Length of a step."""
+    """Each step lasts this many minutes."""
     steps: Annotated[int, count(at_most=MOST_STEPS)]
-    """Number of steps."""
+    """The horizon has this many steps."""
     timezone: Annotated[str, PlainValidator(_zone)] | None = None
-    """A zone such as `Europe/Paris`: the clock of `start`, of tariffs and of time stamps."""
+    """The clock of `start`, of tariffs and of time stamps runs in this time zone, such as
+    `"Europe/Paris"`."""
     start: Annotated[datetime | date | str, PlainValidator(_start)] | None = None
-    """When the first step begins. Without it, steps are numbered and begin at midnight."""
+    """The first step begins at this date and time. Without it, the steps are numbered and begin at
+    midnight."""
     holidays: Annotated[Iterable[date | str], PlainValidator(_holidays)] = ()
-    """Dates, or yearly days like `"dec 25"`. A `time_of_use` without `holidays` takes them as
-    Sundays."""
+    """These days are holidays, given as dates or as yearly days such as `"dec 25"`. A `time_of_use`
+    table with no value for `holidays` takes them as Sundays."""
     repeats: StrictBool = False
-    """Whether the horizon is one period of a [pattern](case-files.md#a-repeating-horizon), so that
-    its first step follows its last."""
+    """If true, the horizon is one period of a
+    [repeating pattern](case-files.md#a-repeating-horizon), so its first step follows its last."""
 
     @property
     def step_hours(self) -> float:
+        """The length of a step, in hours."""
         return self.step_minutes / 60
 
     def index(self) -> pd.Index:
-        """The label of each step: its number, or the time at which it begins."""
+        """Return the labels of the steps, as the tables of a result have them.
+
+        Returns
+        -------
+        pandas.Index
+            The time at which each step begins, or the number of each step if there is no `start`.
+        """
         if self.start is None:
             return pd.RangeIndex(self.steps, name="step")
         return self.edges()[:-1].rename("time")
 
     def edges(self) -> pd.DatetimeIndex:
-        """When each step begins, and when the last one ends."""
+        """Return the times at which the steps begin and end. This needs a `start`.
+
+        Returns
+        -------
+        pandas.DatetimeIndex
+            The beginning of each step, and then the end of the last one.
+        """
         microseconds = np.round(np.arange(self.steps + 1) * self.step_minutes * 60e6)
         assert isinstance(self.start, datetime)
         return self.start + pd.TimedeltaIndex(microseconds.astype("timedelta64[us]"))
 
     def in_steps(self, hours: float) -> float:
-        """A duration in steps, free of rounding dust."""
+        """Convert a duration to a number of steps.
+
+        Parameters
+        ----------
+        hours : float
+            The duration, in hours.
+
+        Returns
+        -------
+        float
+            The number of steps, which may have a fraction. It is rounded to nine decimals, so that
+            floating-point errors do not hide a whole number.
+        """
         return round(hours / self.step_hours, 9)
 
     def values(self, series: object) -> Floats:
-        """One value a step, from a series field of a checked case."""
+        """Return the value of a series at each step.
+
+        Parameters
+        ----------
+        series : float, numpy.ndarray or TimeOfUse
+            A series, as a device of a `Case` holds it. The case has read any file by then.
+
+        Returns
+        -------
+        numpy.ndarray
+            A new array with one value for each step. A `TimeOfUse` gives its mean over the step.
+
+        Examples
+        --------
+        >>> time = dcopf.Time(step_minutes=360, steps=4)
+        >>> time.values(dcopf.TimeOfUse({"06:00": 3, "15:00": 1})).tolist()
+        [1.0, 3.0, 2.0, 1.0]
+        """
         if isinstance(series, TimeOfUse):
             if self.start is not None or series.by_days:
                 start = COMMON_YEAR if self.start is None else self.start

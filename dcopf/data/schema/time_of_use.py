@@ -18,18 +18,38 @@ _DEEPEST = 4
 
 @dataclass(frozen=True, init=False)
 class TimeOfUse:
-    """Each value holds from its clock time to the next. The last also holds before the first.
+    """A series that changes at set clock times, such as a time-of-use tariff.
 
-    `TimeOfUse({"07:00": 0.132, "19:00": 0.065})` is 0.132 by day and 0.065 by night. In place of
-    clock times, the keys may name days (`weekdays`, `weekends`, `holidays`, `"mon-sat"`) or
-    seasons (`"jun-sep"`, `"nov 15-mar 14"`), with `otherwise` for the rest. Each then holds a
-    number or another such table.
+    Each value holds from its clock time until the next one. The last value also holds from midnight
+    until the first time. A step that spans a change gets the mean.
+
+    Parameters
+    ----------
+    values : mapping
+        The values by clock time, such as `"07:00"`. The keys may instead name days (`"weekdays"`,
+        `"weekends"`, `"holidays"`, `"mon-sat"`) or seasons (`"jun-sep"`, `"nov 15-mar 14"`), with
+        `"otherwise"` for the rest. Each such key holds a number or another table. Days and seasons
+        need a `start` in the `Time` of the case.
+
+    Raises
+    ------
+    InputError
+        If a key cannot be read, or if some day has no value or two values.
+
+    Examples
+    --------
+    The first price is 0.132 by day and 0.065 by night. The second has these values only on
+    weekdays.
+
+    >>> price = dcopf.TimeOfUse({"07:00": 0.132, "19:00": 0.065})
+    >>> weekly_price = dcopf.TimeOfUse({"weekdays": price, "weekends": 0.065})
     """
 
     changes: tuple[tuple[int, float], ...]
-    """Minutes after midnight and the value from then on, in order."""
+    """Each pair holds a time in minutes after midnight and the value from then on, in the order of
+    time. There are no pairs if the table names days or seasons."""
     by_days: tuple[tuple[str, "TimeOfUse"], ...] = ()
-    """In place of those, the name of some days and what holds on them."""
+    """Each pair holds the name of some days or of a season, and the series that applies then."""
 
     def __init__(self, values: Mapping[str, Any]) -> None:
         if not isinstance(values, Mapping) or not values:

@@ -21,27 +21,42 @@ from dcopf.solvers.program.expression import total
 
 
 class Block(Device):
-    """It starts with a step, and lies wholly between `earliest` and `latest`."""
+    """A load that runs once and without a break, such as a washing cycle or a batch process.
+
+    The optimiser chooses the step at whose beginning it starts. The whole run lies between
+    `earliest` and `latest`. Source: Silva et al. (2020), (23) to (26).
+
+    Examples
+    --------
+    >>> pump = dcopf.Block(
+    ...     name="pump", power_kw=4, duration_hours=3, earliest="08:00", latest="18:00", daily=True
+    ... )
+    """
 
     kind = "block"
     role = "demand"
     first_stage = ("starts",)
 
     power_kw: NonNegative
-    """Drawn while it runs."""
+    """The load draws this power while it runs, in kW."""
     duration_hours: Positive
-    """How long it runs. A last step that it fills in part gets the mean power."""
+    """A run lasts this many hours. If it fills only a part of its last step, that step gets the
+    mean power."""
     earliest: Moment | None = None
-    """Its earliest start: hours from the start, a clock time like `"08:00"`, or a date with one."""
+    """The run may start at this time or later, and by default from the start of the horizon. Give
+    hours from that start, a clock time such as `"08:00"`, or a date and time."""
     latest: Moment | None = None
-    """When it must have ended, in the same forms. Without it, with the horizon."""
+    """The run must have ended by this time, given in any form that `earliest` takes. The default is
+    the end of the horizon."""
     daily: StrictBool = False
-    """Whether it runs once in each day's window. One that the horizon cuts is left out, unless
-    that repeats."""
+    """If true, the load runs once in each day's window, which is given in clock times and is by
+    default the whole day. A window that lies partly outside the horizon is left out, unless the
+    horizon repeats."""
     cost_per_kwh: CostSeries = 0
-    """Paid on its energy, at the steps in which it runs."""
+    """This amount is paid for each kWh that the load draws. A series makes some times of running
+    dearer than others."""
     fee_per_step: NonNegative = 0
-    """Paid for each step in which it runs."""
+    """This amount is paid for each step in which the load runs."""
 
     def _shape(self, time: Time) -> Floats:
         """The share of each of its steps that it fills."""

@@ -19,25 +19,38 @@ _HULL_POINTS = np.geomspace(1 / 64, 1, 13)
 
 
 class Contract(Record):
-    """Cutting P costs the customer C(P) = k₁·P² + k₂·(1 − θ)·P an hour. The incentive covers that.
+    """A contract under which a customer reduces demand, and is paid for the discomfort.
 
-    Beyond the whole offer, a mandatory cut M is paid a further μ·C(M).
+    A voluntary cut of P kW costs the customer, for each hour,
+
+        C(P) = k₁·P² + k₂·(1 − θ)·P
+
+    The incentive equals this cost. Once the whole offer is taken, a further mandatory cut of M kW
+    is paid μ·C(M). Source: Mohammadjafari et al. (2020), (7) to (11) and (13).
+
+    Examples
+    --------
+    >>> contract = dcopf.Contract(offered_kw=5, cost_per_kw2h=0.02, cost_per_kwh=0.1)
     """
 
     offered_kw: PowerSeries
-    """The most that the customer cuts by choice."""
+    """The customer cuts at most this power voluntarily, in kW."""
     cost_per_kw2h: NonNegative
-    """k₁."""
+    """This is the quadratic coefficient k₁ of the discomfort, per kW² and hour."""
     cost_per_kwh: CostSeries = 0
-    """k₂."""
+    """This is the linear coefficient k₂ of the discomfort, per kWh."""
     willingness: ShareSeries = 0
-    """θ: from 0, to 1 for the customer who minds least."""
+    """This is the customer's willingness θ. It runs from 0 for the least willing customer to 1 for
+    the most willing."""
     value_per_kwh: PriceSeries = 0
-    """λ: the value of interruptibility, which the operator gains on each kWh cut."""
+    """The operator gains this amount for each kWh that is cut. This value of interruptibility
+    lowers the total cost, but nobody pays it."""
     penalty_factor: Annotated[float, number(at_least=1)] | None = None
-    """μ. Without it, nothing is mandatory."""
+    """A mandatory cut is paid this many times its discomfort, which is the factor μ. Without it,
+    there are no mandatory cuts."""
     max_mandatory_kw: PowerSeries | None = None
-    """The most that may be cut beyond the offer. Without it, all that is not critical."""
+    """At most this power may be cut beyond the offer, in kW. By default, all demand that is not
+    critical may be cut."""
 
     def _slope(self, site: Site) -> Floats:
         return site.time.values(self.cost_per_kwh) * (1 - site.time.values(self.willingness))

@@ -35,7 +35,24 @@ def _within_the_whole(share: float, info: ValidationInfo) -> float:
 
 
 class Load(Device):
-    """It draws constant power, unless a share of it is a constant current or resistance."""
+    """A consumer whose demand follows a series, and may be shed, cut or shifted.
+
+    By default it draws constant power, and must be served in full. With the shares i of constant
+    current and z of constant resistance, it draws at the voltage V, in pu,
+
+        P = demand_kw·((1 − i − z) + i·V + z·V²)
+
+    This is the ZIP model. In results, the `power_kw` of a load is negative. Source of the balance
+    of demand: Zia et al. (2019), (34) and (43).
+
+    Examples
+    --------
+    Up to 60 % of this demand may be shed, at a cost of 5 per kWh.
+
+    >>> homes = dcopf.Load(
+    ...     name="homes", demand_kw=[8, 14, 11], critical_share=0.4, value_of_lost_load=5
+    ... )
+    """
 
     kind = "load"
     role = "demand"
@@ -43,29 +60,31 @@ class Load(Device):
     fleet_tables = ("shift",)
 
     demand_kw: PowerSeries
-    """Demand at nominal voltage, before any shifting."""
+    """The load draws this power at nominal voltage, in kW, before any of it is shifted or cut."""
     demand_kvar: NumberSeries = 0
-    """Its reactive power on an [AC feeder](ac.md), which goes with what it is served."""
+    """On an [AC feeder](ac.md), the load draws this reactive power, in kvar. It changes in
+    proportion to the active power that is served."""
     constant_current_share: Share = 0
-    """The share of the demand that goes with the voltage."""
+    """This share of the demand is proportional to the voltage."""
     constant_resistance_share: Annotated[Share, AfterValidator(_within_the_whole)] = 0
-    """The share that goes with its square."""
+    """This share of the demand is proportional to the square of the voltage."""
     critical_share: ShareSeries = 0
-    """The share of the demand that is always served, whatever else is allowed."""
+    """This share of the demand must always be served, whatever the other keys allow."""
     critical_kw: Annotated[PowerSeries | None, instead_of("critical_share")] = None
-    """The same as a power, or the whole demand where that is less."""
+    """This power, in kW, must always be served, or the whole demand where that is less. Give it in
+    place of `critical_share`."""
     value_of_lost_load: CostSeries | None = None
-    """Cost of each kWh not served. Without it, none may be shed."""
+    """Each kWh that is shed costs this amount. Without it, no demand may be shed."""
     shedding: Annotated[Shedding, AfterValidator(_priced)] | None = None
-    """Limits on what is shed."""
+    """This table limits how much may be shed, and when. It needs `value_of_lost_load`."""
     curtailment: Curtailment | None = None
-    """A band by which it may be cut."""
+    """This table lets a part of the demand be cut at any step, against a payment."""
     interruption: Interruption | None = None
-    """A part that may be cut for a limited time."""
+    """This table lets a part of the demand be cut for a limited time, against a payment."""
     contract: Contract | None = None
-    """Cuts against an incentive that covers the customer's discomfort."""
+    """This table lets demand be cut against an incentive that covers the customer's discomfort."""
     shift: Shift | None = None
-    """How its demand may move in time."""
+    """This table lets a part of the demand move to earlier or later steps."""
 
     def conflicts(self, site: Site) -> Iterator[str]:
         if self.shift:

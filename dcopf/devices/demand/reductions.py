@@ -79,14 +79,24 @@ class Reduction(NamedTuple):
 
 
 class Shedding(Record):
-    """Limits on load that is lost at `value_of_lost_load`. Silva et al. (2020), (19) and (20)."""
+    """Limits on how much of a load may be shed, and when.
+
+    The load needs a `value_of_lost_load`, which is the price of what is shed. Source: Silva et al.
+    (2020), (19) and (20).
+
+    Examples
+    --------
+    Up to half of the demand may be shed, but only during an outage.
+
+    >>> shedding = dcopf.Shedding(max_share=0.5, only_islanded=True)
+    """
 
     max_share: ShareSeries = 1
-    """The share of the demand that may be shed."""
+    """At most this share of the demand may be shed at each step."""
     only_islanded: StrictBool = False
-    """Whether it may be shed only while no grid is connected."""
+    """If true, demand may be shed only while no grid is connected."""
     fee_per_step: NonNegative = 0
-    """Paid for each step in which any is shed."""
+    """This amount is paid for each step in which any demand is shed."""
 
     def reduction(self, site: Site, price: Floats) -> Reduction:
         is_out = site.islanded
@@ -105,14 +115,21 @@ class Shedding(Record):
 
 
 class Curtailment(Record):
-    """A contracted band by which the load may be cut. Battistelli et al., (12) and (13)."""
+    """An agreed part of a load that may be cut at any step, against a payment.
+
+    The energy that is cut is not used later. Source: Battistelli et al., (12) and (13).
+
+    Examples
+    --------
+    >>> curtailment = dcopf.Curtailment(cost_per_kwh=0.4, max_share=0.2)
+    """
 
     cost_per_kwh: CostSeries
-    """Paid for each kWh that is cut."""
+    """This amount is paid for each kWh that is cut."""
     max_share: ShareSeries = 1
-    """The share of the demand that may be cut."""
+    """At most this share of the demand may be cut at each step."""
     max_kw: PowerSeries | None = None
-    """The most that may be cut."""
+    """At most this power may be cut at each step, in kW."""
 
     def reduction(self, site: Site) -> Reduction:
         values = site.time.values
@@ -128,14 +145,24 @@ def _some_limit(per_day: float | None, info: ValidationInfo) -> float | None:
 
 
 class Interruption(Curtailment):
-    """A cut for a limited time, in as many pieces as wanted. Silva et al. (2020), (21), (22)."""
+    """A part of a load that may be cut for a limited time, against a payment.
+
+    The steps of interruption need not follow each other. Give `max_hours`, `max_hours_per_day` or
+    both. Source: Silva et al. (2020), (21) and (22).
+
+    Examples
+    --------
+    >>> interruption = dcopf.Interruption(cost_per_kwh=0.3, max_kw=10, max_hours_per_day=2)
+    """
 
     max_hours: NonNegative | None = None
-    """In the whole horizon, rounded down to steps."""
+    """The load may be interrupted for at most this many hours in the whole horizon, rounded down to
+    whole steps."""
     max_hours_per_day: Annotated[NonNegative | None, AfterValidator(_some_limit)] = None
-    """In each calendar day, rounded down to steps."""
+    """The load may be interrupted for at most this many hours in each calendar day, rounded down to
+    whole steps."""
     fee_per_step: NonNegative = 0
-    """Paid for each step of interruption."""
+    """This amount is paid for each step in which the load is interrupted."""
 
     def reduction(self, site: Site) -> Reduction:
         days, day_shares = calendar.daily_periods(site.time)

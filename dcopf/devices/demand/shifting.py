@@ -49,28 +49,46 @@ def _one_window(window_hours: float | None, info: ValidationInfo) -> float | Non
 
 
 class Shift(Record):
-    """Demand moves inside the horizon. A load never both sends and receives in one step."""
+    """The part of a load's demand that may move to earlier or later steps.
+
+    At each step, the load then wants
+
+        demand − power shifted out + power shifted in
+
+    All energy that leaves one step arrives at another step of the horizon. A load never both sends
+    and receives in one step. Source: Zia et al. (2019), (12), (13) and (31) to (38).
+
+    Examples
+    --------
+    A fifth of the demand may run up to three hours earlier or later, for 0.01 per kWh.
+
+    >>> shift = dcopf.Shift(max_share=0.2, window_hours=3, incentive=0.01)
+    """
 
     max_share: ShareSeries
-    """The share of a step's demand that may leave it."""
+    """At most this share of a step's demand may move to other steps."""
     forward_hours: NonNegative | None = None
-    """How much later it may run, where that differs from `window_hours`."""
+    """Demand may run up to this many hours later. The default is `window_hours`, or else 0."""
     backward_hours: NonNegative | None = None
-    """How much earlier it may run, where that differs from `window_hours`."""
+    """Demand may run up to this many hours earlier. The default is `window_hours`, or else 0."""
     offsets_hours: Annotated[Sequence[float], PlainValidator(_offsets)] | None = None
-    """The only moves allowed, such as `[-2, 3, 5]`, in place of a window. Positive is later."""
+    """Demand may move only by these numbers of hours, such as `[-2, 3, 5]`, where a positive number
+    is later. Give them in place of a window."""
     window_hours: Annotated[NonNegative | None, AfterValidator(_one_window)] = None
-    """How much earlier or later it may run, rounded down to whole steps."""
+    """Demand may run up to this many hours earlier or later, rounded down to whole steps."""
     incentive: CostSeries = 0
-    """Paid per kWh, at the step that it leaves."""
+    """This amount is paid for each kWh that moves. The value at the step that the energy leaves
+    counts."""
     islanded_incentive: CostSeries | None = None
-    """Replaces `incentive` while islanded."""
+    """While the grid is islanded, this amount per kWh replaces `incentive`."""
     price_share: ShareSeries = 0
-    """δ: a further incentive, as a share of the buying price."""
+    """This share of the grid's buying price is added to the incentive. A negative price adds
+    nothing."""
     islanded_price_share: ShareSeries = 0
-    """ρ: added to `price_share` while islanded."""
+    """While the grid is islanded, this share is added to `price_share`."""
     grid: Name | None = None
-    """The grid connection whose price and islanding count, where the case has several."""
+    """The incentive follows the price and the islanding of the grid of this name. The key is needed
+    only if the case has several grids."""
 
     def conflicts(self, site: Site) -> Iterator[str]:
         is_needed = self._follows_grid(site.time) or self.grid is not None

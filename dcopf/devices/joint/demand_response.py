@@ -18,17 +18,30 @@ from dcopf.solvers.program.expression import total
 
 
 class DemandResponse(Record, JointConstraints):
-    """Limits on all loads together."""
+    """Limits on the demand response of all loads together, and its weight in the objective.
+
+    Let F₂ be the incentives of all contracts minus the value of their cuts, and F₁ all other costs.
+    With the weights w₁ and w₂, the `total_cost` of a result is
+
+        F₁ + F₂·w₂/w₁
+
+    Its part `contract_weighting` is what the weights add to the unweighted cost. Sources: Zia et
+    al. (2019), (35), for the cap, and Mohammadjafari et al. (2020), (14), for the budget.
+
+    Examples
+    --------
+    >>> limits = dcopf.DemandResponse(cap_at_base_peak=True, budget_per_day=50)
+    """
 
     cap_at_base_peak: StrictBool = False
-    """Total load after shifting stays under the peak of the total before."""
+    """If true, the total load after shifting may not exceed the peak of the total load before
+    shifting."""
     budget_per_day: NonNegative | None = None
-    """Limit on the incentives of all contracts in a calendar day."""
+    """The incentives of all contracts may add up to at most this amount in a calendar day."""
     operation_weight: Positive = 1
-    """w₁, the weight of every cost but those of contracts."""
+    """This is the weight w₁ of all costs except those of contracts."""
     contract_weight: NonNegative = 1
-    """w₂, that of their incentives less their value. `total_cost` is F₁ + F₂·w₂/w₁, and its part
-    `contract_weighting` is what that adds to the real money."""
+    """This is the weight w₂ of the incentives of contracts minus the value of their cuts."""
 
     @property
     def owner(self) -> str:

@@ -22,25 +22,38 @@ _WITH_LOSSES = 2  # a holder may need to give more than reaches the loads
 
 
 class Reserve(Record, JointConstraints):
-    """Generators that are on, and batteries, keep the sum of these three ready.
+    """Spinning reserve, which is spare power that generators and batteries keep ready.
 
-    Each reports its share as `reserve_kw`.
+    At each step, the reserve must be
+
+        required_kw + share_of_load·demand + share_of_critical_load·critical demand
+
+    A generator holds reserve only while it is on. Each device reports its part as `reserve_kw`.
+    Source: Alsaidan (2018), (2.6).
+
+    Examples
+    --------
+    The reserve is 10 % of the demand, and batteries must be able to give theirs for an hour.
+
+    >>> reserve = dcopf.Reserve(share_of_load=0.1, duration_hours=1)
     """
 
     has_soft_limits: ClassVar[bool] = True
 
     required_kw: PowerSeries = 0
-    """As a power."""
+    """The reserve includes this power, in kW."""
     share_of_load: NonNegative = 0
-    """As a share of the demand of all loads."""
+    """The reserve includes this share of the demand of all loads."""
     share_of_critical_load: NonNegative = 0
-    """As a share of their critical parts."""
+    """The reserve includes this share of the critical demand of all loads."""
     only_islanded: StrictBool = False
-    """Whether it is needed only while no grid is connected."""
+    """If true, the reserve is needed only while no grid is connected."""
     duration_hours: Positive | None = None
-    """For how long a battery must be able to give its share. Without it, one step."""
+    """A battery must be able to give its part of the reserve for this many hours. The default is
+    one step."""
     deliverable: StrictBool = False
-    """Whether the lines must be able to [carry it](security.md#deliverable-reserve)."""
+    """If true, the lines must be able to [carry the reserve](security.md#deliverable-reserve) to
+    the loads."""
 
     @property
     def owner(self) -> str:

@@ -17,24 +17,40 @@ from dcopf.solvers.program.expression import Expression, total
 
 
 class Commitment(Record):
-    """The unit may be switched off. Minimum times round up to steps and end with the horizon."""
+    """The rules by which a generator may be switched on and off (unit commitment).
+
+    The generator gets a binary state at each step, with
+
+        on(t) − on(t − 1) = start(t) − stop(t)
+
+    Minimum times are rounded up to whole steps, and do not reach beyond the end of the horizon. An
+    empty table lets the generator switch freely.
+
+    Examples
+    --------
+    >>> commitment = dcopf.Commitment(min_up_hours=2, min_down_hours=1, start_cost=5)
+    """
 
     min_up_hours: NonNegative = 0
-    """Least time on after a start."""
+    """After a start, the generator stays on for at least this many hours."""
     min_down_hours: NonNegative = 0
-    """Least time off after a stop."""
+    """After a stop, the generator stays off for at least this many hours."""
     start_cost: NonNegative = 0
-    """Paid at each start."""
+    """This amount is paid for each start."""
     stop_cost: NonNegative = 0
-    """Paid at each stop."""
+    """This amount is paid for each stop."""
     startup_kw: NonNegative | None = None
-    """Most output in the step of a start. Without it, one step's ramp, or `min_kw` if more."""
+    """In the step of a start, the output is at most this power, in kW. The default is the ramp
+    limit of one step, or `min_kw` if that is more."""
     shutdown_kw: NonNegative | None = None
-    """Most output in the step before a stop, with the same default."""
+    """In the step before a stop, the output is at most this power, in kW. The default is the
+    downward ramp limit of one step, or `min_kw` if that is more."""
     initially_on: StrictBool | None = None
-    """Its state before the first step. Without it, on if `initial_kw` is above 0."""
+    """If true, the generator is on before the first step. By default, it is on if its `initial_kw`
+    is above 0."""
     initial_hours: NonNegative | None = None
-    """How long it has been in that state. Without it, long enough to switch at once."""
+    """Before the first step, the generator has been on, or off, for this many hours. By default, it
+    may switch at once."""
 
     def _least_steps(self, time: Time) -> tuple[int, int]:
         up, down = (

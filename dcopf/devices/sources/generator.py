@@ -24,10 +24,15 @@ from dcopf.solvers.program.expression import Expression
 
 
 class Standby(Record):
-    """It may start in an outage that comes without warning, whatever was planned for it."""
+    """Lets a generator start in an unforeseen outage, even if it was planned to be off.
+
+    Examples
+    --------
+    >>> standby = dcopf.Standby(start_delay_minutes=10)
+    """
 
     start_delay_minutes: NonNegative = 0
-    """From the start of the outage until it gives power."""
+    """The generator gives power this many minutes after the outage begins."""
 
 
 def _implied_by_standby(commitment: object, info: ValidationInfo) -> object:
@@ -35,35 +40,59 @@ def _implied_by_standby(commitment: object, info: ValidationInfo) -> object:
 
 
 class Generator(Device):
-    """Without `commitment` it is always on."""
+    """A dispatchable generator, such as a diesel set, a microturbine or a fuel cell.
+
+    While it is on, its output P lies between `min_kw` and `max_kw`, and each hour costs
+
+        no_load_cost_per_hour + cost_per_kwh·P + cost_per_kw2h·P²
+
+    It is always on, unless it has `commitment` or `standby`.
+
+    Examples
+    --------
+    This unit may be switched off, but runs for at least two hours once it has started.
+
+    >>> diesel = dcopf.Generator(
+    ...     name="diesel",
+    ...     min_kw=6,
+    ...     max_kw=20,
+    ...     cost_per_kwh=0.3,
+    ...     commitment=dcopf.Commitment(min_up_hours=2, start_cost=5),
+    ... )
+    """
 
     kind = "generator"
     first_stage: ClassVar[tuple[str, ...]] = ("on",)
 
     max_kw: NonNegative
-    """Most output."""
+    """The generator gives at most this power, in kW."""
     min_kw: Annotated[NonNegative, not_above("max_kw")] = 0
-    """Least output while on."""
+    """While it is on, the generator gives at least this power, in kW."""
     cost_per_kwh: PriceSeries
-    """Linear part of the fuel cost."""
+    """The fuel costs this amount for each kWh of output. This is the linear part of the fuel
+    cost."""
     cost_per_kw2h: NonNegative = 0
-    """Quadratic part: this times the square of the output, for each hour."""
+    """Each hour costs this amount times the square of the output in kW. This is the quadratic part
+    of the fuel cost."""
     no_load_cost_per_hour: NonNegative = 0
-    """Paid while it is on, whatever its output."""
+    """This amount is paid for each hour in which the generator is on, whatever its output."""
     ramp_kw_per_hour: NonNegative | None = None
-    """Limit on the change of output while it stays on."""
+    """While the generator stays on, its output may rise or fall by at most this many kW in an
+    hour."""
     ramp_down_kw_per_hour: NonNegative | None = None
-    """Limit on its fall, where that differs."""
+    """The output may fall by at most this many kW in an hour. The default is `ramp_kw_per_hour`."""
     initial_kw: Annotated[NonNegative | None, not_above("max_kw")] = None
-    """Output before the first step. Without it, no ramp limit leads into that step if it is on."""
+    """The generator gives this power before the first step, in kW. Without it, a generator that is
+    on already has no ramp limit in the first step."""
     standby: Annotated[Standby | None, switch()] = None
-    """`true` or a table: it may start in an unforeseen outage. This implies `commitment`."""
+    """With `true` or a table, the generator may start in an unforeseen outage. This implies
+    `commitment`."""
     commitment: Annotated[Commitment | None, BeforeValidator(_implied_by_standby)] = None
-    """Lets it be switched off."""
+    """With this table, the generator may be switched on and off. The table may be empty."""
     emissions_kg_per_kwh: EmissionSeries | None = None
-    """What it [emits](constraints.md#emissions) for each kWh."""
+    """The generator [emits](constraints.md#emissions) this many kg for each kWh of output."""
     no_load_emissions_kg_per_hour: NonNegative = 0
-    """What it emits while it is on, whatever its output."""
+    """The generator also emits this many kg in each hour in which it is on, whatever its output."""
 
     @property
     def _was_on(self) -> bool:

@@ -14,16 +14,19 @@ from dcopf.devices.site import Site
 
 
 class Renewable(Device):
+    """What PV and wind power have in common."""
+
     cost_per_kwh: PriceSeries = 0
-    """Cost of its energy."""
+    """Each kWh of the plant's energy costs this amount. `dispatch` says on which energy it is
+    paid."""
     dispatch: Literal["priced", "must_take", "sunk"] = "priced"
-    """`priced`: paid on what is produced, so curtailed when other power is cheaper.
-    `must_take`: never curtailed. `sunk`: paid on what is available, so curtailed only when
-    there is no use for it."""
+    """With `"priced"`, the cost is paid on the energy produced, so the plant is curtailed when
+    other power is cheaper. With `"must_take"` it is never curtailed, and with `"sunk"` the cost is
+    paid on all available energy, so only power that has no use is curtailed."""
     curtailment_cost_per_kwh: CostSeries = 0
-    """Paid on what is available but not used."""
+    """This amount is paid for each kWh that is available but not used."""
     out_of_service: FlagSeries = 0
-    """1 at the steps where nothing is available, whatever the weather."""
+    """The plant gives nothing at the steps where this series is 1, whatever the weather."""
 
     @abstractmethod
     def _potential_kw(self, site: Site) -> Floats:

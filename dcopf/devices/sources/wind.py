@@ -51,26 +51,42 @@ def _above(other: str) -> AfterValidator:
 
 
 class Turbine(Record):
-    """Available power from the wind speed, by the maker's curve or else a cubic one."""
+    """The wind speed and the power curve of a turbine, from which the available power follows.
+
+    Give the manufacturer's `curve`, or give `rated_kw` for a cubic curve. Between the cut-in speed
+    and the rated speed, the cubic curve at the wind speed v is
+
+        P = rated_kw·(v³ − cut_in_m_s³)/(rated_m_s³ − cut_in_m_s³)
+
+    Examples
+    --------
+    The wind was measured at 10 m, and the hub is at 30 m.
+
+    >>> turbine = dcopf.Turbine(speed_m_s=[4, 9, 13], rated_kw=20, hub_height_m=30)
+    """
 
     speed_m_s: Annotated[SeriesLike, series("speed", Range(at_least=0, at_most=120))]
-    """Wind speed."""
+    """The wind has this speed, in m/s."""
     curve: Annotated[Sequence[Sequence[float]], PlainValidator(_curve)] | None = None
-    """Pairs of m/s and kW, joined by straight lines. Outside them it stands still."""
+    """Each pair gives a wind speed in m/s and the power at that speed in kW. The curve is straight
+    between the pairs, and the power is 0 beyond its ends."""
     rated_kw: Annotated[NonNegative | None, instead_of("curve", one_required=True)] = None
-    """In place of `curve`: the output from `rated_m_s` to `cut_out_m_s`."""
+    """The turbine gives this power, in kW, from `rated_m_s` to `cut_out_m_s`. Give either this key
+    or `curve`."""
     cut_in_m_s: NonNegative = 3
-    """Where the cubic curve begins."""
+    """The cubic curve begins at this wind speed, in m/s."""
     rated_m_s: Annotated[Positive, _above("cut_in_m_s")] = 12
-    """Where it reaches `rated_kw`."""
+    """The cubic curve reaches `rated_kw` at this wind speed, in m/s."""
     cut_out_m_s: Annotated[Positive, _above("rated_m_s")] = 25
-    """Above this, it stands still."""
+    """With the cubic curve, the turbine stops above this wind speed, in m/s."""
     hub_height_m: Positive | None = None
-    """Without it, the speed is that at the hub."""
+    """The hub stands at this height, in m. Without it, `speed_m_s` is taken to be the speed at the
+    hub."""
     measured_height_m: Positive = 10
-    """The height of `speed_m_s`, if `hub_height_m` is given."""
+    """The wind speed was measured at this height, in m. This matters only with `hub_height_m`."""
     shear_exponent: Share = 0.143
-    """α, for speeds that rise as height^α."""
+    """The wind speed is proportional to the height raised to this exponent. This matters only with
+    `hub_height_m`."""
 
     @property
     def peak_kw(self) -> float:
@@ -87,15 +103,28 @@ class Turbine(Record):
 
 
 class Wind(Renewable):
-    """One turbine, or a farm."""
+    """A wind turbine or a wind farm, whose output may be curtailed.
+
+    At each step, its output P satisfies
+
+        0 ≤ P ≤ available power
+
+    Give the available power as a series, or give a `turbine` from whose wind speed it is computed.
+
+    Examples
+    --------
+    >>> turbine = dcopf.Turbine(speed_m_s=[4, 9, 13], curve=[[3, 0], [12, 50], [25, 50]])
+    >>> wind = dcopf.Wind(name="wind", bus="hill", turbine=turbine)
+    """
 
     kind = "wind"
     fleet_fields = ("available_kw", "cost_per_kwh", "out_of_service")
 
     turbine: Turbine | None = None
-    """Wind speed and a power curve, in place of `available_kw`."""
+    """This table gives the wind speed and the power curve. Give either this key or
+    `available_kw`."""
     available_kw: Annotated[PowerSeries | None, instead_of("turbine", one_required=True)] = None
-    """Most power that it can give."""
+    """The plant can give at most this power, in kW. Give either this key or `turbine`."""
 
     def _potential_kw(self, site: Site) -> Floats:
         return self.turbine.power_kw(site) if self.turbine else site.time.values(self.available_kw)

@@ -81,7 +81,32 @@ def _unless_chained(efficiency: float | None, info: ValidationInfo) -> float | N
 
 
 class Battery(Device):
-    """Power limits apply at the bus, and charge limits at each step's end. One direction a step."""
+    """A stationary battery.
+
+    Over a step of Δ hours, the stored energy E changes as
+
+        E(t) = (1 − self_discharge_per_hour)^Δ·E(t − 1) + (η_c·charge − discharge/η_d)·Δ
+
+    where η_c and η_d are the efficiencies of charge and of discharge. The battery never charges and
+    discharges in the same step. Its power limits apply at the bus, and its limits on the state of
+    charge apply at the end of each step. [Battery rules](batteries.md) explains the further keys.
+    Source: Zia et al. (2019), (21) to (30).
+
+    Examples
+    --------
+    >>> store = dcopf.Battery(
+    ...     name="store",
+    ...     bus="hall",
+    ...     capacity_kwh=40,
+    ...     max_charge_kw=10,
+    ...     max_discharge_kw=10,
+    ...     charge_efficiency=0.95,
+    ...     discharge_efficiency=0.95,
+    ...     soc_min=0.1,
+    ...     soc_max=0.9,
+    ...     soc_initial=0.5,
+    ... )
+    """
 
     kind = "battery"
     has_soft_limits = True
@@ -94,68 +119,84 @@ class Battery(Device):
     )
 
     capacity_kwh: NonNegative
-    """Rated capacity."""
+    """The battery has this rated capacity, in kWh."""
     max_charge_kw: PowerSeries
-    """Most power drawn from the bus: the C-rate times the rated capacity."""
+    """The battery draws at most this power from its bus, in kW. For a given C-rate, it is that rate
+    times the rated capacity."""
     max_discharge_kw: PowerSeries
-    """Most power given to the bus."""
+    """The battery gives at most this power to its bus, in kW."""
     charge_taper_kw: ChargeCurve | None = None
-    """Pairs of a state of charge and the most power drawn there, joined by straight lines."""
+    """Each pair gives a state of charge and the highest charging power there, in kW, as in
+    `[[0.8, 10], [1, 2]]`. The limit is straight between the pairs and constant beyond them."""
     discharge_taper_kw: DischargeCurve | None = None
-    """The same for the power given."""
+    """Each pair gives a state of charge and the highest discharging power there, in kW, as in
+    `[[0, 2], [0.2, 10]]`. The limit is straight between the pairs and constant beyond them."""
     charge_from_grid: StrictBool = True
-    """If false, it charges with no more than the site generates."""
+    """If false, the battery charges with no more power than the site generates, while a grid is
+    connected. All such batteries share this limit."""
     discharge_to_grid: StrictBool = True
-    """If false, the site sells no more than its other devices give."""
+    """If false, the site sells no more power than its other devices give."""
     efficiency_chain: EfficiencyChain | None = None
-    """The parts of the efficiency, in place of the next two keys."""
+    """This table derives both efficiencies from those of the parts. Give it in place of
+    `charge_efficiency` and `discharge_efficiency`."""
     charge_efficiency: Annotated[Efficiency | None, AfterValidator(_unless_chained)] = None
-    """The share of the power drawn that reaches the cells."""
+    """This share of the power drawn from the bus reaches the cells. The key is required, unless
+    there is an `efficiency_chain`."""
     discharge_efficiency: Annotated[Efficiency | None, AfterValidator(_unless_chained)] = None
-    """The share of the power leaving the cells that reaches the bus."""
+    """This share of the power that leaves the cells reaches the bus. The key is required, unless
+    there is an `efficiency_chain`."""
     soc_min: ShareSeries
-    """Lowest state of charge."""
+    """The state of charge must be at least this share of the usable capacity."""
     soc_max: Annotated[ShareSeries, not_below("soc_min")]
-    """Highest state of charge."""
+    """The state of charge may be at most this share of the usable capacity."""
     soc_initial: InitialSoc
-    """State of charge before the first step. With `"free"` it is chosen, and the end equals it."""
+    """The battery has this state of charge before the first step, from 0 to 1. With `"free"`, the
+    optimiser chooses it, and the battery ends at the same value."""
     soc_final: FinalSoc = None
-    """After the last step: a number, `"free"` or a table. Without it, `soc_initial`, or the nearest
-    state within the limits."""
+    """The battery must have this state of charge after the last step, given as a number, as
+    `"free"` or as a table. The default is `soc_initial`, or the nearest state within the limits."""
     wear_cost_per_kwh: CostSeries = 0
-    """Paid on the cells' side, on η·charge + discharge/η."""
+    """This amount is paid for each kWh that enters or leaves the cells. A kWh that is stored and
+    given back therefore pays it twice."""
     ageing: Annotated[
         Annotated[Ageing, AfterValidator(_has_depth)] | None, instead_of("wear_cost_per_kwh")
     ] = None
-    """Costs and temperature, in place of `wear_cost_per_kwh`."""
+    """This table derives the wear cost and the usable capacity from the investment and the
+    temperature. Give it in place of `wear_cost_per_kwh`."""
     availability: Annotated[
         Annotated[BatteryAvailability, AfterValidator(_has_depth)] | None,
         instead_of("wear_cost_per_kwh"),
         instead_of("ageing"),
     ] = None
-    """Investment and cycle life, in place of `wear_cost_per_kwh`."""
+    """This table derives the wear cost from the investment and the cycle life. Give it in place of
+    `wear_cost_per_kwh` or `ageing`."""
     calendar_ageing: CalendarAgeing | None = None
-    """Life that passes at rest too, faster when it is warm."""
+    """This table adds the ageing that happens even at rest, and faster in heat."""
     capital: Capital | None = None
-    """A fixed charge for each day."""
+    """This table adds the investment as a fixed charge for each day."""
     depletion_cost_per_kwh_hour: NonNegative = 0
-    """Paid on the capacity that stands empty at each step's end. Battistelli et al., (15)."""
+    """This amount is paid per hour for each kWh of capacity that is empty at the end of a step. It
+    follows Battistelli et al., (15)."""
     charge_fee_per_step: NonNegative = 0
-    """Paid for each step in which it charges."""
+    """This amount is paid for each step in which the battery charges."""
     discharge_fee_per_step: NonNegative = 0
-    """Paid for each step in which it discharges."""
+    """This amount is paid for each step in which the battery discharges."""
     state_of_health: Efficiency = 1
-    """The share of the rated capacity that is left. States of charge are shares of that."""
+    """This share of the rated capacity is still usable. States of charge are shares of the usable
+    capacity."""
     self_discharge_per_hour: Annotated[float, number(at_least=0, at_most=0.5)] = 0
-    """The share of the stored energy that is lost in an hour. 5 % a month is 0.00007."""
+    """This share of the stored energy is lost in each hour. A loss of 5 % a month is 0.00007."""
     max_cycles_per_day: Annotated[int, count(at_most=100_000)] | None = None
-    """How many discharge periods, parted by charging, a calendar day may hold."""
+    """A calendar day may have at most this many discharge periods. A new period begins when the
+    battery discharges after it has charged."""
     max_cycles_per_year: NonNegative | None = None
-    """The same for a year, of which the horizon gets its share."""
+    """A year may have at most this many discharge periods. The horizon gets its share of them."""
     max_full_cycles_per_day: NonNegative | None = None
-    """Limit on a calendar day's discharge from the cells, in sweeps from `soc_max` to `soc_min`."""
+    """In a calendar day, the cells may give the energy of at most this many full cycles. A full
+    cycle is the energy between `soc_max` and `soc_min`."""
     max_full_cycles_per_year: NonNegative | None = None
-    """The same for a year. The horizon gets its share, to spend whenever it likes."""
+    """In a year, the cells may give the energy of at most this many full cycles. The horizon gets
+    its share, and may use it at any time."""
 
     @property
     def efficiencies(self) -> tuple[float, float]:

@@ -36,43 +36,63 @@ class _Visits(NamedTuple):
 
 
 class EV(Device):
-    """It must gain `energy_needed_kwh` between arrival and departure. One direction a step."""
+    """An electric vehicle, or a fleet of vehicles that arrive and leave together.
+
+    Between its arrival and its departure, with steps of Δ hours, it must gain
+
+        Σ (η_c·charge − discharge/η_d)·Δ ≥ energy_needed_kwh − shortfall
+
+    where η_c and η_d are the efficiencies of charge and of discharge. The shortfall is 0 unless
+    `max_shortfall_share` allows one. The vehicle never charges and discharges in the same step.
+
+    Examples
+    --------
+    The van stays overnight, so the horizon must include the next morning.
+
+    >>> van = dcopf.EV(
+    ...     name="van", arrival="18:30", departure="07:00", energy_needed_kwh=24, max_charge_kw=11
+    ... )
+    """
 
     kind = "ev"
     role = "demand"
     has_soft_limits = True
 
     arrival: Moment
-    """Hours from the start, a clock time such as `"18:30"`, or a date and time."""
+    """The vehicle is plugged in at this time. Give hours from the start of the horizon, a clock
+    time such as `"18:30"`, or a date and time."""
     departure: Moment
-    """In the same forms. A clock time is the first one after the arrival."""
+    """The vehicle leaves at this time, given in any form that `arrival` takes. A clock time means
+    the first such time after the arrival."""
     daily: StrictBool = False
-    """Whether it comes every day. A visit that the horizon cuts is left out, unless the horizon
-    repeats."""
+    """If true, the vehicle comes every day, and both times must be clock times. A visit that lies
+    partly outside the horizon is left out, unless the horizon repeats."""
     energy_needed_kwh: NonNegative
-    """What its cells must have gained when it leaves."""
+    """The cells must have gained this energy, in kWh, when the vehicle leaves."""
     max_charge_kw: PowerSeries
-    """Most power drawn from the bus."""
+    """The vehicle draws at most this power from its bus, in kW."""
     min_charge_kw: NonNegative = 0
-    """In each step it draws nothing, or at least this."""
+    """In each step, the vehicle draws either nothing or at least this power, in kW."""
     max_discharge_kw: PowerSeries = 0
-    """Most power given to the bus: above 0, this is vehicle-to-grid."""
+    """The vehicle gives at most this power to its bus, in kW. A value above 0 allows
+    vehicle-to-grid operation."""
     charge_efficiency: Efficiency = 1
-    """The share of the power drawn that reaches the cells."""
+    """This share of the power drawn from the bus reaches the cells."""
     discharge_efficiency: Efficiency = 1
-    """The share of the power leaving the cells that reaches the bus."""
+    """This share of the power that leaves the cells reaches the bus."""
     arrival_kwh: NonNegative = 0
-    """What it holds on arrival."""
+    """The vehicle holds this energy when it arrives, in kWh."""
     min_kwh: Annotated[NonNegative, not_above("arrival_kwh")] = 0
-    """The least that vehicle-to-grid may leave in it."""
+    """Discharging must leave at least this energy in the vehicle, in kWh."""
     capacity_kwh: NonNegative | None = None
-    """The most that it holds. Without it, what it must leave with."""
+    """The vehicle can hold at most this energy, in kWh. The default is `arrival_kwh` plus
+    `energy_needed_kwh`."""
     discharge_cost_per_kwh: CostSeries = 0
-    """Paid to the owner for what the bus gets."""
+    """The owner is paid this amount for each kWh that the vehicle gives to the bus."""
     max_shortfall_share: Share = 0
-    """The share of `energy_needed_kwh` that may be curtailed."""
+    """The vehicle may leave without this share of `energy_needed_kwh`."""
     shortfall_cost_per_kwh: NonNegative = 0
-    """Paid for what is."""
+    """This amount is paid for each kWh that the vehicle lacks when it leaves."""
 
     @property
     def _wanted_kwh(self) -> float:

@@ -12,12 +12,22 @@ FREE = "free"
 
 
 class FinalCharge(Record):
-    """In place of one exact state of charge after the last step."""
+    """A lower limit on the final charge of a battery, or a value for the energy that is left.
+
+    Give it as the battery's `soc_final`, in place of one exact state of charge.
+
+    Examples
+    --------
+    The battery must end at least half full, and each kWh in it is then worth 0.15.
+
+    >>> final = dcopf.FinalCharge(min=0.5, value_per_kwh=0.15)
+    """
 
     min: Share | None = None
-    """The least that it must be."""
+    """After the last step, the state of charge must be at least this share of the capacity."""
     value_per_kwh: NonNegative = 0
-    """What each kWh in the cells is then worth. The cost counts the change since the start."""
+    """Each kWh in the cells after the last step is worth this amount. The total cost counts only
+    the change of the stored energy since the start."""
 
 
 def _share_or_free(value: object, forms: str) -> float | str:

@@ -17,44 +17,76 @@ _Temperatures = Annotated[
 
 
 class Ageing(Record):
-    """Wear cost at each step and usable capacity, from costs and temperature.
+    """The wear cost and the usable capacity of a lithium-ion battery, from its temperature.
 
-    The depth of discharge is `soc_max` − `soc_min`.
+    Each kWh that enters or leaves the cells costs
+
+        C/(2·N·χ·E)
+
+    C is the present value of the investment and the upkeep, minus that of the residual value. N is
+    the cycle life at the step's temperature and at the depth of discharge, which is `soc_max` −
+    `soc_min`. E is the rated capacity, and χ is the share of it that is usable at that temperature.
+    Source: Zia et al. (2019), (2) to (8), (15) and (29).
+
+    Examples
+    --------
+    >>> ageing = dcopf.Ageing(
+    ...     temperature_c=[8, 12, 15], investment_per_kwh=200, life_years=10, discount_rate=0.05
+    ... )
     """
 
     temperature_c: _Temperatures
-    """Of the battery, from −38.2 to 79.9 °C."""
+    """The battery has this temperature, from −38.2 to 79.9 °C."""
     investment_per_kwh: NonNegative
-    """Per rated kWh."""
+    """The battery costs this amount for each kWh of rated capacity."""
     upkeep_per_kw_year: NonNegative = 0
-    """Per kW of the larger power limit."""
+    """This amount is paid each year for each kW of the larger of the battery's two power limits."""
     life_years: Years
-    """Years over which upkeep is paid."""
+    """The upkeep is paid for this many years, and the residual value is recovered after them."""
     discount_rate: Share
-    """As a fraction: 0.05 is 5 %."""
+    """Future money is discounted at this rate per year. It is a fraction, so 0.05 is 5 %."""
     residual_share: Share = 0
-    """The share of the investment that is recovered at the end."""
+    """This share of the investment is recovered at the end of the life."""
     reference_cycles: Positive = 5000
-    """Υ_ref: the cycle life at which the temperature and depth factors are 1."""
+    """The fits of cycle life against temperature and against depth are taken relative to this
+    number of cycles. N is the product of the two fits divided by it."""
     end_of_life_health: Efficiency = 0.8
-    """The state of health once that life is used, for the fade of a rolling run."""
+    """The battery has this state of health once its cycle life is used up. This sets how fast its
+    capacity fades in a rolling run."""
     derate_capacity: StrictBool = True
-    """Whether capacity follows the mean temperature. States of charge are shares of the result."""
+    """If true, the usable capacity follows the mean temperature of the horizon. States of charge
+    are then shares of that capacity."""
 
 
 class CalendarAgeing(Record):
-    """Life that passes with time, whether or not the battery is used. It adds to that of cycles."""
+    """The ageing of a battery with time, whether or not the battery is used.
+
+    It adds to the ageing by cycles. At the temperature T, in K, each hour uses this share of the
+    life:
+
+        exp(E_a/R·(1/298.15 − 1/T))·(1 + soc_slope·(soc − 0.5))/(8760·life_years)
+
+    The first factor is Arrhenius's law, where R is the gas constant. The default E_a is from Xu et
+    al. (2018). The linear factor in the state of charge is assumed.
+
+    Examples
+    --------
+    >>> at_rest = dcopf.CalendarAgeing(temperature_c=30, life_years=15, investment_per_kwh=200)
+    """
 
     temperature_c: _Temperatures
-    """Of the battery, from −38.2 to 79.9 °C."""
+    """The battery has this temperature, from −38.2 to 79.9 °C."""
     life_years: Positive
-    """How long it would last at rest, half full and at 25 °C."""
+    """The battery would last this many years at rest, half full and at 25 °C."""
     activation_kj_per_mol: Annotated[float, number(at_least=0, at_most=200)] = 51.2
-    """Of Arrhenius's law. With the default, it ages twice as fast at 35 °C as at 25 °C."""
+    """This is the activation energy E_a, in kJ/mol. With the default, the battery ages about twice
+    as fast at 35 °C as at 25 °C."""
     soc_slope: Annotated[float, number(at_least=0, at_most=2)] = 0
-    """It ages 1 + this × (state of charge − 0.5) times as fast. About 1 suits many cells."""
+    """This slope says how much faster the battery ages when it is fuller. With 1, which suits many
+    cells, a full battery ages 1.5 times as fast as a half-full one."""
     investment_per_kwh: NonNegative = 0
-    """Per rated kWh. The life that passes is charged at this price."""
+    """The battery costs this amount for each kWh of rated capacity. The share of the life that
+    passes is charged as the same share of that investment."""
 
     def life_used(self, soc: Power, time: Time) -> Power:
         """At each step, by the state of charge at its end."""
@@ -65,38 +97,71 @@ class CalendarAgeing(Record):
 
 
 class BatteryAvailability(Record):
-    """Wear cost as the investment over the lifetime's throughput. Silva et al. (2020), (32), (35).
+    """The wear cost of a battery, as its investment divided by the energy throughput of its life.
 
-    The rated depth of discharge is `soc_max` − `soc_min`.
+    Each kWh that enters or leaves the cells costs
+
+        investment_per_kwh/(2·depth·cycle_life·mean state of health)
+
+    The depth of discharge is `soc_max` − `soc_min`. The mean state of health over the life follows
+    from `end_of_life_health` and `nonlinearity`. Source: Silva et al. (2020), (32) and (35).
+
+    Examples
+    --------
+    >>> wear = dcopf.BatteryAvailability(investment_per_kwh=200, cycle_life=6000)
     """
 
     investment_per_kwh: NonNegative
-    """Per rated kWh."""
+    """The battery costs this amount for each kWh of rated capacity."""
     cycle_life: Positive
-    """Cycles at the rated depth until the end of life."""
+    """The battery lasts this many cycles at its depth of discharge."""
     end_of_life_health: Efficiency = 0.8
-    """The state of health at which its life ends."""
+    """The life ends when this share of the rated capacity is left."""
     nonlinearity: Annotated[float, number(at_least=1e-6, at_most=0.999999)] = 0.55
-    """k_e: near 0, health falls in a straight line; near 1, nearly all at once."""
+    """This number, between 0 and 1, shapes the fall of the state of health. Near 0 the health falls
+    in a straight line, and near 1 it falls almost all at once."""
 
 
 class Capital(Record):
-    """The investment as a charge for each day. Mohammadjafari et al. (2020), (6)."""
+    """The investment in a battery, as a fixed charge for each day.
+
+    An investment I that is repaid over n years, at the discount rate r, costs each day
+
+        I/365·r·(1 + r)ⁿ/((1 + r)ⁿ − 1)
+
+    The charge adds to the total cost, but does not change the schedule. Source: Mohammadjafari et
+    al. (2020), (6).
+
+    Examples
+    --------
+    >>> capital = dcopf.Capital(investment_per_kwh=200, life_years=10, discount_rate=0.06)
+    """
 
     investment_per_kwh: NonNegative
-    """Per rated kWh."""
+    """The battery costs this amount for each kWh of rated capacity."""
     life_years: Years
-    """Years over which it is repaid."""
+    """The investment is repaid over this many years."""
     discount_rate: Share
-    """As a fraction: 0.05 is 5 %."""
+    """Future money is discounted at this rate per year. It is a fraction, so 0.05 is 5 %."""
 
 
 class EfficiencyChain(Record):
-    """Efficiency each way is transformer × converter × √round_trip. Silva et al. (2020), (9)."""
+    """The efficiency of a battery, from those of its cells, its converter and its transformer.
+
+    Charge and discharge each have the efficiency
+
+        transformer·converter·√round_trip
+
+    Source: Silva et al. (2020), (9).
+
+    Examples
+    --------
+    >>> chain = dcopf.EfficiencyChain(round_trip=0.92, converter=0.97)
+    """
 
     round_trip: Efficiency
-    """Of the cells."""
+    """The cells give back this share of the energy that is put into them."""
     converter: Efficiency = 1
-    """One way."""
+    """The converter has this efficiency in each direction, as a fraction."""
     transformer: Efficiency = 1
-    """One way."""
+    """The transformer has this efficiency in each direction, as a fraction."""

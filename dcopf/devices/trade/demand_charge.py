@@ -30,36 +30,53 @@ class Intervals(NamedTuple):
 
 
 class DemandCharge(Record):
-    """Each calendar month pays for its peak. Without `[time].start`, January comes first.
+    """A charge on the highest import of each calendar month.
 
-    A price or a share here takes its mean in each month, and so may follow the seasons.
+    Each month pays `price_per_kw` times its billed demand, which is
+
+        max(peak of the month, ratchet·highest peak of the months before)
+
+    If a price or a share is a series, its mean in each month counts, so it may follow the seasons.
+    A case with no `start` begins in January. Source of the charge on the peak: Alsaidan (2018),
+    (5.4) and (5.5).
+
+    Examples
+    --------
+    Only the import from 16:00 to 21:00 counts, as a mean over 30 minutes.
+
+    >>> evening = dcopf.TimeOfUse({"16:00": 1, "21:00": 0})
+    >>> charge = dcopf.DemandCharge(price_per_kw=11, counts=evening, interval_minutes=30)
     """
 
     name: Name | None = None
-    """Its column in the bill, where there are several."""
+    """The bill shows the charge in a column of this name. Use it if a grid has several demand
+    charges."""
     price_per_kw: Annotated[SeriesLike, series("number", Range(at_least=0))]
-    """For each kW of a month's highest import."""
+    """Each month pays this amount for each kW of its billed demand."""
     counts: FlagSeries = 1
-    """1 at the steps whose import counts toward the peak."""
+    """Only the import at the steps where this series is 1 counts toward the peak."""
     interval_minutes: Annotated[float, number(at_least=1, at_most=1440)] | None = None
-    """The meter takes the mean over each such interval from midnight on. Without it, over a
-    step."""
+    """The meter averages the import over intervals of this many minutes, counted from midnight. The
+    default is one step."""
     tiers: tuple[DemandTier, ...] = ()
-    """Other prices above some power."""
+    """These tiers change the price of the billed demand above their thresholds."""
     ratchet: ShareSeries = 0
-    """A month pays for at least this share of the highest peak in the months before it."""
+    """The billed demand is at least this share of the highest peak of the months before."""
     ratchet_months: Annotated[int, count(at_most=120)] = 11
-    """How many months the ratchet looks back."""
+    """The ratchet looks back over this many months."""
     ratchet_counts: FlagSeries = 1
-    """1 in the months whose peaks it looks at."""
+    """The ratchet looks only at the peaks of the months in which this series is 1."""
     ratchet_wraps: StrictBool = False
-    """Whether the months of the horizon came before it too, as they do in a plan."""
+    """If true, the months of the horizon are taken to have come before it too, as they are in a
+    plan."""
     earlier_peaks_kw: tuple[NonNegative, ...] = ()
-    """For the ratchet, the peaks of the months before the first, the latest last."""
+    """The months before the horizon had these peaks, in kW, with the latest month last. Only the
+    ratchet uses them."""
     peak_so_far_kw: NonNegative = 0
-    """The first month's peak before the first step. It is paid already, so only more costs."""
+    """The first month has reached this peak before the first step, in kW. It is paid already, so
+    only a higher peak adds to the cost."""
     prorate: StrictBool = False
-    """Whether a month that the horizon covers in part pays only that part of the price."""
+    """If true, a month that the horizon covers only in part pays only that part of the charge."""
 
     def conflicts(self, site: Site) -> Iterator[str]:
         months = months_of(site)

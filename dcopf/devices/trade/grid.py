@@ -35,43 +35,69 @@ from dcopf.solvers.program.expression import Expression
 
 
 class Grid(Partner):
-    """Limits and prices apply at the meter. Power flows one way in a step.
+    """A connection to the utility grid, with its [tariff](tariffs.md).
 
-    `urdb = "tariff.json"` gives the keys of a [tariff](tariffs.md#tariffs-of-the-urdb) from a file.
+    Limits and prices apply at the meter. With the efficiency η of the converter, the bus gets
+
+        P = η·import − export/η
+
+    The site never imports and exports in the same step. Source: Zia et al. (2019), (14), (16) and
+    (17).
+
+    The further key `urdb = "tariff.json"` reads the prices and charges from a
+    [file of the Utility Rate Database](tariffs.md#tariffs-of-the-urdb).
+
+    Examples
+    --------
+    >>> utility = dcopf.Grid(
+    ...     name="utility",
+    ...     max_import_kw=50,
+    ...     max_export_kw=20,
+    ...     buy_price=dcopf.TimeOfUse({"07:00": 0.25, "22:00": 0.12}),
+    ...     sell_price=0.05,
+    ... )
     """
 
     kind = "grid"
 
     islanded: FlagSeries = 0
-    """1 at the steps where the connection is open."""
+    """The connection is open at the steps where this series is 1, so no power flows."""
     efficiency: Efficiency = 1
-    """Of the converter: the bus receives η·import and gives export/η."""
+    """The converter between the meter and the bus has this efficiency in each direction, as a
+    fraction."""
     voltage_pu: Annotated[float, held_voltage("bus")] | None = None
-    """The voltage at which it holds its bus while connected. Without it, the voltage is free."""
+    """While it is connected, the grid holds its bus at this voltage, in pu. Without it, dispatch
+    chooses the voltage."""
     demand_charge: Annotated[
         DemandCharge | Sequence[DemandCharge] | None, one_or_more(DemandCharge)
     ] = None
-    """A price on each month's peak import, or a list of them."""
+    """This table puts a price on each month's peak import. A list of tables gives several
+    charges."""
     tiers: tuple[Tier, ...] = ()
-    """Further prices on a month's energy, above some thresholds."""
+    """These tiers change the price of a month's energy above their thresholds."""
     energy_so_far_kwh: NonNegative = 0
-    """For the tiers, what the first month has bought before the first step."""
+    """The site has bought this energy in the first month before the first step, in kWh. It counts
+    toward the tiers."""
     net_metering: Annotated[
         NetMetering | None, switch(), instead_of("sell_price"), instead_of("sell_share")
     ] = None
-    """`true` or a table, in place of `sell_price`."""
+    """With `true` or a table, exports cancel imports. Give it in place of `sell_price`."""
     fixed_charge_per_day: NonNegative = 0
-    """Paid whatever is bought. A part of a day pays its share."""
+    """This amount is paid for each day, whatever is bought. A part of a day pays its share."""
     fixed_charge_per_month: NonNegative = 0
-    """The same for a month."""
+    """This amount is paid for each month, whatever is bought. A part of a month pays its share."""
     ramp_kw_per_hour: NonNegative | None = None
-    """Limit on the change of net import, neighbours included, between two connected steps."""
+    """Between two connected steps, the net import may change by at most this many kW per hour.
+    Trade with neighbours is included."""
     initial_kw: Number | None = None
-    """Net import before the first step. Without it, no ramp limit leads into that step."""
+    """The site has this net import before the first step, in kW. Without it, the first step has no
+    ramp limit."""
     coupling_kw: NonNegative | None = None
-    """Limit on all trade through the connection together, that with neighbours included."""
+    """All trade through the connection may add up to at most this power, in kW. Trade with
+    neighbours is included."""
     one_partner_a_step: StrictBool = False
-    """Whether it may trade with only one of the grid and its neighbours at a time."""
+    """If true, the site may trade with only one partner in each step, which is the grid or one of
+    its neighbours."""
 
     @model_validator(mode="before")
     @classmethod
@@ -263,16 +289,24 @@ class Grid(Partner):
 
 
 class Neighbour(Partner):
-    """Another microgrid, reached through a grid's connection, whose islanding and efficiency it
-    shares.
+    """Another microgrid with which the site trades through a grid's connection.
 
-    The connection never buys from one partner while it sells to another.
+    The neighbour has its own prices and limits, but shares the islanding and the efficiency of that
+    grid. The site never buys from one partner while it sells to another. Source: Silva et al.
+    (2020), (3) to (6).
+
+    Examples
+    --------
+    >>> farm = dcopf.Neighbour(
+    ...     name="farm", max_import_kw=10, max_export_kw=10, buy_price=0.15, sell_price=0.1
+    ... )
     """
 
     kind = "neighbour"
 
     grid: Name | None = None
-    """The grid whose connection it uses, where the case has several. Both stand at the same bus."""
+    """The neighbour uses the connection of the grid of this name, and must have the same `bus`. The
+    key is needed only if the case has several grids."""
 
     def connection(self, site: Site) -> Connection:
         return chosen_grid(site, self.grid).connection(site)

@@ -28,19 +28,30 @@ class PricePeriods(NamedTuple):
 
 
 class NetMetering(Record):
-    """In each month, exports cancel the imports of the steps that have the same `buy_price`.
+    """A [tariff](tariffs.md) under which each exported kWh cancels an imported kWh.
 
-    A surplus passes to the next month: from its cheapest period to the cheapest, and so on.
+    Within a month, the steps that have the same `buy_price` form a price period, and each period is
+    netted separately. A surplus of exports passes to the next month. That of the cheapest period
+    goes to the cheapest period, that of the second cheapest to the second cheapest, and so on.
+
+    Examples
+    --------
+    A surplus that is left at the end of March is paid at 0.03 per kWh.
+
+    >>> netting = dcopf.NetMetering(surplus_price=0.03, true_up_month=3)
     """
 
     surplus_price: NonNegative = 0
-    """Paid for each kWh that is left at the true-up, and at the end of the horizon."""
+    """The site is paid this amount for each kWh of surplus that is left at the true-up or at the
+    end of the horizon."""
     rollover: StrictBool = True
-    """Whether a surplus passes on. If not, it is paid out each month."""
+    """If true, a surplus passes to the next month. If false, it is paid out at the end of each
+    month."""
     true_up_month: Annotated[int, count(at_most=12)] = 12
-    """The month at whose end the surplus is paid out. 1 is January."""
+    """The surplus is paid out at the end of this month, which is the true-up. January is 1."""
     credit_so_far_kwh: NonNegative = 0
-    """The surplus that there is before the first step. It goes to the cheapest period."""
+    """The site has this surplus before the first step, in kWh. It goes to the cheapest price
+    period."""
 
     def periods(self, months: Months, buy_price: Floats) -> PricePeriods:
         levels, level_of = np.unique(buy_price.round(10), return_inverse=True)

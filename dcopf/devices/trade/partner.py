@@ -30,24 +30,27 @@ class Connection(NamedTuple):
 
 
 class Partner(Device):
+    """What grids and neighbours have in common."""
+
     takes_up_imbalance = True
 
     max_import_kw: PowerSeries
-    """Most power bought."""
+    """The site may buy at most this power, in kW."""
     max_export_kw: PowerSeries
-    """Most power sold."""
+    """The site may sell at most this power, in kW."""
     buy_price: PriceSeries
-    """Price per kWh bought. It may be negative."""
+    """The site pays this price for each kWh that it buys. The price may be negative."""
     sell_price: PriceSeries = 0
-    """Price per kWh sold."""
+    """The site is paid this price for each kWh that it sells."""
     sell_share: Annotated[Share | None, instead_of("sell_price")] = None
-    """The selling price as a share of the buying price, in place of `sell_price`."""
+    """The selling price is this share of the buying price. Give it in place of `sell_price`."""
     import_fee_per_step: NonNegative = 0
-    """Paid for each step in which anything is bought."""
+    """This amount is paid for each step in which the site buys anything."""
     export_fee_per_step: NonNegative = 0
-    """Paid for each step in which anything is sold."""
+    """This amount is paid for each step in which the site sells anything."""
     emissions_kg_per_kwh: EmissionSeries | None = None
-    """What is [emitted](constraints.md#emissions) for each kWh bought. Sales earn no credit."""
+    """Each kWh that is bought [emits](constraints.md#emissions) this many kg. Selling earns no
+    credit."""
 
     @abstractmethod
     def connection(self, site: Site) -> Connection: ...

@@ -25,21 +25,32 @@ _Amounts = Annotated[SeriesLike, series("number", Range(at_least=0))]
 
 
 class Tier(Record):
-    """A further price on the part of a month's energy that lies above a threshold.
+    """An extra price on the part of a month's bought energy that lies above a threshold.
 
-    Tiers add up. A series here takes its mean in each month, and so may follow the seasons.
+    Each calendar month pays
+
+        extra_per_kwh·max(energy − threshold, 0)
+
+    The charges of several tiers add up. If the threshold or the price is a series, its mean in each
+    month counts, so it may follow the seasons.
+
+    Examples
+    --------
+    >>> tier = dcopf.Tier(above_kwh=500, extra_per_kwh=0.04)
     """
 
     above_kwh: _Amounts | None = None
-    """The threshold, for a month."""
+    """The threshold is this many kWh in a month. Give either this key or `above_kwh_per_day`."""
     above_kwh_per_day: Annotated[_Amounts | None, instead_of("above_kwh", one_required=True)] = None
-    """The same for each day of the month, in place of `above_kwh`."""
+    """The threshold is this many kWh for each day of the month. Give either this key or
+    `above_kwh`."""
     extra_per_kwh: PriceSeries
-    """What each kWh above it costs more. It is negative where the price falls."""
+    """Each kWh above the threshold costs this much more. A negative value gives a falling price."""
     counts: FlagSeries = 1
-    """1 at the steps whose energy counts."""
+    """Only the energy of the steps where this series is 1 counts."""
     prorate: StrictBool = False
-    """Whether a month that the horizon covers in part gets only that part of the threshold."""
+    """If true, a month that the horizon covers only in part gets only that part of the
+    threshold."""
 
     def by_month(self, months: Months) -> tuple[Floats, Floats]:
         """The threshold and the extra price."""
@@ -53,12 +64,21 @@ class Tier(Record):
 
 
 class DemandTier(Record):
-    """A further price on the part of a month's billed demand that lies above a threshold."""
+    """An extra price on the part of a month's billed demand that lies above a threshold.
+
+    Examples
+    --------
+    The first 100 kW of the peak cost 6 each, and each further kW costs 9.
+
+    >>> tier = dcopf.DemandTier(above_kw=100, extra_per_kw=3)
+    >>> charge = dcopf.DemandCharge(price_per_kw=6, tiers=[tier])
+    """
 
     above_kw: PowerSeries
-    """The threshold."""
+    """The extra price applies above this billed demand, in kW."""
     extra_per_kw: NumberSeries
-    """What each kW above it costs more. It is negative where the price falls."""
+    """Each kW above the threshold costs this much more in a month. A negative value gives a falling
+    price."""
 
     def by_month(self, months: Months, counts: Mask) -> tuple[Floats, Floats]:
         return months.means(self.above_kw, counts), months.means(self.extra_per_kw, counts)

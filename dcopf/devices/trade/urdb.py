@@ -31,9 +31,50 @@ _SAME_PRICE = 1e-7
 
 
 def read_urdb(path: str | os.PathLike[str], label: str | None = None) -> dict[str, Any]:
-    """The keys that a downloaded URDB JSON file gives to a `Grid`: `Grid(..., **read_urdb(path))`.
+    """Read a tariff of the OpenEI Utility Rate Database (URDB) as keys for a `Grid`.
 
-    `label` picks a tariff where the file has several. What is left out comes as a DcopfWarning.
+    Parameters
+    ----------
+    path : str or os.PathLike
+        A JSON file that you have downloaded from the database.
+    label : str, optional
+        The label of the tariff. It is needed if the file holds several tariffs.
+
+    Returns
+    -------
+    dict
+        `buy_price`, and any sell price, net metering, tiers, demand charges and fixed charge that
+        the tariff has. Prices are in the currency of the file.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, if it is unclear which tariff is meant, or if the tariff has a
+        tier or a charge in a unit that cannot be modelled.
+
+    Warns
+    -----
+    DcopfWarning
+        For each part of the tariff that is left out or simplified.
+
+    Examples
+    --------
+    The example writes a small tariff of its own, in place of a download.
+
+    >>> import json, pathlib, tempfile
+    >>> all_year = [[0] * 24] * 12
+    >>> tariff = {
+    ...     "energyratestructure": [[{"rate": 0.15, "sell": 0.05}]],
+    ...     "energyweekdayschedule": all_year,
+    ...     "energyweekendschedule": all_year,
+    ... }
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "tariff.json")
+    ...     _ = path.write_text(json.dumps(tariff))
+    ...     keys = dcopf.read_urdb(path)
+    >>> keys
+    {'buy_price': 0.15, 'sell_price': 0.05}
+    >>> grid = dcopf.Grid(name="utility", max_import_kw=50, max_export_kw=20, **keys)
     """
     keys, notes, _ = _read(Path(path), label)
     for note in notes:

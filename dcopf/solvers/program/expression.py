@@ -16,7 +16,22 @@ Operand: TypeAlias = "Expression | Floats | float"
 
 @dataclass(frozen=True, eq=False)
 class Expression:
-    """constant + Σ coefficient · x[column], element by element. The last axis is time."""
+    """A linear expression in the variables of a program, with one element for each step.
+
+    Each element is a constant plus Σ coefficient·variable, and the last axis is time. The methods
+    of `DeviceModel` return expressions. You can add and subtract expressions, numbers and arrays,
+    and multiply or divide an expression by a number or an array. An index picks some steps. A
+    comparison by `<=`, `>=` or `==` gives a constraint for `DeviceModel.constrain`.
+
+    Examples
+    --------
+    An expression that is made from an array is a constant.
+
+    >>> import numpy as np
+    >>> power_kw = dcopf.extension.Expression(np.array([1.0, 4.0, 6.0]))
+    >>> (power_kw - power_kw.delayed(1)).constant.tolist()
+    [1.0, 3.0, 2.0]
+    """
 
     constant: Floats
     terms: tuple[tuple[Indices, Floats], ...] = ()
@@ -78,8 +93,21 @@ class Expression:
         return self[np.zeros(count, dtype=np.intp)]
 
     def delayed(self, steps: int, outside: float = 0, *, wraps: bool = False) -> "Expression":
-        """At each step, the value `steps` earlier. Where that lies beyond the horizon it is
-        `outside`, or with `wraps` it comes from the other end.
+        """Return the expression that has, at each step, the value of an earlier step.
+
+        Parameters
+        ----------
+        steps : int
+            How many steps earlier the value is taken. A negative number takes it from a later step.
+        outside : float, default 0
+            The value where that step lies outside the horizon.
+        wraps : bool, default False
+            If true, such a value comes from the other end of the horizon instead.
+
+        Returns
+        -------
+        Expression
+            The delayed expression. For a declared state, use `DeviceModel.previous` instead.
         """
         horizon = self.constant.shape[-1]
         source = np.arange(horizon) - steps
