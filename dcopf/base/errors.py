@@ -13,13 +13,32 @@ _MOST_PROBLEMS_SHOWN = 100
 
 
 class DcopfError(Exception):
-    """Base of every error that dcopf raises on purpose."""
+    """The base class of every error that dcopf raises on purpose.
+
+    Catch it to handle bad input, infeasible cases and failed solves in one place.
+    """
 
     exit_code = 4
 
 
 class InputError(DcopfError, ValueError):
-    """Bad input. `problems` holds one line for each thing that is wrong."""
+    """A case, a file or an argument is not valid.
+
+    It is also a `ValueError`.
+
+    Attributes
+    ----------
+    problems : tuple of str
+        One message for each problem that was found, with its place and its cause.
+
+    Examples
+    --------
+    >>> try:
+    ...     dcopf.Time(step_minutes=-5, steps=0)
+    ... except dcopf.InputError as error:
+    ...     print(len(error.problems))
+    2
+    """
 
     exit_code = 2
 
@@ -35,14 +54,29 @@ class InputError(DcopfError, ValueError):
         )
 
     def within(self, place: str) -> list[str]:
-        """The problems, each preceded by the place where it was found."""
+        """Return the messages of `problems`, each preceded by the text `place`."""
         return [f"{place}: {problem}" for problem in self.problems]
 
 
 class InfeasibleError(DcopfError):
     """It is proven that no schedule meets every limit of the case.
 
-    Each of `remedies` tells the least by which one kind of limit would have to give.
+    Attributes
+    ----------
+    remedies : tuple of str
+        Each message names one kind of limit, and says how far it would have to be relaxed to make
+        the case feasible. The tuple is empty if no such limit was found.
+
+    Examples
+    --------
+    >>> grid = dcopf.Grid(name="grid", max_import_kw=5, max_export_kw=0, buy_price=0.1)
+    >>> shop = dcopf.Load(name="shop", demand_kw=10)
+    >>> case = dcopf.Case(time=dcopf.Time(step_minutes=60, steps=1), devices=[grid, shop])
+    >>> try:
+    ...     dcopf.solve(case)
+    ... except dcopf.InfeasibleError as error:
+    ...     print(len(error.remedies) > 0)
+    True
     """
 
     exit_code = 3
@@ -53,10 +87,25 @@ class InfeasibleError(DcopfError):
 
 
 class VoltageCollapseError(InfeasibleError):
-    """A power flow has no solution.
+    """A power flow has no solution at one or more steps.
 
-    `largest_loading` gives, for each such step, the largest share of all loads that can be
-    served. It is NaN where the trouble is too much supply.
+    Attributes
+    ----------
+    largest_loading : pandas.Series
+        For each such step, the largest share of all loads that can be served. It is NaN where
+        more power is fed in than the network can take.
+
+    Examples
+    --------
+    From 400 V, a line of 1 Ω can deliver at most 400² / 4 W, which is 40 kW.
+
+    >>> line = dcopf.Line(from_bus="a", to_bus="b", r_ohm=1)
+    >>> network = dcopf.Network(nominal_voltage_v=400, lines=[line])
+    >>> try:
+    ...     dcopf.network_flow(network, power_kw={"b": -50}, voltage_pu={"a": 1})
+    ... except dcopf.VoltageCollapseError as error:
+    ...     print(error.largest_loading.round(2).tolist())
+    [0.8]
     """
 
     def __init__(self, message: str, largest_loading: "pd.Series[float]") -> None:
@@ -68,11 +117,19 @@ class VoltageCollapseError(InfeasibleError):
 
 
 class DcopfWarning(UserWarning):
-    """An analysis goes on, but cannot vouch for the device that this names."""
+    """A warning that the work continues, but that a part of the result needs your attention.
+
+    For example, a file may have been misread, or an analysis may ignore a part of the case. The
+    message names the place and the cause. To stop at such warnings, call
+    `warnings.simplefilter("error", dcopf.DcopfWarning)`.
+    """
 
 
 class NoSolutionError(DcopfError):
-    """No solution was found, though one may exist: a time limit, or a solver that failed."""
+    """No solution was found, although one may exist.
+
+    The usual causes are a time limit that was reached and a solver that failed.
+    """
 
 
 def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:

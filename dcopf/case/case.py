@@ -44,25 +44,56 @@ from dcopf.network.description import Network
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Case:
-    """A time grid, devices and their network. Without a network it is one lossless bus."""
+    """A complete description of a microgrid over a horizon: its time steps, devices and network.
+
+    Build a case from its parts, which are all keyword arguments, or read one with `load_case`. A
+    case is checked when it is made, and cannot be changed afterwards. Its methods return changed
+    copies. Two cases are equal if they differ only in name, description or the order of devices.
+
+    Raises
+    ------
+    InputError
+        If the parts are not valid or do not fit together. The error lists every problem.
+
+    Examples
+    --------
+    >>> grid = dcopf.Grid(name="grid", max_import_kw=50, max_export_kw=0, buy_price=[0.1, 0.3])
+    >>> shop = dcopf.Load(name="shop", demand_kw=10)
+    >>> case = dcopf.Case(time=dcopf.Time(step_minutes=60, steps=2), devices=[grid, shop])
+    >>> case.device("shop").name, case.time.steps
+    ('shop', 2)
+    """
 
     time: Time
+    """The number and the length of the steps."""
     devices: Sequence[Device]
+    """The grid connections, sources, storage, loads and converters. Each has a unique name."""
     network: Network | None = None
+    """The buses and lines. Without a network, all devices are on one lossless bus."""
     demand_response: DemandResponse = field(default_factory=DemandResponse)
+    """The limits that apply to all flexible loads together."""
     reserve: Reserve | None = None
+    """The reserve that the devices must hold."""
     uncertainty: Sequence[Uncertainty] = ()
+    """The distributions from which `draw_scenarios` draws series."""
     plan: Planning | None = None
+    """The candidates and the financial settings for `plan`."""
     emissions: Emissions | None = None
+    """A cap or a price on emissions."""
     constraints: Sequence[Constraint] = ()
+    """Your own constraints. `with_constraint` adds one."""
     objectives: Sequence[Objective] = ()
+    """Your own further parts of the cost. `with_objective` adds one."""
     horizon_end: HorizonEnd | None = None
+    """The price at which storage may end the horizon below its final charge."""
     security: Security | None = None
+    """The contingencies that a schedule must survive, and its margin of stability."""
     currency: str = ""
-    """A label for all money, such as `EUR`. Nothing is converted."""
+    """A label for all amounts of money, such as `EUR`. No amount is converted."""
     name: str = "case"
+    """The name in summaries and reports. `load_case` takes it from the name of the file."""
     description: str = ""
-    """Shown in the report. Of a case file, the comment lines that it begins with."""
+    """A text for the report. `load_case` takes it from the comment at the top of the file."""
 
     def __post_init__(self) -> None:
         if isinstance(self.devices, Device | str) or not isinstance(self.devices, Iterable):
@@ -97,18 +128,90 @@ class Case:
         )
 
     def device(self, name: str) -> Device:
-        """The device of this name."""
+        """Return the device that has this name.
+
+        Parameters
+        ----------
+        name : str
+            The name of the device.
+
+        Returns
+        -------
+        Device
+            The device, such as a `Battery` or a `Load`.
+
+        Raises
+        ------
+        InputError
+            If the case has no device of this name.
+
+        Examples
+        --------
+        >>> case = dcopf.load_case("six_bus_brest_summer")
+        >>> case.device("battery").capacity_kwh
+        38.4
+        """
         for device in self.devices:
             if device.name == name:
                 return device
         raise InputError(unknown("device", name, (device.name for device in self.devices)))
 
     def replace(self, **changes: Any) -> "Case":
-        """A checked copy with other parts."""
+        """Return a checked copy in which whole parts are replaced.
+
+        Parameters
+        ----------
+        **changes
+            The new parts by the names of their fields, such as `devices` or `network`.
+
+        Returns
+        -------
+        Case
+            The changed copy.
+
+        Raises
+        ------
+        InputError
+            If the changed case is not valid.
+
+        Examples
+        --------
+        >>> case = dcopf.load_case("six_bus_brest_summer")
+        >>> pump = dcopf.Load(name="pump", bus="4", demand_kw=2)
+        >>> larger = case.replace(devices=[*case.devices, pump])
+        >>> larger.devices[-1].name
+        'pump'
+        """
         return dataclasses.replace(self, **changes)
 
     def during(self, first_step: int, steps: int) -> "Case":
-        """A checked copy of so many steps, with each series cut to match. Initial states stay."""
+        """Return a checked copy that covers only a part of the horizon.
+
+        Every series is cut to match. Initial states, such as `soc_initial`, keep their values.
+
+        Parameters
+        ----------
+        first_step : int
+            The number of the first step to keep, counted from 0.
+        steps : int
+            The number of steps to keep.
+
+        Returns
+        -------
+        Case
+            The shorter copy.
+
+        Raises
+        ------
+        InputError
+            If these steps do not lie within the horizon.
+
+        Examples
+        --------
+        >>> evening = dcopf.load_case("six_bus_brest_summer").during(18, 6)
+        >>> evening.time.steps, evening.time.start.hour
+        (6, 18)
+        """
         problems = whole_number_problems("first_step", first_step, 0) + whole_number_problems(
             "steps", steps, 1
         )
@@ -141,9 +244,36 @@ class Case:
         when: SeriesLike = 1,
         in_contingencies: bool = False,
     ) -> "Case":
-        """A checked copy with a constraint such as `quantity("diesel.power_kw").sum("day") <= 90`.
+        """Return a checked copy that has a constraint of your own.
 
-        It takes the place of any that has this name. `when` is 1 at the steps that count.
+        Parameters
+        ----------
+        name : str
+            The name of the constraint in results. It replaces any constraint of this name.
+        comparison : Comparison
+            A `LinearExpression` that is compared with a limit by `<=`, `>=` or `==`.
+        when : series
+            It is 1 at the steps where the constraint holds, or which its sum counts, and else 0.
+        in_contingencies : bool
+            Whether a limit on each step also holds after a contingency, and in a plan's outages.
+
+        Returns
+        -------
+        Case
+            The changed copy.
+
+        Raises
+        ------
+        InputError
+            If the comparison is not valid, or names a device that the case does not have.
+
+        Examples
+        --------
+        >>> case = dcopf.load_case("six_bus_brest_summer")
+        >>> daily_kwh = dcopf.quantity("battery.discharge_kw").sum("day")
+        >>> limited = case.with_constraint("throughput", daily_kwh <= 10)
+        >>> limited.constraints[0].per
+        'day'
         """
         if not isinstance(comparison, Comparison):
             raise InputError(f"constraint {name!r}: must compare a dcopf.quantity by <=, >= or ==")
@@ -152,20 +282,70 @@ class Case:
         return self.replace(constraints=[*others, comparison.keys | keys])
 
     def with_objective(self, name: str, cost: LinearExpression) -> "Case":
-        """A checked copy with a further part of the cost, such as `0.05 * quantity("diesel.on")`.
+        """Return a checked copy whose cost has a further part of your own.
 
-        It is added up over all steps, and takes the place of any objective that has this name.
+        Parameters
+        ----------
+        name : str
+            The name of this part in `Result.costs`. It replaces any objective of this name.
+        cost : LinearExpression
+            The cost at each step. It is added up over the horizon as by `LinearExpression.sum`,
+            so a factor on a power in kW is a price per kWh.
+
+        Returns
+        -------
+        Case
+            The changed copy.
+
+        Raises
+        ------
+        InputError
+            If the expression is not valid, or names a device that the case does not have.
+
+        Examples
+        --------
+        A levy of 0.05 on each of the 20 kWh that are bought costs 1.
+
+        >>> grid = dcopf.Grid(name="grid", max_import_kw=50, max_export_kw=0, buy_price=[0.1, 0.3])
+        >>> shop = dcopf.Load(name="shop", demand_kw=10)
+        >>> case = dcopf.Case(time=dcopf.Time(step_minutes=60, steps=2), devices=[grid, shop])
+        >>> taxed = case.with_objective("levy", 0.05 * dcopf.quantity("grid.import_kw"))
+        >>> print(dcopf.solve(taxed).costs["levy"].round(2))
+        1.0
         """
         others = [other for other in self.objectives if other.name != name]
         return self.replace(objectives=[*others, objective_of(name, cost)])
 
     def with_values(self, values: Mapping[str, object]) -> "Case":
-        """A checked copy in which the fields at some dotted paths are changed.
+        """Return a checked copy in which single values are changed.
 
-        A path begins with a table such as `time`, `network` or `plan`, a device's name, a kind of
-        device (for all of that kind) or a pattern of names: `network.v_min_pu`,
-        `utility.islanded`, `load.shift.max_share`, `house*.demand_kw`, `network.lines.*.r_ohm`,
-        `constraint.fuel.at_most`.
+        Parameters
+        ----------
+        values : mapping of str to object
+            The new values by their dotted paths. A path begins with one of these:
+
+            - a table, as in `network.v_min_pu`, `network.lines.*.r_ohm` or
+              `constraint.fuel.at_most`;
+            - the name of a device, as in `utility.islanded`;
+            - a kind of device, for all devices of that kind, as in `load.shift.max_share`;
+            - a pattern of names, as in `house*.demand_kw`.
+
+        Returns
+        -------
+        Case
+            The changed copy.
+
+        Raises
+        ------
+        InputError
+            If a path is unknown, or the changed case is not valid.
+
+        Examples
+        --------
+        >>> case = dcopf.load_case("six_bus_brest_summer")
+        >>> larger = case.with_values({"battery.capacity_kwh": 60, "load.shift.max_share": 0.2})
+        >>> larger.device("battery").capacity_kwh, case.device("battery").capacity_kwh
+        (60.0, 38.4)
         """
         draft, values = draft_of(self), dict(values)
         currency = values.pop("currency", self.currency)

@@ -19,16 +19,46 @@ from dcopf.network.circuit import Circuit
 
 @dataclass(frozen=True, eq=False)
 class CaseCheck:
+    """The result of `check_case`: how the files of a case were read, and what may be wrong."""
+
     case: Case
+    """The case that was checked."""
     readings: pd.DataFrame
-    """A row for each column or table that was read: its file, form, rows, span, step and unit,
-    and the range of its values on the case's steps."""
+    """A row for each column or table that was read from a file. The columns are the `file`, its
+    `form` and its number of `rows`; and for a series its `column`, its time `span` and `step`, its
+    `unit`, and the range of its `values` on the steps of the case.
+    """
     warnings: tuple[str, ...]
-    """Likely slips of units, and whatever was filled or ignored."""
+    """Messages about likely mistakes in units, and about data that was filled in or ignored."""
 
 
 def check_case(source: Case | str | os.PathLike[str]) -> CaseCheck:
-    """Load a case as `load_case` does, and tell how. A Case has no readings, only warnings."""
+    """Check a case without solving it, and report how its files were read.
+
+    Parameters
+    ----------
+    source : Case, str or path
+        A case, the path of a case file, or the name of a bundled case. A `Case` has no files any
+        more, so it gives warnings but no readings.
+
+    Returns
+    -------
+    CaseCheck
+        The case, a table of what was read, and the warnings.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read or the case is not valid.
+
+    Examples
+    --------
+    >>> check = dcopf.check_case("six_bus_brest_summer")
+    >>> check.warnings
+    ()
+    >>> "poa_w_m2" in check.readings["column"].tolist()
+    True
+    """
     case, context = (source, None) if isinstance(source, Case) else read_case(source)
     rows = dict.fromkeys(map(astuple, context.readings if context else ()))
     site = site_of(case)

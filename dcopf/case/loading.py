@@ -24,10 +24,34 @@ FORMAT = 1
 
 
 def load_case(source: str | os.PathLike[str]) -> Case:
-    """Read and check a case, given its path or the name of a bundled one.
+    """Read a case from a TOML file, and check it.
 
-    Raises one InputError that lists every problem. A sign that a file may be misread comes as a
-    DcopfWarning.
+    Parameters
+    ----------
+    source : str or path
+        The path of a case file, or the name of one of the `bundled_cases`. Files that the case
+        names are found relative to its own folder.
+
+    Returns
+    -------
+    Case
+        The case, which holds the values of all its series and needs the files no more.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read or the case is not valid. The error lists every problem.
+
+    Warns
+    -----
+    DcopfWarning
+        If there is a sign that a data file was misread. `check_case` gives the details.
+
+    Examples
+    --------
+    >>> case = dcopf.load_case("six_bus_brest_summer")
+    >>> case.time.steps, len(case.network.bus_names)
+    (24, 6)
     """
     case, context = read_case(source)
     context.raise_misgivings()

@@ -19,7 +19,30 @@ from dcopf.devices.kinds import device_kinds
 
 
 def save_case(case: Case, path: str | os.PathLike[str]) -> None:
-    """Series go in as lists, so the file needs no other. Keys at their default are left out."""
+    """Write a case as one TOML file, from which `load_case` reads an equal case.
+
+    Series are written as lists, so the file needs no other file. Keys that have their default
+    value are left out.
+
+    Parameters
+    ----------
+    case : Case
+        The case to write.
+    path : str or path
+        The file to write. An existing file is replaced.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be written, or a case file cannot hold one of the devices.
+
+    Examples
+    --------
+    >>> case = dcopf.load_case("six_bus_brest_summer")
+    >>> dcopf.save_case(case, "my_case.toml")
+    >>> dcopf.load_case("my_case.toml") == case
+    True
+    """
     write_files(Path(path).parent, {Path(path).name: case_text(case)})
 
 

@@ -14,19 +14,69 @@ _GAS_CONSTANT = 8.314462618  # J/(mol·K)
 
 
 def capacity_factor(temperature_c: ArrayLike) -> Floats:
-    """Capacity as a share of the rated one: 1.157 − 0.354·exp(−0.031·T). Zia (2) and (5)."""
+    r"""Return the capacity of a Li-ion battery at a temperature, as a share of its rated capacity.
+
+    .. math:: 1.157 - 0.354 \, e^{-0.031 \, T}
+
+    Source: Zia et al. (2019), equations (2) and (5).
+
+    Parameters
+    ----------
+    temperature_c : array_like
+        The temperature of the battery, :math:`T`, from −38.2 to 79.9 °C.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        The share at each temperature. It is above 1 for a warm battery.
+
+    Raises
+    ------
+    InputError
+        If a temperature is outside that range.
+
+    Examples
+    --------
+    >>> print(dcopf.economics.capacity_factor([0, 25]).round(3))
+    [0.803 0.994]
+    """
     return 1.157 - 0.354 * np.exp(-0.031 * within_fits(temperature_c))
 
 
 def cycle_life_at_temperature(temperature_c: ArrayLike) -> Floats:
-    """Cycles to the end of life at half depth of discharge. Zia (3).
+    r"""Return the cycle life of a Li-ion battery at a temperature, at 50 % depth of discharge.
 
-    Below 0 °C:   7811.54 − 3050.056·exp(−0.023·T)
-    0 to 18 °C:   4767.474 + 14.964·T
-    18 to 50 °C:  5169.082 − 6.99·T
-    From 50 °C:   4981.68 − 149.889·exp(0.117·(T − 50))
+    .. math::
 
-    The paper prints the last exponent with a minus sign, which would make heat lengthen life.
+        N(T) = \begin{cases}
+        7811.54 - 3050.056 \, e^{-0.023 \, T} & T < 0 \\
+        4767.474 + 14.964 \, T & 0 \le T < 18 \\
+        5169.082 - 6.99 \, T & 18 \le T < 50 \\
+        4981.68 - 149.889 \, e^{0.117 \, (T - 50)} & T \ge 50
+        \end{cases}
+
+    Source: Zia et al. (2019), equation (3). The paper prints the last exponent with a minus sign,
+    which would mean that heat lengthens the life. The sign is corrected here.
+
+    Parameters
+    ----------
+    temperature_c : array_like
+        The temperature of the battery, :math:`T`, from −38.2 to 79.9 °C.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        The number of cycles until the end of life, at each temperature.
+
+    Raises
+    ------
+    InputError
+        If a temperature is outside that range.
+
+    Examples
+    --------
+    >>> round(dcopf.economics.cycle_life_at_temperature(25))
+    4994
     """
     t = within_fits(temperature_c)
     cycles = np.select(
@@ -38,7 +88,32 @@ def cycle_life_at_temperature(temperature_c: ArrayLike) -> Floats:
 
 
 def cycle_life_at_depth(depth: ArrayLike) -> Floats:
-    """Cycles to the end of life at depth of discharge d: 1191.54 − 5440.35·ln d. Zia (4)."""
+    r"""Return the cycle life of a Li-ion battery at a depth of discharge.
+
+    .. math:: N(d) = 1191.54 - 5440.35 \ln d
+
+    Source: Zia et al. (2019), equation (4).
+
+    Parameters
+    ----------
+    depth : array_like
+        The depth of discharge, :math:`d`, as a fraction above 0 and at most 1.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        The number of cycles until the end of life, at each depth.
+
+    Raises
+    ------
+    InputError
+        If a depth is outside that range.
+
+    Examples
+    --------
+    >>> print(dcopf.economics.cycle_life_at_depth([0.5, 1]).round())
+    [4963. 1192.]
+    """
     fraction = np.asarray(depth, dtype=np.float64)
     if not np.all((fraction > 0) & (fraction <= 1)):
         raise InputError("the depth of discharge must be a fraction above 0 and at most 1")
@@ -57,11 +132,60 @@ def wear_cost_per_kwh(
     depth: ArrayLike,
     reference_cycles: float = 5000,
 ) -> Floats:
-    """Cost of one kWh that enters or leaves the cells. Zia (8) and (15), with (5) to (7).
+    r"""Return the cost of battery wear for each kWh that enters or leaves the cells.
 
-    C = ½ · (C_inv + Σ C_om/(1 + dr)^i − RV/(1 + dr)^n) / (χ_T^Ξ · χ_T^Υ · χ_d^Υ · Υ_ref · Ξ_ref)
+    It is the present cost of the battery, divided by the energy that passes in its life:
 
-    The half shares the cost of a cycle between its charge and its discharge.
+    .. math::
+
+        c = \frac{I + \sum_{i=1}^{n} M / (1 + r)^i - s I / (1 + r)^n}
+        {2 \, E \, f(T) \, N(d) \, N(T) / N_\mathrm{ref}}
+
+    Here :math:`f(T)` is `capacity_factor`, :math:`N(d)` is `cycle_life_at_depth` and :math:`N(T)`
+    is `cycle_life_at_temperature`. The 2 shares the cost of a cycle between its charge and its
+    discharge. Source: Zia et al. (2019), equations (5) to (8) and (15).
+
+    Parameters
+    ----------
+    capacity_kwh : float
+        The rated capacity, :math:`E`, in kWh.
+    investment : float
+        The price of the whole battery, :math:`I`.
+    upkeep_per_year : float
+        The yearly cost of operation and maintenance, :math:`M`.
+    life_years : int
+        The number of years, :math:`n`, over which the upkeep is paid.
+    discount_rate : float
+        The yearly discount rate, :math:`r`, as a fraction.
+    residual_share : float
+        The share of the investment, :math:`s`, that is recovered after the last year.
+    temperature_c : array_like
+        The temperature of the battery, :math:`T`, from −38.2 to 79.9 °C.
+    depth : array_like
+        The depth of discharge, :math:`d`, as a fraction above 0 and at most 1.
+    reference_cycles : float
+        The cycle life, :math:`N_\mathrm{ref}`, at which the temperature has no effect.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        The cost per kWh, in the currency of `investment`.
+
+    Raises
+    ------
+    InputError
+        If a temperature or a depth is outside its range.
+
+    Examples
+    --------
+    A battery of 10 kWh lasts about 5,000 cycles, so the cost is near 1000 / (2 × 5000 × 10).
+
+    >>> cost = dcopf.economics.wear_cost_per_kwh(
+    ...     capacity_kwh=10, investment=1000, upkeep_per_year=0, life_years=10,
+    ...     discount_rate=0.05, residual_share=0, temperature_c=25, depth=0.5,
+    ... )
+    >>> print(f"{cost:.3f}")
+    0.010
     """
     present_cost = (
         investment
@@ -87,10 +211,35 @@ def within_fits(temperature_c: ArrayLike) -> Floats:
 
 
 def calendar_ageing_factor(temperature_c: ArrayLike, activation_kj_per_mol: float = 51.2) -> Floats:
-    """How many times as fast as at 25 °C cells age at rest: exp(E_a/R·(1/298.15 K − 1/T)).
+    r"""Return how many times as fast a battery at rest ages at a temperature as at 25 °C.
 
-    This is Arrhenius's law. The default E_a is that of k_T = 0.0693 in Xu et al. (2018), "Modeling
-    of lithium-ion battery degradation for cell life assessment", who fitted it to LMO cells.
+    This is Arrhenius's law, with the gas constant :math:`R` and the temperature in kelvin:
+
+    .. math:: \exp\left(\frac{E_a}{R} \left(\frac{1}{298.15} - \frac{1}{T}\right)\right)
+
+    Parameters
+    ----------
+    temperature_c : array_like
+        The temperature of the battery, from −38.2 to 79.9 °C.
+    activation_kj_per_mol : float
+        The activation energy, :math:`E_a`, in kJ/mol. The default corresponds to
+        :math:`k_T = 0.0693` in Xu et al. (2018), "Modeling of lithium-ion battery degradation for
+        cell life assessment", who fitted it to lithium manganese oxide cells.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        The factor at each temperature.
+
+    Raises
+    ------
+    InputError
+        If a temperature is outside that range.
+
+    Examples
+    --------
+    >>> print(dcopf.economics.calendar_ageing_factor([25, 35]).round(1))
+    [1. 2.]
     """
     kelvin = within_fits(temperature_c) + 273.15
     return np.exp(1000 * activation_kj_per_mol / _GAS_CONSTANT * (1 / 298.15 - 1 / kelvin))

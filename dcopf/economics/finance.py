@@ -4,16 +4,61 @@ import numpy as np
 
 
 def present_value_factor(years: int, discount_rate: float, decline_per_year: float = 0) -> float:
-    """Present value of 1 a year, paid at each year's end and falling by σ from the second.
+    r"""Return the present value of a payment of 1 at the end of each year.
 
-    Σ_{i=1..n} (1 − σ)^(i−1) / (1 + dr)^i: the sums in Zia et al. (2019), (8) and (11).
+    .. math:: \sum_{i=1}^{n} \frac{(1 - \sigma)^{i-1}}{(1 + r)^i}
+
+    Source: the sums in Zia et al. (2019), equations (8) and (11).
+
+    Parameters
+    ----------
+    years : int
+        The number of payments, :math:`n`.
+    discount_rate : float
+        The yearly discount rate, :math:`r`, as a fraction: 0.05 is 5 %.
+    decline_per_year : float
+        The share, :math:`\sigma`, by which each payment is smaller than the one before it.
+
+    Returns
+    -------
+    float
+        The present value, as a multiple of the first payment.
+
+    Examples
+    --------
+    At 25 %, two payments are worth 0.8 + 0.64.
+
+    >>> round(dcopf.economics.present_value_factor(2, 0.25), 2)
+    1.44
     """
     year = np.arange(1.0, years + 1)
     return float(np.sum((1 - decline_per_year) ** (year - 1) / (1 + discount_rate) ** year))
 
 
 def annuity_factor(years: int, discount_rate: float) -> float:
-    """The yearly payment that repays 1: r·(1 + r)^n/((1 + r)^n − 1). Alsaidan (2018), (2.2)."""
+    r"""Return the yearly payment that repays an investment of 1: the capital recovery factor.
+
+    .. math:: \frac{r \, (1 + r)^n}{(1 + r)^n - 1}
+
+    Source: Alsaidan (2018), equation (2.2).
+
+    Parameters
+    ----------
+    years : int
+        The number of payments, :math:`n`, at least 1. Each is made at the end of a year.
+    discount_rate : float
+        The yearly discount rate, :math:`r`, as a fraction. At 0, the factor is :math:`1/n`.
+
+    Returns
+    -------
+    float
+        The yearly payment, as a share of the investment.
+
+    Examples
+    --------
+    >>> round(dcopf.economics.annuity_factor(10, 0.05), 4)
+    0.1295
+    """
     return 1 / present_value_factor(years, discount_rate)
 
 
@@ -26,9 +71,44 @@ def lcoe_per_kwh(
     discount_rate: float,
     degradation_per_year: float = 0,
 ) -> float:
-    """Levelised cost of energy. Zia et al. (2019), (11).
+    r"""Return the levelised cost of energy (LCOE) of a plant.
 
-    C = (C_inv + Σ C_om/(1 + dr)^i) / Σ E·(1 − σ)^(i−1)/(1 + dr)^i
+    .. math::
+
+        c = \frac{I + \sum_{i=1}^{n} M / (1 + r)^i}
+        {\sum_{i=1}^{n} E \, (1 - \sigma)^{i-1} / (1 + r)^i}
+
+    Source: Zia et al. (2019), equation (11).
+
+    Parameters
+    ----------
+    investment : float
+        The amount, :math:`I`, that is paid at the start.
+    upkeep_per_year : float
+        The yearly cost of operation and maintenance, :math:`M`.
+    energy_kwh_per_year : float
+        The energy of the first year, :math:`E`, in kWh.
+    life_years : int
+        The number of years of operation, :math:`n`.
+    discount_rate : float
+        The yearly discount rate, :math:`r`, as a fraction.
+    degradation_per_year : float
+        The share of the yield, :math:`\sigma`, that is lost each year from the second year on.
+
+    Returns
+    -------
+    float
+        The cost per kWh, in the currency of `investment`.
+
+    Examples
+    --------
+    Without discounting, the cost is (1000 + 20 × 10) / (20 × 1500).
+
+    >>> dcopf.economics.lcoe_per_kwh(
+    ...     investment=1000, upkeep_per_year=10, energy_kwh_per_year=1500,
+    ...     life_years=20, discount_rate=0,
+    ... )
+    0.04
     """
     cost = investment + upkeep_per_year * present_value_factor(life_years, discount_rate)
     energy_years = present_value_factor(life_years, discount_rate, degradation_per_year)

@@ -291,9 +291,36 @@ class Circuit:
 
 
 def admittance_matrix(network: Network) -> sparse.csr_array:
-    """The sparse nodal admittance matrix in siemens, ordered as `network.bus_names`.
+    r"""Return the nodal admittance matrix of a monopolar DC network.
 
-    Y_ii = Σ_j y_ij and Y_ij = −y_ij, so that the power into the buses is V ∘ (Y·V).
+    With :math:`r_{ij}` as the resistance of the line between two buses,
+
+    .. math:: Y_{ii} = \sum_j \frac{1}{r_{ij}}, \qquad Y_{ij} = -\frac{1}{r_{ij}}
+
+    For voltages in V, the power in W that is injected at a bus is
+    :math:`P_i = V_i \sum_j Y_{ij} V_j`. Source: Ohm's law and Kirchhoff's current law.
+
+    Parameters
+    ----------
+    network : Network
+        The network.
+
+    Returns
+    -------
+    scipy.sparse.csr_array
+        The matrix in siemens. Its rows and columns are in the order of `network.bus_names`.
+
+    Raises
+    ------
+    InputError
+        If the network is not monopolar, or a line has a resistance of 0.
+
+    Examples
+    --------
+    >>> line = dcopf.Line(from_bus="a", to_bus="b", r_ohm=0.5)
+    >>> network = dcopf.Network(nominal_voltage_v=400, lines=[line])
+    >>> dcopf.admittance_matrix(network).toarray().tolist()
+    [[2.0, -2.0], [-2.0, 2.0]]
     """
     if not is_monopolar(network):
         raise InputError("an admittance matrix is given only for a monopolar network")

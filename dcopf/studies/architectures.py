@@ -37,13 +37,19 @@ _DENSITY_KG_PER_MM2_M = {"copper": 8.89e-3, "aluminium": 2.703e-3}
 
 @dataclass(frozen=True, eq=False)
 class Architectures:
+    """The result of `compare_architectures`, for the networks `monopolar`, `bipolar` and `ac`."""
+
     table: pd.DataFrame
-    """A row for each kind of network: its `status`, `total_cost`, `gap`, `line_loss_kwh`,
-    `converter_loss_kwh`, `lost_load_kwh`, `lowest_voltage_pu` and `conductor_kg`."""
+    """A row for each network, with its `status`, `total_cost`, `gap`, `line_loss_kwh`,
+    `converter_loss_kwh`, `lost_load_kwh`, `lowest_voltage_pu` and `conductor_kg`. If a network has
+    no schedule, its status is `infeasible` or `no schedule`, and only its mass is given.
+    """
     cases: Mapping[str, Case]
+    """The case that was solved for each network."""
     results: Mapping[str, Result]
-    """Of those that have a schedule."""
+    """The schedule of each network that has one."""
     assumptions: tuple[str, ...]
+    """Sentences that state the assumptions of the comparison."""
 
 
 def compare_architectures(
@@ -56,11 +62,55 @@ def compare_architectures(
     gap: float = GAP,
     time_limit: float | None = TIME_LIMIT_S,
 ) -> Architectures:
-    """Solve a monopolar case of one voltage level, and the same site as bipolar DC and as AC.
+    """Compare the operation of one site as monopolar DC, as bipolar DC and as three-phase AC.
 
-    Every line needs its `length_m`. `converter_loss_shares` gives, for a device's name or kind,
-    the share that its converter loses on DC and on AC. These replace the case's own `losses`. The
-    answer lists all `assumptions`. The time limit holds for each of the three solves.
+    The three networks have the same routes and the same size of conductor. Each device gets the
+    converter loss that is assumed for its kind, in place of its own `losses`. The costs are those
+    of operation only.
+
+    Parameters
+    ----------
+    case : Case
+        A case with a connected monopolar network of one voltage level. Each line needs `length_m`.
+    ac_voltage_v : float
+        The line-to-line voltage of the AC network, in V.
+    x_ohm_per_km : float
+        The reactance of each phase of the AC lines, in Ω/km.
+    power_factor : float
+        The power factor on AC of the loads that have no `demand_kvar`.
+    converter_loss_shares : mapping of str to tuple of float, optional
+        For the name or the kind of a device, the shares of its power that its converter loses on
+        DC and on AC. They replace the assumed shares, which the result lists.
+    gap : float
+        The relative optimality gap at which each solve stops, as a fraction.
+    time_limit : float or None
+        The time limit of each solve, in seconds. None means no limit.
+
+    Returns
+    -------
+    Architectures
+        A table of costs, losses and conductor masses, with the schedules and the assumptions.
+
+    Raises
+    ------
+    InputError
+        If the network is of another form, a line has no length, or a device has no loss shares.
+
+    Examples
+    --------
+    The networks have two, three and four conductors, each of 8.89 kg.
+
+    >>> line = dcopf.Line(from_bus="a", to_bus="b", length_m=100, cross_section_mm2=10)
+    >>> case = dcopf.Case(
+    ...     time=dcopf.Time(step_minutes=60, steps=1),
+    ...     network=dcopf.Network(nominal_voltage_v=400, lines=[line]),
+    ...     devices=[
+    ...         dcopf.Grid(name="grid", bus="a", max_import_kw=50, max_export_kw=0, buy_price=1),
+    ...         dcopf.Load(name="shop", bus="b", demand_kw=5),
+    ...     ],
+    ... )
+    >>> dcopf.studies.compare_architectures(case).table["conductor_kg"].round(2).to_dict()
+    {'monopolar': 17.78, 'bipolar': 26.67, 'ac': 35.56}
     """
     network = _checked_network(case, ac_voltage_v, x_ohm_per_km, power_factor)
     shares = _shares(case, converter_loss_shares or {})

@@ -9,10 +9,42 @@ from dcopf.case.case import Case, site_of
 
 
 def normalised_bill(case: Case, result: Result, reference_price: ArrayLike) -> float:
-    """`total_cost` over what all demand would cost at a reference price per kWh, with no resources.
+    r"""Return the cost of a schedule as a share of the bill that the site would pay without it.
 
-    Above 1 the microgrid raises the bill, and below 0 it earns. The price is a number, or one a
-    step. Demand is that of loads, blocks and vehicles, each at its default set-point.
+    .. math:: \frac{C}{\sum_t p_t \, D_t \, \Delta t}
+
+    Here :math:`C` is the total cost, and :math:`D_t` is the demand of all loads, blocks and
+    vehicles at their default set-points. Source: Silva et al. (2020), equations (45) and (46).
+
+    Parameters
+    ----------
+    case : Case
+        The case that gives the demand.
+    result : Result
+        A schedule of that case.
+    reference_price : array_like
+        The price per kWh, :math:`p_t`, at which all demand would be bought. It is one number, or a
+        number for each step.
+
+    Returns
+    -------
+    float
+        The ratio. Above 1, the microgrid raises the bill. Below 0, it earns money.
+
+    Raises
+    ------
+    InputError
+        If the price has the wrong length, or the reference bill is not above 0.
+
+    Examples
+    --------
+    The schedule costs 4, and its 20 kWh would cost 5 at the reference price.
+
+    >>> grid = dcopf.Grid(name="grid", max_import_kw=50, max_export_kw=0, buy_price=[0.1, 0.3])
+    >>> shop = dcopf.Load(name="shop", demand_kw=10)
+    >>> case = dcopf.Case(time=dcopf.Time(step_minutes=60, steps=2), devices=[grid, shop])
+    >>> round(dcopf.studies.normalised_bill(case, dcopf.solve(case), 0.25), 2)
+    0.8
     """
     site = site_of(case)
     try:

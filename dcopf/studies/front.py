@@ -27,15 +27,20 @@ _COLUMNS = ["emissions_kg", "total_cost", "shadow_price_per_kg", "status", "gap"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Front(BaseResult):
+    """The result of `emissions_front`: the Pareto front of cost and emissions."""
+
     case: Case
-    """As it was given."""
+    """The case as it was given."""
     table: pd.DataFrame
-    """A row for each point, from the cheapest to the cleanest: its `max_kg`, `emissions_kg`,
-    `total_cost`, `shadow_price_per_kg`, and the `status` and `gap` of that cost."""
+    """A row for each point, from the cheapest to the cleanest. The columns are the cap `max_kg`
+    (NaN for the first point), `emissions_kg`, `total_cost`, the `shadow_price_per_kg` of the cap
+    (NaN for the last of several points), and the `status` and `gap` of the cost.
+    """
     results: Sequence[Result]
     """The audited schedule of each point."""
 
     def summary_rows(self) -> list[tuple[str, str]]:
+        """Return the lines of the summary, as pairs of a label and a text."""
         rows = [("Emissions", "Cost, and the price of 1 kg less")]
         for kg, cost, price, status, _ in self.table[_COLUMNS].itertuples(index=False):
             caveat = "" if status == "optimal" else " (not proven to be the cheapest)"
@@ -44,6 +49,7 @@ class Front(BaseResult):
         return rows
 
     def tables(self) -> dict[str, pd.DataFrame]:
+        """Return `table` as `front`, and the parts of the cost of each point as `costs`."""
         costs = pd.DataFrame([result.costs for result in self.results], self.table.index)
         return {"front": self.table, "costs": costs}
 
@@ -63,10 +69,58 @@ def emissions_front(
     time_limit: float | None = TIME_LIMIT_S,
     progress: bool = False,
 ) -> Front:
-    """The cheapest schedule, the cleanest, and the cheapest under evenly spaced caps between them.
+    """Find the least cost for each level of emissions, by the ε-constraint method.
 
-    The case's own `[emissions]` is left out. No point sheds more load than the cheapest does. If
-    that is also the cleanest, the front has one point. The time limit holds for each solve.
+    The front runs from the cheapest schedule to the cleanest, with evenly spaced caps on the
+    emissions. No point sheds more load than the cheapest schedule does.
+
+    Parameters
+    ----------
+    case : Case
+        A case in which some devices have emission factors. Its own `emissions` table is ignored.
+    points : int
+        The number of points, at least 2. If the cheapest schedule is also the cleanest, the front
+        has only one point.
+    gap : float
+        The relative optimality gap at which each solve stops, as a fraction.
+    time_limit : float or None
+        The time limit of each solve, in seconds. None means no limit.
+    progress : bool
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    Front
+        The emissions, the cost and the schedule of each point.
+
+    Raises
+    ------
+    InputError
+        If an argument is not valid.
+    InfeasibleError
+        If it is proven that no schedule exists.
+    NoSolutionError
+        If no schedule was found, although one may exist.
+
+    Examples
+    --------
+    Each kWh that comes from the clean generator costs 0.2 more, and avoids 0.5 kg.
+
+    >>> case = dcopf.Case(
+    ...     time=dcopf.Time(step_minutes=60, steps=1),
+    ...     devices=[
+    ...         dcopf.Generator(name="gas", max_kw=20, cost_per_kwh=0.1, emissions_kg_per_kwh=0.5),
+    ...         dcopf.Generator(name="clean", max_kw=20, cost_per_kwh=0.3),
+    ...         dcopf.Load(name="shop", demand_kw=10),
+    ...     ],
+    ... )
+    >>> front = dcopf.studies.emissions_front(case, points=3)
+    >>> front.table[["emissions_kg", "total_cost"]].round(2)
+           emissions_kg  total_cost
+    point
+    0               5.0         1.0
+    1               2.5         2.0
+    2               0.0         3.0
     """
     problems = case_problems(case) + option_problems("auto", gap, time_limit)
     if problems := problems + whole_number_problems("points", points, 2):

@@ -28,12 +28,52 @@ _SLACK = 1e-9
 def hosting_capacity(
     case: Case, profile: ArrayLike | None = None, buses: Iterable[str | int] | None = None
 ) -> pd.DataFrame:
-    """The largest further PV plant that each bus, one at a time, takes with no curtailment.
+    """Find the largest further PV plant that each bus can take without curtailment.
 
-    The other devices behave as in `power_flow`. The plant grows until a voltage, a current or a
-    converter's rating passes its limit, or gets worse where it is past it already. `profile` is
-    its output per kW at each step: by default the shape of the case's PV with a peak of 1, or
-    full output at every step if there is none. A bipolar bus gets a row for each way to connect.
+    The buses are tried one at a time, and the other devices behave as in `power_flow`. The plant
+    grows until a voltage, a current or a converter's power passes its limit. A limit that is
+    already violated must not get worse. Your own constraints are ignored, with a warning.
+
+    Parameters
+    ----------
+    case : Case
+        A case that has a network.
+    profile : array_like, optional
+        The output of the plant at each step, in kW per kW of its size. The default is the
+        available power of the case's PV, scaled to a peak of 1. Without PV, it is 1 at every step.
+    buses : iterable of str or int, optional
+        The names of the buses to try. The default is all buses.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each bus, or for each way to connect to a bipolar bus. `capacity_kw` is the size
+        of the plant, and is infinite if nothing limits it. The other columns give the limit that
+        binds: its name (`rule`), its place (`where`) and its `step`.
+
+    Raises
+    ------
+    InputError
+        If the case has no network, a bus is unknown, or the profile is not valid.
+    VoltageCollapseError
+        If the power flow has no solution even without the new plant.
+
+    Examples
+    --------
+    At the limit of 420 V, the bus sends 20 A or 8.4 kW into the line, and its load takes 7.6 kW.
+
+    >>> line = dcopf.Line(from_bus="a", to_bus="b", r_ohm=1)
+    >>> case = dcopf.Case(
+    ...     time=dcopf.Time(step_minutes=60, steps=1),
+    ...     network=dcopf.Network(nominal_voltage_v=400, lines=[line]),
+    ...     devices=[
+    ...         dcopf.Grid(name="grid", bus="a", max_import_kw=50, max_export_kw=50, buy_price=1),
+    ...         dcopf.Load(name="shop", bus="b", demand_kw=7.6),
+    ...     ],
+    ... )
+    >>> table = dcopf.studies.hosting_capacity(case, buses=["b"])
+    >>> table["capacity_kw"].round(2).to_dict()
+    {'b': 16.0}
     """
     controls, per_kw = Controls.of(case), _profile(case, profile)
     if names_of_own := listing(repr(own.name) for own in constraints_of(case)):

@@ -30,31 +30,76 @@ from dcopf.network.bipolar.circuit import BipolarCircuit
 
 @dataclass(frozen=True, eq=False)
 class Replay:
+    """The result of `replay_lossless`: a schedule that ignores the network, run on that network."""
+
     planned: Result
     """The cheapest schedule of the same devices on one lossless bus."""
     flow: PowerFlow
-    """What the real network makes of it."""
+    """The power flow of that schedule on the real network."""
     violations: pd.DataFrame
-    """As those of a power flow, and also each constraint that the replay breaks."""
+    """The limits of the network, the devices and your own constraints that the power flow violates,
+    with the columns of `PowerFlow.violations`.
+    """
     replayed_cost: float
-    """Broken limits are not priced, so it can lie below the optimum."""
+    """The cost on the real network. Violations cost nothing, so it can lie below the optimum."""
     optimal: Result | None
-    """The cheapest schedule on the real network; None if there is none."""
+    """The cheapest schedule on the real network, or None if the case is infeasible."""
 
     @property
     def extra_cost(self) -> float:
-        """What the replay costs beyond the plan."""
+        """`replayed_cost` minus the cost of the `planned` schedule."""
         return self.replayed_cost - self.planned.total_cost
 
 
 def replay_lossless(
     case: Case, *, gap: float = GAP, time_limit: float | None = TIME_LIMIT_S
 ) -> Replay:
-    """Schedule without the network, then run that schedule through the exact power flow.
+    """Schedule a case as if it had no network, and run that schedule through the exact power flow.
 
-    A connected grid holds its `voltage_pu`, or 1 pu, and makes up the losses. Without one, the
-    device with the most power to spare does. The plan knows no `[[converter]]`; in the replay,
-    each holds its `to_bus`. Raises VoltageCollapseError if the loads cannot be served.
+    This shows the error of a model that has one lossless bus. In the power flow, a connected grid
+    holds its `voltage_pu`, or else 1 pu, and supplies the losses. Without a grid, the device that
+    has the most headroom does so. A `Converter` is left out of the schedule, and holds the voltage
+    of its `to_bus` in the power flow.
+
+    Parameters
+    ----------
+    case : Case
+        A case that has a network.
+    gap : float
+        The relative optimality gap at which each solve stops, as a fraction.
+    time_limit : float or None
+        The time limit of each solve, in seconds. None means no limit.
+
+    Returns
+    -------
+    Replay
+        The lossless schedule, its real cost and violations, and the true optimum.
+
+    Raises
+    ------
+    InputError
+        If the case has no network, or a device has an enforced droop control.
+    VoltageCollapseError
+        If the network cannot carry the schedule.
+    InfeasibleError
+        If it is proven that no schedule exists even without the network.
+
+    Examples
+    --------
+    The lossless schedule buys 7.6 kWh, but the line loses 0.4 kWh more.
+
+    >>> line = dcopf.Line(from_bus="a", to_bus="b", r_ohm=1)
+    >>> case = dcopf.Case(
+    ...     time=dcopf.Time(step_minutes=60, steps=1),
+    ...     network=dcopf.Network(nominal_voltage_v=400, lines=[line]),
+    ...     devices=[
+    ...         dcopf.Grid(name="grid", bus="a", max_import_kw=50, max_export_kw=50, buy_price=1),
+    ...         dcopf.Load(name="shop", bus="b", demand_kw=7.6),
+    ...     ],
+    ... )
+    >>> replay = dcopf.studies.replay_lossless(case)
+    >>> round(replay.planned.total_cost, 2), round(replay.replayed_cost, 2)
+    (7.6, 8.0)
     """
     if case.network is None:
         raise InputError("the case has no [network] to ignore")

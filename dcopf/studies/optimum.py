@@ -23,13 +23,18 @@ from dcopf.solvers.program.expression import Expression
 
 @dataclass(frozen=True)
 class Optimum:
-    """The proof is of `value`. The cost of the schedule has none."""
+    """The result of `minimise`. The proof applies to `value`, and not to the cost."""
 
     result: Result
+    """The audited schedule. It has a cost, but no lower bound on that cost and no prices."""
     status: Literal["optimal", "feasible"]
+    """`optimal` if the proven gap is within the one that was asked for, and else `feasible`."""
     value: float
+    """The sum of the expression over the horizon, in this schedule."""
     lower_bound: float
+    """It is proven that no schedule that serves as much load has a lower value."""
     gap: float
+    """The relative gap between `value` and `lower_bound`."""
 
 
 def minimise(
@@ -39,9 +44,52 @@ def minimise(
     gap: float = GAP,
     time_limit: float | None = TIME_LIMIT_S,
 ) -> Optimum:
-    """Minimise an expression, added up over all steps, while serving all the load that can be.
+    """Find the schedule that minimises an expression of your own, whatever it costs.
 
-    To maximise one, give it a minus sign. The time limit holds for each of two solves.
+    A first solve finds how much load can be served without shedding or curtailing it. A second
+    solve minimises the expression while it serves that much.
+
+    Parameters
+    ----------
+    case : Case
+        The case to solve.
+    objective : LinearExpression
+        An expression made with `quantity`. It is added up over the horizon as by
+        `LinearExpression.sum`. To maximise an expression, give it a minus sign.
+    gap : float
+        The relative optimality gap at which each solve stops, as a fraction.
+    time_limit : float or None
+        The time limit of each solve, in seconds. None means no limit.
+
+    Returns
+    -------
+    Optimum
+        The schedule, the value of the expression, and a lower bound on that value.
+
+    Raises
+    ------
+    InputError
+        If the expression names a quantity that the case does not have.
+    InfeasibleError
+        If it is proven that no schedule exists.
+    NoSolutionError
+        If no schedule was found, although one may exist.
+
+    Examples
+    --------
+    The least import is 6 kWh, although the generator is more expensive than the grid.
+
+    >>> case = dcopf.Case(
+    ...     time=dcopf.Time(step_minutes=60, steps=1),
+    ...     devices=[
+    ...         dcopf.Grid(name="grid", max_import_kw=50, max_export_kw=0, buy_price=0.1),
+    ...         dcopf.Generator(name="diesel", max_kw=4, cost_per_kwh=0.5),
+    ...         dcopf.Load(name="shop", demand_kw=10),
+    ...     ],
+    ... )
+    >>> best = dcopf.studies.minimise(case, dcopf.quantity("grid.import_kw"))
+    >>> best.status, round(best.value, 2)
+    ('optimal', 6.0)
     """
     if problems := case_problems(case):
         raise InputError(*problems)

@@ -27,27 +27,70 @@ _MOST_ITERATIONS, _TOLERANCE_PU = 100, 1e-9
 
 @dataclass(frozen=True, eq=False)
 class PoleAssignment:
+    """The result of `assign_poles`."""
+
     case: Case
-    """With the loads on their new poles."""
+    """A copy of the case that has the loads on their new poles."""
     moved: tuple[str, ...]
-    """The loads that change poles."""
+    """The names of the loads that change poles."""
     loss_kwh: float
+    """The energy that is lost in all lines with the new assignment, in kWh."""
     loss_before_kwh: float
+    """The energy that is lost in all lines with the given assignment, in kWh."""
     status: Literal["optimal", "feasible"]
-    """`optimal` only if every assignment was tried on the exact equations."""
+    """`optimal` if every assignment was tried on the exact equations, and else `feasible`."""
     flow: PowerFlow
-    """Of the new case. Its `violations` tell of any limit that is still broken."""
+    """The power flow of the new case. Its `violations` list any limits that are still violated."""
 
 
 def assign_poles(
     case: Case, per: Literal["bus", "load"] = "bus", loads: Iterable[str] | None = None
 ) -> PoleAssignment:
-    """Move loads between the positive and the negative pole so that the lines lose least.
+    """Move loads between the poles of a bipolar network so that the lines lose the least energy.
 
-    With `per="bus"` the loads of a bus swap their poles together, and with `per="load"` each moves
-    alone. `loads` names those that may move: by default all that are on one pole. Devices behave as
-    in `power_flow`, and limits are reported, not enforced. Where there are too many assignments to
-    try, a local search from seeded starts chooses. By load it never ends worse than by bus.
+    The devices behave as in `power_flow`, and limits are reported, not enforced. All assignments
+    are tried if there are few enough. Otherwise a local search is used, which gives the same answer
+    each time. The new assignment is never worse than the given one.
+
+    Parameters
+    ----------
+    case : Case
+        A case that has a bipolar network.
+    per : {"bus", "load"}
+        With `bus`, the loads of a bus swap their poles together. With `load`, each load moves by
+        itself, and the result is at least as good.
+    loads : iterable of str, optional
+        The names of the loads that may move. The default is all loads that are on a single pole.
+
+    Returns
+    -------
+    PoleAssignment
+        The changed case, the loads that move, and the losses before and after.
+
+    Raises
+    ------
+    InputError
+        If the network is not bipolar, or a named load is not on a single pole.
+    VoltageCollapseError
+        If the power flow of the given case has no solution.
+
+    Examples
+    --------
+    Two equal loads are on the same pole. After one of them moves, the neutral carries no current.
+
+    >>> line = dcopf.Line(from_bus="a", to_bus="b", r_conductor_ohm=0.1)
+    >>> case = dcopf.Case(
+    ...     time=dcopf.Time(step_minutes=60, steps=1),
+    ...     network=dcopf.Network(kind="bipolar", nominal_voltage_v=400, lines=[line]),
+    ...     devices=[
+    ...         dcopf.Grid(name="grid", bus="a", max_import_kw=50, max_export_kw=0, buy_price=1),
+    ...         dcopf.Load(name="shop", bus="b", pole="positive", demand_kw=5),
+    ...         dcopf.Load(name="cafe", bus="b", pole="positive", demand_kw=5),
+    ...     ],
+    ... )
+    >>> best = dcopf.studies.assign_poles(case, per="load")
+    >>> len(best.moved), round(best.loss_before_kwh / best.loss_kwh)
+    (1, 4)
     """
     if not isinstance(case, Case) or not isinstance(circuit := circuit_of(case), BipolarCircuit):
         raise InputError("poles can be assigned only in a case whose network is bipolar")

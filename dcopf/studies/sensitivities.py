@@ -22,12 +22,50 @@ from dcopf.studies.injections import injected_kw, phasors
 def loss_factors(
     case: Case, state: Result | PowerFlow, slack_bus: str | int | None = None
 ) -> pd.DataFrame:
-    """∂loss/∂P by step and bus: the kW lost in all lines for one more kW injected there.
+    r"""Return the marginal loss factor of each bus at each step.
 
-    The slack bus holds its voltage and takes up the difference. It is that of the first grid
-    connection, else that which a converter feeds, else the first bus, in each part that lines
-    connect. Powers, active and reactive, count as constant, and the answer stays within the
-    part.
+    The factor :math:`\partial P_\mathrm{loss} / \partial P_i` is the change of the loss in all
+    lines when one more kW is injected at bus :math:`i`. It comes from the Jacobian of the power
+    flow. The slack bus holds its voltage and balances the change. All other active and reactive
+    powers stay constant, so the change does not pass through a converter.
+
+    Parameters
+    ----------
+    case : Case
+        A case that has a network.
+    state : Result or PowerFlow
+        A schedule or a power flow of that case, which gives the operating points.
+    slack_bus : str or int, optional
+        The name of the slack bus. Each connected part of the network has one. By default it is the
+        bus of the part's first grid connection, or else the bus that a converter feeds, or else
+        its first bus.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each step and a column for each bus, in kW per kW. A factor is negative where an
+        injection lowers the loss.
+
+    Raises
+    ------
+    InputError
+        If the case has no network, the state is of another network, or the slack bus is unknown.
+
+    Examples
+    --------
+    With 400 V at the grid and 380 V at the load, the factor is 1 − 400 / (2 × 380 − 400).
+
+    >>> line = dcopf.Line(from_bus="a", to_bus="b", r_ohm=1)
+    >>> case = dcopf.Case(
+    ...     time=dcopf.Time(step_minutes=60, steps=1),
+    ...     network=dcopf.Network(nominal_voltage_v=400, lines=[line]),
+    ...     devices=[
+    ...         dcopf.Grid(name="grid", bus="a", max_import_kw=50, max_export_kw=50, buy_price=1),
+    ...         dcopf.Load(name="shop", bus="b", demand_kw=7.6),
+    ...     ],
+    ... )
+    >>> dcopf.studies.loss_factors(case, dcopf.power_flow(case))["b"].round(3).tolist()
+    [-0.111]
     """
     circuit, factors = _circuit(case, state), np.zeros(state.voltage_pu.shape)
     if isinstance(circuit, BipolarCircuit):
@@ -61,9 +99,50 @@ def _monopolar_loss_factors(
 def voltage_sensitivities(
     case: Case, state: Result | PowerFlow, step: int, slack_bus: str | int | None = None
 ) -> pd.DataFrame:
-    """∂V/∂P in pu per kW at the step of this number, with the slack bus of `loss_factors`.
+    r"""Return how the voltage of each bus changes with the power injected at each bus.
 
-    Each row is a bus whose voltage moves, and each column a bus where the power is injected.
+    The sensitivities :math:`\partial V_i / \partial P_j` come from the Jacobian of the power flow,
+    with the same assumptions as `loss_factors`.
+
+    Parameters
+    ----------
+    case : Case
+        A case that has a network.
+    state : Result or PowerFlow
+        A schedule or a power flow of that case, which gives the operating point.
+    step : int
+        The number of the step, counted from 0.
+    slack_bus : str or int, optional
+        The name of the slack bus, as in `loss_factors`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The sensitivities in pu per kW. Each row is a bus whose voltage changes, and each column is
+        a bus at which the power is injected.
+
+    Raises
+    ------
+    InputError
+        If the case has no network, the state is of another network, or the step or the slack bus
+        does not exist.
+
+    Examples
+    --------
+    One more kW raises the voltage by 1000 / (2 × 380 − 400) V, which is 0.0069 pu.
+
+    >>> line = dcopf.Line(from_bus="a", to_bus="b", r_ohm=1)
+    >>> case = dcopf.Case(
+    ...     time=dcopf.Time(step_minutes=60, steps=1),
+    ...     network=dcopf.Network(nominal_voltage_v=400, lines=[line]),
+    ...     devices=[
+    ...         dcopf.Grid(name="grid", bus="a", max_import_kw=50, max_export_kw=50, buy_price=1),
+    ...         dcopf.Load(name="shop", bus="b", demand_kw=7.6),
+    ...     ],
+    ... )
+    >>> table = dcopf.studies.voltage_sensitivities(case, dcopf.power_flow(case), step=0)
+    >>> print(table.loc["b", "b"].round(4))
+    0.0069
     """
     if step not in range(len(state.voltage_pu)):
         raise InputError(

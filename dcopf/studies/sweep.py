@@ -48,15 +48,68 @@ def sweep(
     scheduler: str | None = None,
     checkpoint: CheckpointPath = None,
 ) -> pd.DataFrame:
-    """Solve every combination of values, for one case or for each of several: a row a point.
+    """Solve a case for every combination of some values (a parameter sweep).
 
-    `grid` maps a path of `Case.with_values` to a list of values, or to a dictionary of them by
-    label. A tuple of paths, with tuples of values, varies fields together.
+    A point that has no schedule raises no error, but stays in the table with its status.
 
-    A point with no schedule has the `status` `infeasible`, `invalid` or `failed`, and a `reason`.
-    Points run on `workers` processes, by default one a core, on any `executor`, or on the Dask
-    cluster at `scheduler`. They are saved to the file `checkpoint`, from which a run resumes.
-    `keep_results` adds each point's Result, in the column `result`.
+    Parameters
+    ----------
+    case : Case or mapping of str to Case
+        One case, or several cases by name. Each case is solved for every combination.
+    grid : mapping
+        For each path of `Case.with_values`, a list of values, or a dictionary of values by their
+        labels. A tuple of paths, with a list of tuples of values, varies several fields together.
+    solver : {"auto", "ipopt", "gekko", "scip"}
+        The solver, as in `solve`.
+    gap : float
+        The relative optimality gap at which each solve stops, as a fraction.
+    time_limit : float or None
+        The time limit of each solve, in seconds. None means no limit.
+    workers : int, optional
+        The number of processes. By default there is one for each core, as far as the memory
+        allows. With 1, everything runs in the calling process.
+    executor : concurrent.futures.Executor, optional
+        An executor of your own, which is used in place of those processes.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose cluster then does the work. It cannot be combined
+        with `workers` or `executor`.
+    checkpoint : str or path, optional
+        A file in which each answer is saved as it arrives. A later call with the same inputs
+        continues from there.
+    progress : bool
+        Whether to show a progress bar.
+    keep_results : bool
+        Whether to keep the `Result` of each point, in the column `result`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each point, with these columns:
+
+        - `case`, if several were given, and a column for each path, with its value or label.
+        - `status`: `optimal` or `feasible`; or, without a schedule, `infeasible`, `invalid` or
+          `failed`. The column `reason` then gives the cause, and the figures are NaN.
+        - `total_cost`, `lower_bound`, `gap`, `loss_kwh`, `lost_load_kwh` and `solve_seconds`, as in
+          `Result`, and `emissions_kg` if a device has an emission factor.
+        - `lowest_voltage_pu` and `highest_voltage_pu`, over all buses and steps.
+        - A column for each part of the cost, whose name begins with `cost_`.
+
+    Raises
+    ------
+    InputError
+        If a path is unknown, an argument is not valid, or there are over a million points.
+
+    Examples
+    --------
+    >>> grid = dcopf.Grid(name="grid", max_import_kw=50, max_export_kw=0, buy_price=[0.1, 0.3])
+    >>> shop = dcopf.Load(name="shop", demand_kw=10)
+    >>> case = dcopf.Case(time=dcopf.Time(step_minutes=60, steps=2), devices=[grid, shop])
+    >>> table = dcopf.sweep(case, {"shop.demand_kw": [10, 20, 60]}, workers=1)
+    >>> table[["shop.demand_kw", "status", "total_cost"]].round(2)
+       shop.demand_kw      status  total_cost
+    0              10     optimal         4.0
+    1              20     optimal         8.0
+    2              60  infeasible         NaN
     """
     cases = dict(case) if isinstance(case, Mapping) else {"": case}
     runner = Runner(workers, executor, scheduler, progress)

@@ -41,11 +41,53 @@ def analyse_contingencies(
     time_limit: float | None = TIME_LIMIT_S,
     progress: bool = False,
 ) -> ContingencyAnalysis:
-    """What the loss of each line or device would do to a schedule, at each of its steps.
+    """Find out what the loss of each line or device would do to a schedule (N−1 analysis).
 
-    `security` names the contingencies, the ride-through and the emergency limits. Without it, the
-    case's own does. If no contingency is named, every line, pole, converter, source and grid is
-    one. The time limit holds for each contingency.
+    Each contingency is tried by itself, at every step. The schedule is not changed. To find a
+    schedule that survives the contingencies, give the case a `Security` and call `solve`.
+
+    Parameters
+    ----------
+    result : Result or Rolling
+        The schedule. It must hold its case.
+    security : Security, optional
+        The contingencies, the ride-through time and the emergency limits. The default is the
+        `security` of the case. If no contingency is named, every line, pole, converter, source,
+        battery and grid connection is tried.
+    time_limit : float or None
+        The time limit for each contingency, in seconds. None means no limit.
+    progress : bool
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    ContingencyAnalysis
+        The lost load, the ride-through time and the violated limits of each contingency.
+
+    Raises
+    ------
+    InputError
+        If the result does not hold its case, a contingency is unknown, or the network has AC lines.
+    NoSolutionError
+        If the time limit is reached.
+
+    Examples
+    --------
+    The only line feeds a load of 7.6 kW that may not be shed.
+
+    >>> line = dcopf.Line(from_bus="a", to_bus="b", r_ohm=1)
+    >>> case = dcopf.Case(
+    ...     time=dcopf.Time(step_minutes=60, steps=1),
+    ...     network=dcopf.Network(nominal_voltage_v=400, lines=[line]),
+    ...     devices=[
+    ...         dcopf.Grid(name="grid", bus="a", max_import_kw=50, max_export_kw=50, buy_price=1),
+    ...         dcopf.Load(name="shop", bus="b", demand_kw=7.6),
+    ...     ],
+    ... )
+    >>> security = dcopf.Security(contingencies=["a->b"])
+    >>> analysis = dcopf.analyse_contingencies(dcopf.solve(case), security)
+    >>> analysis.is_secure, analysis.lost_kw["a->b"].round(2).tolist()
+    (False, [7.6])
     """
     schedule = getattr(result, "result", result)  # a rolling run holds one
     case = _case_to_try(schedule, security, time_limit)

@@ -16,24 +16,38 @@ _MOST_LISTED = 10
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class ContingencyAnalysis(BaseResult):
-    """The three frames by step have a column for each contingency, in the order of `table`. They
-    hold NaN where no state was found, even with all load shed.
+    """The result of `analyse_contingencies`.
+
+    The frames `shortfall_kw`, `lost_kw` and `ride_through_hours` have a row for each step and a
+    column for each contingency, in the order of `table`. They hold NaN where no operating point was
+    found, even with all load shed.
     """
 
     case: Case
-    """With the `security` that was tried."""
+    """The case of the schedule, with the `security` that was analysed."""
     table: pd.DataFrame
-    """A row for each contingency, the worst first, with the extremes over all steps."""
+    """A row for each contingency, the worst first, with these columns:
+
+    - `kind`: `line`, `pole` or the kind of the device.
+    - `insecure_steps`: the number of steps at which the schedule does not survive it.
+    - `shortfall_kw`, `lost_kw`, `ride_through_hours`: the worst values over all steps.
+    - `worst_step`: the number of the worst step.
+    - `violated_steps`: the number of steps at which a limit is violated before redispatch.
+    - `lowest_voltage_pu`, `highest_loading`: the extremes before redispatch. The loading is a
+      line's current as a share of its emergency rating.
+    """
     shortfall_kw: pd.DataFrame
-    """The least demand that may not be shed, and yet cannot be served for the whole of the case's
-    ride-through. A step is secure where this is 0."""
+    """The least firm demand, in kW, that cannot be served for the whole ride-through time. Firm
+    demand is demand that may not be shed. A step is secure where this is 0.
+    """
     lost_kw: pd.DataFrame
-    """The least load, firm or not, that is lost at once."""
+    """The least load, firm or not, that is lost immediately, in kW."""
     ride_through_hours: pd.DataFrame
-    """For how long the rest can be served: infinite if no store runs empty."""
+    """The hours for which the remaining load can be served; infinite if no storage runs out."""
     violations: pd.DataFrame
-    """Before any device is dispatched anew: for each contingency, step and kind of limit, the place
-    where it is broken most."""
+    """The limits that are violated before redispatch. For each `contingency`, `step` and kind of
+    limit (`rule`), a row gives the worst place (`where`), and the `excess` with its `unit`.
+    """
 
     @property
     def is_secure(self) -> bool:
@@ -41,6 +55,7 @@ class ContingencyAnalysis(BaseResult):
         return not self.table["insecure_steps"].any()
 
     def summary_rows(self) -> list[tuple[str, str]]:
+        """Return the lines of the summary, as pairs of a label and a text."""
         table, security = self.table, self.case.security
         hours = (security or Security()).lasting_hours(self.case.time)
         insecure = int((table["insecure_steps"] > 0).sum())
@@ -56,6 +71,7 @@ class ContingencyAnalysis(BaseResult):
         ]
 
     def tables(self) -> dict[str, pd.DataFrame]:
+        """Return the frames by the names of their files. `table` has the name `contingencies`."""
         by_step = {name: getattr(self, name) for name in _BY_STEP}
         return {"contingencies": self.table, **by_step, "violations": self.violations}
 

@@ -23,11 +23,34 @@ _WRITERS = {".lp": lp_text, ".mps": mps_text}
 
 
 def export_program(case: Case, path: str | os.PathLike[str], *, relaxed: bool = False) -> None:
-    """Write the program that `solve` minimises as an `.lp` or `.mps` file, in kW, kWh and pu.
+    """Write the optimisation problem of a case as an LP or MPS file, for another solver.
 
-    Names are such as `battery.energy_balance(3)`, and the objective is the total cost. A case with
-    no lines and no squares is a MILP. Else each line and step has a quadratic equation, or with
-    `relaxed` its second-order cone, whose optimum is a lower bound.
+    The objective is the total cost, and the variables are in kW, kWh and pu. Names have the form
+    `battery.energy_balance(3)`, with the step in brackets. Each line has a quadratic equation at
+    each step. A case without lines and without quadratic terms is a mixed-integer linear program.
+
+    Parameters
+    ----------
+    case : Case
+        The case whose problem is written.
+    path : str or path
+        The file to write. Its suffix, `.lp` or `.mps`, chooses the format.
+    relaxed : bool
+        Whether to write the second-order cone relaxation of the line equations. The optimum of
+        that problem is a lower bound on the cost.
+
+    Raises
+    ------
+    InputError
+        If the suffix is another one, the file cannot be written, or the case has a margin of
+        stability (`min_decay_per_s`), which such a file cannot express.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> dcopf.export_program(dcopf.load_case("six_bus_brest_summer"), "day.lp")
+    >>> "battery.energy_balance(3)" in Path("day.lp").read_text()
+    True
     """
     path, problems = Path(path), case_problems(case)
     if path.suffix.lower() not in _WRITERS:

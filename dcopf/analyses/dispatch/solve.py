@@ -52,16 +52,57 @@ def solve(
     time_limit: float | None = TIME_LIMIT_S,
     progress: bool = False,
 ) -> Result:
-    """The cheapest schedule of a case under the exact network equations.
+    """Find the cheapest schedule of a case under the exact network equations.
 
-    `auto` proves a lower bound, and stops once the relative gap is within `gap`. So does `scip`,
-    by a global solver. `ipopt` and `gekko` find a local optimum with no proof. After `time_limit`
-    seconds (None for no limit), or once the gap no longer moves, the best schedule so far comes
-    back with its true gap and a `stop_reason`. With `progress`, a solve that lasts over two seconds
-    shows its time, cost, bound and gap on the standard error stream.
+    The search stops when the gap is proven, when the gap no longer shrinks, or at the time limit.
+    It then returns its best schedule with the true gap. Every returned schedule has passed `audit`.
 
-    Raises InfeasibleError if it is proven that no schedule exists, and NoSolutionError if none
-    was found.
+    Parameters
+    ----------
+    case : Case
+        The case to solve.
+    solver : {"auto", "ipopt", "gekko", "scip"}
+        `auto` finds a schedule and proves a lower bound on the cost. `scip` does the same with a
+        global solver, and needs the package PySCIPOpt. `ipopt` and `gekko` find a local optimum
+        and prove no bound.
+    gap : float
+        The relative optimality gap at which the search stops, as a fraction: 0.0001 is 0.01 %.
+    time_limit : float or None
+        The time limit in seconds. None means no limit.
+    progress : bool
+        Whether a solve that lasts over two seconds shows its time, cost, bound and gap on the
+        standard error stream.
+
+    Returns
+    -------
+    Result
+        The schedule, its cost and its lower bound. Its `status` is `optimal` only if the proven
+        gap is within `gap`.
+
+    Raises
+    ------
+    InputError
+        If an argument is not valid, or the case needs more memory than the machine has.
+    InfeasibleError
+        If it is proven that no schedule exists. The error says which limits to relax.
+    NoSolutionError
+        If no schedule was found, although one may exist.
+
+    Examples
+    --------
+    A shop buys 10 kWh at a price of 0.1, and then 10 kWh at 0.3.
+
+    >>> grid = dcopf.Grid(name="grid", max_import_kw=50, max_export_kw=0, buy_price=[0.1, 0.3])
+    >>> shop = dcopf.Load(name="shop", demand_kw=10)
+    >>> case = dcopf.Case(time=dcopf.Time(step_minutes=60, steps=2), devices=[grid, shop])
+    >>> result = dcopf.solve(case)
+    >>> result.status, round(result.total_cost, 2)
+    ('optimal', 4.0)
+    >>> result.power_kw.round(2)
+          grid  shop
+    step
+    0     10.0 -10.0
+    1     10.0 -10.0
     """
     if not progress:
         return optimise(case, None, solver, gap, time_limit)[0]

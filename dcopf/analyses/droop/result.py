@@ -27,32 +27,47 @@ _MOST_LISTED = 12
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DroopSettings(BaseResult):
-    """Set-points and gains under which every scenario and contingency keeps all limits."""
+    """The result of `optimise_droop`: set-points and gains that keep all limits in every state.
+
+    A state is one scenario, either in normal operation or after one contingency.
+    """
 
     status: Literal["optimal", "feasible"]
+    """`optimal` if the proven gap is within the one that was asked for, and else `feasible`."""
     expected_cost: float
+    """The mean cost of the scenarios, weighted by their probabilities."""
     lower_bound: float | None
-    """No settings cost less, since not even free redispatch in each state does."""
+    """A lower bound on the expected cost with free redispatch in each state, and therefore with
+    any settings. It is None if no bound was computed.
+    """
     gap: float | None
+    """The relative gap between `expected_cost` and `lower_bound`, or None without a bound."""
     case: Case
-    """The given case with these controls, which are enforced."""
+    """A copy of the given case in which the devices have these settings as enforced controls."""
     tuned: tuple[str, ...]
-    """The names of the devices that have got settings."""
+    """The names of the devices that received settings."""
     results: Mapping[str, Result]
-    """The audited schedule of each scenario. The power flow of its own `case` gives it back."""
+    """The audited schedule of each scenario. The power flow of its own `case` reproduces it."""
     probabilities: Mapping[str, float]
+    """The probability of each scenario, by its name."""
     contingencies: tuple[str, ...]
+    """The names of the contingencies under which the settings keep all limits."""
     points: pd.DataFrame
-    """The voltage and the power of each device that follows a control, in each `scenario` and
-    `step`. `contingency` is empty in normal operation."""
+    """The operating points of the devices that follow a control. The columns are `scenario`,
+    `contingency` (empty in normal operation), `step`, `device`, `voltage_pu` and `power_kw`.
+    """
     flow_error_pu: float
-    """The largest difference between any state and its power flow."""
+    """The largest difference in voltage between any state and its power flow, in pu."""
     seconds: float
+    """The time that the optimisation took, in seconds."""
 
     @property
     def settings(self) -> pd.DataFrame:
-        """A row for each tuned device and step. One that does not droop has no voltage, and a
-        limit is empty where the curve ends at what the device can do.
+        """The controls, with a row for each tuned device and step.
+
+        The columns are keys of `Control`: `power_kw`, `voltage_pu`, `droop_pu_per_kw`,
+        `dead_band_pu`, `min_kw`, `max_kw` and `off`. A device without a droop has NaN for the
+        voltage, the droop and the dead band. A limit is NaN if the curve ends at the rating.
         """
         site, frames = site_of(self.case), {}
         for device in map(self.case.device, self.tuned):
@@ -71,14 +86,14 @@ class DroopSettings(BaseResult):
 
     @property
     def droop_pu_per_kw(self) -> "pd.Series[float]":
-        """By the name of each tuned device that droops."""
+        """The droop in pu per kW, by the name of each tuned device that has one."""
         controls = {name: self.case.device(name).control for name in self.tuned}
         droops = {name: own.droop_pu_per_kw for name, own in controls.items() if own and own.curve}
         return pd.Series(droops, name="droop_pu_per_kw", dtype=np.float64).rename_axis("device")
 
     @property
     def costs(self) -> pd.DataFrame:
-        """A row for each scenario."""
+        """A row for each scenario, with its `probability`, `total_cost` and `lost_load_kwh`."""
         rows = {
             name: (self.probabilities[name], own.total_cost, own.lost_load_kwh)
             for name, own in self.results.items()
@@ -87,6 +102,7 @@ class DroopSettings(BaseResult):
         return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("scenario")
 
     def summary_rows(self) -> list[tuple[str, str]]:
+        """Return the lines of the summary, as pairs of a label and a text."""
         count, costs = len(self.contingencies), self.costs
         proof = "optimal" if self.status == "optimal" else "feasible: a local optimum"
         bound = "none was computed"
@@ -108,6 +124,7 @@ class DroopSettings(BaseResult):
         ]
 
     def tables(self) -> dict[str, pd.DataFrame]:
+        """Return `settings`, `points` and `costs` by the names of their files."""
         settings = self.settings.reset_index()
         return {"settings": settings, "operating_points": self.points, "scenarios": self.costs}
 

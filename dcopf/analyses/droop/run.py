@@ -70,17 +70,63 @@ def optimise_droop(
     gap: float = GAP,
     time_limit: float | None = TIME_LIMIT_S,
 ) -> DroopSettings:
-    """The set-points and gains of least expected cost, under which every scenario and each of the
-    case's contingencies keeps all limits with no communication.
+    """Find the droop set-points and gains that have the least expected cost.
 
-    `devices` names those that droop: names, patterns or kinds. By default all sources, stores and
-    converters do, unless they hold a voltage or have an enforced control. The others keep a
-    set-point. `droop_pu` gives the least and the most fall of voltage over a device's whole range.
-    A dictionary in `devices` gives those limits by device instead, in pu per kW.
+    Each device gets a set-point for each step, and one gain. With these settings, all limits hold
+    in every scenario and after each contingency of the case, without any communication.
 
-    The optimum is local. It is `optimal` only if it is within `gap` of the least cost with free
-    redispatch. Raises InfeasibleError if even that is proven to fail, and else NoSolutionError if
-    no settings are found.
+    The search is local. Its lower bound is the least cost if all devices could be redispatched.
+
+    Parameters
+    ----------
+    case : Case
+        A case that has a DC network.
+    scenarios : Scenarios, optional
+        The scenarios. Without them, the series of the case are the only scenario.
+    devices : iterable of str or mapping, optional
+        The devices that get a droop, as names, patterns or kinds. The others keep a set-point. A
+        mapping also gives each one its least and its greatest droop, in pu per kW. The default is
+        all sources, storage and converters that neither hold a voltage nor have an enforced
+        control.
+    droop_pu : tuple of float
+        The least and the greatest fall of voltage over the whole power range of a device, in pu.
+    gap : float
+        The relative distance from the lower bound within which the result is `optimal`.
+    time_limit : float or None
+        The time limit in seconds. None means no limit.
+
+    Returns
+    -------
+    DroopSettings
+        The settings, a case that has them, and the schedule of each scenario.
+
+    Raises
+    ------
+    InputError
+        If the case has no network or has AC lines, or the scenarios or devices do not fit it.
+    InfeasibleError
+        If it is proven that even free redispatch cannot keep all limits.
+    NoSolutionError
+        If no settings were found, although some may exist.
+
+    Examples
+    --------
+    >>> line = dcopf.Line(from_bus="a", to_bus="b", r_ohm=1)
+    >>> case = dcopf.Case(
+    ...     time=dcopf.Time(step_minutes=60, steps=1),
+    ...     network=dcopf.Network(nominal_voltage_v=400, lines=[line]),
+    ...     devices=[
+    ...         dcopf.Grid(name="grid", bus="a", max_import_kw=50, max_export_kw=50, buy_price=1),
+    ...         dcopf.Load(name="shop", bus="b", demand_kw=7.6),
+    ...     ],
+    ... )
+    >>> scenarios = dcopf.Scenarios({"shop.demand_kw": [[4], [8]]})
+    >>> found = dcopf.optimise_droop(case, scenarios)
+    >>> found.tuned
+    ('grid',)
+    >>> flow = dcopf.power_flow(found.case)
+    >>> len(flow.violations)
+    0
     """
     began, gains = (
         time.perf_counter(),

@@ -22,72 +22,102 @@ _FIGURES = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan(BaseResult):
-    """Money is by the year, except `investment` and `net_present_value`. Figures that compare
-    with building nothing are NaN if that has no schedule.
+    """The result of `plan`: what to build, what it costs and what it saves.
+
+    Amounts of money are per year, except in `investment`, `net_present_value` and `lcoe_per_kwh`.
+    Figures that compare the plan with building nothing are NaN if the site then has no schedule.
     """
 
     status: Literal["optimal", "feasible"]
-    """`optimal` only if the gap is within the one asked for, and the validation did not fail."""
+    """`optimal` if the gap is within the one that was asked for and the validation did not fail,
+    and else `feasible`.
+    """
     annual_cost: float
-    """Of what is built and of operation over the whole horizon, scaled to a year."""
+    """The cost of the new equipment and of operation over the whole horizon, scaled to a year."""
     worst_case_cost: float | None
-    """The same in the worst hours of a robust plan. Its bound and gap are those of this."""
+    """The annual cost with the forecast errors of a robust plan, or None if the plan is not robust.
+    The bound and the gap of a robust plan refer to this cost.
+    """
     lower_bound: float | None
+    """No plan costs less per year in the model that `proven_for` names. None without a bound."""
     gap: float | None
+    """The relative gap between the cost and `lower_bound`, or None without a bound."""
     proven_for: str
-    """The model to which the bound applies."""
+    """A description of the model to which the bound applies, such as its steps and its network."""
     built: pd.DataFrame
-    """A row for each unit: its kind, technology, bus, ratings, depth and costs."""
+    """A row for each new unit, by its name. The columns are `kind`, `technology`, `bus`,
+    `power_kw`, `energy_kwh`, `depth` (of discharge), `investment`, `cost_per_year` and
+    `cross_section_mm2`. A number that does not apply to the unit is NaN.
+    """
     costs: pd.DataFrame
-    """By part, with the columns `nothing`, `plan` and `replay`, the full-year validation."""
+    """A row for each part of the annual cost. The columns give it with `nothing` built, in the
+    `plan`, and in the validation over the whole horizon, which has the name `replay`.
+    """
     unserved_kwh: "pd.Series[float]"
-    """Expected in a year, for the same three."""
+    """The expected unserved energy in kWh per year, for the three columns of `costs`."""
     investment: float
+    """The amount that is paid at the start for all new units."""
     payback_years: float
-    """Until the savings less upkeep, undiscounted, add up to the investment. Infinite if never,
-    and NaN if nothing is paid at the start."""
+    """The simple payback time: the years until the undiscounted savings, less upkeep, add up to the
+    investment. It is infinite if they never do, and NaN if there is no investment.
+    """
     net_present_value: float
-    """Of the yearly saving, net of repayments, over the project."""
+    """The sum of the discounted net savings in `cash_flow`, which include the investment."""
     lcoe_per_kwh: float
-    """The annual cost without the value of lost load, over the energy served."""
+    """The annual cost without the value of lost load, divided by the energy that is served."""
     life: pd.DataFrame
-    """A row for each new battery: full cycles and years as planned, and in the final schedule."""
+    """A row for each new battery. `planned_cycles_per_year` and `planned_years` are its use and its
+    life in the planning model. `cycles_per_year` and `rainflow_years` are those in the final
+    schedule, and `lasts` tells whether that life covers the project.
+    """
     days: pd.DataFrame
-    """A row for each period that was planned: `first_step`, `steps`, `weight` and `reason`."""
+    """A row for each period on which the search ran: its `first_step`, its number of `steps`, its
+    `weight` (how many times it counts in a year), and the `reason` why it was chosen.
+    """
     case: Case
-    """An ordinary case with what is built."""
+    """An ordinary case that contains the new units, for `solve` and the other analyses."""
     replay: Result | None
-    """Its audited schedule over the whole horizon."""
+    """Another name for `validation`."""
     notes: tuple[str, ...]
+    """Messages on how to read the plan, for example that a unit is at its largest allowed size."""
     seconds: Mapping[str, float]
+    """The seconds that were spent on the `search` and on the validation (`replay`)."""
     emissions_kg: "pd.Series[float]" = field(default_factory=lambda: pd.Series(dtype=float))
-    """Of a year, for the three columns of `costs`. NaN if no device has an emission factor."""
+    """The emissions in kg per year, for the three columns of `costs`. They are NaN if no device has
+    an emission factor.
+    """
     constraints: pd.DataFrame = field(default_factory=no_constraints)
-    """As those of a Result. If sizes were chosen on all steps, prices allow for building more."""
+    """Your own constraints, as in `Result.constraints`. If the sizes were chosen on all steps, the
+    shadow prices take into account that more can be built.
+    """
     given_case: Case | None = None
     """The case that was planned, with its candidates."""
     cash_flow: pd.DataFrame = field(default_factory=pd.DataFrame)
-    """A row for each year from 0: what is paid, the same with nothing built, and the saving."""
+    """A row for each year of the project, from year 0. The payments are `investment`, `upkeep` and
+    `operation`. The `net_saving` is `operation_with_nothing` minus these three, and `present_value`
+    is that saving discounted to year 0.
+    """
     estimated_cost: float | None = None
-    """If the search ran on representative days, what they gave for the cost that it minimises."""
+    """The cost that the representative days gave, or None if the search ran on all steps."""
 
     @property
     def validation(self) -> Result | None:
-        """Another name of `replay`."""
+        """The audited schedule of `case` over the whole horizon, or None without a validation."""
         return self.replay
 
     @property
     def validation_difference(self) -> float:
-        """Another name of `replay_difference`."""
+        """The annual cost in the validation minus `annual_cost`, or NaN without a validation."""
         return self.replay_difference
 
     @property
     def annual_saving(self) -> float:
+        """The annual cost with nothing built, minus `annual_cost`."""
         return float(self.costs["nothing"].sum(min_count=1)) - self.annual_cost
 
     @property
     def replay_difference(self) -> float:
-        """What a year costs more in the validation than in the plan. NaN without one."""
+        """Another name for `validation_difference`."""
         return float(self.costs["replay"].sum(min_count=1)) - self.annual_cost
 
     @property
@@ -95,12 +125,15 @@ class Plan(BaseResult):
         return (self.given_case or self.case).name
 
     def summary_rows(self) -> list[tuple[str, str]]:
+        """Return the lines of the summary, as pairs of a label and a text."""
         return summary.summary_rows(self)
 
     def summary(self) -> str:
+        """Return a text that tells what to build, with a table of the annual costs."""
         return summary.plan_text(self)
 
     def tables(self) -> dict[str, pd.DataFrame]:
+        """Return `built`, `costs`, `life`, `days`, `cash_flow` and any constraints, by name."""
         tables = {
             name: getattr(self, name) for name in ("built", "costs", "life", "days", "cash_flow")
         }

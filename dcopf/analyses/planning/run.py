@@ -24,15 +24,58 @@ def plan(
     replay: bool = True,
     progress: bool = False,
 ) -> Plan:
-    """What to build, of the candidates in `case.plan`, for the least cost a year.
+    """Choose what to build, from the candidates in `case.plan`, for the least annual cost.
 
-    The search runs on all steps where that is affordable, and else on representative days. It
-    stops once `gap` is proven, or after `time_limit` seconds with its best plan and its true gap.
-    With `validate`, whose other name is `replay`, that plan is then run over the whole horizon,
-    which gives every figure. Days are added until they agree with it.
+    The search runs on all steps if the problem is small enough, and otherwise on representative
+    days. It returns its best plan with the true gap.
 
-    Raises InfeasibleError if it is proven that no plan exists, and NoSolutionError if none
-    was found.
+    Parameters
+    ----------
+    case : Case
+        A case that has a `plan`. A horizon that is shorter than a year is taken to repeat.
+    gap : float
+        The relative optimality gap at which the search stops, as a fraction.
+    time_limit : float or None
+        The time limit of the search, in seconds. None means no limit.
+    validate : bool
+        Whether to run the plan over the whole horizon. The figures then come from the whole
+        horizon, and representative days are added where they disagree with it.
+    replay : bool
+        Another name for `validate`. The validation runs only if both are true.
+    progress : bool
+        Whether to show the progress of the search.
+
+    Returns
+    -------
+    Plan
+        What to build, its costs and savings, and a case that contains it.
+
+    Raises
+    ------
+    InputError
+        If the case has no `plan`, or asks for a margin of stability, which planning cannot keep.
+    InfeasibleError
+        If it is proven that no plan exists.
+    NoSolutionError
+        If no plan was found, although one may exist.
+
+    Examples
+    --------
+    The PV gives its full power for half of each day. Nothing can be exported, so the best size is
+    that of the load, 10 kW.
+
+    >>> pv = dcopf.PVCandidate(name="pv", output_per_kw=[0, 1], max_kw=50, investment_per_kw=900)
+    >>> case = dcopf.Case(
+    ...     time=dcopf.Time(step_minutes=720, steps=2),
+    ...     devices=[
+    ...         dcopf.Grid(name="grid", max_import_kw=50, max_export_kw=0, buy_price=0.2),
+    ...         dcopf.Load(name="shop", demand_kw=10),
+    ...     ],
+    ...     plan=dcopf.Planning(years=20, discount_rate=0.05, pv=[pv]),
+    ... )
+    >>> plan = dcopf.plan(case)
+    >>> plan.status, plan.built["power_kw"].round(1).to_dict()
+    ('optimal', {'pv': 10.0})
     """
     if problems := case_problems(case) + option_problems("auto", gap, time_limit):
         raise InputError(*problems)

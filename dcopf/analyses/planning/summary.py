@@ -14,7 +14,32 @@ _STAGES = {"replay": "validate"}
 
 
 def plan_text(plan: "Plan") -> str:
-    """What to build, its costs against building nothing, its proof and its validation."""
+    """Describe a plan in a few lines of text, as `Plan.summary` does.
+
+    Parameters
+    ----------
+    plan : Plan
+        The result of `plan`.
+
+    Returns
+    -------
+    str
+        The status, what to build, the savings, and a table of the annual costs.
+
+    Examples
+    --------
+    >>> pv = dcopf.PVCandidate(name="pv", output_per_kw=[0, 1], max_kw=50, investment_per_kw=900)
+    >>> case = dcopf.Case(
+    ...     time=dcopf.Time(step_minutes=720, steps=2),
+    ...     devices=[
+    ...         dcopf.Grid(name="grid", max_import_kw=50, max_export_kw=0, buy_price=0.2),
+    ...         dcopf.Load(name="shop", demand_kw=10),
+    ...     ],
+    ...     plan=dcopf.Planning(years=20, discount_rate=0.05, pv=[pv]),
+    ... )
+    >>> "10 kW of PV" in dcopf.plan_text(dcopf.plan(case))
+    True
+    """
     return aligned([("Case", plan.case.name), *summary_rows(plan), ("", ""), *_cost_rows(plan)])
 
 

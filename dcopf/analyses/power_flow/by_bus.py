@@ -21,13 +21,48 @@ ByBus: TypeAlias = Mapping[str, ArrayLike] | pd.DataFrame
 
 
 def network_flow(network: Network, power_kw: ByBus, voltage_pu: ByBus) -> PowerFlow:
-    """Solve the exact network equations by Newton's method. Limits are reported, not enforced.
+    """Solve the power flow of a network from the power at each bus, without devices.
 
-    `power_kw` gives the net injection at buses (loads are negative), and `voltage_pu` the buses
-    whose voltage a converter holds, supplying whatever that takes. Each value is a number, or
-    one number a step. A bipolar bus goes by its poles: `3.positive`, `3.negative`, `3.across`.
-    The first bus that is held is grounded as a grid's is.
-    Raises VoltageCollapseError if the loads cannot be served.
+    The exact network equations are solved by Newton's method. Limits are reported, not enforced.
+
+    Parameters
+    ----------
+    network : Network
+        The network.
+    power_kw : mapping or pandas.DataFrame
+        The net injection in kW, by the name of the bus. Loads are negative, and a bus that is
+        left out has none. Each value is a number, or a sequence with a number for each step. A
+        bipolar bus has the names `3.positive`, `3.negative` and `3.across`.
+    voltage_pu : mapping or pandas.DataFrame
+        The voltage in pu of each slack bus, in the same form. A slack bus gives or takes the power
+        that holds its voltage. In a bipolar network, the first one is grounded as a grid's bus is.
+
+    Returns
+    -------
+    PowerFlow
+        The voltages, currents, losses and violated limits. Its `power_kw` is by bus.
+
+    Raises
+    ------
+    InputError
+        If a bus is unknown, the series differ in length, or a part of the network has power but no
+        slack bus.
+    VoltageCollapseError
+        If the equations have no solution at some step.
+
+    Examples
+    --------
+    A load of 7.6 kW draws 20 A at 380 V, and so the line of 1 Ω drops 20 V.
+
+    >>> line = dcopf.Line(from_bus="a", to_bus="b", r_ohm=1)
+    >>> network = dcopf.Network(nominal_voltage_v=400, lines=[line])
+    >>> flow = dcopf.network_flow(network, power_kw={"b": -7.6}, voltage_pu={"a": 1})
+    >>> flow.voltage_pu.round(3)
+            a     b
+    step
+    0     1.0  0.95
+    >>> flow.current_a["a->b"].round(3).tolist()
+    [20.0]
     """
     circuit = circuit_for(network, ())
     problems: list[str] = []

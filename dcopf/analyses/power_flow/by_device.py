@@ -15,12 +15,49 @@ ADVICE = "give a device there a control with voltage_pu"
 
 
 def power_flow(case: Case) -> PowerFlow:
-    """The voltages, currents and losses that follow from each device's `control`.
+    """Solve the power flow of a case, in which each device follows its `control`.
 
-    Without one, a load draws its demand, PV gives all it has, a battery rests, a generator gives
-    its minimum if it cannot be off, and a connected grid or a converter holds its
-    `voltage_pu`, or 1 pu. Limits are reported, not enforced. Raises VoltageCollapseError if loads
-    cannot be served.
+    Nothing is optimised, and limits are reported, not enforced. A device without a control keeps
+    its default set-point:
+
+    - A load draws its demand, and PV and wind give all their available power.
+    - A battery rests. A generator gives its minimum power if it cannot be switched off.
+    - A connected grid or a converter holds its `voltage_pu`, or else 1 pu.
+
+    Parameters
+    ----------
+    case : Case
+        A case that has a network.
+
+    Returns
+    -------
+    PowerFlow
+        The voltages, powers, currents, losses and violated limits at each step.
+
+    Raises
+    ------
+    InputError
+        If the case has no network, or if no device sets the voltage of a part that has power.
+    VoltageCollapseError
+        If the equations have no solution at some step.
+
+    Examples
+    --------
+    The load draws 20 A at 380 V, so the grid gives 20 A at 400 V.
+
+    >>> line = dcopf.Line(from_bus="a", to_bus="b", r_ohm=1)
+    >>> case = dcopf.Case(
+    ...     time=dcopf.Time(step_minutes=60, steps=1),
+    ...     network=dcopf.Network(nominal_voltage_v=400, lines=[line]),
+    ...     devices=[
+    ...         dcopf.Grid(name="grid", bus="a", max_import_kw=50, max_export_kw=50, buy_price=1),
+    ...         dcopf.Load(name="shop", bus="b", demand_kw=7.6),
+    ...     ],
+    ... )
+    >>> dcopf.power_flow(case).power_kw.round(3)
+          grid  shop
+    step
+    0      8.0  -7.6
     """
     if isinstance(case, Case) and case.network is not None:
         work = f"a power flow of {memory.size_text(case)}"

@@ -18,11 +18,38 @@ _EQUAL_PU = 1e-8
 
 
 def with_droop(case: Case, result: Result, droop_pu: float = 0.05) -> Case:
-    """The case with a `control` on each device, such that `power_flow` gives back the result.
+    """Give each device a droop control under which `power_flow` reproduces a schedule.
 
-    Every device that could give more or less than scheduled droops about its scheduled power and
-    voltage, by `droop_pu` over its full range, so they share any surprise by their size. Loads
-    draw what was scheduled, and an enforced control stays.
+    Each device that has headroom gets a droop curve through its scheduled power and voltage. These
+    devices then share any unforeseen change of load in proportion to their ranges of power. Loads
+    draw their scheduled power. A control that is `enforced` is kept.
+
+    Parameters
+    ----------
+    case : Case
+        A case that has a DC network.
+    result : Result
+        A schedule of that case.
+    droop_pu : float
+        The fall of voltage over the whole power range of a device, in pu, above 0 and at most 1.
+
+    Returns
+    -------
+    Case
+        A copy of the case in which each device has a `control`.
+
+    Raises
+    ------
+    InputError
+        If the case has no network or has AC lines, or if the result does not fit the case.
+
+    Examples
+    --------
+    >>> case = dcopf.load_case("six_bus_brest_summer")
+    >>> result = dcopf.solve(case)
+    >>> flow = dcopf.power_flow(dcopf.with_droop(case, result, droop_pu=0.05))
+    >>> print((flow.voltage_pu - result.voltage_pu).abs().max(axis=None) < 1e-6)
+    True
     """
     if not (is_number(droop_pu) and 0 < droop_pu <= 1):
         raise InputError(f"droop_pu: must be above 0 and at most 1, not {droop_pu!r}")

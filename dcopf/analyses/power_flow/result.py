@@ -24,34 +24,40 @@ _TABLES = ("voltage_pu", "power_kw", "current_a", "loss_kw")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PowerFlow(BaseResult):
-    """The state of a network. Each frame but the last has a row for each step."""
+    """The result of `power_flow` or `network_flow`: the steady state of a network.
+
+    Each frame except `violations` has a row for each step. A bipolar network has a column for each
+    pole and each conductor, as in `Result`.
+    """
 
     voltage_pu: pd.DataFrame
-    """A column for each bus. One that nothing energises is at 0."""
+    """A column for each bus: its voltage in pu. A bus that nothing energises has 0."""
     power_kw: pd.DataFrame
-    """Net injections: a column for each device, or for each bus if there is no case."""
+    """The net injection in kW, with a column for each device, or for each bus without a case."""
     current_a: pd.DataFrame
-    """A column for each line, positive from its first bus to its second."""
+    """A column for each line: its current in A, positive from its first bus to its second."""
     loss_kw: pd.DataFrame
-    """A column for each line."""
+    """A column for each line: the power that is lost in it, in kW."""
     violations: pd.DataFrame
-    """A row for each limit and step at which it is broken: `step`, `where`, `rule`, and the
-    `excess` in its `unit`."""
+    """A row for each limit and step at which the limit is violated. The columns are the `step`,
+    the place (`where`), the name of the limit (`rule`), and the `excess` with its `unit`.
+    """
     case: Case | None = None
-    """None for the power flow of a bare network."""
+    """The case, or None for the result of `network_flow`."""
     _solved: tuple[FlowProblem, State] | None = None
 
     @property
     def neutral_voltage_v(self) -> pd.DataFrame:
-        """A column for each bipolar bus: the voltage of its neutral against earth."""
+        """A column for each bipolar bus: the voltage of its neutral against earth, in V."""
         return further_table(self, "neutral_voltage_v")
 
     @property
     def unbalance_pu(self) -> pd.DataFrame:
-        """A column for each bipolar bus: its positive pole's voltage less its negative pole's."""
+        """A column for each bipolar bus: its positive minus its negative pole voltage, in pu."""
         return further_table(self, "unbalance_pu")
 
     def summary_rows(self) -> list[tuple[str, str]]:
+        """Return the lines of the summary, as pairs of a label and a text."""
         hours = self.case.time.step_hours if self.case else None
         worst = self.violations.sort_values("excess", ascending=False).drop_duplicates("rule")
         return [
@@ -65,6 +71,7 @@ class PowerFlow(BaseResult):
         ]
 
     def tables(self) -> dict[str, pd.DataFrame]:
+        """Return the frames by the names of their files, and the devices' `controls` if any."""
         index = self.voltage_pu.index.rename(self.voltage_pu.index.name or "step")
         tables = {name: getattr(self, name).set_axis(index) for name in _TABLES}
         if case := self.case:

@@ -41,15 +41,16 @@ _Costs: TypeAlias = list[tuple[list[str], str, Floats]]
 
 @dataclass(frozen=True)
 class Audit:
-    """What an audit found."""
+    """The result of `audit`. In a condition such as `if`, it is true if the schedule passed."""
 
     residuals: Mapping[str, float]
-    """The largest residual of each kind, in the unit that ends its name."""
+    """The largest residual of each kind, such as `balance_kw`, in the unit that ends its name."""
     failures: tuple[str, ...]
-    """Each constraint that is broken beyond the tolerance, with its place and its step."""
+    """A message for each constraint that is violated beyond its tolerance, with place and step."""
 
     @property
     def passed(self) -> bool:
+        """Whether there are no failures."""
         return not self.failures
 
     def __bool__(self) -> bool:
@@ -57,7 +58,35 @@ class Audit:
 
 
 def audit(case: Case, result: Result) -> Audit:
-    """Check balances, limits, stored energy, exclusivity and cost, from these two alone."""
+    """Check a schedule against a case, independently of the optimisation.
+
+    The audit recomputes the power balances, the limits, the stored energy and the cost from the
+    case and the frames of the result. It does not check prices, and it does not repeat the proof of
+    the lower bound. `solve` audits each result before it returns it.
+
+    Parameters
+    ----------
+    case : Case
+        The case whose constraints must hold.
+    result : Result
+        The schedule to check. If it does not fit the case, that is reported as a failure.
+
+    Returns
+    -------
+    Audit
+        The largest residuals, and a message for each violated constraint.
+
+    Examples
+    --------
+    >>> grid = dcopf.Grid(name="grid", max_import_kw=50, max_export_kw=0, buy_price=[0.1, 0.3])
+    >>> shop = dcopf.Load(name="shop", demand_kw=10)
+    >>> case = dcopf.Case(time=dcopf.Time(step_minutes=60, steps=2), devices=[grid, shop])
+    >>> result = dcopf.solve(case)
+    >>> dcopf.audit(case, result).passed
+    True
+    >>> dcopf.audit(case.with_values({"grid.max_import_kw": 8}), result).passed
+    False
+    """
     return audit_block(spec_of(case), circuit_of(case), result, case)
 
 

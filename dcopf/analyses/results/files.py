@@ -19,10 +19,32 @@ if TYPE_CHECKING:
 def save_files(
     folder: str | os.PathLike[str], contents: "Mapping[str, pd.DataFrame | Figure | str | bytes]"
 ) -> None:
-    """Write each content to the file of its name. Either all files are replaced or none is.
+    """Write tables, figures and texts of your own into a folder.
 
-    A frame becomes CSV in which no name can run as a formula, and a figure takes the format of its
-    file's suffix. With no contents, this only checks that the folder could be written.
+    Either all files are written or none is. Other files in the folder stay.
+
+    Parameters
+    ----------
+    folder : str or path
+        The folder, which is created if necessary.
+    contents : mapping of str to DataFrame, Figure, str or bytes
+        The content of each file, by the name of the file. A frame becomes CSV, with its index if
+        that has a name, and with no text that a spreadsheet would run as a formula. A Matplotlib
+        figure gets the format of the suffix. An empty mapping only checks the folder.
+
+    Raises
+    ------
+    InputError
+        If a name contains a folder, or the folder cannot be written.
+
+    Examples
+    --------
+    >>> import os
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"capacity_kwh": [20, 40], "cost": [15.2, 14.8]})
+    >>> dcopf.save_files("study", {"sizes.csv": table, "notes.txt": "Prices are assumed."})
+    >>> sorted(os.listdir("study"))
+    ['notes.txt', 'sizes.csv']
     """
     problems = [f"{name!r} is no plain file name" for name in contents if Path(name).name != name]
     if problems := problems + writing_problems(Path(folder)):

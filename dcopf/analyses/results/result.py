@@ -35,103 +35,138 @@ _DERIVED_FIGURES = (
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Result(BaseResult):
-    """A schedule that passed the audit. Frames have a row for each step, unless they say not."""
+    """A schedule, its cost, and the proof of how close it is to the optimum.
+
+    `solve` and `load_result` return it. Each frame has a row for each step, unless its description
+    says otherwise. A row is labelled by the number of its step, or by the time at which the step
+    begins. Money is in the currency of the case.
+
+    Examples
+    --------
+    >>> grid = dcopf.Grid(name="grid", max_import_kw=50, max_export_kw=0, buy_price=[0.1, 0.3])
+    >>> shop = dcopf.Load(name="shop", demand_kw=10)
+    >>> case = dcopf.Case(time=dcopf.Time(step_minutes=60, steps=2), devices=[grid, shop])
+    >>> result = dcopf.solve(case)
+    >>> result.details["grid"]["import_kw"].round(2).tolist()
+    [10.0, 10.0]
+    >>> result.price_per_kwh.iloc[:, 0].round(2).tolist()
+    [0.1, 0.3]
+    """
 
     case_name: str
+    """The name of the case."""
     time: Time
+    """The steps of the schedule."""
     solver: str
+    """The solver that was asked for, such as `auto`."""
     status: Literal["optimal", "feasible"]
-    """`optimal` only if the proven gap is within the one asked for."""
+    """`optimal` if the proven gap is within the one that was asked for, and else `feasible`."""
     total_cost: float
+    """The cost of the schedule over the whole horizon. It is negative if income exceeds expense."""
     lower_bound: float | None
-    """Proven: no schedule costs less. None if no bound was computed."""
+    """It is proven that no schedule costs less than this. It is None if no bound was computed."""
     gap: float | None
-    """(total_cost − lower_bound) / max(|total_cost|, 0.001)."""
+    """The relative optimality gap, `(total_cost - lower_bound) / max(abs(total_cost), 0.001)`.
+    It is None if no bound was computed.
+    """
     device_costs: pd.DataFrame
     """A row for each device and a column for each part of the cost. Income is negative."""
     power_kw: pd.DataFrame
-    """A column for each device: its net injection into its bus. Loads are negative."""
+    """A column for each device: its net injection into its bus, in kW. Loads are negative."""
     voltage_pu: pd.DataFrame
-    """A column for each bus, or if it is bipolar for each of its poles and across them."""
+    """A column for each bus: its voltage in pu. A bipolar bus has three columns, such as
+    `3.positive`, `3.negative` and `3.across`.
+    """
     energy_kwh: pd.DataFrame
-    """A column for each battery, at the end of each step."""
+    """A column for each battery: its stored energy at the end of the step, in kWh."""
     current_a: pd.DataFrame
-    """A column for each line, positive from its first bus to its second."""
+    """A column for each line: its current in A, positive from its first bus to its second. A
+    bipolar line has a column for each conductor. An AC line has the magnitude in each phase.
+    """
     loss_kw: pd.DataFrame
-    """A column for each line."""
+    """The power that is lost in each line, in kW, with the columns of `current_a`."""
     price_per_kwh: pd.DataFrame
-    """A column for each bus: the cost of one more kWh of load, with on/off choices fixed."""
+    """A column for each bus: its nodal price, which is the cost of one more kWh of load there
+    while all on/off decisions stay fixed.
+    """
     details: Mapping[str, pd.DataFrame]
-    """For each device, what else it reports, such as `import_kw`, `soc` or `lost_kw`."""
+    """A frame of further outputs for each device, by the name of the device. Its columns depend
+    on the kind of device; examples are `import_kw`, `soc` and `lost_kw`.
+    """
     residuals: Mapping[str, float] = field(default_factory=dict)
-    """The audit's largest residual of each kind."""
+    """The largest residual of each kind that the audit found, as in `Audit.residuals`."""
     seconds: Mapping[str, float] = field(default_factory=dict)
-    """The time spent to `build`, to `solve` and to `audit`."""
+    """The seconds that were spent on each stage: `build`, `solve` and `audit`."""
     stop_reason: Literal["proven", "stalled", "time_limit", ""] = ""
-    """Why the search ended: the gap was proven, it no longer moved, or the time ran out. It is
-    empty where no bound was sought."""
+    """Why the search ended: the gap was `proven`, it `stalled`, or the `time_limit` was reached.
+    It is empty if no bound was computed.
+    """
     constraints: pd.DataFrame = field(default_factory=no_constraints)
-    """A row for each constraint of your own and each of its periods: the `value`, the limits, and
-    the `shadow_price`, which is what tightening it by one unit would cost."""
+    """A row for each constraint of your own and each of its periods, indexed by `constraint` and
+    `first_step`. The columns are its `value`, its limits `at_least` and `at_most`, and its
+    `shadow_price`, which is the cost of tightening the limit by one unit.
+    """
     case: Case | None = None
-    """The case that was solved. None only for saved files that do not hold it."""
+    """The case that was solved. It is None if the result was loaded from files that lack it."""
     security: SecurityOutcome | None = None
-    """Which contingencies bind, if the case has any."""
+    """The contingencies that bind, or None if the case has no contingencies."""
     least_decay_per_s: float | None = None
-    """Of any mode at any step, if the case has `min_decay_per_s`."""
+    """The slowest decay rate of any mode at any step, in 1/s, if the case has `min_decay_per_s`."""
     price_of_stability: float | None = None
-    """What that margin adds to the cost."""
+    """What the margin of stability adds to the cost, or None if the case asks for no margin."""
 
     @property
     def price_of_security(self) -> float | None:
-        """What the contingencies add to the cost. It is as exact as the gap."""
+        """What the contingencies add to the cost, as exact as the gap; None if there are none."""
         return max(self.total_cost - self.security.cost_without, 0.0) if self.security else None
 
     @property
     def costs(self) -> "pd.Series[float]":
-        """The parts of the cost, which sum to `total_cost`."""
+        """The parts of the cost by their names. They add up to `total_cost`."""
         return self.device_costs.sum().rename("cost")
 
     @property
     def bill(self) -> pd.DataFrame:
-        """A row for each month and a column for each part of what grids and neighbours charge.
+        """What the grids and neighbours charge, with a row for each month.
 
-        It is empty without any, and where the result does not hold its case.
+        There is a column for each part of the bill, and one for the `total`. The frame is empty if
+        there is no grid, or if the result does not hold its case.
         """
         return bill_of(self)
 
     @property
     def neutral_voltage_v(self) -> pd.DataFrame:
-        """A column for each bipolar bus: the voltage of its neutral against earth."""
+        """A column for each bipolar bus: the voltage of its neutral against earth, in V."""
         return further_table(self, "neutral_voltage_v")
 
     @property
     def unbalance_pu(self) -> pd.DataFrame:
-        """A column for each bipolar bus: its positive pole's voltage less its negative pole's."""
+        """A column for each bipolar bus: its positive minus its negative pole voltage, in pu."""
         return further_table(self, "unbalance_pu")
 
     @property
     def solve_seconds(self) -> float:
+        """The total time of building, solving and auditing, in seconds."""
         return sum(self.seconds.values())
 
     @property
     def loss_kwh(self) -> float:
-        """The energy lost in all lines."""
+        """The energy that is lost in all lines, in kWh."""
         return float(self.loss_kw.to_numpy().sum()) * self.time.step_hours
 
     @property
     def converter_loss_kwh(self) -> float:
-        """The energy lost in `[[converter]]`s and by the `losses` of devices."""
+        """The energy that is lost in all converters, including the devices' own, in kWh."""
         return self._total_kwh("converter_loss_kw") + self._total_kwh("efficiency_loss_kw")
 
     @property
     def lost_load_kwh(self) -> float:
-        """The demand that was shed."""
+        """The demand that is shed, in kWh."""
         return self._total_kwh("lost_kw")
 
     @property
     def emissions_kg(self) -> float | None:
-        """Of all devices. None if none has an emission factor."""
+        """The emissions of all devices in kg, or None if no device has an emission factor."""
         amounts = self._details("emissions_kg")
         return float(np.sum(amounts)) if amounts else None
 
@@ -143,9 +178,11 @@ class Result(BaseResult):
         return float(np.sum(self._details(detail))) * self.time.step_hours
 
     def summary_rows(self) -> list[tuple[str, str]]:
+        """Return the lines of the summary, as pairs of a label and a text."""
         return summary.summary_rows(self)
 
     def tables(self) -> dict[str, pd.DataFrame]:
+        """Return the frames by the names of their files, with all `details` joined in one frame."""
         details = {
             f"{device}.{quantity}": values
             for device in self.details

@@ -31,16 +31,63 @@ from dcopf.data.schema.time import Time
 
 
 def save_result(result: Result, folder: str | os.PathLike[str]) -> None:
-    """Write `summary.json`, the tables and the case. Either all files are replaced or none is."""
+    """Write a schedule into a folder, from which `load_result` reads it back.
+
+    The folder receives `summary.json`, a CSV file for each table, and the case as
+    `solved_case.toml`. Either all files of an earlier run are replaced or none is. `Result.save`
+    does the same, and also writes the report.
+
+    Parameters
+    ----------
+    result : Result
+        The schedule.
+    folder : str or path
+        The folder, which is created if necessary.
+
+    Raises
+    ------
+    InputError
+        If the folder cannot be written.
+
+    Examples
+    --------
+    >>> import os
+    >>> dcopf.save_result(dcopf.solve(dcopf.load_case("six_bus_brest_summer")), "day")
+    >>> "power_kw.csv" in os.listdir("day")
+    True
+    """
     with LIBRARY_LOCK:
         files = result._files()
     write_run(Path(folder), files)
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
-    """Open a folder that `save_result`, `dcopf solve --out` or `dcopf rolling --out` wrote.
+    """Read a saved schedule from its folder.
 
-    A folder whose files are not those of one whole run is refused.
+    Parameters
+    ----------
+    folder : str or path
+        A folder that was written by `save_result`, `Result.save`, `Rolling.save`,
+        `dcopf solve --out` or `dcopf rolling --out`.
+
+    Returns
+    -------
+    Result
+        The schedule. Its `case` is None if the folder lacks the case file, or if that file has a
+        kind of device that your program has not defined.
+
+    Raises
+    ------
+    InputError
+        If the folder holds another kind of result, or if a file is missing, is damaged or was
+        changed after it was saved.
+
+    Examples
+    --------
+    >>> result = dcopf.solve(dcopf.load_case("six_bus_brest_summer"))
+    >>> dcopf.save_result(result, "day")
+    >>> dcopf.load_result("day").total_cost == result.total_cost
+    True
     """
     try:
         return _loaded(Path(folder))

@@ -14,20 +14,28 @@ from dcopf.case.case import Case
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Rolling(BaseResult):
+    """The result of `solve_rolling`: one schedule, and the windows from which it was joined."""
+
     result: Result
-    """The committed steps, audited as one schedule of the case. It has no bound."""
+    """The kept steps, audited as one schedule of the case. It has no lower bound."""
     windows: pd.DataFrame
-    """A row for each window: `first_step`, `steps`, the `gap` of its own problem, `seconds`, and
-    a `note` if it was `replanned`, had `no look-ahead`, `went back` over earlier steps, or
-    `ends short` of the final charge.
+    """A row for each window: its `first_step`, its number of `steps`, the `gap` of its own
+    problem, the `seconds` that it took, and a `note`. The note is empty, or tells what was needed
+    to find a schedule:
+
+    - `replanned`: the decisions that were made on the forecast were changed.
+    - `went back`: earlier steps were solved again.
+    - `ends short`: storage was allowed to miss its final charge.
+    - `no look-ahead`: only the steps to keep were solved.
     """
     window: int | None = None
-    """How many steps each solve looked at."""
+    """The number of steps in each solve."""
     commit: int | None = None
-    """How many of them it kept."""
+    """The number of steps that were kept from each solve."""
 
     @property
     def case(self) -> Case | None:
+        """The case of `result`."""
         return self.result.case
 
     @cached_property
@@ -35,6 +43,7 @@ class Rolling(BaseResult):
         return battery_ageing(self.case, self.result) if self.case else pd.DataFrame()
 
     def summary_rows(self) -> list[tuple[str, str]]:
+        """Return the lines of the summary, as pairs of a label and a text."""
         notes = self.windows.loc[self.windows["note"] != "", "note"].value_counts()
         texts = [str(len(self.windows)), *(f"{count} {note}" for note, count in notes.items())]
         if self.windows["gap"].notna().all():
@@ -49,6 +58,7 @@ class Rolling(BaseResult):
         return rows
 
     def tables(self) -> dict[str, pd.DataFrame]:
+        """Return the tables of `result`, the `windows` and the `ageing` of the batteries."""
         return self.result.tables() | {"windows": self.windows, "ageing": self._ageing}
 
     def _figures(self) -> dict[str, object]:

@@ -48,17 +48,61 @@ def solve_rolling(
     checkpoint: CheckpointPath = None,
     progress: bool = False,
 ) -> Rolling:
-    """Solve `window` steps, keep the first `commit` of them, and move on with their state.
+    """Schedule a case with a rolling horizon.
 
-    `case` is what happens. A `forecast` is the same case with other series: commitment and the
-    starts of blocks are planned on it, and the steps beyond those committed are seen through it.
-    With `fade`, batteries that have `ageing` or `availability` lose capacity day by day. The gap
-    and the time limit hold for each window. Windows are saved to the file `checkpoint`, from
-    which a run resumes.
+    Each solve looks at `window` steps and keeps the first `commit` of them. The next solve begins
+    from the state that these steps leave. A window is extended where it could otherwise postpone
+    the charging of a vehicle or the start of a block load.
 
-    A window looks further where its kept steps could put off a vehicle's charge or a block. Storage
-    misses its final charge rather than shed load or raise a peak to restore it. That comes with a
-    warning, and the result's case then has a `horizon_end`.
+    Parameters
+    ----------
+    case : Case
+        The case, whose series are what really happens.
+    window : int
+        The number of steps in each solve.
+    commit : int
+        The number of steps that are kept from each solve, at most `window`.
+    forecast : Case, optional
+        The same case with forecast series. The commitment of generators and the starts of blocks
+        are planned on the forecast, and so are the steps of a window that are not kept.
+    fade : bool
+        Whether batteries that have `ageing` or `availability` lose capacity from day to day.
+    solver : {"auto", "ipopt", "gekko", "scip"}
+        The solver, as in `solve`.
+    gap : float
+        The relative optimality gap at which the solve of each window stops, as a fraction.
+    time_limit : float or None
+        The time limit of each window, in seconds. None means no limit.
+    checkpoint : str or path, optional
+        A file in which each solved window is saved. A later call with the same inputs continues
+        from there.
+    progress : bool
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    Rolling
+        The kept steps as one audited schedule, and a table of the windows.
+
+    Raises
+    ------
+    InputError
+        If an argument is not valid, or the checkpoint was made for other inputs.
+    InfeasibleError, NoSolutionError
+        If a window has no schedule, or none was found for it.
+
+    Warns
+    -----
+    DcopfWarning
+        If storage misses its final charge, because restoring it would shed load or raise a billed
+        peak. The case of the result then has a `horizon_end`.
+
+    Examples
+    --------
+    >>> case = dcopf.load_case("six_bus_brest_summer")
+    >>> run = dcopf.solve_rolling(case, window=12, commit=6)
+    >>> run.windows["first_step"].tolist(), len(run.result.power_kw)
+    ([0, 6, 12, 18], 24)
     """
     problems = case_problems(case) + option_problems(solver, gap, time_limit)
     problems += [] if forecast is None else case_problems(forecast, "forecast")

@@ -31,42 +31,55 @@ _NOTABLE_SHARE = 0.05
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Stability(BaseResult):
-    """How small disturbances decay. The critical mode of a step is the one that decays slowest."""
+    """The result of `stability`: how fast small disturbances decay at each step.
+
+    The decay rate of a mode is minus the real part of its eigenvalue. The critical mode of a step
+    is the mode that has the lowest decay rate.
+    """
 
     case: Case
+    """The case that was analysed."""
     min_decay_per_s: float
-    """The margin by which it is judged."""
+    """The decay rate that every mode should have, in 1/s."""
     margin: pd.DataFrame
-    """A row for each step, on its critical mode: `decay_per_s`, which is negative if it grows,
-    `frequency_hz`, `damping_ratio`, and `where` it is strongest. A step with no mode has NaN."""
+    """A row for each step, which describes its critical mode. The columns are `decay_per_s`
+    (negative if the mode grows), `frequency_hz`, `damping_ratio`, and the bus or line `where` the
+    mode is strongest. A step that has no mode holds NaN.
+    """
     eigenvalues: pd.DataFrame
     """A row for each eigenvalue at each step: `step`, `real_per_s` and `imaginary_per_s`."""
     participation: pd.DataFrame
-    """A row for each step and a column for each bus: its share in the critical mode."""
+    """A row for each step and a column for each bus: its participation factor in the critical
+    mode, scaled so that the row adds up to 1.
+    """
     regulation: pd.DataFrame
-    """A row for each `device` that sets a voltage: its `bus`, `how`, and in how many `steps`."""
+    """A row for each `device` that sets a voltage, with its `bus`, `how` it does so, and the
+    number of `steps` in which it does.
+    """
     _cure: "Callable[[], pd.Series[float] | None]"
 
     @property
     def decay_per_s(self) -> "pd.Series[float]":
-        """By step: minus the largest real part of an eigenvalue."""
+        """The decay rate of the critical mode at each step, in 1/s. It is negative if unstable."""
         return self.margin["decay_per_s"]
 
     @property
     def keeps_margin(self) -> bool:
-        """Whether every step has `min_decay_per_s`."""
+        """Whether the decay rate is at least `min_decay_per_s` at every step."""
         return not (self._lacking_per_s > TOLERANCE_PER_S).any()
 
     @cached_property
     def added_capacitance_uf(self) -> "pd.Series[float] | None":
-        """By bus, the least that was found to give every step the margin. It is empty if none is
-        needed, and None if no capacitance was found to help. It is worked out when first asked for.
+        """The least further capacitance that was found to give every step the margin, in µF by bus.
+
+        It is empty if none is needed, and None if no capacitance was found that is enough. It is
+        computed when it is first used.
         """
         return self._cure()
 
     @property
     def critical_step(self) -> int:
-        """The position of the step with the least decay."""
+        """The number of the step that has the lowest decay rate, counted from 0."""
         return int(self._lacking_per_s.argmax())
 
     @property
@@ -74,6 +87,7 @@ class Stability(BaseResult):
         return np.asarray(self.min_decay_per_s - self.decay_per_s.fillna(np.inf))
 
     def summary_rows(self) -> list[tuple[str, str]]:
+        """Return the lines of the summary, as pairs of a label and a text."""
         rows = [("Stability", self._verdict())]
         if self.decay_per_s.notna().any():
             step, steps = self.critical_step, self.case.time.steps
@@ -119,6 +133,7 @@ class Stability(BaseResult):
         return f"add {places}" + (f"; {_rounded_up(added.sum())} µF in all" * (len(added) > 1))
 
     def tables(self) -> dict[str, pd.DataFrame]:
+        """Return the frames by the names of their files. `cure` holds `added_capacitance_uf`."""
         tables = {name: getattr(self, name) for name in ("margin", "eigenvalues", "participation")}
         added = {} if (cure := self.added_capacitance_uf) is None else {"cure": cure.to_frame()}
         return tables | {"regulation": self.regulation} | added

@@ -38,11 +38,52 @@ class _Step(NamedTuple):
 def stability(
     result: BaseResult, *, case: Case | None = None, min_decay_per_s: float | None = None
 ) -> Stability:
-    """The eigenvalues at each step of a schedule, a rolling run, a plan or a power flow.
+    """Analyse the small-signal stability of a DC network at each step of a result.
 
-    They are judged by `min_decay_per_s`, or else by that of the case, or else by 0. A `case` takes
-    the place of the result's own, to try other inductances, capacitances or droops on the same
-    schedule. Raises InputError for each such value that is missing.
+    The circuit is linearised about the operating point of each step, and its eigenvalues are
+    found. This needs `inductance_mh` on the lines, `capacitance_uf` on the buses whose voltage is
+    not held, and `filter_ms` on the droop controls.
+
+    Parameters
+    ----------
+    result : Result, Rolling, Plan or PowerFlow
+        The operating points. A plan must have been validated.
+    case : Case, optional
+        A case that replaces the one of the result, to try other inductances, capacitances or
+        droops at the same operating points.
+    min_decay_per_s : float, optional
+        The decay rate that every mode should have, in 1/s. The default is the one in the
+        `security` of the case, or else 0.
+
+    Returns
+    -------
+    Stability
+        The eigenvalues, the margin at each step, and the capacitance that would restore it.
+
+    Raises
+    ------
+    InputError
+        If an inductance, a capacitance or a filter time is missing, or the network has AC lines.
+
+    Examples
+    --------
+    Without load, a line and a capacitor ring with the decay rate R / (2·L), here 50 per second.
+
+    >>> line = dcopf.Line(from_bus="a", to_bus="b", r_ohm=0.1, inductance_mh=1)
+    >>> bus = dcopf.Bus(bus="b", capacitance_uf=1000)
+    >>> case = dcopf.Case(
+    ...     time=dcopf.Time(step_minutes=60, steps=2),
+    ...     network=dcopf.Network(nominal_voltage_v=400, lines=[line], buses=[bus]),
+    ...     devices=[
+    ...         dcopf.Grid(name="grid", bus="a", max_import_kw=50, max_export_kw=0, buy_price=1),
+    ...         dcopf.Load(name="drive", bus="b", demand_kw=[0, 30]),
+    ...     ],
+    ... )
+    >>> study = dcopf.stability(dcopf.power_flow(case))
+    >>> print(study.decay_per_s[0].round(1))
+    50.0
+    >>> study.keeps_margin, study.critical_step
+    (False, 1)
     """
     inner = (result, getattr(result, "result", None), getattr(result, "validation", None))
     state = next((own for own in inner if isinstance(own, Result | PowerFlow)), None)

@@ -38,10 +38,57 @@ def solve_scenarios(
     checkpoint: CheckpointPath = None,
     progress: bool = False,
 ) -> Outcomes:
-    """The cheapest schedule of each scenario, with full knowledge of it.
+    """Find the cheapest schedule of each scenario by itself (probabilistic dispatch).
 
-    One with no schedule stays in the table; the three likeliest that are infeasible get the
-    cause. The other arguments are those of `sweep`.
+    Each scenario is solved with perfect knowledge of its series. A scenario that has no schedule
+    raises no error, but stays in the table with its status. The cause is given for the three most
+    likely infeasible scenarios.
+
+    Parameters
+    ----------
+    case : Case
+        The case whose series the scenarios replace.
+    scenarios : Scenarios
+        The scenarios, for example from `draw_scenarios`.
+    solver : {"auto", "ipopt", "gekko", "scip"}
+        The solver, as in `solve`.
+    gap : float
+        The relative optimality gap at which each solve stops, as a fraction.
+    time_limit : float or None
+        The time limit of each solve, in seconds. None means no limit.
+    workers : int, optional
+        The number of processes. By default there is one for each core, as far as the memory
+        allows. With 1, everything runs in the calling process.
+    executor : concurrent.futures.Executor, optional
+        An executor of your own, which is used in place of those processes.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose cluster then does the work. It cannot be combined
+        with `workers` or `executor`.
+    checkpoint : str or path, optional
+        A file in which each answer is saved as it arrives. A later call with the same inputs
+        continues from there.
+    progress : bool
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    Outcomes
+        The cost of each scenario, with expected values, quantiles and probabilities.
+
+    Raises
+    ------
+    InputError
+        If an argument is not valid, or the scenarios do not fit the case.
+
+    Examples
+    --------
+    >>> grid = dcopf.Grid(name="grid", max_import_kw=50, max_export_kw=0, buy_price=[0.1, 0.3])
+    >>> shop = dcopf.Load(name="shop", demand_kw=10)
+    >>> case = dcopf.Case(time=dcopf.Time(step_minutes=60, steps=2), devices=[grid, shop])
+    >>> scenarios = dcopf.Scenarios({"shop.demand_kw": [[10, 10], [20, 20]]}, [0.75, 0.25])
+    >>> outcomes = dcopf.solve_scenarios(case, scenarios, workers=1)
+    >>> outcomes.table["total_cost"].round(2).tolist(), round(outcomes.expected_cost, 2)
+    ([4.0, 8.0], 5.0)
     """
     runner = Runner(workers, executor, scheduler, progress)
     problems = case_problems(case) or scenario_problems(case, scenarios)

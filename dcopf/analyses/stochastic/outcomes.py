@@ -30,19 +30,43 @@ _FIGURES = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Outcomes(BaseResult):
-    """Costs and quantiles are those of the scenarios that have a schedule. Probabilities are
-    shares of all, so each of lost load or of a limit may be short by `probability_unsolved`.
+    """The result of `solve_scenarios`: the costs and the schedules of many scenarios.
+
+    Costs and quantiles are taken over the scenarios that have a schedule. Probabilities are shares
+    of all scenarios. The probability of lost load or of a voltage at its limit may therefore be too
+    low by up to `probability_unsolved`.
+
+    Examples
+    --------
+    >>> grid = dcopf.Grid(name="grid", max_import_kw=50, max_export_kw=0, buy_price=[0.1, 0.3])
+    >>> shop = dcopf.Load(name="shop", demand_kw=10)
+    >>> case = dcopf.Case(time=dcopf.Time(step_minutes=60, steps=2), devices=[grid, shop])
+    >>> scenarios = dcopf.Scenarios({"shop.demand_kw": [[10, 10], [20, 20]]}, [0.75, 0.25])
+    >>> outcomes = dcopf.solve_scenarios(case, scenarios, workers=1)
+    >>> outcomes.cost_quantiles([0.5, 0.95]).round(2).tolist()
+    [4.0, 8.0]
+    >>> outcomes.quantiles("grid.power_kw", [0.5, 0.95]).round(2)
+          0.50  0.95
+    step
+    0     10.0  20.0
+    1     10.0  20.0
     """
 
     scenarios: Scenarios
+    """The scenarios that were solved."""
     table: pd.DataFrame
-    """A row for each scenario: its `probability`, and the columns of a sweep."""
+    """A row for each scenario, with its `probability` and the columns that `sweep` gives. The
+    columns `at_lower_limit` and `at_upper_limit` tell whether a voltage reaches that limit.
+    """
     series: Mapping[str, Floats]
-    """By a name such as `battery.power_kw`: a row for each scenario, NaN if it has no schedule."""
+    """Arrays with a row for each scenario and a column for each step. They hold NaN for a scenario
+    without a schedule. The names are `lost_load_kw`, `lowest_voltage_pu`, `highest_voltage_pu`, and
+    those of the devices' powers and energies, such as `battery.power_kw` and `battery.energy_kwh`.
+    """
     index: pd.Index
     """The labels of the steps."""
     case: Case | None = None
-    """That of which they are scenarios."""
+    """The case whose series the scenarios replace."""
 
     @property
     def _is_solved(self) -> Mask:
@@ -56,11 +80,26 @@ class Outcomes(BaseResult):
 
     @property
     def expected_cost(self) -> float:
+        """The mean cost, weighted by probability. It is NaN if no scenario has a schedule."""
         costs, shares = self._solved(self.table["total_cost"])
         return float(shares @ costs / shares.sum()) if len(costs) else np.nan
 
     def confidence_interval(self, level: float = 0.95) -> tuple[float, float] | None:
-        """Of the expected cost, for the error of sampling. None for scenarios that were given."""
+        """Return Student's confidence interval of the expected cost.
+
+        It covers the error of sampling, but not the error of reducing the scenarios.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level, above 0 and below 1.
+
+        Returns
+        -------
+        tuple of float or None
+            The lower and the upper end. It is None if the scenarios were not drawn at random, or
+            if fewer than two have a schedule.
+        """
         if not 0 < level < 1:
             raise InputError(f"level: must lie between 0 and 1, not {level!r}")
         if self.scenarios.origin.samples is None:
@@ -68,11 +107,36 @@ class Outcomes(BaseResult):
         return statistics.mean_interval(*self._solved(self.table["total_cost"]), level)
 
     def cost_quantiles(self, levels: Sequence[float] = LEVELS) -> "pd.Series[float]":
+        """Return quantiles of the total cost.
+
+        Parameters
+        ----------
+        levels : sequence of float
+            The probabilities, from 0 to 1.
+
+        Returns
+        -------
+        pandas.Series
+            For each level, the lowest cost at which the cumulative probability reaches it.
+        """
         found = statistics.quantiles(*self._solved(self.table["total_cost"]), _checked(levels))
         return pd.Series(found, pd.Index(levels, name="level"), name="total_cost")
 
     def quantiles(self, name: str, levels: Sequence[float] = LEVELS) -> pd.DataFrame:
-        """Of one of `series`: a row for each step and a column for each level."""
+        """Return quantiles of one series at each step.
+
+        Parameters
+        ----------
+        name : str
+            One of the names in `series`, such as `battery.power_kw`.
+        levels : sequence of float
+            The probabilities, from 0 to 1.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each step and a column for each level, in the unit of the series.
+        """
         if name not in self.series:
             raise InputError(unknown("series", name, self.series))
         found = statistics.quantiles(*self._solved(self.series[name]), _checked(levels))
@@ -80,32 +144,41 @@ class Outcomes(BaseResult):
 
     @property
     def probability_infeasible(self) -> float:
-        """That it is proven that there is no schedule."""
+        """The probability of the scenarios that are proven to have no schedule."""
         return self._probability(self.table["status"] == "infeasible")
 
     @property
     def probability_unsolved(self) -> float:
-        """That there is none, for that or any other reason."""
+        """The probability of the scenarios for which no schedule was found, for any reason."""
         return self._probability(~self._is_solved)
 
     @property
     def probability_of_lost_load(self) -> float:
+        """The probability that some load is shed."""
         return self._probability(self.table["lost_load_kwh"] > 0)
 
     @property
     def probability_at_lower_voltage_limit(self) -> float:
-        """That some bus is there at some step. Buses that are held or have no line do not count."""
+        """The probability that some bus is at its lower voltage limit at some step.
+
+        A bus does not count if its voltage is held or if it has no line.
+        """
         return self._probability(self.table["at_lower_limit"])
 
     @property
     def probability_at_upper_voltage_limit(self) -> float:
-        """Likewise. It is 1 where no device holds the voltage, as losses are least up there."""
+        """The probability that some bus is at its upper voltage limit at some step.
+
+        It is usually 1 if no device holds the voltage, because a higher voltage lowers the losses.
+        """
         return self._probability(self.table["at_upper_limit"])
 
     def summary_rows(self) -> list[tuple[str, str]]:
+        """Return the lines of the summary, as pairs of a label and a text."""
         return summary.summary_rows(self, None)
 
     def tables(self) -> dict[str, pd.DataFrame]:
+        """Return `table` as `outcomes`, the `quantiles` of all series, and the `scenarios`."""
         quantiles = {
             f"{name} {level:.0%}": values
             for name in self.series

@@ -26,11 +26,39 @@ def load_scenarios(
     encoding: str | None = None,
     decimal: Literal[".", ","] | None = None,
 ) -> Scenarios:
-    """Read a table with a row for each scenario and step.
+    r"""Read scenarios from a table file that has a row for each scenario and step.
 
-    Its columns are `scenario`, one for the path of each series in the unit of its key, and if
-    wanted `probability` and `step`. Without `step`, the rows of a scenario are in order of time.
-    `encoding` and `decimal` settle what the file's content leaves open.
+    The column `scenario` names the scenario of each row. Each series has a column that is headed by
+    its path, such as `homes.demand_kw`, with values in the unit of that key. The columns
+    `probability`, `step` and `revealed_at` are optional. Without `step`, the rows of each scenario
+    must be in the order of time.
+
+    Parameters
+    ----------
+    path : str or path
+        The table file, such as a CSV file.
+    encoding : str, optional
+        The text encoding, such as `cp1252`. By default it is detected.
+    decimal : {".", ","}, optional
+        The decimal mark. By default it is detected.
+
+    Returns
+    -------
+    Scenarios
+        The scenarios, in the order in which they first appear in the file.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, a number is missing, or the scenarios have different steps.
+
+    Examples
+    --------
+    >>> rows = ["scenario,shop.demand_kw", "quiet,8", "quiet,9", "busy,12", "busy,15"]
+    >>> dcopf.save_files(".", {"demand.csv": "\n".join(rows)})
+    >>> scenarios = dcopf.load_scenarios("demand.csv")
+    >>> scenarios.names, scenarios.values["shop.demand_kw"].tolist()
+    (('quiet', 'busy'), [[8.0, 9.0], [12.0, 15.0]])
     """
     sheet = Context().sheet(TableFile(file=os.fspath(path), encoding=encoding, decimal=decimal))
     table = sheet.table("scenario", is_series=False)

@@ -22,10 +22,38 @@ _BRIGHTEST_W_M2 = 1361  # the solar constant
 
 
 def draw_scenarios(case: Case, samples: int, seed: int = 0) -> Scenarios:
-    """Equally likely draws of the series that the case's `uncertainty` names.
+    """Draw equally likely scenarios at random (Monte Carlo sampling).
 
-    Without any, each load and each supply of PV and wind is assumed to be normal, with a standard
-    deviation of 10 %. The first draws of a seed are the same however many follow.
+    The `uncertainty` of the case names the series and their distributions. If the case has none,
+    the demand of each load and the supply of PV and wind are assumed to be independent and normal,
+    with a standard deviation of 10 % of their value.
+
+    Parameters
+    ----------
+    case : Case
+        The case, whose own series are the means.
+    samples : int
+        The number of scenarios.
+    seed : int
+        The seed of the random numbers, at least 0. With the same seed, a larger set begins with
+        the scenarios of a smaller one.
+
+    Returns
+    -------
+    Scenarios
+        The scenarios. `Scenarios.reduced` makes a smaller set of them.
+
+    Raises
+    ------
+    InputError
+        If the case has no uncertain series, or the set would be too large.
+
+    Examples
+    --------
+    >>> case = dcopf.load_case("six_bus_brest_summer")
+    >>> scenarios = dcopf.draw_scenarios(case, samples=100, seed=1)
+    >>> scenarios.values["load4.demand_kw"].shape
+    (100, 24)
     """
     problems = whole_number_problems("samples", samples, 1) + whole_number_problems("seed", seed, 0)
     if problems := case_problems(case) + problems:
@@ -97,10 +125,40 @@ def _values(entry: Uncertainty, place: Place, mean: Floats, normal: Floats) -> F
 def islanding_scenarios(
     case: Case, hours: float, probability: float, *, every_hours: float | None = None
 ) -> Scenarios:
-    """No outage, or with this probability one of all grid connections, which comes without warning.
+    """Make the scenarios of one outage of all grid connections, which comes without warning.
 
-    It is equally likely to begin at each step, or every so many hours, and ends with the horizon
-    at the latest.
+    The first scenario has no outage. Each other scenario has an outage that begins at a different
+    step, and all these are equally likely. An outage ends with the horizon at the latest.
+
+    Parameters
+    ----------
+    case : Case
+        A case that has a grid connection.
+    hours : float
+        The length of the outage in hours, which is rounded up to whole steps.
+    probability : float
+        The probability that an outage happens within the horizon, above 0 and below 1.
+    every_hours : float, optional
+        The hours between the possible starts of the outage. By default it may begin at any step.
+
+    Returns
+    -------
+    Scenarios
+        The scenarios, for `solve_two_stage`. Their `revealed_at` holds the starts of the outages.
+
+    Raises
+    ------
+    InputError
+        If the case has no grid connection, or an argument is out of range.
+
+    Examples
+    --------
+    >>> case = dcopf.load_case("six_bus_brest_summer")
+    >>> scenarios = dcopf.islanding_scenarios(case, hours=3, probability=0.1, every_hours=12)
+    >>> scenarios.names
+    ('no outage', 'outage from step 0', 'outage from step 12')
+    >>> scenarios.probabilities.round(2).tolist()
+    [0.9, 0.05, 0.05]
     """
     problems = case_problems(case)
     for name, value in (

@@ -38,16 +38,53 @@ class Origin:
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Scenarios:
-    """`values` maps the path of a series to a table with a row for each scenario and a column
-    for each step. Without `probabilities`, all are equally likely.
+    """A set of scenarios: other values for some series of a case, each with a probability.
+
+    Build a set from your own values, or use `draw_scenarios`, `islanding_scenarios` or
+    `load_scenarios`. `len` gives the number of scenarios.
+
+    Parameters
+    ----------
+    values : mapping of str to array_like
+        For the path of each series, such as `homes.demand_kw`, a table with a row for each
+        scenario and a column for each step. The values are in the unit of that key.
+    probabilities : array_like, optional
+        The probability of each scenario. They must be above 0 and add up to 1. By default, all
+        scenarios are equally likely.
+    names : sequence, optional
+        A unique name for each scenario. By default they are numbered from 0.
+    revealed_at : array_like, optional
+        For events that come without warning: the step at which each scenario departs from the
+        first scenario. Before that step, the two cannot be told apart.
+    origin : Origin, optional
+        How the set was made. `draw_scenarios` and `reduced` fill this in.
+
+    Raises
+    ------
+    InputError
+        If the tables differ in shape, or the other arguments do not fit them.
+
+    Examples
+    --------
+    >>> scenarios = dcopf.Scenarios({"shop.demand_kw": [[8, 9], [12, 15]]}, names=["quiet", "busy"])
+    >>> len(scenarios), scenarios.probabilities.tolist()
+    (2, [0.5, 0.5])
     """
 
     values: Mapping[str, Floats]
+    """For the path of each series, an array with a row per scenario and a column per step."""
     probabilities: Floats
+    """The probability of each scenario."""
     names: tuple[str, ...]
+    """The name of each scenario."""
     revealed_at: Indices | None
-    """If given, the step until which each scenario cannot be told from the first."""
+    """The step at which each scenario departs from the first one without warning, or None."""
     origin: Origin = field(default_factory=Origin)
+    """How the set was made. It holds the `samples`, the `seed` and any `assumption` of a random
+    draw. After a reduction it holds the Kantorovich `distance` from the full set, the
+    `relative_distance` as a share of the distance with only one scenario, and `spread_kept`, the
+    share of the standard deviation that remains.
+    """
 
     def __init__(
         self,
@@ -99,10 +136,29 @@ class Scenarios:
         return f"<Scenarios: {len(self)} of {', '.join(self.values)}>"
 
     def case(self, case: Case, number: int) -> Case:
-        """The case as it is in the scenario at this position.
+        """Return the case of one scenario.
 
-        Loads keep their power factors, unless the scenarios give their `demand_kvar` too.
-        After a surprise, storage may miss its final charge, at the price in its `horizon_end`.
+        Loads keep their power factors, unless the scenarios also give their `demand_kvar`. After an
+        event without warning, storage may miss its final charge, at the price in `horizon_end`.
+
+        Parameters
+        ----------
+        case : Case
+            The case whose series are replaced.
+        number : int
+            The position of the scenario, counted from 0.
+
+        Returns
+        -------
+        Case
+            A checked copy that has the values of this scenario.
+
+        Examples
+        --------
+        >>> case = dcopf.load_case("six_bus_brest_summer").during(0, 2)
+        >>> scenarios = dcopf.Scenarios({"load4.demand_kw": [[2, 3], [4, 5]]})
+        >>> scenarios.case(case, 1).device("load4").demand_kw.tolist()
+        [4.0, 5.0]
         """
         values = {path: table[number] for path, table in self.values.items()}
         changed = case.with_values(with_power_factors(case, values))
@@ -112,12 +168,52 @@ class Scenarios:
         return changed
 
     def is_surprise(self, number: int) -> bool:
-        """Whether it parts from the first scenario without warning."""
+        """Tell whether a scenario departs from the first one without warning.
+
+        Parameters
+        ----------
+        number : int
+            The position of the scenario, counted from 0.
+
+        Returns
+        -------
+        bool
+            True for every scenario except the first, if the set has `revealed_at`.
+
+        Examples
+        --------
+        >>> outage = dcopf.Scenarios({"grid.islanded": [[0, 0], [0, 1]]}, revealed_at=[0, 1])
+        >>> outage.is_surprise(0), outage.is_surprise(1)
+        (False, True)
+        """
         return self.revealed_at is not None and number % len(self) > 0
 
     def reduced(self, keep: int) -> "Scenarios":
-        """So many of them, by fast forward selection. Each takes on the probability of those
-        that are nearest to it, and `origin` tells the distance lost.
+        """Return a smaller set that represents this one, by fast forward selection.
+
+        Each scenario that is dropped gives its probability to the nearest one that is kept. If the
+        set has `revealed_at`, its first scenario is always kept.
+
+        Parameters
+        ----------
+        keep : int
+            The number of scenarios to keep. A set that has no more than these is returned as it is.
+
+        Returns
+        -------
+        Scenarios
+            The smaller set. Its `origin` tells how far it is from the full set.
+
+        Raises
+        ------
+        InputError
+            If `keep` is too small, or the set has more than 50,000 scenarios.
+
+        Examples
+        --------
+        >>> scenarios = dcopf.Scenarios({"shop.demand_kw": [[9], [10], [10], [30]]}).reduced(2)
+        >>> scenarios.values["shop.demand_kw"].tolist(), scenarios.probabilities.tolist()
+        ([[10.0], [30.0]], [0.75, 0.25])
         """
         if problems := reduction_problems(len(self), keep):
             raise InputError(*problems)
@@ -143,7 +239,21 @@ class Scenarios:
         return Scenarios(values, shares, [self.names[k] for k in chosen], steps, origin)
 
     def frame(self) -> pd.DataFrame:
-        """A row for each scenario and step, as `load_scenarios` reads it."""
+        """Return the scenarios as one table, in the form that `load_scenarios` reads.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each scenario and step. The columns are `scenario`, `probability`, any
+            `revealed_at`, `step`, and the path of each series.
+
+        Examples
+        --------
+        >>> dcopf.Scenarios({"shop.demand_kw": [[8], [12]]}, names=["quiet", "busy"]).frame()
+          scenario  probability  step  shop.demand_kw
+        0    quiet          0.5     0             8.0
+        1     busy          0.5     0            12.0
+        """
         steps = next(iter(self.values.values())).shape[1]
         own: dict[str, Any] = {"scenario": self.names, "probability": self.probabilities}
         if self.revealed_at is not None:

@@ -16,7 +16,26 @@ _MOST_SHOWN = 3
 
 
 def outcomes_text(study: "Outcomes | TwoStage") -> str:
-    """Costs, probabilities and the scenarios that have no schedule, as lines of text."""
+    """Describe the result of a study of scenarios in a few lines of text.
+
+    Parameters
+    ----------
+    study : Outcomes or TwoStage
+        The result of `solve_scenarios` or of `solve_two_stage`.
+
+    Returns
+    -------
+    str
+        The costs, the probabilities, and the most likely scenarios that have no schedule.
+
+    Examples
+    --------
+    >>> case = dcopf.load_case("six_bus_brest_summer")
+    >>> outcomes = dcopf.solve_scenarios(case, dcopf.draw_scenarios(case, 3), workers=1)
+    >>> print(dcopf.outcomes_text(outcomes))  # doctest: +ELLIPSIS
+    Scenarios    3 drawn with seed 0
+    ...
+    """
     return aligned(study.summary_rows())
 
 

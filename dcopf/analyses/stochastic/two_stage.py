@@ -46,12 +46,68 @@ def solve_two_stage(
     gap: float = GAP,
     time_limit: float | None = TIME_LIMIT_S,
 ) -> TwoStage:
-    """Minimise (1 − β)·E[cost] + β·CVaR[cost], for β = `cvar_weight`.
+    r"""Solve a two-stage stochastic dispatch, in which some decisions are shared by all scenarios.
 
-    Commitment and the starts of blocks are the same in all scenarios, and so is each output that
-    `shared` names, such as `battery.power_kw` or `utility.import_kw`. A standby
-    generator is free once an outage has begun. The gap and the time limit
-    hold for each of the solves that this takes.
+    The first-stage decisions are made before the scenario is known. They are the commitment of
+    generators, the starts of block loads, and the outputs that `shared` names. A standby generator
+    may still start after an outage has begun. All other decisions adapt to the scenario. The
+    objective mixes the expected cost with the conditional value at risk (CVaR):
+
+    .. math:: (1 - \beta) \, \mathrm{E}[C] + \beta \, \mathrm{CVaR}_\alpha[C]
+
+    Parameters
+    ----------
+    case : Case
+        The case whose series the scenarios replace.
+    scenarios : Scenarios
+        The scenarios. All are solved in one problem, so reduce a large set first.
+    shared : iterable of str
+        Further outputs that are the same in all scenarios, such as `battery.power_kw` or
+        `utility.import_kw`. A kind of device or a pattern may replace the name of the device.
+    cvar_weight : float
+        The weight of the risk, :math:`\beta`, at least 0 and below 1.
+    cvar_level : float
+        The level :math:`\alpha`, at least 0 and below 1. At 0.95, the CVaR is the mean cost of the
+        worst 5 % of outcomes.
+    solver : {"auto", "ipopt", "gekko", "scip"}
+        The solver, as in `solve`.
+    gap : float
+        The relative optimality gap at which each solve stops, as a fraction.
+    time_limit : float or None
+        The time limit of each solve, in seconds. None means no limit. Besides the joint problem,
+        each scenario is solved alone, and so is the mean scenario.
+
+    Returns
+    -------
+    TwoStage
+        The shared decisions, the schedule of each scenario, and the value of information.
+
+    Raises
+    ------
+    InputError
+        If the scenarios or the outputs do not fit the case, or it asks for a margin of stability.
+    InfeasibleError
+        If it is proven that no choice of the shared decisions serves all scenarios.
+    NoSolutionError
+        If no solution was found, although one may exist.
+
+    Examples
+    --------
+    The shop will need either 10 or 20 kWh more than its PV gives. It must fix its purchase in
+    advance, so it buys 20 kWh. With a perfect forecast, it would buy 15 kWh on average.
+
+    >>> case = dcopf.Case(
+    ...     time=dcopf.Time(step_minutes=60, steps=1),
+    ...     devices=[
+    ...         dcopf.Grid(name="grid", max_import_kw=50, max_export_kw=0, buy_price=0.1),
+    ...         dcopf.PV(name="roof", available_kw=10),
+    ...         dcopf.Load(name="shop", demand_kw=25),
+    ...     ],
+    ... )
+    >>> scenarios = dcopf.Scenarios({"shop.demand_kw": [[20], [30]]})
+    >>> study = dcopf.solve_two_stage(case, scenarios, shared=["grid.import_kw"])
+    >>> round(study.expected_cost, 2), round(study.value_of_perfect_information, 2)
+    (2.0, 0.5)
     """
     problems = (case_problems(case) or scenario_problems(case, scenarios)) + option_problems(
         solver, gap, time_limit

@@ -26,8 +26,21 @@ class _Term(NamedTuple):
 class LinearExpression:
     """A weighted sum of quantities, at each step or added up over time.
 
-    It takes `+` and `-`, and `*` and `/` by a number or a series. Comparing it by `<=`, `>=` or
-    `==` gives a constraint for `Case.with_constraint`.
+    Make one with `quantity`. Expressions can be added and subtracted, and they can be multiplied
+    or divided by a number or a series. A comparison by `<=`, `>=` or `==` gives a constraint for
+    `Case.with_constraint`. An expression itself serves as a cost for `Case.with_objective`.
+
+    Raises
+    ------
+    InputError
+        If an operation is not linear, or mixes sums over different periods.
+
+    Examples
+    --------
+    >>> net_kw = dcopf.quantity("grid.import_kw") - 0.5 * dcopf.quantity("pv.power_kw")
+    >>> net_kw
+    <LinearExpression per step: 1·grid.import_kw + -0.5·pv.power_kw>
+    >>> limit = net_kw <= 20
     """
 
     _terms: tuple[_Term, ...]
@@ -42,10 +55,33 @@ class LinearExpression:
     def sum(
         self, per: SumPeriod = "horizon", *, by_hours: bool | None = None
     ) -> "LinearExpression":
-        """Add up the steps of each `day` or `month`, of the `horizon`, or of a `year`.
+        """Add up the expression over time.
 
-        Each step counts by its hours, so that kW add up to kWh. Amounts such as kg and kWh are
-        added as they are. `by_hours` overrides that for all terms.
+        Each step is weighted by its length in hours, so that powers in kW add up to kWh. Amounts,
+        such as quantities in kg or kWh, are added without a weight.
+
+        Parameters
+        ----------
+        per : {"horizon", "day", "month", "year"}
+            The period of each sum. Days and months are those of the calendar. A limit on a
+            `year` is scaled to the length of the horizon.
+        by_hours : bool, optional
+            Whether to weight the steps by their hours. If given, it applies to all terms.
+
+        Returns
+        -------
+        LinearExpression
+            An expression that has one value for each period.
+
+        Raises
+        ------
+        InputError
+            If the expression is already a sum over time, or the period is unknown.
+
+        Examples
+        --------
+        >>> dcopf.quantity("diesel.power_kw").sum("day")
+        <LinearExpression per day: 1·diesel.power_kw>
         """
         if self._per != "step" or per not in get_args(SumPeriod)[1:]:
             choices = listing(get_args(SumPeriod)[1:])
@@ -60,7 +96,31 @@ class LinearExpression:
         return LinearExpression(tuple(t._replace(by_hours=by_hours) for t in self._terms), per)
 
     def delayed(self, steps: int = 1) -> "LinearExpression":
-        """With each quantity taken from so many steps earlier."""
+        """Return the expression with each quantity taken from an earlier step.
+
+        A constraint on it begins at the first step for which all its terms lie in the horizon.
+
+        Parameters
+        ----------
+        steps : int
+            The delay in steps, at least 0.
+
+        Returns
+        -------
+        LinearExpression
+            The delayed expression.
+
+        Raises
+        ------
+        InputError
+            If the expression has already been added up over time or multiplied by a series.
+
+        Examples
+        --------
+        >>> power_kw = dcopf.quantity("diesel.power_kw")
+        >>> power_kw - power_kw.delayed()
+        <LinearExpression per step: 1·diesel.power_kw + -1·diesel.power_kw[t − 1]>
+        """
         if problems := whole_number_problems("delayed: steps", steps, 0):
             raise InputError(*problems)
         if self._per != "step" or not all(is_number(term.weight) for term in self._terms):
@@ -151,11 +211,36 @@ class Comparison:
 
 
 def quantity(path: str) -> LinearExpression:
-    """An output of a device, a voltage or a line's flow, as the start of a linear expression.
+    """Refer to a quantity of a schedule, for use in your own constraints and objectives.
 
-    Examples are `diesel.power_kw`, `network.buses.north.voltage_pu` and
-    `network.lines.1->2.flow_kw`. A kind of device or a pattern of names, as in `pv.power_kw` or
-    `house*.lost_kw`, gives the sum over all that match.
+    Parameters
+    ----------
+    path : str
+        One of these:
+
+        - an output of a device, such as `diesel.power_kw` or `battery.soc`;
+        - the same for a kind of device or a pattern of names, such as `pv.power_kw` or
+          `house*.lost_kw`, which gives the sum over all devices that match;
+        - the voltage of a bus, such as `network.buses.north.voltage_pu`;
+        - the `flow_kw`, `current_a` or `loss_kw` of a line, such as `network.lines.1->2.flow_kw`.
+
+    Returns
+    -------
+    LinearExpression
+        The value at each step, in the unit that ends its name. The names in the path are checked
+        only when the expression is used with a case.
+
+    Raises
+    ------
+    InputError
+        If `path` is not a text that contains a dot.
+
+    Examples
+    --------
+    >>> case = dcopf.load_case("six_bus_brest_summer")
+    >>> limited = case.with_constraint("peak", dcopf.quantity("utility.import_kw") <= 12)
+    >>> print(dcopf.solve(limited).details["utility"]["import_kw"].max().round(2))
+    12.0
     """
     if not isinstance(path, str) or "." not in path:
         raise InputError(f"quantity: write a path such as 'diesel.power_kw', not {path!r}")

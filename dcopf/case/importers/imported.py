@@ -7,9 +7,11 @@ from dcopf.case.case import Case
 
 @dataclass(frozen=True)
 class Imported:
+    """The result of `from_matpower` or `from_pandapower`: a case, and what the import changed."""
+
     case: Case
-    """One step of an hour. Its description repeats the two lists below."""
+    """The case, with one step of one hour. Its description repeats `dropped` and `assumed`."""
     dropped: tuple[str, ...]
-    """What the source holds and the case does not."""
+    """A message for each part of the source that the case does not hold."""
     assumed: tuple[str, ...]
-    """What the case needs and the source does not give."""
+    """A message for each value that the case needs and the source does not give."""

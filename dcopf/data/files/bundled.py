@@ -13,7 +13,18 @@ def bundled_paths() -> dict[str, Path]:
 
 
 def bundled_cases() -> dict[str, str]:
-    """The name of each bundled case, with a line that describes it."""
+    """List the example cases that are installed with dcopf.
+
+    Returns
+    -------
+    dict of str to str
+        A one-line description of each case, by the name that `load_case` accepts.
+
+    Examples
+    --------
+    >>> "six_bus_brest_summer" in dcopf.bundled_cases()
+    True
+    """
     return {
         name: leading_comment(read_text(path)).partition("\n")[0]
         for name, path in bundled_paths().items()

@@ -13,10 +13,41 @@ from dcopf.case.importers.matpower.tables import Tables
 
 
 def from_matpower(path: str | os.PathLike[str], *, keep_ac: bool = False) -> Imported:
-    """The DC grid of a MatACDC or PowerModelsACDC file, or else the AC grid run as direct current.
+    """Import a network from a MATPOWER, MatACDC or PowerModelsACDC file.
 
-    Resistances, loads and generators keep their per-unit values. A file's own conversions of ohms
-    and kW are applied. With `keep_ac`, an AC grid keeps its reactances and its reactive power.
+    If the file has a DC grid, only that grid is imported. Otherwise its AC grid becomes a DC
+    network, in which resistances, loads and generators keep their per-unit values. Conversions of
+    ohms and kW in the file are applied, but no code in the file is run.
+
+    Parameters
+    ----------
+    path : str or path
+        The `.m` file.
+    keep_ac : bool
+        Whether an AC grid becomes an AC feeder, with its reactances and its reactive power.
+
+    Returns
+    -------
+    Imported
+        A case of one hour, with lists of what was dropped and what was assumed. Read both lists.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read as such a case, or has a DC grid while `keep_ac` is true.
+
+    Examples
+    --------
+    >>> text = '''
+    ... mpc.baseMVA = 1;
+    ... mpc.bus = [1 3 0 0 0 0 1 1 0 0.4 1 1.1 0.9; 2 1 0.01 0 0 0 1 1 0 0.4 1 1.1 0.9];
+    ... mpc.gen = [1 0 0 1 -1 1 1 1 1 0];
+    ... mpc.branch = [1 2 0.5 0.1 0 0 0 0 0 0 1 -360 360];
+    ... '''
+    >>> dcopf.save_files(".", {"feeder.m": text})
+    >>> network = dcopf.from_matpower("feeder.m").case.network
+    >>> network.nominal_voltage_v, round(network.lines[0].r_ohm, 3)
+    (400.0, 0.08)
     """
     name, text = Path(path).name, source_text(Path(path))
     if is_json(text) or not sets_any(text, ("bus", *dc.BUS_FIELDS)):

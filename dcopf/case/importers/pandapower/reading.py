@@ -18,10 +18,35 @@ from dcopf.case.importers.pandapower.net import Net, rows_of
 
 
 def from_pandapower(net: Any, *, keep_ac: bool = False) -> Imported:
-    """From a net, or from the path of its JSON file.
+    """Import a network from pandapower.
 
-    Buses are named by their index. Converters, sources and external grids become grid connections.
-    With `keep_ac`, an AC net keeps its reactances and its reactive power.
+    If the net has a DC line in service, only its DC part is imported. Otherwise its AC part
+    becomes a DC network. Buses are named by their index. Converters, DC sources and external grids
+    become grid connections.
+
+    Parameters
+    ----------
+    net : pandapowerNet, str or path
+        The net, or the path of its JSON file. Reading a file does not need pandapower.
+    keep_ac : bool
+        Whether an AC net becomes an AC feeder, with its reactances and its reactive power.
+
+    Returns
+    -------
+    Imported
+        A case of one hour, with lists of what was dropped and what was assumed. Read both lists.
+
+    Raises
+    ------
+    InputError
+        If the net cannot be read, or has a DC part while `keep_ac` is true.
+
+    Examples
+    --------
+    >>> import pandapower.networks  # doctest: +SKIP
+    >>> imported = dcopf.from_pandapower(pandapower.networks.case33bw())  # doctest: +SKIP
+    >>> len(imported.case.network.bus_names)  # doctest: +SKIP
+    33
     """
     if isinstance(net, str | os.PathLike):
         name, net = Path(net).name, read_net(Path(net))
