@@ -9,13 +9,35 @@ sys.path.insert(0, str(Path(__file__).parent / "extensions"))
 
 project = "dcopf"
 release = dcopf.__version__
-extensions = ["myst_parser", "mathml", "file_titles", "navigation"]
+extensions = ["myst_parser", "mathml", "file_titles", "navigation", "links", "api", "gallery"]
 exclude_patterns = ["extensions"]
 default_role = "literal"
 highlight_language = "none"
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
+
+autodoc_typehints = "none"
+napoleon_google_docstring = False
+napoleon_use_param = False
+napoleon_use_rtype = False
+# Users build these classes. The signature of a result's class would only repeat its fields.
+api_constructors = ["dcopf.Case", "dcopf.Scenarios", "dcopf.TimeOfUse"]
+
+sphinx_gallery_conf = {
+    "gallery_dirs": "gallery",
+    "filename_pattern": r"\.py$",
+    "within_subsection_order": "FileNameSortKey",
+    "download_all_examples": False,
+    "notebook_extensions": set(),
+    "write_computation_times": False,
+    "min_reported_time": 3600,
+    "remove_config_comments": True,
+    "show_signature": False,
+    "capture_repr": ("_repr_html_",),
+    "reset_modules": ("matplotlib",),
+    "thumbnail_size": (600, 340),
+}
 
 html_theme = "furo"
 html_title = f"dcopf {release}"

@@ -8,7 +8,7 @@ import re
 
 from sphinx.application import Sphinx
 
-_ENTRY = re.compile(r"^(?:[-|]|\d+\.) \[([^\]]+)\]\((\w[\w/-]*)\.md\)", re.MULTILINE)
+_ENTRY = re.compile(r"^(?:[-|]|\d+\.) \[([^\]]+)\]\((\w[\w/-]*)\.(?:md|rst)\)", re.MULTILINE)
 
 
 def _add_toctrees(app: Sphinx, page: str, source: list[str]) -> None:
