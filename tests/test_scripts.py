@@ -28,7 +28,7 @@ def test_a_study_writes_its_files(name, tmp_path, monkeypatch):
 
 
 def test_one_day_of_the_paper():
-    """The other three take a minute more, and are left to the script."""
+    """The other three take minutes more, and are left to the script."""
     runs = tables.solve_all(("brest_summer",))
     cells = tables.shifting_tables(runs)
     assert (len(runs), len(cells), set(cells["table"])) == (20, 18, {3, 4})
@@ -56,9 +56,11 @@ def test_annual_energy_without_heat_is_the_irradiation_times_the_rating():
     assert tables.annual_energy_kwh(array, months, "brest") == pytest.approx(15 * 4 * 365)
 
 
-def test_cold_never_makes_the_day_cheaper():
+def test_the_cold_of_table_2_costs_0_43_percent():
+    """The figure came with the stand-in data. A solve may lie 0.01 % above its optimum."""
     total_pu = tables.temperature_table()["total_pu"]
-    assert total_pu["brest"] >= total_pu["dammam"] == 1
+    assert total_pu["dammam"] == 1
+    assert total_pu["brest"] == pytest.approx(1.0043, abs=1.5e-4)
 
 
 @pytest.mark.parametrize(
