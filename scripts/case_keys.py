@@ -27,7 +27,7 @@ class with the same keys, and its heading gives both names.
 - The default "none" means that the key may be left out, unless its meaning says otherwise.
 - Amounts of money are in the currency of the case.
 - A share or an efficiency is a fraction, so 0.2 is 20 %.
-- Sources are cited in full on the pages about [the model](model.md) and [the studies](papers.md)."""
+- The full citations are on the pages about [the model](model.md) and [the studies](papers.md)."""
 _SHARED_TITLE = "Keys of every device"
 _SHARED_TEXT = """\
 Every device takes these keys, in addition to those in its own section. In the names of the two
