@@ -155,9 +155,10 @@ def depletion_cost_per_kwh_hour(
     Parameters
     ----------
     base_cost_per_kwh : float
-        The base cost of the battery's energy, :math:`c_B`, per kWh.
+        The base cost of operating the battery, :math:`c_B`, per kWh.
     soc_factor : float
-        The factor, :math:`k`, that weights the state of charge in the cost.
+        A factor without a unit, :math:`k`, that follows from the manufacturer's data for the
+        lowest state of charge. The paper uses 0.15.
     soc_min : float
         The lowest allowed state of charge, as a fraction.
 

@@ -96,7 +96,7 @@ def emissions_front(
     Raises
     ------
     InputError
-        If an argument is not valid.
+        If no device has an emission factor, or an argument is not valid.
     InfeasibleError
         If it is proven that no schedule exists.
     NoSolutionError

@@ -89,7 +89,8 @@ def solve_rolling(
     InputError
         If an argument is not valid, or the checkpoint was made for other inputs.
     InfeasibleError, NoSolutionError
-        If a window has no schedule, or none was found for it.
+        If a window has no schedule after the steps before it, or none was found for it. A longer
+        window may have one.
 
     Warns
     -----
