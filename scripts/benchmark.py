@@ -1,6 +1,6 @@
-"""Check the speeds that dcopf promises, from a race of its solvers to long runs.
+"""Measure the speed of dcopf, from a comparison of its solvers to long runs.
 
-Run it on an otherwise idle machine. It exits with 1 if a target is missed.
+Run it on an otherwise idle machine. It exits with 1 if a figure is worse than its limit.
 """
 
 import argparse

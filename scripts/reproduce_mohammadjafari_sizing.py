@@ -65,7 +65,7 @@ def study(arguments: argparse.Namespace) -> output.Files:
         rows[soc] = size_mwh, PAPER_MWH.get(soc), cost, curve.min(), plan.gap
         ax.plot(sizes_mwh, curve, ".-", color=colour, label=f"starting at {soc:.0%}")
         ax.plot(size_mwh, cost, "*", color=colour, markersize=13, markeredgecolor="black")
-    ax.set(xlabel="Battery size (MWh)", ylabel="Cost a day ($)")
+    ax.set(xlabel="Battery size (MWh)", ylabel="Cost a day (USD)")
     ax.set_title("Ordinary dispatch at each size; a star marks the plan", fontsize=10)
     ax.legend(frameon=False)
     columns = ["size_mwh", "paper_mwh", "cost_per_day", "least_on_the_curve", "gap"]

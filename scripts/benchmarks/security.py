@@ -62,7 +62,7 @@ def measured(*, is_rated: bool) -> tuple[int, float, float, float, float]:
 
 def verdicts() -> Iterator[tuple[bool, str]]:
     """With tight ratings, eight lines cannot be lost without shedding load. That analysis then
-    solves some 700 optimal power flows, and its time is shown but not judged.
+    solves hundreds of optimal power flows, and its time is shown but not judged.
     """
     for is_rated in (False, True):
         work, limits = (

@@ -15,7 +15,7 @@ from zia.tables import DAYS, day
 
 _COLOURS = {"brest": plots.PALETTE[0], "dammam": plots.PALETTE[3]}
 _TEMPERATURE = "Temperature (°C)"
-_WEAR = "Wear cost ($/kWh)"
+_WEAR = "Wear cost (USD/kWh)"
 
 
 def figures(base: Mapping[str, dcopf.Result], pv: pd.DataFrame) -> Iterator[tuple[str, Figure]]:
@@ -70,8 +70,8 @@ def _tariffs() -> Figure:
         utility = day(f"brest_{season}").device("utility")
         assert isinstance(utility, dcopf.Grid) and utility.sell_share
         buy = day(f"brest_{season}").time.values(utility.buy_price)
-        _hourly(ax, buy, "Price ($/kWh)", "buying", plots.PALETTE[0], "-")
-        _hourly(ax, utility.sell_share * buy, "Price ($/kWh)", "selling", plots.PALETTE[1], "--")
+        _hourly(ax, buy, "Price (USD/kWh)", "buying", plots.PALETTE[0], "-")
+        _hourly(ax, utility.sell_share * buy, "Price (USD/kWh)", "selling", plots.PALETTE[1], "--")
         ax.set(title=season.title(), ylim=(0, 0.15))
     _legend(figure, panels[0])
     return figure
@@ -102,7 +102,7 @@ def _profiles(base: Mapping[str, dcopf.Result]) -> Figure:
 
 def _pv(table: pd.DataFrame) -> Figure:
     figure, panels = _panels(1, 2, 7, 3.2)
-    quantities = {"energy_mwh": "First-year energy (MWh)", "lcoe_per_kwh": "LCOE ($/kWh)"}
+    quantities = {"energy_mwh": "First-year energy (MWh)", "lcoe_per_kwh": "LCOE (USD/kWh)"}
     for ax, (column, y_label) in zip(panels, quantities.items(), strict=True):
         for offset, prefix, label, colour in (
             (-0.2, "", "dcopf", 0),
