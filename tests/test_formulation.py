@@ -49,17 +49,19 @@ def without_owner(name):
 
 @cache
 def source():
-    paths = (ROOT / "dcopf").rglob("*.py")
     # Importers have a `rows` of their own, and add no constraints.
-    return {
-        p: ast.parse(p.read_text(encoding="utf-8")) for p in paths if "importers" not in p.parts
-    }
+    paths = (path for path in (ROOT / "dcopf").rglob("*.py") if "importers" not in path.parts)
+    return {path: path.read_text(encoding="utf-8") for path in paths}
 
 
 @cache
 def source_strings():
-    nodes = (node for tree in source().values() for node in ast.walk(tree))
-    return {n.value for n in nodes if isinstance(n, ast.Constant) and isinstance(n.value, str)}
+    return {word for text in source().values() for word in re.findall(r'["}](\w+)"', text)}
+
+
+def modules_that_call(functions):
+    call = re.compile(rf"\b({'|'.join(functions)})\(")
+    return {path: ast.parse(text) for path, text in source().items() if call.search(text)}
 
 
 def name_arguments(node, functions, passed_on=None):
@@ -90,7 +92,7 @@ def spellings(argument, path):
 def constraints_in_source():
     return {
         without_owner(name)
-        for path, tree in source().items()
+        for path, tree in modules_that_call(ADDERS).items()
         for argument in name_arguments(tree, ADDERS)
         for name in spellings(argument, path)
     }
@@ -115,7 +117,7 @@ def test_the_names_that_the_source_holds_in_variables_are_current():
 def test_the_costs_on_the_pages_are_those_of_the_source():
     paid = {
         argument.value
-        for tree in source().values()
+        for tree in modules_that_call(PAYERS).values()
         for argument in name_arguments(tree, PAYERS)
         if isinstance(argument, ast.Constant)
     }
