@@ -118,9 +118,9 @@ from .network.circuit import admittance_matrix as admittance_matrix
 from .network.description import Network as Network
 from .network.elements import Bus as Bus
 from .network.elements import Line as Line
-from .report.pages import save_outcomes as save_outcomes
-from .report.pages import save_plan as save_plan
-from .report.pages import save_report as save_report
+from .report.saving import save_outcomes as save_outcomes
+from .report.saving import save_plan as save_plan
+from .report.saving import save_report as save_report
 from .studies.sweep import sweep as sweep
 
 __version__: str

@@ -42,6 +42,8 @@ class Output:
         typer.echo(result.summary())
         if self.out:
             typer.echo(f"\nResults are in {self.out}")
+            if self.report:
+                typer.echo(f"Open {self.out / 'report.html'} in a browser to read the report")
 
 
 @dataclass(frozen=True)

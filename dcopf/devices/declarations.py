@@ -177,6 +177,8 @@ class GridConnection(NamedTuple):
     connected: Floats
     buy_price: object
     """A series."""
+    prices: Callable[["Site"], tuple[Floats, Floats]]
+    """Gives the buying and the selling price at each step."""
     islanding_path: str
     """The path of the series that is 1 while it is islanded."""
     has_ramp_limit: bool

@@ -11,8 +11,8 @@ from dcopf.plots.network import losses, neutral_voltages, nodal_prices, voltages
 from dcopf.plots.planning import plan_cash_flow, plan_costs, plan_days, plan_sizes
 from dcopf.plots.schedule import dispatch, load_shifting, state_of_charge
 from dcopf.plots.stability import eigenvalues, participation, stability_margin
-from dcopf.plots.style import PALETTE
 from dcopf.plots.uncertainty import cost_distribution, fan
+from dcopf.views.colours import PALETTE
 
 __all__ = [
     "PALETTE",

@@ -1,5 +1,6 @@
 """Let each plot be called with a result alone, or with a case before it."""
 
+import inspect
 from collections.abc import Callable
 from functools import wraps
 from typing import Any, Concatenate, ParamSpec, Protocol, overload
@@ -12,7 +13,21 @@ from dcopf.base.errors import InputError
 from dcopf.case.case import Case
 
 _Options = ParamSpec("_Options")
-_RESULT_NAMES = ("result", "state", "outcomes", "plan", "front")
+_RESULT_NAMES = ("result", "state", "outcomes", "plan", "front", "analysis")
+_SHARED = """\
+Parameters
+----------
+case : Case, optional
+    It may be left out, unless the result does not hold its case.
+{name} : {classes}
+    What to draw.
+ax : matplotlib.axes.Axes, optional
+    Where to draw it. Without it, a new figure is made.{options}
+
+Returns
+-------
+matplotlib.axes.Axes
+    The axes that were drawn on."""
 
 
 class Plot(Protocol[_Options]):
@@ -47,9 +62,20 @@ def plot_of(
                 raise InputError(f"this result holds no case: call {draw.__name__}(case, result)")
             return draw(case, result, *rest, **options)
 
+        plot.__doc__ = _completed(draw, kinds)
         return plot
 
     return decorate
+
+
+def _completed(draw: Callable[..., Axes], kinds: tuple[type[BaseResult], ...]) -> str:
+    """Its docstring, with the parameters and the value that all plots share."""
+    about, _, examples = (inspect.getdoc(draw) or "").partition("\n\nExamples\n")
+    summary, _, options = about.partition("\n\nParameters\n----------")
+    _, name, *_ = inspect.signature(draw).parameters
+    classes = " or ".join(kind.__name__ for kind in kinds)
+    shared = _SHARED.format(name=name, classes=classes, options=options)
+    return f"{summary}\n\n{shared}\n\nExamples\n{examples}"
 
 
 def _part(given: object, kinds: tuple[type[BaseResult], ...], plot: str) -> BaseResult:

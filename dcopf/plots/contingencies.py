@@ -14,13 +14,9 @@ from dcopf.case.case import Case
 from dcopf.plots import style
 from dcopf.plots.arguments import plot_of
 from dcopf.plots.timeline import Timeline
+from dcopf.views.studies import CONTINGENCY_QUANTITIES, insecure_spans, worst_by_period
 
 _MOST_ROWS = 16
-_QUANTITIES = {
-    "lost_kw": ("Load lost at once", "kW", "no load is lost"),
-    "shortfall_kw": ("Firm demand unserved", "kW", "secure"),
-    "ride_through_hours": ("Ride-through", "h", "no store runs down"),
-}
 _HARMLESS = "0.95"
 
 
@@ -28,18 +24,26 @@ _HARMLESS = "0.95"
 def contingencies(
     case: Case, analysis: ContingencyAnalysis, ax: Axes | None = None, quantity: str = "lost_kw"
 ) -> Axes:
-    """The worst contingencies against time. `quantity` may also be `shortfall_kw` or
-    `ride_through_hours`. A black line runs under the steps that are not secure.
+    """Draw the worst contingencies against time, as a heat map.
+
+    A black line runs under the steps that are not secure.
+
+    Parameters
+    ----------
+    quantity : str
+        What the colours show: `lost_kw`, `shortfall_kw` or `ride_through_hours`.
+
+    Examples
+    --------
+    >>> result = dcopf.solve(dcopf.load_case("data_centre_ring"))  # doctest: +SKIP
+    >>> ax = dcopf.plots.contingencies(dcopf.analyse_contingencies(result))  # doctest: +SKIP
     """
-    if quantity not in _QUANTITIES:
-        raise InputError(unknown("quantity", quantity, _QUANTITIES))
-    (title, unit, harmless), is_time = _QUANTITIES[quantity], quantity == "ride_through_hours"
-    names = list(analysis.table.index[:_MOST_ROWS])
+    if quantity not in CONTINGENCY_QUANTITIES:
+        raise InputError(unknown("quantity", quantity, CONTINGENCY_QUANTITIES))
+    title, unit, harmless = CONTINGENCY_QUANTITIES[quantity]
+    names, is_time = list(analysis.table.index[:_MOST_ROWS]), quantity == "ride_through_hours"
     timeline = Timeline(case, ax := style.axes(ax))
-    values = np.array(
-        [timeline.extremes(getattr(analysis, quantity)[[n]].to_numpy())[not is_time] for n in names]
-    )
-    shown = np.ma.masked_where(~(np.isfinite(values) & (values > 0)), values)
+    shown = np.ma.masked_invalid(worst_by_period(analysis, quantity, names, timeline))
     least, most = (shown.min(), shown.max()) if shown.count() else (1, 1)
     norm = LogNorm(least / 1.1, most * 1.1) if is_time else Normalize(0, most)
     ax.set_facecolor(_HARMLESS)
@@ -48,7 +52,7 @@ def contingencies(
     mesh = ax.pcolormesh(
         timeline.edges, np.arange(len(names) + 1) - 0.5, shown, norm=norm, cmap=colours
     )
-    mesh.set_rasterized(values.size > 2000)
+    mesh.set_rasterized(shown.size > 2000)
     if shown.count():
         bar = ax.figure.colorbar(mesh, ax=ax, pad=0.015)
         bar.set_label(timeline.label(title, unit, "least" if is_time else "most"))
@@ -76,9 +80,7 @@ def _mark_insecure(
 ) -> list[Artist]:
     marks: list[Artist] = []
     for row, name in enumerate(names):
-        is_insecure = timeline.extremes((analysis.shortfall_kw[[name]] != 0).to_numpy(float))[1] > 0
-        spans = timeline.edges[np.flatnonzero(np.diff(is_insecure, prepend=False, append=False))]
-        if len(spans):
-            rows = np.full(len(spans) // 2, row + 0.3)
-            marks.append(timeline.ax.hlines(rows, spans[::2], spans[1::2], color="black"))
+        if len(spans := timeline.edges[insecure_spans(analysis, name, timeline)]):
+            rows = np.full(len(spans), row + 0.3)
+            marks.append(timeline.ax.hlines(rows, spans[:, 0], spans[:, 1], color="black"))
     return marks

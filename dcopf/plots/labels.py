@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from dcopf.base.arrays import Floats
 from dcopf.network.circuit import Circuit
 
+BACKING = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1}
 _FONT_POINTS = 8
 _LETTER, _ROW = 0.6 * _FONT_POINTS, 1.25 * _FONT_POINTS
 _BEYOND_AXES = 8  # points; further out are the title and the colour bars
@@ -47,8 +48,7 @@ def annotate(
         offset = (lift * right, lift * up)
         note = ax.annotate(text, tuple(places[bus]), offset, textcoords="offset points")
         note.set(ha=("center", "left", "right")[right], va=("center", "bottom", "top")[up])
-        backing = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1}
-        note.set(fontsize=_FONT_POINTS, parse_math=False, bbox=backing, zorder=4)
+        note.set(fontsize=_FONT_POINTS, parse_math=False, bbox=BACKING, zorder=4)
 
 
 def _in_points(ax: Axes, places: Floats) -> Floats:

@@ -11,40 +11,37 @@ from matplotlib.lines import Line2D
 
 from dcopf.analyses.power_flow.result import PowerFlow
 from dcopf.analyses.results.result import Result
-from dcopf.base.arrays import Mask
 from dcopf.base.errors import InputError
 from dcopf.case.case import Case, circuit_of
-from dcopf.network.bipolar.circuit import NEGATIVE, BipolarCircuit
-from dcopf.network.circuit import Circuit
+from dcopf.network.bipolar.circuit import BipolarCircuit
 from dcopf.plots import style
 from dcopf.plots.arguments import plot_of
 from dcopf.plots.timeline import Entries, Timeline
+from dcopf.views import network
 
-_MOST_LIMITS = 4
 _MOST_NAMED_BUSES = 40
-_POSITIVE, _NEGATIVE = "positive pole", "negative pole"
-_LOOKS = {_POSITIVE: (style.VERMILION, "^"), _NEGATIVE: (style.BLUE, "v")}
-_USUAL_LOOK = style.GREEN, "o"
-_CONDUCTORS = {
-    "positive": "positive conductors",
-    "negative": "negative conductors",
-    "neutral": "neutrals",
-    "earth": "earth resistors",
-}
-_CONDUCTOR_COLOURS = {"positive conductors": style.VERMILION, "negative conductors": style.BLUE}
+_MARKERS = {network.POSITIVE_POLE: "^", network.NEGATIVE_POLE: "v"}
 
 
 @plot_of(Result, PowerFlow)
 def voltages(
     case: Case, state: Result | PowerFlow, ax: Axes | None = None, *, zoom: bool = True
 ) -> Axes:
-    """Bus voltages and their limits. With `zoom`, a far limit is only in the legend."""
-    ax, circuit = style.axes(ax), circuit_of(case)
-    is_dc = ~circuit.is_ac | circuit.is_ac.all()
-    entries, shade = _of_buses(case, ax, _by_pole(circuit, state.voltage_pu, is_dc))
+    """Draw the bus voltages in pu, with their limits.
+
+    Parameters
+    ----------
+    zoom : bool
+        If true, a limit that lies far from the voltages is named only in the legend.
+
+    Examples
+    --------
+    >>> result = dcopf.solve(dcopf.load_case("six_bus_outage"))
+    >>> ax = dcopf.plots.voltages(result)
+    """
+    tables, limits = network.bus_voltages_pu(case, state)
+    entries, shade = _of_buses(case, ax := style.axes(ax), tables)
     if case.network:
-        limits = np.unique([circuit.bus_min_pu[is_dc], circuit.bus_max_pu[is_dc]])
-        limits = limits if len(limits) <= _MOST_LIMITS else limits[[0, -1]]
         label = "limits " + ", ".join(f"{limit:g}" for limit in limits)
         entries.append((_limits(ax, limits, zoom), label))
     return style.finish(ax, "Voltage (pu)", entries + shade)
@@ -52,7 +49,13 @@ def voltages(
 
 @plot_of(Result, PowerFlow)
 def neutral_voltages(case: Case, state: Result | PowerFlow, ax: Axes | None = None) -> Axes:
-    """The voltage of each bipolar bus's neutral against earth, and any limit on it."""
+    """Draw the voltage of each bipolar bus's neutral against earth in V, with any limit on it.
+
+    Examples
+    --------
+    >>> result = dcopf.solve(dcopf.load_case("six_bus_bipolar"))
+    >>> ax = dcopf.plots.neutral_voltages(result)
+    """
     if not isinstance(circuit := circuit_of(case), BipolarCircuit):
         raise InputError("only a bipolar network has a neutral")
     neutral_v = circuit.neutral_voltage_v(state.current_a.to_numpy(np.float64))
@@ -71,24 +74,6 @@ def _limits(ax: Axes, limits: Iterable[float], zoom: bool) -> Line2D:
     return Line2D([], [], color="black", linestyle=":", linewidth=1)
 
 
-def _by_pole(circuit: Circuit, table: pd.DataFrame, is_shown: Mask) -> dict[str, pd.DataFrame]:
-    """Tables with a column for each bus. Only a bipolar network has more than one."""
-    if not isinstance(circuit, BipolarCircuit):
-        return {"buses": table.loc[:, is_shown]}
-    first, others = circuit.positive_ports, circuit.first_ports[~circuit.is_bipolar]
-    groups = {
-        _POSITIVE: first,
-        _NEGATIVE: first + NEGATIVE,
-        "not bipolar": others[is_shown[others]],
-    }
-    names = np.array(circuit.plain.buses)[circuit.bus_of]
-    return {
-        label: table.iloc[:, ports].set_axis(names[ports], axis=1)
-        for label, ports in groups.items()
-        if len(ports)
-    }
-
-
 def _of_buses(case: Case, ax: Axes, tables: Mapping[str, pd.DataFrame]) -> tuple[Entries, Entries]:
     """Over time, or from bus to bus if there is one step. The second entries are for islanding."""
     if case.time.steps == 1 and case.network:
@@ -104,10 +89,10 @@ def _of_buses(case: Case, ax: Axes, tables: Mapping[str, pd.DataFrame]) -> tuple
 
 def _range(timeline: Timeline, label: str, table: pd.DataFrame) -> tuple[Artist, str]:
     """One pole is hatched, since the two colours would mix to the grey of islanding."""
-    colour, _ = _LOOKS.get(label, _USUAL_LOOK)
+    colour = network.pole_colour(label)
     low, high = timeline.extremes(table.to_numpy(np.float64))
     band = timeline.band(low, high, color=colour, alpha=0.25)
-    if label == _NEGATIVE:
+    if label == network.NEGATIVE_POLE:
         band.set(fill=False, hatch="////", alpha=0.6)
     for edge in (low, high):
         timeline.ax.stairs(edge, timeline.edges, baseline=None, color=colour, linewidth=1)
@@ -118,7 +103,7 @@ def _range(timeline: Timeline, label: str, table: pd.DataFrame) -> tuple[Artist,
 def _along_buses(ax: Axes, buses: Sequence[str], tables: Mapping[str, pd.DataFrame]) -> Entries:
     entries, index, is_few = Entries(), pd.Index(buses), len(buses) <= _MOST_NAMED_BUSES
     for label, table in tables.items():
-        colour, marker = _LOOKS.get(label, _USUAL_LOOK)
+        colour, marker = network.pole_colour(label), _MARKERS.get(label, "o")
         (dots,) = ax.plot(index.get_indexer(table.columns), table.to_numpy()[0], marker)
         dots.set(color=colour, markersize=6 if is_few else 3)
         entries.append((dots, label))
@@ -132,59 +117,36 @@ def _along_buses(ax: Axes, buses: Sequence[str], tables: Mapping[str, pd.DataFra
 
 @plot_of(Result, PowerFlow)
 def losses(case: Case, state: Result | PowerFlow, ax: Axes | None = None) -> Axes:
-    """Stacked losses of lines and converters. Of many, only the lossiest are named.
+    """Draw the losses of lines and converters in kW, stacked.
 
-    Bipolar lines are summed by their kind of conductor.
+    Of many lines, only the lossiest are named. Bipolar lines are summed by their kind of conductor.
+
+    Examples
+    --------
+    >>> result = dcopf.solve(dcopf.load_case("six_bus_outage"))
+    >>> ax = dcopf.plots.losses(result)
     """
-    timeline = Timeline(case, ax := style.axes(ax))
-    of_converters = _converter_losses_kw(case, state).add_suffix(" ")  # a line may have its name
-    table = _line_losses_kw(circuit_of(case), state.loss_kw).join(of_converters)
-    if len(table.columns) > style.MOST_SERIES:
-        named = table.sum().nlargest(style.MOST_SERIES - 1).index
-        rest = table.drop(columns=named)
-        table = table[named].assign(**{f"{len(rest.columns)} others": rest.sum(axis=1)})
-    entries: Entries = []
+    timeline, entries = Timeline(case, ax := style.axes(ax)), Entries()
     top = np.zeros(len(timeline.edges) - 1)
-    own = {name: _CONDUCTOR_COLOURS[name] for name in table.columns if name in _CONDUCTOR_COLOURS}
-    spare = (colour for colour in style.PALETTE if colour not in own.values())
-    for name, loss_kw in table.items():
-        colour = own.get(str(name)) or next(spare)
-        band = timeline.band(top, top := top + timeline.means(loss_kw.to_numpy()), color=colour)
-        entries.append((band, style.short(str(name).rstrip().replace("->", "→"))))
+    for label, colour, loss_kw in network.loss_layers(case, state):
+        band = timeline.band(top, top := top + timeline.means(loss_kw), color=colour)
+        entries.append((band, style.short(label)))
     ax.set_ylim(bottom=0)
     return style.finish(ax, timeline.label("Losses", "kW"), entries + timeline.shade_islanding())
 
 
-def _line_losses_kw(circuit: Circuit, loss_kw: pd.DataFrame) -> pd.DataFrame:
-    if not isinstance(circuit, BipolarCircuit):
-        return loss_kw
-    whole = set(circuit.plain.line_names)
-    kinds = [
-        name if name in whole else _CONDUCTORS[name.rpartition(".")[2]] for name in loss_kw.columns
-    ]
-    by_kind = loss_kw.T.groupby(np.array(kinds), sort=False).sum().T
-    return by_kind.loc[:, by_kind.any()]
-
-
-def _converter_losses_kw(case: Case, state: Result | PowerFlow) -> pd.DataFrame:
-    columns = {}
-    for device in case.devices:
-        if device.role == "link":
-            columns[device.name] = -state.power_kw[device.name]
-        elif device.losses and isinstance(state, Result):
-            columns[device.name] = state.details[device.name]["converter_loss_kw"]
-    return pd.DataFrame(columns, state.loss_kw.index)
-
-
 @plot_of(Result)
 def nodal_prices(case: Case, result: Result, ax: Axes | None = None) -> Axes:
-    """The cost of one more kWh at each bus. Prices far apart get a logarithmic scale."""
-    prices = result.price_per_kwh
-    tables = _by_pole(circuit_of(case), prices, np.ones(len(prices.columns), dtype=np.bool_))
-    entries, shade = _of_buses(case, ax := style.axes(ax), tables)
-    style.finish(ax, "Nodal price (per kWh)", entries + shade)
-    values = prices.to_numpy()
-    if values.min() > 1e-3 * np.median(values) > 0 and values.max() > 8 * np.median(values):
+    """Draw the cost of one more kWh at each bus. Prices far apart get a logarithmic scale.
+
+    Examples
+    --------
+    >>> result = dcopf.solve(dcopf.load_case("six_bus_outage"))
+    >>> ax = dcopf.plots.nodal_prices(result)
+    """
+    entries, shade = _of_buses(case, ax := style.axes(ax), network.bus_prices(case, result))
+    style.finish(ax, f"Nodal price ({style.money_unit(case.currency, 'per kWh')})", entries + shade)
+    if network.are_far_apart(result.price_per_kwh.to_numpy()):
         ax.set_yscale("log", subs=[2, 5])
         ax.yaxis.set_major_formatter("{x:g}")
         ax.yaxis.set_minor_formatter("{x:g}")

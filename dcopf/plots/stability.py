@@ -11,25 +11,33 @@ from dcopf.data.schema.fields import whole_number_problems
 from dcopf.plots import style
 from dcopf.plots.arguments import plot_of
 from dcopf.plots.timeline import Entries, Timeline
+from dcopf.views.colours import INDIGO, RED
+from dcopf.views.studies import upper_modes
 
 _MOST_BUSES = 12
 _MOST_POINTS = 3000
-_FAR = 8  # times the decay of the slowest modes
 
 
 @plot_of(Stability)
 def stability_margin(case: Case, result: Stability, ax: Axes | None = None) -> Axes:
-    """The decay of each step's critical mode, against the margin that is asked for."""
+    """Draw the decay of each step's critical mode per second, against the margin asked for.
+
+    Examples
+    --------
+    >>> result = dcopf.solve(dcopf.load_case("data_centre_ring"))  # doctest: +SKIP
+    >>> study = dcopf.stability(result)  # doctest: +SKIP
+    >>> ax = dcopf.plots.stability_margin(study)  # doctest: +SKIP
+    """
     timeline = Timeline(case, ax := style.axes(ax))
     least, wanted = (
         timeline.extremes(result.margin[["decay_per_s"]].to_numpy())[0],
         result.min_decay_per_s,
     )
-    curve = ax.stairs(least, timeline.edges, baseline=None, color=style.BLUE, linewidth=1.4)
+    curve = ax.stairs(least, timeline.edges, baseline=None, color=INDIGO, linewidth=1.4)
     entries: Entries = [(curve, "critical mode")]
     if not result.keeps_margin:
         lacking = np.where(least < wanted - TOLERANCE_PER_S, least, wanted)
-        band = timeline.band(lacking, np.full(len(least), wanted), color=style.VERMILION, alpha=0.3)
+        band = timeline.band(lacking, np.full(len(least), wanted), color=RED, alpha=0.3)
         entries.append((band, "below the margin" if wanted else "unstable"))
     entries.append((ax.axhline(0, color="black", linewidth=0.8), "limit of stability"))
     if wanted:
@@ -43,13 +51,23 @@ def stability_margin(case: Case, result: Stability, ax: Axes | None = None) -> A
 def eigenvalues(
     case: Case, result: Stability, ax: Axes | None = None, *, step: int | None = None
 ) -> Axes:
-    """The upper half of the complex plane. Modes far to the left of the rest are left out."""
-    ax, step, table = style.axes(ax), _chosen(result, step), result.eigenvalues
-    table = table[table["imaginary_per_s"] >= 0]
-    real, hertz = table["real_per_s"].to_numpy(), table["imaginary_per_s"].to_numpy() / (2 * np.pi)
-    is_own = (table["step"] == result.margin.index[step]).to_numpy()
-    slow = np.nanmax([*result.decay_per_s.abs(), result.min_decay_per_s, 1])
-    is_shown = real >= -_FAR * max(slow, np.median(-real) if len(real) else 0)
+    """Draw the eigenvalues of the upper half-plane. Those far to the left are left out.
+
+    Parameters
+    ----------
+    step : int, optional
+        The position of the step. By default it is the one with the least decay.
+
+    Examples
+    --------
+    >>> result = dcopf.solve(dcopf.load_case("data_centre_ring"))  # doctest: +SKIP
+    >>> study = dcopf.stability(result)  # doctest: +SKIP
+    >>> ax = dcopf.plots.eigenvalues(study)  # doctest: +SKIP
+    """
+    ax, step = style.axes(ax), _chosen(result, step)
+    modes = upper_modes(result, step)
+    real, hertz = modes["real_per_s"].to_numpy(), modes["frequency_hz"].to_numpy()
+    is_own, is_shown = modes["is_of_step"].to_numpy(), ~modes["is_far"].to_numpy()
     entries: Entries = []
     if len(others := np.flatnonzero(is_shown & ~is_own)):
         dots = ax.scatter(real[others], hertz[others], s=8, color="0.7", linewidths=0)
@@ -58,8 +76,8 @@ def eigenvalues(
     is_slow = real > TOLERANCE_PER_S - result.min_decay_per_s
     failing = "below the margin" if result.min_decay_per_s else "unstable"
     for chosen, colour, label in (
-        (is_own & is_shown & ~is_slow, style.BLUE, f"step {step}"),
-        (is_own & is_slow, style.VERMILION, f"step {step}, {failing}"),
+        (is_own & is_shown & ~is_slow, INDIGO, f"step {step}"),
+        (is_own & is_slow, RED, f"step {step}, {failing}"),
     ):
         if chosen.any():
             entries.append(
@@ -72,7 +90,7 @@ def eigenvalues(
     top = 1.08 * hertz[is_shown].max(initial=0) or 1
     ax.set_ylim(-0.04 * top, top)
     hidden = int((is_own & ~is_shown).sum())
-    ax.set_xlabel("Real part (per s)" + f"; {hidden} more far to the left" * (hidden > 0))
+    ax.set_xlabel("Real part (per s)" + (f"; {hidden} more far to the left" if hidden else ""))
     return style.finish(ax, "Frequency (Hz)", entries)
 
 
@@ -80,17 +98,31 @@ def eigenvalues(
 def participation(
     case: Case, result: Stability, ax: Axes | None = None, *, step: int | None = None
 ) -> Axes:
-    """The buses with the largest shares in the critical mode."""
+    """Draw the buses with the largest shares in the critical mode.
+
+    Parameters
+    ----------
+    step : int, optional
+        The position of the step. By default it is the one with the least decay.
+
+    Examples
+    --------
+    >>> result = dcopf.solve(dcopf.load_case("data_centre_ring"))  # doctest: +SKIP
+    >>> study = dcopf.stability(result)  # doctest: +SKIP
+    >>> ax = dcopf.plots.participation(study)  # doctest: +SKIP
+    """
     ax, step = style.axes(ax), _chosen(result, step)
     shares = result.participation.iloc[step]
     largest = shares[shares > 0].nlargest(_MOST_BUSES)
-    bars = ax.bar(np.arange(len(largest)), 100 * largest.to_numpy(), 0.6, color=style.BLUE)
+    bars = ax.bar(np.arange(len(largest)), 100 * largest.to_numpy(), 0.6, color=INDIGO)
     ax.set_xticks(np.arange(len(largest)), map(style.short, largest.index), parse_math=False)
     if sum(len(style.short(bus)) for bus in largest.index) > 60:
         ax.tick_params(axis="x", labelrotation=30, labelsize=8)
     ax.set_xlim(-0.7, max(len(largest), 4) - 0.3)
     count = int((shares > 0).sum())
-    ax.set_xlabel("Bus" + f" (the first {len(largest)} of {count})" * (count > len(largest)))
+    ax.set_xlabel(
+        "Bus" + (f" (the first {len(largest)} of {count})" if count > len(largest) else "")
+    )
     entries = [(bar, f"critical mode of step {step}") for bar in bars[:1]]
     return style.finish(ax, "Participation (%)", entries)
 

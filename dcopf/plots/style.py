@@ -1,17 +1,19 @@
-"""Colours, axes and legends that all plots share. No global setting of Matplotlib is touched."""
+"""The axes and legends that all plots share. No global setting of Matplotlib is touched."""
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.transforms import Bbox
 
-PALETTE = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#F0E442", "#555555")
-"""After Okabe and Ito (2008): told apart with any kind of colour blindness."""
-BLUE, ORANGE, GREEN, VERMILION, PINK, SKY, YELLOW, GREY = PALETTE
-MOST_SERIES = len(PALETTE)
+MOST_SERIES = 8
 SIZE_INCHES = (8.0, 3.4)
+SIZE_WITH_PANEL_INCHES = (8.0, 4.4)
+DASHES = ("-", "--", "-.", ":")
+_PANEL_GAP = 0.05
 
 
 def axes(ax: Axes | None, size_inches: tuple[float, float] = SIZE_INCHES) -> Axes:
@@ -22,13 +24,36 @@ def axes(ax: Axes | None, size_inches: tuple[float, float] = SIZE_INCHES) -> Axe
     return ax
 
 
+def panel_above(ax: Axes, share: float) -> Axes:
+    """A second panel with the same x axis. Both together fill the place that `ax` had."""
+    rest = 1 - share - _PANEL_GAP
+    ax.set_axes_locator(partial(_lower_part, rest))
+    panel = ax.inset_axes((0, (1 - share) / rest, 1, share / rest), sharex=ax)
+    panel.tick_params(labelbottom=False)
+    return panel
+
+
+def _lower_part(share: float, ax: Axes, renderer: object) -> Bbox:
+    place = ax.get_position(original=True)
+    return Bbox.from_bounds(place.x0, place.y0, place.width, share * place.height)
+
+
+def money_unit(currency: str, per: str = "") -> str:
+    """A dollar sign would begin a formula."""
+    return " ".join(filter(None, [currency.replace("$", r"\$"), per]))
+
+
+def money_label(quantity: str, currency: str) -> str:
+    return f"{quantity} ({money_unit(currency)})" if currency else quantity
+
+
 def short(name: object, most: int = 22) -> str:
     text = str(name)
     return text if len(text) <= most else f"{text[: most - 7]}…{text[-6:]}"
 
 
 def finish(ax: Axes, y_label: str, entries: Sequence[tuple[Artist, str]]) -> Axes:
-    """The legend goes above the axes, in as many columns as fit, where it hides no data."""
+    """The legend goes above the axes and their panel, in as many columns as fit."""
     ax.set_ylabel(y_label)
     ax.grid(axis="y", color="0.9", linewidth=0.6)
     ax.set_axisbelow(True)
@@ -46,6 +71,7 @@ def finish(ax: Axes, y_label: str, entries: Sequence[tuple[Artist, str]]) -> Axe
             labels,
             loc="lower left",
             bbox_to_anchor=(0, 1),
+            bbox_transform=(ax.child_axes[0] if ax.child_axes else ax).transAxes,
             ncols=math.ceil(len(labels) / rows),
             frameon=False,
             fontsize=8,

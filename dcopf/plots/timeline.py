@@ -1,7 +1,6 @@
 """Series over the steps of a case, thinned to what the eye can take."""
 
 import itertools
-import math
 
 import numpy as np
 import pandas as pd
@@ -11,35 +10,27 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
 from dcopf.base.arrays import Floats
-from dcopf.case.case import Case, site_of
-from dcopf.plots.style import BLUE, MOST_SERIES, PALETTE, short
+from dcopf.case.case import Case
+from dcopf.plots.style import DASHES, MOST_SERIES, short
+from dcopf.views.colours import INDIGO, NOT_OF_DEVICES
+from dcopf.views.periods import Periods
 
 Entries = list[tuple[Artist, str]]
 _MOST_STAIRS = 400
-_PERIODS = {1: "hourly", 3: "3-hour", 6: "6-hour", 24: "daily", 168: "weekly"}
 
 
-class Timeline:
+class Timeline(Periods):
     """Beyond some hundred steps, stairs stand for whole hours, days or weeks."""
 
     def __init__(self, case: Case, ax: Axes) -> None:
-        self.ax, self._case = ax, case
-        time = case.time
-        self._size, self.period = 1, ""
-        if time.steps > _MOST_STAIRS:
-            self._size = math.ceil(time.steps / _MOST_STAIRS)
-            self.period = f"{self._size}-step"
-            for hours, name in _PERIODS.items():
-                if (size := time.in_steps(hours)).is_integer() and size >= self._size:
-                    self._size, self.period = int(size), name
-                    break
-        self._starts = np.arange(0, time.steps, self._size)
+        super().__init__(case, _MOST_STAIRS)
+        self.ax = ax
         self.step_edges = self._lay_out()
-        self.edges = self.step_edges[[*self._starts, -1]]
+        self.edges = self.at_edges(self.step_edges)
         ax.set_xlim(self.edges[0], self.edges[-1])
 
     def _lay_out(self) -> Floats:
-        time, axis = self._case.time, self.ax.xaxis
+        time, axis = self.case.time, self.ax.xaxis
         if time.start is not None:
             stamps = time.edges()
             locator = dates.AutoDateLocator(stamps.tz, 3, 8)  # type: ignore[no-untyped-call]
@@ -67,52 +58,46 @@ class Timeline:
             else f"{quantity} ({unit})"
         )
 
-    def means(self, values: Floats) -> Floats:
-        counts = np.diff([*self._starts, len(values)])
-        return np.asarray(np.add.reduceat(values, self._starts) / counts, dtype=np.float64)
-
-    def extremes(self, values: Floats) -> tuple[Floats, Floats]:
-        """The least and the most of all columns, thinned."""
-        low, high = values.min(axis=1), values.max(axis=1)
-        return np.minimum.reduceat(low, self._starts), np.maximum.reduceat(high, self._starts)
-
     def stairs(self, values: Floats, ax: Axes | None = None, **style: object) -> Artist:
         drawn = self.means(values)
         (line,) = (ax or self.ax).step(self.edges, [*drawn, drawn[-1]], where="post")
         line.set(**{"linewidth": 1.0 if self.period else 1.4} | style)
         return line
 
-    def band(self, low: Floats, high: Floats, **style: object) -> Artist:
+    def band(self, low: Floats, high: Floats, ax: Axes | None = None, **style: object) -> Artist:
         """Between two series that are thinned already."""
-        patch = self.ax.stairs(high, self.edges, baseline=low, fill=True, linewidth=0)
+        patch = (ax or self.ax).stairs(high, self.edges, baseline=low, fill=True, linewidth=0)
         patch.set(**style)
         patch.sticky_edges.y.clear()
         return patch
 
     def curves(self, table: pd.DataFrame, prefix: str, plural: str) -> Entries:
         """A curve for each column, or their range and mean where curves would be a tangle."""
-        if len(table.columns) <= MOST_SERIES and not self.period:
-            styles = zip(table.items(), PALETTE, itertools.cycle(["-", "--", "-."]))
-            return [
-                (self.stairs(values.to_numpy(), color=colour, linestyle=dash), prefix + short(name))
-                for (name, values), colour, dash in styles
-            ]
-        values = table.to_numpy(np.float64)
-        low, high = self.extremes(values)
-        count = f" of {values.shape[1]} {plural}" if values.shape[1] > 1 else ""
+        if len(table.columns) > MOST_SERIES or self.period:
+            return self.spread(table.to_numpy(np.float64), plural, INDIGO)
+        styles = zip(table.items(), NOT_OF_DEVICES, itertools.cycle(DASHES[:3]))
         return [
-            (self.band(low, high, color=BLUE, alpha=0.25), f"{self.period} range{count}".strip()),
-            (self.stairs(values.mean(axis=1), color=BLUE), f"{self.period} mean".strip()),
+            (self.stairs(values.to_numpy(), color=colour, linestyle=dash), prefix + short(name))
+            for (name, values), colour, dash in styles
+        ]
+
+    def spread(self, values: Floats, plural: str, colour: str) -> Entries:
+        """The range and the mean of all columns."""
+        count = f" of {values.shape[1]} {plural}" if values.shape[1] > 1 else ""
+        band = self.band(*self.extremes(values), color=colour, alpha=0.25)
+        return [
+            (band, f"{self.period} range{count}".strip()),
+            (self.stairs(values.mean(axis=1), color=colour), f"{self.period} mean".strip()),
         ]
 
     def shade_islanding(self) -> Entries:
         """Where no grid is connected, in a case that has one."""
-        site = site_of(self._case)
-        if not site.grids or (is_connected := site.islanded == 0).all():
+        spans = self.step_edges[self.islanded_spans()]
+        if not (boxes := [[(a, 0), (a, 1), (b, 1), (b, 0)] for a, b in spans]):
             return []
-        spans = self.step_edges[np.flatnonzero(np.diff(~is_connected, prepend=False, append=False))]
-        boxes = [[(a, 0), (a, 1), (b, 1), (b, 0)] for a, b in spans.reshape(-1, 2)]
-        transform = self.ax.get_xaxis_transform()
-        shade = PolyCollection(boxes, transform=transform, color="0.88", linewidth=0.3, zorder=0)
-        self.ax.add_collection(shade, autolim=False)
+        for ax in (self.ax, *self.ax.child_axes):
+            assert isinstance(ax, Axes)
+            shade = PolyCollection(boxes, color="0.88", linewidth=0.3, zorder=0)
+            shade.set_transform(ax.get_xaxis_transform())
+            ax.add_collection(shade, autolim=False)
         return [(shade, "islanded")]

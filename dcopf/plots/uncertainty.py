@@ -1,6 +1,5 @@
 """The spread of outcomes over scenarios."""
 
-import numpy as np
 from matplotlib.axes import Axes
 
 from dcopf.analyses.stochastic.outcomes import Outcomes
@@ -8,35 +7,35 @@ from dcopf.case.case import Case
 from dcopf.plots import style
 from dcopf.plots.arguments import plot_of
 from dcopf.plots.timeline import Timeline
+from dcopf.views import studies
+from dcopf.views.colours import INDIGO, RED
 
-_LABELS = {
-    "power_kw": ("Power", "kW"),
-    "energy_kwh": ("Stored energy", "kWh"),
-    "lost_load_kw": ("Lost load", "kW"),
-    "lowest_voltage_pu": ("Lowest voltage", "pu"),
-    "highest_voltage_pu": ("Highest voltage", "pu"),
-}
+_OPACITIES = (0.12, 0.22, 0.35)
 
 
 @plot_of(Outcomes)
 def fan(case: Case, outcomes: Outcomes, name: str, ax: Axes | None = None) -> Axes:
-    """The median and the quantiles of one of `outcomes.series`, such as `battery.energy_kwh`."""
-    least, low, lower, median, upper, high, most = (
-        outcomes.quantiles(name, [0, 0.05, 0.25, 0.5, 0.75, 0.95, 1]).to_numpy().T
-    )
+    """Draw the median and the quantiles of one series over all scenarios.
+
+    Parameters
+    ----------
+    name : str
+        One of `outcomes.series`, such as `battery.energy_kwh`. It comes before `ax`.
+
+    Examples
+    --------
+    >>> case = dcopf.load_case("six_bus_outage")
+    >>> outcomes = dcopf.solve_scenarios(case, dcopf.draw_scenarios(case, 3), workers=1)
+    >>> ax = dcopf.plots.fan(outcomes, "battery.energy_kwh")
+    """
+    median, bands = studies.fan_bands(outcomes, name)
+    owner, label, unit, colour = studies.series_look(case, name)
     timeline = Timeline(case, ax := style.axes(ax))
-    bands = (
-        (least, most, 0.1, "all"),
-        (low, high, 0.22, "5 to 95 %"),
-        (lower, upper, 0.35, "25 to 75 %"),
-    )
     entries = [
-        (timeline.band(*map(timeline.means, ends), color=style.BLUE, alpha=alpha), label)
-        for *ends, alpha, label in bands
+        (timeline.band(timeline.means(low), timeline.means(high), color=colour, alpha=alpha), text)
+        for (text, low, high), alpha in zip(bands, _OPACITIES, strict=True)
     ]
-    entries.append((timeline.stairs(median, color=style.BLUE), "median"))
-    owner, _, quantity = name.rpartition(".")
-    label, unit = _LABELS[quantity]
+    entries.append((timeline.stairs(median, color=colour), "median"))
     style.finish(
         ax,
         timeline.label(f"{label} of {style.short(owner)}" if owner else label, unit),
@@ -48,19 +47,16 @@ def fan(case: Case, outcomes: Outcomes, name: str, ax: Axes | None = None) -> Ax
 
 @plot_of(Outcomes)
 def cost_distribution(case: Case, outcomes: Outcomes, ax: Axes | None = None) -> Axes:
-    """The probability of each cost or less. It ends below 100 % if some scenarios have none."""
-    ax, solved = (
-        style.axes(ax),
-        outcomes.table.dropna(subset="total_cost").sort_values("total_cost"),
-    )
-    costs, percent = (
-        solved["total_cost"].to_numpy(),
-        100 * solved["probability"].cumsum().to_numpy(),
-    )
-    (curve,) = ax.step(
-        np.append(costs[:1], costs), np.append(percent[:1] * 0, percent), where="post"
-    )
-    curve.set_color(style.BLUE)
+    """Draw the probability of each cost or less. It ends below 100 % if some scenarios fail.
+
+    Examples
+    --------
+    >>> case = dcopf.load_case("six_bus_outage")
+    >>> outcomes = dcopf.solve_scenarios(case, dcopf.draw_scenarios(case, 3), workers=1)
+    >>> ax = dcopf.plots.cost_distribution(outcomes)
+    """
+    ax = style.axes(ax)
+    (curve,) = ax.step(*studies.cumulative_costs(outcomes), where="post", color=INDIGO)
     entries = [
         (curve, "scenarios"),
         (ax.axvline(outcomes.expected_cost, color="black", linewidth=1), "expected cost"),
@@ -71,7 +67,7 @@ def cost_distribution(case: Case, outcomes: Outcomes, ax: Axes | None = None) ->
             (ax.axvspan(*interval, color="0.8", linewidth=0, zorder=0), "its 95 % confidence")
         )
     if missing := 100 * outcomes.probability_unsolved:
-        gap = ax.axhspan(100 - missing, 100, color=style.VERMILION, alpha=0.3, linewidth=0)
+        gap = ax.axhspan(100 - missing, 100, color=RED, alpha=0.3, linewidth=0)
         extras.append((gap, "no schedule"))
-    ax.set(xlabel="Cost", ylim=(0, 101))
+    ax.set(xlabel=style.money_label("Cost", case.currency), ylim=(0, 101))
     return style.finish(ax, "Probability (%)", [*entries, *extras])

@@ -1,1 +1,1 @@
-"""One offline page that tells a result."""
+"""One offline page that tells a result: `pages/` say what it holds, and `charts/` draw it."""

@@ -1,56 +1,71 @@
-"""The report as one HTML file. The template escapes every text that comes from a case."""
+"""The report as one HTML file, which holds its data, its styles and Plotly."""
 
 import base64
-import math
-from collections.abc import Iterable, Mapping
+import hashlib
+from collections.abc import Iterator
 from pathlib import Path
 
 import jinja2
-import pandas as pd
+from plotly.offline import get_plotlyjs
 
 from dcopf import __version__
 from dcopf.case.case import Case
 from dcopf.data.files.text import read_text
+from dcopf.report import texts
 from dcopf.report.assumptions import OF_THE_MODEL, setting_rows
+from dcopf.report.parts import Chart, Json, NetworkMap, Part, Report, Section
+
+_ASSETS = Path(__file__).with_name("assets")
+_OWN_SCRIPTS = ("charts.js", "network.js", "start.js")
 
 
-def page_html(
-    case: Case | None,
-    summary: list[tuple[str, str]],
-    pictures: Iterable[tuple[str, str]],
-    tables: Mapping[str, pd.DataFrame],
-    further_settings: Iterable[tuple[str, str]] = (),
-    assumptions: Iterable[str] = OF_THE_MODEL,
-    **proof: object,
-) -> str:
-    """Only a page of one schedule has a proof: its `result` and `residuals`."""
+def page_html(case: Case | None, report: Report) -> str:
+    """The template escapes every text. Its policy lets no other script run, and nothing load."""
+    sections = [Section("Summary", report.answer), *(own for own in report.sections if own.parts)]
+    parts = [part for section in sections for part in section.parts]
+    figures = list(_figures(parts))
+    own_script = "\n".join(read_text(_ASSETS / name) for name in _OWN_SCRIPTS)
+    scripts = [_as_parsed(script) for script in (get_plotlyjs(), own_script)] if figures else []
+    timelines = (part.timeline for part in parts if isinstance(part, Chart) and part.timeline)
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    return environment.from_string(read_text(Path(__file__).with_name("page.html"))).render(
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return environment.from_string(read_text(_ASSETS / "page.html")).render(
         title=case.name if case else "Result",
+        scope=", ".join(_scope(case)) if case else "",
         description=case.description if case else "",
         version=__version__,
-        summary=[("Currency", case.currency), *summary] if case and case.currency else summary,
-        figures=[(title, base64.b64encode(svg.encode()).decode()) for title, svg in pictures],
-        tables={title: _cells(table) for title, table in tables.items() if len(table)},
-        model=assumptions,
-        settings=[*(setting_rows(case) if case else ()), *further_settings],
-        **proof,
+        report=report,
+        sections=sections,
+        assumptions=OF_THE_MODEL if report.assumptions is None else report.assumptions,
+        settings=[*(setting_rows(case) if case else ()), *report.settings],
+        style=read_text(_ASSETS / "page.css"),
+        data={"figures": figures, "timeline": next(timelines, None)},
+        scripts=scripts,
+        allowed_scripts=" ".join(map(_hash_source, scripts)) or "'none'",
     )
 
 
-def _cells(table: pd.DataFrame) -> list[list[str]]:
-    flat = table.reset_index(drop=table.index.names == [None])
-    rows = ([_cell(cell) for cell in row] for row in flat.to_numpy())
-    return [[str(name).replace("_", " ") for name in flat.columns], *rows]
+def _figures(parts: list[Part]) -> Iterator[Json]:
+    """In the order in which the page holds their places."""
+    for part in parts:
+        if isinstance(part, Chart):
+            yield {"traces": part.traces, "layout": part.layout, "isOverTime": bool(part.timeline)}
+        elif isinstance(part, NetworkMap):
+            yield {"network": part.data}
 
 
-def _cell(value: object) -> str:
-    if not isinstance(value, float):
-        return str(value)
-    return (
-        ""
-        if math.isnan(value)
-        else f"{value:,.0f}"
-        if abs(value) >= 1000
-        else f"{round(value, 9):z.4g}"
-    )
+def _scope(case: Case) -> Iterator[str]:
+    time = case.time
+    start = "" if time.start is None else f" from {time.edges()[0]:%Y-%m-%d %H:%M}"
+    yield f"{texts.horizon(time)}{start} in steps of {texts.duration(time.step_hours)}"
+    yield texts.counted(len(case.network.bus_names) if case.network else 1, "bus", "buses")
+    yield texts.counted(len(case.devices), "device")
+
+
+def _as_parsed(script: str) -> str:
+    """A browser hashes a script after it has turned each end of a line into a line feed."""
+    return script.replace("\r\n", "\n")
+
+
+def _hash_source(script: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"

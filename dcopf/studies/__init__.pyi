@@ -2,9 +2,12 @@ from .ageing import battery_ageing as battery_ageing
 from .architectures import Architectures as Architectures
 from .architectures import compare_architectures as compare_architectures
 from .bill import normalised_bill as normalised_bill
+from .energy import EnergyBalance as EnergyBalance
+from .energy import energy_balance as energy_balance
 from .front import Front as Front
 from .front import emissions_front as emissions_front
 from .hosting import hosting_capacity as hosting_capacity
+from .limits import binding_limits as binding_limits
 from .losses import LeastLoss as LeastLoss
 from .losses import least_loss as least_loss
 from .losses import losses_by_line as losses_by_line
@@ -14,6 +17,8 @@ from .optimum import Optimum as Optimum
 from .optimum import minimise as minimise
 from .pole_assignment import PoleAssignment as PoleAssignment
 from .pole_assignment import assign_poles as assign_poles
+from .saving import Saving as Saving
+from .saving import flexibility_saving as flexibility_saving
 from .sensitivities import loss_factors as loss_factors
 from .sensitivities import voltage_sensitivities as voltage_sensitivities
 from .voltage import against_nominal_voltage as against_nominal_voltage

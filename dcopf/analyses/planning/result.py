@@ -99,6 +99,9 @@ class Plan(BaseResult):
     """
     estimated_cost: float | None = None
     """The cost that the representative days gave, or None if the search ran on all steps."""
+    monthly_peaks_kw: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """A row for each month, with the highest power bought in one of its steps. The columns are
+    `nothing`, for building nothing, and `plan`. The frame is empty if the site has no grid."""
 
     @property
     def validation(self) -> Result | None:
@@ -137,6 +140,7 @@ class Plan(BaseResult):
         tables = {
             name: getattr(self, name) for name in ("built", "costs", "life", "days", "cash_flow")
         }
+        tables |= {"monthly_peaks_kw": self.monthly_peaks_kw} if len(self.monthly_peaks_kw) else {}
         return tables | as_table(self.constraints)
 
     def _figures(self) -> dict[str, object]:

@@ -28,7 +28,7 @@ _WORKBOOK = "result_tables.xlsx"
 
 
 class BaseResult(ABC):
-    """The result of dispatch, a power flow, a rolling run, scenarios, a plan or a front."""
+    """What the result of every analysis can do: give a summary, save itself and write a report."""
 
     if TYPE_CHECKING:
 
@@ -41,18 +41,25 @@ class BaseResult(ABC):
 
     @abstractmethod
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Its frames, by the names of their files and sheets."""
+        """Give all its frames, by the names of their files and sheets."""
 
     def summary(self) -> str:
-        """What it comes to, in a few lines of text."""
+        """Give its main figures in a few lines of text."""
         return aligned(self._titled_rows())
 
     def save(
         self, folder: str | os.PathLike[str], *, report: bool = True, excel: bool = False
     ) -> None:
-        """Write its figures and tables, `report.html`, and with `excel` one workbook of them.
+        """Write its figures and tables into a folder. Either all files are replaced or none is.
 
-        Either all files are replaced or none is.
+        Parameters
+        ----------
+        folder : str or path
+            It is created if it does not exist.
+        report : bool
+            Whether to write `report.html` too.
+        excel : bool
+            Whether to write all tables into one workbook too.
         """
         with LIBRARY_LOCK:
             files = self._files() | {
@@ -62,13 +69,25 @@ class BaseResult(ABC):
         write_run(Path(folder), files)
 
     def report(self, path: str | os.PathLike[str]) -> None:
-        """Write one page that works offline: the summary, the plots and the assumptions."""
+        """Write its [report](reports.md): one HTML page with charts, which works offline.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        """
         with LIBRARY_LOCK:
             page = self._page()
         write_files(Path(path).parent, {Path(path).name: page})
 
     def to_excel(self, path: str | os.PathLike[str]) -> None:
-        """Write one workbook, with a sheet for the summary and one for each table."""
+        """Write one workbook, with a sheet for the summary and one for each table.
+
+        Parameters
+        ----------
+        path : str or path
+            The xlsx file to write.
+        """
         with LIBRARY_LOCK:
             workbook = self._workbook()
         write_files(Path(path).parent, {Path(path).name: workbook})

@@ -1,14 +1,17 @@
 """The few lines that tell what a result comes to."""
 
 import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from dcopf.analyses.results.constraint_table import is_slack
+from dcopf.analyses.results.details import held_by
 from dcopf.analyses.results.gap import relative_gap
 from dcopf.analyses.results.network_state import unbalance_rows
+from dcopf.case.case import site_of
 
 if TYPE_CHECKING:
     from dcopf.analyses.results.result import Result
@@ -39,6 +42,7 @@ def summary_rows(result: "Result") -> list[tuple[str, str]]:
             if (kwh := result.converter_loss_kwh)
             else []
         ),
+        *_operation_rows(result),
         ("Lost load", f"{figure(result.lost_load_kwh)} kWh"),
         *([] if (kg := result.emissions_kg) is None else [("Emissions", f"{figure(kg)} kg")]),
         *constraint_rows(result.constraints),
@@ -47,6 +51,21 @@ def summary_rows(result: "Result") -> list[tuple[str, str]]:
         ("Audit", f"passed; largest imbalance {result.residuals.get('balance_kw', 0):.1g} kW"),
         ("Solver", f"{result.solver}, {result.solve_seconds:.2f} s"),
     ]
+
+
+def _operation_rows(result: "Result") -> Iterator[tuple[str, str]]:
+    """What storage, shifting and islanding came to, where there was any."""
+    outputs = [held_by(result.details, name) for name in result.details]
+    hours, least_kw = result.time.step_hours, 1e-4 * np.abs(result.power_kw.to_numpy()).max()
+    for label, output, verb in (
+        ("Storage", "discharge_kw", "discharged"),
+        ("Shifted load", "shifted_out_kw", "moved in time"),
+    ):
+        total_kw = np.sum([own[output] for own in outputs if output in own], axis=0)
+        if np.max(total_kw) > least_kw:
+            yield label, f"{figure(float(total_kw.sum()) * hours)} kWh {verb}"
+    if result.case and (site := site_of(result.case)).grids and site.islanded.any():
+        yield "Islanded", f"{figure(site.islanded.sum() * hours)} h"
 
 
 def _stability_rows(result: "Result", decimals: int) -> list[tuple[str, str]]:
@@ -71,7 +90,24 @@ def _security_rows(result: "Result", decimals: int) -> list[tuple[str, str]]:
 
 
 def summary_text(result: "Result") -> str:
-    """Status, cost and its parts, gap, voltage range, losses and lost load, as lines of text."""
+    """Give the summary of a schedule, as `result.summary()` does.
+
+    Parameters
+    ----------
+    result : Result
+        The schedule.
+
+    Returns
+    -------
+    str
+        Lines with the status, the cost and its parts, the gap, the voltages and the losses.
+
+    Examples
+    --------
+    >>> result = dcopf.solve(dcopf.load_case("six_bus_outage"))
+    >>> dcopf.summary_text(result).splitlines()[1].split()
+    ['Status', 'optimal']
+    """
     return result.summary()
 
 

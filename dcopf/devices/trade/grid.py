@@ -196,6 +196,7 @@ class Grid(Partner):
             self.bus,
             self.connected(site),
             self.buy_price,
+            prices=self.prices,
             islanding_path=f"{self.name}.islanded",
             has_ramp_limit=self.ramp_kw_per_hour is not None,
             has_monthly_charge=self._has_monthly_terms,

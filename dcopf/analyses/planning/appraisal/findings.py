@@ -8,6 +8,7 @@ import pandas as pd
 
 from dcopf.analyses.planning.appraisal.cash_flow import cash_flow, payback_years
 from dcopf.analyses.planning.appraisal.lifetime import life_table
+from dcopf.analyses.planning.appraisal.peaks import monthly_peaks_kw
 from dcopf.analyses.planning.appraisal.solved import Appraisal
 from dcopf.analyses.planning.appraisal.year import Year
 from dcopf.analyses.planning.candidates.sizing import Chosen
@@ -125,6 +126,7 @@ def plan_of(found: Findings, wanted_gap: float, seconds: dict[str, float]) -> Pl
         constraints=no_constraints() if constraints is None else constraints,
         cash_flow=flows,
         estimated_cost=found.estimate,
+        monthly_peaks_kw=monthly_peaks_kw(own.built, {"nothing": idle, "plan": year}),
     )
 
 

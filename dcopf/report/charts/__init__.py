@@ -1,0 +1,1 @@
+"""The charts of a report, as plain data in the format of Plotly."""

@@ -1,0 +1,121 @@
+"""A long horizon by months, and as heat maps of the day against the hour."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from dcopf.analyses.results.result import Result
+from dcopf.base.arrays import Floats
+from dcopf.case.case import Case
+from dcopf.data.schema import calendar
+from dcopf.data.schema.time import Time
+from dcopf.report import texts
+from dcopf.report.charts import plotly
+from dcopf.report.charts.timeline import date_axis
+from dcopf.report.parts import Chart, Json
+from dcopf.views import schedule
+from dcopf.views.colours import GREY, INDIGO, kind_colours, kind_label, shaded
+
+_LEAST_DAYS_BY_MONTH, _LEAST_DAYS_BY_HOUR = 56, 14
+_MOST_CELLS = 90_000  # in all heat maps together: ten of them for a year
+
+
+def month_axis(time: Time) -> Json:
+    """A case without a start has months but no year."""
+    labels = calendar.month_labels(time)
+    is_plain = len(labels) <= 12 and (time.start is None or labels[0].year == labels[-1].year)
+    return plotly.named_ticks(labels.strftime("%b" if is_plain else "%b %Y"), 24)
+
+
+def monthly_chart(title: str, unit: str, time: Time, traces: list[Json], **layout: Any) -> Chart:
+    caption = layout.pop("caption", "")
+    return Chart(title, traces, plotly.layout(unit, xaxis=month_axis(time), **layout), caption)
+
+
+def monthly_charts(case: Case, result: Result) -> Iterator[Chart]:
+    time = case.time
+    if time.steps * time.step_hours < 24 * _LEAST_DAYS_BY_MONTH:
+        return
+    months, traces = calendar.months(time), []
+
+    def monthly_kwh(power_kw: Floats) -> Floats:
+        return np.asarray(np.bincount(months, power_kw) * time.step_hours)
+
+    layers = schedule.power_layers(case, result)
+    for number, (label, colour, given_kw, taken_kw, is_hatched) in enumerate(layers):
+        look: Json = {"legendgroup": str(number)}
+        if is_hatched:
+            pattern = {"shape": "/", "fgcolor": colour, "bgcolor": "white", "size": 6}
+            look["marker"] = {"color": colour, "pattern": pattern | {"solidity": 0.35}}
+        traces.append(plotly.bars(label, monthly_kwh(given_kw), colour, **look))
+        if taken_kw.any():
+            taken = monthly_kwh(taken_kw)
+            traces.append(plotly.bars(f"{label}, taken", taken, colour, showlegend=False, **look))
+    load_kwh = monthly_kwh(schedule.wanted_kw(case, result))
+    traces.append(plotly.line("load", load_kwh, plotly.INK, mode="lines+markers"))
+    caption = "Supply is stacked above zero, and charging and sales below it."
+    yield monthly_chart(
+        "Energy by month", "kWh", time, traces, barmode="relative", height=360, caption=caption
+    )
+
+
+def heat_maps(case: Case, result: Result) -> Iterator[Chart]:
+    """Those that come first are kept where a long horizon leaves no room for all."""
+    time = case.time
+    if time.steps * time.step_hours < 24 * _LEAST_DAYS_BY_HOUR or time.step_hours > 12:
+        return
+    hours_of_row = max(time.step_hours, 1)
+    rows = (time.clock_minutes() / 60 / hours_of_row + 1e-9).astype(np.intp)
+    days = calendar.days(time)
+    shape = rows.max() + 1, days.max() + 1
+    cells = np.ravel_multi_index((rows, days), shape)
+    counts = np.bincount(cells, minlength=shape[0] * shape[1]).astype(np.float64)
+    counts[counts == 0] = np.nan
+    first_day = f"{calendar.dated(time).edges()[0]:%Y-%m-%d}"
+    places = {"x0": first_day, "dx": 86_400_000, "y0": hours_of_row / 2, "dy": hours_of_row}
+    hours = np.arange(0, 25, 6)
+    layout: Json = {
+        "xaxis": date_axis(time) | {"hoverformat": "%Y-%m-%d" if time.start else "day %-j"},
+        "yaxis": {"tickvals": hours.tolist(), "ticktext": [f"{hour:02}:00" for hour in hours]},
+        "margin": {"t": 8, "r": 96},
+    }
+    layout["yaxis"] |= {"range": [24, 0], "showgrid": False, "zeroline": False}
+    shown = [own for own in _quantities(case, result) if np.ptp(own[3]) > 1e-6]
+    for title, unit, colour, by_step, caption in shown[: max(_MOST_CELLS // len(counts), 2)]:
+        means = (np.bincount(cells, by_step, len(counts)) / counts).reshape(shape)
+        trace = {"type": "heatmap", "z": plotly.values(means, 4), **places, **_scale(means, colour)}
+        trace["colorbar"] = plotly.colour_bar(unit)
+        trace["hovertemplate"] = "%{x}, around hour %{y:.1f}: <b>%{z}</b><extra></extra>"
+        own = plotly.layout("", height=220, hovermode="closest", showlegend=False, **layout)
+        yield Chart(title, [trace], own, caption)
+
+
+def _quantities(case: Case, result: Result) -> Iterator[tuple[str, str, str, Floats, str]]:
+    """The title, the unit, the colour, the value at each step and the caption of each heat map."""
+    yield "Load", "kW", GREY, schedule.wanted_kw(case, result), ""
+    for kind, colour in kind_colours(case).items():
+        names = [d.name for d in case.devices if d.kind == kind and d.role != "link"]
+        if names and kind != "load":
+            power_kw = result.power_kw[names].to_numpy(np.float64).sum(axis=1)
+            title, caption = f"Power from the {kind_label(kind)}", ""
+            if power_kw.max() <= 1e-6:
+                title, power_kw = f"Power to the {kind_label(kind)}", -power_kw
+            elif power_kw.min() < -1e-6:
+                caption = "Colour is power given to the site, and grey is power taken from it."
+            yield title, "kW", colour, power_kw, caption
+    for layer in schedule.power_layers(case, result):
+        if layer.is_hatched:
+            yield layer.label[0].upper() + layer.label[1:], "kW", layer.colour, layer.given_kw, ""
+    for price in list(schedule.grid_prices(case))[:1]:
+        unit = plotly.text(texts.per_kwh(case.currency))
+        yield "Buying price", unit, INDIGO, price.per_kwh, ""
+
+
+def _scale(values: Floats, colour: str) -> Json:
+    """White is zero, and what lies below zero is grey."""
+    low, high = min(float(np.nanmin(values)), 0), max(float(np.nanmax(values)), 1e-9)
+    zero = -low / (high - low)
+    above = [[zero, "#FFFFFF"], [zero + 0.65 * (1 - zero), colour], [1, shaded(colour, -0.45)]]
+    below = [[0, shaded(GREY, 1 - min(-low / high, 1))]] if zero else []
+    return {"zmin": low, "zmax": high, "colorscale": [*below, *above]}
