@@ -27,6 +27,13 @@ def test_a_study_writes_its_files(name, tmp_path, monkeypatch):
     assert any(file.read_text().count("\n") > 2 for file in tmp_path.glob("*.csv"))
 
 
+def test_the_picture_of_the_readme_is_drawn(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["readme_picture", "--out", str(tmp_path)])
+    runpy.run_path(str(SCRIPTS / "readme_picture.py"), run_name="__main__")
+    (picture,) = tmp_path.glob("*.png")
+    assert f"(docs/{picture.name})" in (SCRIPTS.parent / "README.md").read_text(encoding="utf-8")
+
+
 def test_one_day_of_the_paper():
     """The other three take minutes more, and are left to the script."""
     runs = tables.solve_all(("brest_summer",))
