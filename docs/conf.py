@@ -1,11 +1,13 @@
 """How Sphinx builds the manual. Neither the build nor the site uses a network."""
 
+import gc
 import sys
 from pathlib import Path
 
 import dcopf
 
 sys.path.insert(0, str(Path(__file__).parent / "extensions"))
+gc.set_threshold(100_000)  # Python would else search the large trees of the pages again and again
 
 project = "dcopf"
 release = dcopf.__version__
@@ -13,15 +15,15 @@ extensions = ["myst_parser", "mathml", "file_titles", "navigation", "links", "ap
 exclude_patterns = ["extensions"]
 default_role = "literal"
 highlight_language = "none"
+smartquotes = False  # a reader may copy a quoted value into a case file
 
 myst_enable_extensions = ["dollarmath"]
+myst_dmath_allow_space = False  # as on GitHub, "5 $ or 6 $" is no formula
 myst_heading_anchors = 4
 
 autodoc_typehints = "none"
 napoleon_google_docstring = False
-napoleon_use_param = False
-napoleon_use_rtype = False
-# Users build these classes. The signature of a result's class would only repeat its fields.
+# Besides the records, users build these classes themselves.
 api_constructors = ["dcopf.Case", "dcopf.Scenarios", "dcopf.TimeOfUse"]
 
 sphinx_gallery_conf = {
@@ -39,6 +41,8 @@ sphinx_gallery_conf = {
     "thumbnail_size": (600, 340),
 }
 
+toc_object_entries_show_parents = "hide"
+
 html_theme = "furo"
 html_title = f"dcopf {release}"
 html_static_path = ["static"]
@@ -46,3 +50,4 @@ html_css_files = ["manual.css"]
 html_math_renderer = "mathml"
 html_copy_source = False
 html_show_copyright = False
+html_show_search_summary = False  # a browser does not let one local file read another

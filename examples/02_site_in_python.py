@@ -76,3 +76,5 @@ plt.show()
 
 larger = dcopf.solve(case.with_values({"battery.capacity_kwh": 60}))
 print(f"20 kWh more storage save {result.total_cost - larger.total_cost:.2f} EUR on this day")
+
+# sphinx_gallery_thumbnail_number = 2

@@ -86,3 +86,5 @@ plt.show()
 # %%
 # How much PV could the feeder take with no curtailment? `dcopf.studies.hosting_capacity` answers
 # this for one new plant at each bus. [Sweeps and studies](../docs/studies.md) describes it.
+
+# sphinx_gallery_thumbnail_number = 2

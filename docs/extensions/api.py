@@ -59,7 +59,8 @@ class Api(SphinxDirective):
     def _members(self, owner: type, shown: list[str] | None) -> Iterator[str]:
         fields = {field.name: field for field in members.fields(owner)}
         if issubclass(owner, BaseModel):
-            shown = [*fields, *(shown or [])]
+            required_first = sorted(fields, key=lambda name: fields[name].default is not None)
+            shown = [*required_first, *(shown or [])]
         elif shown is None:
             shown = [*fields, *members.own_members(owner)]
         for name in dict.fromkeys(shown):
@@ -71,7 +72,7 @@ class Api(SphinxDirective):
                 text = inspect.getdoc(getattr(owner, name)) or ""
                 yield self._entry(f"attribute:: {name}", text, type=kind)
             elif inspect.isfunction(member):
-                yield f".. automethod:: {name}\n   :no-contents-entry:"
+                yield f".. automethod:: {name}"
             else:
                 yield self._entry(f"attribute:: {name}", members.attribute_docstring(owner, name))
 
@@ -93,7 +94,7 @@ class Api(SphinxDirective):
         # Napoleon would take the words before the first colon of an attribute's text for a type.
         text = str(NumpyDocstring(with_page_roles(docstring), self.config, what="method"))
         lines = [f":{key}: {value}" for key, value in options.items() if value]
-        body = "\n".join([":no-contents-entry:", *lines, "", text])
+        body = "\n".join([*lines, "", text])
         return f".. py:{directive}\n{_indented(body)}"
 
 
@@ -131,13 +132,14 @@ def _plain_signature(
     options: object,
     given: str | None,
     returns: object,
-) -> tuple[str | None, None]:
-    """Leave out the types, which the docstring gives in words."""
-    if not inspect.isclass(item):
-        return given, None
+) -> tuple[str, None] | None:
+    """Of a result's class, the signature would only repeat the fields."""
+    if not inspect.isclass(item) or given is None:
+        return None
     if issubclass(item, BaseModel):
         return _class_signature(item), None
-    return (given if name in app.config.api_constructors or issubclass(item, tuple) else ""), None
+    is_built_by_users = name in app.config.api_constructors or issubclass(item, tuple)
+    return None if is_built_by_users else ("", None)
 
 
 def _docstring_links(
@@ -157,11 +159,16 @@ def _link_types(app: Sphinx, doctree: nodes.document) -> None:
             link.replace_self(link.children)
 
 
+def _hide_members_in_contents(app: Sphinx, domain: str, kind: str, content: nodes.Element) -> None:
+    content.parent["no-contents-entry"] = kind in ("method", "attribute")
+
+
 def setup(app: Sphinx) -> None:
     app.setup_extension("sphinx.ext.autodoc")
     app.setup_extension("sphinx.ext.napoleon")
     app.add_config_value("api_constructors", [], "env")
     app.add_directive("api", Api)
+    app.connect("object-description-transform", _hide_members_in_contents)
     app.connect("doctree-read", _link_types)
     app.connect("autodoc-process-signature", _plain_signature)
     app.connect("autodoc-process-docstring", _docstring_links)

@@ -54,7 +54,9 @@ def _offer_the_originals(app: Sphinx, page: str, source: list[str]) -> None:
         for original in EXAMPLES.glob(f"{Path(page).name}.*"):
             path = Path("/..", EXAMPLES.name, original.name).as_posix()
             text = source[0].partition(".. _sphx_glr_download_")[0]
-            source[0] = f"{text}\nDownload this example: :download:`{original.name} <{path}>`\n"
+            label = f".. _sphx_glr_download_gallery_{original.stem}.py:"
+            link = f":download:`{original.name} <{path}>`"
+            source[0] = f"{text}\n{label}\n\nDownload this example: {link}\n"
 
 
 def setup(app: Sphinx) -> None:
