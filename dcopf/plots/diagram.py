@@ -12,6 +12,7 @@ from matplotlib.colors import ListedColormap, Normalize
 from dcopf.analyses.power_flow.result import PowerFlow
 from dcopf.analyses.results.result import Result
 from dcopf.analyses.results.summary import figure
+from dcopf.base.arrays import Floats
 from dcopf.base.errors import InputError, listing
 from dcopf.case.case import Case, circuit_of
 from dcopf.plots import labels, style
@@ -63,8 +64,8 @@ def one_line(
     ax.set_title(_title(ax, case, diagram, step), fontsize=9, loc="left", pad=10)
     ax.margins(0.18 if len(places) <= _MOST_BUSES_WITH_DEVICES else 0.05)
     ax.set_axis_off()
-    _draw_flows(ax, diagram)
-    _name_buses(ax, diagram, np.sqrt(size) / 2 + 3)
+    flow_labels, lift = _draw_flows(ax, diagram), np.sqrt(size) / 2 + 3
+    labels.annotate(ax, diagram.drawn, places, _bus_texts(diagram), lift, flow_labels)
     return ax
 
 
@@ -105,8 +106,9 @@ def _draw_buses(ax: Axes, diagram: Diagram, size: float) -> None:
     ax.figure.colorbar(buses, ax=ax, label="Bus voltage (pu)", shrink=0.8, pad=0.02, format="%.4f")
 
 
-def _draw_flows(ax: Axes, diagram: Diagram) -> None:
-    """Of many branches, only those that carry most get an arrow."""
+def _draw_flows(ax: Axes, diagram: Diagram) -> list[tuple[Floats, str]]:
+    """Of many branches, only those that carry most get an arrow. Returns the values written."""
+    written = []
     flows, segments = np.nan_to_num(diagram.flows[0]), _segments(diagram)
     is_small = len(diagram.places) <= _MOST_BUSES_WITH_DEVICES
     for branch in np.argsort(-np.abs(flows))[:_MOST_ARROWS]:
@@ -121,6 +123,8 @@ def _draw_flows(ax: Axes, diagram: Diagram) -> None:
             text = f"{figure(abs(flows[branch]), 3)} {diagram.flow_units[branch]}"
             value = ax.annotate(text, middle, (0, 6), textcoords="offset points", ha="center")
             value.set(fontsize=7, color=GREY, bbox=labels.BACKING, zorder=3.5)
+            written.append((middle, text))
+    return written
 
 
 def _title(ax: Axes, case: Case, diagram: Diagram, step: int) -> str:
@@ -136,7 +140,7 @@ def _title(ax: Axes, case: Case, diagram: Diagram, step: int) -> str:
     return textwrap.fill("; ".join(parts), max(letters, 30))
 
 
-def _name_buses(ax: Axes, diagram: Diagram, lift: float) -> None:
+def _bus_texts(diagram: Diagram) -> dict[int, list[str]]:
     """Of many buses, only those of the lowest and the highest voltage."""
     count, levels, texts = len(diagram.places), diagram.levels, {}
     extremes = sorted({int(diagram.voltage_pu.argmin()), int(diagram.voltage_pu.argmax())})
@@ -148,4 +152,4 @@ def _name_buses(ax: Axes, diagram: Diagram, lift: float) -> None:
             texts[bus] = [f"{name}\n{levels[bus]}\n{own}".strip(), f"{name}\n{levels[bus]}", name]
         else:
             texts[bus] = [f"{name}: {own}", f"{name}\n{own}", name] if own else [name]
-    labels.annotate(ax, diagram.drawn, diagram.places, texts, lift)
+    return texts

@@ -16,12 +16,22 @@ _SIDES = [(0, 1), (0, -1), (1, 0), (-1, 0)]
 
 
 def annotate(
-    ax: Axes, circuit: Circuit, places: Floats, texts: Mapping[int, Sequence[str]], lift: float
+    ax: Axes,
+    circuit: Circuit,
+    places: Floats,
+    texts: Mapping[int, Sequence[str]],
+    lift: float,
+    flow_labels: Sequence[tuple[Floats, str]],
 ) -> None:
-    """Each bus has texts to choose from, the fullest first. `lift` is in points."""
+    """Each bus has texts to choose from, the fullest first. `lift` is in points.
+
+    They keep clear of the labels of the flows, each of which stands above its place.
+    """
     points = _in_points(ax, places)
     marker = np.full(2, lift - 3)
     taken = list(np.hstack([points - marker, points + marker])[list(texts)])
+    for place, text in flow_labels:
+        taken.append(_box(ax.transData.transform(place) * 72 / ax.figure.dpi, (0, 1), text, 4))
     room = np.array(ax.bbox.extents) * 72 / ax.figure.dpi
     room += _BEYOND_AXES * np.array([-1, -1, 1, 1])
     sides = {bus: _clearest_first(circuit, points, bus) for bus in texts}
