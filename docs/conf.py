@@ -15,7 +15,7 @@ extensions = ["myst_parser", "mathml", "file_titles", "navigation", "links", "ap
 exclude_patterns = ["extensions"]
 default_role = "literal"
 highlight_language = "none"
-smartquotes = False  # a reader may copy a quoted value into a case file
+smartquotes_action = "D"  # only dashes, since a reader may copy a quoted value into a case file
 
 myst_enable_extensions = ["dollarmath"]
 myst_dmath_allow_space = False  # as on GitHub, "5 $ or 6 $" is no formula

@@ -20,7 +20,8 @@ print(result.summary())
 # The status `optimal` is proven: no schedule costs less than the lower bound.
 #
 # In the picture, supply is above zero. What the battery takes in and what is sold are below zero.
-# The outage is shaded.
+# The outage is shaded. This case charges each kWh of PV its levelised cost of 0.067 USD. A little
+# PV is therefore curtailed before 07:00, while the grid is cheaper.
 
 dcopf.plots.dispatch(result)
 

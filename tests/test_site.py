@@ -94,7 +94,14 @@ def test_a_small_site_is_typeset_offline_and_its_faults_fail_the_build(tmp_path)
     shutil.copytree(DOCS / "static", tmp_path / "static")
     settings = (DOCS / "conf.py").read_text(encoding="utf-8")
     (tmp_path / "conf.py").write_text(settings + 'extensions.remove("gallery")\n', encoding="utf-8")
-    (tmp_path / "index.md").write_text("# Manual\n\n## Start\n\n- [First](first.md): a page.\n")
+    (tmp_path / "index.md").write_text(
+        "# Manual\n\n## Start\n\n- [First](first.md)\n- [API](api/index.md)\n"
+    )
+    (tmp_path / "api").mkdir()
+    (tmp_path / "api" / "index.md").write_text("# API\n\n- [Own](own.rst)\n\n## Series\n")
+    (tmp_path / "api" / "own.rst").write_text(
+        "Own\n===\n\n.. api:: dcopf.extension\n\n   PriceSeries\n"
+    )
     (tmp_path / "first.md").write_text(
         '# First\n\n```csv title="my_meter.csv"\na,b\n```\n\n'
         "Constraint `a.b`: a limit.\n\n$$\nx \\le 1\n$$\n\n"
@@ -109,4 +116,6 @@ def test_a_small_site_is_typeset_offline_and_its_faults_fail_the_build(tmp_path)
     page = (tmp_path / "site" / "first.html").read_text(encoding="utf-8")
     assert re.search(r"code-block-caption.*my_meter\.csv", page)
     assert re.search(r"named-equation constraint.*a\.b.*<math", page, re.DOTALL)
+    entry = (tmp_path / "site" / "api" / "own.html").read_text(encoding="utf-8")
+    assert re.search(r'href="index.html#series">(<span[^>]*>)*series<', entry)
     assert not re.search(r'<(script|link|img)[^>]*="(https?:)?//', page)

@@ -21,7 +21,7 @@ from docutils import nodes
 from pydantic import BaseModel
 from sphinx import addnodes
 from sphinx.application import Sphinx
-from sphinx.ext.napoleon import NumpyDocstring
+from sphinx.ext.napoleon.docstring import NumpyDocstring
 from sphinx.util.docutils import SphinxDirective
 
 import members
@@ -71,7 +71,7 @@ class Api(SphinxDirective):
                 kind = members.type_text(getter.__annotations__.get("return"))
                 text = inspect.getdoc(getattr(owner, name)) or ""
                 yield self._entry(f"attribute:: {name}", text, type=kind)
-            elif inspect.isfunction(member):
+            elif inspect.isfunction(member) or isinstance(member, classmethod):
                 yield f".. automethod:: {name}"
             else:
                 yield self._entry(f"attribute:: {name}", members.attribute_docstring(owner, name))
@@ -139,7 +139,7 @@ def _plain_signature(
     if issubclass(item, BaseModel):
         return _class_signature(item), None
     is_built_by_users = name in app.config.api_constructors or issubclass(item, tuple)
-    return None if is_built_by_users else ("", None)
+    return given.replace("<factory>", "...") if is_built_by_users else "", None
 
 
 def _docstring_links(
@@ -155,6 +155,7 @@ def _link_types(app: Sphinx, doctree: nodes.document) -> None:
             continue
         if link["reftarget"] == "series":
             link.attributes.update(page_target("api/index#series"), refdoc=app.env.docname)
+            link[:] = [nodes.inline("", "series")]  # MyST keeps only what is inside this node
         elif link["reftarget"].rpartition(".")[2].islower():
             link.replace_self(link.children)
 

@@ -45,8 +45,8 @@ def fields(owner: type) -> Iterator[Field]:
 
 def _dataclass_default(field: dataclasses.Field[Any]) -> str | None:
     if field.default_factory is not dataclasses.MISSING:
-        is_class = inspect.isclass(field.default_factory)
-        return f"{field.default_factory.__name__}()" if is_class else "..."
+        factory: object = field.default_factory
+        return f"{factory.__name__}()" if inspect.isclass(factory) else "..."
     return None if field.default is dataclasses.MISSING else repr(field.default)
 
 
@@ -101,7 +101,7 @@ def type_text(annotation: Any) -> str:
             f'"{value}"' if isinstance(value, str) else repr(value) for value in arguments
         )
     if isinstance(annotation, str | ForwardRef):
-        text = getattr(annotation, "__forward_arg__", annotation)
+        text = annotation if isinstance(annotation, str) else annotation.__forward_arg__
         return text.replace("pd.Series[float]", "pandas.Series").replace("pd.", "")
     if annotation in (None, NoneType):
         return "None"
