@@ -51,8 +51,8 @@ def new_figure(width: float = 8, height: float = 3.4) -> tuple[Figure, Axes]:
 
 def day_figure(case: dcopf.Case, result: dcopf.Result) -> Figure:
     """The dispatch above the state of charge."""
-    figure = Figure(figsize=(8, 5.6), layout="constrained")
-    top, bottom = figure.subplots(2, height_ratios=(2, 1))
+    figure = Figure(figsize=(8, 7.4), layout="constrained")
+    top, bottom = figure.subplots(2, height_ratios=(5, 3))
     dcopf.plots.dispatch(result, top).set_xlabel("")
     dcopf.plots.state_of_charge(result, bottom)
     figure.suptitle(case.name)

@@ -30,8 +30,9 @@ def figures(runs: pd.DataFrame) -> Iterator[tuple[str, Figure]]:
             *([["load", "load"]] if share else []),
             ["dispatch", "dispatch"],
         ]
-        figure = Figure(figsize=(8.5, 2.8 * len(rows) + 0.4), layout="constrained")
-        panels = figure.subplot_mosaic(rows)  # type: ignore[arg-type]
+        heights = [1] * (len(rows) - 1) + [1.8]  # the dispatch has a panel of prices too
+        figure = Figure(figsize=(8.5, 2.6 * sum(heights) + 0.4), layout="constrained")
+        panels = figure.subplot_mosaic(rows, height_ratios=heights)  # type: ignore[arg-type]
         plots.losses(case, result, panels["losses"])
         plots.voltages(case, result, panels["voltages"])
         if share:
