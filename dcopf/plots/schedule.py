@@ -90,12 +90,18 @@ def _charges(timeline: Timeline, ax: Axes, stores: schedule.Stores) -> Entries:
     """Many members of a group become their range. A vehicle is drawn only while it is there."""
     group, entries = stores.group, Entries()
     percent = {name: 100 * own.at_edges for name, own in stores.charges.items()}
-    if timeline.period or len(percent) > len(style.DASHES):
+    label, colour = style.short(group.label), group.colour
+    if timeline.period:
         low, high = timeline.extremes(np.column_stack(list(percent.values()))[1:])
-        band = timeline.band(low, high, ax, color=group.colour, alpha=0.5)
-        return [(band, f"{style.short(group.label)}, {timeline.period} range".replace("  ", " "))]
+        band = timeline.band(low, high, ax, color=colour, alpha=0.5)
+        return [(band, f"{label}, {timeline.period} range")]
+    if len(percent) > len(style.DASHES):
+        low, mean, high = 100 * stores.spread()
+        band = ax.fill_between(timeline.edges, low, high, color=colour, alpha=0.3, linewidth=0)
+        (line,) = ax.plot(timeline.edges, mean, color=colour)
+        return [(band, f"{label}, range"), (line, "their mean")]
     for (name, values), dash in zip(percent.items(), itertools.cycle(style.DASHES)):
-        (line,) = ax.plot(timeline.edges, values, color=group.colour, linestyle=dash)
+        (line,) = ax.plot(timeline.edges, values, color=colour, linestyle=dash)
         entries.append((line, style.short(name)))
     return entries
 

@@ -15,7 +15,7 @@ from dcopf.network.circuit import Circuit
 from dcopf.network.description import buses_of_kind
 
 OF_THE_MODEL = (
-    "The network is in steady state, and obeys the exact direct-current equations.",
+    "The network is in steady state, and obeys the exact nonlinear power-flow equations.",
     "Powers are means over each step. They follow the voltage only where a load says so.",
     "Each solve knows its own prices, demand and weather. Money is in the currency of the case.",
     "Storage, a grid connection, a converter or a shifting load goes one way in a step.",

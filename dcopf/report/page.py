@@ -1,7 +1,10 @@
 """The report as one HTML file, which holds its data, its styles and Plotly."""
 
 import base64
+import gzip
 import hashlib
+import json
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -28,18 +31,17 @@ def page_html(case: Case | None, report: Report) -> str:
     scripts = [_as_parsed(script) for script in (get_plotlyjs(), own_script)] if figures else []
     timelines = (part.timeline for part in parts if isinstance(part, Chart) and part.timeline)
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment.from_string(read_text(_ASSETS / "page.html")).render(
         title=case.name if case else "Result",
         scope=", ".join(_scope(case)) if case else "",
-        description=case.description if case else "",
+        description=re.split(r"\n\n|\n(?=- )", case.description if case else ""),
         version=__version__,
         report=report,
         sections=sections,
         assumptions=OF_THE_MODEL if report.assumptions is None else report.assumptions,
         settings=[*(setting_rows(case) if case else ()), *report.settings],
         style=read_text(_ASSETS / "page.css"),
-        data={"figures": figures, "timeline": next(timelines, None)},
+        data=_packed({"figures": figures, "timeline": next(timelines, None)}),
         scripts=scripts,
         allowed_scripts=" ".join(map(_hash_source, scripts)) or "'none'",
     )
@@ -54,10 +56,17 @@ def _figures(parts: list[Part]) -> Iterator[Json]:
             yield {"network": part.data}
 
 
+def _packed(data: Json) -> str:
+    """Compressed, the numbers of a year take a third of the room."""
+    text = json.dumps(data, separators=(",", ":"), allow_nan=False)
+    return base64.b64encode(gzip.compress(text.encode(), compresslevel=4, mtime=0)).decode()
+
+
 def _scope(case: Case) -> Iterator[str]:
     time = case.time
     start = "" if time.start is None else f" from {time.edges()[0]:%Y-%m-%d %H:%M}"
-    yield f"{texts.horizon(time)}{start} in steps of {texts.duration(time.step_hours)}"
+    steps = f" in steps of {texts.duration(time.step_hours)}" if time.steps > 1 else ""
+    yield f"{texts.horizon(time)}{start}{steps}"
     yield texts.counted(len(case.network.bus_names) if case.network else 1, "bus", "buses")
     yield texts.counted(len(case.devices), "device")
 

@@ -29,11 +29,11 @@ _OF_THE_PROOF = ("Status", "Lower bound", "Gap", "Audit", "Solver", "Time", "Win
 
 
 def decimals_for(amounts: Iterable[float]) -> int:
-    """Cents, but none for large sums, and more for sums below one."""
+    """Cents, but none for large sums, and more for tiny ones."""
     largest = max((abs(own) for own in amounts if math.isfinite(own)), default=0)
     if largest >= 10_000:
         return 0
-    return min(2 - math.floor(math.log10(largest)), 6) if 1e-6 <= largest < 1 else 2
+    return min(1 - math.floor(math.log10(largest)), 6) if 1e-6 <= largest < 0.1 else 2
 
 
 def money(amount: float, currency: str = "", decimals: int | None = None) -> str:
@@ -49,7 +49,7 @@ def number(value: float, digits: int = 4) -> str:
         return ""
     if math.isinf(value):
         return "∞" if value > 0 else "\N{MINUS SIGN}∞"
-    text = f"{value:,.0f}" if abs(value) >= 1000 else figure(round(value, 6) + 0.0, digits)
+    text = f"{value:,.0f}" if abs(value) >= 1000 else figure(round(value, 8) + 0.0, digits)
     return text.replace("-", "\N{MINUS SIGN}")
 
 
@@ -60,7 +60,10 @@ def energy(kwh: float) -> str:
 def share(fraction: float) -> str:
     """A share is not rounded to all or nothing unless it nearly is so."""
     percent = 100 * fraction
-    return f"{percent:z.1f} %" if 0.05 <= min(percent, 100 - percent) < 10 else f"{percent:z,.0f} %"
+    to_an_end = min(abs(percent), abs(100 - percent))
+    if 1e-4 < to_an_end < 0.05:
+        return "below 0.1 %" if percent < 50 else "above 99.9 %"
+    return f"{percent:z.1f} %" if 0.05 <= to_an_end < 10 else f"{percent:z,.0f} %"
 
 
 def duration(hours: float) -> str:

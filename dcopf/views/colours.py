@@ -15,7 +15,7 @@ NOT_OF_DEVICES = (
     *("#AA4499", "#6699CC", "#CC6677", "#888888"),
 )
 """For buses, lines and parts of a cost, so that none is taken for a device. After Tol (2021)."""
-INDIGO, WINE, TEAL, OLIVE, *_ = NOT_OF_DEVICES
+INDIGO, WINE, TEAL, OLIVE, _, _, ROSE, _ = NOT_OF_DEVICES
 RED = "#B2182B"
 """For what goes wrong: lost load, or a broken limit."""
 

@@ -13,11 +13,11 @@ from dcopf.base.arrays import Floats, Mask
 from dcopf.case.case import Case, circuit_of
 from dcopf.network.bipolar.circuit import NEGATIVE, BipolarCircuit
 from dcopf.network.circuit import Circuit
-from dcopf.views.colours import INDIGO, NOT_OF_DEVICES, TEAL, WINE, device_groups
+from dcopf.views.colours import INDIGO, NOT_OF_DEVICES, ROSE, TEAL, device_groups
 
 NetworkState: TypeAlias = Result | PowerFlow
 POSITIVE_POLE, NEGATIVE_POLE = "positive pole", "negative pole"
-_POLE_COLOURS = {"positive": WINE, "negative": INDIGO}
+_POLE_COLOURS = {"positive": ROSE, "negative": INDIGO}
 _CONDUCTORS = {
     "positive": "positive conductors",
     "negative": "negative conductors",

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from dcopf.analyses.results.audit import fitting_schedules
 from dcopf.analyses.results.details import columns_of
@@ -14,7 +15,6 @@ from dcopf.devices.declarations import CUTS, StateOfCharge
 from dcopf.studies.energy import curtailed_powers_kw
 from dcopf.views.colours import GREY, RED, DeviceGroup, device_colours, device_groups
 
-_VISIBLE = 1e-4  # of the largest power; less is a solver's noise
 _MOST_GRIDS = 3
 
 
@@ -47,6 +47,11 @@ class Stores(NamedTuple):
     def are_vehicles(self) -> bool:
         return any(own.is_vehicle for own in self.charges.values())
 
+    def spread(self) -> Floats:
+        """Rows of the least, the mean and the most at each edge, of those that are there."""
+        table = pd.DataFrame({name: own.at_edges for name, own in self.charges.items()})
+        return np.array([table.min(axis=1), table.mean(axis=1), table.max(axis=1)])
+
 
 def power_layers(case: Case, result: Result) -> list[Layer]:
     """All devices but loads and links, then the load that is not served, then curtailment."""
@@ -68,12 +73,17 @@ def power_layers(case: Case, result: Result) -> list[Layer]:
             if names[0] in curtailed
         ),
     ]
-    least_kw = _VISIBLE * np.abs(result.power_kw.to_numpy()).max()
+    least_kw = least_visible_kw(result)
     return layers + [
         Layer(label, colour, power_kw, none_kw, is_hatched=True)
         for label, colour, power_kw in unused
         if power_kw.max() > least_kw
     ]
+
+
+def least_visible_kw(result: Result) -> float:
+    """Less than this is the noise of a solver."""
+    return 1e-4 * float(np.abs(result.power_kw.to_numpy()).max())
 
 
 def grid_prices(case: Case) -> Iterator[Price]:

@@ -21,7 +21,7 @@ PLAN_COLUMNS = {
 }
 CONTINGENCY_QUANTITIES = {
     "lost_kw": ("Load lost at once", "kW", "no load is lost"),
-    "shortfall_kw": ("Firm demand unserved", "kW", "secure"),
+    "shortfall_kw": ("Firm demand unserved", "kW", "the step is secure"),
     "ride_through_hours": ("Ride-through", "h", "no store runs down"),
 }
 _SERIES_LABELS = {

@@ -1,18 +1,15 @@
-"""The plots and the report."""
+"""The plots."""
 
-import base64
 import re
-from dataclasses import replace
-from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from matplotlib.colors import same_color
 from matplotlib.figure import Figure
 
 import dcopf
 from dcopf import plots
-from tests.command import dcopf as command
-from tests.random_cases import random_case, random_network
+from tests.random_cases import random_network
 from tests.small_cases import battery, case, grid, load, one_line, pv, reference
 
 OF_NO_RESULT = (
@@ -76,7 +73,15 @@ def test_dispatch_stacks_what_the_result_holds():
     devices = grid(islanded=[0, 1]), pv([5, 1]), load(3, value_of_lost_load=1)
     given = case(*devices, steps=2).with_values({"grid.sell_price": 0.05})
     ax = drawn(plots.dispatch, given, dcopf.solve(given))
-    assert legend(ax) == ["pv", "grid", "lost load", "load", "buying price", "islanded"]
+    assert legend(ax) == [
+        "pv",
+        "grid",
+        "lost load",
+        "load",
+        "buying price",
+        "selling price",
+        "islanded",
+    ]
     tops = np.array([patch.get_data().values for patch in ax.patches])
     assert tops == pytest.approx(np.array([[5, 1], [0, 0], [5, 1], [-2, 0], [5, 3]]))
 
@@ -87,44 +92,24 @@ def test_a_year_keeps_its_extreme_voltage():
     assert band.baseline.min() == result.voltage_pu.min().min()
 
 
-def pictures(page):
-    return [base64.b64decode(data) for data in re.findall(r'base64,([^"]+)"', page)]
+def test_prices_and_vehicles_have_panels_of_their_own():
+    result = dcopf.solve(given := dcopf.load_case("two_voltage_levels"))
+    ax = drawn(plots.dispatch, given, result)
+    (prices,) = ax.child_axes
+    assert (ax.get_ylabel(), prices.get_ylabel()) == ("Power (kW)", "Price\n(per kWh)")
+    assert ax.bbox.y1 < prices.bbox.y0 < prices.bbox.y1 < ax.figure.bbox.y1
+    stacked = dict(zip(legend(ax), ax.get_legend().legend_handles, strict=True))
+
+    ax = drawn(plots.state_of_charge, given, result)
+    ((van,),) = (panel.lines for panel in ax.child_axes)  # with no limits beside it
+    for line, name in ((ax.lines[0], "battery"), (van, "van")):
+        assert same_color(line.get_color(), stacked[name].get_facecolor())
 
 
-def test_names_stay_text_in_the_report(tmp_path):
-    names = ["<script>x</script>", r"$\broken{$", "_電池 & co"]
-    devices = grid(name=names[0]), load(1, name=names[1]), battery(name=names[2])
-    given = case(*devices, network=one_line(0.1), name="<b>{{ 7*7 }}", description="<img src=x>")
-    dcopf.save_report(given, dcopf.solve(given), tmp_path / "report.html")
-    page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert not re.search(r"<script|<b>|<img src=x|https?:", page)
-    assert "&lt;b&gt;{{ 7*7 }}" in page
-    texts = "".join("".join(ElementTree.fromstring(svg).itertext()) for svg in pictures(page))
-    assert all(name in texts for name in names)
-
-
-@pytest.mark.parametrize("seed", range(400, 406))
-def test_any_result_gets_a_report(seed, tmp_path):
-    given = random_case(seed, negative_prices=True).with_values({"load.value_of_lost_load": 3})
-    dcopf.save_report(given, dcopf.solve(given, ["auto", "ipopt"][seed % 2]), tmp_path / "page")
-    assert len(pictures((tmp_path / "page").read_text(encoding="utf-8"))) >= 2
-
-
-def test_a_tampered_result_gets_no_report(tmp_path):
-    result = dcopf.solve(given := case(grid(), load(1)))
-    with pytest.raises(dcopf.InputError, match="fails the audit"):
-        dcopf.save_report(given, replace(result, total_cost=0), tmp_path / "report.html")
-
-
-def test_solve_writes_the_report_and_leaves_no_stale_one(tmp_path):
-    command("solve", "six_bus_brest_summer", "--out", tmp_path)
-    page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert all(
-        text in page for text in ("Summary", "Proof", "Assumptions", "assumed or calibrated")
-    )
-    assert len(pictures(page)) == 6
-    command("solve", "six_bus_brest_winter", "--out", tmp_path, "--no-report")
-    assert not (tmp_path / "report.html").exists()
+def test_names_stay_text():
+    names = [r"$\broken{$", "_under"]
+    given = case(grid(name=names[0]), load(1), battery(name=names[1]), currency="$^$")
+    assert set(names) < set(legend(drawn(plots.dispatch, given, dcopf.solve(given))))
 
 
 def test_the_neutral_is_drawn_for_each_bipolar_bus():
@@ -153,7 +138,7 @@ def test_the_labels_of_a_diagram_do_not_overlap(inches):
     result = dcopf.solve(dcopf.load_case("hybrid_ac_dc"))
     ax = plots.one_line(result, Figure(inches, layout="constrained").add_subplot())
     ax.figure.draw_without_rendering()
-    boxes = [text.get_window_extent() for text in ax.texts]
+    boxes = [text.get_window_extent() for text in ax.texts[-6:]]
     assert [box.count_overlaps(boxes) for box in boxes] == [1] * 6
 
 

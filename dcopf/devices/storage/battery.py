@@ -464,13 +464,13 @@ class Battery(Device):
 
     def reached_limits(self, schedule: Schedule, site: Site) -> Iterator[ReachedLimit]:
         """Its capacity binds only if it is both full and empty at some steps."""
-        for way in ("charge", "discharge"):
-            most_kw = site.time.values(getattr(self, key := f"max_{way}_kw"))
-            yield ReachedLimit.of(key, f"{way} power", schedule[f"{way}_kw"], most_kw)
         limits, soc = charge_limits(self, site), schedule["soc"]
         is_full, is_empty = soc >= limits.highest - 1e-3, soc <= limits.lowest + 1e-3
         if self.capacity_kwh and (is_full & ~is_empty).any() and is_empty.any():
             yield ReachedLimit("capacity_kwh", "capacity", is_full | is_empty)
+        for way in ("charge", "discharge"):
+            most_kw = site.time.values(getattr(self, key := f"max_{way}_kw"))
+            yield ReachedLimit.of(key, f"{way} power", schedule[f"{way}_kw"], most_kw)
 
     def without_flexibility(self, site: Site) -> None:
         return None

@@ -7,6 +7,7 @@ const CONFIG = {
   responsive: true,
   displaylogo: false,
   showTips: false,
+  typesetMath: false, // a name with dollar signs is no formula
   doubleClick: "autosize",
   modeBarButtons: [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "autoScale2d", "toImage"]],
   toImageButtonOptions: { format: "svg" },
@@ -24,7 +25,8 @@ function overTime(figure, timeline) {
       : { x: edges, ...trace },
   );
   const xaxis = { ...timeline.axis, range: [...timeline.firstShown] };
-  if (figure.traces.some(isByStep)) {
+  const hasSteps = figure.traces.some(isByStep);
+  if (hasSteps) {
     const { y } = traces.find((trace) => trace.x === x);
     const heading = { x, y, text: padded(labels), hovertemplate: "<b>%{text}</b><extra></extra>" };
     traces.unshift({ ...heading, mode: "lines", line: { width: 0 }, showlegend: false });
@@ -35,7 +37,8 @@ function overTime(figure, timeline) {
     ...{ fillcolor: "#e6e6e6", name: "islanded", showlegend: !at },
   }));
   const shapes = [...outages, ...(figure.layout.shapes ?? [])];
-  return { traces, layout: { ...figure.layout, xaxis, shapes } };
+  const hoverdistance = hasSteps ? -1 : 60; // a step may be wider than any number of pixels
+  return { traces, layout: { ...figure.layout, xaxis, shapes, hoverdistance } };
 }
 
 function drawChart(plot, figure, timeline) {
@@ -44,7 +47,7 @@ function drawChart(plot, figure, timeline) {
 }
 
 function zoomTogether(plots, timeline) {
-  const whole = [timeline.edges[0], timeline.edges.at(-1)];
+  const whole = [timeline.edges[0], timeline.edges.at(-1) - 1];
   let isFollowing = false;
   async function show(range) {
     isFollowing = true;

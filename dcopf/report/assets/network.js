@@ -1,6 +1,7 @@
 // Draws the one-line diagram at the step that its slider shows.
 
-const MOST_LABELS = 36; // of those in view; with more, values are shown only under the pointer
+const MOST_LABELS = 40; // of those in view; the others show their values under the pointer
+const LABEL_PX = { x: 44, y: 24 };
 const MOST_BUSES_WITH_DEVICES = 14;
 const LINE_LOOKS = [
   { name: "line", color: "#9aa3ab", from: 0 },
@@ -103,15 +104,33 @@ function busesAt(network, step) {
   });
 }
 
-function networkTraces(network, step, isInView) {
+/** Of items in the order of their importance, those whose labels have room. */
+function withRoom(items, view, most) {
+  const isNear = (own, other) =>
+    ["x", "y"].every((key) => Math.abs(own[key] - other[key]) * view.pxPerUnit[key] < LABEL_PX[key]);
+  const chosen = [];
+  for (const item of items.filter(view.holds)) {
+    if (chosen.length < most && !chosen.some((other) => isNear(item, other))) chosen.push(item);
+  }
+  return chosen;
+}
+
+function networkTraces(network, step, view) {
   const [buses, branches] = [busesAt(network, step), branchesAt(network, step)];
-  const count = buses.filter(isInView).length;
-  const size = Math.min(Math.max(170 / Math.sqrt(4 * count), 6), 20);
-  const hasRoom = count <= MOST_BUSES_WITH_DEVICES;
-  const busText = (bus) =>
-    hasRoom ? [`${bus.heading}  ${bus.voltage}`, ...bus.powers].join("<br>") : bus.heading;
-  const texts = (items, text) =>
-    items.map((item) => (count <= MOST_LABELS && isInView(item) ? text(item) : ""));
+  const inView = buses.filter(view.holds).sort((a, b) => a.pu - b.pu);
+  const size = Math.min(Math.max(85 / Math.sqrt(inView.length), 7), 20);
+  const hasRoom = inView.length <= MOST_BUSES_WITH_DEVICES;
+  const extremes = [inView[0], inView.at(-1)];
+  const named = inView.length <= MOST_LABELS ? inView : extremes;
+  const busText = (bus) => {
+    if (!named.includes(bus)) return "";
+    if (!hasRoom && !extremes.includes(bus)) return bus.heading;
+    return [`${bus.heading}  ${bus.voltage}`, ...(hasRoom ? bus.powers : [])].join("<br>");
+  };
+  const largestFirst = [...branches].sort((a, b) => b.size - a.size);
+  const valued = withRoom(largestFirst, view, named === inView ? MOST_LABELS : MOST_LABELS / 2);
+  const flowText = (own) =>
+    !valued.includes(own) ? "" : hasRoom ? own.text : own.text.replace(/ kW$/, "");
   const [cmin, cmax] = network.voltageRangePu;
   const busMarker = {
     ...{ size: buses.map((bus) => (bus.hasGrid ? Math.max(size, 12) : size)), opacity: 1 },
@@ -120,12 +139,11 @@ function networkTraces(network, step, isInView) {
     line: { color: "#1f2429", width: 0.7 },
     colorbar: { title: { text: "Voltage (pu)", side: "right" }, thickness: 12, len: 0.8 },
   };
-  const flowText = (own) => (hasRoom ? own.text : own.text.replace(/ kW$/, ""));
   return [
     ...branchTraces(branches),
-    arrows(branches, Math.max(0.85 * size, 8)),
-    labelled(branches, texts(branches, flowText), { marker: { size: 12, opacity: 0 } }),
-    labelled(buses, texts(buses, busText), { marker: busMarker }),
+    arrows(branches, Math.max(0.85 * size, 11)),
+    labelled(branches, branches.map(flowText), { marker: { size: 12, opacity: 0 } }),
+    labelled(buses, buses.map(busText), { marker: busMarker }),
   ];
 }
 
@@ -136,9 +154,12 @@ async function drawNetwork(plot, network) {
   const whole = { "xaxis.range": [...layout.xaxis.range], "yaxis.range": [...layout.yaxis.range] };
   function draw() {
     const [[left, right], [bottom, top]] = [layout.xaxis.range, layout.yaxis.range];
-    const isInView = ({ x, y }) => left <= x && x <= right && bottom <= y && y <= top;
+    const view = {
+      holds: ({ x, y }) => left <= x && x <= right && bottom <= y && y <= top,
+      pxPerUnit: { x: plot.clientWidth / (right - left), y: layout.height / (top - bottom) },
+    };
     output.textContent = network.steps[slider.value];
-    return Plotly.react(plot, networkTraces(network, slider.value, isInView), layout, CONFIG);
+    return Plotly.react(plot, networkTraces(network, slider.value, view), layout, CONFIG);
   }
   await draw();
   slider.addEventListener("input", draw);

@@ -22,17 +22,17 @@ _TITLES = {
 def contingency_charts(analysis: ContingencyAnalysis) -> Iterator[Chart]:
     """A quantity that no contingency touches gets no chart."""
     timeline, names = Timeline(analysis.case), list(analysis.table.index[:_MOST_ROWS])
-    count, marks = len(analysis.table), _insecure_marks(analysis, names, timeline)
     for quantity, title in _TITLES.items():
         _, unit, harmless = CONTINGENCY_QUANTITIES[quantity]
         values = worst_by_period(analysis, quantity, names, timeline)
         if not len(rows := np.flatnonzero(np.isfinite(values).any(axis=1))):
             continue
-        shown = names[: rows[-1] + 1]
-        heat = _heat_map(values[: len(shown)], unit, is_time=quantity == "ride_through_hours")
-        caption = f"A white cell means: {harmless}."
-        if count > len(shown):
-            caption += f" These are the worst {len(shown)} of {count:,} contingencies."
+        shown = [names[row] for row in rows]
+        marks = _insecure_marks(analysis, shown, timeline)
+        heat = _heat_map(values[rows], unit, is_time=quantity == "ride_through_hours")
+        caption = f"Where there is no colour, or no row for a contingency, {harmless}."
+        if (count := len(analysis.table)) > len(names):
+            caption += f" Only the worst {len(names)} of {count:,} contingencies are considered."
         axis = plotly.named_ticks(shown) | {"range": [len(shown) - 0.5, -0.5], "zeroline": False}
         layout: Json = {"yaxis": axis | {"showgrid": False}, "hovermode": "closest"}
         layout |= {"height": 130 + 24 * len(shown), "margin": {"l": 150, "r": 96}}

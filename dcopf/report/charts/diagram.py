@@ -13,7 +13,7 @@ from dcopf.views.colours import device_colours, device_groups
 from dcopf.views.diagram import Diagram, diagram_of, lossiest_step
 from dcopf.views.network import NetworkState
 
-_MOST_VALUES = 250_000  # about 1.5 MB of the page
+_MOST_VALUES = 400_000  # about 1 MB of the page
 _MOST_DEVICES_AT_A_BUS = 3
 _SMALL = 14  # buses; as MOST_BUSES_WITH_DEVICES of the script
 _WIDTH_PX = 820
@@ -22,6 +22,10 @@ _SIDES = {
     "bottom center": (0, -1),
     "middle right": (1, 0),
     "middle left": (-1, 0),
+    "top right": (0.7, 0.7),
+    "bottom right": (0.7, -0.7),
+    "top left": (-0.7, 0.7),
+    "bottom left": (-0.7, -0.7),
 }
 
 
@@ -32,7 +36,7 @@ def network_map(case: Case, state: NetworkState) -> NetworkMap:
     places, height = diagram.places, _height_px(diagram.places)
     spans = np.ptp(places, axis=0).clip(min=1)
     on_screen = places / spans * [_WIDTH_PX, height]
-    margins = spans * ([0.24, 0.24] if len(places) <= _SMALL else [0.03, 20 / height])
+    margins = spans * ([0.3, 0.24] if len(places) <= _SMALL else [0.05, 24 / height])
     lows, highs = places.min(axis=0) - margins, places.max(axis=0) + margins
     xaxis, yaxis = ({"visible": False, "range": [*own]} for own in zip(lows, highs, strict=True))
     live_pu = diagram.voltage_pu[diagram.voltage_pu > 0]
@@ -75,7 +79,7 @@ def _steps_shown(case: Case, state: NetworkState) -> Indices:
 def _caption(case: Case, diagram: Diagram, step_count: int) -> str:
     sentences = ["Arrows show where the power flows. A square is a bus with a grid connection."]
     if len(diagram.places) > _SMALL:
-        sentences.append("Flows are in kW. Zoom in to see more values.")
+        sentences.append("Flows are in kW. Zoom in to see more names and values.")
     if any(level.startswith("±") for level in diagram.levels):
         sentences.append(
             "A bipolar bus shows its lower pole, and a bipolar line the power of both poles and "
@@ -130,9 +134,12 @@ def _devices(
 def _buses(diagram: Diagram, devices: list[list[Json]], on_screen: Floats) -> list[Json]:
     """Each label stands on the side that the branches of its bus keep clearest."""
     drawn, sides = diagram.drawn, np.array(list(_SIDES.values()))
+    sides = sides if len(on_screen) <= _SMALL else sides[:2]
     along = on_screen[drawn.to_bus] - on_screen[drawn.from_bus]
     along /= np.linalg.norm(along, axis=1, keepdims=True).clip(min=1e-9)
-    nearness = np.full((len(on_screen), len(sides)), 0.3)
+    nearness = np.full(
+        (len(on_screen), len(sides)), -1 if len(on_screen) <= _SMALL else 0.3, np.float64
+    )
     np.maximum.at(nearness, drawn.from_bus, along @ sides.T)
     np.maximum.at(nearness, drawn.to_bus, -along @ sides.T)
     return [
@@ -159,7 +166,7 @@ def _branches(case: Case, diagram: Diagram, on_screen: Floats) -> list[Json]:
         right, up = on_screen[drawn.to_bus[at]] - on_screen[drawn.from_bus[at]]
         side = "top left" if right * up > 0 else "top right"
         if abs(up) < 0.25 * abs(right):
-            side = "bottom center"
+            side = "top center" if right * up > 0 else "bottom center"
         elif abs(right) < 0.25 * abs(up):
             side = "middle right"
         branches.append(

@@ -44,8 +44,17 @@ def translucent(colour: str, opacity: float) -> str:
 
 def layout(y_title: str, x_title: str = "", *, height: int = 300, **changes: Any) -> Json:
     """Changes to the two axes, and to the margins, are added to what these have."""
-    y_axis = {"title": {"text": y_title, "standoff": 8}, "exponentformat": "none"}
-    x_axis = {"title": {"text": x_title}, "showgrid": False, "showline": True, "ticks": "outside"}
+    y_axis = {
+        "title": {"text": y_title, "standoff": 8},
+        "exponentformat": "none",
+        "automargin": True,
+    }
+    x_axis = {
+        "title": {"text": x_title, "standoff": 6},
+        "showgrid": False,
+        "showline": True,
+        "ticks": "outside",
+    }
     base: Json = {
         "height": height,
         "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},

@@ -81,9 +81,15 @@ def _charges(timeline: Timeline, stores: schedule.Stores) -> list[Json]:
     """The state is known at the edges of the steps, and changes evenly in between."""
     label, _, colour, _ = stores.group
     percent = {name: 100 * own.at_edges for name, own in stores.charges.items()}
-    if timeline.period or len(percent) > len(_DASHES):
+    if timeline.period:
         table = np.column_stack(list(percent.values()))[1:]
         return timeline.band(f"{label}, range", *timeline.extremes(table), colour, 0.5)
+    if len(percent) > len(_DASHES):
+        low, mean, high = 100 * stores.spread()
+        band = timeline.band(
+            f"{label}, range", np.nan_to_num(low), np.nan_to_num(high), colour, 0.3
+        )
+        return [*band, plotly.line(f"{label}, mean", mean, colour)]
     return [
         plotly.line(name, own, colour, dash=dash)
         for (name, own), dash in zip(percent.items(), _DASHES, strict=False)

@@ -16,8 +16,8 @@ from dcopf.views.colours import INDIGO, NOT_OF_DEVICES
 from dcopf.views.periods import Periods
 
 _MOST_PERIODS = 8784
-_HOUR_MS, _DAY_MS = 3_600_000, 86_400_000
-_MOST_DAYS_AT_FIRST, _WEEK_MS = 14, 7 * _DAY_MS
+_HOUR_MS, DAY_MS = 3_600_000, 86_400_000
+_MOST_DAYS_AT_FIRST, _WEEK_MS = 14, 7 * DAY_MS
 _STAIRS = {"shape": "hvh"}
 
 
@@ -45,8 +45,9 @@ class Timeline(Periods):
         return plotly.line(label, self.means(by_step), colour, **look | more)
 
     def band(self, label: str, low: Floats, high: Floats, colour: str, alpha: float) -> list[Json]:
-        """Between two series that are joined into periods already."""
-        edge: Json = {"line": _STAIRS | {"width": 0}, "legendgroup": plotly.text(label)}
+        """Between two series with a value for each period, or for each of their edges."""
+        shape = _STAIRS if len(low) == len(self.starts) else {}
+        edge: Json = {"line": shape | {"width": 0}, "legendgroup": plotly.text(label)}
         filled: Json = {"fill": "tonexty", "fillcolor": plotly.translucent(colour, alpha)}
         both: Json = {"customdata": plotly.values(low), "hovertemplate": "%{customdata} to %{y}"}
         return [
@@ -71,8 +72,8 @@ class Timeline(Periods):
 
     @property
     def begins_with_a_week(self) -> bool:
-        return bool(self.edges[-1] - self.edges[0] > _MOST_DAYS_AT_FIRST * _DAY_MS) and (
-            self.edges[1] - self.edges[0] < _DAY_MS / 2
+        return bool(self.edges[-1] - self.edges[0] > _MOST_DAYS_AT_FIRST * DAY_MS) and (
+            self.edges[1] - self.edges[0] < DAY_MS / 2
         )
 
     @cached_property
@@ -80,7 +81,7 @@ class Timeline(Periods):
         first, last = self.edges[[0, -1]]
         if self.begins_with_a_week:
             peak_ms = self.step_edges[site_of(self.case).net_load_kw.argmax()]
-            first = np.clip(peak_ms // _DAY_MS * _DAY_MS - 3 * _DAY_MS, first, last - _WEEK_MS)
+            first = np.clip(peak_ms // DAY_MS * DAY_MS - 3 * DAY_MS, first, last - _WEEK_MS)
             last = first + _WEEK_MS
         return {
             "edges": self.edges.astype(np.int64).tolist(),
@@ -92,14 +93,15 @@ class Timeline(Periods):
 
 
 def date_axis(time: Time) -> Json:
-    """A case without a start has numbered days, not dates."""
+    """A case without a start has months and numbered days, but no dates."""
     if time.start is not None:
         return {"type": "date", "hoverformat": "%Y-%m-%d %H:%M"}
     clock = "%H:%M:%S" if time.step_minutes < 1 else "%H:%M"
     within_day = clock if time.steps * time.step_hours <= 24 else f"{clock}\nday %-j"
     stops = [
-        {"dtickrange": [None, _DAY_MS - 1], "value": within_day},
-        {"dtickrange": [_DAY_MS, None], "value": "day %-j"},
+        {"dtickrange": [None, DAY_MS - 1], "value": within_day},
+        {"dtickrange": [DAY_MS, 27 * DAY_MS], "value": "day %-j"},
+        {"dtickrange": [27 * DAY_MS, None], "value": "%b"},
     ]
     return {"type": "date", "tickformatstops": stops, "hoverformat": f"day %-j, {clock}"}
 

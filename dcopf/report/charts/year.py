@@ -1,24 +1,27 @@
 """A long horizon by months, and as heat maps of the day against the hour."""
 
+import itertools
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from dcopf.analyses.results.result import Result
+from dcopf.analyses.results.summary import part_label
 from dcopf.base.arrays import Floats
 from dcopf.case.case import Case
 from dcopf.data.schema import calendar
 from dcopf.data.schema.time import Time
 from dcopf.report import texts
 from dcopf.report.charts import plotly
-from dcopf.report.charts.timeline import date_axis
+from dcopf.report.charts.timeline import DAY_MS, clock_edges_ms, date_axis
 from dcopf.report.parts import Chart, Json
+from dcopf.studies.energy import curtailed_powers_kw
 from dcopf.views import schedule
-from dcopf.views.colours import GREY, INDIGO, kind_colours, kind_label, shaded
+from dcopf.views.colours import GREY, INDIGO, NOT_OF_DEVICES, RED, kind_colours, kind_label, shaded
 
 _LEAST_DAYS_BY_MONTH, _LEAST_DAYS_BY_HOUR = 56, 14
-_MOST_CELLS = 90_000  # in all heat maps together: ten of them for a year
+_MOST_CELLS = 180_000  # in all heat maps together: ten of them for two years
 
 
 def month_axis(time: Time) -> Json:
@@ -58,6 +61,14 @@ def monthly_charts(case: Case, result: Result) -> Iterator[Chart]:
     yield monthly_chart(
         "Energy by month", "kWh", time, traces, barmode="relative", height=360, caption=caption
     )
+    if len(bill := result.bill):
+        parts = bill.drop(columns="total").loc[:, lambda table: table.any()]
+        colours = itertools.cycle(NOT_OF_DEVICES)
+        traces = [
+            plotly.bars(part_label(part), parts[part], next(colours)) for part in parts.columns
+        ]
+        unit = plotly.text(case.currency) or "Amount"
+        yield monthly_chart("The bill by month", unit, time, traces, barmode="relative")
 
 
 def heat_maps(case: Case, result: Result) -> Iterator[Chart]:
@@ -66,27 +77,30 @@ def heat_maps(case: Case, result: Result) -> Iterator[Chart]:
     if time.steps * time.step_hours < 24 * _LEAST_DAYS_BY_HOUR or time.step_hours > 12:
         return
     hours_of_row = max(time.step_hours, 1)
-    rows = (time.clock_minutes() / 60 / hours_of_row + 1e-9).astype(np.intp)
+    rows = (time.clock_minutes() / 60 % 24 / hours_of_row + 1e-9).astype(np.intp)
     days = calendar.days(time)
     shape = rows.max() + 1, days.max() + 1
     cells = np.ravel_multi_index((rows, days), shape)
     counts = np.bincount(cells, minlength=shape[0] * shape[1]).astype(np.float64)
     counts[counts == 0] = np.nan
-    first_day = f"{calendar.dated(time).edges()[0]:%Y-%m-%d}"
-    places = {"x0": first_day, "dx": 86_400_000, "y0": hours_of_row / 2, "dy": hours_of_row}
+    first_day = clock_edges_ms(time)[0] // DAY_MS
+    day_edges_ms = ((first_day + np.arange(shape[1] + 1)) * DAY_MS).tolist()
+    places = {"x": day_edges_ms, "y0": hours_of_row / 2, "dy": hours_of_row}
     hours = np.arange(0, 25, 6)
     layout: Json = {
         "xaxis": date_axis(time) | {"hoverformat": "%Y-%m-%d" if time.start else "day %-j"},
         "yaxis": {"tickvals": hours.tolist(), "ticktext": [f"{hour:02}:00" for hour in hours]},
         "margin": {"t": 8, "r": 96},
     }
+    layout["xaxis"]["range"] = [day_edges_ms[0], day_edges_ms[-1] - 1]
+    layout["xaxis"] |= {"dtick": "M1"} if 100 < shape[1] < 400 else {}
     layout["yaxis"] |= {"range": [24, 0], "showgrid": False, "zeroline": False}
     shown = [own for own in _quantities(case, result) if np.ptp(own[3]) > 1e-6]
     for title, unit, colour, by_step, caption in shown[: max(_MOST_CELLS // len(counts), 2)]:
         means = (np.bincount(cells, by_step, len(counts)) / counts).reshape(shape)
         trace = {"type": "heatmap", "z": plotly.values(means, 4), **places, **_scale(means, colour)}
         trace["colorbar"] = plotly.colour_bar(unit)
-        trace["hovertemplate"] = "%{x}, around hour %{y:.1f}: <b>%{z}</b><extra></extra>"
+        trace["hovertemplate"] = "%{x}, around hour %{y}: <b>%{z}</b><extra></extra>"
         own = plotly.layout("", height=220, hovermode="closest", showlegend=False, **layout)
         yield Chart(title, [trace], own, caption)
 
@@ -98,24 +112,32 @@ def _quantities(case: Case, result: Result) -> Iterator[tuple[str, str, str, Flo
         names = [d.name for d in case.devices if d.kind == kind and d.role != "link"]
         if names and kind != "load":
             power_kw = result.power_kw[names].to_numpy(np.float64).sum(axis=1)
-            title, caption = f"Power from the {kind_label(kind)}", ""
+            title, caption = f"Power from {_source(kind)}", ""
             if power_kw.max() <= 1e-6:
-                title, power_kw = f"Power to the {kind_label(kind)}", -power_kw
+                title, power_kw = f"Power to {_source(kind)}", -power_kw
             elif power_kw.min() < -1e-6:
                 caption = "Colour is power given to the site, and grey is power taken from it."
             yield title, "kW", colour, power_kw, caption
-    for layer in schedule.power_layers(case, result):
-        if layer.is_hatched:
-            yield layer.label[0].upper() + layer.label[1:], "kW", layer.colour, layer.given_kw, ""
+    curtailed_kw, least_kw = curtailed_powers_kw(case, result), schedule.least_visible_kw(result)
+    if (total_kw := curtailed_kw.sum(axis=1).to_numpy(np.float64)).max() > least_kw:
+        kind = case.device(str(curtailed_kw.sum().idxmax())).kind
+        yield "Curtailment", "kW", kind_colours(case)[kind], total_kw, ""
+    if (lost_kw := schedule.of_loads_kw(case, result, "lost_kw")).max() > least_kw:
+        yield "Lost load", "kW", RED, lost_kw, ""
     for price in list(schedule.grid_prices(case))[:1]:
         unit = plotly.text(texts.per_kwh(case.currency))
         yield "Buying price", unit, INDIGO, price.per_kwh, ""
 
 
+def _source(kind: str) -> str:
+    return kind_label(kind) if kind in ("pv", "wind") else f"the {kind_label(kind)}"
+
+
 def _scale(values: Floats, colour: str) -> Json:
-    """White is zero, and what lies below zero is grey."""
-    low, high = min(float(np.nanmin(values)), 0), max(float(np.nanmax(values)), 1e-9)
-    zero = -low / (high - low)
+    """White is zero, or the least value if that is more. What lies below zero is grey."""
+    low = float(np.nanmin(values))
+    high = max(float(np.nanmax(values)), low + 1e-9, 1e-9)
+    zero = max(-low, 0) / (high - low)
     above = [[zero, "#FFFFFF"], [zero + 0.65 * (1 - zero), colour], [1, shaded(colour, -0.45)]]
     below = [[0, shaded(GREY, 1 - min(-low / high, 1))]] if zero else []
     return {"zmin": low, "zmax": high, "colorscale": [*below, *above]}

@@ -21,9 +21,10 @@ _SUPPLIED = {
     "ev": "vehicle discharge",
 }
 _USED = {"grid": "grid sales", "battery": "battery charging", "ev": "vehicle charging"}
-_LEAST_TIME_LIMIT_S = 5
+_LEAST_TIME_LIMIT_S, _MOST_TIME_LIMIT_S = 5, 60
 _LIMITS_S, _MOST_LIMITS_S, _MOST_LIMITS = 0.5, 15, 8
 _WIDEST_USEFUL_GAP = 1e-3
+_NOISE = 1e-6  # of the whole; a solver leaves less than this where it means nothing
 
 
 def cost_card(cost: float, currency: str, status: str, gap: float | None, label: str) -> Card:
@@ -74,7 +75,8 @@ def energy_cards(result: Result, balance: EnergyBalance) -> Iterator[Card]:
         yield Card("Self-sufficiency", texts.share(balance.self_sufficiency), note)
     if not math.isnan(balance.curtailed_share):
         note = f"{texts.share(balance.curtailed_share)} of the available PV and wind energy"
-        yield Card("Curtailment", texts.energy(balance.curtailed_kwh), note)
+        curtailed_kwh = balance.curtailed_kwh if balance.curtailed_share > _NOISE else 0
+        yield Card("Curtailment", texts.energy(curtailed_kwh), note)
     if result.lost_load_kwh > 1e-3:
         yield Card(
             "Lost load", texts.energy(result.lost_load_kwh), "is not served", is_warning=True
@@ -100,7 +102,7 @@ def energy_tables(balance: EnergyBalance) -> Iterator[Table]:
         ("Energy supplied", "from", balance.supplied_kwh, _SUPPLIED),
         ("Energy used", "for", balance.used_kwh, _USED),
     ):
-        shown = energy_kwh[energy_kwh > 1e-6 * total_kwh].sort_values(ascending=False)
+        shown = energy_kwh[energy_kwh > _NOISE * total_kwh].sort_values(ascending=False)
         named = [
             (labels.get(str(kind)) or kind_label(str(kind)), kwh) for kind, kwh in shown.items()
         ]
@@ -121,7 +123,7 @@ def limit_parts(result: Result, *, is_priced: bool = True) -> Iterator[Part]:
         [
             str(label),
             listing((name.replace("->", "→") for name in own["where"]), 3),
-            texts.duration(own["steps"] * result.time.step_hours),
+            f"{texts.number(own['steps'] * result.time.step_hours)} h",
             own["eased_by"],
             _saving_text(own["saving"], own["uncertainty"], result),
         ]
@@ -166,7 +168,7 @@ def _requirement_rows(result: Result) -> Iterator[list[str]]:
         if hours:
             where = listing(security.binding.columns, 3)
             amount = texts.money(price, result.currency, decimals)
-            yield ["security", where, texts.duration(hours), "leaving it out", amount]
+            yield ["security", where, f"{texts.number(hours)} h", "leaving it out", amount]
     if price := result.price_of_stability:
         amount = texts.money(price, result.currency, decimals)
         yield ["margin of stability", "", "", "leaving it out", amount]
@@ -193,7 +195,7 @@ def _solves_for_limits(result: Result) -> int:
 
 
 def _time_limit_s(result: Result) -> float:
-    return max(_LEAST_TIME_LIMIT_S, 1.5 * result.solve_seconds)
+    return min(max(1.5 * result.solve_seconds, _LEAST_TIME_LIMIT_S), _MOST_TIME_LIMIT_S)
 
 
 def constraint_tables(constraints: pd.DataFrame) -> list[Table]:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dcopf.analyses.contingencies.result import ContingencyAnalysis
 from dcopf.analyses.power_flow.result import PowerFlow
 from dcopf.analyses.stability.result import ASSUMPTIONS, Stability
+from dcopf.case.case import site_of
 from dcopf.case.security import Security
 from dcopf.report import texts
 from dcopf.report.charts.contingencies import contingency_charts
@@ -49,12 +50,14 @@ def contingency_report(analysis: ContingencyAnalysis) -> Report:
     if insecure:
         lead = f"Of {tried}, the schedule does not survive {insecure:,} at some step."
     lead += f" To survive, it must serve all firm demand for {texts.duration(hours)}."
+    if not any(demand.is_firm for demand in site_of(analysis.case).demands):
+        lead += " No demand of this case is firm, since all of it may be shed."
     cards = [
         Card("Secure", "No" if insecure else "Yes", f"against {tried}", is_warning=insecure > 0),
         Card("Load lost at once", f"{texts.number(table['lost_kw'].max(), 3)} kW", "at worst"),
     ]
     if math.isfinite(least_hours := table["ride_through_hours"].min()):
-        note = "until a store runs empty, at worst"
+        note = "until storage runs empty, at worst"
         cards.append(Card("Ride-through", f"{texts.number(least_hours, 3)} h", note))
     ranked = table.dropna(axis=1, how="all")
     caption = "These arise before any device is dispatched anew."

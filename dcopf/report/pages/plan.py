@@ -9,7 +9,7 @@ from dcopf.report import texts
 from dcopf.report.assumptions import plan_rows
 from dcopf.report.charts import planning
 from dcopf.report.pages import answer
-from dcopf.report.pages.schedule import schedule_sections
+from dcopf.report.pages.schedule import detail_tables, schedule_sections
 from dcopf.report.parts import Card, Facts, Paragraph, Part, Report, Section, SideBySide
 from dcopf.studies.energy import energy_balance
 from dcopf.views.studies import PLAN_COLUMNS
@@ -29,13 +29,13 @@ def plan_report(plan: Plan) -> Report:
     if (validation := plan.validation) is not None:
         balance = SideBySide(list(answer.energy_tables(energy_balance(validation))))
         parts = [balance, *answer.limit_parts(validation, is_priced=False)]
-        *pictures, details = schedule_sections(plan.case, validation, "Operation with the plan")
+        pictures = schedule_sections(plan.case, validation, "Operation with the plan")
         sections += [Section("Energy with the plan", parts), *pictures]
     flows = plan.cash_flow.dropna(axis=1, how="all")
     tables: list[Part] = [
         *([texts.money_table("Cash flow", flows, currency)] if len(flows) else []),
         *texts.table_of("Battery life", plan.life),
-        *(details.parts if validation else ()),
+        *(detail_tables(plan.case, validation, list(plan.life.index)) if validation else ()),
         *planning.days_chart(case, plan),
         *texts.table_of("The periods that were planned", plan.days.set_index("first_step")),
     ]
@@ -63,7 +63,9 @@ def _lead(plan: Plan) -> str:
 
 def _cards(plan: Plan) -> Iterator[Card]:
     currency = plan.currency
-    yield answer.cost_card(plan.annual_cost, currency, plan.status, plan.gap, "Annual cost")
+    cost = answer.cost_card(plan.annual_cost, currency, plan.status, plan.gap, "Annual cost")
+    scope = plan.proven_for.partition(", ")[0]
+    yield cost if plan.gap is None else cost._replace(note=f"{cost.note} on {scope}")
     if plan.investment:
         yield Card("Investment", texts.money(plan.investment, currency), "at the start")
     if len(plan.built) and math.isfinite(plan.annual_saving):

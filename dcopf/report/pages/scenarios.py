@@ -71,9 +71,9 @@ def _cards(study: Outcomes | TwoStage, outcomes: Outcomes) -> Iterator[Card]:
         high = texts.money(outcomes.cost_quantiles([0.95]).iloc[0], currency)
         yield Card("High cost", high, "exceeded with a probability of 5 %")
     lost, unsolved = outcomes.probability_of_lost_load, outcomes.probability_unsolved
-    yield Card("Lost load", texts.share(lost), "is the probability of any", is_warning=lost > 0)
+    yield Card("Risk of lost load", texts.share(lost), is_warning=lost > 0)
     if unsolved:
-        yield Card("No schedule", texts.share(unsolved), "is its probability", is_warning=True)
+        yield Card("Risk of no schedule", texts.share(unsolved), is_warning=True)
 
 
 def droop_report(found: DroopSettings) -> Report:

@@ -1,6 +1,6 @@
 """The reports of one schedule, of a rolling run and of a front."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from dcopf.analyses.results.ageing import battery_ageing
@@ -41,6 +41,7 @@ def dispatch_report(result: Result) -> Report:
             f"the result fails the audit of this case: {listing(findings.failures, 3)}"
         )
     balance, (comparison, saving) = energy_balance(result), answer.saving_of(result)
+    details = list(detail_tables(case, result))
     return Report(
         subject="Schedule",
         lead=f"{lead} {comparison}",
@@ -50,7 +51,7 @@ def dispatch_report(result: Result) -> Report:
             *answer.limit_parts(result),
             *answer.constraint_tables(result.constraints),
         ],
-        sections=schedule_sections(case, result),
+        sections=[*schedule_sections(case, result), Section("Details", details)],
         proof=_proof(replace(result, residuals=findings.residuals), result.summary_rows()),
     )
 
@@ -72,11 +73,11 @@ def schedule_sections(case: Case, result: Result, name: str = "Operation") -> li
             "Network" if case.network else "Losses and prices",
             [*network_charts(timeline, result), *droop_chart(case, result)],
         ),
-        Section("Details", list(_details(case, result))),
     ]
 
 
-def _details(case: Case, result: Result) -> Iterator[Part]:
+def detail_tables(case: Case, result: Result, planned: Sequence[str] = ()) -> Iterator[Part]:
+    """A plan has a better model of the life of the batteries that it builds."""
     if len(bill := result.bill):
         yield texts.money_table(
             "The bill", bill.loc[:, bill.any() | (bill.columns == "total")], case.currency
@@ -84,8 +85,12 @@ def _details(case: Case, result: Result) -> Iterator[Part]:
     if result.security:
         caption = "The last column counts the steps that the cheapest schedule would not survive."
         yield from texts.table_of("Contingencies", result.security.contingencies, caption)
-    ageing = battery_ageing(case, result).dropna(axis=1, how="all")
-    yield from texts.table_of("Battery ageing, by rainflow counting", ageing)
+    ageing = battery_ageing(case, result).drop(list(planned), errors="ignore")
+    ageing = ageing.dropna(axis=1, how="all")
+    caption = "Life used and capacity fade are shares, and hold for this horizon."
+    if "assumed" in list(ageing.get("model", ())):
+        caption += " An assumed model is a generic curve of cycle life, since the case gives none."
+    yield from texts.table_of("Battery ageing, by rainflow counting", ageing, caption)
 
 
 def _proof(result: Result, summary: list[tuple[str, str]]) -> list[Part]:

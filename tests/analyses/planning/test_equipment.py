@@ -202,7 +202,7 @@ def test_every_kind_of_candidate_at_once_saves_and_draws(tmp_path):
     site = feeder(np.random.default_rng(0)).with_values(offers)
     (found := dcopf.plan(site)).save(tmp_path)
     assert set(found.built["kind"]) == {"wind", "generator", "converter", "cable"}
-    assert "What it saves" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "Cash flow" in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert dcopf.load_case(tmp_path / "planned_case.toml").devices == found.case.devices
     dcopf.save_case(site, tmp_path / "site.toml")
     assert dcopf.load_case(tmp_path / "site.toml").plan == site.plan

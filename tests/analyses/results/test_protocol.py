@@ -54,8 +54,8 @@ def test_each_kind_of_result(kind, tmp_path):
 
     result.save(tmp_path, excel=True)
     result.report(tmp_path / "again.html")
-    page = (tmp_path / "again.html").read_text(encoding="utf-8")
-    assert "<img" in page
+    page = (tmp_path / "again.html").read_text(encoding="utf-8").partition("<script")[0]
+    assert "<figure" in page
     assert "<b>" not in page
     book = openpyxl.load_workbook(tmp_path / "result_tables.xlsx")
     assert {path.stem for path in tmp_path.glob("*.csv")} <= set(book.sheetnames)

@@ -170,7 +170,7 @@ class TestDispatch:
         assert (summary["expected_cost"], summary["probability_infeasible"]) == near((1, 0.25))
         assert pd.read_csv(tmp_path / "out" / "outcomes.csv")["scenario"].tolist() == ["'=a", "b"]
         assert dcopf.load_scenarios(tmp_path / "out" / "scenarios.csv").names == ("=a", "b")
-        assert "No schedule: 1 of 1" in (tmp_path / "out" / "report.html").read_text()
+        assert "No schedule: 1 of 2" in (tmp_path / "out" / "report.html").read_text("utf-8")
         assert command.dcopf("solve", "site.toml", "--out", "out", cwd=tmp_path).returncode == 2
 
     def test_when_no_scenario_has_a_schedule(self, tmp_path):
