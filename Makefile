@@ -2,7 +2,7 @@ PYTHON ?= python3
 CASE ?= six_bus_outage
 BIN := .venv/bin
 
-.PHONY: run docs test test-slow test-lowest test-newest lint benchmark
+.PHONY: run docs test test-slow test-browser test-lowest test-newest lint benchmark
 
 run: .venv/installed
 	$(BIN)/dcopf solve $(CASE) --out results
@@ -19,6 +19,9 @@ test: .venv/installed-dev
 
 test-slow: .venv/installed-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal -m slow
+
+test-browser: .venv/installed-dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -m browser tests/report
 
 test-lowest test-newest: test-%: .venv/installed-dev
 	.ci/versions $*
