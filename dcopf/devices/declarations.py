@@ -85,6 +85,7 @@ class State(NamedTuple):
 
     @property
     def is_energy(self) -> bool:
+        """Whether its output is an energy, which its name shows by ending in `_kwh`."""
         return self.output.endswith("_kwh")
 
 

@@ -116,12 +116,19 @@ def _draw_flows(ax: Axes, diagram: Diagram) -> list[tuple[Floats, str]]:
             break
         begin, end = segments[branch] if flows[branch] > 0 else segments[branch][::-1]
         middle, along = (begin + end) / 2, (end - begin) / 100
-        head = {"arrowstyle": "-|>", "color": GREY, "shrinkA": 0, "shrinkB": 0}
-        head["mutation_scale"] = 16 if is_small else 8
+        head = {
+            "arrowstyle": "-|>",
+            "fc": "black",
+            "ec": "white",
+            "lw": 0.6,
+            "shrinkA": 0,
+            "shrinkB": 0,
+        }
+        head["mutation_scale"] = 20 if is_small else 10
         ax.annotate("", middle + 5 * along, middle + 4 * along, arrowprops=head, zorder=2.5)
         if is_small:
             text = f"{figure(abs(flows[branch]), 3)} {diagram.flow_units[branch]}"
-            value = ax.annotate(text, middle, (0, 6), textcoords="offset points", ha="center")
+            value = ax.annotate(text, middle, (0, 8), textcoords="offset points", ha="center")
             value.set(fontsize=7, color=GREY, bbox=labels.BACKING, zorder=3.5)
             written.append((middle, text))
     return written

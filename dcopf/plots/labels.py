@@ -31,7 +31,7 @@ def annotate(
     marker = np.full(2, lift - 3)
     taken = list(np.hstack([points - marker, points + marker])[list(texts)])
     for place, text in flow_labels:
-        taken.append(_box(ax.transData.transform(place) * 72 / ax.figure.dpi, (0, 1), text, 4))
+        taken.append(_box(ax.transData.transform(place) * 72 / ax.figure.dpi, (0, 1), text, 6))
     room = np.array(ax.bbox.extents) * 72 / ax.figure.dpi
     room += _BEYOND_AXES * np.array([-1, -1, 1, 1])
     sides = {bus: _clearest_first(circuit, points, bus) for bus in texts}

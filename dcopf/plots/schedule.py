@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from dcopf.analyses.results.result import Result
 from dcopf.case.case import Case
@@ -47,6 +48,7 @@ def dispatch(case: Case, result: Result, ax: Axes | None = None) -> Axes:
             entries.append((line, style.short(label, 26)))
         panel.axhline(0, color="black", linewidth=0.6)
         panel.margins(y=0.12)
+        panel.yaxis.set_major_locator(MaxNLocator(3, min_n_ticks=3))
         style.finish(panel, f"Price\n({style.money_unit(case.currency, 'per kWh')})", [])
         panel.yaxis.label.set_fontsize("small")
     return style.finish(ax, timeline.label("Power", "kW"), entries + timeline.shade_islanding())
@@ -125,4 +127,5 @@ def load_shifting(case: Case, result: Result, ax: Axes | None = None) -> Axes:
         (timeline.band(base - left, base, color=WINE, alpha=0.5), "moved away"),
         (timeline.band(base, base + came, color=TEAL, alpha=0.6), "moved here"),
     ]
+    ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
     return style.finish(ax, timeline.label("Load", "kW"), entries + timeline.shade_islanding())

@@ -1,12 +1,13 @@
 """The spread of outcomes over scenarios."""
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from dcopf.analyses.stochastic.outcomes import Outcomes
 from dcopf.case.case import Case
 from dcopf.plots import style
 from dcopf.plots.arguments import plot_of
-from dcopf.plots.timeline import Timeline
+from dcopf.plots.timeline import Entries, Timeline
 from dcopf.views import studies
 from dcopf.views.colours import INDIGO, RED
 
@@ -31,11 +32,23 @@ def fan(case: Case, outcomes: Outcomes, name: str, ax: Axes | None = None) -> Ax
     median, bands = studies.fan_bands(outcomes, name)
     owner, label, unit, colour = studies.series_look(case, name)
     timeline = Timeline(case, ax := style.axes(ax))
-    entries = [
-        (timeline.band(timeline.means(low), timeline.means(high), color=colour, alpha=alpha), text)
-        for (text, low, high), alpha in zip(bands, _OPACITIES, strict=True)
-    ]
-    entries.append((timeline.stairs(median, color=colour), "median"))
+    entries, ends = Entries(), timeline.edges[1:]
+    is_at_ends = studies.is_at_step_ends(name) and not timeline.period
+    for (text, low, high), alpha in zip(bands, _OPACITIES, strict=True):
+        band: Artist
+        if is_at_ends:
+            band = ax.fill_between(ends, low, high, color=colour, alpha=alpha, linewidth=0)
+        else:
+            band = timeline.band(
+                timeline.means(low), timeline.means(high), color=colour, alpha=alpha
+            )
+        entries.append((band, text))
+    line = (
+        ax.plot(ends, median, color=colour)[0]
+        if is_at_ends
+        else timeline.stairs(median, color=colour)
+    )
+    entries.append((line, "median"))
     style.finish(
         ax,
         timeline.label(f"{label} of {style.short(owner)}" if owner else label, unit),

@@ -19,6 +19,7 @@ _UNITS = {
     "_kwh": "kWh",
     "_kw": "kW",
     "_pu": "pu",
+    "_a": "A",
     "_kg": "kg",
     "_hz": "Hz",
     "_uf": "µF",
@@ -51,6 +52,11 @@ def number(value: float, digits: int = 4) -> str:
         return "∞" if value > 0 else "\N{MINUS SIGN}∞"
     text = f"{value:,.0f}" if abs(value) >= 1000 else figure(round(value, 8) + 0.0, digits)
     return text.replace("-", "\N{MINUS SIGN}")
+
+
+def cost_or_income(cost: float, currency: str, decimals: int | None = None) -> tuple[str, str]:
+    """The verb and the amount."""
+    return "earn" if cost < 0 else "cost", money(abs(cost), currency, decimals)
 
 
 def energy(kwh: float) -> str:
@@ -98,7 +104,7 @@ def table_of(title: str, frame: pd.DataFrame, caption: str = "") -> list[Table]:
         caption = f"These are the first {MOST_ROWS} of {len(frame):,} rows. {caption}".strip()
     rows = [[_cell(cell) for cell in row] for row in flat.itertuples(index=False)]
     is_number = [own.kind in "iuf" for own in flat.dtypes]
-    return [Table(title, [_heading(str(name)) for name in flat.columns], rows, is_number, caption)]
+    return [Table(title, [heading(str(name)) for name in flat.columns], rows, is_number, caption)]
 
 
 def money_table(title: str, frame: pd.DataFrame, currency: str, caption: str = "") -> Table:
@@ -127,7 +133,8 @@ def findings_and_proof(rows: Rows) -> tuple[Rows, Rows]:
     return findings, proof
 
 
-def _heading(name: str) -> str:
+def heading(name: str) -> str:
+    """A column's name in words, with its unit in brackets."""
     suffix = next((own for own in _UNITS if name.endswith(own)), "")
     return with_unit(part_label(name.removesuffix(suffix)), _UNITS.get(suffix, ""))
 

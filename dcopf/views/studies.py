@@ -22,7 +22,7 @@ PLAN_COLUMNS = {
 CONTINGENCY_QUANTITIES = {
     "lost_kw": ("Load lost at once", "kW", "no load is lost"),
     "shortfall_kw": ("Firm demand unserved", "kW", "the step is secure"),
-    "ride_through_hours": ("Ride-through", "h", "no store runs down"),
+    "ride_through_hours": ("Ride-through", "h", "no storage runs empty"),
 }
 _SERIES_LABELS = {
     "power_kw": ("Power", "kW"),
@@ -57,6 +57,11 @@ def fan_bands(outcomes: Outcomes, name: str) -> tuple[Floats, list[tuple[str, Fl
         outcomes.quantiles(name, [0, 0.05, 0.25, 0.5, 0.75, 0.95, 1]).to_numpy().T
     )
     return median, [("all", least, most), ("5 to 95 %", low, high), ("25 to 75 %", lower, upper)]
+
+
+def is_at_step_ends(name: str) -> bool:
+    """Stored energy holds at the end of its step, and all other series over the whole step."""
+    return name.endswith(".energy_kwh")
 
 
 def series_look(case: Case, name: str) -> tuple[str, str, str, str]:

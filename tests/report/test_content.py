@@ -38,7 +38,7 @@ def test_the_answer_comes_first_and_the_proof_last(tmp_path):
     text = Page(dcopf.solve(shop()), tmp_path).text
     in_order = [
         "This schedule costs 0.90 EUR over 3 h",  # 3 kWh at 0.1, and 2 at 0.3
-        "it would cost 1.30 EUR",
+        "the site would cost 1.30 EUR",
         "Saving 0.40 EUR 31 %",
         "Self-sufficiency 38 %",  # 3 of 8 kWh
         "Curtailment 1 kWh 25 %",
@@ -126,7 +126,7 @@ def test_a_year_of_quarter_hours_on_many_buses_stays_small(tmp_path):
         tmp_path,
     )
     assert page.path.stat().st_size < 10e6
-    assert "Curves are hourly means" in page.text
+    assert "Values are hourly means" in page.text
     assert re.search(r"The slider holds [\d,]+ of 35,040 steps", page.text)
 
 

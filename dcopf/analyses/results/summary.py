@@ -105,8 +105,8 @@ def summary_text(result: "Result") -> str:
     Examples
     --------
     >>> result = dcopf.solve(dcopf.load_case("six_bus_outage"))
-    >>> dcopf.summary_text(result).splitlines()[1].split()
-    ['Status', 'optimal']
+    >>> dcopf.summary_text(result).splitlines()[0].split()
+    ['Case', 'six_bus_outage']
     """
     return result.summary()
 

@@ -21,22 +21,27 @@ _TITLES = {
 
 def contingency_charts(analysis: ContingencyAnalysis) -> Iterator[Chart]:
     """A quantity that no contingency touches gets no chart."""
-    timeline, names = Timeline(analysis.case), list(analysis.table.index[:_MOST_ROWS])
+    timeline, names = Timeline(analysis.case), list(analysis.table.index)
     for quantity, title in _TITLES.items():
         _, unit, harmless = CONTINGENCY_QUANTITIES[quantity]
         values = worst_by_period(analysis, quantity, names, timeline)
-        if not len(rows := np.flatnonzero(np.isfinite(values).any(axis=1))):
+        if not len(harmful := np.flatnonzero(np.isfinite(values).any(axis=1))):
             continue
+        rows = harmful[:_MOST_ROWS]
         shown = [names[row] for row in rows]
         marks = _insecure_marks(analysis, shown, timeline)
         heat = _heat_map(values[rows], unit, is_time=quantity == "ride_through_hours")
-        caption = f"Where there is no colour, or no row for a contingency, {harmless}."
-        if (count := len(analysis.table)) > len(names):
-            caption += f" Only the worst {len(names)} of {count:,} contingencies are considered."
+        caption = f"Where there is no colour, {harmless}."
+        if len(harmful) > len(rows):
+            caption += (
+                f" These are the first {len(rows)} of {len(harmful):,} that have this effect."
+            )
+        elif len(rows) < len(names):
+            caption += " The same holds for all other contingencies."
         axis = plotly.named_ticks(shown) | {"range": [len(shown) - 0.5, -0.5], "zeroline": False}
         layout: Json = {"yaxis": axis | {"showgrid": False}, "hovermode": "closest"}
         layout |= {"height": 130 + 24 * len(shown), "margin": {"l": 150, "r": 96}}
-        yield timeline.chart(title, "", [heat, *marks], caption, **layout)
+        yield timeline.chart(title, "", [heat, *marks], caption, "worst cases", **layout)
 
 
 def _heat_map(values: np.ndarray, unit: str, *, is_time: bool) -> Json:

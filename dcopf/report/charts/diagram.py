@@ -101,7 +101,7 @@ def _height_px(places: Floats) -> int:
     rows = len(np.unique(places[:, 1].round()))
     return int(
         np.clip(
-            rows * (110 if len(places) <= _SMALL else 42), 380, 560 if len(places) <= 60 else 900
+            rows * (110 if len(places) <= _SMALL else 52), 380, 680 if len(places) <= 60 else 900
         )
     )
 

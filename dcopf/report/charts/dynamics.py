@@ -10,7 +10,7 @@ from dcopf.analyses.small_signal.margin import TOLERANCE_PER_S
 from dcopf.analyses.stability.result import Stability
 from dcopf.case.case import Case
 from dcopf.report.charts import plotly
-from dcopf.report.charts.timeline import Timeline, step_labels
+from dcopf.report.charts.timeline import STAIRS, Timeline, step_labels
 from dcopf.report.parts import Chart, Json
 from dcopf.views.colours import INDIGO, RED, device_colours
 from dcopf.views.droop import droop_curves_of, drooping_devices
@@ -36,14 +36,14 @@ def _limits(study: Stability, axis: str, sign: int) -> list[Json]:
 def _margin_chart(study: Stability) -> Chart:
     timeline, wanted = Timeline(study.case), study.min_decay_per_s
     least = timeline.extremes(study.margin[["decay_per_s"]].to_numpy())[0]
-    traces = [plotly.line("critical mode", least, INDIGO, line={"shape": "hvh"})]
+    traces = [plotly.line("critical mode", least, INDIGO, line=STAIRS)]
     if not study.keeps_margin:
         lacking = np.where(least < wanted - TOLERANCE_PER_S, least, wanted)
         label = "below the margin" if wanted else "unstable"
         traces += timeline.band(label, lacking, np.full(len(least), wanted), RED, 0.3)
     caption = "The critical mode is the one that decays most slowly. Below zero, it grows."
     shapes = _limits(study, "y", 1)
-    return timeline.chart("The margin", "Decay (per s)", traces, caption, shapes=shapes)
+    return timeline.chart("The margin", "Decay (per s)", traces, caption, "minima", shapes=shapes)
 
 
 def _eigenvalue_chart(study: Stability) -> Chart:

@@ -12,9 +12,10 @@ from dcopf.case.case import circuit_of
 from dcopf.report import texts
 from dcopf.report.charts import plotly
 from dcopf.report.charts.diagram import network_map
-from dcopf.report.charts.timeline import Timeline
+from dcopf.report.charts.timeline import STAIRS, Timeline
 from dcopf.report.parts import Chart, Json, Part
 from dcopf.views import network
+from dcopf.views.colours import NOT_OF_DEVICES
 from dcopf.views.network import NetworkState
 
 _MOST_LOADED = 5
@@ -81,7 +82,7 @@ def _of_buses(
     else:
         for label, table in tables.items():
             traces += timeline.spread(label, table.to_numpy(), network.pole_colour(label))
-    return timeline.chart(title, unit, traces, caption, **layout)
+    return timeline.chart(title, unit, traces, caption, "means and extremes", **layout)
 
 
 def _loading_chart(timeline: Timeline, state: NetworkState) -> Iterator[Chart]:
@@ -90,12 +91,24 @@ def _loading_chart(timeline: Timeline, state: NetworkState) -> Iterator[Chart]:
         return
     percent = (100 * state.current_a.abs()).div(limit_a).loc[:, is_rated]
     fullest = percent[percent.max().nlargest(_MOST_LOADED).index]
-    traces = timeline.curves(fullest.rename(columns=lambda n: n.replace("->", "→")), "", "lines")
+    by_losses = {label: colour for label, colour, _ in network.loss_layers(timeline.case, state)}
+    labels = [name.replace("->", "→") for name in fullest.columns]
+    spare = (own for own in NOT_OF_DEVICES if own not in map(by_losses.get, labels))
+    traces = [
+        plotly.line(
+            label,
+            timeline.extremes(own[:, None])[1],
+            by_losses.get(label) or next(spare),
+            line=STAIRS,
+        )
+        for label, own in zip(labels, fullest.to_numpy().T, strict=True)
+    ]
     caption = ""
     if (count := len(percent.columns)) > _MOST_LOADED:
         caption = f"These are the {_MOST_LOADED} most loaded of {count:,} that have a rating."
     layout: Json = {"shapes": [plotly.rule("y", 100, "rating")], "yaxis": {"rangemode": "tozero"}}
-    yield timeline.chart("Line loading", "% of the rating", traces, caption, height=260, **layout)
+    title = "Line loading"
+    yield timeline.chart(title, "% of the rating", traces, caption, "maxima", height=260, **layout)
 
 
 def _loss_chart(timeline: Timeline, state: NetworkState) -> Iterator[Chart]:

@@ -53,8 +53,8 @@ def power_chart(timeline: Timeline, result: Result, title: str = "Power") -> Cha
             look["hovertemplate"] = "%{customdata:,.4~r} kW"
         look.setdefault("hovertemplate", "%{y:,.4~r} kW")
         traces.append(timeline.area(label, given_kw, colour, "given", **look))
-    load_kw = schedule.wanted_kw(case, result)
-    traces.append(timeline.stairs("load", load_kw, plotly.INK, hovertemplate="%{y:,.4~r} kW"))
+    if (load_kw := schedule.wanted_kw(case, result)).any():
+        traces.append(timeline.stairs("load", load_kw, plotly.INK, hovertemplate="%{y:,.4~r} kW"))
     caption = "Supply is stacked above zero, and charging and sales below it."
     if any(layer.is_hatched for layer in layers):
         caption += " Hatched power does not flow."
@@ -74,7 +74,7 @@ def _charge_chart(
                 curve |= {"x": timeline.edges[[0, -1]].tolist(), "y": curve["y"][:1] * 2}
             traces.append(curve | {"legendgroup": plotly.text(label)})
     axis = {"range": [0, 103], "hoverformat": ".1f"}
-    return timeline.chart(title, "%", traces, caption, height=240, yaxis=axis)
+    return timeline.chart(title, "%", traces, caption, "extremes", height=240, yaxis=axis)
 
 
 def _charges(timeline: Timeline, stores: schedule.Stores) -> list[Json]:

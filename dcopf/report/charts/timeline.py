@@ -18,7 +18,7 @@ from dcopf.views.periods import Periods
 _MOST_PERIODS = 8784
 _HOUR_MS, DAY_MS = 3_600_000, 86_400_000
 _MOST_DAYS_AT_FIRST, _WEEK_MS = 14, 7 * DAY_MS
-_STAIRS = {"shape": "hvh"}
+STAIRS = {"shape": "hvh"}
 
 
 class Timeline(Periods):
@@ -30,23 +30,30 @@ class Timeline(Periods):
         self.edges = self.at_edges(self.step_edges)
 
     def chart(
-        self, title: str, y_title: str, traces: list[Json], caption: str = "", **layout: Any
+        self,
+        title: str,
+        y_title: str,
+        traces: list[Json],
+        caption: str = "",
+        statistic: str = "means",
+        **layout: Any,
     ) -> Chart:
+        """`statistic` tells what the values are where steps are joined."""
         if self.period:
-            caption += f" Curves are {self.period} means, and ranges hold the true extremes."
+            caption += f" Values are {self.period} {statistic}."
         return Chart(title, traces, plotly.layout(y_title, **layout), caption.strip(), self._shared)
 
     def stairs(self, label: str, by_step: Floats, colour: str, **more: Any) -> Json:
-        return plotly.line(label, self.means(by_step), colour, line=_STAIRS, **more)
+        return plotly.line(label, self.means(by_step), colour, line=STAIRS, **more)
 
     def area(self, label: str, by_step: Floats, colour: str, stack: str, **more: Any) -> Json:
         """It lies on the areas of the same stack that come before it."""
-        look: Json = {"line": _STAIRS | {"width": 0}, "fillcolor": colour, "stackgroup": stack}
+        look: Json = {"line": STAIRS | {"width": 0}, "fillcolor": colour, "stackgroup": stack}
         return plotly.line(label, self.means(by_step), colour, **look | more)
 
     def band(self, label: str, low: Floats, high: Floats, colour: str, alpha: float) -> list[Json]:
         """Between two series with a value for each period, or for each of their edges."""
-        shape = _STAIRS if len(low) == len(self.starts) else {}
+        shape = STAIRS if len(low) == len(self.starts) else {}
         edge: Json = {"line": shape | {"width": 0}, "legendgroup": plotly.text(label)}
         filled: Json = {"fill": "tonexty", "fillcolor": plotly.translucent(colour, alpha)}
         both: Json = {"customdata": plotly.values(low), "hovertemplate": "%{customdata} to %{y}"}

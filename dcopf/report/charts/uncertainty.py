@@ -34,7 +34,7 @@ def fan_charts(timeline: Timeline, outcomes: Outcomes) -> Iterator[Chart]:
     case = timeline.case
     spread = {name: float(np.nanstd(own, axis=0).max()) for name, own in outcomes.series.items()}
     powers = [f"{device.name}.power_kw" for device in case.devices if device.role == "supply"]
-    energies = [name for name in spread if name.endswith(".energy_kwh")]
+    energies = list(filter(studies.is_at_step_ends, spread))
     most = _MOST_FANS if len(timeline.starts) < 3000 else 2  # so that a year's page stays small
     widest = (sorted(names, key=lambda name: -spread[name])[:most] for names in (powers, energies))
     for name in itertools.chain(*widest, ["lost_load_kw", "lowest_voltage_pu"]):
@@ -46,5 +46,8 @@ def fan_charts(timeline: Timeline, outcomes: Outcomes) -> Iterator[Chart]:
         for (label, low, high), alpha in zip(bands, _OPACITIES, strict=True):
             traces += timeline.band(label, timeline.means(low), timeline.means(high), colour, alpha)
         traces.append(timeline.stairs("median", median, colour))
+        if studies.is_at_step_ends(name) and not timeline.period:
+            ends = {"x": timeline.edges[1:].tolist()}
+            traces = [own | ends | {"line": own["line"] | {"shape": "linear"}} for own in traces]
         title = f"{quantity} of {owner}" if owner else quantity
         yield timeline.chart(title, unit, traces, height=240)

@@ -39,12 +39,12 @@ def cost_card(cost: float, currency: str, status: str, gap: float | None, label:
 
 def saving_of(result: Result) -> tuple[str, Card | None]:
     """A sentence and a card. The baseline gets about as much time as the schedule had."""
-    label, without = "Saving", "Without storage and flexible demand"
+    without = "Without storage and flexible demand"
     try:
         saving = flexibility_saving(result, time_limit=_time_limit_s(result))
     except InfeasibleError:
         sentence = f"{without}, the site could not meet its demand within its limits."
-        return sentence, Card(label, "Essential", "no schedule without storage and flexibility")
+        return sentence, Card("Flexibility", "Essential", "no schedule exists without it")
     except NoSolutionError:
         return f"{without}, no schedule was found in the time allowed for this report.", None
     except InputError as error:
@@ -56,7 +56,8 @@ def saving_of(result: Result) -> tuple[str, Card | None]:
         return kept.strip() or "The site has no storage and no flexible demand.", None
     baseline, currency = saving.baseline, result.currency
     decimals = texts.decimals_for([baseline.total_cost, result.total_cost])
-    sentence = f"{without}, it would cost {texts.money(baseline.total_cost, currency, decimals)}"
+    verb, amount = texts.cost_or_income(baseline.total_cost, currency, decimals)
+    sentence = f"{without}, the site would {verb} {amount}"
     if (lost_kwh := baseline.lost_load_kwh - result.lost_load_kwh) > 1e-3:
         sentence += f", which includes the value of {texts.energy(lost_kwh)} more lost load"
     if baseline.status != "optimal":
@@ -66,7 +67,7 @@ def saving_of(result: Result) -> tuple[str, Card | None]:
     if min(baseline.total_cost, result.total_cost) > 0:
         note = f"{texts.share(saving.amount / baseline.total_cost)} {note}"
     shown = round(baseline.total_cost, decimals) - round(result.total_cost, decimals)
-    return f"{sentence}.{kept}", Card(label, texts.money(shown, currency, decimals), note)
+    return f"{sentence}.{kept}", Card("Saving", texts.money(shown, currency, decimals), note)
 
 
 def energy_cards(result: Result, balance: EnergyBalance) -> Iterator[Card]:
@@ -165,7 +166,7 @@ def _requirement_rows(result: Result) -> Iterator[list[str]]:
     decimals = texts.decimals_for([result.total_cost])
     if (security := result.security) and (price := result.price_of_security) is not None:
         hours = int(security.binding.any(axis=1).sum()) * result.time.step_hours
-        if hours:
+        if hours or round(price, decimals):
             where = listing(security.binding.columns, 3)
             amount = texts.money(price, result.currency, decimals)
             yield ["security", where, f"{texts.number(hours)} h", "leaving it out", amount]

@@ -15,7 +15,7 @@ from dcopf.studies.energy import energy_balance
 from dcopf.views.studies import PLAN_COLUMNS
 
 _OF_THE_PROOF = ("Status", "  for", "Annual cost", "Time")
-_OTHER_COSTS = ("  in the worst hours", "  in the validation", "  on the days alone")
+_OTHER_COSTS = ("  in the worst hours", "  in the validation", "  on representative days")
 
 
 def plan_report(plan: Plan) -> Report:

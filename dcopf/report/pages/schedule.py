@@ -30,7 +30,8 @@ _WEEK_FIRST = (
 def dispatch_report(result: Result) -> Report:
     currency = result.currency
     cost = answer.cost_card(result.total_cost, currency, result.status, result.gap, "Total cost")
-    lead = f"This schedule costs {cost.value} over {texts.horizon(result.time)}."
+    verb, amount = texts.cost_or_income(result.total_cost, currency)
+    lead = f"This schedule {verb}s {amount} over {texts.horizon(result.time)}."
     if (case := result.case) is None:
         lead += " The result does not hold its case, so there are no charts."
         parts = [answer.cost_table(result), *answer.constraint_tables(result.constraints)]
@@ -108,9 +109,9 @@ def _proof(result: Result, summary: list[tuple[str, str]]) -> list[Part]:
     kept = ("Status", "Solver", "Security", "Stability")
     residuals = Table(
         "Largest residuals of the audit",
-        ["kind", *result.residuals],
-        [["residual", *(f"{own:.0e}" if own else "0" for own in result.residuals.values())]],
-        [False, *[True] * len(result.residuals)],
+        [texts.heading(kind) for kind in result.residuals],
+        [[f"{own:.0e}" if own else "0" for own in result.residuals.values()]],
+        [True] * len(result.residuals),
         "The audit recomputed the schedule from the case alone, apart from the optimisation.",
     )
     return [Paragraph(claim), Facts([row for row in summary if row[0] in kept]), residuals]
