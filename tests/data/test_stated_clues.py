@@ -227,3 +227,67 @@ def test_the_advice_on_standard_time_gives_its_offset(tmp_path):
     text, time = rows("t,load", hours(4, "2026-03-29"), KW[:4]), NOON | {"start": "2026-03-29"}
     with pytest.raises(dcopf.InputError, match=r'set timezone = "UTC\+1",'):
         read(tmp_path, text, time=time)
+
+
+@pytest.mark.parametrize("name", ["time", "stamp"])
+@pytest.mark.parametrize(
+    "remark",
+    [
+        "local time (UTC+3)",
+        "summer time is UTC+3",
+        "daylight saving time UTC+3",
+        "Sommerzeit UTC+3",
+        "time: UTC+2, in summer UTC+3",
+        "standard time UTC+2, summer time UTC+3",
+        "Time zone: UTC+3 in summer",
+    ],
+)
+def test_an_offset_that_may_not_hold_all_year(tmp_path, remark, name):
+    text = f"# {remark}\n" + rows(f"{name},load", LOCAL, KW)
+    with pytest.warns(dcopf.DcopfWarning, match="line 1 names UTC.*not applied"):
+        assert read(tmp_path, text, time=NOON) == [1, 3, 2]
+
+
+@pytest.mark.parametrize("name", ["time", "stamp"])
+@pytest.mark.parametrize(
+    "remark",
+    [
+        "times in standard time UTC+1",
+        "local standard time (UTC+1)",
+        "UTC+1 time of the meter",
+        "standard time CET",
+        "time in CET, no DST",
+        "time in UTC+1 without summer time",
+    ],
+)
+def test_an_offset_that_holds_all_year(tmp_path, remark, name):
+    text = f"# {remark}\n" + rows(f"{name},load", hours(5, "2026-07-14 09:00"), KW)
+    assert read(tmp_path, text, time=NOON) == [1, 3, 2]
+
+
+def test_a_local_offset_in_the_header_is_used_with_a_warning(tmp_path):
+    text = rows("local time (UTC+1),load", hours(5, "2026-07-14 09:00"), KW)
+    with pytest.warns(dcopf.DcopfWarning, match=r"taken to be in UTC\+01:00, from the header"):
+        assert read(tmp_path, text, time=NOON) == [1, 3, 2]
+
+
+def test_a_remark_may_repeat_the_name_of_its_column(tmp_path):
+    assert read(tmp_path, "# load is the mean load in W\n" + IN_WATTS, time=NOON) == [1, 3, 2]
+
+
+@pytest.mark.parametrize(
+    ("text", "unit"),
+    [
+        (rows("time,load [W]", LOCAL, WATTS), "W"),
+        (rows("time,load [Wh]", LOCAL, WATTS), "Wh"),
+        (rows("time,load\n,W", LOCAL, WATTS), "W"),
+        (rows("time,load", LOCAL, [f"{watts} W" for watts in WATTS]), "W"),
+    ],
+    ids=range(4),
+)
+def test_a_scale_that_converts_the_unit_again(tmp_path, text, unit):
+    twice = pytest.approx([0.001, 0.003, 0.002])
+    with pytest.warns(dcopf.DcopfWarning, match="'load.*may be converted twice"):
+        assert read(tmp_path, text, time=NOON, scale=0.001) == twice
+    assert read(tmp_path, text, time=NOON, scale=0.001, unit=unit) == twice
+    assert read(tmp_path, text, time=NOON, scale=0.5) == [0.5, 1.5, 1]

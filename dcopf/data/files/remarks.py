@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from itertools import groupby
 from typing import NamedTuple
 
 from dcopf.data.files.numbers import looks_like_number
@@ -73,7 +74,9 @@ def _about(text: str, pattern: re.Pattern[str], names: Mapping[str, int]) -> dic
     """Names that only a joining word parts, as in "load and pv in W", share what follows."""
     about: dict[int, str] = {}
     end, following = len(text), ""
-    for match in reversed(list(pattern.finditer(text))):
+    # A name that comes again, as in "load is the mean load in W", is one of the words that follow.
+    runs = groupby(pattern.finditer(text), lambda match: names.get(match[1].casefold()))
+    for match in reversed([next(run) for _, run in runs]):
         words = text[match.end() : end]
         is_joined = following and len(words.split()) < 2 and not re.search(r"[\[(:=]", words)
         following = following if is_joined and not is_only_a_unit(words.strip()) else words

@@ -126,6 +126,12 @@ def _unit(source: Column, quantity: Quantity, found: Located, context: Context) 
         raise InputError(
             f"the file says {named.name}, but one unit of {quantity} is needed; set `unit`"
         )
+    if _scale_seems_to_convert(source, named, found, context):
+        context.warn_of_misreading(
+            f"{found.place} is converted from {named.name}, which {found.unit.place} names, and "
+            f"then multiplied by scale = {source.scale:g}, so it may be converted twice; remove "
+            f'`scale`, or set unit = "{named.name}" to confirm both'
+        )
     if is_doubtful and (named.factor, named.offset, named.is_energy) != (1, 0, False):
         context.warn_of_misreading(
             f"{found.place} is taken to be in {named.name}, from {found.unit.place}; "
@@ -142,15 +148,22 @@ def _why_not(source: Column, found: Located, context: Context) -> str:
         return ""
     if not clue.is_applied:
         return "it may be that of something else"
-    factor, scale = clue.unit.factor, abs(source.scale)
-    if clue.unit.is_energy and found.times and len(found.times.clock) > 1:
+    is_converted = _scale_seems_to_convert(source, clue.unit, found, context)
+    return "`scale` seems to convert it already" if is_converted else ""
+
+
+def _scale_seems_to_convert(source: Column, unit: Unit, found: Located, context: Context) -> bool:
+    factor, scale = unit.factor, abs(source.scale)
+    if unit.is_energy and found.times and len(found.times.clock) > 1:
         factor *= 3600 / (
             abs((found.times.clock[1] - found.times.clock[0]).total_seconds()) or 3600
         )
-    elif clue.unit.is_energy and context.time:
+    elif unit.is_energy and context.time:
         factor /= context.time.step_hours
-    is_converted = scale != 1 and (math.isclose(scale, factor) or max(scale, factor) < 0.05)
-    return "`scale` seems to convert it already" if is_converted else ""
+    if scale in (0, 1):
+        return False
+    is_its_factor = math.isclose(scale, factor) or math.isclose(scale, unit.factor)
+    return is_its_factor or max(scale, factor) < 0.05
 
 
 def _converted(

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from datetime import timedelta, timezone, tzinfo
+from datetime import UTC, timedelta, timezone, tzinfo
 from typing import NamedTuple
 
 import pandas as pd
@@ -25,6 +25,7 @@ _HEDGED = re.compile(
     r"(?i)\b(not|nicht|pas|locale?|lokal\w*|ortszeit|winter|hiver|summer|sommer|été)\b|"
     + _WINDOWS_ZONE
 )
+_SEASON = re.compile(r"(?i)\b(winter|summer|sommer|hiver\b|été\b|daylight|dst\b)")
 _MOST_WORDS = 8
 _SAMPLED_ROWS = 200
 
@@ -64,7 +65,8 @@ def stated_zone(
 ) -> StatedZone:
     """Two clues agree if they give these stamps the same offsets from UTC."""
     header = " ".join(f"{table.header[at]} {table.unit_cell(at)}" for at in columns).strip()
-    clues = [_Clue(zone, f"the header {header!r}") for zone in zones_in(header)]
+    is_hedged = _is_hedged(zones := zones_in(header), header, header)
+    clues = [_Clue(zone, f"the header {header!r}", is_doubtful=is_hedged) for zone in zones]
     if clock.tz is not None:  # a remark then names the site's zone, not that of the stamps
         first = clock[0]
         offsets = {first.utcoffset(), timedelta()} if _is_utc(clues) else {first.utcoffset()}
@@ -72,7 +74,7 @@ def stated_zone(
             return StatedZone()
         return StatedZone(
             conflict=f"{clues[0].place} says {clues[0].zone}, but the stamps have the offset "
-            f'{first:%z}; mend the file, or set timezone = "{first:%z}" if the stamps are right'
+            f'{first:%z}; correct the file, or set timezone = "{first:%z}" if the stamps are right'
         )
     if in_stamps is not None:
         clues.insert(0, _Clue(in_stamps, "each row"))
@@ -127,18 +129,19 @@ def _in_remarks(
         texts = [text for at, text in clause.about.items() if at in columns]
         if clause.about and not texts:
             continue
-        text = " ".join(texts) or clause.text
+        text, is_only_ours = " ".join(texts), len(texts) == len(clause.about)
+        # A column's name may be part of a phrase, as in "UTC+3 time" or "local time (UTC+3)".
+        if not text or (is_only_ours and not zones_in(text)):
+            text = clause.text
+        phrase = clause.text if is_only_ours else text
         stamps = len(re.findall(r"\d:\d\d(?::\d\d)?(?:\s?[ap]m)?\s?(?:\(?[A-Z]{3}|-|to )", text))
         is_name = re.search(r"\b(UTC|GMT|[A-Z]{2}T) (?!Time|Zeit|Zone)[A-Z][a-z]", text) is not None
         if stamps == 1 or is_name or re.search(r"(?i)(utc|gmt).?offset", text):
             continue  # when the file was made, a firm, or a label
-        zones = zones_in(text)
-        is_fixed = bool(zones) and all(zone.utcoffset(None) is not None for zone in zones)
-        is_standard = STANDARD_TIME.search(clause.whole) is not None
+        zones = zones_in(text, clause.whole)
         is_word = not texts and re.search(r"\b[A-Z]\w+ (?!UTC|GMT)[A-Z]{3}$", text) is not None
-        if is_fixed and (
-            is_word or (_HEDGED.search(clause.whole if not texts else text) and not is_standard)
-        ):
+        is_hedged = _is_hedged(zones, phrase if texts else clause.whole, clause.whole)
+        if is_hedged or (is_word and _are_fixed(zones)):
             doubts.append(f"{clause} names {zones[0]}, which is not applied")
         elif zones:
             is_doubtful = len(text.split()) > _MOST_WORDS
@@ -147,9 +150,24 @@ def _in_remarks(
             )
         elif named := ambiguous_zone_in(clause.text):
             doubts.append(f"{clause} says {named}, which may mean several zones")
-        elif is_standard:
+        elif STANDARD_TIME.search(clause.whole):
             doubts.append(f"{clause} speaks of standard time, but names no zone")
     return own, general, doubts
+
+
+def _are_fixed(zones: list[tzinfo]) -> bool:
+    return bool(zones) and all(zone.utcoffset(None) is not None for zone in zones)
+
+
+def _is_hedged(zones: list[tzinfo], phrase: str, line: str) -> bool:
+    """Whether the words around a fixed offset suggest that it does not hold all year."""
+    if not _are_fixed(zones):
+        return False
+    if _SEASON.search(line) and _are_fixed(named := zones_in(line)) and len(named) > 1:
+        return True  # one for each season
+    if STANDARD_TIME.search(line):
+        return False
+    return bool(_HEDGED.search(phrase) or (zones != [UTC] and _SEASON.search(phrase)))
 
 
 def _after_its_label(table: Table) -> Iterator[_Clue]:
@@ -165,8 +183,9 @@ def _after_its_label(table: Table) -> Iterator[_Clue]:
                 continue
             beside, under = row.cells[at + 1 : at + 2], below.cells[at : at + 1] if below else ()
             for value in (*values, *beside, *under):
-                if re.match(_WINDOWS_ZONE, value):
-                    break
+                is_hedged = "offset" not in key and _is_hedged(zones_in(value), value, value)
+                if is_hedged or re.match(_WINDOWS_ZONE, value):
+                    break  # `_in_remarks` warns of it
                 with suppress(ValueError, OverflowError):
                     yield _Clue(_zone_or_offset(value, key), f"the remark {word.strip('# ')!r}")
                     break

@@ -37,7 +37,8 @@ _ALSO_UTC = re.compile(
     r"|(?i:(?<=time|date|zeit|hour|tamp)utc\b|\butc(?=time|date|zeit|hour))"
 )
 STANDARD_TIME = re.compile(
-    r"(?i)standard time|normalzeit|\b(no|without|ohne|keine|sans) (dst|daylight|sommerzeit|heure d)"
+    r"(?i)standard time|normalzeit"
+    r"|\b(no|without|ohne|keine|sans) (dst|daylight|summer ?time|sommerzeit|heure d)"
 )
 _ALSO_WORDS = ("Z", "WET", "WEST")
 _AMBIGUOUS = re.compile(
@@ -66,8 +67,11 @@ def spaced(header: str) -> str:
     return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)
 
 
-def zones_in(text: str) -> list[tzinfo]:
-    """The zones that a header or a remark names. A lone CET is by custom the seasonal clock."""
+def zones_in(text: str, line: str = "") -> list[tzinfo]:
+    """The zones that a header or a remark names.
+
+    A lone CET is by custom the seasonal clock, unless the text or its line speaks of standard time.
+    """
     places = []
     text = re.sub(r"(?i)(?<=utc|gmt)\s?[−–]\s?(?=\d\d?(?::\d\d)?(?![\d./-]))", "-", text)
     text = re.sub(_ALSO_UTC, " UTC ", text)
@@ -78,7 +82,7 @@ def zones_in(text: str) -> list[tzinfo]:
     text = spaced(text)
     places += map(parse_zone, _SEASONAL.findall(text))
     text = _SEASONAL.sub(" ", text)
-    cet = "CET" if STANDARD_TIME.search(text) else "CET/CEST"
+    cet = "CET" if STANDARD_TIME.search(f"{text} {line}") else "CET/CEST"
     names = [cet if name.upper() == "CET" else name for name in _UNIVERSAL.findall(text)]
     # Among other words in capitals, EST may be a word too.
     capitals = re.findall(
