@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from dcopf.base.arrays import Floats
 from dcopf.base.errors import InputError, exact
+from dcopf.economics.domains import require_positive
 from dcopf.economics.finance import present_value_factor
 
 # Just inside the zeros of the fits: (2) at -38.20 °C and (3) at 79.95 °C.
@@ -174,7 +175,8 @@ def wear_cost_per_kwh(
     Raises
     ------
     InputError
-        If a temperature or a depth is outside its range.
+        If a temperature or a depth is outside its range, `capacity_kwh` or `reference_cycles` is
+        not above 0, or `discount_rate` is −1 or less.
 
     Examples
     --------
@@ -187,6 +189,7 @@ def wear_cost_per_kwh(
     >>> print(f"{cost:.3f}")
     0.010
     """
+    require_positive(capacity_kwh=capacity_kwh, reference_cycles=reference_cycles)
     present_cost = (
         investment
         + upkeep_per_year * present_value_factor(life_years, discount_rate)

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from dcopf.economics.domains import refuse, require_positive
+
 
 def present_value_factor(years: int, discount_rate: float, decline_per_year: float = 0) -> float:
     r"""Return the present value of a payment of 1 at the end of each year.
@@ -24,6 +26,11 @@ def present_value_factor(years: int, discount_rate: float, decline_per_year: flo
     float
         The present value, as a multiple of the first payment.
 
+    Raises
+    ------
+    InputError
+        If `discount_rate` is −1 or less.
+
     Examples
     --------
     At 25 %, two payments are worth 0.8 + 0.64.
@@ -31,6 +38,7 @@ def present_value_factor(years: int, discount_rate: float, decline_per_year: flo
     >>> round(dcopf.economics.present_value_factor(2, 0.25), 2)
     1.44
     """
+    refuse("discount_rate", discount_rate, discount_rate <= -1, "above -1")
     year = np.arange(1.0, years + 1)
     return float(np.sum((1 - decline_per_year) ** (year - 1) / (1 + discount_rate) ** year))
 
@@ -54,11 +62,17 @@ def annuity_factor(years: int, discount_rate: float) -> float:
     float
         The yearly payment, as a share of the investment.
 
+    Raises
+    ------
+    InputError
+        If `years` is not above 0, or `discount_rate` is −1 or less.
+
     Examples
     --------
     >>> round(dcopf.economics.annuity_factor(10, 0.05), 4)
     0.1295
     """
+    require_positive(years=years)
     return 1 / present_value_factor(years, discount_rate)
 
 
@@ -100,6 +114,12 @@ def lcoe_per_kwh(
     float
         The cost per kWh, in the currency of `investment`.
 
+    Raises
+    ------
+    InputError
+        If the energy or the life is not above 0, the degradation is above 1, or `discount_rate`
+        is −1 or less.
+
     Examples
     --------
     Without discounting, the cost is (1000 + 20 × 10) / (20 × 1500).
@@ -110,6 +130,8 @@ def lcoe_per_kwh(
     ... )
     0.04
     """
+    require_positive(energy_kwh_per_year=energy_kwh_per_year, life_years=life_years)
+    refuse("degradation_per_year", degradation_per_year, degradation_per_year > 1, "at most 1")
     cost = investment + upkeep_per_year * present_value_factor(life_years, discount_rate)
     energy_years = present_value_factor(life_years, discount_rate, degradation_per_year)
     return cost / (energy_kwh_per_year * energy_years)

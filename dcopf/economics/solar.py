@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dcopf.base.arrays import Floats
+from dcopf.economics.domains import refuse, require_positive
 
 STC_IRRADIANCE_W_M2 = 1000
 STC_CELL_C = 25
@@ -116,10 +117,19 @@ def pv_availability_cost_per_day(
     float
         The cost per day, in the currency of `investment`.
 
+    Raises
+    ------
+    InputError
+        If `life_years` is not above 0, or the degradation leaves no yield over the whole life.
+
     Examples
     --------
     >>> dcopf.economics.pv_availability_cost_per_day(investment=36500, life_years=20)
     5.0
     """
+    require_positive(life_years=life_years)
     full_years = life_years * (1 - degradation_per_year * (life_years - 1) / 2)
+    refuse(
+        "degradation_per_year", degradation_per_year, full_years <= 0, "below 2/(life_years - 1)"
+    )
     return investment / 365 * (1 - degradation_per_year * age_years) / full_years

@@ -2,6 +2,7 @@
 
 import math
 
+from dcopf.economics.domains import refuse, require_positive
 from dcopf.economics.finance import annuity_factor
 
 
@@ -26,11 +27,17 @@ def storage_efficiency(round_trip: float, converter: float = 1, transformer: flo
     float
         The efficiency as a fraction.
 
+    Raises
+    ------
+    InputError
+        If `round_trip` is negative.
+
     Examples
     --------
     >>> round(dcopf.economics.storage_efficiency(0.81, converter=0.95), 3)
     0.855
     """
+    refuse("round_trip", round_trip, round_trip < 0, "at least 0")
     return transformer * converter * math.sqrt(round_trip)
 
 
@@ -67,6 +74,11 @@ def lifetime_throughput_kwh(
     float
         The sum of the charged and the discharged energy, in kWh.
 
+    Raises
+    ------
+    InputError
+        If `nonlinearity` is 0, or is 1 or more.
+
     Examples
     --------
     Without any fade, the throughput is 2 × 10 × 0.8 × 5000.
@@ -76,6 +88,8 @@ def lifetime_throughput_kwh(
     ... )
     80000.0
     """
+    is_undefined = nonlinearity == 0 or nonlinearity >= 1
+    refuse("nonlinearity", nonlinearity, is_undefined, "above 0 and below 1")
     fade = end_of_life_health - 1
     mean_health = fade / math.log1p(-nonlinearity) + fade / nonlinearity + 1
     return 2 * capacity_kwh * depth * cycle_life * mean_health
@@ -105,11 +119,17 @@ def arbitrage_threshold_per_kwh(
         The cost for each kWh that enters or leaves the cells. If it is negative, storing does not
         pay even without wear.
 
+    Raises
+    ------
+    InputError
+        If `efficiency` is not above 0.
+
     Examples
     --------
     >>> round(dcopf.economics.arbitrage_threshold_per_kwh(0.081, 0.3, efficiency=0.9), 3)
     0.09
     """
+    require_positive(efficiency=efficiency)
     return efficiency / 2 * (peak_price - off_peak_price / efficiency**2)
 
 
@@ -134,11 +154,17 @@ def capital_charge_per_day(investment: float, life_years: int, discount_rate: fl
     float
         The charge per day, in the currency of `investment`.
 
+    Raises
+    ------
+    InputError
+        If `life_years` is not above 0, or `discount_rate` is −1 or less.
+
     Examples
     --------
     >>> round(dcopf.economics.capital_charge_per_day(36500, 10, 0.05), 2)
     12.95
     """
+    require_positive(life_years=life_years)
     return annuity_factor(life_years, discount_rate) * investment / 365
 
 

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dcopf.base.arrays import Floats
+from dcopf.economics.domains import refuse
 
 
 def wind_power_kw(
@@ -41,11 +42,17 @@ def wind_power_kw(
     numpy.ndarray
         The power in kW at each speed.
 
+    Raises
+    ------
+    InputError
+        If the rated speed is below the cut-in speed.
+
     Examples
     --------
     >>> print(dcopf.economics.wind_power_kw(90, [2, 6, 12, 30]))
     [ 0. 10. 90.  0.]
     """
+    refuse("rated_m_s", rated_m_s, rated_m_s < cut_in_m_s, "above cut_in_m_s")
     speed = np.asarray(speed_m_s, dtype=np.float64)
     share = (speed**3 - cut_in_m_s**3) / (rated_m_s**3 - cut_in_m_s**3)
     return np.where(speed <= cut_out_m_s, rated_kw * share.clip(0, 1), 0)

@@ -67,3 +67,40 @@ def test_both_fits_are_positive_wherever_they_are_accepted():
     temperature_c = np.linspace(-38.2, 79.9, 500)
     assert economics.capacity_factor(temperature_c).min() > 0
     assert economics.cycle_life_at_temperature(temperature_c).min() > 0
+
+
+PLANT = {"investment": 1, "life_years": 3}
+YIELD = PLANT | {"upkeep_per_year": 0, "energy_kwh_per_year": 1, "discount_rate": 0}
+CELLS = {"capacity_kwh": 1, "depth": 1, "cycle_life": 1}
+WEAR = BATTERY | {"temperature_c": 25, "depth": 0.5}
+
+
+@pytest.mark.parametrize(
+    ("function", "arguments", "name", "value"),
+    [
+        (economics.annuity_factor, {"discount_rate": 0.05}, "years", 0),
+        (economics.annuity_factor, {"years": 5}, "discount_rate", -1),
+        (economics.capital_charge_per_day, PLANT | {"discount_rate": 0}, "life_years", -2),
+        (economics.lcoe_per_kwh, YIELD, "life_years", 0),
+        (economics.lcoe_per_kwh, YIELD, "energy_kwh_per_year", 0),
+        (economics.lcoe_per_kwh, YIELD, "degradation_per_year", 2),
+        (economics.lifetime_throughput_kwh, CELLS, "nonlinearity", 0),
+        (economics.lifetime_throughput_kwh, CELLS, "nonlinearity", 1),
+        (economics.storage_efficiency, {}, "round_trip", -0.5),
+        (
+            economics.arbitrage_threshold_per_kwh,
+            {"off_peak_price": 1, "peak_price": 2},
+            "efficiency",
+            0,
+        ),
+        (economics.pv_availability_cost_per_day, PLANT, "life_years", 0),
+        (economics.pv_availability_cost_per_day, PLANT, "degradation_per_year", 1),
+        (economics.wear_cost_per_kwh, WEAR, "capacity_kwh", 0),
+        (economics.wear_cost_per_kwh, WEAR, "reference_cycles", 0),
+        (economics.wear_cost_per_kwh, WEAR, "discount_rate", -1),
+        (economics.wind_power_kw, {"rated_kw": 1, "speed_m_s": 5}, "rated_m_s", 2),
+    ],
+)
+def test_an_argument_for_which_a_formula_has_no_value(function, arguments, name, value):
+    with pytest.raises(dcopf.InputError, match=f"^{name}: must be .*, not {value}$"):
+        function(**arguments | {name: value})
