@@ -41,7 +41,7 @@ def contingencies(
     schedule = None
     if Path(case, "summary.json").is_file():
         if unsecured:
-            problems.append("--unsecured: needs a case, but this is the folder of a schedule")
+            problems.append("--unsecured: needs a case, but this is a folder of results")
         if problems:
             raise dcopf.InputError(*problems)
         given = (schedule := dcopf.load_result(case)).case

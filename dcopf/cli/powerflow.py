@@ -22,9 +22,9 @@ def powerflow(
 
     Each device follows its `control` table. Exits with 3 on voltage collapse.
     """
-    from dcopf.analyses.results.folder import schedule_in
+    from dcopf.analyses.results.folder import run_in
 
-    problems = schedule_in(output.out) if output.out else []
+    problems = run_in(output.out) if output.out else []
     given = load_case_beside(case, problems or output.problems("powerflow"))
     if schedule:
         given = dcopf.with_droop(given, dcopf.load_result(schedule))

@@ -34,12 +34,12 @@ def stability(
 
     It exits with 0 whether or not they are stable.
     """
-    from dcopf.analyses.results.folder import schedule_in
+    from dcopf.analyses.results.folder import run_in
     from dcopf.analyses.small_signal.margin import require_dynamics
     from dcopf.analyses.stability.run import decay_problems
 
     problems = solving.problems() + output.problems("stability") + decay_problems(min_decay)
-    is_folder = bool(schedule_in(Path(case)))
+    is_folder = bool(run_in(Path(case)))
     if sum((is_folder, schedule is not None, power_flow)) > 1:
         problems.append("give only one of a schedule's folder, --schedule and --power-flow")
     state: dcopf.Result | dcopf.PowerFlow

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from dcopf.base.errors import InputError
@@ -42,17 +43,27 @@ def checksum(text: str) -> str:
     return hashlib.sha256(text.encode(errors="replace")).hexdigest()
 
 
-def schedule_in(folder: Path) -> list[str]:
+def run_in(folder: Path) -> list[str]:
     """A power flow has no summary, and so cannot take the place of a run that has one."""
     try:
         (folder / SUMMARY).stat()
     except (OSError, ValueError):
         return []
-    return [f"{folder} holds a schedule, whose tables would be lost; name another folder"]
+    return [f"{folder} holds {_contents(folder)}, which would be lost; name another folder"]
+
+
+def _contents(folder: Path) -> str:
+    with suppress(OSError, ValueError, TypeError, RecursionError):
+        summary = json.loads((folder / SUMMARY).read_bytes())
+        if "study" in summary:
+            return f"results of `dcopf {summary['study']}`"
+        if "total_cost" in summary:
+            return "a schedule"
+    return f"the {SUMMARY} of another run"
 
 
 def _refuse_summary(folder: Path) -> Iterable[str]:
-    if problems := schedule_in(folder):
+    if problems := run_in(folder):
         raise InputError(*problems)
     return ()
 

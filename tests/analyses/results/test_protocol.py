@@ -112,3 +112,13 @@ def test_a_power_flow_does_not_overwrite_a_schedule(tmp_path):
     dcopf.save_result(dcopf.solve(site()), tmp_path)
     with pytest.raises(dcopf.InputError, match="holds a schedule"):
         dcopf.power_flow(site()).save(tmp_path)
+
+
+def test_a_power_flow_names_the_results_that_it_would_overwrite(tmp_path):
+    dcopf.analyse_contingencies(dcopf.solve(site())).save(tmp_path)
+    flow = dcopf.power_flow(site())
+    with pytest.raises(dcopf.InputError, match="holds results of `dcopf contingencies`"):
+        flow.save(tmp_path)
+    (tmp_path / "summary.json").write_text("[1")
+    with pytest.raises(dcopf.InputError, match=r"holds the summary\.json of another run"):
+        flow.save(tmp_path)
