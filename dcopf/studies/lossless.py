@@ -20,7 +20,7 @@ from dcopf.case.case import Case, circuit_of, site_of, with_security_of, without
 from dcopf.case.constraints.quantities import place_of, selection
 from dcopf.case.constraints.records import Constraint, Objective
 from dcopf.case.constraints.values import Operation
-from dcopf.devices import wiring
+from dcopf.devices import droop, wiring
 from dcopf.devices.base import Device, Schedule
 from dcopf.devices.emissions import EMISSIONS
 from dcopf.devices.supplied import spared_kw
@@ -78,7 +78,8 @@ def replay_lossless(
     Raises
     ------
     InputError
-        If the case has no network, or a device has an enforced droop control.
+        If the case has no network, or if a device other than a converter has an enforced control
+        that follows or holds a voltage.
     VoltageCollapseError
         If the network cannot carry the schedule.
     InfeasibleError
@@ -105,6 +106,7 @@ def replay_lossless(
         raise InputError("the case has no [network] to ignore")
     site, spec = site_of(case), spec_of(case)
     require_transfers(site)
+    _refuse_voltage_controls(case)
     planned = solve(lossless := _on_one_bus(case), gap=gap, time_limit=time_limit)
     plans = fitting_schedules(planned, site_of(lossless))
     flow, power_kw = flow_of(case, _controls(case, plans))
@@ -115,6 +117,7 @@ def replay_lossless(
         own["power_kw"] = own["power_kw"] - own.get("converter_loss_kw", 0)
         outputs[device.name] = own | {"voltage_pu": np.ones(site.time.steps)}  # as was planned
         _warn_if_stale(device, own, plan)
+    _warn_of_converter_controls(case)
     _warn_of_ac_flows(case)
     network = flow.voltage_pu.to_numpy(), flow.current_a.to_numpy()
     operation = Operation(site, site.devices, circuit_of(case), outputs, *network)
@@ -131,6 +134,17 @@ def replay_lossless(
     except InfeasibleError:
         optimal = None
     return Replay(planned, flow, broken.sort_values("step", ignore_index=True), cost, optimal)
+
+
+def _refuse_voltage_controls(case: Case) -> None:
+    cause = (
+        "control.enforced: `replay_lossless` cannot enforce a control that follows or holds a "
+        "voltage, because it schedules on one lossless bus, which has no voltage. Set "
+        "enforced = false for this study"
+    )
+    controlled = [d for d in case.devices if droop.sets_voltage(d) and not d.power_transfer()]
+    if controlled:
+        raise InputError(*(f"{device.label(device)}: {cause}" for device in controlled))
 
 
 def _on_one_bus(case: Case) -> Case:
@@ -165,6 +179,13 @@ def _warn_if_stale(device: Device, own: Schedule, plan: Schedule) -> None:
         warnings.warn(f"{device.label(device)}: {cause}", DcopfWarning, stacklevel=3)
 
 
+def _warn_of_converter_controls(case: Case) -> None:
+    for device in case.devices:
+        if device.power_transfer() and droop.is_enforced(device):
+            cause = "`replay_lossless` lets it hold a voltage, and ignores its enforced control"
+            warnings.warn(f"{device.label(device)}: {cause}", DcopfWarning, stacklevel=3)
+
+
 def _warn_of_ac_flows(case: Case) -> None:
     if not (circuit := circuit_of(case)).has_ac_lines:
         return
@@ -172,7 +193,7 @@ def _warn_of_ac_flows(case: Case) -> None:
     for record, term in ((own, term) for own in records for term in own.terms):
         chosen = selection(term.quantity, case.devices, circuit) if term.quantity else None
         if chosen and chosen.output == "flow_kw" and circuit.is_ac_line[chosen.positions].any():
-            cause = "the replay takes this flow without the losses that reactive power causes"
+            cause = "`replay_lossless` leaves the losses due to reactive power out of this flow"
             warnings.warn(f"{place_of(record, term)}: {cause}", DcopfWarning, stacklevel=3)
 
 

@@ -96,3 +96,20 @@ def test_ignoring_the_network_of_an_island_drains_its_battery():
     replay = studies.replay_lossless(case(store, load(0.9), network=one_line(1)))
     assert replay.violations.set_index("rule").loc["soc_min", "excess"] == pytest.approx(0.1)
     assert replay.optimal is None
+
+
+@pytest.mark.parametrize("curve", [{}, {"droop_pu_per_kw": 0.01}])
+def test_one_lossless_bus_cannot_enforce_a_voltage_control(curve):
+    control = dcopf.Control(voltage_pu=1, enforced=True, **curve)
+    site = case(grid(control=control), load(0.5), network=one_line(1))
+    with pytest.raises(dcopf.InputError, match=r"grid.*`replay_lossless` cannot enforce"):
+        studies.replay_lossless(site)
+
+
+def test_ignoring_the_network_warns_of_a_converters_droop():
+    control = dcopf.Control(voltage_pu=1, droop_pu_per_kw=0.01, enforced=True)
+    link = dcopf.Converter(name="link", bus="b", to_bus="c", max_kw=10, control=control)
+    network = one_line(1).replace(buses=[dcopf.Bus(bus="c", nominal_voltage_v=48)])
+    site = case(grid(voltage_pu=1), link, load(0.5, bus="c"), network=network)
+    with pytest.warns(dcopf.DcopfWarning, match=r"link.*ignores its enforced control"):
+        assert studies.replay_lossless(site).flow.voltage_pu.loc[0, "c"] == pytest.approx(1)
