@@ -66,7 +66,7 @@ class ContingencyAnalysis(BaseResult):
             ("Contingencies", f"{len(table)}, each at {self.case.time.steps} steps"),
             ("Ride-through", f"{figure(hours)} h for demand that may not be shed"),
             ("Secure", f"no: {insecure} cannot be survived at some step" if insecure else "yes"),
-            ("The worst", "" if texts else "none loses load, empties a store or breaks a limit"),
+            ("The worst", "" if texts else "none loses load, depletes storage or violates a limit"),
             *texts,
         ]
 
@@ -100,7 +100,7 @@ def _text(row: "pd.Series[float]") -> str:
     if math.isfinite(row["ride_through_hours"]):
         parts.append(f"lasts at least {figure(row['ride_through_hours'], 3)} h")
     if count := int(row["violated_steps"]):
-        parts.append(f"breaks limits at first in {_steps(count)}")
+        parts.append(f"violates limits before redispatch at {_steps(count)}")
     return "; ".join(parts)
 
 

@@ -230,7 +230,7 @@ def _refusal(
         return infeasible(
             f"{case.name} is infeasible: it is proven that no schedule meets every limit.", found
         )
-    causes = f" The nearest that was found breaks a limit:{bullets(found)}" if found else ""
+    causes = f" The nearest that was found violates a limit:{bullets(found)}" if found else ""
     return NoSolutionError(
         f"no schedule was found for {case.name}: {outcome.failure}. It is not proven that none "
         f"exists.{causes}"

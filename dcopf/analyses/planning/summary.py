@@ -58,7 +58,7 @@ def summary_rows(plan: "Plan") -> list[tuple[str, str]]:
         share = f" ({difference / abs(plan.annual_cost):+z.2%})" if plan.annual_cost else ""
         rows.append(("  in the validation", _money(plan.annual_cost + difference) + share))
     if plan.estimated_cost is not None:
-        rows.append(("  on the days alone", _money(plan.estimated_cost)))
+        rows.append(("  on representative days", _money(plan.estimated_cost)))
     if plan.investment:
         rows.append(("Investment", _money(plan.investment)))
     if len(plan.built) and math.isfinite(plan.annual_saving):

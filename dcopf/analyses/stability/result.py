@@ -103,7 +103,7 @@ class Stability(BaseResult):
                 ("  buses in it", listing(buses) or f"none; it is a current in {where}"),
             ]
         if not self.keeps_margin:
-            rows.append(("Cure", self._cure_text()))
+            rows.append(("Remedy", self._cure_text()))
         setters = (f"{own.device} ({own.how})" for own in self.regulation.itertuples())
         return [*rows, ("Voltage set by", listing(dict.fromkeys(setters)) or "nothing")]
 

@@ -173,7 +173,7 @@ class _Search:
     def refusal(self) -> DcopfError:
         wanted = f"min_decay_per_s = {self._first.wanted_per_s:g}"
         causes = self._causes(self._failing)
-        advice = "`dcopf stability --min-decay` finds the capacitance that would cure it."
+        advice = "`dcopf stability --min-decay` finds the capacitance that gives this margin."
         if self.bound < math.inf or self._spec.site.concessions.margins:
             late = f": {TIME_LIMIT}" if self.is_late else ""
             return NoSolutionError(

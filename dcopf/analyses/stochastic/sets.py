@@ -223,7 +223,9 @@ class Scenarios:
         chosen, shares, distances = fast_forward(points, self.probabilities, keep)
         if self.revealed_at is not None:  # else the first would swallow the surprises
             if keep < 2:
-                raise InputError("keep: must be at least 2: the usual course, and one surprise")
+                raise InputError(
+                    "keep: must be at least 2: the base scenario, and one with an unforeseen event"
+                )
             chosen, shares, distances = fast_forward(points[1:], self.probabilities[1:], keep - 1)
             chosen, shares = np.append(0, chosen + 1), np.append(self.probabilities[0], shares)
         spread = spread_of(points, self.probabilities)

@@ -140,12 +140,10 @@ def solve_two_stage(
     joint = Joint(cases, pruned, scenarios, decisions, risk, alone)
     results, outcome, bound = joint.solve(None, *options)
     if outcome.is_infeasible:
-        names = (
-            listing(".".join(decision) for decision in decisions) or "what precedes the surprise"
-        )
+        names = listing(".".join(decision) for decision in decisions) or "the first-stage decisions"
         raise InfeasibleError(
-            f"each scenario has a schedule, but it is proven that no one choice of {names} serves "
-            "them all. Share less, or give the loads a value_of_lost_load"
+            f"each scenario has a schedule, but it is proven that no single choice of {names} "
+            "serves them all. Share less, or give the loads a value_of_lost_load"
         )
     of_mean, mean_objective = _mean_value_plan(case, joint, options)
     if of_mean and not (results and risk.objective(_costs(results), shares) <= mean_objective):

@@ -5,7 +5,7 @@ import numpy as np
 from dcopf.base.arrays import Floats
 from dcopf.data.schema.source import Fill
 
-FILL_ADVICE = 'mend the data, or set fill = "interpolate", "previous" or "zero"'
+FILL_ADVICE = 'correct the data, or set fill = "interpolate", "previous" or "zero"'
 
 
 def filling(at: Floats, begins: Floats, ends: Floats, values: Floats, fill: Fill | None) -> Floats:

@@ -248,5 +248,5 @@ def _require_same_clock(table: Table, context: Context) -> None:
     lags_s = (seconds - own_s) % 86400
     if not any(np.allclose(lags_s, lag_s % 86400) for lag_s in (0, 60 * time.step_minutes)):
         raise InputError(
-            "its times of day are not those of the case's steps; give it dates, or mend [time]"
+            "its times of day are not those of the case's steps; give it dates, or fix [time]"
         )

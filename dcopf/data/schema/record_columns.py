@@ -148,7 +148,7 @@ def _headings(table: Table) -> Iterator[Heading]:
         units = {unit: place for place, unit in reversed(said.items()) if unit}
         if len(units) > 1 and at in table.numeric_columns:
             sayings = (f"{place} says {unit}" for unit, place in reversed(units.items()))
-            raise InputError(f"column {header!r}: {listing(sayings, 3, ', but ')}; mend the file")
+            raise InputError(f"column {header!r}: {listing(sayings, 3, ', but ')}; fix the file")
         yield Heading(own.words, next(iter(units), ""))
 
 

@@ -143,7 +143,7 @@ class Stamped:
         is_kept = lengths > 0
         if (is_needed := ~is_kept & (seconds >= 0) & (seconds < wanted[-1])).any():
             raise InputError(
-                f"the interval at {_shown(stamps[rows[is_needed.argmax()]])} has no length; mend "
+                f"the interval at {_shown(stamps[rows[is_needed.argmax()]])} has no length; fix "
                 "it, or name the column of the starts alone in `time_column`"
             )
         begins = seconds - lengths * self.at_end

@@ -65,7 +65,7 @@ def test_a_battery_is_charged_against_an_outage_that_gives_no_warning():
 
 def test_plans_that_fail():
     site = case(UNIT.replace(min_kw=4), generator(1, name="small", max_kw=3), load(1))
-    with pytest.raises(dcopf.InfeasibleError, match=r"no one choice of generator\.on"):
+    with pytest.raises(dcopf.InfeasibleError, match=r"no single choice of generator\.on"):
         dcopf.solve_two_stage(site, dcopf.Scenarios({"load.demand_kw": [[1], [9]]}))
     rare = dcopf.Scenarios({"load.demand_kw": [[1], [9]]}, [0.9, 0.1])
     study = dcopf.solve_two_stage(site.with_values({"generator.min_kw": 0}), rare)

@@ -187,7 +187,10 @@ def _notes(found: Findings, life: pd.DataFrame, wanted_gap: float) -> Iterator[s
     if not (own.is_whole or own.validated):
         yield "the figures are those of representative days, and not of the whole horizon"
     elif not found.is_whole and (off := found.disagreement) > wanted_gap:
-        yield f'the days and the whole horizon still differ by {off:.2%}; try days = "all"'
+        yield (
+            f"the costs on the representative days and on the whole horizon differ by {off:.2%}; "
+            'try days = "all"'
+        )
     if not found.is_whole and math.isfinite(found.whole_bound):
         whole_gap = relative_gap(own.objective, found.whole_bound)
         yield f"on all steps, it is proven that no plan is cheaper by more than {whole_gap:.2%}"

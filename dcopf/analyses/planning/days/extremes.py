@@ -73,7 +73,7 @@ def dear_days(
         days = np.argsort(-spikes, kind="stable").tolist()
         days = [day for day in days if groups[day] == group and spikes[day] and day not in known]
         count = _ADDED_AT_ONCE if len(numbers) == 1 else 1
-        yield from ((day, "a limit or a peak was dear on it") for day in days[:count])
+        yield from ((day, "high marginal price") for day in days[:count])
 
 
 def misfits(year: YearOfOperation, by_day: ByDay, stand_ins: Indices) -> Iterator[tuple[int, str]]:
@@ -82,4 +82,4 @@ def misfits(year: YearOfOperation, by_day: ByDay, stand_ins: Indices) -> Iterato
     errors = np.abs(costs - costs[stand_ins])
     for day in np.argsort(-errors, kind="stable")[:_ADDED_AT_ONCE].tolist():
         if errors[day] > 1e-6 * np.abs(costs).max():
-            yield day, "no other day stood for its cost"
+            yield day, "cost poorly represented by other days"

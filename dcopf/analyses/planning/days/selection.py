@@ -60,7 +60,7 @@ class DaySelection:
     def add_failed(self, steps: range) -> bool:
         """False if these steps lie on days that stand for themselves already."""
         days = (np.searchsorted(self._firsts, steps, side="right") - 1).tolist()
-        new = dict.fromkeys(set(days) - self._reasons.keys(), "an earlier plan failed on it")
+        new = dict.fromkeys(set(days) - self._reasons.keys(), "an earlier plan failed validation")
         self._reasons |= new
         return bool(new)
 

@@ -101,6 +101,6 @@ def _with_marked_fields(text: str, needed: Collection[str]) -> tuple[str, str]:
 def _refusal(statement: str, cause: str) -> InputError:
     shown = " ".join(statement[:400].split())[:80]
     return InputError(
-        f"cannot follow `{shown}` ({cause}); mend it, or load the file in MATPOWER and write the "
+        f"cannot follow `{shown}` ({cause}); fix it, or load the file in MATPOWER and write the "
         "plain numbers with savecase".replace(_FIELD, "mpc.")
     )
