@@ -5,6 +5,7 @@ import math
 import statistics
 import subprocess
 import sys
+import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -18,6 +19,7 @@ from benchmarks.measure import apart, peak_gb, timed
 SIZES = ((6, 24), (33, 96), (69, 96), (1000, 24), (6, 8760))
 TENFOLD = (((100, 24), (1000, 24)), ((6, 876), (6, 8760)))
 GEKKO_S, PYFLOW_S = 40, 12
+REPORT_S = 3
 _ENOUGH_S, _MOST_RUNS = 4, 100
 
 
@@ -99,16 +101,33 @@ def scaling_verdicts() -> Iterator[tuple[bool, str]]:
         )
 
 
+def _shell_seconds(arguments: list[str]) -> float:
+    command = [sys.executable, "-m", "dcopf", *arguments]
+    return timed(partial(subprocess.run, command, capture_output=True, check=True))[1]
+
+
+def _seconds_with_report(name: str) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        return _shell_seconds(["solve", name, "--out", folder])
+
+
+def _day_cases() -> Iterator[str]:
+    for name in dcopf.bundled_cases():
+        time = dcopf.load_case(name).time
+        if math.isclose(time.steps * time.step_hours, 24):
+            yield name
+
+
 def shell_verdicts() -> Iterator[tuple[bool, str]]:
     for arguments, most_s in ((["--help"], 0.3), (["solve", "six_bus_brest_summer"], 1.5)):
-        run = partial(
-            subprocess.run,
-            [sys.executable, "-m", "dcopf", *arguments],
-            capture_output=True,
-            check=True,
-        )
-        seconds = statistics.median(timed(run)[1] for _ in range(7))
+        seconds = statistics.median(_shell_seconds(arguments) for _ in range(7))
         yield (
             seconds < most_s,
             f"`dcopf {' '.join(arguments)}` takes {seconds:.2f} s (target {most_s})",
+        )
+    for name in _day_cases():
+        seconds = statistics.median(_seconds_with_report(name) for _ in range(3))
+        yield (
+            seconds < REPORT_S,
+            f"`dcopf solve {name} --out DIR` takes {seconds:.2f} s (target {REPORT_S})",
         )
