@@ -117,7 +117,7 @@ def _draw_flows(ax: Axes, diagram: Diagram) -> list[tuple[Floats, str]]:
         begin, end = segments[branch] if flows[branch] > 0 else segments[branch][::-1]
         middle, along = (begin + end) / 2, (end - begin) / 100
         head = {
-            "arrowstyle": "-|>",
+            "arrowstyle": "-|>,head_length=0.7,head_width=0.2",
             "fc": "black",
             "ec": "white",
             "lw": 0.6,

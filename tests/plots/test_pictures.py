@@ -96,7 +96,7 @@ def test_prices_and_vehicles_have_panels_of_their_own():
     result = dcopf.solve(given := dcopf.load_case("two_voltage_levels"))
     ax = drawn(plots.dispatch, given, result)
     (prices,) = ax.child_axes
-    assert (ax.get_ylabel(), prices.get_ylabel()) == ("Power (kW)", "Price\n(per kWh)")
+    assert (ax.get_ylabel(), prices.get_ylabel()) == ("Power (kW)", "Price\n(EUR per kWh)")
     assert ax.bbox.y1 < prices.bbox.y0 < prices.bbox.y1 < ax.figure.bbox.y1
     stacked = dict(zip(legend(ax), ax.get_legend().legend_handles, strict=True))
 

@@ -74,8 +74,8 @@ def days_chart(case: Case, plan: Plan) -> Iterator[Chart]:
             for label, colour, hours, net_kw in duration_curves(case, plan)
         ]
         layout = plotly.layout("Net load (kW)", "Hours a year")
-        caption = "The closer the two duration curves are, the better the days stand for the year."
-        yield Chart("How the planned days stand for all", traces, layout, caption)
+        caption = "The closer the two duration curves are, the better the days represent the year."
+        yield Chart("The representative days against all steps", traces, layout, caption)
 
 
 def _money(plan: Plan) -> str:

@@ -19,7 +19,7 @@ from dcopf.report.parts import Card, Facts, Report, Section
 def power_flow_report(flow: PowerFlow) -> Report:
     worst, case = flow.violations.sort_values("excess", ascending=False), flow.case
     steps = texts.counted(worst["step"].nunique(), "step")
-    lead = f"Limits are broken at {steps}." if len(worst) else "No limit is broken."
+    lead = f"Limits are violated at {steps}." if len(worst) else "No limit is violated."
     return Report(
         subject="Power flow",
         lead=lead,
