@@ -1,6 +1,7 @@
 """The `dcopf` command. Heavy libraries are imported by the command that needs them."""
 
 import errno
+import gc
 import os
 import signal
 import sys
@@ -11,6 +12,7 @@ from dcopf.base.errors import DcopfError, InputError, NoSolutionError
 from dcopf.cli.streams import guard_streams
 
 _FAULT, _INTERRUPTED = 1, 130
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 20_000  # Python's 700 make it collect all through the imports
 _READER_LEFT = (errno.EPIPE, errno.EINVAL)  # as after `| head`; Windows gives the second
 _OUT_OF_MEMORY = (
     "the memory ran out. Use fewer or longer steps, fewer scenarios or --workers, or `dcopf "
@@ -20,12 +22,14 @@ _SIGNS_OF_NO_MEMORY = ("bad_alloc", "failed to map segment", "allocate memory", 
 
 
 def main() -> None:
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
     output = guard_streams()
     code = _run()
     sys.stdout.flush()
     if output and output.failure and output.failure.errno not in _READER_LEFT:
         _say(f"cannot write to the standard output: {output.failure.strerror}")
         code = code or InputError.exit_code
+    gc.freeze()  # Python would search all the libraries' objects for garbage as it exits
     sys.exit(code)
 
 

@@ -24,6 +24,7 @@ from dcopf.data.schema.time import Time
 from dcopf.devices import wiring
 from dcopf.devices.declarations import ReachedLimit
 from dcopf.model.blocks import held_voltages_pu
+from dcopf.studies.energy import curtailed_powers_kw
 from dcopf.studies.solved import case_of, solved_variant
 
 _Record = TypeVar("_Record", bound=Record)
@@ -128,6 +129,7 @@ def _candidates(case: Case, result: Result) -> Iterator[_Binding]:
     yield lower
     yield from [upper] if is_held else []
     yield from _of_lines(case, result)
+    yield from _of_export_bans(case, result)
     yield from _of_devices(case, result)
     yield from [] if is_held else [upper]
 
@@ -136,6 +138,7 @@ def _of_voltages(case: Case, result: Result) -> Iterator[_Binding]:
     circuit, voltage_pu = circuit_of(case), result.voltage_pu.to_numpy(np.float64)
     is_free = np.isnan(held_voltages_pu(site_of(case), circuit)).T & ~circuit.has_no_line
     buses = [f"bus {name}" for name in circuit.buses]
+    is_free &= [circuit.connection(port)[1] != "across" for port in range(len(buses))]
     for label, key, limit_pu, change_pu in (
         ("lower voltage limit", "v_min_pu", circuit.bus_min_pu, -_WIDER_PU),
         ("upper voltage limit", "v_max_pu", circuit.bus_max_pu, _WIDER_PU),
@@ -169,7 +172,9 @@ def _of_lines(case: Case, result: Result) -> Iterator[_Binding]:
     yield _Binding("line rating", lines, steps, partial(_with_higher_ratings, case, set(lines)))
     voltage_pu = result.voltage_pu.to_numpy(np.float64)
     for buses, check in circuit.further_limit_checks(voltage_pu, current_a):
-        reached = _places_and_steps(buses, check.excess > -_AT_LIMIT_PU)
+        reached = _places_and_steps(
+            [bus.replace("'", "") for bus in buses], check.excess > -_AT_LIMIT_PU
+        )
         higher = {f"network.{check.rule}": _FACTOR * getattr(case.network, check.rule)}
         yield _Binding(_POLE_LIMITS[check.rule], *reached, partial(case.with_values, higher))
 
@@ -190,6 +195,20 @@ def _with_higher_ratings(case: Case, names: set[str]) -> Case:
         higher = {key: _FACTOR * getattr(line, key) for key in keys if getattr(line, key)}
         lines.append(line.model_copy(update=higher))
     return case.replace(network=network.model_copy(update={"lines": tuple(lines)}))
+
+
+def _of_export_bans(case: Case, result: Result) -> Iterator[_Binding]:
+    """An export limit of 0 binds where power is curtailed. No factor eases it, so it is lifted."""
+    curtailed_kw = curtailed_powers_kw(case, result).to_numpy().sum(axis=1)
+    is_curtailed = curtailed_kw > 1e-4 * np.abs(result.power_kw.to_numpy()).max()
+    lifted, is_reached = {}, np.zeros(case.time.steps, np.bool_)
+    for grid in site_of(case).grids:
+        limit_kw = case.time.values(dict(case.device(grid.name)).get("max_export_kw", np.inf))
+        if (is_banned := is_curtailed & (limit_kw == 0) & (grid.connected > 0)).any():
+            lifted[grid.name] = np.where(is_banned, curtailed_kw, limit_kw)
+            is_reached |= is_banned
+    eased = partial(case.with_values, {f"{name}.max_export_kw": kw for name, kw in lifted.items()})
+    yield _Binding("grid: no export", list(lifted), is_reached, eased, "lifting it")
 
 
 def _of_devices(case: Case, result: Result) -> Iterator[_Binding]:

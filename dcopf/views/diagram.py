@@ -56,11 +56,13 @@ def diagram_of(
         frame.to_numpy(np.float64)[steps] for frame in (state.voltage_pu, state.current_a)
     )
     line_of = _line_of_conductors(circuit, plain)
-    by_line = np.zeros((3, len(steps), len(plain.line_names) + 1))  # the last is for earthing
+    by_line = np.zeros((4, len(steps), len(plain.line_names) + 1))  # the last is for earthing
     np.maximum.at(by_line[0].T, line_of, np.abs(current_a).T)
     np.maximum.at(by_line[1].T, line_of, (np.abs(current_a) / circuit.max_current_a).T)
-    np.add.at(by_line[2].T, line_of, _conductor_flows(circuit, voltage_pu, current_a).T)
-    fullest_a, loading, line_flows = by_line[:, :, :-1]
+    for total, ports in zip(by_line[2:], (circuit.from_bus, circuit.to_bus), strict=True):
+        np.add.at(total.T, line_of, _conductor_flows(circuit, voltage_pu[:, ports], current_a).T)
+    fullest_a, loading, at_first, at_second = by_line[:, :, :-1]
+    line_flows = np.where(np.abs(at_first) >= np.abs(at_second), at_first, at_second)
     if isinstance(circuit, BipolarCircuit):
         voltage_pu = np.minimum.reduceat(voltage_pu, circuit.first_ports, axis=1)
 
@@ -108,8 +110,8 @@ def _line_of_conductors(circuit: Circuit, plain: Circuit) -> Indices:
     return np.array(positions, dtype=np.intp)
 
 
-def _conductor_flows(circuit: Circuit, voltage_pu: Floats, current_a: Floats) -> Floats:
-    """V·I at the end where the power enters. Against the neutral, a bipolar line carries
+def _conductor_flows(circuit: Circuit, end_pu: Floats, current_a: Floats) -> Floats:
+    """V·I at one end of each conductor. Against the neutral, a bipolar line carries
     V₊·I₊ − V₋·I₋, since the voltage of its negative pole is counted as positive.
     """
     signs = np.ones(len(circuit.buses))
@@ -117,9 +119,7 @@ def _conductor_flows(circuit: Circuit, voltage_pu: Floats, current_a: Floats) ->
         first = circuit.positive_ports
         signs[circuit.is_bipolar[circuit.bus_of]] = 0
         signs[first], signs[first + NEGATIVE] = 1, -1
-    onward_a = signs[circuit.from_bus] * current_a
-    sending = np.where(onward_a >= 0, circuit.from_bus, circuit.to_bus)
-    return np.take_along_axis(voltage_pu, sending, axis=1) * onward_a * circuit.kw_per_ampere
+    return end_pu * signs[circuit.from_bus] * current_a * circuit.kw_per_ampere
 
 
 def _link_flow_kw(link: Device, state: NetworkState) -> Floats:

@@ -7,16 +7,17 @@ import numpy as np
 import pandas as pd
 
 from dcopf.analyses.power_flow.result import PowerFlow
-from dcopf.analyses.results.details import columns_of
 from dcopf.analyses.results.result import Result
 from dcopf.base.arrays import Floats, Mask
 from dcopf.case.case import Case, circuit_of
 from dcopf.network.bipolar.circuit import NEGATIVE, BipolarCircuit
 from dcopf.network.circuit import Circuit
+from dcopf.studies.energy import own_powers_kw
 from dcopf.views.colours import INDIGO, NOT_OF_DEVICES, ROSE, TEAL, device_groups
 
 NetworkState: TypeAlias = Result | PowerFlow
-POSITIVE_POLE, NEGATIVE_POLE = "positive pole", "negative pole"
+POSITIVE_POLE = "positive pole"
+NEGATIVE_POLE = "negative pole"
 _POLE_COLOURS = {"positive": ROSE, "negative": INDIGO}
 _CONDUCTORS = {
     "positive": "positive conductors",
@@ -105,10 +106,10 @@ def _line_losses_kw(circuit: Circuit, loss_kw: pd.DataFrame) -> pd.DataFrame:
 
 
 def _converter_losses_kw(case: Case, state: NetworkState) -> dict[str, Floats]:
-    losses_kw = {}
-    for device in case.devices:
-        if device.role == "link":
-            losses_kw[device.name] = -state.power_kw[device.name].to_numpy(np.float64)
-        elif device.losses and isinstance(state, Result):
-            losses_kw[device.name] = columns_of(state.details, device.name)["converter_loss_kw"]
-    return losses_kw
+    """A power flow tells only those of the converters between two buses."""
+    if isinstance(state, Result):
+        lost_kw = own_powers_kw(case, state) - state.power_kw
+    else:
+        lost_kw = -state.power_kw[[device.name for device in case.devices if device.role == "link"]]
+    lossy = lost_kw.loc[:, lost_kw.max() > 1e-9 * np.abs(state.power_kw.to_numpy()).max()]
+    return {str(name): own.to_numpy(np.float64) for name, own in lossy.items()}

@@ -55,7 +55,48 @@ def test_the_answer_comes_first_and_the_proof_last(tmp_path):
 
 def test_a_site_that_needs_its_battery_says_so(tmp_path):
     given = shop().with_values({"grid.islanded": [0, 0, 1], "pv.available_kw": 2})
-    assert "the site could not meet its demand" in Page(dcopf.solve(given), tmp_path).text
+    assert "could not keep all its limits" in Page(dcopf.solve(given), tmp_path).text
+
+
+def test_a_saving_that_spends_the_first_charge_says_so(tmp_path):
+    given = shop().with_values({"battery.soc_initial": 1, "battery.soc_final": 0})
+    assert "ends with 2 kWh less than it began with" in Page(dcopf.solve(given), tmp_path).text
+
+
+def test_what_nobody_pays_is_not_called_income(tmp_path):
+    result = dcopf.solve(dcopf.load_case("mohammadjafari").during(12, 2), gap=0.01)
+    unpaid = result.costs.filter(["interruptibility", "contract_weighting"]).sum()
+    text = Page(result, tmp_path).text
+    assert unpaid < 0
+    assert f"This schedule costs {result.total_cost - unpaid:,.0f} USD" in text
+    assert "Nobody pays the interruptibility" in text
+
+
+def test_the_losses_include_those_of_the_grid_converter(tmp_path):
+    page = Page(dcopf.solve(case(grid(efficiency=0.8), load([4, 8]), steps=2)), tmp_path)
+    assert page.traces("Losses")["grid"]["y"] == pytest.approx([1, 2])
+
+
+def test_a_bipolar_line_shows_the_net_power_of_poles_that_flow_against_each_other(tmp_path):
+    line = dcopf.Line(from_bus="a", to_bus="b", r_conductor_ohm=0.1)
+    network = one_line(1).replace(kind="bipolar", lines=[line])
+    devices = load(2, pole="positive"), pv(1, pole="negative", dispatch="must_take")
+    result = dcopf.solve(case(grid(voltage_pu=1), *devices, network=network))
+    diagram = Page(result, tmp_path).figures["Flows and voltages"]["network"]
+    assert diagram["flows"] == [[pytest.approx(result.power_kw.loc[0, "grid"], abs=1e-4)]]
+
+
+def test_a_long_step_is_labelled_with_both_its_days(tmp_path):
+    page = Page(dcopf.solve(case(grid(), load(1), steps=2, step_minutes=2160)), tmp_path)
+    assert page.data["timeline"]["labels"][1] == "day 2, 12:00 to day 4, 00:00"
+
+
+def test_a_fault_in_the_report_does_not_lose_the_tables(tmp_path, monkeypatch):
+    result = dcopf.solve(shop())
+    monkeypatch.setattr("dcopf.report.pages.page_of", lambda _: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        result.save(tmp_path)
+    assert dcopf.load_result(tmp_path).total_cost == result.total_cost
 
 
 def test_a_schedule_without_a_bound_is_not_called_optimal(tmp_path):
@@ -140,6 +181,15 @@ def test_a_plan_shows_its_cash_flow_and_its_peaks(tmp_path):
     peaks, flow = page.traces("Monthly peaks before and after"), page.traces("Cash flow")
     assert peaks["building nothing"]["y"] + peaks["the plan"]["y"] == pytest.approx([3, 2.5], 1e-3)
     assert flow["present value so far"]["y"] == pytest.approx([-100, 338, 776], abs=0.1)
+
+
+def test_the_peaks_of_a_plan_are_those_of_calendar_months():
+    time = dcopf.Time(step_minutes=1440, steps=40, start="2026-01-27")
+    sun = {"name": "sun", "output_per_kw": 0, "max_kw": 1, "investment_per_kw": 100}
+    plan = {"years": 2, "discount_rate": 0, "pv": [sun], "days": "all"}
+    found = dcopf.plan(dcopf.Case(time=time, devices=[grid(), load(range(1, 41))], plan=plan))
+    peaks_kw = {"2026-01": 5, "2026-02": 33, "2026-03": 40}
+    assert found.monthly_peaks_kw["nothing"].to_dict() == pytest.approx(peaks_kw)
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -78,6 +78,26 @@ def test_the_baseline_keeps_what_does_not_concern_the_battery():
     assert baseline.total_cost == near(3 * 0.1 + 3 * 0.3 + 2 * 0.5)
 
 
+@pytest.mark.parametrize("quantity", ["*.soc", "battery.voltage_pu", "load.curtailed_kw"])
+def test_a_constraint_on_an_output_that_is_gone_is_named(quantity):
+    shop = load(1, curtailment={"max_share": 0.2, "cost_per_kwh": 0.25})
+    given = case(grid(), battery(name="store"), shop, network=one_line(0.1))
+    result = dcopf.solve(given.with_constraint("own", dcopf.quantity(quantity) <= 2))
+    found = studies.flexibility_saving(result)
+    assert (found.changed_constraints, found.baseline.case.constraints) == (("own",), ())
+
+
+def test_no_export_costs_what_the_curtailed_power_would_earn():
+    table = limits(solved(grid(sell_price=0.05, max_export_kw=0), pv([5, 0]), load(1), steps=2))
+    assert table["saving"].to_dict() == near({"grid: no export": 4 * 0.05})
+
+
+def test_a_ramp_binds_from_the_initial_output():
+    unit = generator(0.01, ramp_kw_per_hour=2, initial_kw=1)
+    table = limits(solved(grid(0.1), unit, load(9)))
+    assert table["saving"].to_dict() == near({"generator: ramp limit": 0.2 * 0.09})
+
+
 def test_a_site_with_no_flexibility_is_its_own_baseline():
     found = studies.flexibility_saving(result := solved(grid(), load(1)))
     assert (found.baseline, found.amount, found.changed) == (result, 0, ())

@@ -13,6 +13,7 @@ import pandas as pd
 from dcopf import __version__
 from dcopf.analyses.results.folder import SUMMARY, write_run
 from dcopf.analyses.results.summary import aligned
+from dcopf.base.errors import DcopfError
 from dcopf.base.threads import LIBRARY_LOCK
 from dcopf.data.files.atomic import write_files
 from dcopf.data.files.spreadsheet import csv_text
@@ -62,11 +63,16 @@ class BaseResult(ABC):
             Whether to write all tables into one workbook too.
         """
         with LIBRARY_LOCK:
-            files = self._files() | {
-                "report.html": self._page() if report else None,
-                _WORKBOOK: self._workbook() if excel else None,
-            }
-        write_run(Path(folder), files)
+            files = self._files() | {_WORKBOOK: self._workbook() if excel else None}
+        try:
+            with LIBRARY_LOCK:
+                page = self._page() if report else None
+        except DcopfError:
+            raise
+        except Exception:  # a fault in the report must not cost the user a long solve
+            write_run(Path(folder), files | {"report.html": None})
+            raise
+        write_run(Path(folder), files | {"report.html": page})
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write its [report](reports.md): one HTML page with charts, which works offline.

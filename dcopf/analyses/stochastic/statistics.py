@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import stdtrit
 
 from dcopf.base.arrays import Floats, floats
 
@@ -18,6 +17,8 @@ def quantiles(values: Floats, shares: Floats, levels: ArrayLike) -> Floats:
 
 def mean_interval(values: Floats, shares: Floats, level: float) -> tuple[float, float] | None:
     """Student's interval for the mean, with Kish's effective number of samples, (Σp)²/Σp²."""
+    from scipy.special import stdtrit  # every report imports this module
+
     shares = shares / (shares.sum() or 1)
     if len(values) < 2:
         return None

@@ -25,6 +25,11 @@ def dated(time: Time) -> Time:
     return time.model_copy(update={"start": COMMON_YEAR}) if time.start is None else time
 
 
+def once(time: Time) -> Time:
+    """Its months are those of the calendar, where a repeating horizon would join some."""
+    return time.model_copy(update={"repeats": False})
+
+
 def _periods(time: Time, unit: str) -> np.ndarray:
     """The day or month in which each step begins.
 

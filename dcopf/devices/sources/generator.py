@@ -147,8 +147,9 @@ class Generator(Device):
         power_kw = schedule["power_kw"]
         yield ReachedLimit.of("max_kw", "rating", power_kw, self.max_kw)
         is_on = site.time.values(schedule.get("on", 1)) > 0.5
-        stays_on = np.append(False, is_on[1:] & is_on[:-1])
-        rise = stays_on * np.diff(power_kw, prepend=0) / site.time.step_hours
+        was_on = np.append(self._was_on and self.initial_kw is not None, is_on[:-1])
+        change_kw = np.diff(power_kw, prepend=self.initial_kw or 0)
+        rise = (is_on & was_on) * change_kw / site.time.step_hours
         up, down = self.ramp_kw_per_hour, self.ramp_down_kw_per_hour
         if up is not None:
             change = np.abs(rise) if down is None else rise

@@ -463,10 +463,10 @@ class Battery(Device):
         return StateOfCharge(at_edges, (limits.lowest, limits.highest))
 
     def reached_limits(self, schedule: Schedule, site: Site) -> Iterator[ReachedLimit]:
-        """Its capacity binds only if it is both full and empty at some steps."""
+        """The capacity of a battery that is used binds where it is full or empty."""
         limits, soc = charge_limits(self, site), schedule["soc"]
         is_full, is_empty = soc >= limits.highest - 1e-3, soc <= limits.lowest + 1e-3
-        if self.capacity_kwh and (is_full & ~is_empty).any() and is_empty.any():
+        if np.ptp(np.append(soc, self.first_soc(schedule))) > 1e-3:
             yield ReachedLimit("capacity_kwh", "capacity", is_full | is_empty)
         for way in ("charge", "discharge"):
             most_kw = site.time.values(getattr(self, key := f"max_{way}_kw"))

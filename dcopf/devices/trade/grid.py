@@ -281,7 +281,8 @@ class Grid(Partner):
         if self.coupling_kw is not None:
             yield ReachedLimit.of("coupling_kw", "coupling limit", np.abs(net_kw), self.coupling_kw)
         if self.ramp_kw_per_hour is not None:
-            change_kw = np.append(0, np.abs(np.diff(net_kw)) * connected[1:] * connected[:-1])
+            is_linked = connected * np.append(self.initial_kw is not None, connected[:-1])
+            change_kw = is_linked * np.abs(np.diff(net_kw, prepend=self.initial_kw or 0))
             most_kw = self.ramp_kw_per_hour * site.time.step_hours
             yield ReachedLimit.of("ramp_kw_per_hour", "ramp limit", change_kw, most_kw)
 

@@ -126,7 +126,11 @@ def _loss_chart(timeline: Timeline, state: NetworkState) -> Iterator[Chart]:
 
 
 def _price_chart(timeline: Timeline, result: Result) -> Chart:
-    caption, axis = "This is the cost of one more kWh of load at each bus.", {}
+    axis: Json = {}
+    caption = (
+        "This is the cost of one more kWh of load at each bus. Where one kWh less would save a "
+        "different amount, as when nothing is bought or sold, it may lie between the two."
+    )
     if network.are_far_apart(result.price_per_kwh.to_numpy()):
         caption, axis = f"{caption} The scale is logarithmic.", {"type": "log", "dtick": "D2"}
     unit = plotly.text(texts.per_kwh(timeline.case.currency))

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dcopf.analyses.planning.result import Plan
 from dcopf.analyses.results.summary import part_label
 from dcopf.case.case import Case
+from dcopf.data.schema import calendar
 from dcopf.report.charts import plotly
 from dcopf.report.charts.year import monthly_chart
 from dcopf.report.parts import Chart, Json
@@ -63,8 +64,8 @@ def peak_chart(plan: Plan) -> Iterator[Chart]:
     caption = "Each bar is the highest power bought in one step of the month."
     if plan.replay is None and plan.days["steps"].sum() < plan.case.time.steps:
         caption += " Only the days that were planned count."
-    title = "Monthly peaks before and after"
-    yield monthly_chart(title, "kW", plan.case.time, traces, caption=caption, bargap=0.3)
+    title, time = "Monthly peaks before and after", calendar.once(plan.case.time)
+    yield monthly_chart(title, "kW", time, traces, caption=caption, bargap=0.3)
 
 
 def days_chart(case: Case, plan: Plan) -> Iterator[Chart]:

@@ -134,13 +134,15 @@ def step_labels(time: Time, firsts: Indices, ends: Indices) -> list[str]:
     clock = calendar.dated(time).edges().tz_localize(None).as_unit("s").to_numpy()
     unit: Literal["m", "s"] = "m" if float(time.step_minutes).is_integer() else "s"
     begun, ended = (np.datetime_as_string(clock[own], unit) for own in (firsts, ends))
-    if time.start is not None:
-        days = [f"{stamp[:10]}, " for stamp in begun]
-    elif time.steps * time.step_hours > 24:
-        days = [
-            f"day {day + 1}, "
-            for day in (clock[firsts] - clock[0]).astype("timedelta64[D]").astype(int)
-        ]
-    else:
-        days = [""] * len(firsts)
-    return [f"{day}{a[11:]} to {b[11:]}" for day, a, b in zip(days, begun, ended, strict=True)]
+    days = (clock - clock[0]).astype("timedelta64[D]").astype(int) + 1
+
+    def day(stamp: str, edge: int) -> str:
+        if time.start is not None:
+            return f"{stamp[:10]}, "
+        return f"day {days[edge]}, " if time.steps * time.step_hours > 24 else ""
+
+    is_long = clock[ends] - clock[firsts] > np.timedelta64(12, "h")
+    return [
+        f"{day(a, first)}{a[11:]} to {day(b, end) if long else ''}{b[11:]}"
+        for a, b, first, end, long in zip(begun, ended, firsts, ends, is_long, strict=True)
+    ]

@@ -37,8 +37,8 @@ def monthly_chart(title: str, unit: str, time: Time, traces: list[Json], **layou
 
 
 def monthly_charts(case: Case, result: Result) -> Iterator[Chart]:
-    time = case.time
-    if time.steps * time.step_hours < 24 * _LEAST_DAYS_BY_MONTH:
+    time = calendar.once(case.time)
+    if time.steps * time.step_hours < 24 * _LEAST_DAYS_BY_MONTH or time.step_hours > 24:
         return
     months, traces = calendar.months(time), []
 
@@ -68,7 +68,10 @@ def monthly_charts(case: Case, result: Result) -> Iterator[Chart]:
             plotly.bars(part_label(part), parts[part], next(colours)) for part in parts.columns
         ]
         unit = plotly.text(case.currency) or "Amount"
-        yield monthly_chart("The bill by month", unit, time, traces, barmode="relative")
+        is_joined = len(bill) < months.max() + 1
+        caption = "A month that the case covers only in part is billed with its neighbour."
+        layout: Json = {"barmode": "relative", "caption": caption if is_joined else ""}
+        yield monthly_chart("The bill by month", unit, case.time, traces, **layout)
 
 
 def heat_maps(case: Case, result: Result) -> Iterator[Chart]:

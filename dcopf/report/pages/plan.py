@@ -9,6 +9,7 @@ from dcopf.report import texts
 from dcopf.report.assumptions import plan_rows
 from dcopf.report.charts import planning
 from dcopf.report.pages import answer
+from dcopf.report.pages.limits import limit_parts
 from dcopf.report.pages.schedule import detail_tables, schedule_sections
 from dcopf.report.parts import Card, Facts, Paragraph, Part, Report, Section, SideBySide
 from dcopf.studies.energy import energy_balance
@@ -28,7 +29,10 @@ def plan_report(plan: Plan) -> Report:
     sections = [Section("Costs and savings", charts)]
     if (validation := plan.validation) is not None:
         balance = SideBySide(list(answer.energy_tables(energy_balance(validation))))
-        parts = [balance, *answer.limit_parts(validation, is_priced=False)]
+        span = Paragraph(
+            f"All that follows is for the {texts.horizon(validation.time)} of the case."
+        )
+        parts = [span, balance, *limit_parts(validation, is_priced=False)]
         pictures = schedule_sections(plan.case, validation, "Operation with the plan")
         sections += [Section("Energy with the plan", parts), *pictures]
     flows = plan.cash_flow.dropna(axis=1, how="all")

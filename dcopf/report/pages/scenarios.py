@@ -71,7 +71,8 @@ def _cards(study: Outcomes | TwoStage, outcomes: Outcomes) -> Iterator[Card]:
         high = texts.money(outcomes.cost_quantiles([0.95]).iloc[0], currency)
         yield Card("High cost", high, "exceeded with a probability of 5 %")
     lost, unsolved = outcomes.probability_of_lost_load, outcomes.probability_unsolved
-    yield Card("Risk of lost load", texts.share(lost), is_warning=lost > 0)
+    if unsolved < 1 - 1e-9:
+        yield Card("Risk of lost load", texts.share(lost), is_warning=lost > 0)
     if unsolved:
         yield Card("Risk of no schedule", texts.share(unsolved), is_warning=True)
 

@@ -17,7 +17,8 @@ from dcopf.report.charts.front import front_chart
 from dcopf.report.charts.network import network_charts
 from dcopf.report.charts.schedule import power_chart, schedule_charts
 from dcopf.report.charts.timeline import Timeline
-from dcopf.report.pages import answer
+from dcopf.report.pages import answer, comparison
+from dcopf.report.pages.limits import limit_parts
 from dcopf.report.parts import Card, Facts, Paragraph, Part, Report, Section, SideBySide, Table
 from dcopf.studies.energy import energy_balance
 from dcopf.studies.front import Front
@@ -28,10 +29,7 @@ _WEEK_FIRST = (
 
 
 def dispatch_report(result: Result) -> Report:
-    currency = result.currency
-    cost = answer.cost_card(result.total_cost, currency, result.status, result.gap, "Total cost")
-    verb, amount = texts.cost_or_income(result.total_cost, currency)
-    lead = f"This schedule {verb}s {amount} over {texts.horizon(result.time)}."
+    lead, cost = comparison.cost_of(result)
     if (case := result.case) is None:
         lead += " The result does not hold its case, so there are no charts."
         parts = [answer.cost_table(result), *answer.constraint_tables(result.constraints)]
@@ -41,15 +39,15 @@ def dispatch_report(result: Result) -> Report:
         raise InputError(
             f"the result fails the audit of this case: {listing(findings.failures, 3)}"
         )
-    balance, (comparison, saving) = energy_balance(result), answer.saving_of(result)
+    balance, (against, saving) = energy_balance(result), comparison.saving_of(result)
     details = list(detail_tables(case, result))
     return Report(
         subject="Schedule",
-        lead=f"{lead} {comparison}",
+        lead=f"{lead} {against}",
         cards=[cost, *filter(None, [saving]), *answer.energy_cards(result, balance)],
         answer=[
             SideBySide([answer.cost_table(result), *answer.energy_tables(balance)]),
-            *answer.limit_parts(result),
+            *limit_parts(result),
             *answer.constraint_tables(result.constraints),
         ],
         sections=[*schedule_sections(case, result), Section("Details", details)],

@@ -169,7 +169,7 @@ def _model(problem: PlanningProblem, *, is_whole: bool) -> str:
     parts = [
         f"all {problem.case.time.steps:,} steps"
         if is_whole
-        else f"{len(periods)} representative days",
+        else f"{len(periods)} representative day{'' if len(periods) == 1 else 's'}",
         "the exact network" if problem.case.network else "one bus",
         _BUDGETS[settings.life] if settings.battery else "",
         (f"a margin of {problem.life_margin - 1:.0%} on life" if problem.life_margin > 1 else ""),

@@ -17,9 +17,10 @@ def monthly_peaks_kw(case: Case, years: Mapping[str, Year | None]) -> pd.DataFra
     if not site_of(case).grids:
         return pd.DataFrame()
     bought_kw = pd.DataFrame({name: _bought_kw(case, year) for name, year in years.items()})
-    peaks_kw = bought_kw.groupby(calendar.months(case.time)).max()
-    labels = calendar.month_labels(case.time)[peaks_kw.index].astype(str)
-    return peaks_kw.set_axis(peaks_kw.index + 1 if case.time.start is None else labels).rename_axis(
+    time = calendar.once(case.time)
+    peaks_kw = bought_kw.groupby(calendar.months(time)).max()
+    labels = calendar.month_labels(time)[peaks_kw.index].astype(str)
+    return peaks_kw.set_axis(peaks_kw.index + 1 if time.start is None else labels).rename_axis(
         "month"
     )
 
