@@ -1,3 +1,5 @@
+from collections import Counter
+
 import pytest
 
 from dcopf.devices.base import DEFINED_KINDS
@@ -10,3 +12,14 @@ def own_kinds():
     yield
     DEFINED_KINDS.clear()
     DEFINED_KINDS.update(before)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Of the cases of a test that is `mostly_slow`, two in three get the mark `slow`."""
+    seen = Counter()
+    for item in items:
+        if item.get_closest_marker("mostly_slow"):
+            if seen[item.function] % 3:
+                item.add_marker(pytest.mark.slow)
+            seen[item.function] += 1

@@ -21,6 +21,7 @@ STUDIES = [
 
 
 @pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.mostly_slow
 def test_a_study_writes_its_files(name, tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "argv", [name, "--out", str(tmp_path)])
     runpy.run_path(str(SCRIPTS / f"{name}.py"), run_name="__main__")
@@ -34,6 +35,7 @@ def test_the_picture_of_the_readme_is_drawn(tmp_path, monkeypatch):
     assert f"(docs/{picture.name})" in (SCRIPTS.parent / "README.md").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_one_day_of_the_paper():
     """The other three take minutes more, and are left to the script."""
     runs = tables.solve_all(("brest_summer",))
@@ -79,6 +81,7 @@ def test_the_cold_of_table_2_costs_0_43_percent():
         ("battistelli_scenarios", ["--samples", "9", "--keep", "3", "--workers", "1"], "cases.csv"),
     ],
 )
+@pytest.mark.mostly_slow
 def test_the_script_of_a_paper_writes_its_files(paper, options, table, tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "argv", [paper, "--out", str(tmp_path), *options])
     runpy.run_path(str(SCRIPTS / f"reproduce_{paper}.py"), run_name="__main__")

@@ -21,7 +21,7 @@ class DroopCurves(NamedTuple):
     step: int
     voltage_pu: Floats
     powers_kw: dict[str, Floats]
-    """By device, a row for each different curve, since the weather of a scenario moves its ends."""
+    """By device, a row for each scenario, since the weather moves the ends of a curve."""
     points: pd.DataFrame
     """The operating points of these devices at this step."""
     band_pu: tuple[float, float]
@@ -62,8 +62,7 @@ def droop_curves_of(
     seen_pu = np.append(points["voltage_pu"], band_pu)
     voltage_pu = np.linspace(seen_pu.min() - 0.005, seen_pu.max() + 0.005, _SAMPLES)
     powers_kw = {
-        name: np.unique([_power_kw(own, name, step, voltage_pu) for own in cases], axis=0)
-        for name in names
+        name: np.array([_power_kw(own, name, step, voltage_pu) for own in cases]) for name in names
     }
     return DroopCurves(step, voltage_pu, powers_kw, points, band_pu)
 

@@ -49,6 +49,7 @@ def test_one_window_equals_dispatch(seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.mostly_slow
 def test_one_scenario_equals_dispatch(seed):
     case = ruled_case(seed)
     scenario = dcopf.Scenarios({"load0.demand_kw": [case.device("load0").demand_kw]})
@@ -62,6 +63,7 @@ def test_one_scenario_equals_dispatch(seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.mostly_slow
 def test_windows_never_beat_dispatch_of_the_case_that_they_met(seed):
     case = ruled_case(seed, steps=8)
     if dispatch(case)[1] == math.inf:
@@ -130,6 +132,7 @@ def idle_devices(case):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.mostly_slow
 def test_a_device_that_may_stay_idle_never_makes_a_case_dearer(seed):
     case = ruled_case(seed)
     cost = dispatch(case)[1]

@@ -239,6 +239,7 @@ def test_each_kind_goes_through_each_analysis(kind, analysis, tmp_path):
 
 @pytest.mark.parametrize("analysis", ANALYSES, ids=lambda analysis: analysis.__name__)
 @pytest.mark.parametrize("kind", TWINS)
+@pytest.mark.mostly_slow
 def test_an_outside_device_costs_what_its_bundled_twin_does(kind, analysis, tmp_path):
     expected = run(analysis, TWINS[kind], tmp_path)
     assert run(analysis, kind, tmp_path) == pytest.approx(expected, rel=1e-4)

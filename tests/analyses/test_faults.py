@@ -91,6 +91,7 @@ def test_a_standby_generator_makes_a_new_battery_needless():
         ("week_over_month_end", 12 * 50 * 10, []),
     ],
 )
+@pytest.mark.mostly_slow
 def test_plan(name, cost, sizes):
     """The one start in a year is proven only within the default gap: a relaxation pays half."""
     plan = dcopf.plan(fault(f"plan_{name}"), gap=1e-3 if name == "days_start_cost" else 1e-6)

@@ -28,6 +28,7 @@ def drawn_kw(kw, kvar):
 
 
 @pytest.mark.parametrize("path", ["works.demand_kw", "load.demand_kw"])
+@pytest.mark.slow
 def test_each_analysis_of_scenarios_pays_for_the_losses_of_the_reactive_power(path):
     given, scenarios = site(4, 3), dcopf.Scenarios({path: [[2], [8]]})
     costs = [drawn_kw(2, 1.5), drawn_kw(8, 6)]

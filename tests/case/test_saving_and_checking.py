@@ -27,6 +27,7 @@ def unusual_case():
 
 
 @pytest.mark.parametrize("which", [*FILES, *range(10), unusual_case])
+@pytest.mark.mostly_slow
 def test_a_case_loads_back_equal(which, tmp_path):
     make = rich_case if isinstance(which, int) else dcopf.load_case
     given = which() if callable(which) else make(which)

@@ -110,6 +110,7 @@ def test_refusals():
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.mostly_slow
 def test_the_choices_of_a_long_bill_are_proven_as_by_one_milp(seed):
     rng, steps = np.random.default_rng(seed), 160
     falling = [{"above_kwh": rng.uniform(1000, 3000), "extra_per_kwh": -0.08}]

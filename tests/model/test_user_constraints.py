@@ -354,6 +354,7 @@ class TestPlanning:
 
 
 @pytest.mark.parametrize("seed", [seed for seed in range(20) if site_of(random_case(seed)).grids])
+@pytest.mark.mostly_slow
 def test_a_shadow_price_lies_between_the_slopes_on_either_side(seed):
     site, bought = random_case(seed), quantity("grid.import_kw").sum()
     free = dcopf.solve(site.with_constraint("own", bought >= 0), gap=1e-7)

@@ -54,7 +54,7 @@ def test_a_ramp_of_the_flow_holds_across_rolling_windows():
 
 
 def test_a_lossless_replay_warns_that_its_flows_lack_reactive_power():
-    with pytest.warns(dcopf.DcopfWarning, match="a->b.flow_kw: the replay"):
+    with pytest.warns(dcopf.DcopfWarning, match="a->b.flow_kw: `replay_lossless` leaves"):
         studies.replay_lossless(works(feeder()).with_constraint("most", FLOW <= 3))
 
 

@@ -168,6 +168,7 @@ def test_no_local_optimum_lies_below_the_bound(seed):
 
 
 @pytest.mark.parametrize(("season", "seed"), [("winter", 10), ("summer", 15)])
+@pytest.mark.slow
 def test_an_island_with_no_balancer_is_proven_though_its_poles_have_other_prices(season, seed):
     day = dcopf.load_case(f"six_bus_brest_{season}").with_values(
         {"utility.islanded": np.isin(np.arange(24), [17, 18, 19]) * 1.0}

@@ -33,6 +33,7 @@ def test_it_proves_each_reference_optimum(name):
 
 
 @pytest.mark.parametrize("name", [name for name in TARGETS if name not in SLOW])
+@pytest.mark.mostly_slow
 def test_it_proves_the_everyday_sites(name):
     result, best_known = reduced_result(sites.SITES[name](1).loaded(name)), TARGETS[name][0]
     assert result.status == "optimal"
@@ -76,6 +77,7 @@ def test_its_cost_and_prices_are_those_of_the_cone_route(values, loops):
 
 
 @pytest.mark.parametrize("seed", range(20_000, 20_060))
+@pytest.mark.mostly_slow
 def test_the_routes_do_not_refute_each_other(seed):
     site = drawn(seed)
     result, (cost, bound) = reduced_result(site), by_cones(site, math.inf)
@@ -115,7 +117,8 @@ def test_a_negative_price_pays_for_real_losses_only():
     assert (result.status, result.total_cost) == ("optimal", pytest.approx(-1, abs=1e-6))
 
 
-@pytest.mark.parametrize("seed", [pytest.param(1, marks=pytest.mark.slow), 2])
+@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.slow
 def test_windows_of_a_long_commitment_enclose_the_optimum_of_one_milp(seed, monkeypatch):
     site = sites.village(seed, days=3, minutes=60, buses=4).loaded("village")
     site = site.replace(devices=[device for device in site.devices if device.name != "diesel1"])

@@ -88,7 +88,7 @@ def droop_chart(case: Case, result: DroopSettings | Result) -> Iterator[Chart]:
     curves, colours, traces = droop_curves_of(case, result), device_colours(case), list[Json]()
     for name, powers_kw in curves.powers_kw.items():
         group = {"legendgroup": plotly.text(name)}
-        for number, power_kw in enumerate(powers_kw):
+        for number, power_kw in enumerate(np.unique(powers_kw, axis=0)):
             is_corner = np.pad(np.abs(np.diff(power_kw, 2)) > 1e-9, 1, constant_values=True)
             look: Json = {"x": plotly.values(power_kw[is_corner]), "showlegend": not number} | group
             traces.append(plotly.line(name, curves.voltage_pu[is_corner], colours[name], **look))

@@ -14,6 +14,7 @@ def assert_agree(extreme, ordinary):
 
 @pytest.mark.parametrize("price", [1e5, 1e9, 1e14])
 @pytest.mark.parametrize("name", ["six_bus_day", "off_grid_diesel"])
+@pytest.mark.mostly_slow
 def test_a_penalty_that_is_never_paid_changes_nothing(name, price):
     result = dcopf.solve(reference(name).with_values({"load.value_of_lost_load": price}))
     assert_agree(result, dcopf.solve(reference(name)))
@@ -47,6 +48,7 @@ def test_two_huge_ties():
 
 
 @pytest.mark.parametrize("seed", range(200, 220))
+@pytest.mark.mostly_slow
 def test_random_cases_with_a_huge_penalty(seed):
     ordinary = random_case(seed).with_values({"load.value_of_lost_load": 100})
     result = dcopf.solve(ordinary)

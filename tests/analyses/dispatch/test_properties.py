@@ -19,6 +19,7 @@ def schedule(case, solver):
 
 
 @pytest.mark.parametrize(("draw", "seed", "negative_prices"), SEEDS)
+@pytest.mark.mostly_slow
 def test_auto_is_audited_bounded_and_no_worse_than_ipopt(draw, seed, negative_prices):
     case = draw(seed, negative_prices=negative_prices)
     auto, local = schedule(case, "auto"), schedule(case, "ipopt")

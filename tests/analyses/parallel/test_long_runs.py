@@ -37,6 +37,7 @@ def fatal_site(marker):
     return SITE.replace(devices=[*SITE.devices[:2], Fatal(name="load", bus="b", demand_kw=2)])
 
 
+@pytest.mark.slow
 def test_a_killed_worker_loses_nothing(tmp_path):
     drawn = dcopf.draw_scenarios(SITE, 6)
     found = dcopf.solve_scenarios(fatal_site(tmp_path / "died"), drawn, workers=2)
@@ -65,6 +66,7 @@ def test_a_cluster_gives_the_same_even_if_a_worker_dies(tmp_path):
         pd.testing.assert_frame_equal(comparable(there), comparable(here), check_exact=True)
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_unless_its_case_has_changed(tmp_path):
     dcopf.save_case(SITE, tmp_path / "site.toml")
     arguments = [

@@ -48,6 +48,7 @@ def test_the_stand_in_profiles_are_those_of_their_script():
 
 
 @pytest.mark.parametrize("name", PLANS)
+@pytest.mark.mostly_slow
 def test_a_day_of_each_bundled_plan(name):
     site = dcopf.load_case(name)
     steps = int(site.time.in_steps(24))

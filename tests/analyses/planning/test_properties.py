@@ -78,6 +78,7 @@ def fortnight(random):
 
 
 @pytest.mark.parametrize("seed", seeds(2, 8))
+@pytest.mark.mostly_slow
 def test_days_come_near_all_steps_and_take_their_figures_from_them(seed):
     site = fortnight(np.random.default_rng(seed))
     whole, on_days = (dcopf.plan(site.with_values({"plan.days": n}), gap=GAP) for n in ("all", 2))

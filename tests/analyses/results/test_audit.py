@@ -110,6 +110,7 @@ def test_what_fails_is_never_returned(monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(0, 40, 2))
+@pytest.mark.mostly_slow
 def test_a_change_to_any_output_of_any_resource_is_caught(seed):
     case = rich_case(seed).with_values({"load.value_of_lost_load": 5, "load.critical_share": 0})
     result = dcopf.solve(case)

@@ -126,6 +126,7 @@ def test_a_window_with_no_schedule_is_explained():
 @pytest.mark.parametrize(
     "seed", [*range(4), pytest.param(4, marks=pytest.mark.slow), *range(5, 12)]
 )
+@pytest.mark.mostly_slow
 def test_random_cases_join_into_one_schedule(seed):
     site = rich_case(seed, most_steps=14)
     forecast = dcopf.draw_scenarios(site, 1, seed).case(site, 0) if seed % 2 else None

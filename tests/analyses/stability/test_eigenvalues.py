@@ -107,6 +107,7 @@ def balanced(kw):
 
 
 @pytest.mark.parametrize("circuit", [mesh_with_zip, island_on_droop, bipolar, balanced])
+@pytest.mark.mostly_slow
 def test_a_simulation_decays_just_inside_the_limit_and_grows_just_outside(circuit):
     def decay_per_s(kw):
         return dcopf.stability(circuit(kw)[0]).decay_per_s.iloc[0]

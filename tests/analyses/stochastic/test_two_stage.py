@@ -75,6 +75,7 @@ def test_plans_that_fail():
 
 
 @pytest.mark.parametrize("seed", range(0, 24, 2))
+@pytest.mark.mostly_slow
 def test_knowledge_never_costs(seed):
     site = rich_case(seed).with_values({"load.value_of_lost_load": 5, "load.critical_share": 0})
     drawn = dcopf.draw_scenarios(site, 3, seed)
