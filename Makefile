@@ -49,5 +49,6 @@ $(BIN)/pip:
 	@touch .venv/installed $@
 
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/pip install --quiet uv  # it installs these many packages in half the time
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --editable '.[dev]'
 	@touch .venv/installed .venv/installed-docs $@
