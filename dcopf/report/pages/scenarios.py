@@ -47,7 +47,7 @@ def _lead(outcomes: Outcomes) -> str:
     expected = texts.money(outcomes.expected_cost, outcomes.currency)
     return (
         f"Over {count}, the expected cost is {expected}. "
-        f"With a probability of 90 %, the cost lies between {low} and {high}.{among}"
+        f"Weighted by probability, at least 90 % of them cost from {low} to {high}.{among}"
     )
 
 
@@ -69,7 +69,7 @@ def _cards(study: Outcomes | TwoStage, outcomes: Outcomes) -> Iterator[Card]:
     elif not math.isnan(outcomes.expected_cost):
         yield Card("Expected cost", texts.money(outcomes.expected_cost, currency))
         high = texts.money(outcomes.cost_quantiles([0.95]).iloc[0], currency)
-        yield Card("High cost", high, "exceeded with a probability of 5 %")
+        yield Card("High cost", high, "the 95 % quantile of the scenarios")
     lost, unsolved = outcomes.probability_of_lost_load, outcomes.probability_unsolved
     if unsolved < 1 - 1e-9:
         yield Card("Risk of lost load", texts.share(lost), is_warning=lost > 0)
