@@ -279,7 +279,11 @@ class ReachedLimit(NamedTuple):
         ReachedLimit
             The limit counts as reached where it is above 0 and the values are within 0.1 % of it.
         """
-        return cls(key, label, np.greater(limit, 0) & (values >= np.multiply(limit, 0.999)))
+        return cls(key, label, is_at_limit(values, limit))
+
+
+def is_at_limit(values: Floats, limit: Floats | float) -> Mask:
+    return np.asarray(np.greater(limit, 0) & (values >= np.multiply(limit, 0.999)))
 
 
 class PlannedPeriod(NamedTuple):

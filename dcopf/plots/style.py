@@ -9,7 +9,6 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.transforms import Bbox
 
-MOST_SERIES = 8
 SIZE_INCHES = (8.0, 3.4)
 SIZE_WITH_PANEL_INCHES = (8.0, 4.4)
 DASHES = ("-", "--", "-.", ":")

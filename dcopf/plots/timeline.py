@@ -11,7 +11,7 @@ from matplotlib.collections import PolyCollection
 
 from dcopf.base.arrays import Floats
 from dcopf.case.case import Case
-from dcopf.plots.style import DASHES, MOST_SERIES, short
+from dcopf.plots.style import DASHES, short
 from dcopf.views.colours import INDIGO, NOT_OF_DEVICES
 from dcopf.views.periods import Periods
 
@@ -73,7 +73,7 @@ class Timeline(Periods):
 
     def curves(self, table: pd.DataFrame, prefix: str, plural: str) -> Entries:
         """A curve for each column, or their range and mean where curves would be a tangle."""
-        if len(table.columns) > MOST_SERIES or self.period:
+        if len(table.columns) > len(NOT_OF_DEVICES) or self.period:
             return self.spread(table.to_numpy(np.float64), plural, INDIGO)
         styles = zip(table.items(), NOT_OF_DEVICES, itertools.cycle(DASHES[:3]))
         return [

@@ -8,7 +8,6 @@ import pandas as pd
 
 from dcopf.analyses.results.details import columns_of
 from dcopf.analyses.results.result import Result
-from dcopf.base.arrays import Floats
 from dcopf.case.case import Case
 from dcopf.devices.base import Device
 from dcopf.studies.solved import case_of
@@ -59,11 +58,12 @@ def energy_balance(result: Result) -> EnergyBalance:
     """
     case, hours = case_of(result), result.time.step_hours
     devices = [device for device in case.devices if device.role != "link"]
-    own_kw = own_powers_kw(case, result)[[device.name for device in devices]]
+    all_own_kw = own_powers_kw(case, result)
+    own_kw = all_own_kw[[device.name for device in devices]]
     given_kwh, taken_kwh = (hours * (sign * own_kw).clip(lower=0).sum() for sign in (1, -1))
     losses_kwh = {
         LINE_LOSSES: result.loss_kwh,
-        CONVERTER_LOSSES: hours * float(converter_losses_kw(case, result).sum()),
+        CONVERTER_LOSSES: hours * float((all_own_kw - result.power_kw).to_numpy().sum()),
     }
     kinds = np.array([device.kind for device in devices])
     supplied_kwh, used_kwh = (
@@ -91,7 +91,8 @@ def energy_balance(result: Result) -> EnergyBalance:
 def own_powers_kw(case: Case, result: Result) -> pd.DataFrame:
     """What each device gives at its meter, or else on its own side of its converter."""
     columns = {}
-    for device, at_bus_kw in zip(case.devices, _at_buses_kw(case, result).T, strict=True):
+    at_buses_kw = result.power_kw[[device.name for device in case.devices]].to_numpy(np.float64)
+    for device, at_bus_kw in zip(case.devices, at_buses_kw.T, strict=True):
         own = columns_of(result.details, device.name)
         if device.role == "link":
             columns[device.name] = 0 * at_bus_kw
@@ -102,12 +103,6 @@ def own_powers_kw(case: Case, result: Result) -> pd.DataFrame:
     return pd.DataFrame(columns, result.power_kw.index)
 
 
-def converter_losses_kw(case: Case, result: Result) -> Floats:
-    """At each step, all that is lost between the devices and their buses."""
-    lost_kw = own_powers_kw(case, result).to_numpy(np.float64) - _at_buses_kw(case, result)
-    return np.asarray(lost_kw.sum(axis=1))
-
-
 def curtailed_powers_kw(case: Case, result: Result) -> pd.DataFrame:
     """A column for each source that can be curtailed."""
     details = {
@@ -115,10 +110,6 @@ def curtailed_powers_kw(case: Case, result: Result) -> pd.DataFrame:
     }
     columns = {name: own["curtailed_kw"] for name, own in details.items() if "curtailed_kw" in own}
     return pd.DataFrame(columns, result.power_kw.index, dtype=np.float64).clip(lower=0)
-
-
-def _at_buses_kw(case: Case, result: Result) -> Floats:
-    return result.power_kw[[device.name for device in case.devices]].to_numpy(np.float64)
 
 
 def _trades(device: Device, result: Result) -> bool:

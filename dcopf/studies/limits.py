@@ -13,7 +13,7 @@ import pandas as pd
 from dcopf.analyses.dispatch.solve import option_problems
 from dcopf.analyses.results.audit import fitting_schedules
 from dcopf.analyses.results.result import Result
-from dcopf.analyses.results.summary import part_label
+from dcopf.analyses.results.summary import negligible_kw, part_label
 from dcopf.base.arrays import Mask
 from dcopf.base.defaults import GAP, TIME_LIMIT_S
 from dcopf.base.errors import InfeasibleError, InputError, NoSolutionError
@@ -22,7 +22,7 @@ from dcopf.data.schema.fields import whole_number_problems
 from dcopf.data.schema.record import Record
 from dcopf.data.schema.time import Time
 from dcopf.devices import wiring
-from dcopf.devices.declarations import ReachedLimit
+from dcopf.devices.declarations import ReachedLimit, is_at_limit
 from dcopf.model.blocks import held_voltages_pu
 from dcopf.studies.energy import curtailed_powers_kw
 from dcopf.studies.solved import case_of, solved_variant
@@ -124,8 +124,8 @@ def _saving(
 
 def _candidates(case: Case, result: Result) -> Iterator[_Binding]:
     """A voltage that nothing holds always rises to its upper limit, so that comes last."""
-    lower, upper = _of_voltages(case, result)
-    is_held = not np.isnan(held_voltages_pu(site_of(case), circuit_of(case))).all()
+    is_unheld = np.isnan(held_voltages_pu(site_of(case), circuit_of(case))).T
+    (lower, upper), is_held = _of_voltages(case, result, is_unheld), not is_unheld.all()
     yield lower
     yield from [upper] if is_held else []
     yield from _of_lines(case, result)
@@ -134,9 +134,9 @@ def _candidates(case: Case, result: Result) -> Iterator[_Binding]:
     yield from [] if is_held else [upper]
 
 
-def _of_voltages(case: Case, result: Result) -> Iterator[_Binding]:
+def _of_voltages(case: Case, result: Result, is_unheld: Mask) -> Iterator[_Binding]:
     circuit, voltage_pu = circuit_of(case), result.voltage_pu.to_numpy(np.float64)
-    is_free = np.isnan(held_voltages_pu(site_of(case), circuit)).T & ~circuit.has_no_line
+    is_free = is_unheld & ~circuit.has_no_line
     buses = [f"bus {name}" for name in circuit.buses]
     is_free &= [circuit.connection(port)[1] != "across" for port in range(len(buses))]
     for label, key, limit_pu, change_pu in (
@@ -167,7 +167,7 @@ def _with_wider_band(case: Case, key: str, change_pu: float) -> Case:
 
 def _of_lines(case: Case, result: Result) -> Iterator[_Binding]:
     circuit, current_a = circuit_of(case), result.current_a.to_numpy(np.float64)
-    at_limit = ReachedLimit.of("", "", np.abs(current_a), circuit.max_current_a).is_reached
+    at_limit = is_at_limit(np.abs(current_a), circuit.max_current_a)
     lines, steps = _places_and_steps(circuit.line_names, at_limit)
     yield _Binding("line rating", lines, steps, partial(_with_higher_ratings, case, set(lines)))
     voltage_pu = result.voltage_pu.to_numpy(np.float64)
@@ -200,7 +200,7 @@ def _with_higher_ratings(case: Case, names: set[str]) -> Case:
 def _of_export_bans(case: Case, result: Result) -> Iterator[_Binding]:
     """An export limit of 0 binds where power is curtailed. No factor eases it, so it is lifted."""
     curtailed_kw = curtailed_powers_kw(case, result).to_numpy().sum(axis=1)
-    is_curtailed = curtailed_kw > 1e-4 * np.abs(result.power_kw.to_numpy()).max()
+    is_curtailed = curtailed_kw > negligible_kw(result)
     lifted, is_reached = {}, np.zeros(case.time.steps, np.bool_)
     for grid in site_of(case).grids:
         limit_kw = case.time.values(dict(case.device(grid.name)).get("max_export_kw", np.inf))

@@ -28,6 +28,10 @@ _CONDUCTORS = {
 _MOST_LIMITS, _MOST_LINES = 4, 6
 
 
+def line_label(name: str) -> str:
+    return name.replace("->", "→")
+
+
 def pole_colour(label: str) -> str:
     """Of a pole, of its conductors, or of buses that have none."""
     return _POLE_COLOURS.get(label.partition(" ")[0], TEAL)
@@ -83,7 +87,7 @@ def loss_layers(case: Case, state: NetworkState) -> list[tuple[str, str, Floats]
     taken = [colour for name, colour in by_name.items() if name in lines]
     spare = itertools.cycle(colour for colour in NOT_OF_DEVICES if colour not in taken)
     layers = [
-        (str(name).replace("->", "→"), by_name.get(str(name)) or next(spare), loss_kw.to_numpy())
+        (line_label(str(name)), by_name.get(str(name)) or next(spare), loss_kw.to_numpy())
         for name, loss_kw in lines.items()
     ]
     converters = _converter_losses_kw(case, state)

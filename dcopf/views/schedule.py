@@ -9,6 +9,7 @@ import pandas as pd
 from dcopf.analyses.results.audit import fitting_schedules
 from dcopf.analyses.results.details import columns_of
 from dcopf.analyses.results.result import Result
+from dcopf.analyses.results.summary import negligible_kw
 from dcopf.base.arrays import Floats, floats
 from dcopf.case.case import Case, site_of
 from dcopf.devices.declarations import CUTS, StateOfCharge
@@ -73,17 +74,12 @@ def power_layers(case: Case, result: Result) -> list[Layer]:
             if names[0] in curtailed
         ),
     ]
-    least_kw = least_visible_kw(result)
+    least_kw = negligible_kw(result)
     return layers + [
         Layer(label, colour, power_kw, none_kw, is_hatched=True)
         for label, colour, power_kw in unused
         if power_kw.max() > least_kw
     ]
-
-
-def least_visible_kw(result: Result) -> float:
-    """Less than this is the noise of a solver."""
-    return 1e-4 * float(np.abs(result.power_kw.to_numpy()).max())
 
 
 def grid_prices(case: Case) -> Iterator[Price]:

@@ -27,16 +27,11 @@ def bill_of(result: "Result") -> pd.DataFrame:
     }
     if not amounts:
         return pd.DataFrame()
-    months, labels = calendar.months(time), calendar.month_labels(time)
+    months = calendar.months(time)
     columns = {
         part if len(amounts) == 1 else f"{name}.{part}": np.bincount(months, values)
         for name, parts in amounts.items()
         for part, values in parts.items()
     }
-    index = (
-        pd.RangeIndex(1, len(labels) + 1, name="month")
-        if time.start is None
-        else labels.astype(str)
-    )
-    table = pd.DataFrame(columns, index) + 0.0
+    table = pd.DataFrame(columns, calendar.month_index(time)) + 0.0
     return table.assign(total=table.sum(axis=1))

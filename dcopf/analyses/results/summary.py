@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from dcopf.analyses.results.constraint_table import is_slack
-from dcopf.analyses.results.details import held_by
 from dcopf.analyses.results.gap import relative_gap
 from dcopf.analyses.results.network_state import unbalance_rows
 from dcopf.case.case import site_of
@@ -53,15 +52,19 @@ def summary_rows(result: "Result") -> list[tuple[str, str]]:
     ]
 
 
+def negligible_kw(result: "Result") -> float:
+    """Less than this is the noise of a solver."""
+    return 1e-4 * float(np.abs(result.power_kw.to_numpy()).max())
+
+
 def _operation_rows(result: "Result") -> Iterator[tuple[str, str]]:
     """What storage, shifting and islanding came to, where there was any."""
-    outputs = [held_by(result.details, name) for name in result.details]
-    hours, least_kw = result.time.step_hours, 1e-4 * np.abs(result.power_kw.to_numpy()).max()
+    hours, least_kw = result.time.step_hours, negligible_kw(result)
     for label, output, verb in (
         ("Storage", "discharge_kw", "discharged"),
         ("Shifted load", "shifted_out_kw", "moved in time"),
     ):
-        total_kw = np.sum([own[output] for own in outputs if output in own], axis=0)
+        total_kw = np.sum(result._details(output), axis=0)
         if np.max(total_kw) > least_kw:
             yield label, f"{figure(float(total_kw.sum()) * hours)} kWh {verb}"
     if result.case and (site := site_of(result.case)).grids and site.islanded.any():

@@ -104,6 +104,14 @@ def month_labels(time: Time) -> pd.PeriodIndex:
     return pd.period_range(str(first), str(last), freq="M", name="month")
 
 
+def month_index(time: Time) -> pd.Index:
+    """For a table by month. Without a start, the months are numbered from 1."""
+    labels = month_labels(time)
+    if time.start is None:
+        return pd.RangeIndex(1, len(labels) + 1, name="month")
+    return labels.astype(str)
+
+
 def _shares(time: Time, unit: str) -> Floats:
     """Of its day or month, as long as that really is. One that is covered whole adds up to 1."""
     periods, (start, end) = _periods(time, unit), dated(time).edges()[[0, -1]]

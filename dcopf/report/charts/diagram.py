@@ -9,9 +9,9 @@ from dcopf.case.case import Case
 from dcopf.report.charts import plotly
 from dcopf.report.charts.timeline import step_labels
 from dcopf.report.parts import Json, NetworkMap
-from dcopf.views.colours import device_colours, device_groups
+from dcopf.views.colours import device_colours, device_groups, kind_label
 from dcopf.views.diagram import Diagram, diagram_of, lossiest_step
-from dcopf.views.network import NetworkState
+from dcopf.views.network import NetworkState, line_label
 
 _MOST_VALUES = 400_000  # about 1 MB of the page
 _MOST_DEVICES_AT_A_BUS = 3
@@ -122,9 +122,7 @@ def _devices(
         labels.append([])
         for names in members.values():
             group = groups[names[0]]
-            name = (
-                names[0] if len(names) == 1 else f"{group.label.rpartition(' (')[0]} ({len(names)})"
-            )
+            name = names[0] if len(names) == 1 else f"{kind_label(group.kind)} ({len(names)})"
             entry = {"name": plotly.text(name, 24), "colour": group.colour, "column": len(columns)}
             labels[-1].append(entry)
             columns.append(power_kw[names].to_numpy(np.float64).sum(axis=1))
@@ -171,7 +169,7 @@ def _branches(case: Case, diagram: Diagram, on_screen: Floats) -> list[Json]:
             side = "middle right"
         branches.append(
             {
-                "name": plotly.text(name.replace("->", "→")),
+                "name": plotly.text(line_label(name)),
                 "from": int(drawn.from_bus[at]),
                 "to": int(drawn.to_bus[at]),
                 "along": round(seen[pair] / (counts[pair] + 1), 3),

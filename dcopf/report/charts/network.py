@@ -37,8 +37,10 @@ def network_charts(timeline: Timeline, state: NetworkState) -> Iterator[Part]:
         yield _price_chart(timeline, state)
 
 
-def voltage_chart(timeline: Timeline, state: NetworkState, title: str = "Bus voltages") -> Chart:
-    return _with_limits(timeline, title, "pu", *network.bus_voltages_pu(timeline.case, state))
+def voltage_chart(timeline: Timeline, state: NetworkState) -> Chart:
+    return _with_limits(
+        timeline, "Bus voltages", "pu", *network.bus_voltages_pu(timeline.case, state)
+    )
 
 
 def _with_limits(
@@ -92,7 +94,7 @@ def _loading_chart(timeline: Timeline, state: NetworkState) -> Iterator[Chart]:
     percent = (100 * state.current_a.abs()).div(limit_a).loc[:, is_rated]
     fullest = percent[percent.max().nlargest(_MOST_LOADED).index]
     by_losses = {label: colour for label, colour, _ in network.loss_layers(timeline.case, state)}
-    labels = [name.replace("->", "→") for name in fullest.columns]
+    labels = [network.line_label(name) for name in fullest.columns]
     spare = (own for own in NOT_OF_DEVICES if own not in map(by_losses.get, labels))
     traces = [
         plotly.line(

@@ -42,6 +42,10 @@ def translucent(colour: str, opacity: float) -> str:
     return f"rgba({red},{green},{blue},{opacity})"
 
 
+def hatching(colour: str) -> Json:
+    return {"shape": "/", "fgcolor": colour, "bgcolor": "white", "size": 6, "solidity": 0.35}
+
+
 def layout(y_title: str, x_title: str = "", *, height: int = 300, **changes: Any) -> Json:
     """Changes to the two axes, and to the margins, are added to what these have."""
     y_axis = {

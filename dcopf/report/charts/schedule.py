@@ -44,8 +44,7 @@ def power_chart(timeline: Timeline, result: Result, title: str = "Power") -> Cha
     for number, (label, colour, given_kw, taken_kw, is_hatched) in enumerate(layers):
         look: Json = {"legendgroup": str(number)}
         if is_hatched:
-            pattern = {"shape": "/", "fgcolor": colour, "bgcolor": "white", "size": 6}
-            look["fillpattern"] = pattern | {"solidity": 0.35}
+            look["fillpattern"] = plotly.hatching(colour)
         if taken_kw.any():
             quiet = {"showlegend": False, "hoverinfo": "skip"}
             traces.append(timeline.area(label, taken_kw, colour, "taken", **look, **quiet))

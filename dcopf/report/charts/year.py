@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dcopf.analyses.results.result import Result
-from dcopf.analyses.results.summary import part_label
+from dcopf.analyses.results.summary import negligible_kw, part_label
 from dcopf.base.arrays import Floats
 from dcopf.case.case import Case
 from dcopf.data.schema import calendar
@@ -31,8 +31,9 @@ def month_axis(time: Time) -> Json:
     return plotly.named_ticks(labels.strftime("%b" if is_plain else "%b %Y"), 24)
 
 
-def monthly_chart(title: str, unit: str, time: Time, traces: list[Json], **layout: Any) -> Chart:
-    caption = layout.pop("caption", "")
+def monthly_chart(
+    title: str, unit: str, time: Time, traces: list[Json], caption: str = "", **layout: Any
+) -> Chart:
     return Chart(title, traces, plotly.layout(unit, xaxis=month_axis(time), **layout), caption)
 
 
@@ -49,8 +50,7 @@ def monthly_charts(case: Case, result: Result) -> Iterator[Chart]:
     for number, (label, colour, given_kw, taken_kw, is_hatched) in enumerate(layers):
         look: Json = {"legendgroup": str(number)}
         if is_hatched:
-            pattern = {"shape": "/", "fgcolor": colour, "bgcolor": "white", "size": 6}
-            look["marker"] = {"color": colour, "pattern": pattern | {"solidity": 0.35}}
+            look["marker"] = {"color": colour, "pattern": plotly.hatching(colour)}
         traces.append(plotly.bars(label, monthly_kwh(given_kw), colour, **look))
         if taken_kw.any():
             taken = monthly_kwh(taken_kw)
@@ -121,7 +121,7 @@ def _quantities(case: Case, result: Result) -> Iterator[tuple[str, str, str, Flo
             elif power_kw.min() < -1e-6:
                 caption = "Colour is power given to the site, and grey is power taken from it."
             yield title, "kW", colour, power_kw, caption
-    curtailed_kw, least_kw = curtailed_powers_kw(case, result), schedule.least_visible_kw(result)
+    curtailed_kw, least_kw = curtailed_powers_kw(case, result), negligible_kw(result)
     if (total_kw := curtailed_kw.sum(axis=1).to_numpy(np.float64)).max() > least_kw:
         kind = case.device(str(curtailed_kw.sum().idxmax())).kind
         yield "Curtailment", "kW", kind_colours(case)[kind], total_kw, ""

@@ -11,6 +11,7 @@ from dcopf.report import texts
 from dcopf.report.pages.comparison import further_time_limit_s
 from dcopf.report.parts import Part, Table
 from dcopf.studies.limits import binding_limits
+from dcopf.views.network import line_label
 
 _LIMITS_S, _MOST_LIMITS_S, _MOST_LIMITS = 0.5, 15, 8
 _WIDEST_USEFUL_GAP = 1e-3
@@ -22,7 +23,7 @@ def limit_parts(result: Result, *, is_priced: bool = True) -> Iterator[Part]:
     rows = [
         [
             str(label),
-            listing((name.replace("->", "→") for name in own["where"]), 3),
+            listing(map(line_label, own["where"]), 3),
             f"{texts.number(own['steps'] * result.time.step_hours)} h",
             own["eased_by"],
             _saving_text(own["saving"], own["uncertainty"], result),

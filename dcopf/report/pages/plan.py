@@ -27,8 +27,11 @@ def plan_report(plan: Plan) -> Report:
         planning.cost_chart(plan),
     ]
     sections = [Section("Costs and savings", charts)]
+    energy_cards: list[Card] = []
     if (validation := plan.validation) is not None:
-        balance = SideBySide(list(answer.energy_tables(energy_balance(validation))))
+        energy = energy_balance(validation)
+        energy_cards = list(answer.energy_cards(validation, energy))
+        balance = SideBySide(list(answer.energy_tables(energy)))
         span = Paragraph(
             f"All that follows is for the {texts.horizon(validation.time)} of the case."
         )
@@ -46,7 +49,7 @@ def plan_report(plan: Plan) -> Report:
     return Report(
         subject="Investment plan",
         lead=_lead(plan),
-        cards=list(_cards(plan)),
+        cards=list(_cards(plan, energy_cards)),
         answer=list(_answer(plan)),
         sections=[*sections, Section("Details", tables)],
         proof=[Facts([r for r in plan.summary_rows() if r[0] in _OF_THE_PROOF + _OTHER_COSTS])],
@@ -65,7 +68,7 @@ def _lead(plan: Plan) -> str:
     return lead
 
 
-def _cards(plan: Plan) -> Iterator[Card]:
+def _cards(plan: Plan, energy_cards: list[Card]) -> Iterator[Card]:
     currency = plan.currency
     cost = answer.cost_card(plan.annual_cost, currency, plan.status, plan.gap, "Annual cost")
     scope = plan.proven_for.partition(", ")[0]
@@ -83,9 +86,7 @@ def _cards(plan: Plan) -> Iterator[Card]:
     if math.isfinite(plan.lcoe_per_kwh):
         price = f"{texts.number(plan.lcoe_per_kwh, 3)} {currency}".strip()
         yield Card("Cost of a kWh", price, "of the energy served")
-    if plan.validation is not None:
-        cards = answer.energy_cards(plan.validation, energy_balance(plan.validation))
-        yield from (card for card in cards if card.label in ("Self-sufficiency", "Curtailment"))
+    yield from (card for card in energy_cards if card.label in ("Self-sufficiency", "Curtailment"))
     if (unserved_kwh := plan.unserved_kwh["plan"]) > 1e-3:
         yield Card("Unserved energy", texts.energy(unserved_kwh), "expected in a year", True)
 
